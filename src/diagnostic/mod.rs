@@ -1,0 +1,90 @@
+//! The one kind of message that every phase reports: a title, labelled spans and a hint.
+
+mod source;
+
+use codespan_reporting::{diagnostic as codespan, files::SimpleFiles, term};
+pub use source::{Sources, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub title: String,
+    /// The first label marks the fault; the others give context.
+    pub labels: Vec<(Span, String)>,
+    pub hints: Vec<String>,
+}
+
+impl Diagnostic {
+    pub fn error(title: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Error, title: title.into(), labels: Vec::new(), hints: Vec::new() }
+    }
+
+    pub fn warning(title: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Warning, ..Diagnostic::error(title) }
+    }
+
+    pub fn label(mut self, span: Span, text: impl Into<String>) -> Diagnostic {
+        if span != Span::NONE {
+            self.labels.push((span, text.into()));
+        }
+        self
+    }
+
+    pub fn at(self, span: Span) -> Diagnostic {
+        self.label(span, "")
+    }
+
+    pub fn hint(mut self, text: impl Into<String>) -> Diagnostic {
+        self.hints.push(text.into());
+        self
+    }
+
+    /// Adds "did you mean" if one of `known` is close to `name`.
+    pub fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Diagnostic {
+        let wanted = name.to_lowercase();
+        let reach = (name.chars().count() / 3).max(1);
+        let nearest = known
+            .into_iter()
+            .filter(|&other| other != name)
+            .map(|other| (strsim::damerau_levenshtein(&wanted, &other.to_lowercase()), other))
+            .filter(|&(distance, _)| distance <= reach)
+            .min();
+        match nearest {
+            Some((_, other)) => self.hint(format!("did you mean `{other}`?")),
+            None => self,
+        }
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    /// The message beside the source lines that it marks.
+    pub fn render(&self, sources: &Sources, colour: bool) -> String {
+        let mut files = SimpleFiles::new();
+        let mut ids = std::collections::BTreeMap::new();
+        let mut labels = Vec::new();
+        for (position, (span, text)) in self.labels.iter().enumerate() {
+            let Some(source) = sources.get(span.file) else { continue };
+            let id = *ids.entry(span.file).or_insert_with(|| files.add(source.name.as_str(), &*source.text));
+            let style = if position == 0 { codespan::LabelStyle::Primary } else { codespan::LabelStyle::Secondary };
+            labels.push(codespan::Label::new(style, id, span.range()).with_message(text));
+        }
+        let severity = if self.is_error() { codespan::Severity::Error } else { codespan::Severity::Warning };
+        let message = codespan::Diagnostic::new(severity)
+            .with_message(&self.title)
+            .with_labels(labels)
+            .with_notes(self.hints.iter().map(|hint| format!("hint: {hint}")).collect());
+        let mut buffer = if colour { term::termcolor::Buffer::ansi() } else { term::termcolor::Buffer::no_color() };
+        match term::emit_to_write_style(&mut buffer, &term::Config::default(), &files, &message) {
+            Ok(()) => String::from_utf8_lossy(buffer.as_slice()).into_owned(),
+            Err(_) => format!("error: {}\n", self.title),
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! What a model is once its names, units, sets and components are resolved.
+//!
+//! Nothing here knows the syntax, a solver or a kind of device. Values are in per unit, seconds and radians.
+
+mod graph;
+mod origin;
+mod problem;
+mod system;
+
+pub use graph::{Binary, Graph, Id, Node, Unary};
+pub use origin::{Display, Origin};
+pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
+pub use system::{Block, Limit, Link, Phase, Role, Row, RowKind, Slot, System};

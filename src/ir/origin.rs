@@ -1,0 +1,45 @@
+//! How a row or a variable is told in the user's words.
+
+use crate::diagnostic::Span;
+use std::{fmt, sync::Arc};
+
+/// The declaration that a row or variable came from, and which of its instances it is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    /// The component instance that holds it, such as `generator["10:1"].exciter`; empty in a problem.
+    pub owner: Arc<str>,
+    pub name: Arc<str>,
+    /// The indices, comma separated and without brackets; empty if there are none.
+    pub index: Box<str>,
+    pub span: Span,
+}
+
+impl Origin {
+    pub fn named(name: &str) -> Origin {
+        Origin { owner: "".into(), name: name.into(), index: "".into(), span: Span::NONE }
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if !self.owner.is_empty() {
+            write!(f, "{}.", self.owner)?;
+        }
+        f.write_str(&self.name)?;
+        if !self.index.is_empty() {
+            write!(f, "[{}]", self.index)?;
+        }
+        Ok(())
+    }
+}
+
+/// The unit in which people read a value: shown = value * `factor`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Display {
+    pub unit: &'static str,
+    pub factor: f64,
+}
+
+impl Display {
+    pub const PLAIN: Display = Display { unit: "", factor: 1.0 };
+}

@@ -1,0 +1,60 @@
+//! An optimisation problem over scalar variables.
+
+use super::{Display, Graph, Id, Origin};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Domain {
+    Continuous,
+    Binary,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub origin: Origin,
+    pub domain: Domain,
+    /// Infinite where there is no bound.
+    pub lower: f64,
+    pub upper: f64,
+    pub start: f64,
+    pub display: Display,
+}
+
+#[derive(Clone, Debug)]
+pub enum Relation {
+    /// `left <= right`
+    AtMost(Id, Id),
+    Equal(Id, Id),
+    /// At most two of these non-negative variables are non-zero, and those are neighbours.
+    Sos2(Vec<u32>),
+}
+
+/// The premise of an implication: an affine expression in binary variables that is 0 or 1.
+/// The constraint applies while it is 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Condition(pub Id);
+
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub origin: Origin,
+    pub condition: Option<Condition>,
+    pub relation: Relation,
+    pub display: Display,
+}
+
+/// One named part of the objective.
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub origin: Origin,
+    pub value: Id,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Problem {
+    pub name: String,
+    pub graph: Graph,
+    pub variables: Vec<Variable>,
+    pub constraints: Vec<Constraint>,
+    /// The objective is the sum of these.
+    pub objective: Vec<Term>,
+    pub maximize: bool,
+}

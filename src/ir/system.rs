@@ -1,0 +1,100 @@
+//! A network as a semi-explicit differential-algebraic system.
+//!
+//! A *point* is one value per slot. Each way of solving the system picks rows and unknown slots:
+//!
+//! | Solve | Rows | Unknown slots |
+//! |---|---|---|
+//! | Power flow | `Both`, `PowerFlow` | states and algebraics with `in_power_flow` |
+//! | Initialisation | `Dynamic`, `Initial` | the other states and algebraics, and settings |
+//! | Steady state | `Both`, `Dynamic`, derivatives zero | states and algebraics |
+//! | Jump | algebraic rows of `Both`, `Dynamic` | algebraics |
+
+use super::{Display, Graph, Id, Origin};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    State,
+    Algebraic,
+    /// Found by initialisation and constant afterwards.
+    Setting,
+    /// An input that can move the steady state.
+    Control,
+    /// An input that shapes transients only.
+    Tuning,
+    /// An input that is 0 or 1.
+    Switch,
+}
+
+#[derive(Clone, Debug)]
+pub struct Slot {
+    pub origin: Origin,
+    pub role: Role,
+    pub in_power_flow: bool,
+    /// An input's value, or an unknown's first guess. A guess may read other slots: those solved in an
+    /// earlier phase at their solution, the others at their own guess. Guesses form no cycle.
+    pub start: Id,
+    pub display: Display,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Both,
+    PowerFlow,
+    Dynamic,
+    Initial,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowKind {
+    /// The row's value is zero.
+    Algebraic,
+    /// The row's value is the time derivative of this slot.
+    Derivative(u32),
+}
+
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub origin: Origin,
+    pub phase: Phase,
+    pub kind: RowKind,
+}
+
+/// Expressions that are compiled together, each added into a row. One component instance gives one
+/// block; blocks of the same shape share a kernel.
+#[derive(Clone, Debug, Default)]
+pub struct Block {
+    pub terms: Vec<(u32, Id)>,
+}
+
+/// One side of a component's limit: `excess <= 0`, where `excess` is how far `value` is past `bound`.
+#[derive(Clone, Debug)]
+pub struct Limit {
+    pub origin: Origin,
+    pub value: Id,
+    pub bound: Id,
+    pub excess: Id,
+    pub is_upper: bool,
+    pub display: Display,
+}
+
+/// Joins two nodes of the network, always or while a switch slot is 1.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub ends: [u32; 2],
+    pub switch: Option<u32>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct System {
+    pub graph: Graph,
+    pub slots: Vec<Slot>,
+    pub rows: Vec<Row>,
+    pub blocks: Vec<Block>,
+    /// What steady states must respect.
+    pub limits: Vec<Limit>,
+    /// What ends a simulation when it is broken, such as synchronism.
+    pub guards: Vec<Limit>,
+    /// The names of the instances that links join.
+    pub nodes: Vec<String>,
+    pub links: Vec<Link>,
+}
