@@ -1,1 +1,5 @@
+//! Sparse linear algebra.
 
+mod pattern;
+
+pub use pattern::Pattern;
