@@ -1,0 +1,252 @@
+//! The grid as every reader delivers it. Powers are in MW and Mvar, angles in degrees, and the rest in
+//! per unit on the system base, unless a field says otherwise.
+
+use crate::diagnostic::Span;
+
+#[derive(Default)]
+pub struct Grid {
+    pub base_mva: f64,
+    pub frequency: Option<f64>,
+    pub buses: Vec<Bus>,
+    pub generators: Vec<Generator>,
+    pub loads: Vec<Load>,
+    pub shunts: Vec<Shunt>,
+    pub branches: Vec<Branch>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum BusKind {
+    Load,
+    Generator,
+    Swing,
+    Isolated,
+}
+
+pub struct Bus {
+    pub span: Span,
+    pub number: u64,
+    pub name: String,
+    pub kind: BusKind,
+    pub base_kv: f64,
+    pub voltage: f64,
+    pub angle: f64,
+    pub v_min: Option<f64>,
+    pub v_max: Option<f64>,
+    pub area: u64,
+    pub zone: u64,
+    /// The star point of a three-winding transformer.
+    pub internal: bool,
+}
+
+/// What every device at a single bus has.
+pub struct Site {
+    pub span: Span,
+    pub bus: u64,
+    pub id: String,
+    pub in_service: bool,
+}
+
+pub struct Generator {
+    pub site: Site,
+    pub p: f64,
+    pub q: f64,
+    pub v_set: f64,
+    pub q_min: f64,
+    pub q_max: f64,
+    pub p_min: f64,
+    pub p_max: f64,
+    pub mbase: Option<f64>,
+    /// Resistance and reactance, on `mbase`.
+    pub source: Option<(f64, f64)>,
+    pub regulating: bool,
+    pub remote: Option<u64>,
+    pub cost: Option<Cost>,
+}
+
+pub enum Cost {
+    /// The coefficients of MW^0, MW^1 and MW^2.
+    Quadratic([f64; 3]),
+    /// MW and $ of each point in turn.
+    Piecewise(Vec<f64>),
+}
+
+/// Each part is the active and reactive consumption at 1 pu.
+pub struct Load {
+    pub site: Site,
+    pub power: (f64, f64),
+    pub current: (f64, f64),
+    pub impedance: (f64, f64),
+}
+
+pub struct Shunt {
+    pub site: Site,
+    pub g: f64,
+    pub b: f64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum BranchKind {
+    Line,
+    Transformer,
+    Coupler,
+}
+
+/// A pi section behind an ideal transformer at the `from` end.
+pub struct Branch {
+    pub span: Span,
+    pub kind: BranchKind,
+    pub from: u64,
+    pub to: u64,
+    pub circuit: String,
+    pub name: String,
+    pub r: f64,
+    pub x: f64,
+    pub b: f64,
+    /// In MVA; zero stands for no limit.
+    pub rating: f64,
+    /// Conductance and susceptance directly at the bus, outside the tap.
+    pub from_shunt: (f64, f64),
+    pub to_shunt: (f64, f64),
+    pub tap: f64,
+    pub shift: f64,
+    pub angle_min: Option<f64>,
+    pub angle_max: Option<f64>,
+    pub closed: bool,
+    pub in_service: bool,
+}
+
+/// A three-winding transformer, as one branch from each winding's bus to a star point that has no number yet.
+pub struct Star {
+    pub legs: [Branch; 3],
+    pub voltage: f64,
+    pub angle: f64,
+}
+
+impl BusKind {
+    /// MATPOWER and PSS/E number the kinds alike.
+    pub fn from_code(code: u64) -> Option<BusKind> {
+        match code {
+            1 => Some(BusKind::Load),
+            2 => Some(BusKind::Generator),
+            3 => Some(BusKind::Swing),
+            4 => Some(BusKind::Isolated),
+            _ => None,
+        }
+    }
+}
+
+impl Site {
+    pub fn key(&self) -> String {
+        format!("{}:{}", self.bus, self.id)
+    }
+}
+
+impl Cost {
+    /// A MATPOWER cost: model 1 lists points, and model 2 lists coefficients from the highest power down.
+    pub fn from_curve(model: u8, values: &[f64]) -> Option<Cost> {
+        if !values.iter().all(|value| value.is_finite()) {
+            return None;
+        }
+        let power = |n: usize| values.iter().rev().nth(n).copied().unwrap_or(0.0);
+        match model {
+            1 if values.len() >= 4 && values.iter().step_by(2).is_sorted_by(|a, b| a < b) => {
+                Some(Cost::Piecewise(values.to_vec()))
+            }
+            2 if values.iter().rev().skip(3).all(|&value| value == 0.0) => Some(Cost::Quadratic([0, 1, 2].map(power))),
+            _ => None,
+        }
+    }
+}
+
+impl Branch {
+    /// A closed branch with no impedance, shunt, tap or limit.
+    pub fn new(span: Span, kind: BranchKind, from: u64, to: u64, circuit: String) -> Branch {
+        Branch {
+            span,
+            kind,
+            from,
+            to,
+            circuit,
+            name: String::new(),
+            r: 0.0,
+            x: 0.0,
+            b: 0.0,
+            rating: 0.0,
+            from_shunt: (0.0, 0.0),
+            to_shunt: (0.0, 0.0),
+            tap: 1.0,
+            shift: 0.0,
+            angle_min: None,
+            angle_max: None,
+            closed: true,
+            in_service: true,
+        }
+    }
+
+    pub fn key(&self) -> String {
+        format!("{}-{}:{}", self.from, self.to, self.circuit)
+    }
+
+    /// The same for all parallel branches, whatever their direction.
+    pub fn corridor(&self) -> (u64, u64) {
+        (self.from.min(self.to), self.from.max(self.to))
+    }
+
+    /// Moves an ideal transformer of this ratio and shift from the `to` end into the branch's own tap.
+    pub fn absorb_ratio(&mut self, ratio: f64, shift: f64) {
+        self.tap /= ratio;
+        self.shift -= shift;
+        self.r *= ratio * ratio;
+        self.x *= ratio * ratio;
+    }
+}
+
+impl Star {
+    /// A leg without impedance can only be a coupler, which has no tap. Measuring the star point's voltage on
+    /// the bus side of that tap moves it exactly into the other legs.
+    fn free_ideal_leg(&mut self) {
+        let size = |leg: &Branch| leg.r.hypot(leg.x);
+        let rounding = 1e-10 * self.legs.iter().map(size).sum::<f64>();
+        let Some(ideal) = self.legs.iter_mut().find(|leg| size(leg) <= rounding) else { return };
+        (ideal.r, ideal.x) = (0.0, 0.0);
+        let (ratio, shift) = (ideal.tap, ideal.shift);
+        for leg in &mut self.legs {
+            leg.absorb_ratio(ratio, shift);
+            leg.to_shunt = (leg.to_shunt.0 / (ratio * ratio), leg.to_shunt.1 / (ratio * ratio));
+        }
+        self.voltage *= ratio;
+        self.angle += shift;
+    }
+}
+
+impl Grid {
+    /// Numbers the star points above the largest bus number, so all other buses must have been read.
+    pub fn add_stars(&mut self, stars: Vec<Star>) {
+        let hosts: rustc_hash::FxHashMap<_, _> =
+            self.buses.iter().map(|bus| (bus.number, (bus.kind, bus.base_kv, bus.area, bus.zone))).collect();
+        let mut number = hosts.keys().copied().max().unwrap_or(0);
+        for mut star in stars {
+            number = number.saturating_add(1);
+            star.free_ideal_leg();
+            let live =
+                |leg: &Branch| leg.closed && hosts.get(&leg.from).is_some_and(|host| host.0 != BusKind::Isolated);
+            let first = &star.legs[0];
+            let (base_kv, area, zone) = hosts.get(&first.from).map_or((0.0, 1, 1), |host| (host.1, host.2, host.3));
+            self.buses.push(Bus {
+                span: first.span,
+                number,
+                name: first.name.clone(),
+                kind: if star.legs.iter().any(live) { BusKind::Load } else { BusKind::Isolated },
+                base_kv,
+                voltage: star.voltage,
+                angle: star.angle,
+                v_min: None,
+                v_max: None,
+                area,
+                zone,
+                internal: true,
+            });
+            self.branches.extend(star.legs.map(|leg| Branch { to: number, ..leg }));
+        }
+    }
+}

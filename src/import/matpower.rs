@@ -1,0 +1,258 @@
+//! MATPOWER case files. powerio neither runs MATLAB statements nor refuses NaN, so the file is evaluated and
+//! checked here, where each number still has its place, and powerio reads the resulting matrices.
+
+use std::fmt::Write;
+
+use super::{
+    check,
+    grid::{BusKind, Cost, Grid},
+    matlab::{self, Entry, Fields, Matrix, Value},
+    neutral, unless_any,
+};
+use crate::diagnostic::{Diagnostic, Span};
+
+/// What a column may hold.
+#[derive(Clone, Copy, PartialEq)]
+enum Rule {
+    BusNumber,
+    BusType,
+    Count,
+    Finite,
+    /// May be infinite.
+    Limit,
+    /// In service if positive.
+    UnitStatus,
+    BranchStatus,
+    Any,
+}
+use Rule::*;
+
+struct Layout {
+    field: &'static str,
+    columns: &'static [(&'static str, Rule)],
+    /// Any further columns read as zero if they are missing.
+    required: usize,
+}
+
+#[rustfmt::skip]
+const BUS: Layout = Layout { field: "bus", required: 13, columns: &[
+    ("BUS_I", BusNumber), ("BUS_TYPE", BusType), ("PD", Finite), ("QD", Finite), ("GS", Finite), ("BS", Finite),
+    ("BUS_AREA", Count), ("VM", Finite), ("VA", Finite), ("BASE_KV", Finite), ("ZONE", Count), ("VMAX", Limit),
+    ("VMIN", Limit),
+] };
+#[rustfmt::skip]
+const GEN: Layout = Layout { field: "gen", required: 10, columns: &[
+    ("GEN_BUS", BusNumber), ("PG", Finite), ("QG", Finite), ("QMAX", Limit), ("QMIN", Limit), ("VG", Finite),
+    ("MBASE", Any), ("GEN_STATUS", UnitStatus), ("PMAX", Limit), ("PMIN", Limit),
+] };
+#[rustfmt::skip]
+const BRANCH: Layout = Layout { field: "branch", required: 11, columns: &[
+    ("F_BUS", BusNumber), ("T_BUS", BusNumber), ("BR_R", Finite), ("BR_X", Finite), ("BR_B", Finite),
+    ("RATE_A", Limit), ("RATE_B", Any), ("RATE_C", Any), ("TAP", Finite), ("SHIFT", Finite),
+    ("BR_STATUS", BranchStatus), ("ANGMIN", Limit), ("ANGMAX", Limit),
+] };
+/// Version 1 has solved flows where version 2 has angle limits.
+const BRANCH_VERSION_1: Layout = Layout { columns: BRANCH.columns.split_at(11).0, ..BRANCH };
+
+const READ: [&str; 7] = ["version", "baseMVA", "bus", "gen", "branch", "gencost", "bus_name"];
+/// Labels, results, and data that matter only to equipment that is refused.
+const HARMLESS: [&str; 10] =
+    ["areas", "gentype", "genfuel", "gen_name", "branch_name", "dclinecost", "f", "et", "success", "iterations"];
+/// Equipment of MATPOWER's extensions and of PowerModels, with the column of its status, if it has one.
+#[rustfmt::skip]
+const EQUIPMENT: [(&str, Option<usize>); 13] = [
+    ("dcline", Some(2)), ("storage", Some(16)), ("switch", Some(6)), ("convdc", None), ("dcconv", None),
+    ("branchdc", None), ("dcbranch", None), ("bus3p", None), ("buslink", None), ("svc", None), ("tcsc", None),
+    ("load", None), ("shunt", None),
+];
+
+pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
+    let case = matlab::run_case(file, text)?;
+    let end = Span::new(file, text.trim_end().len()..text.trim_end().len());
+    let base_mva = base_power(matrix(&case, "baseMVA", end)?)?;
+    let branch_layout = if is_version_1(&case)? { &BRANCH_VERSION_1 } else { &BRANCH };
+    let bus = Table::new(&case, &BUS, end)?;
+    let units = Table::new(&case, &GEN, end)?;
+    let branch = Table::new(&case, branch_layout, end)?;
+    unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
+    check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(branch.bus_numbers()))?;
+
+    let clean =
+        format!("mpc.version = '2';\nmpc.baseMVA = {base_mva};\n{}{}{}", bus.print(), units.print(), branch.print());
+    let mut grid = neutral::read("case.m", clean.into_bytes(), None, warnings)?;
+    grid.buses.iter_mut().zip(bus.places()).for_each(|(bus, span)| bus.span = span);
+    grid.generators.iter_mut().zip(units.places()).for_each(|(unit, span)| unit.site.span = span);
+    grid.branches.iter_mut().zip(branch.places()).for_each(|(branch, span)| branch.span = span);
+    add_names(&mut grid, &case, warnings);
+    add_costs(&mut grid, &case, warnings);
+    Ok(grid)
+}
+
+/// A field that every case has, and the place where it is first set.
+fn matrix<'a>(case: &'a Fields, field: &str, end: Span) -> Result<(&'a Matrix, Span), Diagnostic> {
+    match case.get(field) {
+        Some((Value::Numbers(matrix), span)) => Ok((matrix, *span)),
+        Some((_, span)) => Err(Diagnostic::error(format!("`{field}` must hold numbers")).at(*span)),
+        None => Err(Diagnostic::error(format!("the case has no `{field}`"))
+            .label(end, "the file ends here")
+            .hint("a MATPOWER case sets baseMVA, bus, gen and branch; the file may be cut short")),
+    }
+}
+
+fn base_power((matrix, span): (&Matrix, Span)) -> Result<f64, Diagnostic> {
+    let base = matrix.as_scalar().filter(|&base| base.is_finite() && base > 0.0);
+    base.ok_or_else(|| Diagnostic::error("`baseMVA` must be one positive number").at(span))
+}
+
+fn is_version_1(case: &Fields) -> Result<bool, Diagnostic> {
+    let Some((version, span)) = case.get("version") else { return Ok(false) };
+    let number = match version {
+        Value::Text(text) => text.trim().parse().ok(),
+        Value::Numbers(matrix) => matrix.as_scalar(),
+        _ => None,
+    };
+    match number {
+        Some(1.0) => Ok(true),
+        Some(2.0) => Ok(false),
+        _ => Err(Diagnostic::error("only versions 1 and 2 of the MATPOWER case format can be read").at(*span)),
+    }
+}
+
+struct Table<'a> {
+    layout: &'a Layout,
+    matrix: &'a Matrix,
+}
+
+impl<'a> Table<'a> {
+    fn new(case: &'a Fields, layout: &'a Layout, end: Span) -> Result<Table<'a>, Diagnostic> {
+        let (matrix, span) = matrix(case, layout.field, end)?;
+        if matrix.rows > 0 && matrix.columns < layout.required {
+            let (field, found, required) = (layout.field, matrix.columns, layout.required);
+            return Err(
+                Diagnostic::error(format!("the rows of `{field}` have {found} columns, and need {required}")).at(span)
+            );
+        }
+        Ok(Table { layout, matrix })
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (Entry, &'static str, Rule)> {
+        (0..self.matrix.rows).flat_map(|row| {
+            self.matrix.row(row).zip(self.layout.columns).map(|(entry, &(name, rule))| (entry, name, rule))
+        })
+    }
+
+    fn faults(&self) -> Vec<Diagnostic> {
+        let fault = |(Entry { value, span }, name, rule): (Entry, &str, Rule)| {
+            let count = value.fract() == 0.0 && (0.0..1e15).contains(&value);
+            let need = match rule {
+                Any => return None,
+                _ if value.is_nan() => "is not a number (NaN)".into(),
+                BusNumber | Count if !count => format!("must be a whole number that is not negative, but is {value}"),
+                BusType if !count || BusKind::from_code(value as u64).is_none() => {
+                    format!("must be 1, 2, 3 or 4, but is {value}")
+                }
+                BranchStatus if value != 0.0 && value != 1.0 => format!("must be 0 or 1, but is {value}"),
+                Finite if value.is_infinite() => "is infinite".into(),
+                _ => return None,
+            };
+            Some(Diagnostic::error(format!("{name} in `{}` {need}", self.layout.field)).at(span))
+        };
+        self.entries().filter_map(fault).collect()
+    }
+
+    fn bus_numbers(&self) -> impl Iterator<Item = (u64, Span)> {
+        self.entries().filter(|&(_, _, rule)| rule == BusNumber).map(|(entry, ..)| (entry.value as u64, entry.span))
+    }
+
+    fn places(&self) -> impl Iterator<Item = Span> {
+        (0..self.matrix.rows).map(|row| self.matrix.row_span(row))
+    }
+
+    /// The matrix as plain MATLAB, in the width that powerio expects.
+    fn print(&self) -> String {
+        let width = if self.layout.field == BRANCH.field { BRANCH.columns.len() } else { self.layout.columns.len() };
+        let mut out = format!("mpc.{} = [\n", self.layout.field);
+        for row in 0..self.matrix.rows {
+            let values = self.matrix.row(row).zip(self.layout.columns).map(|(entry, (_, rule))| match rule {
+                UnitStatus => f64::from(entry.value > 0.0),
+                Any if !entry.value.is_finite() => 0.0,
+                _ => entry.value,
+            });
+            for value in values.chain(std::iter::repeat(0.0)).take(width) {
+                // Writing to a String cannot fail.
+                let _ = match value {
+                    f64::INFINITY => write!(out, " Inf"),
+                    f64::NEG_INFINITY => write!(out, " -Inf"),
+                    _ => write!(out, " {value}"),
+                };
+            }
+            out += ";\n";
+        }
+        out + "];\n"
+    }
+}
+
+/// Refuses equipment in service that the grid would lack, and warns of any other field that is not read.
+fn other_fields(case: &Fields, warnings: &mut Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let mut errors = Vec::new();
+    for (field, (value, span)) in case {
+        match (EQUIPMENT.iter().find(|(name, _)| name == field), value) {
+            (Some(&(_, status)), Value::Numbers(matrix)) => {
+                let off = |row| status.and_then(|column| matrix.row(row).nth(column)).is_some_and(|s| s.value <= 0.0);
+                let refuse = |row| check::unsupported(&format!("row {} of `{field}`", row + 1), matrix.row_span(row));
+                errors.extend((0..matrix.rows).filter(|&row| !off(row)).map(refuse));
+            }
+            _ if READ.contains(&field.as_str()) || HARMLESS.contains(&field.as_str()) => {}
+            (_, Value::Text(_)) => {}
+            _ => warnings
+                .push(Diagnostic::warning(format!("the field `{field}` is not read")).at(*span).suggest(field, READ)),
+        }
+    }
+    errors
+}
+
+fn add_names(grid: &mut Grid, case: &Fields, warnings: &mut Vec<Diagnostic>) {
+    match case.get("bus_name") {
+        Some((Value::List(names), _)) if names.len() == grid.buses.len() => {
+            for (bus, name) in grid.buses.iter_mut().zip(names.iter()) {
+                if let Value::Text(name) = name {
+                    bus.name = name.trim().to_owned();
+                }
+            }
+        }
+        Some((_, span)) => {
+            warnings
+                .push(Diagnostic::warning("`bus_name` is left out, as it does not have one name per bus").at(*span));
+        }
+        None => {}
+    }
+}
+
+fn add_costs(grid: &mut Grid, case: &Fields, warnings: &mut Vec<Diagnostic>) {
+    let Some((value, span)) = case.get("gencost") else { return };
+    let units = grid.generators.len();
+    let costs = match value {
+        Value::Numbers(costs) if costs.rows == 0 => return,
+        Value::Numbers(costs) if costs.rows == units || costs.rows == 2 * units => costs,
+        _ => {
+            let title = "`gencost` is left out, as it does not have one row per generator";
+            return warnings.push(Diagnostic::warning(title).at(*span));
+        }
+    };
+    if costs.rows > units {
+        warnings.push(Diagnostic::warning("the costs of reactive power are left out").at(costs.row_span(units)));
+    }
+    for (row, unit) in grid.generators.iter_mut().enumerate() {
+        let values: Vec<f64> = costs.row(row).map(|entry| entry.value).collect();
+        unit.cost = match values.as_slice() {
+            [1.0, _, _, count, rest @ ..] => {
+                rest.get(..(2.0 * count.trunc()) as usize).and_then(|v| Cost::from_curve(1, v))
+            }
+            [2.0, _, _, count, rest @ ..] => rest.get(..*count as usize).and_then(|v| Cost::from_curve(2, v)),
+            _ => None,
+        };
+        if unit.cost.is_none() {
+            warnings.push(check::unusable_cost(&unit.site, costs.row_span(row)));
+        }
+    }
+}
