@@ -1,0 +1,66 @@
+//! The sparse LU against a dense one, and the matching against enumeration.
+
+use super::*;
+use faer::{Mat, linalg::solvers::Solve};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use std::sync::Arc;
+
+const SIZE: usize = 30;
+
+fn full(size: u32) -> Arc<Pattern> {
+    let entries: Vec<_> = (0..size * size).map(|k| (k / size, k % size)).collect();
+    Arc::new(Pattern::from_entries(size as usize, &entries).0)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 40, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    /// The second matrix has zeros where the first had its large entries, so it needs other pivots.
+    #[test]
+    fn solves_agree_with_a_dense_lu(extra in prop::collection::vec((0..SIZE as u32, 0..SIZE as u32, -1.0..1.0f64), 80)) {
+        let cycle = |shift: u32| (0..SIZE as u32).map(move |k| (k, (7 * k + shift) % SIZE as u32));
+        let entries: Vec<_> = cycle(1).chain(cycle(4)).chain(extra.iter().map(|e| (e.0, e.1))).collect();
+        let (pattern, positions) = Pattern::from_entries(SIZE, &entries);
+        let pattern = Arc::new(pattern);
+        let mut lu = Lu::new(&pattern, None);
+        for large in positions.chunks(SIZE).take(2) {
+            let mut values = vec![0.0; pattern.columns.len()];
+            positions[2 * SIZE..].iter().zip(&extra).for_each(|(&k, e)| values[k as usize] = e.2);
+            large.iter().for_each(|&k| values[k as usize] = 3.0);
+            let mut dense = Mat::<f64>::zeros(SIZE, SIZE);
+            pattern.entries().zip(&values).for_each(|((i, j), &value)| dense[(i as usize, j as usize)] = value);
+            let b = Mat::from_fn(SIZE, 2, |i, j| (i as f64 - 9.0 * j as f64).sin());
+            let (x, y) = (dense.partial_piv_lu().solve(&b), dense.partial_piv_lu().solve_transpose(&b));
+
+            lu.factor(&values).unwrap();
+            let mut block: Vec<[f64; 2]> = (0..SIZE).map(|i| [b[(i, 0)], b[(i, 1)]]).collect();
+            let mut transposed: Vec<f64> = block.iter().map(|pair| pair[0]).collect();
+            lu.solve_block(&mut block);
+            lu.solve_transposed(&mut transposed);
+            for i in 0..SIZE {
+                for (found, expected) in [(block[i][0], x[(i, 0)]), (block[i][1], x[(i, 1)]), (transposed[i], y[(i, 0)])] {
+                    prop_assert!((found - expected).abs() < 1e-8, "{found} against {expected}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_matching_is_the_cheapest(costs in prop::collection::vec(0..9u32, 25)) {
+        let cost = |columns: Vec<u32>| (0..5).map(|row| costs[5 * row + columns[row] as usize]).sum::<u32>();
+        let choices = (0..5u32.pow(5)).map(|code| (0..5).map(|row| code / 5u32.pow(row) % 5).collect::<Vec<_>>());
+        let least = choices.filter(|columns| (0..5).all(|k| columns.contains(&k))).map(cost).min();
+        let found = Matching::new(&full(5), 5, &costs).column_of.into_iter().flatten().collect();
+        prop_assert_eq!(Some(cost(found)), least);
+    }
+}
+
+#[test]
+fn breakdowns_say_where() {
+    let mut lu = Lu::new(&full(2), None);
+    lu.factor(&[2.0, 1.0, 1.0, 2.0]).unwrap();
+    assert_eq!(lu.factor(&[2.0, 1.0, f64::NAN, 2.0]), Err(Breakdown::NotFinite { row: 1, column: 0 }));
+    assert!(matches!(lu.factor(&[2.0, 1.0, 0.0, 0.0]), Err(Breakdown::Singular { row: 1, .. })));
+    assert!(matches!(lu.factor(&[1.0, 2.0, 2.0, 4.0]), Err(Breakdown::Singular { .. })));
+}
