@@ -1,0 +1,231 @@
+//! The energy of the linear response, dx' Q dx = the integral of |C exp(A t) dx|^2, and its gradient.
+//!
+//! For any shift p > 0 and w = (A - p)^-1 z, the energy of z is 2p |C w|^2 plus the energy of z + 2p w.
+//! Repeating that step (low-rank ADI) needs only sparse solves, and the remainder vanishes if A is stable.
+
+use super::equations::Equations;
+use super::{Dae, Failure, FailureKind, Kind};
+use crate::ir::{Block, Graph, Id};
+use crate::kernel::{JacobianSlopes, Kernels, Limiters};
+use crate::linalg::{Lu, Pivots};
+use std::sync::Arc;
+
+/// In 1/s. A step removes most from the modes whose magnitude is near its shift.
+const SHIFTS: [f64; 7] = [7.0, 2.0, 25.0, 0.4, 150.0, 0.05, 1200.0];
+/// The sum ends when its last terms add less than this share.
+const TOLERANCE: f64 = 1e-6;
+/// Enough for a damping ratio of about 0.05%.
+const MOST_STEPS: usize = 20_000;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct EnergyOptions {
+    /// States whose own time constant, in seconds, is below this are taken as algebraic.
+    pub faster_than: f64,
+    /// Keeps only the diagonal of Q.
+    pub diagonal: bool,
+}
+
+pub struct Energy {
+    outputs: Kernels,
+    parameters: usize,
+    row_slopes: JacobianSlopes,
+    output_slopes: JacobianSlopes,
+    /// |A_ii| at the initial point.
+    rates: Result<Vec<f64>, Failure>,
+    /// By shift, at the initial point.
+    pivots: Vec<Option<Arc<Pivots>>>,
+}
+
+impl Energy {
+    /// `outputs` are nodes of `graph` over the system's slots; `parameters` are slots.
+    pub fn new(dae: &Dae, outputs: &[Id], graph: &Graph, parameters: &[u32]) -> Energy {
+        let equations = dae.equations(Kind::Steady);
+        let blocks: Vec<Block> = outputs.iter().zip(0..).map(|(&id, row)| Block { terms: vec![(row, id)] }).collect();
+        let outputs = Kernels::compile(graph, &blocks, outputs.len(), dae.initial.len(), Limiters::Keep);
+        let mut rates = vec![0.0; equations.states()];
+        let outcome = dae.state_matrix(&dae.initial, |row, column, value| {
+            if row == column {
+                rates[row] = value.abs();
+            }
+        });
+        let jacobian = equations.jacobian(&dae.initial);
+        let pivots = |&shift: &f64| Pivots::new(&equations.pattern, &equations.shifted(&jacobian, shift)).ok();
+        Energy {
+            parameters: parameters.len(),
+            row_slopes: equations.kernels.jacobian_slopes(parameters),
+            output_slopes: outputs.jacobian_slopes(parameters),
+            outputs,
+            rates: outcome.map(|()| rates),
+            pivots: SHIFTS.iter().map(|shift| pivots(shift).map(Arc::new)).collect(),
+        }
+    }
+
+    /// The energy of the return from the states of `from` to `steady`, and its derivative by each parameter.
+    pub fn evaluate(
+        &self,
+        dae: &Dae,
+        steady: &[f64],
+        from: &[f64],
+        options: &EnergyOptions,
+    ) -> Result<(f64, Vec<f64>), Failure> {
+        let equations = dae.equations(Kind::Steady);
+        let rates = self.rates.as_ref().map_err(Failure::clone)?;
+        let kept: Vec<usize> = (0..rates.len()).filter(|&state| rates[state] * options.faster_than <= 1.0).collect();
+        let offset =
+            |&state: &usize| from[equations.unknowns[state] as usize] - steady[equations.unknowns[state] as usize];
+        let offsets: Vec<f64> = kept.iter().map(offset).collect();
+        let mut model = self.linearise(dae, steady, kept)?;
+        let mut gradient = vec![0.0; self.parameters];
+        if !options.diagonal {
+            return Ok((model.energy(offsets, &mut gradient)?, gradient));
+        }
+        let mut total = 0.0;
+        for state in (0..offsets.len()).filter(|&state| offsets[state] != 0.0) {
+            let mut alone = vec![0.0; offsets.len()];
+            alone[state] = offsets[state];
+            total += model.energy(alone, &mut gradient)?;
+        }
+        Ok((total, gradient))
+    }
+
+    fn linearise(&self, dae: &Dae, steady: &[f64], kept: Vec<usize>) -> Result<Model, Failure> {
+        let equations = dae.equations(Kind::Steady);
+        let matrix: Vec<f64> = equations.matrix(&equations.jacobian(steady));
+        let mut factors = Vec::new();
+        for (shift, pivots) in SHIFTS.iter().zip(&self.pivots) {
+            let mut shifted = matrix.clone();
+            kept.iter().for_each(|&state| shifted[equations.state_diagonal[state] as usize] -= shift);
+            let mut lu = Lu::new(&equations.pattern, pivots.clone());
+            lu.factor(&shifted).map_err(|breakdown| match equations.explain(&dae.system, breakdown) {
+                failure if failure.kind == FailureKind::NotANumber => failure,
+                failure => Failure { kind: FailureKind::Unstable, ..failure },
+            })?;
+            factors.push(lu);
+        }
+        let mut slopes = vec![0.0; self.outputs.pattern().columns.len()];
+        self.outputs.jacobian(steady, &mut slopes);
+        let outputs = self.outputs.pattern().entries().zip(slopes).filter_map(|((row, slot), value)| {
+            Some(Entry { row: row as usize, column: equations.position[slot as usize]? as usize, value, parameter: 0 })
+        });
+        Ok(Model {
+            size: equations.size(),
+            kept,
+            factors,
+            height: self.outputs.pattern().height(),
+            outputs: outputs.collect(),
+            row_slopes: entries(equations, &self.row_slopes, steady),
+            output_slopes: entries(equations, &self.output_slopes, steady),
+        })
+    }
+}
+
+/// An entry of a matrix over the unknowns, or of its derivative by `parameter`.
+struct Entry {
+    row: usize,
+    column: usize,
+    value: f64,
+    parameter: usize,
+}
+
+fn entries(equations: &Equations, slopes: &JacobianSlopes, point: &[f64]) -> Vec<Entry> {
+    let all = slopes.entries.iter().zip(slopes.values(point)).filter(|&(_, value)| value != 0.0);
+    all.filter_map(|(slope, value)| {
+        let column = equations.position[slope.column as usize]? as usize;
+        Some(Entry { row: slope.row as usize, column, value, parameter: slope.parameter as usize })
+    })
+    .collect()
+}
+
+/// The linearised system, with its algebraic variables and fast states still in it.
+struct Model {
+    size: usize,
+    kept: Vec<usize>,
+    /// Of the Jacobian less each shift on the diagonal of the kept states.
+    factors: Vec<Lu>,
+    /// The number of outputs.
+    height: usize,
+    outputs: Vec<Entry>,
+    row_slopes: Vec<Entry>,
+    output_slopes: Vec<Entry>,
+}
+
+/// What the adjoint needs of one step.
+struct Step {
+    shift: usize,
+    outputs: Vec<f64>,
+    /// The solution in the column of each row slope, then of each output slope.
+    samples: Vec<f64>,
+}
+
+impl Model {
+    /// The energy of `remainder`, one value per kept state. Its gradient is added to `gradient`.
+    fn energy(&mut self, mut remainder: Vec<f64>, gradient: &mut [f64]) -> Result<f64, Failure> {
+        let mut solution = vec![0.0; self.size];
+        let (mut steps, mut totals) = (Vec::new(), vec![0.0]);
+        // Each shift is scored by what it gained when last used, and the best goes next. It runs twice,
+        // because one step alone can catch an oscillation at a node.
+        let mut scores = [f64::INFINITY; SHIFTS.len()];
+        let mut total = 0.0;
+        loop {
+            let shift = (0..SHIFTS.len()).fold(0, |best, k| if scores[k] > scores[best] { k } else { best });
+            let count = steps.len();
+            let recent = total - totals[count - (count / 8).max(8).min(count)];
+            if scores[shift] <= 0.05 * TOLERANCE * total && recent <= TOLERANCE * total {
+                break;
+            }
+            if !total.is_finite() || count >= MOST_STEPS || count >= 512 && total > 4.0 * totals[count / 2] {
+                let title = "the linearised system is unstable or undamped: its response does not die away";
+                return Err(Failure::new(FailureKind::Unstable, title.into()));
+            }
+            scores[shift] = 0.0;
+            for _ in 0..2 {
+                let step = self.advance(shift, &mut remainder, &mut solution);
+                let gain = 2.0 * SHIFTS[shift] * step.outputs.iter().map(|y| y * y).sum::<f64>();
+                scores[shift] += gain;
+                total += gain;
+                totals.push(total);
+                steps.push(step);
+            }
+        }
+        if !total.is_finite() {
+            return Err(Failure::new(FailureKind::Unstable, "the linearised system is unstable".into()));
+        }
+        if !(self.row_slopes.is_empty() && self.output_slopes.is_empty()) {
+            self.add_gradient(&steps, gradient);
+        }
+        Ok(total)
+    }
+
+    fn advance(&mut self, shift: usize, remainder: &mut [f64], solution: &mut [f64]) -> Step {
+        solution.fill(0.0);
+        self.kept.iter().zip(&*remainder).for_each(|(&state, &value)| solution[state] = value);
+        self.factors[shift].solve(solution);
+        self.kept.iter().zip(remainder).for_each(|(&state, value)| *value += 2.0 * SHIFTS[shift] * solution[state]);
+        let mut outputs = vec![0.0; self.height];
+        self.outputs.iter().for_each(|entry| outputs[entry.row] += entry.value * solution[entry.column]);
+        let samples = self.row_slopes.iter().chain(&self.output_slopes).map(|entry| solution[entry.column]).collect();
+        Step { shift, outputs, samples }
+    }
+
+    /// Runs the steps backward, carrying the derivative of the energy by the remainder.
+    fn add_gradient(&mut self, steps: &[Step], gradient: &mut [f64]) {
+        let (mut by_remainder, mut adjoint) = (vec![0.0; self.kept.len()], vec![0.0; self.size]);
+        for Step { shift, outputs, samples } in steps.iter().rev() {
+            let twice = 2.0 * SHIFTS[*shift];
+            adjoint.fill(0.0);
+            self.kept.iter().zip(&by_remainder).for_each(|(&state, value)| adjoint[state] = twice * value);
+            self.outputs
+                .iter()
+                .for_each(|entry| adjoint[entry.column] += 2.0 * twice * entry.value * outputs[entry.row]);
+            self.factors[*shift].solve_transposed(&mut adjoint);
+            self.kept.iter().zip(&mut by_remainder).for_each(|(&state, value)| *value += adjoint[state]);
+            let (of_rows, of_outputs) = samples.split_at(self.row_slopes.len());
+            for (entry, sample) in self.row_slopes.iter().zip(of_rows) {
+                gradient[entry.parameter] -= adjoint[entry.row] * entry.value * sample;
+            }
+            for (entry, sample) in self.output_slopes.iter().zip(of_outputs) {
+                gradient[entry.parameter] += 2.0 * twice * outputs[entry.row] * entry.value * sample;
+            }
+        }
+    }
+}

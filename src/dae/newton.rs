@@ -1,0 +1,160 @@
+//! Newton's method for equations that are smooth apart from limiters, and continuation for when it fails.
+//!
+//! Progress is measured by the size of Newton corrections, which does not depend on how equations are scaled.
+
+use super::equations::Equations;
+use super::failure::{Failure, FailureKind};
+use crate::ir::System;
+use crate::linalg::{Lu, Pivots};
+use std::sync::Arc;
+
+/// The last correction, relative to 1 + |x|, and the largest residual that goes with it.
+const STEP_TOLERANCE: f64 = 1e-10;
+const RESIDUAL_TOLERANCE: f64 = 1e-7;
+/// A start whose residuals are below this is returned unchanged.
+const SOLVED: f64 = 1e-13;
+/// Factors are reused while each correction is at most this fraction of the one before.
+const REUSE_RATE: f64 = 0.2;
+/// A step this short is taken even if it does not help, because it may lead across a kink.
+const LEAST_DAMPING: f64 = 1.0 / 16.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Steps {
+    /// Shortened until the next correction is smaller.
+    Damped,
+    /// Shortened only to keep the equations defined. With limiters this is an active-set method.
+    Full,
+}
+
+pub struct Newton<'a> {
+    system: &'a System,
+    equations: &'a Equations,
+    lu: Lu,
+    residual: Vec<f64>,
+    /// What the residual should become, if not zero.
+    target: Vec<f64>,
+    factorisations: usize,
+}
+
+impl<'a> Newton<'a> {
+    pub fn new(system: &'a System, equations: &'a Equations, pivots: Option<Arc<Pivots>>) -> Newton<'a> {
+        let lu = Lu::new(&equations.pattern, pivots);
+        Newton { system, equations, lu, residual: Vec::new(), target: Vec::new(), factorisations: 0 }
+    }
+
+    /// Solves from `start` with at most `budget` factorisations.
+    pub fn solve(&mut self, start: &[f64], steps: Steps, budget: usize) -> Result<Vec<f64>, Failure> {
+        let mut point = start.to_vec();
+        let mut worst = self.evaluate(&point);
+        if worst <= SOLVED {
+            return Ok(point);
+        } else if !worst.is_finite() {
+            return Err(self.equations.blame(self.system, &self.residual));
+        }
+        let limit = self.factorisations + budget;
+        let mut closest = (f64::INFINITY, Vec::new());
+        let (mut trial, mut step, mut next) = (point.clone(), Vec::new(), Vec::new());
+        self.factor(&point)?;
+        let mut size = self.correction(start, &mut step);
+        let (mut is_fresh, mut damping) = (true, 1.0);
+
+        while self.factorisations <= limit {
+            for (&slot, change) in self.equations.unknowns.iter().zip(&step) {
+                trial[slot as usize] = point[slot as usize] - damping * change;
+            }
+            if size <= STEP_TOLERANCE && worst <= RESIDUAL_TOLERANCE {
+                return Ok(trial);
+            }
+            let trial_worst = self.evaluate(&trial);
+            let mut next_size = self.correction(start, &mut next);
+            // Only at full damping do the factors still belong to `point`.
+            let rate = if damping == 1.0 { next_size / size } else { f64::INFINITY };
+            let is_fast = rate <= REUSE_RATE;
+            if !is_fast {
+                if !is_fresh && (rate >= 1.0 || rate.is_nan()) {
+                    self.evaluate(&point);
+                    self.factor(&point)?;
+                    (size, is_fresh) = (self.correction(start, &mut step), true);
+                    continue;
+                }
+                let factored = self.factor(&trial);
+                next_size = if factored.is_ok() { self.correction(start, &mut next) } else { f64::NAN };
+                // Past a kink the old factors say little, so a smaller correction by the new ones also counts.
+                let helps = rate < 1.0 || next_size < (1.0 - damping / 8.0) * size;
+                if !(next_size.is_finite() && (helps || steps == Steps::Full || damping <= LEAST_DAMPING)) {
+                    (damping, is_fresh) = (damping / 2.0, true);
+                    continue;
+                }
+                if trial_worst < closest.0 {
+                    closest = (trial_worst, self.residual.clone());
+                }
+            }
+            std::mem::swap(&mut point, &mut trial);
+            std::mem::swap(&mut step, &mut next);
+            (size, worst, is_fresh, damping) = (next_size, trial_worst, !is_fast, 1.0);
+        }
+        Err(self.equations.blame(self.system, if closest.0.is_finite() { &closest.1 } else { &self.residual }))
+    }
+
+    /// Solves from a rough guess, by each method in turn. A failure is that of the first.
+    pub fn search(&mut self, guess: &[f64], order: [Steps; 2]) -> Result<Vec<f64>, Failure> {
+        self.solve(guess, order[0], 60).or_else(|failure| {
+            self.solve(guess, order[1], 60).or_else(|_| self.follow(guess, guess, 0.0)).map_err(|_| failure)
+        })
+    }
+
+    /// Moves the known slots from their values in `from` to those in `to`, and the residual from its value
+    /// at `from` to zero, solving along the way. With a positive `stiffness` the path is geometric, and
+    /// about that many strides each change the inputs by a factor of e.
+    pub fn follow(&mut self, from: &[f64], to: &[f64], stiffness: f64) -> Result<Vec<f64>, Failure> {
+        self.equations.residual(from, &mut self.residual);
+        let first_residual = self.residual.clone();
+        let longest = 0.5 / (1.0 + stiffness / 2.0);
+        let (mut point, mut done, mut stride) = (from.to_vec(), 0.0, longest / 2.0);
+        let mut setbacks = 0;
+        while done < 1.0 {
+            let progress = f64::min(done + stride, 1.0);
+            let share = if stiffness > 0.0 { (stiffness * progress).exp_m1() / stiffness.exp_m1() } else { progress };
+            for slot in (0..from.len()).filter(|&slot| from[slot] != to[slot]) {
+                point[slot] = to[slot] + (1.0 - share) * (from[slot] - to[slot]);
+            }
+            self.target = first_residual.iter().map(|value| (1.0 - share) * value).collect();
+            let outcome = self.solve(&point, Steps::Damped, 10);
+            self.target.clear();
+            match outcome {
+                Ok(solved) => (point, done, stride) = (solved, progress, longest.min(1.5 * stride)),
+                Err(failure) if setbacks == 6 || failure.kind == FailureKind::NotANumber && setbacks == 2 => {
+                    return Err(failure);
+                }
+                Err(_) => (stride, setbacks) = ((progress - done) / 4.0, setbacks + 1),
+            }
+        }
+        Ok(point)
+    }
+
+    /// The largest residual at `point`.
+    pub fn evaluate(&mut self, point: &[f64]) -> f64 {
+        self.equations.residual(point, &mut self.residual);
+        self.residual.iter_mut().zip(&self.target).for_each(|(value, target)| *value -= target);
+        largest(self.residual.iter().copied())
+    }
+
+    fn factor(&mut self, point: &[f64]) -> Result<(), Failure> {
+        self.factorisations += 1;
+        let matrix = self.equations.matrix(&self.equations.jacobian(point));
+        self.lu.factor(&matrix).map_err(|breakdown| self.equations.explain(self.system, breakdown))
+    }
+
+    /// The correction for the last residual, and its size relative to `scale`.
+    fn correction(&mut self, scale: &[f64], step: &mut Vec<f64>) -> f64 {
+        step.clone_from(&self.residual);
+        self.lu.solve(step);
+        let slots = &self.equations.unknowns;
+        largest(step.iter().zip(slots).map(|(change, &slot)| change / (1.0 + scale[slot as usize].abs())))
+    }
+}
+
+/// The largest magnitude, or NaN if there is one. Magnitudes order as their bits do, with NaN last.
+pub fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    f64::from_bits(values.map(|value| value.abs().to_bits()).max().unwrap_or(0))
+}

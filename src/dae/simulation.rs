@@ -1,0 +1,320 @@
+//! Time-domain simulation with variable steps, events and ramped inputs.
+
+use super::equations::Equations;
+use super::failure::quantity;
+use super::newton::largest;
+use super::radau::{self, NODES, Radau, Stages, dot};
+use super::{Dae, Failure, FailureKind, Kind, with_inputs};
+use crate::ir::{Block, Limit};
+use crate::kernel::{Kernels, Limiters};
+
+/// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
+/// The estimate is of lower order than the method, so the true error is much smaller.
+pub const DEFAULT_TOLERANCE: f64 = 1e-4;
+/// Smaller excursions are judged as if they were this large.
+const LEAST_SWING: f64 = 1e-3;
+/// In seconds.
+const FIRST_STEP: f64 = 2e-3;
+const SHORTEST_STEP: f64 = 1e-7;
+/// The simulation has stalled if this many steps in a row are under a hundred times the shortest.
+const MOST_TINY_STEPS: usize = 2000;
+/// How many earlier events lend their algebraic variables as guesses.
+const REMEMBERED_EVENTS: usize = 4;
+
+struct Ramp {
+    slot: usize,
+    values: [f64; 2],
+    times: [f64; 2],
+}
+
+impl Ramp {
+    fn apply(&self, time: f64, point: &mut [f64]) {
+        let share = ((time - self.times[0]) / (self.times[1] - self.times[0])).clamp(0.0, 1.0);
+        let left = 1.0 - share * share * (3.0 - 2.0 * share);
+        point[self.slot] = self.values[1] + left * (self.values[0] - self.values[1]);
+    }
+}
+
+pub struct Simulation<'a> {
+    dae: &'a Dae,
+    equations: &'a Equations,
+    guards: Kernels,
+    tolerance: f64,
+    time: f64,
+    point: Vec<f64>,
+    ramps: Vec<Ramp>,
+    before_events: Vec<Vec<f64>>,
+    radau: Radau<'a>,
+    /// The Jacobian behind the factors, and whether the iteration with them was slow.
+    jacobian: Vec<f64>,
+    is_stale: bool,
+    /// The last step, whose length is zero just after an event.
+    stages: Stages,
+    last_length: f64,
+    next_length: f64,
+    tiny_steps: usize,
+    /// For each unknown, its value at the last event and its largest distance from that since.
+    origins: Vec<f64>,
+    swings: Vec<f64>,
+}
+
+impl<'a> Simulation<'a> {
+    /// Starts at time zero from `point`, which satisfies the algebraic rows.
+    pub fn new(dae: &'a Dae, point: &[f64], tolerance: f64) -> Simulation<'a> {
+        let (system, equations) = (dae.system(), dae.equations(Kind::Steady));
+        let blocks: Vec<_> =
+            system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
+        let mut simulation = Simulation {
+            dae,
+            equations,
+            guards: Kernels::compile(&system.graph, &blocks, blocks.len(), point.len(), Limiters::Keep),
+            tolerance,
+            time: 0.0,
+            point: point.to_vec(),
+            ramps: Vec::new(),
+            before_events: Vec::new(),
+            radau: Radau::new(equations),
+            jacobian: Vec::new(),
+            is_stale: true,
+            stages: Vec::new(),
+            last_length: 0.0,
+            next_length: 0.0,
+            tiny_steps: 0,
+            origins: Vec::new(),
+            swings: Vec::new(),
+        };
+        simulation.restart();
+        simulation
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    pub fn point(&self) -> &[f64] {
+        &self.point
+    }
+
+    /// An event: the inputs change at once, the states hold and the algebraic variables jump.
+    pub fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
+        let target = with_inputs(&self.point, inputs);
+        // When a fault is cleared, the voltages from before it are a far better guess than the present ones.
+        let is_input = |slot: &usize| self.equations.position[*slot].is_none();
+        let distance =
+            |point: &[f64]| (0..point.len()).filter(is_input).map(|k| (point[k] - target[k]).abs()).sum::<f64>();
+        let mut guesses: Vec<&Vec<f64>> = [&self.point].into_iter().chain(self.before_events.iter().rev()).collect();
+        guesses.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let jump_from = |guess: &[f64]| {
+            if guess == self.point {
+                return self.dae.settle(Kind::Jump, guess, &target);
+            }
+            // The states have moved since, so the solution is followed from there and stays on its branch.
+            let mut start = target.clone();
+            self.dae
+                .equations(Kind::Jump)
+                .unknowns
+                .iter()
+                .for_each(|&slot| start[slot as usize] = guess[slot as usize]);
+            self.dae.newton(Kind::Jump).follow(guess, &start, 0.0)
+        };
+        let outcome = guesses[1..].iter().fold(jump_from(guesses[0]), |outcome, guess| {
+            outcome.or_else(|failure| jump_from(guess).map_err(|_| failure))
+        });
+        let jumped = outcome.map_err(|failure| self.explain(failure, &target))?;
+
+        self.ramps.retain(|ramp| inputs.iter().all(|&(slot, _)| slot as usize != ramp.slot));
+        if self.before_events.len() == REMEMBERED_EVENTS {
+            self.before_events.remove(0);
+        }
+        self.before_events.push(std::mem::replace(&mut self.point, jumped));
+        self.restart();
+        Ok(())
+    }
+
+    /// From now on, the inputs move to these values along a smoothstep.
+    pub fn ramp(&mut self, inputs: &[(u32, f64)], seconds: f64) {
+        let times = [self.time, self.time + seconds.max(1e3 * SHORTEST_STEP)];
+        for &(slot, value) in inputs {
+            let slot = slot as usize;
+            self.ramps.retain(|ramp| ramp.slot != slot);
+            self.ramps.push(Ramp { slot, values: [self.point[slot], value], times });
+        }
+        self.restart();
+    }
+
+    /// Takes one step, which ends at `until` or before, and checks the guards.
+    pub fn step(&mut self, until: f64) -> Result<(), Failure> {
+        let now = self.time;
+        if until <= now || until.is_nan() {
+            return Ok(());
+        }
+        self.ramps.retain(|ramp| ramp.times[1] > now);
+        let end = self.ramps.iter().fold(until, |end, ramp| end.min(ramp.times[1]));
+        // The error estimate sees only the states, which may not follow a ramp at all.
+        let longest =
+            self.ramps.iter().fold(f64::MAX, |longest, ramp| longest.min((ramp.times[1] - ramp.times[0]) / 4.0));
+        self.next_length = self.next_length.min(longest);
+        let mut slopes = Vec::new();
+        self.equations.residual(&self.point, &mut slopes);
+        if slopes.iter().any(|slope| !slope.is_finite()) {
+            return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
+        }
+        let jacobian = self.equations.jacobian(&self.point);
+        self.is_stale = self.is_stale || self.has_switched(&jacobian);
+
+        let mut setbacks = 0;
+        let (length, stages) = loop {
+            let length = if end - now <= 1.05 * self.next_length { end - now } else { self.next_length };
+            if length <= SHORTEST_STEP {
+                let length = SHORTEST_STEP.min(end - now);
+                self.next_length = self.next_length.max(10.0 * SHORTEST_STEP);
+                break (length, self.force(&slopes, length)?);
+            }
+            match self.attempt(&slopes, &jacobian, length, setbacks) {
+                Some(stages) => break (length, stages),
+                None => setbacks += 1,
+            }
+        };
+        self.accept(stages, length, if length == end - now { end } else { now + length });
+
+        self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
+        if self.tiny_steps > MOST_TINY_STEPS {
+            let moved = |k: usize| self.stages[k][2].abs() / (self.swings[k] + LEAST_SWING);
+            let fastest = (0..self.stages.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
+            let origin = self.equations.unknown_origin(self.dae.system(), fastest);
+            let title = format!("the simulation stalls: {origin} chatters or runs away");
+            return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
+        }
+        self.check_guards()
+    }
+
+    /// Every slot at a time `t` within the last step.
+    pub fn interpolate(&self, t: f64, out: &mut [f64]) {
+        out.copy_from_slice(&self.point);
+        if self.last_length > 0.0 && t != self.time {
+            let weights = radau::weights(1.0 + (t - self.time) / self.last_length);
+            for (&slot, stage) in self.equations.unknowns.iter().zip(&self.stages) {
+                out[slot as usize] += dot(&weights, stage) - stage[2];
+            }
+            self.ramps.iter().for_each(|ramp| ramp.apply(t, out));
+        }
+    }
+
+    fn restart(&mut self) {
+        self.ramps.retain(|ramp| ramp.times[1] > self.time);
+        self.origins = self.equations.unknowns.iter().map(|&slot| self.point[slot as usize]).collect();
+        self.swings = vec![0.0; self.origins.len()];
+        (self.last_length, self.next_length, self.is_stale) = (0.0, FIRST_STEP, true);
+    }
+
+    /// Whether a limiter has engaged or let go since the last factorisation. Factors from the wrong side of
+    /// one can hold a state still while the iteration seems to converge.
+    fn has_switched(&self, jacobian: &[f64]) -> bool {
+        let differs = |(old, new): (&f64, &f64)| (old - new).abs() > 1.0 + 0.8 * old.abs().max(new.abs());
+        let states = self.equations.kernels.pattern().starts[self.equations.states()] as usize;
+        self.jacobian.iter().zip(jacobian).take(states).any(differs)
+    }
+
+    /// Tries a step, and sets the length of the next try or step.
+    fn attempt(&mut self, slopes: &[f64], jacobian: &[f64], length: f64, setbacks: usize) -> Option<Stages> {
+        let planned = std::mem::replace(&mut self.next_length, length / 2.0);
+        let is_reused = !self.is_stale && (length / self.radau.factored_for - 1.0).abs() < 1e-6;
+        if !is_reused {
+            self.radau.factor(jacobian, length)?;
+            jacobian.clone_into(&mut self.jacobian);
+        }
+        let mut stages = self.predict(length, setbacks);
+        let mut points = NODES.map(|node| self.inputs_at(self.time + node * length));
+        let precision = self.precision(&stages);
+        let Some(rate) = self.radau.iterate(&self.point, &mut points, length, &precision, &mut stages) else {
+            self.is_stale = true;
+            if is_reused {
+                self.next_length = length;
+            }
+            return None;
+        };
+        self.is_stale = rate > 0.05;
+
+        let precision = self.precision(&stages);
+        let errors = self.radau.error(slopes, length, &stages);
+        let error = largest(errors.iter().zip(&precision).map(|(error, precision)| error * precision));
+        let growth = (0.9 * error.powf(-0.25)).clamp(0.2, if setbacks > 0 { 1.0 } else { 5.0 });
+        self.next_length = match growth {
+            _ if error.is_nan() => return None,
+            1.0.. if length < planned => planned.max(length * growth),
+            // A small change of length is not worth new factors.
+            0.93..1.2 if !self.is_stale => length,
+            _ => length * growth,
+        };
+        (error <= 1.0).then_some(stages)
+    }
+
+    /// Continues the last step's polynomial, unless that has misled twice or would reach too far.
+    fn predict(&self, length: f64, setbacks: usize) -> Stages {
+        if length > 6.0 * self.last_length || setbacks > 2 {
+            return vec![[0.0; 3]; self.equations.size()];
+        }
+        let [a, b, c] = NODES.map(|node| radau::weights(1.0 + node * length / self.last_length));
+        self.stages.iter().map(|z| [dot(&a, z) - z[2], dot(&b, z) - z[2], dot(&c, z) - z[2]]).collect()
+    }
+
+    /// The inverse of the error allowed in each unknown.
+    fn precision(&self, stages: &Stages) -> Vec<f64> {
+        let allowed = |(stage, swing): (&[f64; 3], &f64)| self.tolerance * (swing.max(stage[2].abs()) + LEAST_SWING);
+        stages.iter().zip(&self.swings).map(|pair| 1.0 / allowed(pair)).collect()
+    }
+
+    fn inputs_at(&self, time: f64) -> Vec<f64> {
+        let mut point = self.point.clone();
+        self.ramps.iter().for_each(|ramp| ramp.apply(time, &mut point));
+        point
+    }
+
+    /// Crosses a discontinuity by an explicit step and a full solve of the algebraic rows.
+    fn force(&self, slopes: &[f64], length: f64) -> Result<Stages, Failure> {
+        let unknowns = &self.equations.unknowns;
+        let mut start = self.inputs_at(self.time + length);
+        unknowns
+            .iter()
+            .zip(&slopes[..self.equations.states()])
+            .for_each(|(&slot, slope)| start[slot as usize] += length * slope);
+        let end = self.dae.settle(Kind::Jump, &self.point, &start).map_err(|failure| self.explain(failure, &start))?;
+        Ok(unknowns
+            .iter()
+            .map(|&slot| NODES.map(|node| node * (end[slot as usize] - self.point[slot as usize])))
+            .collect())
+    }
+
+    fn accept(&mut self, stages: Stages, length: f64, time: f64) {
+        for (k, (&slot, stage)) in self.equations.unknowns.iter().zip(&stages).enumerate() {
+            self.point[slot as usize] += stage[2];
+            self.swings[k] = self.swings[k].max((self.point[slot as usize] - self.origins[k]).abs());
+        }
+        self.ramps.iter().for_each(|ramp| ramp.apply(time, &mut self.point));
+        (self.stages, self.last_length, self.time) = (stages, length, time);
+    }
+
+    fn explain(&self, failure: Failure, point: &[f64]) -> Failure {
+        match super::islands::check(self.dae.system(), point, &self.dae.initial_islands) {
+            Ok(()) => failure.hint("the network may have no solution here, as in a voltage collapse"),
+            Err(split) => failure.hint(split.diagnostic.title),
+        }
+        .at_time(self.time)
+    }
+
+    fn check_guards(&self) -> Result<(), Failure> {
+        let system = self.dae.system();
+        let mut excesses = vec![0.0; system.guards.len()];
+        self.guards.values(&self.point, &mut excesses);
+        let broken: Vec<&Limit> =
+            system.guards.iter().zip(excesses).filter(|pair| pair.1 > 0.0).map(|pair| pair.0).collect();
+        let Some(first) = broken.first() else { return Ok(()) };
+        let describe = |guard: &&Limit| {
+            let [value, bound] =
+                [guard.value, guard.bound].map(|id| quantity(system.graph.value(id, &self.point), guard.display));
+            format!("{} is broken ({value}, {} {bound})", guard.origin, if guard.is_upper { "above" } else { "below" })
+        };
+        let title = broken.iter().map(describe).collect::<Vec<_>>().join("; ");
+        Err(Failure::new(FailureKind::Guard, title).at(&first.origin).at_time(self.time))
+    }
+}
