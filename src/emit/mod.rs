@@ -1,1 +1,4 @@
 
+mod c;
+
+pub use c::c;
