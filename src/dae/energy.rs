@@ -169,13 +169,13 @@ impl Model {
         loop {
             let shift = (0..SHIFTS.len()).fold(0, |best, k| if scores[k] > scores[best] { k } else { best });
             let count = steps.len();
-            let recent = total - totals[count - (count / 8).max(8).min(count)];
-            if scores[shift] <= 0.05 * TOLERANCE * total && recent <= TOLERANCE * total {
-                break;
-            }
             if !total.is_finite() || count >= MOST_STEPS || count >= 512 && total > 4.0 * totals[count / 2] {
                 let title = "the linearised system is unstable or undamped: its response does not die away";
                 return Err(Failure::new(FailureKind::Unstable, title.into()));
+            }
+            let recent = total - totals[count - (count / 8).max(8).min(count)];
+            if scores[shift] <= 0.05 * TOLERANCE * total && recent <= TOLERANCE * total {
+                break;
             }
             scores[shift] = 0.0;
             for _ in 0..2 {
@@ -186,9 +186,6 @@ impl Model {
                 totals.push(total);
                 steps.push(step);
             }
-        }
-        if !total.is_finite() {
-            return Err(Failure::new(FailureKind::Unstable, "the linearised system is unstable".into()));
         }
         if !(self.row_slopes.is_empty() && self.output_slopes.is_empty()) {
             self.add_gradient(&steps, gradient);

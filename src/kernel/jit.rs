@@ -1,6 +1,7 @@
 //! Compiles a program to machine code for one instance, with Cranelift.
 
 use super::program::{Op, Program};
+use super::trig;
 use crate::ir::{Binary, Unary};
 use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, SigRef, Value, condcodes::FloatCC, types};
 use cranelift_codegen::settings::{self, Configurable};
@@ -192,8 +193,8 @@ fn library_function(op: Op) -> Option<*const ()> {
         }};
     }
     match op {
-        Op::Unary(Unary::Sin, _) => address!(sin, a),
-        Op::Unary(Unary::Cos, _) => address!(cos, a),
+        Op::Unary(Unary::Sin, _) => Some(trig::sin as *const ()),
+        Op::Unary(Unary::Cos, _) => Some(trig::cos as *const ()),
         Op::Unary(Unary::Tan, _) => address!(tan, a),
         Op::Unary(Unary::Atan, _) => address!(atan, a),
         Op::Unary(Unary::Exp, _) => address!(exp, a),

@@ -9,6 +9,7 @@ mod shape;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod trig;
 
 pub use crate::linalg::Pattern;
 pub use program::{Op, Program};

@@ -2,6 +2,7 @@
 
 use super::program::{Op, Program};
 use super::routine::Batch;
+use super::trig;
 use crate::ir::{Binary, Unary};
 use std::array::from_fn;
 use std::cell::RefCell;
@@ -35,6 +36,8 @@ fn run_lanes<const LANES: usize>(batch: &Batch, x: &[f64], weights: &[f64], out:
                 Op::Weight(k) => from_fn(|lane| weights[instances.rows_of(lanes[lane])[k as usize] as usize]),
                 Op::Unary(Unary::Neg, a) => at(a).map(|a| -a),
                 Op::Unary(Unary::Square, a) => at(a).map(|a| a * a),
+                Op::Unary(Unary::Sin, a) => at(a).map(|a| trig::sin(a)),
+                Op::Unary(Unary::Cos, a) => at(a).map(|a| trig::cos(a)),
                 Op::Unary(op, a) => at(a).map(|a| op.apply(a)),
                 Op::Binary(Binary::Add, a, b) => zip(at(a), at(b), |a, b| a + b),
                 Op::Binary(Binary::Sub, a, b) => zip(at(a), at(b), |a, b| a - b),
