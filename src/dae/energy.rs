@@ -165,7 +165,7 @@ impl Model {
         // Each shift is scored by what it gained when last used, and the best goes next. It runs twice,
         // because one step alone can catch an oscillation at a node.
         let mut scores = [f64::INFINITY; SHIFTS.len()];
-        let mut total = 0.0;
+        let mut total: f64 = 0.0;
         loop {
             let shift = (0..SHIFTS.len()).fold(0, |best, k| if scores[k] > scores[best] { k } else { best });
             let count = steps.len();
