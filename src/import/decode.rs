@@ -46,16 +46,22 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, Diagnostic> {
     };
     let text = unify_lines(text.trim_end_matches(['\0', END_OF_FILE_MARK]));
     let controls = text.bytes().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
-    if text.contains('\0') || controls > 2 + text.len() / 50 {
+    if controls > 2 + text.len() / 20 {
         return Err(not_text("it holds binary data"));
+    }
+    for (character, what) in [('\0', "a NUL byte"), ('\u{1b}', "a terminal's escape code")] {
+        if let Some((before, _)) = text.split_once(character) {
+            return Err(not_text(&format!("line {} holds {what}", before.split('\n').count())));
+        }
     }
     Ok(Decoded { text, warning })
 }
 
 fn unify_lines(text: &str) -> String {
-    // A Windows line ending that was converted twice is `\r\r\n`, and joining files leaves marks inside the text.
+    // Joining files leaves marks inside the text.
     let text = text.replace(BYTE_ORDER_MARK, "");
     let text = text.trim_end_matches(['\n', '\r']).strip_suffix(END_OF_FILE_MARK).unwrap_or(&text);
+    // A Windows line ending that was converted twice is `\r\r\n`.
     if text.contains('\r') {
         text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
     } else {

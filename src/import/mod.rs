@@ -84,7 +84,7 @@ fn read(
     match ending.as_str() {
         "m" => matpower::read(file, &text, warnings),
         "raw" => psse::read(file, &text, warnings),
-        _ => neutral::read(name, text.into_bytes(), Some(file), warnings),
+        _ => neutral::read(name, neutral::without_declared_encoding(text), Some(file), warnings),
     }
 }
 

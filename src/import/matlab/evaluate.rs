@@ -51,7 +51,10 @@ impl Workspace {
             Form::Path(path) => return self.fetch(path, last),
             Form::Last if last.is_some() => Matrix::scalar(last.unwrap_or(0) as f64, span).into(),
             Form::All | Form::Last => return Err(Diagnostic::error("this can only stand in a subscript").at(span)),
-            Form::Unary(operator, operand) => unary(operator, &*self.numbers(operand, last)?, span)?.into(),
+            Form::Unary(operator, operand) => match self.evaluate(operand, last)? {
+                list @ Value::List(_) if *operator == "'" => list,
+                value => unary(operator, &*value.numbers(operand.span)?, span)?.into(),
+            },
             Form::Binary(operator, operands) => self.binary(operator, operands, last, span)?.into(),
             Form::Range(bounds) => self.range(bounds, last, span)?.into(),
             Form::Matrix(rows) => self.concatenate(rows, last, span)?,

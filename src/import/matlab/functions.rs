@@ -54,6 +54,7 @@ fn numeric(name: &str, arguments: &[&Matrix], span: Span) -> Option<Outcome<Matr
     Some(Ok(match (name, arguments) {
         ("pi", []) => Matrix::scalar(std::f64::consts::PI, span),
         ("eps", []) => Matrix::scalar(f64::EPSILON, span),
+        ("nargin", []) => count(0),
         ("numel", [a]) => count(a.entries.len()),
         ("length", [a]) => count(if a.entries.is_empty() { 0 } else { a.rows.max(a.columns) }),
         ("size", [a]) => {

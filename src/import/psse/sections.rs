@@ -61,9 +61,7 @@ impl<'a> RawFile<'a> {
         let mut raw = RawFile::from_header(&header)?;
         // The two title lines are free text, and may be blank.
         reader.lines.nth(1);
-        if raw.revision >= 34 {
-            reader.skip_system_wide_data()?;
-        }
+        reader.skip_system_wide_data(raw.revision)?;
         raw.read_sections(&mut reader)?;
         Ok(raw)
     }
@@ -177,9 +175,11 @@ impl<'a, I: Iterator<Item = (&'a str, Span)>> Reader<I> {
             .hint("a complete file ends with a line `Q`")
     }
 
-    /// Solver settings and rating names, which start with a keyword where a bus starts with its number.
-    fn skip_system_wide_data(&mut self) -> Outcome<()> {
-        let is_setting = |line: &str| !line.trim_start().starts_with(|first: char| first.is_ascii_digit());
+    /// Solver settings and rating names, which start with a keyword where a bus starts with its number. They
+    /// came with revision 34, but some programs write the line that ends them in earlier revisions too.
+    fn skip_system_wide_data(&mut self, revision: i64) -> Outcome<()> {
+        let is_setting =
+            |line: &str| line.is_empty() || (revision >= 34 && line.trim_start().starts_with(char::is_alphabetic));
         while self.lines.next_if(|(line, _)| is_setting(line)).is_some() {}
         if let Some(&(line, span)) = self.lines.peek()
             && starts_with(&Record::split(line, span)?, "0")

@@ -110,7 +110,9 @@ impl Context<'_> {
         let per_unit = |kv: f64| (base_kv > 0.0).then(|| kv / base_kv);
         let nominal_kv = line.number(1, "NOMV", 0.0)?;
         let nominal = if nominal_kv == 0.0 { Some(1.0) } else { per_unit(nominal_kv) };
-        let tap = match (first.code(4, "the winding code CW", 1..=3, 1)?, line.optional(0, "WINDV")?) {
+        // Files converted from MATPOWER keep its zero for a nominal ratio.
+        let stated = line.optional(0, "WINDV")?.filter(|&ratio| ratio != 0.0);
+        let tap = match (first.code(4, "the winding code CW", 1..=3, 1)?, stated) {
             (1 | 2, None) => Some(1.0),
             (1, ratio) => ratio,
             (2, Some(kv)) => per_unit(kv),

@@ -1,20 +1,19 @@
 //! Reads a grid through powerio, and translates its format-neutral network.
 
+mod findings;
+
 use std::{hash::Hash, panic, path::Path};
 
-use powerio_core::{DiagnosticSeverity, PioModule, Source};
-use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel, SourceFormat};
+use powerio_core::{PioModule, Source};
+use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
+    check,
     grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Site, Star},
     unless_any,
 };
 use crate::diagnostic::{Diagnostic, Span};
-
-/// The endings of the codes with which powerio reports equipment that it left out.
-const LOST_EQUIPMENT: [&str; 3] = ["RECORD_DROPPED", "SECTION_UNSUPPORTED", "TABLE_UNSUPPORTED"];
-const WARNINGS_PER_CODE: usize = 3;
 
 /// `file` is the source that holds `bytes`, if they are text.
 pub fn read(
@@ -25,6 +24,19 @@ pub fn read(
 ) -> Result<Grid, Vec<Diagnostic>> {
     let module = parse(Source::from_memory(name, bytes), file)?;
     translate(module, file, warnings)
+}
+
+/// Blanks the encoding in an XML declaration, which is no longer true of the decoded text.
+pub fn without_declared_encoding(mut text: String) -> Vec<u8> {
+    let declaration = text.split_once("?>").map(|(start, _)| start).filter(|start| start.starts_with("<?xml"));
+    let attribute = declaration.and_then(|declaration| {
+        let start = declaration.find("encoding")?;
+        Some(start..start + declaration[start..].match_indices(['"', '\'']).nth(1)?.0 + 1)
+    });
+    if let Some(attribute) = attribute {
+        text.replace_range(attribute.clone(), &" ".repeat(attribute.len()));
+    }
+    text.into_bytes()
 }
 
 pub fn read_folder(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
@@ -38,16 +50,9 @@ fn parse(
     panic::catch_unwind(panic::AssertUnwindSafe(|| source.and_then(powerio_tx::parse)))
         .map_err(|_| Diagnostic::error("the file is malformed in a way that its reader, powerio, does not expect"))?
         .map_err(|error| match error.diagnostics().first() {
-            Some(cause) => Diagnostic::error(cause.message()).at(place(cause, file)),
+            Some(cause) => Diagnostic::error(cause.message()).at(findings::place(cause, file)),
             None => Diagnostic::error(error.to_string()),
         })
-}
-
-fn place(finding: &powerio_core::Diagnostic, file: Option<u32>) -> Span {
-    match (file, finding.spans().first()) {
-        (Some(file), Some(span)) => Span::new(file, span.byte_start() as usize..span.byte_end() as usize),
-        _ => Span::NONE,
-    }
 }
 
 fn translate(
@@ -55,9 +60,9 @@ fn translate(
     file: Option<u32>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
-    let mut errors = relay_findings(module.diagnostics(), file, warnings);
+    let mut errors = findings::relay(module.diagnostics(), file, warnings);
     let mut network = module.into_value();
-    errors.extend(unsupported_equipment(&network));
+    errors.extend(findings::unsupported_equipment(&network));
     unless_any(errors)?;
     network.apply_impedance_correction();
 
@@ -73,45 +78,6 @@ fn translate(
     };
     grid.add_stars(network.transformers_3w().iter().map(star).collect());
     Ok(grid)
-}
-
-/// Passes on powerio's warnings, and returns as errors those that mean a different grid.
-fn relay_findings(
-    findings: &[powerio_core::Diagnostic],
-    file: Option<u32>,
-    warnings: &mut Vec<Diagnostic>,
-) -> Vec<Diagnostic> {
-    let mut errors = Vec::new();
-    let mut counts = indexmap::IndexMap::<&str, usize>::new();
-    for finding in findings {
-        let lost = LOST_EQUIPMENT.iter().any(|ending| finding.code().ends_with(ending));
-        if lost || finding.severity() == DiagnosticSeverity::Error {
-            let title = format!("the grid cannot be read in full: {}", finding.message());
-            errors.push(Diagnostic::error(title).at(place(finding, file)));
-        } else if finding.severity() == DiagnosticSeverity::Warning {
-            let count = counts.entry(finding.code()).or_default();
-            *count += 1;
-            if *count <= WARNINGS_PER_CODE {
-                warnings.push(Diagnostic::warning(finding.message()).at(place(finding, file)));
-            }
-        }
-    }
-    for (code, count) in counts.into_iter().filter(|&(_, count)| count > WARNINGS_PER_CODE) {
-        warnings.push(Diagnostic::warning(format!("{} more warnings of the kind {code}", count - WARNINGS_PER_CODE)));
-    }
-    errors
-}
-
-fn unsupported_equipment(network: &BalancedNetwork) -> Vec<Diagnostic> {
-    let links = network.hvdc().iter().filter(|link| link.in_service);
-    let stores = network.storage().iter().filter(|store| store.in_service);
-    let compensators = network.static_var_compensators().iter().filter(|svc| svc.in_service);
-    links
-        .map(|link| format!("DC line {}-{}", link.from, link.to))
-        .chain(stores.map(|store| format!("the storage unit at bus {}", store.bus)))
-        .chain(compensators.map(|svc| format!("the static var compensator at bus {}", svc.bus)))
-        .map(|device| super::check::unsupported(&device, Span::NONE))
-        .collect()
 }
 
 /// Hands out identifiers that are unique at each bus or corridor: the file's own, or else 1, 2, ...
@@ -145,6 +111,15 @@ fn stated_id(extras: &io::Extras) -> Option<&str> {
     ["id", "pslf_circuit", "LineCircuit"].into_iter().find_map(|key| extras.get(key)?.as_str())
 }
 
+/// The identifiers by which a .dyr file names the units of a .rawx case.
+fn psse_unit_ids(network: &BalancedNetwork) -> FxHashMap<&str, &str> {
+    let metadata = network.detailed_connectivity().iter().flat_map(|details| &details.component_metadata);
+    metadata
+        .filter(|item| item.component.component_type() == "generator")
+        .filter_map(|item| Some((item.component.local_id(), item.properties.get("psse_eqid")?.as_str())))
+        .collect()
+}
+
 fn number(bus: BusId) -> u64 {
     bus.0 as u64
 }
@@ -174,11 +149,12 @@ fn bus(bus: &io::Bus) -> Bus {
 
 fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<Generator> {
     let mut ids = Identifiers::default();
+    let stated = psse_unit_ids(network);
     let translate = |unit: &io::Generator| {
-        let site = ids.site(unit.bus, None, unit.in_service);
+        let site = ids.site(unit.bus, unit.uid.as_deref().and_then(|uid| stated.get(uid).copied()), unit.in_service);
         let cost = unit.cost.as_ref().and_then(|cost| {
             let curve = Cost::from_curve(cost.model, &cost.coeffs);
-            warnings.extend(curve.is_none().then(|| super::check::unusable_cost(&site, Span::NONE)));
+            warnings.extend(curve.is_none().then(|| check::unusable_cost(&site, Span::NONE)));
             curve
         });
         Generator {
@@ -217,16 +193,12 @@ fn loads(network: &BalancedNetwork) -> Result<Vec<Load>, Diagnostic> {
                 p_constant_impedance,
                 q_constant_impedance,
                 ..
-            }) => {
-                // powerio keeps the sign of PSS/E's YQ, which is negative for consumption.
-                let sign = if network.source_format() == SourceFormat::PsseRawx { -1.0 } else { 1.0 };
-                Ok(Load {
-                    site,
-                    power: (p_constant_power, q_constant_power),
-                    current: (p_constant_current, q_constant_current),
-                    impedance: (p_constant_impedance, sign * q_constant_impedance),
-                })
-            }
+            }) => Ok(Load {
+                site,
+                power: (p_constant_power, q_constant_power),
+                current: (p_constant_current, q_constant_current),
+                impedance: (p_constant_impedance, q_constant_impedance),
+            }),
             Some(_) => Err(Diagnostic::error(format!("load {} has an exponential voltage model", site.key()))
                 .hint("state it as constant power, current and impedance")),
         }
