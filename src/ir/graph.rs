@@ -115,7 +115,9 @@ impl Node {
             Node::Var(index) => variables[*index as usize],
             Node::Unary(op, a) => op.apply(value(*a)),
             Node::Binary(op, a, b) => op.apply(value(*a), value(*b)),
-            Node::Select([condition, then, otherwise]) => value(if value(*condition) != 0.0 { *then } else { *otherwise }),
+            Node::Select([condition, then, otherwise]) => {
+                value(if value(*condition) != 0.0 { *then } else { *otherwise })
+            }
             Node::Clamp([x, low, high]) => Binary::Min.apply(Binary::Max.apply(value(*x), value(*low)), value(*high)),
             Node::Sum(terms) => terms.iter().map(|&term| value(term)).sum(),
             Node::Norm(terms) => terms.iter().map(|&term| value(term).powi(2)).sum::<f64>().sqrt(),

@@ -5,9 +5,11 @@
 mod graph;
 mod origin;
 mod problem;
+mod stage;
 mod system;
 
 pub use graph::{Binary, Graph, Id, Node, Unary};
 pub use origin::{Display, Origin};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
+pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{Block, Limit, Link, Phase, Role, Row, RowKind, Slot, System};

@@ -42,4 +42,13 @@ pub struct Display {
 
 impl Display {
     pub const PLAIN: Display = Display { unit: "", factor: 1.0 };
+
+    /// The value with its unit, to five significant digits.
+    pub fn show(self, value: f64) -> String {
+        let shown = value * self.factor;
+        let rounded = format!("{shown:.4e}").parse().unwrap_or(shown) + 0.0;
+        let is_tiny = rounded != 0.0 && rounded.abs() < 1e-4;
+        let number = if is_tiny { format!("{rounded:.1e}") } else { rounded.to_string() };
+        if self.unit.is_empty() { number } else { format!("{number} {}", self.unit) }
+    }
 }

@@ -4,8 +4,8 @@
 //!
 //! | Solve | Rows | Unknown slots |
 //! |---|---|---|
-//! | Power flow | `Both`, `PowerFlow` | states and algebraics with `in_power_flow` |
-//! | Initialisation | `Dynamic`, `Initial` | the other states and algebraics, and settings |
+//! | Power flow | `Both`, `PowerFlow` | those with `in_power_flow` |
+//! | Initialisation | `Dynamic`, `Initial` | the other states, algebraics and settings |
 //! | Steady state | `Both`, `Dynamic`, derivatives zero | states and algebraics |
 //! | Jump | algebraic rows of `Both`, `Dynamic` | algebraics |
 

@@ -1,0 +1,253 @@
+//! Follows imports, translating grid and dynamic-data files on the way.
+
+use super::{Module, Program, Provenance, Request, library, records};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::import::{self, Imported};
+use crate::syntax::ast::{Item, ItemKind};
+use std::collections::HashMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_IMPORT_DEPTH: usize = 64;
+
+/// Reads and decodes a text file of bounded size.
+pub fn read_text(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<String, Diagnostic> {
+    let name = path.display().to_string();
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| Diagnostic::error(format!("cannot read {name}: {error}")))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(Diagnostic::error(format!("{name} is larger than the limit of {} MB", MAX_FILE_BYTES >> 20)));
+    }
+    let decoded = import::decode(&name, &bytes)?;
+    warnings.extend(decoded.warning);
+    Ok(decoded.text)
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Key {
+    Library(String),
+    File(PathBuf),
+}
+
+pub struct Gatherer<'r> {
+    request: &'r Request,
+    program: Program,
+    done: HashMap<Key, Option<usize>>,
+    /// The chain of imports being followed.
+    open: Vec<(Key, String)>,
+    has_network: bool,
+    /// Dynamic-data files still to be read, with the modules reserved for them.
+    dynamics: Vec<(usize, PathBuf, Span)>,
+}
+
+impl<'r> Gatherer<'r> {
+    pub fn new(request: &'r Request) -> Gatherer<'r> {
+        let program = Program::default();
+        Gatherer { request, program, done: HashMap::new(), open: Vec::new(), has_network: false, dynamics: Vec::new() }
+    }
+
+    pub fn gather(mut self) -> Program {
+        let request = self.request;
+        if let Some(folder) = request.library.as_ref().filter(|folder| !folder.is_dir()) {
+            self.report(Diagnostic::error(format!("the library folder {} does not exist", folder.display())));
+        }
+        let mut visible = Vec::new();
+        if import::is_grid_file(&request.model) {
+            visible.extend(self.library("std.standard", Span::NONE));
+            visible.extend(self.network(&request.model, Span::NONE, true));
+        } else {
+            visible.extend(self.file(&request.model, Span::NONE, &[]));
+        }
+        if let Some(network) = request.network.as_ref().filter(|_| !self.has_network) {
+            let (name, model) = (network.display(), request.model.display());
+            let title = format!("{model} has no `network` line for {name} to take the place of");
+            self.report(Diagnostic::error(title).hint("add `network \"grid.m\"` to the model"));
+        }
+        if let Some(dynamics) = request.dynamics.as_ref().filter(|_| !self.has_network) {
+            let module = self.dynamics(dynamics, Span::NONE, &visible);
+            visible.extend(module);
+        }
+        for overlay in &request.overlays {
+            let module = self.file(overlay, Span::NONE, &visible);
+            visible.extend(module);
+        }
+        let settings = self.settings();
+        self.add("the command line".into(), settings, Provenance::User, None, &visible);
+        for (module, path, at) in std::mem::take(&mut self.dynamics) {
+            if !self.program.has_errors() {
+                self.read_dynamics(module, &path, at);
+            }
+        }
+        self.program
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        self.program.diagnostics.push(diagnostic);
+    }
+
+    fn settings(&mut self) -> String {
+        let mut text = String::new();
+        for setting in &self.request.settings {
+            match setting.split_once('=') {
+                Some((name, value)) if !setting.contains('\n') => text += &format!("set {name} = {value}\n"),
+                _ => self.report(Diagnostic::error(format!("`--set {setting}` is not of the form NAME=VALUE"))),
+            }
+        }
+        text
+    }
+
+    /// Loads a module once, refusing cycles.
+    fn once(&mut self, key: Key, name: &str, at: Span, load: impl FnOnce(&mut Self) -> Option<usize>) -> Option<usize> {
+        if let Some(&module) = self.done.get(&key) {
+            return module;
+        }
+        if let Some(first) = self.open.iter().position(|(other, _)| *other == key) {
+            let chain: Vec<&str> = self.open[first..].iter().map(|(_, name)| name.as_str()).chain([name]).collect();
+            let cycle = Diagnostic::error(format!("imports form a cycle: {}", chain.join(" -> "))).at(at);
+            self.report(cycle.hint("move what they share into a file that imports neither"));
+            return None;
+        }
+        if self.open.len() == MAX_IMPORT_DEPTH {
+            self.report(Diagnostic::error(format!("imports are nested more than {MAX_IMPORT_DEPTH} deep")).at(at));
+            return None;
+        }
+        self.open.push((key.clone(), name.into()));
+        let module = load(self);
+        self.open.pop();
+        self.done.insert(key, module);
+        module
+    }
+
+    fn read(&mut self, path: &Path, at: Span) -> Option<String> {
+        if let Some((_, text)) = self.request.buffers.iter().find(|(buffer, _)| buffer == path) {
+            return Some(text.clone());
+        }
+        read_text(path, &mut self.program.diagnostics).map_err(|error| self.report(error.at(at))).ok()
+    }
+
+    fn library(&mut self, name: &str, at: Span) -> Option<usize> {
+        self.once(Key::Library(name.into()), name, at, |this| {
+            let copy = this.request.library.as_ref().map(|folder| library::path_in(folder, name));
+            if let Some(path) = copy.filter(|path| path.is_file()) {
+                let text = this.read(&path, at)?;
+                return Some(this.add(path.display().to_string(), text, Provenance::Library, Some(path), &[]));
+            }
+            let Some(text) = library::embedded(name) else {
+                let unknown = Diagnostic::error(format!("the library has no module `{name}`")).at(at);
+                let known = library::MODULES.iter().map(|(name, _)| *name);
+                this.report(
+                    unknown.suggest(name, known).hint("a file of your own is imported as `import \"file.btt\"`"),
+                );
+                return None;
+            };
+            Some(this.add(name.into(), text.into(), Provenance::Library, None, &[]))
+        })
+    }
+
+    fn file(&mut self, path: &Path, at: Span, visible: &[usize]) -> Option<usize> {
+        let name = path.display().to_string();
+        self.once(Key::File(path.canonicalize().unwrap_or_else(|_| path.into())), &name, at, |this| {
+            let text = this.read(path, at)?;
+            Some(this.add(name.clone(), text, Provenance::User, Some(path.into()), visible))
+        })
+    }
+
+    /// Loads the grid, or the one given in its place.
+    fn network(&mut self, path: &Path, at: Span, is_outermost: bool) -> Option<usize> {
+        self.has_network = true;
+        let path = self.request.network.as_deref().filter(|_| is_outermost).unwrap_or(path);
+        let grid = if import::is_grid_file(path) {
+            let imported = import::grid(path, &mut self.program.sources);
+            let text = self.accept(imported, at)?;
+            self.add(format!("{} (as .btt)", path.display()), text, Provenance::Grid, None, &[])
+        } else {
+            self.file(path, at, &[])?
+        };
+        match self.request.dynamics.as_ref().filter(|_| is_outermost) {
+            Some(dynamics) => self.dynamics(dynamics, Span::NONE, &[grid]),
+            None => Some(grid),
+        }
+    }
+
+    /// Reserves the place at which dynamic data take effect. They are read last, once every module has
+    /// declared its record formats.
+    fn dynamics(&mut self, path: &Path, at: Span, visible: &[usize]) -> Option<usize> {
+        let imports = visible.iter().copied().chain(self.library("std.psse", at)).collect();
+        let provenance = Provenance::Dynamics;
+        self.program.modules.push(Module { file: u32::MAX, provenance, path: None, items: Vec::new(), imports });
+        let module = self.program.modules.len() - 1;
+        self.dynamics.push((module, path.into(), at));
+        Some(module)
+    }
+
+    fn read_dynamics(&mut self, module: usize, path: &Path, at: Span) -> Option<()> {
+        let text = self.read(path, at)?;
+        let file = self.program.sources.add(path.display().to_string(), text.as_str());
+        let formats = records::formats(&self.program);
+        let keys = records::keys(&self.program, &formats);
+        let text = self.accept(
+            import::dynamics(&path.display().to_string(), file, &text, &formats, &keys, &self.request.substitutes),
+            at,
+        )?;
+        let (file, items) = self.parse(format!("{} (as .btt)", path.display()), &text);
+        self.program.modules[module].file = file;
+        self.program.modules[module].items = items;
+        Some(())
+    }
+
+    /// The text of an import, with its messages filed.
+    fn accept(&mut self, imported: Result<Imported, Vec<Diagnostic>>, at: Span) -> Option<String> {
+        match imported {
+            Ok(Imported { btt, warnings }) => {
+                self.program.diagnostics.extend(warnings);
+                Some(btt)
+            }
+            Err(errors) => {
+                let placed = |error: Diagnostic| if error.labels.is_empty() { error.at(at) } else { error };
+                self.program.diagnostics.extend(errors.into_iter().map(placed));
+                None
+            }
+        }
+    }
+
+    fn parse(&mut self, name: String, text: &str) -> (u32, Vec<Item>) {
+        let file = self.program.sources.add(name, text);
+        let (items, errors) = crate::syntax::parse(file, text);
+        self.program.diagnostics.extend(errors);
+        (file, items)
+    }
+
+    /// Parses a text and loads what it imports.
+    fn add(
+        &mut self,
+        name: String,
+        text: String,
+        provenance: Provenance,
+        path: Option<PathBuf>,
+        visible: &[usize],
+    ) -> usize {
+        let (file, items) = self.parse(name, &text);
+        let folder = path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
+        let beside = |file: &str| folder.join(file.replace('\\', "/"));
+        let mut imports = visible.to_vec();
+        for item in &items {
+            let module = match &item.kind {
+                ItemKind::ImportLibrary(names) => {
+                    let names: Vec<&str> = names.iter().map(|name| name.symbol.as_str()).collect();
+                    self.library(&names.join("."), item.span)
+                }
+                ItemKind::ImportFile(file) => self.file(&beside(file), item.span, &[]),
+                ItemKind::Network(file) => self.network(&beside(file), item.span, !self.has_network),
+                ItemKind::Dynamics(_) if self.request.dynamics.is_some() => None,
+                ItemKind::Dynamics(file) => self.dynamics(&beside(file), item.span, &imports),
+                _ => None,
+            };
+            imports.extend(module);
+        }
+        self.program.modules.push(Module { file, provenance, path, items, imports });
+        self.program.modules.len() - 1
+    }
+}

@@ -1,0 +1,79 @@
+//! Gathers a model's files, grid data and library modules into one parsed program.
+//!
+//! This is the only part of the compiler that reads files.
+
+mod gather;
+pub mod library;
+mod records;
+
+use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::syntax::ast::Item;
+pub use gather::read_text;
+use std::path::PathBuf;
+
+/// What to load.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// A `.btt` file, or a grid file that stands for the standard model on that grid.
+    pub model: PathBuf,
+    /// A grid in place of the one that the model names.
+    pub network: Option<PathBuf>,
+    pub dynamics: Option<PathBuf>,
+    /// Pairs of a dynamic model that is unknown and what to read it as.
+    pub substitutes: Vec<(String, String)>,
+    pub overlays: Vec<PathBuf>,
+    /// `NAME=VALUE` overrides.
+    pub settings: Vec<String>,
+    /// A folder whose files take the place of library modules.
+    pub library: Option<PathBuf>,
+    /// Texts that stand in for files, such as an editor's unsaved buffers.
+    pub buffers: Vec<(PathBuf, String)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Provenance {
+    Library,
+    /// Translated from a grid file.
+    Grid,
+    /// Translated from dynamic data. Such a module sees the components of every other.
+    Dynamics,
+    User,
+}
+
+#[derive(Debug)]
+pub struct Module {
+    pub file: u32,
+    pub provenance: Provenance,
+    /// Where it was read from; none for embedded and generated modules.
+    pub path: Option<PathBuf>,
+    pub items: Vec<Item>,
+    pub imports: Vec<usize>,
+}
+
+/// Modules in the order in which they take effect: each after those it imports. The last sees all the others.
+#[derive(Debug, Default)]
+pub struct Program {
+    pub sources: Sources,
+    pub modules: Vec<Module>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Program {
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// Every item with the index of its module, in the order in which they take effect.
+    pub fn items(&self) -> impl Iterator<Item = (usize, &Item)> {
+        self.modules.iter().enumerate().flat_map(|(index, module)| module.items.iter().map(move |item| (index, item)))
+    }
+
+    pub fn is_library(&self, span: Span) -> bool {
+        self.modules.iter().any(|module| module.file == span.file && module.provenance == Provenance::Library)
+    }
+}
+
+/// Loads all that can be loaded. What cannot is among the program's diagnostics.
+pub fn load(request: &Request) -> Program {
+    gather::Gatherer::new(request).gather()
+}

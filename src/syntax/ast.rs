@@ -1,0 +1,350 @@
+//! The syntax tree.
+
+use super::Symbol;
+use crate::diagnostic::Span;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Name {
+    pub symbol: Symbol,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Item {
+    pub kind: ItemKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ItemKind {
+    /// `import std.btt`
+    ImportLibrary(Vec<Name>),
+    /// `import "rules.btt"`
+    ImportFile(String),
+    Network(String),
+    Dynamics(String),
+    Base(Expr),
+    /// A `param` or a `let`.
+    Global(Member),
+    Function(Function),
+    Class(Class),
+    Extend(Extend),
+    Formulation(Name, Vec<Extend>),
+    Instance {
+        family: Name,
+        key: Option<Expr>,
+        value: Expr,
+        loops: Loops,
+    },
+    Table(Table),
+    Replace {
+        target: Expr,
+        value: Expr,
+        loops: Loops,
+    },
+    Set {
+        target: Expr,
+        value: Expr,
+        loops: Loops,
+    },
+    Remove {
+        target: Expr,
+        loops: Loops,
+    },
+    Record(Record),
+    Transition(Vec<Clause>),
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub name: Name,
+    pub parameters: Vec<(Name, Option<Expr>)>,
+    pub body: Expr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClassKind {
+    Component,
+    Block,
+    Problem,
+}
+
+/// A component, block or problem. A block's parameters are its first members.
+#[derive(Debug)]
+pub struct Class {
+    pub kind: ClassKind,
+    pub name: Name,
+    pub parent: Option<Name>,
+    pub members: Vec<Member>,
+}
+
+#[derive(Debug)]
+pub struct Extend {
+    pub target: Vec<Name>,
+    pub members: Vec<Member>,
+}
+
+/// A unit as written, such as `MW` or `1/s`, or one of the words `binary`, `bool` and `text`.
+pub type UnitName = Name;
+
+#[derive(Debug)]
+pub struct Column {
+    pub name: Name,
+    /// A unit, or the family that the column's keys name.
+    pub bracket: Option<UnitName>,
+}
+
+#[derive(Debug)]
+pub struct Table {
+    pub family: Name,
+    pub component: Name,
+    pub columns: Vec<Column>,
+    pub rows: Vec<(Span, Vec<Cell>)>,
+}
+
+#[derive(Debug)]
+pub enum Cell {
+    Default,
+    Number(f64),
+    Bool(bool),
+    Text(Box<str>),
+    List(Box<[f64]>),
+}
+
+#[derive(Debug)]
+pub struct Record {
+    pub model: String,
+    pub target: Vec<Name>,
+    pub component: Name,
+    pub fields: Vec<Column>,
+}
+
+#[derive(Debug)]
+pub struct Clause {
+    pub kind: ClauseKind,
+    pub fields: Vec<(Name, Expr)>,
+    pub loops: Loops,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ClauseKind {
+    Switch { verb: Name, devices: Vec<Expr> },
+    AdjustWithin { control: Expr, reach: Expr },
+    AdjustIn { control: Expr, low: Expr, high: Expr },
+    Observe { value: Expr, is_default: bool },
+}
+
+#[derive(Debug)]
+pub struct Member {
+    pub kind: MemberKind,
+    pub replaces: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParamKind {
+    Param,
+    Control,
+    Tuning,
+    Switch,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UnknownKind {
+    Var,
+    State,
+    Setting,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ConstraintKind {
+    Limit,
+    Equation,
+    Guard,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectiveKind {
+    Minimize,
+    Maximize,
+    Report,
+}
+
+/// What a `drop` applies to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DropKind {
+    Any,
+    Constraint(ConstraintKind),
+    Objective(ObjectiveKind),
+}
+
+#[derive(Debug)]
+pub struct Unknown {
+    pub kind: UnknownKind,
+    pub names: Vec<Name>,
+    pub indices: Loops,
+    pub unit: Option<UnitName>,
+    pub bounds: Option<(Expr, Expr)>,
+    pub start: Option<Expr>,
+    pub plans: Option<Expr>,
+}
+
+#[derive(Debug)]
+pub struct Stage {
+    pub name: Name,
+    pub solver: Name,
+    pub options: Vec<Argument>,
+    pub members: Vec<Member>,
+}
+
+#[derive(Debug)]
+pub enum MemberKind {
+    Port {
+        names: Vec<Name>,
+        component: Name,
+    },
+    Param {
+        kind: ParamKind,
+        names: Vec<Name>,
+        unit: Option<UnitName>,
+        default: Option<Expr>,
+        assumed: bool,
+    },
+    Unknown(Box<Unknown>),
+    Flow {
+        names: Vec<Name>,
+        unit: Option<UnitName>,
+        scale: Option<Expr>,
+    },
+    Part {
+        name: Name,
+        component: Name,
+        default: Expr,
+        assumed: bool,
+    },
+    Let {
+        name: Name,
+        indices: Loops,
+        unit: Option<UnitName>,
+        value: Expr,
+    },
+    Inject {
+        target: Expr,
+        value: Expr,
+    },
+    Constraint {
+        kind: ConstraintKind,
+        name: Name,
+        indices: Loops,
+        relation: Expr,
+    },
+    Equality(Expr),
+    Objective {
+        kind: ObjectiveKind,
+        name: Name,
+        value: Expr,
+    },
+    Initially(Expr),
+    PowerFlow(Vec<Member>),
+    Joins {
+        ends: [Expr; 2],
+        switch: Option<Expr>,
+    },
+    Names(Expr),
+    Action {
+        name: Name,
+        control: Name,
+        value: Expr,
+    },
+    /// `assert` is fatal; `expect` warns.
+    Check {
+        is_fatal: bool,
+        condition: Expr,
+        message: Expr,
+    },
+    Vary(Vec<Name>),
+    Stage(Stage),
+    Branch {
+        condition: Expr,
+        then: Vec<Member>,
+        otherwise: Vec<Member>,
+    },
+    /// With no names, every earlier member of the kind.
+    Drop {
+        kind: DropKind,
+        names: Vec<Name>,
+    },
+    Return(Expr),
+}
+
+/// `for a in x, b in y if condition`. With no binders it runs once.
+#[derive(Debug, Default)]
+pub struct Loops {
+    pub binders: Vec<(Name, Expr)>,
+    pub filter: Option<Box<Expr>>,
+}
+
+#[derive(Debug)]
+pub struct Argument {
+    pub name: Option<Name>,
+    pub value: Expr,
+}
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    At,
+    Range,
+    And,
+    Or,
+    Implies,
+    Is,
+    In,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    Unequal,
+    AtMost,
+    AtLeast,
+    Below,
+    Above,
+}
+
+#[derive(Debug)]
+pub enum Piece {
+    Plain(String),
+    Value(Expr),
+}
+
+#[derive(Debug)]
+pub enum ExprKind {
+    Number(f64, Option<UnitName>),
+    Text(Vec<Piece>),
+    Name(Symbol),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Binary(Operator, Box<[Expr; 2]>),
+    /// `a <= b <= c`
+    Compare(Box<Expr>, Vec<(Comparison, Expr)>),
+    Choice(Box<[Expr; 3]>),
+    Field(Box<Expr>, Name),
+    Index(Box<Expr>, Vec<Expr>),
+    Call(Box<Expr>, Vec<Argument>),
+    List(Vec<Expr>),
+    Comprehension(Box<Expr>, Loops),
+    /// A record, or with a name, a component's parameters.
+    Fields(Option<Name>, Vec<(Name, Expr)>),
+}

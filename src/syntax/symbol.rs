@@ -1,0 +1,49 @@
+//! Interned names, which compare and hash as pointers.
+
+use rustc_hash::FxHashSet;
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+#[derive(Clone, Copy, Eq)]
+pub struct Symbol(&'static str);
+
+impl Symbol {
+    pub fn new(name: &str) -> Symbol {
+        // Names are never freed: a process meets few distinct ones.
+        static NAMES: LazyLock<Mutex<FxHashSet<&'static str>>> = LazyLock::new(Mutex::default);
+        let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&known) = names.get(name) {
+            return Symbol(known);
+        }
+        let stored: &'static str = Box::leak(name.into());
+        names.insert(stored);
+        Symbol(stored)
+    }
+
+    pub fn as_str(self) -> &'static str {
+        self.0
+    }
+}
+
+impl PartialEq for Symbol {
+    fn eq(&self, other: &Symbol) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl std::hash::Hash for Symbol {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_usize(self.0.as_ptr() as usize);
+    }
+}
+
+impl std::fmt::Display for Symbol {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.0)
+    }
+}
+
+impl std::fmt::Debug for Symbol {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.0)
+    }
+}
