@@ -1,0 +1,178 @@
+//! Lists, sets and indexed values: making them, looping over them and looking into them.
+
+use super::scope::Env;
+use super::value::{Map, Value};
+use super::{Evaluator, Outcome};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::syntax::ast::Loops;
+use std::rc::Rc;
+
+type Body<'b, 'p, T> = &'b mut dyn FnMut(&mut Evaluator<'p>, &mut Env) -> Outcome<T>;
+
+impl<'p> Evaluator<'p> {
+    pub(super) fn elements(&mut self, value: &Value, span: Span) -> Outcome<Rc<[Value]>> {
+        match value {
+            Value::List(elements) => Ok(elements.clone()),
+            Value::Map(map) => Ok(map.values().cloned().collect()),
+            Value::Family(family) => {
+                let members = self.families[*family].members.values().copied().collect();
+                Ok(self.in_service(members)?.into_iter().map(Value::Object).collect())
+            }
+            other => self.error(format!("expected a list or a set, but this is {}", other.kind()), span),
+        }
+    }
+
+    /// The leaves of nested lists, or the value itself if it is not a list.
+    pub(super) fn flatten(&mut self, value: &Value, span: Span, leaves: &mut Vec<(Value, Span)>) -> Outcome<()> {
+        if !matches!(value, Value::List(_) | Value::Map(_) | Value::Family(_)) {
+            leaves.push((value.clone(), span));
+            return if leaves.len() > super::MAX_ELEMENTS / 4 { self.allocate(usize::MAX, span) } else { Ok(()) };
+        }
+        self.step(span)?;
+        self.depth += 1;
+        let done =
+            self.elements(value, span).and_then(|all| all.iter().try_for_each(|one| self.flatten(one, span, leaves)));
+        self.depth -= 1;
+        done
+    }
+
+    /// Runs `body` for every binding of the loop variables that passes the filter.
+    pub(super) fn each(&mut self, loops: &'p Loops, env: &mut Env, body: Body<'_, 'p, ()>) -> Outcome<()> {
+        self.each_from(loops, 0, env, body)
+    }
+
+    fn each_from(&mut self, loops: &'p Loops, level: usize, env: &mut Env, body: Body<'_, 'p, ()>) -> Outcome<()> {
+        let Some((name, set)) = loops.binders.get(level) else {
+            return if self.passes(loops, env)? { body(self, env) } else { Ok(()) };
+        };
+        let elements = self.evaluate(set, env)?;
+        for element in self.elements(&elements, set.span)?.iter() {
+            self.step(set.span)?;
+            env.locals.push((name.symbol, element.clone()));
+            let done = self.each_from(loops, level + 1, env, body);
+            env.locals.pop();
+            done?;
+        }
+        Ok(())
+    }
+
+    fn passes(&mut self, loops: &'p Loops, env: &mut Env) -> Outcome<bool> {
+        loops.filter.as_ref().map_or(Ok(true), |filter| self.condition(filter, env))
+    }
+
+    pub(super) fn collect<T>(
+        &mut self,
+        loops: &'p Loops,
+        env: &mut Env,
+        mut body: impl FnMut(&mut Self, &mut Env) -> Outcome<T>,
+    ) -> Outcome<Vec<T>> {
+        let mut results = Vec::new();
+        let span = loops.binders.first().map_or(Span::NONE, |(_, set)| set.span);
+        self.each(loops, env, &mut |this, env| {
+            results.push(body(this, env)?);
+            this.allocate(1, span)
+        })?;
+        Ok(results)
+    }
+
+    /// The value of `body`, or with indices, a map of its values with one level per index.
+    pub(super) fn indexed(&mut self, indices: &'p Loops, env: &mut Env, body: Body<'_, 'p, Value>) -> Outcome<Value> {
+        Ok(self.indexed_from(indices, 0, env, body)?.unwrap_or(Value::None))
+    }
+
+    fn indexed_from(
+        &mut self,
+        indices: &'p Loops,
+        level: usize,
+        env: &mut Env,
+        body: Body<'_, 'p, Value>,
+    ) -> Outcome<Option<Value>> {
+        let Some((name, set)) = indices.binders.get(level) else {
+            return self.passes(indices, env)?.then(|| body(self, env)).transpose();
+        };
+        let elements = self.evaluate(set, env)?;
+        let mut map = Map::default();
+        for element in self.elements(&elements, set.span)?.iter() {
+            let Some(key) = element.key() else {
+                return self.error(
+                    format!("an index is a number, a text or an instance, but this holds {}", element.kind()),
+                    set.span,
+                );
+            };
+            self.allocate(2, set.span)?;
+            if !map.contains_key(&key) {
+                env.locals.push((name.symbol, element.clone()));
+                let value = self.indexed_from(indices, level + 1, env, body);
+                env.locals.pop();
+                map.extend(value?.map(|value| (key, value)));
+            }
+        }
+        Ok(Some(Value::Map(Rc::new(map))))
+    }
+
+    /// The loop variables in scope, as the index of a row or a variable.
+    pub(super) fn index_text(&self, env: &Env) -> Box<str> {
+        let mut text = String::new();
+        for (position, (_, value)) in env.locals.iter().enumerate() {
+            if position > 0 {
+                text.push(',');
+            }
+            text += &self.show(value);
+        }
+        text.into()
+    }
+
+    pub(super) fn index(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
+        match base {
+            Value::Family(family) => {
+                let key = self.key_text(key, span)?;
+                Ok(Value::Object(self.instance(*family, &key, span)?))
+            }
+            Value::Map(map) => match key.key().and_then(|key| map.get(&key)) {
+                Some(value) => Ok(value.clone()),
+                None => self.error(format!("there is no entry for {}", self.show(key)), span),
+            },
+            Value::List(elements) => {
+                let position = self.whole_number(key, span)?;
+                match usize::try_from(position - 1).ok().and_then(|position| elements.get(position)) {
+                    Some(element) => Ok(element.clone()),
+                    None => self.fail(
+                        Diagnostic::error(format!("there is no element {position} in a list of {}", elements.len()))
+                            .at(span)
+                            .hint("lists count from 1"),
+                    ),
+                }
+            }
+            Value::At(snapshot, inner) => {
+                let value = self.index(inner, key, span)?;
+                self.read_at(*snapshot, value, span)
+            }
+            other => self.error(format!("this is {}, which takes no index", other.kind()), span),
+        }
+    }
+
+    pub(super) fn whole_number(&mut self, value: &Value, span: Span) -> Outcome<i64> {
+        let scalar = self.scalar(value, span)?;
+        match self.constant(scalar, span)? {
+            number if number.fract() == 0.0 && number.abs() < 1e15 => Ok(number as i64),
+            number => self.error(format!("expected a whole number, but this is {number}"), span),
+        }
+    }
+
+    /// `low..high`, with both ends.
+    pub(super) fn range(&mut self, low: &Value, high: &Value, span: Span) -> Outcome<Value> {
+        let (low, high) = (self.whole_number(low, span)?, self.whole_number(high, span)?);
+        self.allocate(usize::try_from(high - low + 1).unwrap_or(0), span)?;
+        Ok((low..=high).map(|number| Value::number(number as f64)).collect())
+    }
+
+    pub(super) fn contains(&mut self, set: &Value, element: &Value, span: Span) -> Outcome<Value> {
+        let Some(key) = element.key() else {
+            return self.error(format!("cannot look for {} in a set", element.kind()), span);
+        };
+        Ok(Value::Bool(match set {
+            Value::Map(map) => map.contains_key(&key),
+            _ => self.elements(set, span)?.iter().any(|other| other.key().as_ref() == Some(&key)),
+        }))
+    }
+}

@@ -1,0 +1,198 @@
+//! Families of instances, such as `line`, and finding one by its key or by another of its names.
+
+use super::class::Sort;
+use super::scope::Env;
+use super::value::Value;
+use super::{Evaluator, Outcome, protocol};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::syntax::Symbol;
+use crate::syntax::ast::{MemberKind, Name};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::rc::Rc;
+
+pub struct Family {
+    pub name: Symbol,
+    pub members: IndexMap<Rc<str>, usize, FxBuildHasher>,
+    /// The instance, if it was declared without a key.
+    pub single: Option<usize>,
+    /// Built from the `names` of the members when a key is first not found.
+    pub aliases: Option<FxHashMap<Rc<str>, Vec<usize>>>,
+}
+
+/// What a verb such as `open` does to one instance.
+#[derive(Clone, Debug)]
+pub struct Action {
+    pub verb: &'static str,
+    pub key: String,
+    pub slot: u32,
+    pub value: f64,
+    pub(super) object: usize,
+}
+
+impl<'p> Evaluator<'p> {
+    pub(super) fn declare_family(&mut self, name: Name) {
+        self.scopes.families.entry(name.symbol).or_insert_with(|| {
+            self.families.push(Family { name: name.symbol, members: IndexMap::default(), single: None, aliases: None });
+            self.families.len() - 1
+        });
+    }
+
+    /// Whether an instance is part of the network.
+    pub(super) fn is_in_service(&mut self, object: usize) -> Outcome<bool> {
+        static NAME: std::sync::LazyLock<Symbol> = std::sync::LazyLock::new(|| Symbol::new(protocol::IN_SERVICE));
+        let span = self.objects[object].span;
+        if self.objects[object].is_removed {
+            return Ok(false);
+        }
+        self.member(object, *NAME, span)?.map_or(Ok(true), |value| self.truth(&value, span))
+    }
+
+    /// The declared instances, in the order of their declaration.
+    pub(super) fn declared(&self) -> Vec<usize> {
+        self.network.declared.clone()
+    }
+
+    pub(super) fn in_service(&mut self, objects: Vec<usize>) -> Outcome<Vec<usize>> {
+        let mut kept = Vec::with_capacity(objects.len());
+        for object in objects {
+            if self.is_in_service(object)? {
+                kept.push(object);
+            }
+        }
+        Ok(kept)
+    }
+
+    /// A number or a text as a key.
+    pub(super) fn key_text(&mut self, key: &Value, span: Span) -> Outcome<Rc<str>> {
+        match key {
+            Value::Text(text) => Ok(text.clone()),
+            Value::Scalar(scalar) if scalar.value().is_some() => Ok(self.show(key).into()),
+            _ => self.error(format!("a key is a number or a text, but this is {}", key.kind()), span),
+        }
+    }
+
+    pub(super) fn instance(&mut self, family: usize, key: &str, span: Span) -> Outcome<usize> {
+        let matches = self.matches(family, key)?;
+        let what = self.families[family].name.as_str();
+        self.only_match(&matches, what, key, &[family], span)
+    }
+
+    fn matches(&mut self, family: usize, key: &str) -> Outcome<Vec<usize>> {
+        if let Some(&object) = self.families[family].members.get(key) {
+            return Ok(vec![object]);
+        }
+        if self.families[family].aliases.is_none() {
+            self.families[family].aliases = Some(FxHashMap::default());
+            self.families[family].aliases = Some(self.aliases(family)?);
+        }
+        let matches =
+            self.families[family].aliases.as_ref().and_then(|aliases| aliases.get(key)).cloned().unwrap_or_default();
+        // A unit that is off does not make the name of its running neighbour ambiguous.
+        let running = self.in_service(matches.clone())?;
+        Ok(if running.is_empty() { matches } else { running })
+    }
+
+    fn aliases(&mut self, family: usize) -> Outcome<FxHashMap<Rc<str>, Vec<usize>>> {
+        let mut aliases: FxHashMap<Rc<str>, Vec<usize>> = FxHashMap::default();
+        for object in self.families[family].members.values().copied().collect::<Vec<_>>() {
+            for index in 0..self.classes[self.objects[object].class].entries.len() {
+                let entry = self.entry(object, index);
+                let (MemberKind::Names(names), module) = (&entry.member.kind, entry.module) else { continue };
+                if !self.applies(object, index)? {
+                    continue;
+                }
+                let list = self.evaluate(names, &mut Env::new(module, Some(object)))?;
+                for name in self.elements(&list, names.span)?.iter() {
+                    let holders = aliases.entry(self.key_text(name, names.span)?).or_default();
+                    if holders.last() != Some(&object) {
+                        holders.push(object);
+                    }
+                }
+            }
+        }
+        Ok(aliases)
+    }
+
+    fn only_match(
+        &mut self,
+        matches: &[usize],
+        what: &str,
+        key: &str,
+        families: &[usize],
+        span: Span,
+    ) -> Outcome<usize> {
+        match matches {
+            [object] => Ok(*object),
+            [] => {
+                let names = families.iter().map(|&family| &self.families[family]).flat_map(|family| {
+                    family.members.keys().chain(family.aliases.iter().flat_map(|aliases| aliases.keys()))
+                });
+                let unknown = Diagnostic::error(format!("there is no {what} {key}")).at(span);
+                let unknown = if key.len() > 2 { unknown.suggest(key, names.map(|name| &**name)) } else { unknown };
+                self.fail(unknown)
+            }
+            _ => {
+                let choices: Vec<&str> = matches.iter().map(|&object| &*self.objects[object].key).collect();
+                self.error(format!("{what} {key} is ambiguous: it could be {}", choices.join(" or ")), span)
+            }
+        }
+    }
+
+    fn knows_verb(&self, object: usize, verb: Symbol) -> bool {
+        self.classes[self.objects[object].class].named.contains_key(&(Sort::Action, verb))
+    }
+
+    /// What a verb does to the instance that a user names on the command line, as in `open 7-8:1`.
+    pub fn action_named(&mut self, verb: &str, key: &str) -> Outcome<Action> {
+        let verb = Name { symbol: Symbol::new(verb), span: Span::NONE };
+        let knows = |family: &usize| {
+            self.families[*family].members.values().any(|&object| self.knows_verb(object, verb.symbol))
+        };
+        let families: Vec<usize> = (0..self.families.len()).filter(knows).collect();
+        let Some(&first) = families.first() else {
+            let names = self.classes.iter().flat_map(|class| class.named.keys());
+            let verbs = names.filter(|(sort, _)| *sort == Sort::Action).map(|(_, verb)| verb.as_str());
+            let unknown = Diagnostic::error(format!("nothing in the model can `{}`", verb.symbol));
+            let unknown = unknown.suggest(verb.symbol.as_str(), verbs);
+            return self.fail(unknown);
+        };
+        let mut matches = Vec::new();
+        for &family in &families {
+            matches.extend(self.matches(family, key)?);
+        }
+        let object = self.only_match(&matches, self.families[first].name.as_str(), key, &families, Span::NONE)?;
+        self.action(object, verb, Span::NONE)
+    }
+
+    /// Everything that a verb can do to the network.
+    pub fn actions(&mut self) -> Outcome<Vec<Action>> {
+        let mut actions = Vec::new();
+        for object in self.in_service(self.declared())? {
+            let names = self.classes[self.objects[object].class].entries.iter().filter_map(|entry| entry.name);
+            for (_, verb) in names.filter(|(sort, _)| *sort == Sort::Action).collect::<Vec<_>>() {
+                if self.in_force(object, Sort::Action, verb.symbol)?.is_some() {
+                    actions.push(self.action(object, verb, verb.span)?);
+                }
+            }
+        }
+        Ok(actions)
+    }
+
+    pub(super) fn action(&mut self, object: usize, verb: Name, span: Span) -> Outcome<Action> {
+        let name = self.objects[object].name.clone();
+        let entry = self.in_force(object, Sort::Action, verb.symbol)?.map(|index| self.entry(object, index));
+        let Some((MemberKind::Action { control, value, .. }, module)) =
+            entry.map(|entry| (&entry.member.kind, entry.module))
+        else {
+            return self.error(format!("{name} cannot `{}`", verb.symbol), span);
+        };
+        if !self.is_in_service(object)? {
+            return self.error(format!("{name} is out of service, so it cannot `{}`", verb.symbol), span);
+        }
+        let input = self.field_of(object, *control)?;
+        let (slot, unit) = self.input_slot(&input, control.span)?;
+        let value = self.constant_in(value, unit, &mut Env::new(module, Some(object)))?;
+        Ok(Action { verb: verb.symbol.as_str(), key: self.objects[object].key.to_string(), slot, value, object })
+    }
+}

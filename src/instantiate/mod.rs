@@ -1,0 +1,212 @@
+//! Turns a parsed program into IR by evaluating it: names are resolved, units checked, sets expanded, and
+//! whatever depends on an unknown is left behind as an expression graph.
+//!
+//! This module knows no solver and reads no file. Of the library it knows only the names in `protocol`.
+
+mod arithmetic;
+mod builtin;
+mod class;
+mod collection;
+mod declare;
+mod elaborate;
+mod expression;
+mod family;
+mod member;
+mod problem;
+pub mod protocol;
+mod relation;
+mod scope;
+mod sheet;
+mod slot;
+mod snapshot;
+mod transition;
+pub mod unit;
+mod value;
+
+use crate::diagnostic::{Diagnostic, Span};
+use crate::ir::{Problem, System};
+use crate::load::Program;
+pub use builtin::BUILTINS;
+pub use family::Action;
+pub use member::Assumption;
+pub use problem::{Process, Shape, StageHead};
+use rustc_hash::{FxHashMap, FxHashSet};
+pub use sheet::{Cell, Sheet};
+pub use transition::Switchings;
+
+/// The most evaluation steps, instances and expression nodes in one model, and the deepest evaluation.
+const MAX_STEPS: u64 = 400_000_000;
+const MAX_OBJECTS: usize = 1_000_000;
+const MAX_NODES: usize = 20_000_000;
+const MAX_ELEMENTS: usize = 20_000_000;
+const MAX_DEPTH: usize = 5000;
+const MAX_ERRORS: usize = 50;
+
+/// Evaluation has failed, and the reason is among the diagnostics.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop;
+pub type Outcome<T> = Result<T, Stop>;
+
+/// Solves a problem whose solution the model itself asks for, giving a value per variable.
+pub type Solver = std::rc::Rc<dyn Fn(&Problem) -> Result<Vec<f64>, Vec<Diagnostic>>>;
+
+pub struct Evaluator<'p> {
+    pub program: &'p Program,
+    pub diagnostics: Vec<Diagnostic>,
+    /// The network. Its graph goes on growing as problems and sheets name new quantities.
+    pub system: System,
+    /// The system base in MVA.
+    pub base: f64,
+    /// Inputs that a transition already under way has moved. Set it before any stage is instantiated.
+    pub current: FxHashMap<u32, f64>,
+    scopes: scope::Scopes<'p>,
+    classes: Vec<class::Class<'p>>,
+    objects: Vec<member::Object>,
+    families: Vec<family::Family>,
+    network: elaborate::Network,
+    /// The problem being instantiated.
+    build: Option<problem::Build>,
+    solver: Solver,
+    solutions: FxHashMap<usize, usize>,
+    assumptions: member::Assumptions,
+    /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
+    is_declaring: bool,
+    /// Objects whose members were evaluated since the last edit.
+    touched: Vec<usize>,
+    /// The instances being evaluated and the calls being made, outermost first.
+    trace: Vec<Frame>,
+    reported: FxHashSet<Span>,
+    steps: u64,
+    elements: usize,
+    depth: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Frame {
+    Object(usize),
+    Call(Span),
+}
+
+impl<'p> Evaluator<'p> {
+    pub fn new(program: &'p Program, solver: Solver) -> Evaluator<'p> {
+        Evaluator {
+            program,
+            diagnostics: Vec::new(),
+            system: System::default(),
+            base: 100.0,
+            current: FxHashMap::default(),
+            scopes: scope::Scopes::default(),
+            classes: Vec::new(),
+            objects: Vec::new(),
+            families: Vec::new(),
+            network: elaborate::Network::default(),
+            build: None,
+            solver,
+            solutions: FxHashMap::default(),
+            assumptions: member::Assumptions::default(),
+            is_declaring: true,
+            touched: Vec::new(),
+            trace: Vec::new(),
+            reported: FxHashSet::default(),
+            steps: 0,
+            elements: 0,
+            depth: 0,
+        }
+    }
+
+    /// Builds the network and reads the transition, if there is one.
+    pub fn instantiate(&mut self, switchings: &Switchings) -> Outcome<()> {
+        self.resolve_names();
+        self.checkpoint()?;
+        self.declare_instances();
+        self.checkpoint()?;
+        self.is_declaring = false;
+        self.read_transition(switchings);
+        self.elaborate_network();
+        self.checkpoint()
+    }
+
+    /// Stops if any error has been reported, so that one phase's errors do not breed in the next.
+    fn checkpoint(&self) -> Outcome<()> {
+        if self.diagnostics.iter().any(Diagnostic::is_error) { Err(Stop) } else { Ok(()) }
+    }
+
+    /// Files a message, once for each place however many instances run into it.
+    fn report(&mut self, mut diagnostic: Diagnostic) -> Stop {
+        let place = diagnostic.labels.first().map(|label| label.0);
+        let is_new = place.map_or(!self.diagnostics.contains(&diagnostic), |span| self.reported.insert(span));
+        if !is_new || (self.diagnostics.len() >= MAX_ERRORS && self.checkpoint().is_err()) {
+            return Stop;
+        }
+        if place.is_some_and(|span| self.program.is_library(span)) {
+            diagnostic = self.with_user_context(diagnostic);
+        }
+        self.diagnostics.push(diagnostic);
+        Stop
+    }
+
+    fn fail<T>(&mut self, diagnostic: Diagnostic) -> Outcome<T> {
+        Err(self.report(diagnostic))
+    }
+
+    fn error<T>(&mut self, title: impl Into<String>, span: Span) -> Outcome<T> {
+        self.fail(Diagnostic::error(title).at(span))
+    }
+
+    /// A fault inside the library usually comes from what the user gave it, so point there too.
+    fn with_user_context(&self, diagnostic: Diagnostic) -> Diagnostic {
+        let frames = self.trace.iter().rev().map(|frame| match *frame {
+            Frame::Object(object) => (self.objects[object].span, format!("in {}", self.objects[object].name)),
+            Frame::Call(span) => (span, "called here".into()),
+        });
+        match frames.into_iter().find(|(span, _)| *span != Span::NONE && !self.program.is_library(*span)) {
+            Some((span, text)) if diagnostic.labels.iter().all(|label| label.0 != span) => diagnostic.label(span, text),
+            _ => diagnostic,
+        }
+    }
+
+    fn within<T>(&mut self, frame: Frame, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.trace.push(frame);
+        let result = work(self);
+        self.trace.pop();
+        result
+    }
+
+    /// Accounts for the elements of a new collection, or the characters of a new text.
+    fn allocate(&mut self, elements: usize, span: Span) -> Outcome<()> {
+        self.elements = self.elements.saturating_add(elements);
+        if self.elements > MAX_ELEMENTS {
+            return self.exceeded(format!("the model's lists and sets hold more than {MAX_ELEMENTS} elements"), span);
+        }
+        Ok(())
+    }
+
+    /// Counts one step of evaluation against the limits on size.
+    fn step(&mut self, span: Span) -> Outcome<()> {
+        self.steps += 1;
+        if self.steps > MAX_STEPS {
+            return self.exceeded(format!("the model takes more than {MAX_STEPS} steps to instantiate"), span);
+        }
+        if self.depth > MAX_DEPTH {
+            let title = format!("evaluation is nested more than {MAX_DEPTH} deep");
+            return self.fail(Diagnostic::error(title).at(span).hint("does a function call itself without end?"));
+        }
+        let nodes = self.system.graph.len() + self.build.as_ref().map_or(0, |build| build.stage.problem.graph.len());
+        if nodes > MAX_NODES {
+            return self.exceeded(format!("the model has more than {MAX_NODES} operations"), span);
+        }
+        if self.objects.len() > MAX_OBJECTS {
+            return self.exceeded(format!("the model has more than {MAX_OBJECTS} instances"), span);
+        }
+        Ok(())
+    }
+
+    /// Reports a limit on size once, and makes all further evaluation fail at its first step.
+    fn exceeded(&mut self, title: String, span: Span) -> Outcome<()> {
+        if self.steps < 2 * MAX_STEPS {
+            self.steps = 2 * MAX_STEPS;
+            self.report(Diagnostic::error(title).at(span));
+        }
+        Err(Stop)
+    }
+}

@@ -1,0 +1,15 @@
+//! The names that the compiler and the library agree on.
+
+/// The components that the clauses of a `transition` become instances of.
+pub const SWITCHING: &str = "Switching";
+pub const ADJUSTMENT: &str = "Adjustment";
+pub const OUTPUT: &str = "Output";
+
+/// An instance whose parameter of this name is false is left out of the network and of every set.
+pub const IN_SERVICE: &str = "in_service";
+
+/// Parameters of a staged problem that the runtime fills in: the number of episodes, how many lines the
+/// search may switch and switch back, and which lines a given plan switches.
+pub const EPISODE_COUNT: &str = "episode_count";
+pub const DETOURS: &str = "detours";
+pub const SWITCHED: &str = "switched";
