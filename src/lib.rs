@@ -1,6 +1,9 @@
 //! bttc, a model compiler for power grids.
 #![allow(dead_code, unused_imports)]
 
+#[doc(hidden)]
+pub mod cli;
+
 mod dae;
 
 mod diagnostic;
@@ -9,12 +12,22 @@ mod emit;
 
 mod import;
 
+mod instantiate;
+
 mod ir;
 
 mod kernel;
 
 mod linalg;
 
+mod load;
+
 mod lower;
 
+mod model;
+
+mod output;
+
 mod solve;
+
+mod syntax;

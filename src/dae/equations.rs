@@ -28,13 +28,13 @@ pub struct Equations {
 impl Equations {
     pub fn power_flow(system: &System, limiters: Limiters) -> Equations {
         let rows = rows_in(system, [Phase::Both, Phase::PowerFlow]);
-        let unknowns = slots_where(system, |slot| moves(slot) && slot.in_power_flow);
+        let unknowns = slots_where(system, |slot| slot.in_power_flow);
         Equations::new("the power flow", system, compile(system, &rows, limiters), 0, rows, unknowns, 0)
     }
 
     pub fn initialisation(system: &System) -> Equations {
         let rows = rows_in(system, [Phase::Dynamic, Phase::Initial]);
-        let unknowns = slots_where(system, |slot| moves(slot) && !slot.in_power_flow || slot.role == Role::Setting);
+        let unknowns = slots_where(system, |slot| (moves(slot) || slot.role == Role::Setting) && !slot.in_power_flow);
         Equations::new("the initialisation", system, compile(system, &rows, Limiters::Ignore), 0, rows, unknowns, 0)
     }
 

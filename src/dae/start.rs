@@ -21,7 +21,7 @@ pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failu
         let limited = Equations::power_flow(system, Limiters::Keep);
         point = Newton::new(system, &limited, None).search(&point, [Steps::Full, Steps::Damped])?;
     }
-    guess(system, &mut point, |slot| slot.in_power_flow && slot.role != Role::Setting);
+    guess(system, &mut point, |slot| slot.in_power_flow);
     Ok(point)
 }
 

@@ -32,8 +32,8 @@ fn buses(rows: &[Bus]) -> String {
         // A dead bus is often stored at zero, from where no power flow can start.
         .column("v_start", |bus| number(if bus.voltage > 0.0 { bus.voltage } else { 1.0 }))
         .column("angle_start [deg]", |bus| number(bus.angle))
-        .unless("v_min", "0.9", |bus| optional(bus.v_min))
-        .unless("v_max", "1.1", |bus| optional(bus.v_max))
+        .unless("v_min", "_", |bus| optional(bus.v_min))
+        .unless("v_max", "_", |bus| optional(bus.v_max))
         .unless("swing", "false", |bus| (bus.kind == BusKind::Swing).to_string())
         .unless("area", "1", |bus| bus.area.to_string())
         .unless("zone", "1", |bus| bus.zone.to_string())

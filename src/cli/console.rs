@@ -1,0 +1,90 @@
+//! Printing: results to stdout, messages to stderr.
+
+use crate::diagnostic::{Diagnostic, Sources};
+use crate::model::{Fault, Model, Verdict};
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+
+#[derive(Default)]
+pub struct Console {
+    /// The texts that messages point into.
+    pub sources: Sources,
+    /// Whether results are printed as JSON. A fault then is too.
+    pub json: bool,
+    has_printed: std::sync::atomic::AtomicBool,
+}
+
+impl Console {
+    /// Prints a result. A reader that has gone away, as `head` does, is no error.
+    pub fn print(&self, text: &str) -> Result<(), Fault> {
+        self.has_printed.store(true, std::sync::atomic::Ordering::Relaxed);
+        let mut stdout = std::io::stdout().lock();
+        match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Fault::bad_input(format!("cannot write the result: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Fault> {
+        self.print(&(serde_json::to_string_pretty(value).map_err(|error| Fault::bad_input(error.to_string()))? + "\n"))
+    }
+
+    /// Prints a line of progress or context.
+    pub fn note(&self, text: &str) {
+        let _ = writeln!(std::io::stderr(), "{text}");
+    }
+
+    pub fn report(&self, diagnostics: &[Diagnostic]) {
+        let colour =
+            std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        for diagnostic in diagnostics {
+            let _ = std::io::stderr().write_all(diagnostic.render(&self.sources, colour).as_bytes());
+        }
+    }
+
+    /// Says which data the library's typical values stood in for.
+    pub fn report_assumptions(&self, model: &Model) {
+        let lines = model.assumption_lines();
+        if !lines.is_empty() {
+            self.note(&format!("Assumed, because the model does not give them:\n  {}", lines.join("\n  ")));
+        }
+    }
+
+    pub fn fail(&self, fault: &Fault) -> ExitCode {
+        self.report(&fault.diagnostics);
+        if self.json && !self.has_printed.load(std::sync::atomic::Ordering::Relaxed) {
+            let messages: Vec<_> = fault.diagnostics.iter().map(|diagnostic| self.as_json(diagnostic)).collect();
+            let status = if fault.verdict == Verdict::No { "failed" } else { "error" };
+            let _ = self.print_json(&serde_json::json!({ "status": status, "diagnostics": messages }));
+        }
+        ExitCode::from(if fault.verdict == Verdict::No { 1 } else { 2 })
+    }
+
+    pub fn as_json(&self, diagnostic: &Diagnostic) -> serde_json::Value {
+        serde_json::json!({
+            "severity": if diagnostic.is_error() { "error" } else { "warning" },
+            "message": diagnostic.title,
+            "place": diagnostic.labels.first().and_then(|(span, _)| self.sources.place(*span)),
+            "hints": diagnostic.hints,
+        })
+    }
+}
+
+/// Lays rows out in columns. Those named in `numeric` are aligned to the right.
+pub fn table(rows: &[Vec<String>], numeric: impl Fn(usize) -> bool) -> String {
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let widths: Vec<usize> = (0..columns).map(|column| width(column).unwrap_or(0)).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate();
+        let padded = cells.map(
+            |(column, (cell, &width))| {
+                if numeric(column) { format!("{cell:>width$}") } else { format!("{cell:<width$}") }
+            },
+        );
+        padded.collect::<Vec<_>>().join("  ").trim_end().to_string() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,68 @@
+//! The command line. Results go to stdout, and progress and diagnostics to stderr.
+
+mod compile;
+mod console;
+mod import;
+mod modes;
+mod options;
+mod powerflow;
+mod simulate;
+
+use crate::model::{self, Fault};
+use clap::{Parser, Subcommand};
+use console::Console;
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  bttc run examples/ieee9.btt -o plan
+  bttc run case118.m --open 103-110,35-37 --close 43-44,100-103 -o plan
+  bttc simulate grid.raw --dyr grid.dyr --event '1 open 7-8:1' --until 12 -o swing
+
+Exit codes: 0 done; 1 the input is sound but the answer is no; 2 bad input or usage.";
+
+/// A model compiler for power grids. It plans topology transitions that are feasible, stable and smooth.
+#[derive(Parser)]
+#[command(name = "bttc", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Report the mistakes in a model
+    Check(compile::Check),
+    /// Write a model's IR, matrices, solver files or simulation code
+    Compile(compile::Compile),
+    /// Solve the power flow
+    Powerflow(powerflow::Powerflow),
+    /// Simulate events in time
+    Simulate(simulate::Simulate),
+    /// List the eigenvalues of the linearised network
+    Modes(modes::Modes),
+    /// Write a grid file as .btt text
+    Import(import::Import),
+}
+
+impl Command {
+    fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        match self {
+            Command::Check(command) => command.execute(console),
+            Command::Compile(command) => command.execute(console),
+            Command::Powerflow(command) => command.execute(console),
+            Command::Simulate(command) => command.execute(console),
+            Command::Modes(command) => command.execute(console),
+            Command::Import(command) => command.execute(console),
+        }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    let mut console = Console::default();
+    match model::with_stack(|| command.execute(&mut console)).and_then(|outcome| outcome) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(fault) => console.fail(&fault),
+    }
+}

@@ -1,0 +1,154 @@
+//! The options that say which model to load and how.
+
+use super::console::Console;
+use crate::instantiate::Switchings;
+use crate::kernel::Limiters;
+use crate::load::{self, Program, Request};
+use crate::model::{Fault, Model};
+use crate::solve::{NlpSolver, Settings};
+use clap::{Args, ValueEnum};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+#[derive(Args, Clone)]
+pub struct ModelOptions {
+    /// A .btt file, or a grid file (.m, .raw, ...) for the standard model on that grid
+    pub model: PathBuf,
+    /// A grid in place of the one that the model names
+    #[arg(long, value_name = "GRID")]
+    pub network: Option<PathBuf>,
+    /// PSS/E dynamic data for the grid
+    #[arg(long, value_name = "FILE")]
+    pub dyr: Option<PathBuf>,
+    /// Read an unknown dynamic model as another, or as `typical`; `*` stands for all
+    #[arg(long, value_name = "MODEL=OTHER", value_parser = pair)]
+    pub substitute: Vec<(String, String)>,
+    /// Extensions and overrides to lay over the model
+    #[arg(long, value_name = "FILE.btt")]
+    pub with: Vec<PathBuf>,
+    /// Change a parameter, as in --set 'time_budget=60 s'
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<String>,
+    /// A folder whose files take the place of library modules [env: BTTC_LIBRARY]
+    #[arg(long, value_name = "DIR")]
+    pub library: Option<PathBuf>,
+    /// Lines to open, as FROM-TO or FROM-TO:CIRCUIT; with --close, these replace the model's lists
+    #[arg(long, value_name = "LINES")]
+    pub open: Vec<String>,
+    /// Lines to close
+    #[arg(long, value_name = "LINES")]
+    pub close: Vec<String>,
+    /// s1 is the full method; s2, s3 and s4 adjust nothing and take the best, the statically best and the worst order
+    #[arg(long, value_parser = ["s1", "s2", "s3", "s4"], ignore_case = true)]
+    pub scheme: Option<String>,
+    /// How the first stage is solved
+    #[arg(long, value_parser = ["search", "misocp"])]
+    pub method: Option<String>,
+    /// Keep generators inside their reactive ranges in the initial power flow
+    #[arg(long)]
+    pub q_limits: bool,
+    /// The solver for nonlinear programs
+    #[arg(long, value_enum, default_value_t = Nlp::Pounce)]
+    pub nlp: Nlp,
+    /// The relative gap at which a mixed-integer problem counts as solved
+    #[arg(long, value_parser = non_negative, default_value_t = 0.005)]
+    pub gap: f64,
+    /// Stop after this long, with the best result so far
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    pub time_limit: Option<f64>,
+    /// How many threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Nlp {
+    Pounce,
+    Ipopt,
+}
+
+pub fn pair(text: &str) -> Result<(String, String), String> {
+    let (left, right) = text.split_once('=').ok_or("expected MODEL=OTHER")?;
+    Ok((left.trim().into(), right.trim().into()))
+}
+
+pub fn non_negative(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|value| (0.0..1e9).contains(value)).ok_or("expected a number from 0 to 1e9".into())
+}
+
+pub fn positive(text: &str) -> Result<f64, String> {
+    non_negative(text).ok().filter(|&value| value > 0.0).ok_or("expected a positive number below 1e9".into())
+}
+
+/// The names in a list that commas, semicolons or spaces divide, each with the verb.
+pub fn switchings_in(verb: &str, list: &str) -> Vec<(String, String)> {
+    let joined = list.replace(['\u{2013}', '\u{2010}', '\u{2212}'], "-").replace(" - ", "-");
+    let names = joined.split(|c: char| c == ',' || c == ';' || c.is_whitespace()).filter(|name| !name.is_empty());
+    names.map(|name| (verb.into(), name.into())).collect()
+}
+
+impl ModelOptions {
+    pub fn request(&self) -> Request {
+        let scheme = self.scheme.iter().map(|scheme| format!("scheme={}", scheme.to_lowercase()));
+        let method = self.method.iter().map(|method| format!("method={method}"));
+        Request {
+            model: self.model.clone(),
+            network: self.network.clone(),
+            dynamics: self.dyr.clone(),
+            substitutes: self.substitute.clone(),
+            overlays: self.with.clone(),
+            settings: self.set.iter().cloned().chain(scheme).chain(method).collect(),
+            library: self.library.clone().or_else(|| std::env::var_os("BTTC_LIBRARY").map(PathBuf::from)),
+            buffers: Vec::new(),
+        }
+    }
+
+    pub fn switchings(&self) -> Switchings {
+        if self.open.is_empty() && self.close.is_empty() {
+            return Switchings::Declared;
+        }
+        let lists = [("open", &self.open), ("close", &self.close)];
+        Switchings::Instead(lists.iter().flat_map(|(verb, lists)| switchings_in(verb, &lists.join(","))).collect())
+    }
+
+    /// The solver settings. A time limit counts from now.
+    pub fn settings(&self) -> Settings {
+        Settings {
+            nlp: if matches!(self.nlp, Nlp::Ipopt) { NlpSolver::Ipopt } else { NlpSolver::Pounce },
+            gap: self.gap,
+            deadline: self.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
+            ..Settings::default()
+        }
+    }
+
+    pub fn load(&self, console: &mut Console) -> Program {
+        if let Some(threads) = self.threads {
+            // This fails only if the pool is already running, which keeps its size.
+            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        }
+        let program = load::load(&self.request());
+        (console.sources, console.json) = (program.sources.clone(), self.json);
+        program
+    }
+
+    /// Compiles the model and prints its warnings.
+    pub fn compile<'p>(&self, program: &'p Program, console: &Console) -> Result<Model<'p>, Fault> {
+        self.compile_with(program, &self.switchings(), &self.settings(), console)
+    }
+
+    pub fn compile_with<'p>(
+        &self,
+        program: &'p Program,
+        switchings: &Switchings,
+        settings: &Settings,
+        console: &Console,
+    ) -> Result<Model<'p>, Fault> {
+        let mut model = Model::compile(program, switchings, settings)?;
+        model.limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
+        console.report(&model.take_messages());
+        Ok(model)
+    }
+}

@@ -1,0 +1,47 @@
+//! The data that the library's typical values stood in for.
+
+use super::Model;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Assumed {
+    /// `Component.parameter`, or the name of a global parameter.
+    pub parameter: String,
+    /// The typical value, as the library writes it.
+    pub value: String,
+    pub instances: Vec<String>,
+}
+
+impl Model<'_> {
+    pub fn assumed(&self) -> Vec<Assumed> {
+        let assumed = self.evaluator.assumptions().map(|assumption| Assumed {
+            parameter: assumption.parameter.clone(),
+            value: assumption.value.clone(),
+            instances: assumption.instances.iter().map(|name| name.replace('"', "")).collect(),
+        });
+        assumed.collect()
+    }
+
+    pub fn assumption_lines(&self) -> Vec<String> {
+        summarise(&self.assumed())
+    }
+}
+
+/// One line for each set of instances that lack the same data.
+pub fn summarise(assumed: &[Assumed]) -> Vec<String> {
+    let mut groups: indexmap::IndexMap<(&str, &[String]), Vec<String>> = indexmap::IndexMap::new();
+    for Assumed { parameter, value, instances } in assumed {
+        let (component, name) = parameter.split_once('.').unwrap_or(("", parameter));
+        let shown = if value.len() > 16 { name.into() } else { format!("{name} = {value}") };
+        groups.entry((component, instances)).or_default().push(shown);
+    }
+    let line = |((component, instances), parameters): ((&str, &[String]), Vec<String>)| {
+        let who = match instances.len() {
+            0 => return parameters.join(", "),
+            1..=3 => instances.join(", "),
+            count => format!("{} and {} more", instances[..2].join(", "), count - 2),
+        };
+        format!("{component} at {who}: {}", parameters.join(", "))
+    };
+    groups.into_iter().map(line).collect()
+}

@@ -1,0 +1,54 @@
+//! Why a command has no result.
+
+use crate::dae::{Failure, FailureKind};
+use crate::diagnostic::Diagnostic;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// The input is sound, but the answer is no.
+    No,
+    BadInput,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fault {
+    pub verdict: Verdict,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Fault {
+    pub fn bad_input(title: impl Into<String>) -> Fault {
+        Diagnostic::error(title).into()
+    }
+
+    pub fn no(diagnostics: impl IntoIterator<Item = Diagnostic>) -> Fault {
+        Fault { verdict: Verdict::No, diagnostics: diagnostics.into_iter().collect() }
+    }
+
+    /// The title of the first error.
+    pub fn title(&self) -> &str {
+        self.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).map_or("", |diagnostic| &diagnostic.title)
+    }
+}
+
+impl From<Vec<Diagnostic>> for Fault {
+    fn from(diagnostics: Vec<Diagnostic>) -> Fault {
+        Fault { verdict: Verdict::BadInput, diagnostics }
+    }
+}
+
+impl From<Diagnostic> for Fault {
+    fn from(diagnostic: Diagnostic) -> Fault {
+        vec![diagnostic].into()
+    }
+}
+
+impl From<Failure> for Fault {
+    fn from(failure: Failure) -> Fault {
+        let is_models = matches!(failure.kind, FailureKind::Structure | FailureKind::NotANumber);
+        Fault {
+            verdict: if is_models { Verdict::BadInput } else { Verdict::No },
+            diagnostics: vec![failure.diagnostic],
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! A compiled model: joins the front end to the solvers and the runtime. It prints nothing and writes no file.
+
+pub mod assumed;
+mod fault;
+pub mod trajectory;
+
+use crate::dae::{self, Dae};
+use crate::diagnostic::Diagnostic;
+use crate::instantiate::{Evaluator, Outcome, Shape, Switchings};
+use crate::ir::{Block, Id, Problem};
+use crate::kernel::{Kernels, Limiters};
+use crate::load::Program;
+use crate::solve::{self, Settings, Status};
+pub use fault::{Fault, Verdict};
+use std::sync::Arc;
+
+/// Evaluation recurses, within a stated limit that this stack is sized for.
+const STACK_BYTES: usize = 256 << 20;
+
+/// Runs `work` on a thread whose stack is large enough for compiling.
+pub fn with_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Fault> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| Fault::bad_input(format!("cannot start a thread: {error}")))?;
+        thread.join().map_err(|_| Fault::bad_input("bttc has a bug, and stopped; please report it with the model"))
+    })
+}
+
+pub struct Model<'p> {
+    pub evaluator: Evaluator<'p>,
+    pub settings: Settings,
+    /// Whether the initial power flow keeps generators inside their reactive ranges.
+    pub limiters: Limiters,
+    /// Warnings about the files that have not been handed out yet.
+    warnings: Vec<Diagnostic>,
+}
+
+impl<'p> Model<'p> {
+    pub fn compile(program: &'p Program, switchings: &Switchings, settings: &Settings) -> Result<Model<'p>, Fault> {
+        if program.has_errors() {
+            return Err(program.diagnostics.clone().into());
+        }
+        let for_solver = settings.clone();
+        let evaluator = Evaluator::new(program, std::rc::Rc::new(move |problem| solution_values(problem, &for_solver)));
+        let mut model = Model {
+            evaluator,
+            settings: settings.clone(),
+            limiters: Limiters::Ignore,
+            warnings: program.diagnostics.clone(),
+        };
+        model.evaluate(|evaluator| evaluator.instantiate(switchings))?;
+        Ok(model)
+    }
+
+    /// Asks the evaluator for something. If that fails, the fault holds every message so far.
+    pub fn evaluate<T>(&mut self, work: impl FnOnce(&mut Evaluator<'p>) -> Outcome<T>) -> Result<T, Fault> {
+        work(&mut self.evaluator).map_err(|_| self.take_messages().into())
+    }
+
+    /// The messages that have not been handed out yet.
+    pub fn take_messages(&mut self) -> Vec<Diagnostic> {
+        let mut messages = std::mem::take(&mut self.warnings);
+        messages.append(&mut self.evaluator.diagnostics);
+        messages
+    }
+
+    /// Finds every mistake that shows without solving anything.
+    pub fn check(&mut self) -> Result<(), Fault> {
+        dae::check_structure(&self.evaluator.system)?;
+        self.evaluate(|evaluator| {
+            let mut problems: Vec<_> =
+                evaluator.problem_names().into_iter().map(|name| evaluator.problem(name).map(drop)).collect();
+            if evaluator.has_switchings() {
+                let stages = evaluator.process()?.stages;
+                problems.extend(stages.iter().map(|head| evaluator.stage(head, &Shape::default()).map(drop)));
+            }
+            problems.into_iter().collect()
+        })
+    }
+
+    /// The columns of a simulated trajectory.
+    pub fn trajectory_columns(&mut self) -> Result<Vec<(String, Id)>, Fault> {
+        let sheet = self.evaluate(|evaluator| evaluator.sheet("trajectory_sheet"))?;
+        let graph = &mut self.evaluator.system.graph;
+        Ok(sheet
+            .column("name")
+            .zip(sheet.column("value"))
+            .map(|(name, value)| (name.text().into(), value.node(graph)))
+            .collect())
+    }
+
+    pub fn power_flow(&self) -> Result<Vec<f64>, Fault> {
+        Ok(dae::power_flow(&self.evaluator.system, self.limiters)?)
+    }
+
+    /// The network at rest in its initial state.
+    pub fn initialise(&self) -> Result<Dae, Fault> {
+        if self.evaluator.system.rows.is_empty() {
+            return Err(vec![Diagnostic::error("the model has no network").hint("add `network \"grid.m\"`")].into());
+        }
+        Ok(Dae::initialise(Arc::new(self.evaluator.system.clone()), self.limiters)?)
+    }
+
+    /// Kernels that give one row for each of these expressions of the network.
+    pub fn gauges(&self, values: impl IntoIterator<Item = Id>) -> Gauges {
+        let blocks: Vec<Block> =
+            values.into_iter().zip(0..).map(|(id, row)| Block { terms: vec![(row, id)] }).collect();
+        let system = &self.evaluator.system;
+        let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
+        Gauges { kernels, count: blocks.len() }
+    }
+}
+
+/// Quantities of the network, compiled to be read at many points.
+pub struct Gauges {
+    pub kernels: Kernels,
+    pub count: usize,
+}
+
+impl Gauges {
+    pub fn read(&self, point: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.count];
+        self.kernels.values(point, &mut values);
+        values
+    }
+}
+
+/// Solves a problem whose solution the model goes on to use.
+fn solution_values(problem: &Problem, settings: &Settings) -> Result<Vec<f64>, Vec<Diagnostic>> {
+    let solution = solve::problem(problem, settings)?;
+    if matches!(solution.status, Status::Optimal | Status::LocallyOptimal) {
+        return Ok(solution.values);
+    }
+    let unsolved =
+        Diagnostic::error(format!("`{}` was not solved: its status is {}", problem.name, solution.status.word()));
+    Err([unsolved]
+        .into_iter()
+        .chain(solve::conflict(problem, settings).map(|conflict| conflict.diagnostic()))
+        .collect())
+}

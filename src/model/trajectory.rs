@@ -1,0 +1,46 @@
+//! Simulates a list of events and samples the result at even times.
+
+use super::Gauges;
+use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, Simulation};
+
+/// An input that takes a new value at a time.
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub time: f64,
+    pub slot: u32,
+    pub value: f64,
+}
+
+pub struct Trajectory {
+    /// The time, then one value per gauge. A sample at the time of an event is taken just before it.
+    pub rows: Vec<Vec<f64>>,
+    /// What ended the run early, if anything did.
+    pub failure: Option<Failure>,
+}
+
+pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample: f64) -> Trajectory {
+    let mut events = events.to_vec();
+    events.sort_by(|a, b| a.time.total_cmp(&b.time));
+    let mut simulation = Simulation::new(dae, dae.initial(), DEFAULT_TOLERANCE);
+    let mut point = dae.initial().to_vec();
+    let mut rows = vec![[vec![0.0], gauges.read(&point)].concat()];
+    let mut advance = |simulation: &mut Simulation, end: f64| -> Result<(), Failure> {
+        while simulation.time() < end {
+            let step = simulation.step(end);
+            // Multiples of the sample time are not exact, so one that belongs at the end may fall just past it.
+            while rows.len() as f64 * sample <= simulation.time() + 1e-9 {
+                let time = rows.len() as f64 * sample;
+                simulation.interpolate(time.min(simulation.time()), &mut point);
+                rows.push([vec![time], gauges.read(&point)].concat());
+            }
+            step?;
+        }
+        Ok(())
+    };
+    let run = events.chunk_by(|a, b| a.time == b.time).try_for_each(|group| {
+        advance(&mut simulation, group[0].time)?;
+        simulation.set(&group.iter().map(|event| (event.slot, event.value)).collect::<Vec<_>>())
+    });
+    let failure = run.and_then(|()| advance(&mut simulation, until)).err();
+    Trajectory { rows, failure }
+}

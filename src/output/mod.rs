@@ -1,0 +1,6 @@
+//! Writing results to files.
+
+pub mod csv;
+mod file;
+
+pub use file::write_file;

@@ -1,0 +1,9 @@
+//! Tests against the public grids and reference results in a `shared` folder beside the checkout.
+//! They are ignored by default; `cargo test -- --ignored` runs them.
+
+mod power_flow;
+
+/// A path under the shared folder.
+pub fn shared(path: &str) -> String {
+    format!("{}/../shared/{path}", env!("CARGO_MANIFEST_DIR"))
+}
