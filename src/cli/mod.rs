@@ -7,6 +7,7 @@ mod modes;
 mod options;
 mod powerflow;
 mod simulate;
+mod solve;
 
 use crate::model::{self, Fault};
 use clap::{Parser, Subcommand};

@@ -75,12 +75,13 @@ impl<'p> Evaluator<'p> {
         self.runnable(false).into_iter().map(|class| self.classes[class].name.symbol.as_str()).collect()
     }
 
-    pub fn problem(&mut self, name: &str) -> Outcome<Problem> {
+    /// A plain problem, as a stage without snapshots.
+    pub fn problem(&mut self, name: &str) -> Outcome<Stage> {
         let class = self.class_named(Name { symbol: Symbol::new(name), span: Span::NONE }, self.root())?;
         Ok(self.plain_problem(class, Span::NONE)?.1)
     }
 
-    fn plain_problem(&mut self, class: usize, span: Span) -> Outcome<(usize, Problem)> {
+    fn plain_problem(&mut self, class: usize, span: Span) -> Outcome<(usize, Stage)> {
         let name = self.classes[class].name;
         if self.classes[class].kind != ClassKind::Problem {
             return self.error(format!("`{}` is not a problem", name.symbol), span);
@@ -90,7 +91,7 @@ impl<'p> Evaluator<'p> {
             return self
                 .error("a snapshot of the network can be used only in a problem with stages", snapshot.origin.span);
         }
-        Ok((object, stage.problem))
+        Ok((object, stage))
     }
 
     /// The chain of stages that plans the transition.
@@ -335,8 +336,10 @@ impl<'p> Evaluator<'p> {
         let operand = self.operand(value, env)?;
         let origin = Origin { span: name.span.to(value.span), ..Origin::named(name.symbol.as_str()) };
         let term = Term { origin, value: self.node_in(Space::Problem, operand)? };
+        let display = operand.0.unit.display(self.base);
         let build = self.building(name.span)?;
         if kind == ObjectiveKind::Report {
+            build.stage.report_displays.push(display);
             build.stage.reports.push(term);
             return Ok(());
         }
@@ -366,7 +369,7 @@ impl<'p> Evaluator<'p> {
         if self.is_declaring {
             return self.error("a problem cannot be solved while the network is still being declared", span);
         }
-        let (object, problem) = self.plain_problem(class, span)?;
+        let (object, Stage { problem, .. }) = self.plain_problem(class, span)?;
         let values = (self.solver)(&problem).map_err(|errors| {
             errors.into_iter().for_each(|error| _ = self.report(error.label(span, "solved here")));
             Stop

@@ -113,7 +113,8 @@ impl<'p> Evaluator<'p> {
                     self.complement(above, span)?
                 }
                 _ => {
-                    return self.error("an equality or an implication between unknowns cannot be used as a value", span);
+                    return self
+                        .error("an equality or an implication between unknowns cannot be used as a value", span);
                 }
             };
             all = self.binary(Binary::Mul, (all, span), (holds, span), span)?;

@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Id, Origin, Problem, Term};
+use super::{Display, Id, Origin, Problem, Term};
 
 /// What a snapshot holds an input slot at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,6 +108,7 @@ pub struct Stage {
     pub observables: Vec<Observable>,
     /// Values to tell the user, which are not part of the objective.
     pub reports: Vec<Term>,
+    pub report_displays: Vec<Display>,
 }
 
 impl Stage {

@@ -146,11 +146,13 @@ impl Kernels {
         JacobianSlopes { entries, pass: Pass::new(batches, false) }
     }
 
-    /// The patterns as text, in which `x` is a variable and `p` a number of the instance.
-    pub fn describe(&self) -> String {
+    /// The patterns as text, in which `x` is a variable and `p` a number of the instance. Each is headed
+    /// by the rows that its first instance adds to.
+    pub fn describe(&self, row_name: impl Fn(u32) -> String) -> String {
         let one = |(k, (shape, instances)): (usize, &(Arc<Shape>, Arc<Instances>))| {
             let plural = if instances.count == 1 { "" } else { "s" };
-            format!("pattern {k}: {} instance{plural}\n{}", instances.count, shape.terms)
+            let rows: Vec<String> = instances.rows_of(0).iter().map(|&row| row_name(row)).collect();
+            format!("pattern {k}: {} instance{plural}  # {}\n{}", instances.count, rows.join("; "), shape.terms)
         };
         self.groups.iter().enumerate().map(one).collect()
     }

@@ -112,7 +112,7 @@ fn a_long_sum_becomes_one_small_pattern() {
     let mut out = [0.0];
     kernels.values(&[2.0; 5000], &mut out);
     assert_eq!((out[0], kernels.hessian_pattern().len()), (-20000.0, 5000));
-    assert!(kernels.describe().contains("5000 instances"));
+    assert!(kernels.describe(|row| row.to_string()).contains("5000 instances"));
 }
 
 #[test]

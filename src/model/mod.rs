@@ -1,12 +1,14 @@
 //! A compiled model: joins the front end to the solvers and the runtime. It prints nothing and writes no file.
 
 pub mod assumed;
+pub mod emit;
 mod fault;
+pub mod problem;
 pub mod trajectory;
 
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Shape, Switchings};
+use crate::instantiate::{Evaluator, Outcome, Shape, Stop, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::load::Program;
@@ -68,8 +70,16 @@ impl<'p> Model<'p> {
     pub fn check(&mut self) -> Result<(), Fault> {
         dae::check_structure(&self.evaluator.system)?;
         self.evaluate(|evaluator| {
-            let mut problems: Vec<_> =
-                evaluator.problem_names().into_iter().map(|name| evaluator.problem(name).map(drop)).collect();
+            let mut problems = Vec::new();
+            for name in evaluator.problem_names() {
+                problems.push(evaluator.problem(name).and_then(|stage| {
+                    let mut obstacles = problem::obstacles(&stage.problem);
+                    let outcome = if obstacles.is_empty() { Ok(()) } else { Err(Stop) };
+                    obstacles.retain(|obstacle| !evaluator.diagnostics.contains(obstacle));
+                    evaluator.diagnostics.append(&mut obstacles);
+                    outcome
+                }));
+            }
             if evaluator.has_switchings() {
                 let stages = evaluator.process()?.stages;
                 problems.extend(stages.iter().map(|head| evaluator.stage(head, &Shape::default()).map(drop)));

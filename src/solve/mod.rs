@@ -119,6 +119,12 @@ pub fn problem(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<D
     Ok(best.swap_remove(0))
 }
 
+/// A point that another solver found. Its claims of optimality are not known here.
+pub fn given(problem: &Problem, values: Vec<f64>) -> Solution {
+    let objective = Some(Evaluation::new(problem, &values).objective());
+    Solution { status: Status::Feasible, objective, bound: None, values, solver: "an outside solver" }
+}
+
 /// The best `count` solutions that differ in the binary variables `distinct`, best first, or one solution
 /// without a point. Each of `starts` fixes some binaries, and is tried before the search begins.
 pub fn best_distinct(

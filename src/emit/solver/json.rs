@@ -1,5 +1,6 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
+use crate::diagnostic::Diagnostic;
 use crate::ir::Problem;
 use crate::lower::{self, Column, Conic, Row};
 use crate::solve::{Callbacks, Smooth};
@@ -80,12 +81,9 @@ pub fn matrices(conic: &Conic) -> String {
     })
 }
 
-/// The smooth form and its derivatives at the start. A problem that has no such form gives `{"errors": [...]}`.
-pub fn nlp_matrices(problem: &Problem) -> String {
-    let mut form = match lower::nonlinear(problem) {
-        Ok(form) => form,
-        Err(errors) => return text(&json!({"errors": errors.iter().map(|error| &error.title).collect::<Vec<_>>()})),
-    };
+/// The smooth form and its derivatives at the start.
+pub fn nlp_matrices(problem: &Problem) -> Result<String, Vec<Diagnostic>> {
+    let mut form = lower::nonlinear(problem)?;
     // The callbacks would negate an objective that is maximised.
     form.maximize = false;
     let mut model = Callbacks::new(&form);
@@ -113,7 +111,7 @@ pub fn nlp_matrices(problem: &Problem) -> String {
     model.rows(start, &mut file.values);
     model.jacobian(start, &mut file.jacobian.values);
     model.hessian(start, 1.0, &vec![1.0; height], &mut file.hessian.values);
-    text(&file)
+    Ok(text(&file))
 }
 
 fn columns(columns: &[Column]) -> Bounded {

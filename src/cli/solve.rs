@@ -1,0 +1,47 @@
+//! `bttc run` on a problem that has no stages.
+
+use super::console::{Console, table};
+use crate::ir::Display;
+use crate::model::problem::Answer;
+use crate::model::{Fault, Model};
+use crate::output;
+use serde_json::Value;
+use std::path::Path;
+
+/// The variables are printed if there are no more than this.
+const LISTED: usize = 12;
+
+/// `given` is an outside solver's solution file, and its place among the sources.
+pub fn solve(
+    model: &mut Model,
+    name: &str,
+    given: Option<(u32, &str)>,
+    output: &Path,
+    console: &Console,
+) -> Result<(), Fault> {
+    let answer = model.answer(name, given)?;
+    let file = output.join("solution.json");
+    let text = serde_json::to_string_pretty(&answer).map_err(|error| Fault::bad_input(error.to_string()))? + "\n";
+    output::write_file(&file, &text)?;
+    console.report(&model.take_messages());
+    console.print(&if console.json { text } else { format!("{}Wrote {}\n", summary(&answer), file.display()) })?;
+    answer.fault.map_or(Ok(()), Err)
+}
+
+fn summary(answer: &Answer) -> String {
+    let Answer { problem, class, solver, .. } = answer;
+    let headline = format!("{problem}: {} ({class}, {solver})\n", answer.status.replace('_', " "));
+    let exact = |label: &str, value: f64| vec![format!("  {label}"), output::csv::number(value)];
+    let mut rows: Vec<_> = answer.objective.map(|objective| exact("objective", objective)).into_iter().collect();
+    rows.extend(answer.bound.map(|bound| exact("proven bound", bound)));
+    let terms = answer.terms.iter().filter(|_| answer.terms.len() > 1);
+    let variables = answer.variables.iter().filter(|_| answer.variables.len() <= LISTED);
+    for (name, value) in terms.chain(&answer.reports).chain(variables) {
+        let unit = answer.units.get(name.split('[').next().unwrap_or(name)).and_then(Value::as_str).unwrap_or("");
+        rows.push(vec![
+            format!("  {name}"),
+            format!("{} {unit}", Display::PLAIN.show(value.as_f64().unwrap_or(f64::NAN))),
+        ]);
+    }
+    headline + &table(&rows, |_| false)
+}

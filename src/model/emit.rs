@@ -1,0 +1,120 @@
+//! The files that `bttc compile` makes of a model.
+
+use super::{Fault, Model};
+use crate::diagnostic::{Diagnostic, Sources};
+use crate::instantiate::Shape;
+use crate::ir::Problem;
+use crate::{emit, lower};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
+pub enum Kind {
+    /// Readable text, with the place of every row in the source
+    Ir,
+    /// Sparse matrices as JSON
+    Matrices,
+    /// CPLEX LP, with cones and SOS2 sets
+    Lp,
+    /// Free MPS, with cones and SOS2 sets
+    Mps,
+    /// The Conic Benchmark Format
+    Cbf,
+    /// AMPL's format for nonlinear programs, with .row and .col
+    Nl,
+    /// Simulation code for the network
+    C,
+}
+
+/// File names and their texts.
+pub type Files = Vec<(String, String)>;
+
+/// Makes the files of a plain problem and of a transition, or of the network if there is neither.
+pub struct Emitter<'a, 'p> {
+    model: &'a mut Model<'p>,
+    plain: Option<Lowered>,
+    has_transition: bool,
+}
+
+impl<'a, 'p> Emitter<'a, 'p> {
+    pub fn new(model: &'a mut Model<'p>, plain: Option<Problem>, has_transition: bool) -> Emitter<'a, 'p> {
+        Emitter { model, plain: plain.map(Lowered::new), has_transition }
+    }
+
+    pub fn files(&mut self, kind: Kind) -> Result<Files, Fault> {
+        let sources = &self.model.evaluator.program.sources;
+        let mut files = self.plain.as_ref().map_or(Ok(Vec::new()), |plain| plain.files(kind, sources))?;
+        if kind == Kind::C || self.has_transition || self.plain.is_none() {
+            files.extend(self.model.network_files(kind)?);
+        }
+        if self.has_transition && kind == Kind::Ir {
+            files.extend(self.model.stage_files()?);
+        }
+        if files.is_empty() {
+            let idle = Diagnostic::error("a solver file needs a problem or a transition, and the model has neither");
+            return Err(idle.hint("give --open and --close, or declare a `problem`").into());
+        }
+        Ok(files)
+    }
+}
+
+/// A problem, lowered once for all the kinds of file that need its conic form.
+struct Lowered {
+    problem: Problem,
+    conic: std::cell::OnceCell<Result<lower::Conic, Vec<Diagnostic>>>,
+}
+
+impl Lowered {
+    fn new(problem: Problem) -> Lowered {
+        Lowered { problem, conic: Default::default() }
+    }
+
+    fn files(&self, kind: Kind, sources: &Sources) -> Result<Files, Fault> {
+        let problem = &self.problem;
+        let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
+        let texts = match kind {
+            Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
+            Kind::Matrices => match conic() {
+                Ok(conic) => vec![("json", emit::matrices(conic))],
+                Err(_) => vec![("json", emit::nlp_matrices(problem)?)],
+            },
+            Kind::Lp => vec![("lp", emit::lp(conic()?))],
+            Kind::Mps => vec![("mps", emit::mps(conic()?))],
+            Kind::Cbf => vec![("cbf", emit::cbf(conic()?))],
+            Kind::Nl => {
+                emit::nl(problem).map(|files| vec![("nl", files.nl), ("row", files.row), ("col", files.col)])?
+            }
+            Kind::C => Vec::new(),
+        };
+        Ok(texts.into_iter().map(|(ending, text)| (format!("{}.{ending}", problem.name), text)).collect())
+    }
+}
+
+impl Model<'_> {
+    fn network_files(&mut self, kind: Kind) -> Result<Files, Fault> {
+        let (ending, text) = match kind {
+            Kind::Ir => ("ir", emit::system_ir(&self.evaluator.system, &self.evaluator.program.sources)),
+            Kind::Matrices => ("json", emit::system_matrices(&self.initialise()?)),
+            Kind::C => ("c", self.simulation_code()?),
+            Kind::Lp | Kind::Mps | Kind::Cbf | Kind::Nl => return Ok(Vec::new()),
+        };
+        Ok(vec![(format!("network.{ending}"), text)])
+    }
+
+    fn simulation_code(&mut self) -> Result<String, Fault> {
+        let columns = self.trajectory_columns();
+        let (dae, columns) = (self.initialise()?, columns?);
+        let actions = self.evaluate(|evaluator| evaluator.actions())?.into_iter();
+        let actions: Vec<_> = actions.map(|one| (format!("{} {}", one.verb, one.key), one.slot, one.value)).collect();
+        Ok(emit::c(&dae, &self.evaluator.system.graph, &columns, &actions))
+    }
+
+    /// The IR of every stage of the transition.
+    fn stage_files(&mut self) -> Result<Files, Fault> {
+        let stages = self.evaluate(|evaluator| evaluator.process())?.stages;
+        let file = |head| {
+            let stage = self.evaluate(|evaluator| evaluator.stage(head, &Shape::default()))?;
+            let text = emit::stage_ir(&stage, &self.evaluator.system, &self.evaluator.program.sources);
+            Ok((format!("{}.ir", stage.problem.name), text))
+        };
+        stages.iter().map(file).collect()
+    }
+}

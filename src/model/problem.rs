@@ -1,0 +1,112 @@
+//! Problems that have no stages: choosing one, checking it and solving it.
+
+use super::assumed::Assumed;
+use super::{Fault, Model};
+use crate::diagnostic::Diagnostic;
+use crate::ir::{Display, Origin, Problem, Term};
+use crate::lower::{self, Class};
+use crate::solve::{self, Status};
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+/// What solution.json holds.
+#[derive(Serialize)]
+pub struct Answer {
+    format: u32,
+    pub problem: String,
+    pub status: &'static str,
+    pub objective: Option<f64>,
+    pub bound: Option<f64>,
+    pub class: String,
+    pub solver: &'static str,
+    pub terms: Map<String, Value>,
+    pub reports: Map<String, Value>,
+    pub variables: Map<String, Value>,
+    /// The unit of each report and each family of variables that has one.
+    pub units: Map<String, Value>,
+    assumed: Vec<Assumed>,
+    /// Why there is no solution.
+    #[serde(skip)]
+    pub fault: Option<Fault>,
+}
+
+impl Model<'_> {
+    /// The problem of this name, or without a name the last that the model declares.
+    pub fn problem_name(&self, wanted: Option<&str>) -> Result<Option<&'static str>, Fault> {
+        let names = self.evaluator.problem_names();
+        let Some(wanted) = wanted else { return Ok(names.first().copied()) };
+        let found = names.iter().copied().find(|name| *name == wanted).map(Some);
+        found.ok_or_else(|| {
+            let unknown = Diagnostic::error(format!("the model has no plain problem `{wanted}`"));
+            let known = if names.is_empty() { "none".into() } else { names.join(", ") };
+            unknown.hint(format!("it has {known}")).into()
+        })
+    }
+
+    /// Solves a problem, or with `given`, takes those values of its variables as the solution.
+    pub fn answer(&mut self, name: &str, given: Option<(u32, &str)>) -> Result<Answer, Fault> {
+        let stage = self.evaluate(|evaluator| evaluator.problem(name))?;
+        let problem = &stage.problem;
+        let solution = match given {
+            Some((file, text)) => solve::given(problem, crate::emit::read_solution(file, text, problem)?),
+            None => solve::problem(problem, &self.settings)?,
+        };
+        let mut answer = Answer {
+            format: 1,
+            problem: name.into(),
+            status: solution.status.word(),
+            objective: solution.objective,
+            bound: solution.bound,
+            class: lower::classify(problem).to_string(),
+            solver: solution.solver,
+            terms: Map::new(),
+            reports: Map::new(),
+            variables: Map::new(),
+            units: Map::new(),
+            assumed: self.assumed(),
+            fault: None,
+        };
+        if !solution.status.has_point() {
+            answer.fault = Some(Fault::no(self.explain(problem, solution.status)));
+            return Ok(answer);
+        }
+        let nodes = problem.graph.values(&solution.values);
+        let value = |term: &Term| nodes[term.value.index()];
+        let mut shown = |origin: &Origin, value: f64, display: Display| {
+            if !display.unit.is_empty() {
+                answer.units.insert(origin.name.to_string(), display.unit.into());
+            }
+            (origin.to_string(), Value::from(value * display.factor + 0.0))
+        };
+        answer.terms = problem.objective.iter().map(|term| shown(&term.origin, value(term), Display::PLAIN)).collect();
+        let reports = stage.reports.iter().zip(&stage.report_displays);
+        answer.reports = reports.map(|(term, &display)| shown(&term.origin, value(term), display)).collect();
+        let variables = problem.variables.iter().zip(&solution.values);
+        answer.variables = variables.map(|(one, &value)| shown(&one.origin, value, one.display)).collect();
+        Ok(answer)
+    }
+
+    fn explain(&self, problem: &Problem, status: Status) -> Vec<Diagnostic> {
+        let name = &problem.name;
+        let headline = match status {
+            Status::Infeasible => Diagnostic::error(format!("`{name}` is infeasible")),
+            Status::Unbounded => {
+                let unbounded = Diagnostic::error(format!("`{name}` is unbounded"));
+                let terms = problem.objective.iter().fold(unbounded, |error, term| error.at(term.origin.span));
+                return vec![terms.hint("a variable that improves the objective lacks a bound")];
+            }
+            _ => Diagnostic::error(format!("no solution of `{name}` was found, and no proof that it has none")),
+        };
+        let conflict = solve::conflict(problem, &self.settings).map(|conflict| conflict.diagnostic());
+        [headline].into_iter().chain(conflict).collect()
+    }
+}
+
+/// The reasons why no solver here takes a problem. One without binaries need not be convex.
+pub fn obstacles(problem: &Problem) -> Vec<Diagnostic> {
+    match lower::conic(problem) {
+        Ok(_) => Vec::new(),
+        Err(_) if lower::classify(problem) == Class::Nlp => lower::nonlinear(problem).err().unwrap_or_default(),
+        Err(errors) => errors,
+    }
+}
