@@ -32,8 +32,8 @@ pub struct Energy {
     output_slopes: JacobianSlopes,
     /// |A_ii| at the initial point.
     rates: Result<Vec<f64>, Failure>,
-    /// By shift, at the initial point.
-    pivots: Vec<Option<Arc<Pivots>>>,
+    /// For the first shift, at the initial point.
+    pivots: Option<Arc<Pivots>>,
 }
 
 impl Energy {
@@ -49,14 +49,14 @@ impl Energy {
             }
         });
         let jacobian = equations.jacobian(&dae.initial);
-        let pivots = |&shift: &f64| Pivots::new(&equations.pattern, &equations.shifted(&jacobian, shift)).ok();
+        let pivots = Pivots::new(&equations.pattern, &equations.shifted(&jacobian, SHIFTS[0]));
         Energy {
             parameters: parameters.len(),
             row_slopes: equations.kernels.jacobian_slopes(parameters),
             output_slopes: outputs.jacobian_slopes(parameters),
             outputs,
             rates: outcome.map(|()| rates),
-            pivots: SHIFTS.iter().map(|shift| pivots(shift).map(Arc::new)).collect(),
+            pivots: pivots.ok().map(Arc::new),
         }
     }
 
@@ -92,10 +92,10 @@ impl Energy {
         let equations = dae.equations(Kind::Steady);
         let matrix: Vec<f64> = equations.matrix(&equations.jacobian(steady));
         let mut factors = Vec::new();
-        for (shift, pivots) in SHIFTS.iter().zip(&self.pivots) {
+        for shift in SHIFTS {
             let mut shifted = matrix.clone();
             kept.iter().for_each(|&state| shifted[equations.state_diagonal[state] as usize] -= shift);
-            let mut lu = Lu::new(&equations.pattern, pivots.clone());
+            let mut lu = Lu::new(&equations.pattern, self.pivots.clone());
             lu.factor(&shifted).map_err(|breakdown| match equations.explain(&dae.system, breakdown) {
                 failure if failure.kind == FailureKind::NotANumber => failure,
                 failure => Failure { kind: FailureKind::Unstable, ..failure },

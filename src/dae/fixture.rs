@@ -11,7 +11,8 @@ pub fn system(slots: &[(&str, Role, f64)], rows: &[&str]) -> System {
     let mut system = System::default();
     for &(name, role, start) in slots {
         let (origin, start) = (Origin::named(name), system.graph.constant(start));
-        system.slots.push(Slot { origin, role, in_power_flow: true, start, display: Display::PLAIN });
+        let in_power_flow = matches!(role, Role::State | Role::Algebraic);
+        system.slots.push(Slot { origin, role, in_power_flow, start, display: Display::PLAIN });
     }
     for (k, text) in rows.iter().enumerate() {
         let (kind, text) = match text.split_once('\'') {

@@ -33,13 +33,23 @@ pub struct Newton<'a> {
     residual: Vec<f64>,
     /// What the residual should become, if not zero.
     target: Vec<f64>,
+    /// For each unknown, 1 / (1 + |x|) at the start.
+    weights: Vec<f64>,
     factorisations: usize,
 }
 
 impl<'a> Newton<'a> {
     pub fn new(system: &'a System, equations: &'a Equations, pivots: Option<Arc<Pivots>>) -> Newton<'a> {
         let lu = Lu::new(&equations.pattern, pivots);
-        Newton { system, equations, lu, residual: Vec::new(), target: Vec::new(), factorisations: 0 }
+        Newton {
+            system,
+            equations,
+            lu,
+            residual: Vec::new(),
+            target: Vec::new(),
+            weights: Vec::new(),
+            factorisations: 0,
+        }
     }
 
     /// Solves from `start` with at most `budget` factorisations.
@@ -51,11 +61,12 @@ impl<'a> Newton<'a> {
         } else if !worst.is_finite() {
             return Err(self.equations.blame(self.system, &self.residual));
         }
+        self.weights = self.equations.unknowns.iter().map(|&slot| 1.0 / (1.0 + start[slot as usize].abs())).collect();
         let limit = self.factorisations + budget;
         let mut closest = (f64::INFINITY, Vec::new());
         let (mut trial, mut step, mut next) = (point.clone(), Vec::new(), Vec::new());
         self.factor(&point)?;
-        let mut size = self.correction(start, &mut step);
+        let mut size = self.correction(&mut step);
         let (mut is_fresh, mut damping) = (true, 1.0);
 
         while self.factorisations <= limit {
@@ -66,7 +77,7 @@ impl<'a> Newton<'a> {
                 return Ok(trial);
             }
             let trial_worst = self.evaluate(&trial);
-            let mut next_size = self.correction(start, &mut next);
+            let mut next_size = self.correction(&mut next);
             // Only at full damping do the factors still belong to `point`.
             let rate = if damping == 1.0 { next_size / size } else { f64::INFINITY };
             let is_fast = rate <= REUSE_RATE;
@@ -74,11 +85,11 @@ impl<'a> Newton<'a> {
                 if !is_fresh && (rate >= 1.0 || rate.is_nan()) {
                     self.evaluate(&point);
                     self.factor(&point)?;
-                    (size, is_fresh) = (self.correction(start, &mut step), true);
+                    (size, is_fresh) = (self.correction(&mut step), true);
                     continue;
                 }
                 let factored = self.factor(&trial);
-                next_size = if factored.is_ok() { self.correction(start, &mut next) } else { f64::NAN };
+                next_size = if factored.is_ok() { self.correction(&mut next) } else { f64::NAN };
                 // Past a kink the old factors say little, so a smaller correction by the new ones also counts.
                 let helps = rate < 1.0 || next_size < (1.0 - damping / 8.0) * size;
                 if !(next_size.is_finite() && (helps || steps == Steps::Full || damping <= LEAST_DAMPING)) {
@@ -145,12 +156,11 @@ impl<'a> Newton<'a> {
         self.lu.factor(&matrix).map_err(|breakdown| self.equations.explain(self.system, breakdown))
     }
 
-    /// The correction for the last residual, and its size relative to `scale`.
-    fn correction(&mut self, scale: &[f64], step: &mut Vec<f64>) -> f64 {
+    /// The correction for the last residual, and its relative size.
+    fn correction(&mut self, step: &mut Vec<f64>) -> f64 {
         step.clone_from(&self.residual);
         self.lu.solve(step);
-        let slots = &self.equations.unknowns;
-        largest(step.iter().zip(slots).map(|(change, &slot)| change / (1.0 + scale[slot as usize].abs())))
+        largest(step.iter().zip(&self.weights).map(|(change, weight)| change * weight))
     }
 }
 

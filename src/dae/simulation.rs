@@ -18,6 +18,8 @@ const FIRST_STEP: f64 = 2e-3;
 const SHORTEST_STEP: f64 = 1e-7;
 /// The simulation has stalled if this many steps in a row are under a hundred times the shortest.
 const MOST_TINY_STEPS: usize = 2000;
+/// How finely the last step is searched for the moment at which a guard broke.
+const GUARD_SAMPLES: u32 = 256;
 /// How many earlier events lend their algebraic variables as guesses.
 const REMEMBERED_EVENTS: usize = 4;
 
@@ -302,19 +304,29 @@ impl<'a> Simulation<'a> {
         .at_time(self.time)
     }
 
+    /// Names the guards that are broken now, in the order in which they broke during the last step.
     fn check_guards(&self) -> Result<(), Failure> {
         let system = self.dae.system();
         let mut excesses = vec![0.0; system.guards.len()];
         self.guards.values(&self.point, &mut excesses);
-        let broken: Vec<&Limit> =
-            system.guards.iter().zip(excesses).filter(|pair| pair.1 > 0.0).map(|pair| pair.0).collect();
-        let Some(first) = broken.first() else { return Ok(()) };
-        let describe = |guard: &&Limit| {
-            let [value, bound] =
-                [guard.value, guard.bound].map(|id| quantity(system.graph.value(id, &self.point), guard.display));
-            format!("{} is broken ({value}, {} {bound})", guard.origin, if guard.is_upper { "above" } else { "below" })
+        let mut broken: Vec<_> = (0..excesses.len()).filter(|&k| excesses[k] > 0.0).map(|k| (self.time, k)).collect();
+        if broken.is_empty() {
+            return Ok(());
+        }
+        let mut point = self.point.clone();
+        for back in 1..=GUARD_SAMPLES {
+            let time = self.time - self.last_length * f64::from(back) / f64::from(GUARD_SAMPLES);
+            self.interpolate(time, &mut point);
+            self.guards.values(&point, &mut excesses);
+            broken.iter_mut().filter(|(_, k)| excesses[*k] > 0.0).for_each(|(since, _)| *since = time.max(0.0));
+        }
+        broken.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let describe = |&(time, k): &(f64, usize)| {
+            let Limit { origin, bound, is_upper, display, .. } = &system.guards[k];
+            let bound = quantity(system.graph.value(*bound, &self.point), *display);
+            format!("at t = {time:.3} s, {origin} is broken ({} {bound})", if *is_upper { "above" } else { "below" })
         };
         let title = broken.iter().map(describe).collect::<Vec<_>>().join("; ");
-        Err(Failure::new(FailureKind::Guard, title).at(&first.origin).at_time(self.time))
+        Err(Failure::new(FailureKind::Guard, title).at(&system.guards[broken[0].1].origin))
     }
 }

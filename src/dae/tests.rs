@@ -168,6 +168,19 @@ fn a_fault_is_survived_only_if_cleared_in_time() {
 }
 
 #[test]
+fn a_guard_is_timed_within_the_step() {
+    let mut model = system(&[("x", State, 0.0), ("u", Control, 0.0)], &["x' u x -"]);
+    let [value, bound, excess] = ["x", "0.4", "x 0.4 -"].map(|text| expression(&mut model, text));
+    let origin = Origin::named("ceiling");
+    model.guards.push(Limit { origin, value, bound, excess, is_upper: true, display: Display::PLAIN });
+    let dae = start(model);
+    let mut simulation = Simulation::new(&dae, dae.initial(), DEFAULT_TOLERANCE);
+    simulation.set(&[(1, 1.0)]).unwrap();
+    // 1 - exp(-t) reaches 0.4 at 0.511.
+    assert_fails(run(&mut simulation, 9.0, 1.0, |_, _| ()), FailureKind::Guard, "at t = 0.51");
+}
+
+#[test]
 fn a_collapse_is_reported_with_its_time() {
     let slots = [("x", State, 1.0), ("y", Algebraic, 1.0), ("u", Control, 1.0)];
     let dae = start(system(&slots, &["x' u x -", "y y * x -"]));

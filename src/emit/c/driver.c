@@ -81,8 +81,9 @@ static void solve(const double *right, double *solution) {
             solution[column_of_step[step]] -= factors[k].value * solution[factors[k].column];
 }
 
-/* Solves state = base + weight * derivative together with the algebraic equations. */
-static int newton(const double *base, double weight) {
+/* Solves state = base + weight * derivative together with the algebraic equations. Gives up on a
+ * correction longer than `reach`. */
+static int newton(const double *base, double weight, double reach) {
     static double change[N];
     double previous = INFINITY;
     for (int iteration = 0; iteration < 30; iteration++) {
@@ -97,6 +98,7 @@ static int newton(const double *base, double weight) {
             x[slot_of_unknown[k]] -= change[k];
         }
         if (size < 1e-10) return 1;
+        if (size > reach) return factored_for = NAN, 0;
         if (size > 0.05 * previous) factored_for = NAN;
         previous = size;
     }
@@ -112,7 +114,7 @@ static int advance(double length, int halvings) {
     for (int stage = 0; stage < 3; stage++) {
         for (int k = 0; k < STATES; k++)
             base[k] = start[slot_of_unknown[k]] + length * (below[stage][0] * slopes[0][k] + below[stage][1] * slopes[1][k]);
-        if (!newton(base, gamma * length)) {
+        if (!newton(base, gamma * length, INFINITY)) {
             memcpy(x, start, sizeof x);
             return halvings < 12 && advance(length / 2, halvings + 1) && advance(length / 2, halvings + 1);
         }
@@ -121,15 +123,17 @@ static int advance(double length, int halvings) {
     return 1;
 }
 
-/* Sets a slot while the states hold, going halfway first where Newton's method fails. */
+/* Sets a slot while the states hold, going halfway first where Newton's method fails. Short corrections
+ * keep the solution from crossing to a mirror image, such as a negative magnitude. */
 static int jump(int slot, double value, int halvings) {
     static double start[SLOTS + 1], base[N];
     memcpy(start, x, sizeof x);
     for (int k = 0; k < STATES; k++) base[k] = x[slot_of_unknown[k]];
     x[slot] = value;
-    if (newton(base, 0)) return 1;
+    factored_for = NAN;
+    if (newton(base, 0, halvings < 18 ? 0.25 : INFINITY)) return 1;
     memcpy(x, start, sizeof x);
-    return halvings < 20 && jump(slot, (x[slot] + value) / 2, halvings + 1) && jump(slot, value, halvings + 1);
+    return halvings < 24 && jump(slot, (x[slot] + value) / 2, halvings + 1) && jump(slot, value, halvings + 1);
 }
 
 static int fail(double t) {
