@@ -17,11 +17,12 @@ struct Attempt {
     equilibrate: bool,
 }
 
+/// The first suits relaxations of AC power flow best: with smaller costs, the large ones end in numerical errors.
 const ATTEMPTS: [Attempt; 4] = [
+    Attempt { largest_cost: 1e3, regularisation: 1e-8, equilibrate: true },
+    Attempt { largest_cost: 1e2, regularisation: 1e-8, equilibrate: false },
     Attempt { largest_cost: 1.0, regularisation: 1e-8, equilibrate: true },
-    Attempt { largest_cost: 1.0, regularisation: 1e-10, equilibrate: false },
-    Attempt { largest_cost: 1e2, regularisation: 1e-10, equilibrate: true },
-    Attempt { largest_cost: 1e-2, regularisation: 1e-7, equilibrate: false },
+    Attempt { largest_cost: 1.0, regularisation: 1e-7, equilibrate: false },
 ];
 
 pub fn solve(program: &Program, bounds: Vec<(f64, f64)>, settings: &Settings) -> Outcome {
@@ -125,8 +126,8 @@ impl<'a> Reduced<'a> {
         let options = DefaultSettings {
             verbose: false,
             tol_feas: settings.tolerance,
-            tol_gap_rel: settings.tolerance * scale.clamp(1e-2, 1.0),
-            tol_gap_abs: settings.tolerance * scale.clamp(1e-2, 1.0),
+            tol_gap_rel: settings.tolerance,
+            tol_gap_abs: settings.tolerance,
             static_regularization_constant: attempt.regularisation,
             equilibrate_enable: attempt.equilibrate,
             presolve_enable: false,
@@ -139,6 +140,8 @@ impl<'a> Reduced<'a> {
         let found = &solver.solution;
         let mut outcome = Outcome::without_point(match found.status {
             SolverStatus::Solved => Status::Optimal,
+            // Both points are feasible to the full tolerance, so the bound holds; only the gap is a little wider.
+            SolverStatus::AlmostSolved if found.r_prim.max(found.r_dual) <= settings.tolerance => Status::Optimal,
             SolverStatus::PrimalInfeasible => Status::Infeasible,
             SolverStatus::DualInfeasible => Status::Unbounded,
             SolverStatus::AlmostPrimalInfeasible | SolverStatus::AlmostDualInfeasible => Status::NotFound,

@@ -6,9 +6,13 @@
 use super::{Settings, Solution, Status};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Constraint, Display, Domain, Id, Node, Origin, Problem, Relation, Term, Unary, Variable};
+use crate::lower::{self, Class};
+use std::time::{Duration, Instant};
 
 /// A slack below this is a solver's rounding.
 const NO_SLACK: f64 = 1e-6;
+/// How long one local solve of up to a thousand rows may take before it counts as undecided.
+const PATIENCE: Duration = Duration::from_secs(5);
 const MEMBERS_SHOWN: usize = 20;
 
 #[derive(Clone, Debug)]
@@ -34,9 +38,9 @@ pub struct Conflict {
 /// `None` if the problem has a solution, or if no evidence against it could be found in time.
 pub fn conflict(problem: &Problem, settings: &Settings) -> Option<Conflict> {
     let settings = Settings { max_iterations: Some(settings.max_iterations.unwrap_or(300)), ..settings.clone() };
-    let budget = (4_000_000 / (problem.graph.len() + 1)).clamp(40, 1000);
-    let mut filter = Filter { problem, settings, budget, minimal: true, proven: false, is_local: false };
-    filter.is_local = crate::lower::classify(problem) == crate::lower::Class::Nlp;
+    let is_local = lower::classify(problem) == Class::Nlp;
+    let budget = (if is_local { 600_000 } else { 4_000_000 } / (problem.graph.len() + 1)).clamp(40, 1000);
+    let mut filter = Filter { problem, settings, budget, minimal: true, proven: false, is_local };
     let constraints: Vec<Part> = (0..problem.constraints.len()).map(Part::Constraint).collect();
     let bounds = filter.bounds();
     let everything = [&constraints[..], &bounds].concat();
@@ -46,7 +50,8 @@ pub fn conflict(problem: &Problem, settings: &Settings) -> Option<Conflict> {
     let suspects = filter.elastic(&constraints, &bounds).unwrap_or(constraints);
     let constraints = filter.delete(suspects, &bounds);
     let bounds = filter.delete(bounds, &constraints);
-    let parts = [constraints, bounds].concat();
+    let mut parts = [constraints, bounds].concat();
+    parts.sort_unstable();
     let mut gives: Vec<_> = parts.iter().map(|&part| filter.give(part, &everything)).collect();
     let others_remain = gives.iter().all(Option::is_none) && parts.len() < everything.len() && filter.has_time();
     if others_remain {
@@ -88,7 +93,7 @@ fn four_digits(value: f64) -> f64 {
     format!("{value:.3e}").parse().unwrap_or(value)
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Part {
     Constraint(usize),
     Lower(usize),
@@ -152,8 +157,7 @@ impl Filter<'_> {
     fn is_infeasible(&mut self, parts: &[Part]) -> Option<bool> {
         match self.solve(parts, &[])?.status {
             Status::Infeasible => self.proven = true,
-            Status::NotFound if self.is_local && !self.settings.is_over() => self.proven = false,
-            Status::NotFound => return None,
+            Status::NotFound => self.proven = false,
             _ => return Some(false),
         }
         Some(true)
@@ -182,7 +186,16 @@ impl Filter<'_> {
         for &part in soft {
             self.add_elastic(part, &mut trial);
         }
-        let found = super::problem(&trial, &self.settings).ok()?;
+        let mut settings = self.settings.clone();
+        if self.is_local {
+            if soft.is_empty() {
+                stay_near_start(&mut trial);
+            }
+            let patience = Instant::now() + PATIENCE * (1 + trial.constraints.len() as u32 / 1000);
+            settings.deadline = Some(settings.deadline.map_or(patience, |deadline| deadline.min(patience)));
+        }
+        let found =
+            super::problem(&trial, &settings).ok().filter(|found| found.status.has_point() || !settings.is_over())?;
         // Dropping a bound can make a convex problem non-convex, and a local failure then shows nothing.
         (self.is_local || found.status != Status::NotFound).then_some(found)
     }
@@ -276,6 +289,17 @@ impl Filter<'_> {
             give,
             display: *display,
         }
+    }
+}
+
+/// With no objective and few bounds, an interior-point method meets singular systems and drifts.
+fn stay_near_start(trial: &mut Problem) {
+    for (index, variable) in trial.variables.iter().enumerate() {
+        let (x, start) = (trial.graph.var(index), trial.graph.constant(variable.start));
+        let distance = trial.graph.binary(Binary::Sub, x, start);
+        trial
+            .objective
+            .push(Term { origin: variable.origin.clone(), value: trial.graph.unary(Unary::Square, distance) });
     }
 }
 

@@ -38,6 +38,13 @@ pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Re
 fn application(layout: &Layout, settings: &Settings) -> Result<IpoptApplication, Diagnostic> {
     let mut application = IpoptApplication::new();
     let mut options = layout.options(settings);
+    // Callers run solves side by side, so a thread pool inside each only spins.
+    options.push(("feral_min_par_flops", Value::Number(1e18)));
+    if let Some(deadline) = settings.deadline {
+        // Unlike the callback, this also ends an iteration that is stuck in its linear solves.
+        let left = deadline.saturating_duration_since(std::time::Instant::now());
+        options.push(("max_wall_time", Value::Number(left.as_secs_f64().max(1e-3))));
+    }
     if settings.max_iterations.is_some() {
         // A second try with another barrier strategy would double the cap.
         options.push(("mu_strategy_fallback", Value::Text("no")));
