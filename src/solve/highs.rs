@@ -6,16 +6,6 @@ use highs::{HighsModelStatus, HighsSolutionStatus, Model, RowProblem, Sense};
 use highs_sys::{HighsCallbackDataIn, HighsCallbackDataOut};
 use std::ffi::{c_char, c_int, c_void};
 
-/// Big-M masters have weak relaxations, so the search is mostly enumeration, which these only slow down.
-const COSTLY: [&str; 6] = [
-    "mip_heuristic_run_rins",
-    "mip_heuristic_run_rens",
-    "mip_heuristic_run_root_reduced_cost",
-    "mip_heuristic_run_feasibility_jump",
-    "mip_allow_restart",
-    "mip_allow_cut_separation_at_nodes",
-];
-
 /// How to search over the binaries.
 #[derive(Clone, Copy)]
 pub struct Branching {
@@ -23,8 +13,6 @@ pub struct Branching {
     /// Only solutions below this are wanted. `Infeasible` then means that there are none below it.
     pub cutoff: f64,
     pub stop_at_first: bool,
-    /// Spends the time on nodes, and none on `COSTLY` or on strong branching.
-    pub is_lean: bool,
 }
 
 /// Solves the linear part of a program. Without `branching`, binaries may take fractions.
@@ -84,12 +72,6 @@ fn load(program: &Program, bounds: &[(f64, f64)], branching: Option<Branching>, 
         model.try_set_option("mip_rel_gap", branching.gap).ok()?;
         model.try_set_option("mip_abs_gap", 1e-8).ok()?;
         model.try_set_option("objective_bound", branching.cutoff).ok()?;
-        if branching.is_lean {
-            for feature in COSTLY {
-                model.try_set_option(feature, false).ok()?;
-            }
-            model.try_set_option("mip_pscost_minreliable", 0).ok()?;
-        }
         if branching.stop_at_first {
             model.try_set_option("mip_max_improving_sols", 1).ok()?;
         }

@@ -8,12 +8,10 @@ use crate::lower::Affine;
 use rustc_hash::FxHashSet;
 use std::f64::consts::TAU;
 
-/// Sides of the polygon around a circular cone that has been seen to bind. It errs by at most 0.12%.
-const SIDES: u32 = 64;
+/// Sides of the polygon around a circular cone that has been seen to bind. It errs by at most 0.5%.
+const SIDES: u32 = 32;
 /// Tangents on each side of a parabola, at ratios that grow by `sqrt(2)`. Between them it errs by at most 3%.
 const RUNGS: i32 = 10;
-/// Further tangents beside those of the best solution, where its closest rivals are likely to lie.
-const NEARBY: [f64; 2] = [0.87, 1.15];
 
 struct Lifted {
     cone: Cone,
@@ -56,11 +54,6 @@ impl Master {
         }
         for (index, ratios) in supports {
             self.cut(index, &ratios);
-            if is_promising && self.cones[index].cone.is_rotated {
-                for factor in NEARBY {
-                    self.cut(index, &ratios.iter().map(|ratio| ratio * factor).collect::<Vec<_>>());
-                }
-            }
             if is_promising || !self.cones[index].cone.is_rotated {
                 self.surround(index, length(&ratios));
             }

@@ -12,8 +12,6 @@ use rustc_hash::FxHashMap;
 
 /// Master solves spent on completing each partial start.
 const ROUNDS_PER_START: usize = 3;
-/// Until this many subproblems have taught it cuts, the master is too rough to be worth solving to the end.
-const QUICK_ROUNDS: usize = 3;
 
 /// The best solutions that differ in `distinct`, best first, or one outcome without a point.
 pub fn solve(
@@ -82,8 +80,8 @@ impl Search<'_> {
             if bound >= cutoff || self.settings.is_over() || (best.is_finite() && !fixed.is_empty()) {
                 break;
             }
-            let stop_at_first = !is_linear && fixed.is_empty() && self.tried.len() < QUICK_ROUNDS;
-            let branching = Branching { gap: self.settings.gap / 2.0, cutoff, stop_at_first, is_lean: !is_linear };
+            let stop_at_first = !is_linear && fixed.is_empty() && self.tried.is_empty();
+            let branching = Branching { gap: self.settings.gap / 2.0, cutoff, stop_at_first };
             let proposal = highs::solve(&self.master.program, &bounds, Some(branching), self.settings);
             bound = bound.max(if proposal.status == Status::Infeasible { cutoff } else { proposal.bound });
             if !proposal.status.has_point() || bound >= cutoff {
