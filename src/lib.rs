@@ -28,6 +28,8 @@ mod model;
 
 mod output;
 
+mod plan;
+
 mod solve;
 
 mod syntax;

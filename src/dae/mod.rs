@@ -57,6 +57,12 @@ pub struct Dae {
     pivots: [OnceLock<Option<Arc<Pivots>>>; 2],
 }
 
+/// Fails unless the links that are closed at the start join all the nodes. It solves nothing.
+pub fn check_connected(system: &System) -> Result<(), Failure> {
+    let start: Vec<f64> = system.slots.iter().map(|slot| system.graph.as_constant(slot.start).unwrap_or(0.0)).collect();
+    islands::check(system, &start, &vec![0; system.nodes.len()])
+}
+
 impl Dae {
     pub fn initialise(system: Arc<System>, power_flow_limiters: Limiters) -> Result<Dae, Failure> {
         let [steady, jump] = Equations::dynamic(&system)?;

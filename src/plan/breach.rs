@@ -1,0 +1,208 @@
+//! Constraints and failures, told in the model's own words.
+
+use super::assess::{self, Assessment, TOLERANCE};
+use super::prepared::{Prepared, roots};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Source};
+
+/// Where a constraint stands against its bound.
+#[derive(Clone, Debug)]
+pub struct Margin {
+    /// The limit with its indices; for a device's limit, the device and the limit.
+    pub name: String,
+    /// The snapshot that a device's limit is read at.
+    pub at: Option<String>,
+    pub span: Span,
+    pub episode: usize,
+    pub value: f64,
+    pub bound: f64,
+    /// Positive if the constraint is broken.
+    pub excess: f64,
+    pub display: Display,
+}
+
+impl std::fmt::Display for Margin {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let at = self.at.as_ref().map_or(String::new(), |at| format!(" at {at}"));
+        if self.excess.is_nan() {
+            return write!(f, "{}{at} is not a number", self.name);
+        }
+        let [value, bound, margin] = [self.value, self.bound, -self.excess].map(|amount| self.display.show(amount));
+        write!(f, "{}{at} is {value} against a limit of {bound}, a margin of {margin}", self.name)
+    }
+}
+
+/// Why a candidate is out.
+#[derive(Clone, Debug)]
+pub struct Rejection {
+    /// The first episode that fails; 0 is the state before any.
+    pub episode: usize,
+    /// What has no solution there, or how the simulation ended.
+    pub failure: Option<Diagnostic>,
+    /// The broken constraints, the earliest first and then the worst.
+    pub breaches: Vec<Margin>,
+}
+
+impl Rejection {
+    pub fn failed(episode: usize, failure: Diagnostic) -> Rejection {
+        Rejection { episode, failure: Some(failure), breaches: Vec::new() }
+    }
+
+    /// The first thing that goes wrong.
+    pub fn reason(&self) -> String {
+        match (&self.failure, self.breaches.first()) {
+            (Some(failure), _) => failure.title.clone(),
+            (_, breach) => breach.map_or(String::new(), Margin::to_string),
+        }
+    }
+}
+
+impl Prepared<'_> {
+    /// The last episode that each node depends on.
+    fn episodes(&self) -> Vec<Option<u32>> {
+        let episode = |variable: usize| match self.stage.sources[variable] {
+            Source::Decision { plans, .. } => plans.map(|planned| planned.episode),
+            Source::Probe(_) => None,
+        };
+        self.spread(None, episode, Option::max)
+    }
+
+    /// The first thing wrong with an assessment. With `simulated`, responses are judged too.
+    pub fn rejection(&self, at: &Assessment, simulated: bool) -> Option<Rejection> {
+        let failure = at.failure();
+        let is_judged =
+            |constraint: &&Constraint| simulated || !super::prepared::touches(constraint, &self.needs_simulation);
+        let is_broken = |constraint: &&Constraint| {
+            let excess = assess::excess(constraint, &at.nodes);
+            excess > TOLERANCE || (excess.is_nan() && failure.is_none())
+        };
+        let broken: Vec<&Constraint> =
+            self.stage.problem.constraints.iter().filter(is_judged).filter(is_broken).collect();
+        let mut breaches: Vec<Margin> = self.out_of_bounds(&at.variables).collect();
+        if broken.is_empty() && breaches.is_empty() && failure.is_none() {
+            return None;
+        }
+        let episodes = self.episodes();
+        breaches.extend(broken.into_iter().map(|constraint| self.margin(constraint, at, &episodes)));
+        breaches.sort_by(|a, b| a.episode.cmp(&b.episode).then(b.excess.total_cmp(&a.excess)));
+        let failures = at
+            .states
+            .iter()
+            .enumerate()
+            .filter_map(|(snapshot, state)| Some((self.episode_of(snapshot), snapshot, state.as_ref().err()?)));
+        let first_breach = breaches.first().map_or(usize::MAX, |breach| breach.episode);
+        Some(match failures.min_by_key(|&(episode, snapshot, _)| (episode, snapshot)) {
+            Some((episode, snapshot, failure)) if episode <= first_breach => {
+                let origin = &self.stage.snapshots[snapshot].origin;
+                let mut failure = failure.diagnostic.clone();
+                failure.title = format!("{} (at {origin})", failure.title);
+                Rejection { episode, failure: Some(failure), breaches }
+            }
+            _ => Rejection { episode: first_breach, failure: None, breaches },
+        })
+    }
+
+    fn episode_of(&self, snapshot: usize) -> usize {
+        let episode = |(_, binding): &(u32, crate::ir::Binding)| match binding {
+            crate::ir::Binding::Variable(variable) => match self.stage.sources[*variable as usize] {
+                Source::Decision { plans: Some(planned), .. } => planned.episode as usize,
+                _ => 0,
+            },
+            crate::ir::Binding::Constant(_) => 0,
+        };
+        self.stage.snapshots[snapshot].inputs.iter().map(episode).max().unwrap_or(0)
+    }
+
+    fn out_of_bounds(&self, variables: &[f64]) -> impl Iterator<Item = Margin> {
+        self.stage.planned().filter_map(move |(index, planned)| {
+            let (variable, value) = (&self.stage.problem.variables[index], variables[index]);
+            let bound = value.clamp(variable.lower, variable.upper);
+            ((value - bound).abs() > TOLERANCE).then(|| Margin {
+                name: variable.origin.to_string().replace('"', ""),
+                at: None,
+                span: variable.origin.span,
+                episode: planned.episode as usize,
+                value,
+                bound,
+                excess: (value - bound).abs(),
+                display: variable.display,
+            })
+        })
+    }
+
+    /// For each episode, the constraints nearest their bounds: the nearest of each kind, relative to its size.
+    pub fn tightest(&self, at: &Assessment, count: usize) -> Vec<Vec<Margin>> {
+        let episodes = self.episodes();
+        let system = self.dae.system();
+        let mut nearest: Vec<indexmap::IndexMap<&str, (f64, &Constraint)>> =
+            vec![Default::default(); self.stage.episodes() + 1];
+        for constraint in &self.stage.problem.constraints {
+            let excess = assess::excess(constraint, &at.nodes);
+            // A constraint on the decisions alone, such as a count, is no margin of the grid.
+            if !excess.is_finite() || constraint.display.unit.is_empty() && self.device_limit(constraint).is_none() {
+                continue;
+            }
+            let kind = self
+                .device_limit(constraint)
+                .map_or(&constraint.origin.name, |(limit, _)| &system.limits[limit].origin.name);
+            let best = nearest[episode_in(constraint, &episodes)].entry(kind).or_insert((excess, constraint));
+            if excess > best.0 {
+                *best = (excess, constraint);
+            }
+        }
+        let of_episode = |kinds: indexmap::IndexMap<&str, (f64, &Constraint)>| {
+            let mut margins: Vec<Margin> =
+                kinds.values().map(|(_, constraint)| self.margin(constraint, at, &episodes)).collect();
+            let relative = |margin: &Margin| -margin.excess / margin.bound.abs().max(margin.value.abs()).max(1e-3);
+            margins.sort_by(|a, b| relative(a).total_cmp(&relative(b)));
+            margins.truncate(count);
+            margins
+        };
+        nearest.into_iter().map(of_episode).collect()
+    }
+
+    /// The device's limit and the snapshot, if a constraint bounds the excess of one.
+    fn device_limit(&self, constraint: &Constraint) -> Option<(usize, usize)> {
+        let Relation::AtMost(left, _) = constraint.relation else { return None };
+        let Node::Var(variable) = self.stage.problem.graph.node(left) else { return None };
+        let Source::Probe(Probe::Value { snapshot, observable }) = self.stage.sources[*variable as usize] else {
+            return None;
+        };
+        Some((self.stage.observables[observable as usize].limit? as usize, snapshot as usize))
+    }
+
+    fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
+        let sides: Vec<Id> = roots(constraint).take(2).collect();
+        // The side that does not change from episode to episode is the bound.
+        let (value, bound) =
+            if episodes[sides[0].index()].is_some() { (sides[0], sides[1]) } else { (sides[1], sides[0]) };
+        let mut margin = Margin {
+            name: constraint.origin.to_string().replace('"', ""),
+            at: None,
+            span: constraint.origin.span,
+            episode: episode_in(constraint, episodes),
+            value: at.nodes[value.index()],
+            bound: at.nodes[bound.index()],
+            excess: assess::excess(constraint, &at.nodes),
+            display: constraint.display,
+        };
+        if let Some((limit, snapshot)) = self.device_limit(constraint)
+            && let Ok(state) = &at.states[snapshot]
+        {
+            let system = self.dae.system();
+            let limit = &system.limits[limit];
+            margin.name = limit.origin.to_string().replace('"', "");
+            margin.at = Some(self.stage.snapshots[snapshot].origin.to_string().replace('"', ""));
+            margin.span = limit.origin.span;
+            margin.value = system.graph.value(limit.value, &state.point);
+            margin.bound = margin.value + if limit.is_upper { -margin.excess } else { margin.excess };
+        }
+        margin
+    }
+}
+
+/// The episode that a constraint is about. Its bound may refer to the last state, so the subject decides.
+fn episode_in(constraint: &Constraint, episodes: &[Option<u32>]) -> usize {
+    let premise = constraint.condition.and_then(|condition| episodes[condition.0.index()]);
+    roots(constraint).find_map(|id| episodes[id.index()]).max(premise).unwrap_or(0) as usize
+}

@@ -1,0 +1,146 @@
+//! Takes candidates through the stages after the first, side by side, and keeps the best.
+
+use super::assess::Known;
+use super::freedom::Freedom;
+use super::outcome::Verified;
+use super::prepared::Prepared;
+use super::replay::{self, Judged, Pace};
+use super::{Candidate, Clock, Planner, option, refine, tune};
+use crate::diagnostic::Diagnostic;
+use crate::ir::Term;
+use crate::model::Fault;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The most convex models that an `nlp` stage solves for one candidate.
+const PASSES: usize = 10;
+const MARGINS_SHOWN: usize = 5;
+
+impl<'a> Planner<'a, '_> {
+    /// Improves the candidates by each `nlp` stage, and then judges them.
+    pub(super) fn carry_through(&mut self, mut candidates: Vec<Candidate>) -> Result<(), Fault> {
+        for index in 1..self.stages.len() - 1 {
+            let warnings = self.timed(index, &counted(candidates.len()), |this| {
+                let prepared = this.prepare_each(index, &candidates)?;
+                let (name, clock) = (this.stages[index].name, &this.clock);
+                let pairs = candidates
+                    .par_iter_mut()
+                    .with_max_len(1)
+                    .zip(&prepared)
+                    .filter(|(candidate, _)| candidate.fate.is_none());
+                Ok::<Vec<Diagnostic>, Fault>(
+                    pairs.filter_map(|(candidate, prepared)| improve(prepared, candidate, name, clock)).collect(),
+                )
+            })?;
+            warnings.into_iter().for_each(|warning| self.warn(warning));
+        }
+        self.judge(candidates, false)
+    }
+
+    fn prepare_each(&mut self, index: usize, candidates: &[Candidate]) -> Result<Vec<Arc<Prepared<'a>>>, Fault> {
+        candidates.iter().map(|candidate| self.prepare(index, &candidate.course.shape(self.dae.system()))).collect()
+    }
+
+    /// Simulates the candidates that are still in the running, and files them all.
+    pub(super) fn judge(&mut self, mut candidates: Vec<Candidate>, thorough: bool) -> Result<(), Fault> {
+        candidates.retain(|new| self.outcome.candidates.iter().all(|old| old.course != new.course));
+        let running = candidates.iter().filter(|candidate| candidate.fate.is_none()).count();
+        let index = self.stages.len() - 1;
+        let head = self.stages[index].clone();
+        let pace = Pace {
+            ramp: option(&head, "ramp", 2.0),
+            settled: option(&head, "settled", 1e-4),
+            timeout: option(&head, "timeout", 300.0),
+        };
+        if running > 0 {
+            self.timed(index, &format!("simulating {}", counted(running)), |this| {
+                let prepared = this.prepare_each(index, &candidates)?;
+                let pairs = candidates
+                    .par_iter_mut()
+                    .with_max_len(1)
+                    .zip(&prepared)
+                    .filter(|(candidate, _)| candidate.fate.is_none());
+                let clock = &this.clock;
+                pairs.for_each(|(candidate, prepared)| {
+                    let Judged { replay, assessment, rejection } =
+                        replay::judge(prepared, &candidate.course, pace, thorough, clock);
+                    let values = |terms: &[Term]| {
+                        terms
+                            .iter()
+                            .map(|term| (term.origin.to_string(), assessment.nodes[term.value.index()]))
+                            .collect()
+                    };
+                    let terms: Vec<(String, f64)> = values(&prepared.stage.problem.objective);
+                    let cost = prepared.sign() * terms.iter().map(|(_, value)| value).sum::<f64>();
+                    let not_a_number =
+                        terms.iter().zip(&prepared.stage.problem.objective).find(|((_, value), _)| !value.is_finite());
+                    let rejection = rejection.or(not_a_number.map(|(_, term)| {
+                        let title = format!("the objective term `{}` is not a number", term.origin);
+                        super::Rejection::failed(
+                            candidate.course.episodes(),
+                            Diagnostic::error(title).at(term.origin.span),
+                        )
+                    }));
+                    candidate.fate = Some(
+                        rejection.map_or(Ok(Verified { cost, terms, reports: values(&prepared.stage.reports) }), Err),
+                    );
+                    (candidate.stage, candidate.replay) = (head.name, replay);
+                    candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
+                });
+                Ok::<(), Fault>(())
+            })?;
+        }
+        self.outcome.candidates.append(&mut candidates);
+        self.choose();
+        Ok(())
+    }
+
+    fn choose(&mut self) {
+        let (outcome, system) = (&mut self.outcome, self.dae.system());
+        let best = |is_eligible: &dyn Fn(&Candidate) -> bool| {
+            let eligible = outcome.candidates.iter().enumerate().filter(|(_, candidate)| is_eligible(candidate));
+            let costs = eligible.filter_map(|(index, candidate)| Some((candidate.verified()?.cost, index)));
+            costs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index)| index)
+        };
+        (outcome.winner, outcome.baseline) = (best(&|_| true), best(&|candidate| !candidate.course.adjusts(system)));
+        for (index, candidate) in outcome.candidates.iter_mut().enumerate() {
+            if outcome.winner.is_some() && ![outcome.winner, outcome.baseline].contains(&Some(index)) {
+                candidate.replay = Default::default();
+            }
+        }
+    }
+}
+
+fn counted(candidates: usize) -> String {
+    format!("{candidates} candidate{}", if candidates == 1 { "" } else { "s" })
+}
+
+/// Solves an `nlp` stage for one candidate, which it revises or rejects. If the stage has to leave the
+/// candidate as it is, the warning says why.
+fn improve(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, clock: &Clock) -> Option<Diagnostic> {
+    if Freedom::new(prepared).columns.is_empty() {
+        return None;
+    }
+    let start =
+        prepared.assess(prepared.with_incoming(candidate.course.variables(&prepared.stage)), &mut Known::default());
+    let solved = if start.failure().is_some() {
+        start
+    } else if prepared.gramians().next().is_none() {
+        refine::refine(prepared, start, PASSES, clock).assessment
+    } else {
+        match tune::tune(prepared, start, &clock.settings) {
+            Ok(tuned) => tuned,
+            // The surrogate is a low-order model. Whether the candidate is stable is for the simulation to say.
+            Err(cause) => {
+                return Some(Diagnostic::warning(format!(
+                    "the stage `{stage}` left a candidate as it was: {}",
+                    cause.title
+                )));
+            }
+        }
+    };
+    candidate.course = candidate.course.revised(&prepared.stage, &solved.variables);
+    candidate.stage = stage;
+    candidate.fate = prepared.rejection(&solved, false).map(Err);
+    None
+}

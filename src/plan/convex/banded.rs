@@ -1,0 +1,133 @@
+//! A symmetric block tridiagonal matrix, built from outer products and solved by block Cholesky.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::{matmul, triangular};
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use std::ops::Range;
+use triangular::BlockStructure::{Rectangular, TriangularLower};
+
+/// Adds the sum of `weight * slope * slope'` to the lower triangle. Weights are not negative.
+pub fn add_outer_products(target: MatMut<f64>, rows: &[(f64, &[f64])]) {
+    let width = target.nrows();
+    let mut scaled = Vec::with_capacity(width * rows.len());
+    for (weight, slope) in rows {
+        let root = weight.sqrt();
+        scaled.extend(slope.iter().map(|entry| root * entry));
+    }
+    let scaled = MatRef::from_column_major_slice(&scaled, width, rows.len());
+    triangular::matmul(
+        target,
+        TriangularLower,
+        Accum::Add,
+        scaled,
+        Rectangular,
+        scaled.transpose(),
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+}
+
+/// Only the lower triangle within the band is kept up.
+pub struct Banded {
+    matrix: Mat<f64>,
+    blocks: Vec<Range<usize>>,
+}
+
+impl Banded {
+    /// Keeps as many of `cuts` as leave each span within two neighbouring blocks.
+    pub fn new(size: usize, cuts: &[usize], spans: impl Iterator<Item = Range<usize>>) -> Banded {
+        let mut reach = vec![0; size + 1];
+        spans.for_each(|span| reach[span.start] = reach[span.start].max(span.end));
+        let mut blocks: Vec<Range<usize>> = Vec::new();
+        let (mut start, mut needed) = (0, 0);
+        for &end in cuts.iter().chain([&size]) {
+            if end >= needed && end > start {
+                needed = reach[start..end].iter().copied().max().unwrap_or(0);
+                blocks.push(start..end);
+                start = end;
+            }
+        }
+        Banded { matrix: Mat::zeros(size, size), blocks }
+    }
+
+    /// Overwrites the band with that of another matrix of the same blocks.
+    pub fn copy_from(&mut self, other: &Banded) {
+        for (index, block) in self.blocks.iter().enumerate() {
+            let end = self.blocks.get(index + 1).unwrap_or(block).end;
+            for column in block.clone() {
+                self.matrix.col_as_slice_mut(column)[column..end]
+                    .copy_from_slice(&other.matrix.col_as_slice(column)[column..end]);
+            }
+        }
+    }
+
+    pub fn add_diagonal(&mut self, column: usize, value: f64) {
+        self.matrix[(column, column)] += value;
+    }
+
+    /// Adds `weight * slope * slope'` for each row, one product for each run of columns.
+    pub fn add_rows(&mut self, mut rows: Vec<(usize, f64, &[f64])>) {
+        rows.sort_by_key(|(start, _, slope)| (*start, slope.len()));
+        for run in rows.chunk_by(|a, b| (a.0, a.2.len()) == (b.0, b.2.len())) {
+            let (start, width) = (run[0].0, run[0].2.len());
+            let rows: Vec<(f64, &[f64])> = run.iter().map(|&(_, weight, slope)| (weight, slope)).collect();
+            add_outer_products(self.matrix.submatrix_mut(start, start, width, width), &rows);
+        }
+    }
+
+    /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
+    pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
+        for column in 0..gram.ncols() {
+            let own = &mut self.matrix.col_as_slice_mut(start + column)[start + column..start + slope.len()];
+            let scaled = taken * slope[column];
+            for ((own, gram), slope) in own.iter_mut().zip(&gram.col_as_slice(column)[column..]).zip(&slope[column..]) {
+                *own += factor * gram - scaled * slope;
+            }
+        }
+    }
+
+    /// Factorises in place and solves. None if the matrix is not positive definite.
+    pub fn solve(&mut self, right: &mut [f64]) -> Option<()> {
+        let widest = self.blocks.iter().map(Range::len).max().unwrap_or(0);
+        let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(widest, Par::Seq, Default::default()));
+        let size = right.len();
+        let mut right = MatMut::from_column_major_slice_mut(right, size, 1);
+        let next_width = |index: usize| self.blocks.get(index + 1).map_or(0, Range::len);
+        for (index, block) in self.blocks.iter().enumerate() {
+            let (width, both) = (block.len(), block.len() + next_width(index));
+            let (mut diagonal, _, mut below, next) =
+                self.matrix.submatrix_mut(block.start, block.start, both, both).split_at_mut(width, width);
+            let stack = MemStack::new(&mut memory);
+            cholesky_in_place(diagonal.rb_mut(), LltRegularization::default(), Par::Seq, stack, Default::default())
+                .ok()?;
+            solve_lower_triangular_in_place(diagonal.rb(), below.rb_mut().transpose_mut(), Par::Seq);
+            triangular::matmul(
+                next,
+                TriangularLower,
+                Accum::Add,
+                below.rb(),
+                Rectangular,
+                below.rb().transpose(),
+                Rectangular,
+                -1.0,
+                Par::Seq,
+            );
+            let (mut own, later) = right.rb_mut().subrows_mut(block.start, both).split_at_row_mut(width);
+            solve_lower_triangular_in_place(diagonal.rb(), own.rb_mut(), Par::Seq);
+            matmul(later, Accum::Add, below.rb(), own.rb(), -1.0, Par::Seq);
+        }
+        for (index, block) in self.blocks.iter().enumerate().rev() {
+            let (width, both) = (block.len(), block.len() + next_width(index));
+            let (diagonal, _, below, _) =
+                self.matrix.submatrix(block.start, block.start, both, both).split_at(width, width);
+            let (mut own, later) = right.rb_mut().subrows_mut(block.start, both).split_at_row_mut(width);
+            matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), -1.0, Par::Seq);
+            solve_upper_triangular_in_place(diagonal.transpose(), own, Par::Seq);
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,120 @@
+//! Minimises a sum of squares, norms and penalties of dense affine rows over a box.
+//!
+//! A general conic solver gives every square and norm variables of its own, and cannot use the fact that
+//! rows are dense within an episode or two and zero elsewhere. Here those variables are eliminated in closed
+//! form, which leaves a barrier method whose Newton matrix is block tridiagonal and as small as the decisions.
+
+mod banded;
+mod barrier;
+#[cfg(test)]
+mod tests;
+
+pub use barrier::minimise;
+use faer::Mat;
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Separate sums let the compiler use vector instructions.
+    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 8], a.as_chunks::<8>(), b.as_chunks::<8>());
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
+    }
+    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// `constant + slope . x[start..]`
+#[derive(Clone, Debug, Default)]
+pub struct Affine {
+    pub constant: f64,
+    pub start: usize,
+    pub slope: Vec<f64>,
+}
+
+impl Affine {
+    pub fn constant(constant: f64) -> Affine {
+        Affine { constant, ..Affine::default() }
+    }
+
+    fn end(&self) -> usize {
+        self.start + self.slope.len()
+    }
+
+    /// Adds `factor * slope` at the columns from `start`.
+    pub fn add(&mut self, start: usize, factor: f64, slope: &[f64]) {
+        if slope.is_empty() {
+            return;
+        }
+        self.cover(start, start + slope.len());
+        self.slope[start - self.start..].iter_mut().zip(slope).for_each(|(own, other)| *own += factor * other);
+    }
+
+    fn cover(&mut self, start: usize, end: usize) {
+        if self.slope.is_empty() {
+            self.start = start;
+        } else if start < self.start {
+            self.slope.splice(..0, std::iter::repeat_n(0.0, self.start - start));
+            self.start = start;
+        }
+        self.slope.resize(self.end().max(end) - self.start, 0.0);
+    }
+
+    /// How much the row changes along a direction.
+    fn along(&self, direction: &[f64]) -> f64 {
+        dot(&self.slope, &direction[self.start..self.end()])
+    }
+
+    fn at(&self, x: &[f64]) -> f64 {
+        self.constant + self.along(x)
+    }
+}
+
+/// `weight * row^2`, or with one side, `weight * max(row, 0)^2`.
+pub struct Square {
+    pub row: Affine,
+    pub weight: f64,
+    pub is_one_sided: bool,
+}
+
+/// The Euclidean norm of rows that share their columns.
+pub struct Norm {
+    rows: Vec<Affine>,
+    start: usize,
+    /// The sum of each row's slope times its transpose, in the lower triangle.
+    gram: Mat<f64>,
+}
+
+impl Norm {
+    pub fn new(mut rows: Vec<Affine>) -> Norm {
+        let moving = || rows.iter().filter(|row| !row.slope.is_empty());
+        let (start, end) =
+            (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
+        rows.iter_mut().for_each(|row| row.cover(start, end));
+        let mut gram = Mat::zeros(end - start, end - start);
+        banded::add_outer_products(gram.as_mut(), &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>());
+        Norm { rows, start, gram }
+    }
+}
+
+/// `weight * max(row + cone, 0)`
+pub struct Hinge {
+    pub row: Affine,
+    pub cone: Option<Norm>,
+    pub weight: f64,
+}
+
+pub struct Program {
+    /// The bounds of each column, which hold zero.
+    bounds: Vec<(f64, f64)>,
+    /// Columns at which the Newton matrix may be cut into blocks.
+    cuts: Vec<usize>,
+    pub linear: Affine,
+    pub squares: Vec<Square>,
+    /// Each norm with its weight.
+    pub norms: Vec<(f64, Norm)>,
+    pub hinges: Vec<Hinge>,
+}
+
+impl Program {
+    pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> Program {
+        Program { bounds, cuts, linear: Affine::default(), squares: Vec::new(), norms: Vec::new(), hinges: Vec::new() }
+    }
+}

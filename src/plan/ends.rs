@@ -1,0 +1,60 @@
+//! The first and last states of a transition, which no plan can change.
+
+use super::assess::TOLERANCE;
+use super::prepared::Setting;
+use super::{Course, Margin, Planner};
+use crate::dae::{self, Dae, Failure, FailureKind};
+use crate::diagnostic::Diagnostic;
+use crate::model::{Fault, Model};
+
+/// A transition from or to a split grid is a mistake in the request, not a plan that cannot be found.
+fn at_end(which: &str, failure: Failure) -> Fault {
+    let Failure { kind, mut diagnostic } = failure;
+    if matches!(kind, FailureKind::Split) {
+        diagnostic.title = diagnostic.title.replacen("this topology", &format!("the {which} topology is split; it"), 1);
+        return diagnostic.hint("a transition needs a connected grid at its start and at its end").into();
+    }
+    diagnostic.title = format!("the {which} topology has no steady state that could be found: {}", diagnostic.title);
+    Failure { kind, diagnostic }.into()
+}
+
+/// The network at rest before a transition.
+pub fn initialise(model: &Model) -> Result<Dae, Fault> {
+    dae::check_connected(&model.evaluator.system).map_err(|failure| at_end("initial", failure))?;
+    model.initialise()
+}
+
+impl Planner<'_, '_> {
+    /// Solves both ends, and notes the limits that they already break.
+    pub(super) fn examine_ends(&mut self, course: &Course, must_solve: bool) -> Result<(), Fault> {
+        let system = self.dae.system();
+        self.outcome.already_broken.clear();
+        for (which, episode) in [("initial", 0), ("target", course.episodes())] {
+            let point = match Setting::new(self.dae, course.inputs[episode].clone()).solve(self.dae) {
+                Ok(point) => point,
+                Err(failure) if must_solve => return Err(at_end(which, failure)),
+                Err(_) => continue,
+            };
+            let nodes = system.graph.values(&point);
+            for limit in system.limits.iter().filter(|limit| nodes[limit.excess.index()] > TOLERANCE) {
+                self.outcome.already_broken.push(Margin {
+                    name: limit.origin.to_string().replace('"', ""),
+                    at: Some(format!("the {which} state")),
+                    span: limit.origin.span,
+                    episode,
+                    value: nodes[limit.value.index()],
+                    bound: nodes[limit.bound.index()],
+                    excess: nodes[limit.excess.index()],
+                    display: limit.display,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn warn(&mut self, warning: Diagnostic) {
+        if !self.outcome.warnings.contains(&warning) {
+            self.outcome.warnings.push(warning);
+        }
+    }
+}

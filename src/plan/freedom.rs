@@ -1,0 +1,128 @@
+//! Which continuous decisions a stage may move, once some episodes are made to go without an adjustment.
+
+use super::prepared::Prepared;
+use crate::ir::{Domain, Id, Node, Source, Unary};
+use rustc_hash::FxHashMap;
+
+/// A change smaller than this share of a variable's range is no change.
+const NEGLIGIBLE: f64 = 2e-3;
+
+#[derive(Clone)]
+pub struct Freedom {
+    /// The variables that move together as each column, in order of episode.
+    pub columns: Vec<Vec<usize>>,
+}
+
+impl Freedom {
+    pub fn new(prepared: &Prepared) -> Freedom {
+        let stage = &prepared.stage;
+        let is_continuous = |&variable: &usize| {
+            stage.is_free(variable) && stage.problem.variables[variable].domain == Domain::Continuous
+        };
+        let mut free: Vec<usize> = (0..stage.sources.len()).filter(is_continuous).collect();
+        free.sort_by_key(|&variable| episode(prepared, variable));
+        Freedom { columns: free.into_iter().map(|variable| vec![variable]).collect() }
+    }
+
+    pub fn column_of(&self) -> FxHashMap<usize, usize> {
+        self.columns
+            .iter()
+            .enumerate()
+            .flat_map(|(column, members)| members.iter().map(move |&variable| (variable, column)))
+            .collect()
+    }
+
+    pub fn bounds(&self, prepared: &Prepared, column: usize) -> (f64, f64) {
+        let members = self.columns[column].iter().map(|&variable| &prepared.stage.problem.variables[variable]);
+        members.fold((f64::NEG_INFINITY, f64::INFINITY), |(lower, upper), member| {
+            (lower.max(member.lower), upper.min(member.upper))
+        })
+    }
+
+    /// The columns at which a new episode begins.
+    pub fn cuts(&self, prepared: &Prepared) -> Vec<usize> {
+        let episode = |column: usize| episode(prepared, self.columns[column][0]);
+        (1..self.columns.len()).filter(|&column| episode(column) != episode(column - 1)).collect()
+    }
+
+    /// The counts of change that the columns can turn on, in the order of the graph.
+    pub fn open_counts(&self, prepared: &Prepared) -> Vec<Id> {
+        let column_of = self.column_of();
+        let graph = &prepared.stage.problem.graph;
+        let counts =
+            (0..graph.len() as u32).map(Id).filter(|&id| matches!(graph.node(id), Node::Unary(Unary::NonZero, _)));
+        counts
+            .filter(|&count| pairs(prepared, count).iter().any(|(a, b)| column_of.get(a) != column_of.get(b)))
+            .collect()
+    }
+
+    /// Makes the inputs under a count equal from one episode to the next. False if fixed ones differ.
+    pub fn close(&mut self, prepared: &Prepared, count: Id, variables: &mut [f64]) -> bool {
+        let pairs = pairs(prepared, count);
+        let column_of = self.column_of();
+        let is_stuck = |&(a, b): &(usize, usize)| {
+            !column_of.contains_key(&a) && !column_of.contains_key(&b) && variables[a] != variables[b]
+        };
+        if pairs.iter().any(is_stuck) {
+            return false;
+        }
+        for (earlier, later) in pairs {
+            let (kept, dropped) = match (column_of.get(&earlier), column_of.get(&later)) {
+                (a, Some(&column)) if a != Some(&column) => (earlier, column),
+                (Some(&column), None) => (later, column),
+                _ => continue,
+            };
+            let members = std::mem::take(&mut self.columns[dropped]);
+            members.iter().for_each(|&member| variables[member] = variables[kept]);
+            if let Some(&column) = column_of.get(&kept) {
+                self.columns[column].extend(members);
+            }
+        }
+        self.columns.retain(|members| !members.is_empty());
+        true
+    }
+
+    /// Rounds away the changes that are too small to be worth an operator's while.
+    pub fn tidy(&self, prepared: &Prepared, variables: &mut [f64]) {
+        let stage = &prepared.stage;
+        let by_place: FxHashMap<(u32, u32), usize> =
+            stage.planned().map(|(variable, planned)| ((planned.slot, planned.episode), variable)).collect();
+        for (column, members) in self.columns.iter().enumerate() {
+            let Source::Decision { plans: Some(planned), .. } = stage.sources[members[0]] else { continue };
+            let (lower, upper) = self.bounds(prepared, column);
+            let neighbours = [stage.episodes() as u32, planned.episode.wrapping_sub(1)]
+                .map(|episode| by_place.get(&(planned.slot, episode)));
+            let values = neighbours.into_iter().flatten().map(|&other| variables[other]).chain([lower, upper]);
+            let reach = if (upper - lower).is_finite() { NEGLIGIBLE * (upper - lower) } else { 0.0 };
+            let near = values
+                .into_iter()
+                .find(|value| (value - variables[members[0]]).abs() <= reach && (lower..=upper).contains(value));
+            members.iter().for_each(|&member| variables[member] = near.unwrap_or(variables[member]));
+        }
+    }
+}
+
+fn episode(prepared: &Prepared, variable: usize) -> u32 {
+    match prepared.stage.sources[variable] {
+        Source::Decision { plans: Some(planned), .. } => planned.episode,
+        _ => u32::MAX,
+    }
+}
+
+/// The variables under a count that plan one input in two episodes, the earlier first.
+fn pairs(prepared: &Prepared, count: Id) -> Vec<(usize, usize)> {
+    let graph = &prepared.stage.problem.graph;
+    let mut planned: Vec<(u32, u32, usize)> = (graph.reach([count]).into_iter())
+        .filter_map(|id| match graph.node(id) {
+            Node::Var(variable) => match prepared.stage.sources[*variable as usize] {
+                Source::Decision { plans: Some(planned), .. } => {
+                    Some((planned.slot, planned.episode, *variable as usize))
+                }
+                _ => None,
+            },
+            _ => None,
+        })
+        .collect();
+    planned.sort_unstable();
+    planned.windows(2).filter(|two| two[0].0 == two[1].0).map(|two| (two[0].2, two[1].2)).collect()
+}

@@ -1,0 +1,277 @@
+//! Finds the best orders as paths through the lattice of topologies.
+//!
+//! A step's cost depends only on the topologies on either side of it, so k switchings give 2^k nodes rather
+//! than k! orders. Layers are expanded in turn, and cut to a beam where they grow too wide.
+
+use super::Clock;
+use super::prepared::Prepared;
+use super::steps::{Scratch, Steps, Toll};
+use crate::diagnostic::Diagnostic;
+use crate::ir::Domain;
+use indexmap::IndexMap;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+/// One bit per switch: whether it is away from where it starts.
+type Topology = u128;
+
+/// How orders are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ranking {
+    /// Only orders that break nothing with the continuous decisions unmoved.
+    Unadjusted,
+    /// A curable violation is a mild penalty, since adjusting may remove it.
+    Hopeful,
+    /// The least violation, curable or not.
+    Nearest,
+}
+
+const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Hopeful, Ranking::Nearest];
+
+impl Ranking {
+    fn score(self, toll: Toll) -> f64 {
+        match self {
+            Ranking::Unadjusted if toll.curable + toll.incurable == 0.0 => toll.cost,
+            Ranking::Hopeful if toll.incurable == 0.0 => toll.cost + toll.curable,
+            Ranking::Nearest => toll.cost + 1e3 * toll.curable + 1e6 * toll.incurable,
+            _ => f64::INFINITY,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Order {
+    /// The switch that each episode works.
+    pub moves: Vec<u8>,
+    pub toll: Toll,
+}
+
+/// The orders that a sweep of the lattice found.
+pub struct Found {
+    pub orders: Vec<Order>,
+    /// Whether every topology was expanded.
+    pub saw_every_topology: bool,
+    /// Whether, beyond that, no order was dropped for being worse than others.
+    pub has_every_order: bool,
+    /// Whether a rule on whole paths ruled out an order that its steps allowed.
+    pub lost_to_whole_rules: bool,
+}
+
+impl Found {
+    pub fn ranked(&self, ranking: Ranking) -> Vec<Order> {
+        let mut orders = self.orders.clone();
+        orders.retain(|order| ranking.score(order.toll).is_finite());
+        orders.sort_by(|a, b| ranking.score(a.toll).total_cmp(&ranking.score(b.toll)));
+        orders
+    }
+}
+
+pub struct Lattice<'a> {
+    prepared: &'a Prepared<'a>,
+    steps: Steps<'a>,
+    /// For each switch, its variable in each episode.
+    switches: Vec<Vec<usize>>,
+    target: Topology,
+    /// The number of switchings.
+    length: usize,
+    base: Scratch,
+    tolls: FxHashMap<(usize, Topology, u8), Toll>,
+}
+
+impl<'a> Lattice<'a> {
+    /// `base` is an assessment with the continuous decisions unmoved.
+    pub fn new(prepared: &'a Prepared<'a>, base: Scratch, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
+        let stage = &prepared.stage;
+        let is_binary = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
+        let mut by_slot: IndexMap<u32, Vec<usize>> = IndexMap::new();
+        for (variable, planned) in stage.planned().filter(|&(variable, _)| is_binary(variable)) {
+            by_slot.entry(planned.slot).or_default().push(variable);
+        }
+        let switches: Vec<Vec<usize>> = by_slot.into_values().collect();
+        if switches.len() > Topology::BITS as usize {
+            return Err(Diagnostic::error(format!(
+                "the search handles {} switches, and this has {}",
+                Topology::BITS,
+                switches.len()
+            )));
+        }
+        let differs =
+            |episodes: &Vec<usize>| base.variables[episodes[0]] != base.variables[episodes[episodes.len() - 1]];
+        let target = switches
+            .iter()
+            .enumerate()
+            .map(|(bit, episodes)| Topology::from(differs(episodes)) << bit)
+            .sum::<Topology>();
+        let length = target.count_ones() as usize + 2 * detours;
+        if length > stage.episodes() || switches.iter().any(|episodes| episodes.len() != stage.episodes() + 1) {
+            return Err(Diagnostic::error(format!(
+                "the search needs each switch to be planned in episodes 0 to {length} at least"
+            )));
+        }
+        Ok(Lattice {
+            prepared,
+            steps: Steps::new(prepared),
+            switches,
+            target,
+            length,
+            base,
+            tolls: FxHashMap::default(),
+        })
+    }
+
+    /// The number of steps between topologies that have been evaluated.
+    pub fn steps_examined(&self) -> usize {
+        self.tolls.len()
+    }
+
+    fn place(&self, variables: &mut [f64], episode: usize, topology: Topology) {
+        for (bit, episodes) in self.switches.iter().enumerate() {
+            let start = self.base.variables[episodes[0]];
+            variables[episodes[episode]] = if topology >> bit & 1 == 1 { 1.0 - start } else { start };
+        }
+    }
+
+    fn follow(&self, variables: &mut [f64], moves: &[u8]) {
+        let mut topology = 0;
+        for episode in 1..=self.prepared.stage.episodes() {
+            topology ^= moves.get(episode - 1).map_or(0, |bit| 1 << bit);
+            self.place(variables, episode, topology);
+        }
+    }
+
+    /// The stage's variables for an order.
+    pub fn variables(&self, moves: &[u8]) -> Vec<f64> {
+        let mut variables = self.base.variables.clone();
+        self.follow(&mut variables, moves);
+        variables
+    }
+
+    /// Keeps the best `width` paths into each topology and the best `beam` topologies of each layer, under
+    /// each ranking.
+    pub fn sweep(&mut self, width: usize, beam: usize, clock: &Clock) -> Found {
+        let fixed = self.steps.toll(&self.steps.fixed, &mut self.base.clone(), 0);
+        let mut layer = IndexMap::from([(0, vec![Order { moves: Vec::new(), toll: fixed }])]);
+        let (mut saw_every_topology, mut has_every_order) = (true, true);
+        for episode in 1..=self.length {
+            let edges = self.edges(&layer, episode);
+            self.evaluate(&edges, episode);
+            let mut next: IndexMap<Topology, Vec<Order>> = IndexMap::new();
+            for (from, bit) in edges {
+                let toll = self.tolls[&(episode, from, bit)];
+                // Undoing the last switching at once gets nowhere.
+                let paths =
+                    layer[&from].iter().filter(|path| toll.incurable.is_finite() && path.moves.last() != Some(&bit));
+                for path in paths {
+                    let order = Order { moves: [&path.moves[..], &[bit]].concat(), toll: path.toll + toll };
+                    next.entry(from ^ (1 << bit)).or_default().push(order);
+                }
+            }
+            for paths in next.values_mut() {
+                has_every_order &= keep_best(paths, width, |path, ranking| ranking.score(path.toll));
+            }
+            // When time is short, one topology per layer still leads to a plan.
+            saw_every_topology &= self.narrow(&mut next, if clock.is_short() { 1 } else { beam });
+            self.steps.forget_before(episode);
+            layer = next;
+        }
+        let mut orders = layer.swap_remove(&self.target).unwrap_or_default();
+        let mut scratch = self.base.clone();
+        let mut lost_to_whole_rules = false;
+        for order in &mut orders {
+            self.follow(&mut scratch.variables, &order.moves);
+            let rest = self.steps.parts[self.length + 1..].iter().chain([&self.steps.whole]);
+            let toll = rest.fold(Toll::default(), |toll, part| toll + self.steps.toll(part, &mut scratch, self.length));
+            lost_to_whole_rules |= toll.incurable > 0.0;
+            order.toll = order.toll + toll;
+        }
+        Found {
+            orders,
+            saw_every_topology,
+            has_every_order: has_every_order && saw_every_topology,
+            lost_to_whole_rules,
+        }
+    }
+
+    /// The required switchings in the order in which they are listed.
+    pub fn any_order(&self) -> Order {
+        let moves = (0..self.switches.len() as u8).filter(|bit| self.target >> bit & 1 == 1).collect();
+        Order { moves, toll: Toll { cost: f64::NAN, ..Toll::default() } }
+    }
+
+    /// The moves from a layer after which the target can still be reached in time.
+    fn edges(&self, layer: &IndexMap<Topology, Vec<Order>>, episode: usize) -> Vec<(Topology, u8)> {
+        let variables = &self.prepared.stage.problem.variables;
+        let is_allowed = |&(from, bit): &(Topology, u8)| {
+            let to = from ^ (1 << bit);
+            let within_bounds = self.switches.iter().enumerate().all(|(other, episodes)| {
+                let value = (self.base.variables[episodes[0]] - (to >> other & 1) as f64).abs();
+                let variable = episodes[episode];
+                self.prepared.stage.is_free(variable) || variables[variable].start == value
+            });
+            (to ^ self.target).count_ones() as usize <= self.length - episode && within_bounds
+        };
+        layer
+            .keys()
+            .flat_map(|&from| (0..self.switches.len()).map(move |bit| (from, bit as u8)))
+            .filter(is_allowed)
+            .collect()
+    }
+
+    fn evaluate(&mut self, edges: &[(Topology, u8)], episode: usize) {
+        let new: Vec<(Topology, u8)> =
+            edges.iter().copied().filter(|&(from, bit)| !self.tolls.contains_key(&(episode, from, bit))).collect();
+        let share = new.len().div_ceil(4 * rayon::current_num_threads()).max(1);
+        let tolls: Vec<Toll> = (new.par_chunks(share))
+            .flat_map_iter(|chunk| {
+                let mut scratch = self.base.clone();
+                let toll = |&(from, bit): &(Topology, u8)| {
+                    self.place(&mut scratch.variables, episode - 1, from);
+                    self.place(&mut scratch.variables, episode, from ^ (1 << bit));
+                    self.steps.toll(&self.steps.parts[episode], &mut scratch, episode)
+                };
+                chunk.iter().map(toll).collect::<Vec<_>>()
+            })
+            .collect();
+        self.tolls.extend(new.into_iter().map(|(from, bit)| (episode, from, bit)).zip(tolls));
+    }
+
+    /// Cuts a layer to the beam, and says whether all of it fitted. Topologies that have put off the costly
+    /// switchings would look best, so each is charged the mean cost so far of those it has left.
+    fn narrow(&self, layer: &mut IndexMap<Topology, Vec<Order>>, beam: usize) -> bool {
+        if layer.len() <= beam {
+            return true;
+        }
+        let mut seen: Vec<(&(usize, Topology, u8), &Toll)> =
+            self.tolls.iter().filter(|(_, toll)| toll.incurable.is_finite()).collect();
+        seen.sort_unstable_by_key(|(key, _)| **key);
+        let mut totals = vec![(0.0, 0.0); self.switches.len()];
+        for (&(_, _, bit), toll) in seen {
+            totals[bit as usize] = (totals[bit as usize].0 + toll.cost, totals[bit as usize].1 + 1.0);
+        }
+        let mut nodes: Vec<(Topology, Vec<Order>)> = std::mem::take(layer).into_iter().collect();
+        let is_whole = keep_best(&mut nodes, beam, |(topology, paths), ranking| {
+            let left = totals.iter().enumerate().filter(|(bit, _)| (topology ^ self.target) >> bit & 1 == 1);
+            let ahead: f64 = left.map(|(_, (sum, count))| sum / f64::max(*count, 1.0)).sum();
+            ahead + paths.iter().map(|path| ranking.score(path.toll)).fold(f64::INFINITY, f64::min)
+        });
+        layer.extend(nodes);
+        is_whole
+    }
+}
+
+/// Keeps the items that are among the best `count` under some ranking, and says whether that was all of them.
+fn keep_best<T>(items: &mut Vec<T>, count: usize, score: impl Fn(&T, Ranking) -> f64) -> bool {
+    if items.len() <= count {
+        return true;
+    }
+    let mut is_kept = vec![false; items.len()];
+    for ranking in RANKINGS {
+        let mut scored: Vec<(f64, usize)> =
+            items.iter().map(|item| score(item, ranking)).zip(0..).filter(|(score, _)| score.is_finite()).collect();
+        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scored.iter().take(count).for_each(|&(_, index)| is_kept[index] = true);
+    }
+    let mut flags = is_kept.iter();
+    items.retain(|_| flags.next() == Some(&true));
+    !is_kept.contains(&false)
+}

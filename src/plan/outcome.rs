@@ -1,0 +1,96 @@
+//! What planning comes to.
+
+use super::{Course, Margin, Rejection, Replay};
+use crate::diagnostic::Diagnostic;
+
+/// A candidate that the simulation found stable and within every limit.
+#[derive(Clone)]
+pub struct Verified {
+    /// The last stage's objective, as a cost to be minimised.
+    pub cost: f64,
+    /// Its terms, and what the stage reports, by name.
+    pub terms: Vec<(String, f64)>,
+    pub reports: Vec<(String, f64)>,
+}
+
+impl Verified {
+    pub fn report(&self, name: &str) -> Option<f64> {
+        self.reports.iter().find(|(report, _)| report == name).map(|(_, value)| *value)
+    }
+}
+
+#[derive(Clone)]
+pub struct Candidate {
+    pub course: Course,
+    /// The first stage's objective.
+    pub estimate: Option<f64>,
+    /// The last stage that it reached, and how it fared.
+    pub stage: &'static str,
+    pub fate: Option<Result<Verified, Rejection>>,
+    /// Its simulation. Only the candidates that a plan folder shows keep their trajectories.
+    pub replay: Replay,
+    /// The tightest margins of each episode, from the start on.
+    pub margins: Vec<Vec<Margin>>,
+}
+
+impl Candidate {
+    pub fn new(course: Course, estimate: Option<f64>) -> Candidate {
+        Candidate { course, estimate, stage: "", fate: None, replay: Replay::default(), margins: Vec::new() }
+    }
+
+    pub fn verified(&self) -> Option<&Verified> {
+        self.fate.as_ref()?.as_ref().ok()
+    }
+
+    pub fn rejection(&self) -> Option<&Rejection> {
+        self.fate.as_ref()?.as_ref().err()
+    }
+}
+
+/// How much of the space of plans was looked at.
+#[derive(Clone, Debug, Default)]
+pub struct Evidence {
+    pub method: &'static str,
+    /// The steps between topologies that were solved, and the orders whose set-points were optimised.
+    pub steps: usize,
+    pub orders_optimised: usize,
+    /// Whether every order of the required switchings was ranked, with set-points unmoved.
+    pub ranked_every_order: bool,
+    /// The most lines that any order tried switched and switched back.
+    pub detours: usize,
+    /// Whether the time limit or an interrupt cut the work short.
+    pub was_cut_short: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Outcome {
+    pub candidates: Vec<Candidate>,
+    /// The best verified candidate, and the best of those that adjust nothing.
+    pub winner: Option<usize>,
+    pub baseline: Option<usize>,
+    pub evidence: Evidence,
+    /// The limits that are already broken in the first or the last steady state.
+    pub already_broken: Vec<Margin>,
+    pub warnings: Vec<Diagnostic>,
+    /// The time spent in each stage.
+    pub seconds: Vec<(&'static str, f64)>,
+}
+
+impl Outcome {
+    /// The rejected candidate that came nearest: one that only breaks limits, by the least in all.
+    pub fn nearest_miss(&self) -> Option<&Candidate> {
+        let shortfall = |rejection: &Rejection| match &rejection.failure {
+            Some(failure) if failure.title == super::OUT_OF_TIME => f64::INFINITY,
+            Some(_) => 1e9 - rejection.episode as f64,
+            None => rejection.breaches.iter().map(|breach| breach.excess).sum(),
+        };
+        let misses =
+            self.candidates.iter().filter_map(|candidate| Some((shortfall(candidate.rejection()?), candidate)));
+        misses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+    }
+
+    /// The candidate that a plan folder is about.
+    pub fn subject(&self) -> Option<&Candidate> {
+        self.winner.map(|winner| &self.candidates[winner]).or_else(|| self.nearest_miss())
+    }
+}

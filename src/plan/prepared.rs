@@ -1,0 +1,192 @@
+//! A stage made ready to be evaluated many times.
+
+use crate::dae::{Dae, Energy, Failure, Kind};
+use crate::ir::{Binding, Constraint, Id, Node, Probe, Relation, Role, Source, Stage, Unary};
+use crate::model::{Gauges, Model};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// A solved snapshot.
+pub struct State {
+    pub point: Vec<f64>,
+    /// One value per observable of the stage.
+    pub observed: Vec<f64>,
+}
+
+pub type Solved = Result<Arc<State>, Arc<Failure>>;
+
+/// The inputs that tell one steady state from another: those away from their initial values.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Setting(Vec<(u32, u64)>);
+
+impl Setting {
+    pub fn new(dae: &Dae, inputs: impl IntoIterator<Item = (u32, f64)>) -> Setting {
+        let matters = |&(slot, value): &(u32, f64)| {
+            value != dae.initial()[slot as usize] && dae.system().slots[slot as usize].role != Role::Tuning
+        };
+        Setting(inputs.into_iter().filter(matters).map(|(slot, value)| (slot, value.to_bits())).collect())
+    }
+
+    /// Newton always starts from the initial state, so the result depends on nothing but the setting.
+    pub fn solve(&self, dae: &Dae) -> Result<Vec<f64>, Failure> {
+        let inputs: Vec<(u32, f64)> = self.0.iter().map(|&(slot, bits)| (slot, f64::from_bits(bits))).collect();
+        dae.solve(Kind::Steady, dae.initial(), &inputs)
+    }
+}
+
+pub struct Prepared<'d> {
+    pub dae: &'d Dae,
+    pub stage: Stage,
+    pub gauges: Gauges,
+    /// The quantities that a simulation must record: the plan's outputs, then the stage's own.
+    pub recorded: Gauges,
+    /// The row among `recorded` of each observable that a response reads.
+    pub recorded_rows: FxHashMap<u32, usize>,
+    /// For each snapshot, the variables that read it, with their observables.
+    pub readers: Vec<Vec<(usize, usize)>>,
+    /// The compiled surrogate behind each Gramian variable, and its tuning slots.
+    pub energies: FxHashMap<usize, Arc<Energy>>,
+    /// For each node, whether only a simulation stage can evaluate it.
+    pub needs_simulation: Vec<bool>,
+    /// For each node, whether it depends on a count of changes, which has no useful derivative.
+    pub is_counting: Vec<bool>,
+}
+
+impl<'d> Prepared<'d> {
+    pub fn new(model: &Model, dae: &'d Dae, stage: Stage, outputs: &[Id]) -> Prepared<'d> {
+        let mut readers = vec![Vec::new(); stage.snapshots.len()];
+        let mut recorded = outputs.to_vec();
+        let mut rows: FxHashMap<Id, usize> = outputs.iter().copied().zip(0..).collect();
+        let mut recorded_rows = FxHashMap::default();
+        let mut compiled: FxHashMap<(&[Id], Vec<u32>), Arc<Energy>> = FxHashMap::default();
+        let mut energies = FxHashMap::default();
+        for (variable, source) in stage.sources.iter().enumerate() {
+            match source {
+                Source::Probe(Probe::Value { snapshot, observable }) => {
+                    readers[*snapshot as usize].push((variable, *observable as usize))
+                }
+                Source::Probe(Probe::Response { observable, .. }) => {
+                    let value = stage.observables[*observable as usize].value;
+                    let row = *rows.entry(value).or_insert_with(|| {
+                        recorded.push(value);
+                        recorded.len() - 1
+                    });
+                    recorded_rows.insert(*observable, row);
+                }
+                Source::Probe(Probe::Gramian(gramian)) => {
+                    let slots: Vec<u32> = gramian.tuning.iter().map(|(slot, _)| *slot).collect();
+                    let energy = compiled.entry((&gramian.outputs, slots)).or_insert_with_key(|(outputs, slots)| {
+                        Arc::new(Energy::new(dae, outputs, &model.evaluator.system.graph, slots))
+                    });
+                    energies.insert(variable, energy.clone());
+                }
+                _ => {}
+            }
+        }
+        let is_simulated = |variable: usize| {
+            matches!(stage.sources[variable], Source::Probe(Probe::Response { .. } | Probe::Damping { .. }))
+        };
+        Prepared {
+            dae,
+            gauges: model.gauges(stage.observables.iter().map(|observable| observable.value)),
+            recorded: model.gauges(recorded),
+            recorded_rows,
+            readers,
+            energies,
+            needs_simulation: marked(
+                &stage,
+                |node| matches!(node, Node::Var(variable) if is_simulated(*variable as usize)),
+            ),
+            is_counting: marked(&stage, |node| matches!(node, Node::Unary(Unary::NonZero, _))),
+            stage,
+        }
+    }
+
+    /// 1 to minimise and -1 to maximise.
+    pub fn sign(&self) -> f64 {
+        if self.stage.problem.maximize { -1.0 } else { 1.0 }
+    }
+
+    pub fn inputs(&self, snapshot: usize, variables: &[f64]) -> Vec<(u32, f64)> {
+        self.stage.snapshots[snapshot].inputs.iter().map(|&(slot, binding)| (slot, binding.value(variables))).collect()
+    }
+
+    pub fn state(&self, point: Result<Vec<f64>, Failure>) -> Solved {
+        point.map(|point| Arc::new(State { observed: self.gauges.read(&point), point })).map_err(Arc::new)
+    }
+
+    pub fn jump(&self, from: &Arc<State>, inputs: &[(u32, f64)]) -> Solved {
+        if inputs.iter().all(|&(slot, value)| from.point[slot as usize] == value) {
+            return Ok(from.clone());
+        }
+        self.state(self.dae.solve(Kind::Jump, &from.point, inputs))
+    }
+
+    /// Folds a property of decision variables through the snapshots and probes into every node.
+    pub fn spread<T: Copy>(&self, none: T, of_decision: impl Fn(usize) -> T, join: impl Fn(T, T) -> T) -> Vec<T> {
+        let stage = &self.stage;
+        let of_inputs = |start: T, inputs: &[(u32, Binding)]| {
+            inputs.iter().fold(start, |all, (_, binding)| match binding {
+                Binding::Variable(variable) => join(all, of_decision(*variable as usize)),
+                Binding::Constant(_) => all,
+            })
+        };
+        let mut snapshots: Vec<T> = Vec::new();
+        for snapshot in &stage.snapshots {
+            snapshots
+                .push(of_inputs(snapshot.jump_from.map_or(none, |from| snapshots[from as usize]), &snapshot.inputs));
+        }
+        let of_variable = |variable: usize| match &stage.sources[variable] {
+            Source::Decision { .. } => of_decision(variable),
+            Source::Probe(Probe::Value { snapshot, .. }) => snapshots[*snapshot as usize],
+            Source::Probe(Probe::Damping { snapshot, tuning, .. }) => of_inputs(snapshots[*snapshot as usize], tuning),
+            Source::Probe(Probe::Gramian(gramian)) => {
+                of_inputs(join(snapshots[gramian.from as usize], snapshots[gramian.steady as usize]), &gramian.tuning)
+            }
+            Source::Probe(Probe::Response { episode, .. }) => {
+                let same = stage.planned().filter(|(_, planned)| planned.episode == *episode);
+                same.take(1).fold(none, |all, (variable, _)| join(all, of_decision(variable)))
+            }
+            Source::Probe(Probe::Incoming(_)) => none,
+        };
+        let graph = &stage.problem.graph;
+        let mut nodes: Vec<T> = Vec::with_capacity(graph.len());
+        for id in 0..graph.len() as u32 {
+            nodes.push(match graph.node(Id(id)) {
+                Node::Var(variable) => of_variable(*variable as usize),
+                node => node.operands().fold(none, |all, operand| join(all, nodes[operand.index()])),
+            });
+        }
+        nodes
+    }
+
+    /// For each node, whether it depends on one of the chosen variables.
+    pub fn depends_on(&self, is_chosen: impl Fn(usize) -> bool) -> Vec<bool> {
+        self.spread(false, is_chosen, |a, b| a || b)
+    }
+}
+
+/// For each node, whether it or anything under it passes the test.
+fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
+    let graph = &stage.problem.graph;
+    let mut marks: Vec<bool> = Vec::with_capacity(graph.len());
+    for id in 0..graph.len() as u32 {
+        let node = graph.node(Id(id));
+        marks.push(test(node) || node.operands().any(|operand| marks[operand.index()]));
+    }
+    marks
+}
+
+/// The nodes that a constraint reads.
+pub fn roots(constraint: &Constraint) -> impl Iterator<Item = Id> + use<> {
+    let sides = match constraint.relation {
+        Relation::AtMost(left, right) | Relation::Equal(left, right) => Some([left, right]),
+        Relation::Sos2(_) => None,
+    };
+    sides.into_iter().flatten().chain(constraint.condition.map(|condition| condition.0))
+}
+
+/// Whether any node that a constraint reads is marked.
+pub fn touches(constraint: &Constraint, marks: &[bool]) -> bool {
+    roots(constraint).any(|id| marks[id.index()])
+}

@@ -1,0 +1,173 @@
+//! Optimises the continuous decisions along one order, by a sequence of convex models of the exact problem.
+
+use super::Clock;
+use super::assess::{self, Assessment, Known};
+use super::convex::{self, Program};
+use super::convexify::{self, PENALTY};
+use super::freedom::Freedom;
+use super::linearise::Linearisation;
+use super::prepared::{Prepared, touches};
+use crate::ir::{Constraint, Id, Node, Unary};
+
+/// A limit joins the model once the step comes this close to it, in per unit or radians.
+const NEAR: f64 = 2e-3;
+/// Passes end when one gains less than this share of the objective.
+const SMALL_GAIN: f64 = 2e-3;
+
+pub struct Refined {
+    pub assessment: Assessment,
+    /// The violation that the last convex model could not remove.
+    pub stubborn: f64,
+}
+
+/// Runs `solve`, and while a budget on the number of changes is broken, gives up the smallest and runs it again.
+pub fn within_counts(
+    prepared: &Prepared,
+    start: Assessment,
+    mut solve: impl FnMut(&Freedom, Assessment) -> Refined,
+) -> Refined {
+    let mut freedom = Freedom::new(prepared);
+    let mut refined = solve(&freedom, start);
+    let is_over = |nodes: &[f64]| {
+        let mut counting =
+            prepared.static_constraints().filter(|(_, constraint)| touches(constraint, &prepared.is_counting));
+        counting.any(|(_, constraint)| assess::violation(constraint, nodes) > 0.0)
+    };
+    while is_over(&refined.assessment.nodes) && refined.assessment.failure().is_none() {
+        let Assessment { nodes, variables, .. } = &refined.assessment;
+        let size = |count: &Id| {
+            prepared.stage.problem.graph.node(*count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>()
+        };
+        let mut counts = freedom.open_counts(prepared);
+        counts.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        let mut variables = variables.clone();
+        if !counts.into_iter().any(|count| freedom.close(prepared, count, &mut variables)) {
+            break;
+        }
+        refined = solve(&freedom, prepared.assess(variables, &mut Known::default()));
+    }
+    refined
+}
+
+pub fn refine(prepared: &Prepared, start: Assessment, passes: usize, clock: &Clock) -> Refined {
+    within_counts(prepared, start, |freedom, start| Descent::new(prepared, freedom, &start).run(start, passes, clock))
+}
+
+struct Descent<'a> {
+    prepared: &'a Prepared<'a>,
+    freedom: &'a Freedom,
+    scales: Vec<f64>,
+    moves: Vec<bool>,
+    /// The counts that are taken as 1 while their inputs are free to change.
+    assumed: Vec<Id>,
+    /// The constraints that the columns can affect.
+    constraints: Vec<&'a Constraint>,
+}
+
+impl<'a> Descent<'a> {
+    fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, start: &Assessment) -> Descent<'a> {
+        let column_of = freedom.column_of();
+        let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
+        let scale = |column: usize| match freedom.bounds(prepared, column) {
+            (lower, upper) if (upper - lower).is_finite() => upper - lower,
+            _ => 10.0 * start.variables[freedom.columns[column][0]].abs().max(1.0),
+        };
+        let constraints = prepared.static_constraints().map(|(_, constraint)| constraint);
+        let constraints =
+            constraints.filter(|one| touches(one, &moves) && !touches(one, &prepared.is_counting)).collect();
+        let scales = (0..freedom.columns.len()).map(scale).collect();
+        Descent { prepared, freedom, scales, moves, assumed: freedom.open_counts(prepared), constraints }
+    }
+
+    fn violation(&self, nodes: &[f64]) -> f64 {
+        self.constraints.iter().map(|constraint| assess::violation(constraint, nodes)).sum()
+    }
+
+    /// Each step is taken even if it leaves small violations, since the next removes them; the steps shrink.
+    fn run(&self, mut at: Assessment, passes: usize, clock: &Clock) -> Refined {
+        let prepared = self.prepared;
+        let mut known = Known::default();
+        let mut best: Option<(f64, Assessment)> = None;
+        let (mut radius, mut stubborn) = (1.0, 0.0);
+        let mut previous: Option<(f64, f64)> = None;
+        for pass in 0.. {
+            at.nodes = prepared.nodes(&at.variables, &self.assumed);
+            let (cost, violation) = (prepared.cost(&at.nodes), self.violation(&at.nodes));
+            if violation == 0.0 && best.as_ref().is_none_or(|(least, _)| cost < *least) {
+                best = Some((cost, at.clone()));
+            }
+            let has_converged = previous.is_some_and(|(earlier_cost, earlier_violation)| {
+                let is_level = (earlier_cost - cost).abs() <= SMALL_GAIN * cost.abs().max(0.1);
+                (violation == 0.0 && is_level) || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
+            });
+            let is_done = pass == passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
+            if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
+                break;
+            }
+            // Only steps that are not yet near feasibility are rounded, so that rounding cannot undo the last.
+            let Some((next, left)) = self.step(&at, radius, pass == 0 || violation > 1e-2, &mut known) else { break };
+            (at, stubborn, previous) = (next, left, Some((cost, violation)));
+            radius *= 0.5;
+        }
+        let merit = prepared.cost(&at.nodes) + PENALTY * stubborn + self.violation(&at.nodes);
+        let (mut assessment, stubborn) = match best {
+            Some((cost, feasible)) if cost <= merit || merit.is_nan() => (feasible, 0.0),
+            _ => (at, stubborn),
+        };
+        assessment.nodes = prepared.nodes(&assessment.variables, &[]);
+        Refined { assessment, stubborn }
+    }
+
+    /// Whether the objective is a sum of norms and squares that are all zero, so that nothing can improve it.
+    fn is_at_floor(&self, at: &Assessment) -> bool {
+        let graph = &self.prepared.stage.problem.graph;
+        let terms = self.prepared.static_terms().map(|id| (self.prepared.sign(), id)).collect();
+        let (convex, rest) = convexify::split(graph, &at.nodes, &self.moves, terms);
+        let is_size = |id: Id| matches!(graph.node(id), Node::Norm(_) | Node::Unary(Unary::Square | Unary::Abs, _));
+        rest.iter().all(|(_, id)| !self.moves[id.index()])
+            && convex.iter().all(|&(_, id)| is_size(id) && at.nodes[id.index()] == 0.0)
+    }
+
+    /// Solves the convex model and assesses its answer. Also gives the violation that the model leaves.
+    fn step(&self, at: &Assessment, radius: f64, tidy: bool, known: &mut Known) -> Option<(Assessment, f64)> {
+        let prepared = self.prepared;
+        let linear = Linearisation::new(prepared, self.freedom, &self.scales, &self.moves, at).ok()?;
+        let room = |column: usize| {
+            let ((lower, upper), value) =
+                (self.freedom.bounds(prepared, column), at.variables[self.freedom.columns[column][0]]);
+            (
+                ((lower - value) / self.scales[column]).clamp(-radius, 0.0),
+                ((upper - value) / self.scales[column]).clamp(0.0, radius),
+            )
+        };
+        let mut program = Program::new((0..self.scales.len()).map(room).collect(), self.freedom.cuts(prepared));
+        linear.add_objective(&mut program);
+
+        // Few limits bind, so each joins the model only when a step comes near it.
+        let mut waiting = self.constraints.clone();
+        let mut admit = |step: &[f64]| {
+            let nodes = prepared.nodes(&linear.predict(step), &self.assumed);
+            let near = waiting.extract_if(.., |constraint| assess::excess(constraint, &nodes) > -NEAR);
+            near.flat_map(|constraint| linear.hinges(constraint)).collect()
+        };
+        let mut step = convex::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), &mut admit)?;
+        let stubborn = self.violation(&prepared.nodes(&linear.predict(&step), &self.assumed));
+        for _ in 0..5 {
+            let mut variables = linear.predict(&step);
+            if tidy {
+                self.freedom.tidy(prepared, &mut variables);
+            }
+            known.retain(|_, state| {
+                state
+                    .as_ref()
+                    .is_ok_and(|state| at.states.iter().flatten().any(|used| std::sync::Arc::ptr_eq(used, state)))
+            });
+            let next = prepared.assess(variables, known);
+            if next.failure().is_none() {
+                return Some((next, stubborn));
+            }
+            step.iter_mut().for_each(|column| *column *= 0.5);
+        }
+        None
+    }
+}

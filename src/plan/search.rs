@@ -1,0 +1,141 @@
+//! The first stage by search: ranks orders on the lattice, optimises the set-points along the best, and
+//! hands candidates on until one is verified.
+
+use super::assess::Known;
+use super::freedom::Freedom;
+use super::lattice::{Found, Lattice, Order, Ranking};
+use super::prepared::Prepared;
+use super::refine::{Refined, refine};
+use super::steps::Scratch;
+use super::{Candidate, Course, Planner, option};
+use crate::instantiate::Shape;
+use crate::model::Fault;
+use rayon::prelude::*;
+
+/// How many times more candidates are taken, when all so far have failed, before giving up.
+const ROUNDS: usize = 4;
+/// Set-points are optimised once along this many orders for each that is kept, and the orders ranked again.
+const SCREENED_PER_KEPT: usize = 2;
+/// The further convex models solved along an order that is kept.
+const PASSES: usize = 2;
+/// The most paths kept into one topology, when rules on whole paths reject the best.
+const WIDEST: usize = 4096;
+
+impl Planner<'_, '_> {
+    pub(super) fn search(&mut self) -> Result<(), Fault> {
+        self.outcome.evidence.method = "search";
+        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
+            if self.outcome.winner.is_none() && !self.clock.is_out() {
+                self.search_with(detours)?;
+            }
+        }
+        self.outcome.evidence.was_cut_short |= self.clock.is_out();
+        Ok(())
+    }
+
+    fn search_with(&mut self, detours: usize) -> Result<(), Fault> {
+        let head = self.stages[0].clone();
+        let (keep, unadjusted) = (option(&head, "keep", 4.0) as usize, option(&head, "unadjusted", 2.0) as usize);
+        let doing = if detours == 0 {
+            "ranking orders".into()
+        } else {
+            format!("ranking orders that switch {detours} more line(s) and back")
+        };
+        let prepared = self.prepare(0, &Shape { detours, plan: None })?;
+        let can_adjust = keep > 0 && !Freedom::new(&prepared).columns.is_empty();
+        let unadjusted = if can_adjust { unadjusted } else { unadjusted.max(1) };
+        let wanted = ROUNDS * unadjusted.max(SCREENED_PER_KEPT * keep);
+        let (lattice, found) = self.timed(0, &doing, |this| this.rank(&prepared, detours, wanted))?;
+
+        let candidate = |order: &Order| {
+            Candidate::new(
+                Course::of(&prepared.stage, &lattice.variables(&order.moves)),
+                Some(prepared.sign() * order.toll.cost),
+            )
+        };
+        let plain = found.ranked(Ranking::Unadjusted);
+        let mut tried: Vec<Vec<u8>> = Vec::new();
+        let first_of_level = self.outcome.candidates.len();
+        for round in 0..ROUNDS {
+            // The plans without adjustments go first: they are quick, and something to show if time runs out.
+            self.judge(plain.iter().skip(round * unadjusted).take(unadjusted).map(candidate).collect(), false)?;
+            let mut orders = found.ranked(if round == 0 { Ranking::Hopeful } else { Ranking::Nearest });
+            orders.retain(|order| can_adjust && order.toll.incurable == 0.0 && !tried.contains(&order.moves));
+            orders.truncate(SCREENED_PER_KEPT * keep);
+            tried.extend(orders.iter().map(|order| order.moves.clone()));
+            if !orders.is_empty() && !self.clock.is_out() {
+                let starts = orders.iter().map(|order| lattice.variables(&order.moves)).collect();
+                let doing = format!("optimising set-points along {} orders", orders.len());
+                let candidates = self.timed(0, &doing, |this| this.optimise(&prepared, starts, keep));
+                self.carry_through(candidates)?;
+            }
+            if self.outcome.winner.is_some() || self.clock.is_out() {
+                break;
+            }
+        }
+        if self.outcome.candidates.len() == first_of_level && detours == 0 {
+            // Every order is ruled out. Judging the one that comes nearest says by what.
+            let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
+            self.judge(vec![candidate(&nearest)], false)?;
+        }
+        Ok(())
+    }
+
+    /// Sweeps the lattice, more widely if too few of the paths kept survive the rules on whole paths.
+    fn rank<'s>(
+        &mut self,
+        prepared: &'s Prepared<'s>,
+        detours: usize,
+        wanted: usize,
+    ) -> Result<(Lattice<'s>, Found), Fault> {
+        let start = prepared.stage.problem.variables.iter().map(|variable| variable.start).collect();
+        let base = prepared.assess(prepared.with_incoming(start), &mut Known::default());
+        self.examine_ends(&Course::of(&prepared.stage, &base.variables), true)?;
+        let mut lattice = Lattice::new(prepared, Scratch { variables: base.variables, nodes: base.nodes }, detours)?;
+        let beam = option(&self.stages[0], "beam", 40.0).ceil() as usize;
+        let mut width = wanted;
+        let mut found = lattice.sweep(width, beam, &self.clock);
+        while found.lost_to_whole_rules
+            && found.ranked(Ranking::Hopeful).len() < wanted / ROUNDS
+            && !found.has_every_order
+            && width < WIDEST
+        {
+            width *= 8;
+            found = lattice.sweep(width, beam, &self.clock);
+        }
+        let evidence = &mut self.outcome.evidence;
+        evidence.steps += lattice.steps_examined();
+        evidence.detours = detours;
+        evidence.ranked_every_order |=
+            detours == 0 && found.saw_every_topology && (found.has_every_order || !found.lost_to_whole_rules);
+        evidence.was_cut_short |= self.clock.is_short() && !found.saw_every_topology;
+        Ok((lattice, found))
+    }
+
+    /// Optimises the set-points once along each order, and further along the best.
+    fn optimise(&mut self, prepared: &Prepared, starts: Vec<Vec<f64>>, keep: usize) -> Vec<Candidate> {
+        self.outcome.evidence.orders_optimised += starts.len();
+        let clock = &self.clock;
+        let merit = |refined: &Refined| prepared.cost(&refined.assessment.nodes) + 1e3 * refined.stubborn;
+        let once = |(rank, variables): (usize, Vec<f64>)| {
+            let is_skipped = rank > 0 && clock.is_short();
+            (!is_skipped).then(|| refine(prepared, prepared.assess(variables, &mut Known::default()), 1, clock))
+        };
+        let mut screened: Vec<Refined> = starts.into_par_iter().with_max_len(1).enumerate().filter_map(once).collect();
+        screened.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
+        screened.truncate(keep);
+        let further = |refined: Refined| {
+            if clock.is_short() { refined } else { refine(prepared, refined.assessment, PASSES, clock) }
+        };
+        let mut kept: Vec<Refined> = screened.into_par_iter().with_max_len(1).map(further).collect();
+        kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
+        self.outcome.evidence.was_cut_short |= clock.is_short();
+        let candidate = |Refined { assessment, .. }: &Refined| {
+            Candidate::new(
+                Course::of(&prepared.stage, &assessment.variables),
+                Some(prepared.sign() * prepared.cost(&assessment.nodes)),
+            )
+        };
+        kept.iter().map(candidate).collect()
+    }
+}

@@ -1,0 +1,187 @@
+//! Cuts a stage into the cost of each step, by seeing which episodes each of its terms touches.
+
+use super::assess::violation;
+use super::prepared::{Prepared, Setting, Solved, roots, touches};
+use crate::ir::{Binary, Domain, Id, Node, Probe, Source, Unary};
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// What some terms and constraints come to, with the continuous decisions unmoved.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Toll {
+    pub cost: f64,
+    /// The sum of the violations that moving the continuous decisions might cure.
+    pub curable: f64,
+    /// The sum of those that it cannot. Infinite where a snapshot has no solution.
+    pub incurable: f64,
+}
+
+impl std::ops::Add for Toll {
+    type Output = Toll;
+    fn add(self, other: Toll) -> Toll {
+        Toll {
+            cost: self.cost + other.cost,
+            curable: self.curable + other.curable,
+            incurable: self.incurable + other.incurable,
+        }
+    }
+}
+
+/// Terms and constraints that are evaluated together.
+#[derive(Default)]
+pub struct Part {
+    terms: Vec<(f64, Id)>,
+    /// Each constraint, and whether it is curable.
+    constraints: Vec<(usize, bool)>,
+    nodes: Vec<Id>,
+    snapshots: Vec<usize>,
+}
+
+pub struct Steps<'a> {
+    prepared: &'a Prepared<'a>,
+    /// What depends only on the switches before and after episode t is part t.
+    pub parts: Vec<Part>,
+    /// What spans more, and is judged on whole paths.
+    pub whole: Part,
+    /// What no order changes.
+    pub fixed: Part,
+    steady: Mutex<FxHashMap<Setting, (usize, Arc<OnceLock<Solved>>)>>,
+}
+
+/// Values of variables and nodes, reused from one evaluation to the next.
+#[derive(Clone)]
+pub struct Scratch {
+    pub variables: Vec<f64>,
+    pub nodes: Vec<f64>,
+}
+
+/// The first and last episodes whose switches something depends on.
+type Reach = Option<(u32, u32)>;
+
+fn join(a: Reach, b: Reach) -> Reach {
+    a.zip(b).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).or(a).or(b)
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(prepared: &'a Prepared<'a>) -> Steps<'a> {
+        let stage = &prepared.stage;
+        let is_switch = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
+        let episode = |variable: usize| match stage.sources[variable] {
+            Source::Decision { plans: Some(planned), .. } if stage.is_free(variable) && is_switch(variable) => {
+                Some((planned.episode, planned.episode))
+            }
+            _ => None,
+        };
+        let reach = prepared.spread(None, episode, join);
+        let adjustable = prepared.depends_on(|variable| stage.is_free(variable) && !is_switch(variable));
+        let parts = (0..=stage.episodes()).map(|_| Part::default()).collect();
+        let mut steps =
+            Steps { prepared, parts, whole: Part::default(), fixed: Part::default(), steady: Mutex::default() };
+
+        let mut pending: Vec<(f64, Id)> = prepared.static_terms().map(|id| (prepared.sign(), id)).collect();
+        let graph = &stage.problem.graph;
+        while let Some((factor, id)) = pending.pop() {
+            let is_local = reach[id.index()].is_none_or(|(first, last)| last - first <= 1);
+            match *graph.node(id) {
+                _ if is_local => steps.part(reach[id.index()]).terms.push((factor, id)),
+                Node::Sum(ref terms) => pending.extend(terms.iter().map(|&term| (factor, term))),
+                Node::Binary(Binary::Add, a, b) => pending.extend([(factor, a), (factor, b)]),
+                Node::Binary(Binary::Sub, a, b) => pending.extend([(factor, a), (-factor, b)]),
+                Node::Unary(Unary::Neg, a) => pending.push((-factor, a)),
+                Node::Binary(Binary::Mul, a, b) => match (graph.as_constant(a), graph.as_constant(b)) {
+                    (Some(constant), _) => pending.push((factor * constant, b)),
+                    (_, Some(constant)) => pending.push((factor * constant, a)),
+                    _ => steps.whole.terms.push((factor, id)),
+                },
+                _ => steps.whole.terms.push((factor, id)),
+            }
+        }
+        for (index, constraint) in prepared.static_constraints() {
+            let span = roots(constraint).map(|id| reach[id.index()]).fold(None, join);
+            // A count of changes only grows when set-points move.
+            let is_curable = touches(constraint, &adjustable) && !touches(constraint, &prepared.is_counting);
+            steps.part(span).constraints.push((index, is_curable));
+        }
+        for part in steps.parts.iter_mut().chain([&mut steps.whole, &mut steps.fixed]) {
+            part.finish(prepared, &reach);
+        }
+        steps
+    }
+
+    fn part(&mut self, reach: Reach) -> &mut Part {
+        match reach {
+            None => &mut self.fixed,
+            Some((first, last)) if last - first <= 1 => &mut self.parts[last as usize],
+            Some(_) => &mut self.whole,
+        }
+    }
+
+    /// Evaluates a part for the switch positions in `scratch`. Its other values are those of any assessment.
+    pub fn toll(&self, part: &Part, scratch: &mut Scratch, age: usize) -> Toll {
+        let prepared = self.prepared;
+        for &snapshot in &part.snapshots {
+            let state = match prepared.stage.snapshots[snapshot].jump_from {
+                Some(from) => (self.steady(from as usize, &scratch.variables, age))
+                    .and_then(|from| prepared.jump(&from, &prepared.inputs(snapshot, &scratch.variables))),
+                None => self.steady(snapshot, &scratch.variables, age),
+            };
+            if state.is_err() {
+                return Toll { incurable: f64::INFINITY, ..Toll::default() };
+            }
+            prepared.read(snapshot, &state, &mut scratch.variables);
+        }
+        let problem = &prepared.stage.problem;
+        for &id in &part.nodes {
+            scratch.nodes[id.index()] =
+                problem.graph.node(id).apply(&scratch.variables, |operand| scratch.nodes[operand.index()]);
+        }
+        let mut toll = Toll {
+            cost: part.terms.iter().map(|(factor, id)| factor * scratch.nodes[id.index()]).sum(),
+            ..Toll::default()
+        };
+        for &(constraint, is_curable) in &part.constraints {
+            let amount = violation(&problem.constraints[constraint], &scratch.nodes);
+            *(if is_curable && amount.is_finite() { &mut toll.curable } else { &mut toll.incurable }) += amount;
+        }
+        if toll.cost.is_finite() { toll } else { Toll { incurable: f64::INFINITY, ..Toll::default() } }
+    }
+
+    /// A steady state depends only on its inputs, so every step and order that meets it shares one solve.
+    fn steady(&self, snapshot: usize, variables: &[f64], age: usize) -> Solved {
+        let prepared = self.prepared;
+        let setting = Setting::new(prepared.dae, prepared.inputs(snapshot, variables));
+        let cell = {
+            let mut cache = self.steady.lock().unwrap_or_else(PoisonError::into_inner);
+            let entry = cache.entry(setting.clone()).or_default();
+            entry.0 = age;
+            entry.1.clone()
+        };
+        cell.get_or_init(|| prepared.state(setting.solve(prepared.dae))).clone()
+    }
+
+    /// Frees the steady states that were last used before `age`.
+    pub fn forget_before(&self, age: usize) {
+        self.steady.lock().unwrap_or_else(PoisonError::into_inner).retain(|_, (used, _)| *used >= age);
+    }
+}
+
+impl Part {
+    /// Lists the nodes and snapshots that must be worked out anew when the switches change.
+    fn finish(&mut self, prepared: &Prepared, reach: &[Reach]) {
+        let problem = &prepared.stage.problem;
+        let constraints = self.constraints.iter().flat_map(|&(constraint, _)| roots(&problem.constraints[constraint]));
+        self.nodes = problem.graph.reach(self.terms.iter().map(|(_, id)| *id).chain(constraints));
+        self.nodes.retain(|id| reach[id.index()].is_some());
+        let snapshot = |&id: &Id| match problem.graph.node(id) {
+            Node::Var(variable) => match prepared.stage.sources[*variable as usize] {
+                Source::Probe(Probe::Value { snapshot, .. }) => Some(snapshot as usize),
+                _ => None,
+            },
+            _ => None,
+        };
+        self.snapshots = self.nodes.iter().filter_map(snapshot).collect();
+        // Steady states come first: one that is split or unsolvable makes the jumps needless.
+        self.snapshots.sort_unstable_by_key(|&index| (prepared.stage.snapshots[index].jump_from.is_some(), index));
+        self.snapshots.dedup();
+    }
+}
