@@ -1,13 +1,17 @@
 //! The command line. Results go to stdout, and progress and diagnostics to stderr.
 
+mod compare;
 mod compile;
 mod console;
 mod import;
 mod modes;
 mod options;
 mod powerflow;
+mod run;
 mod simulate;
 mod solve;
+mod summary;
+mod verify;
 
 use crate::model::{self, Fault};
 use clap::{Parser, Subcommand};
@@ -32,6 +36,12 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Plan a transition, or solve a problem
+    Run(run::Run),
+    /// Judge a given order or a stored plan by simulation
+    Verify(verify::Verify),
+    /// Plan a transition under each of the schemes S1 to S4
+    Compare(compare::Compare),
     /// Report the mistakes in a model
     Check(compile::Check),
     /// Write a model's IR, matrices, solver files or simulation code
@@ -49,6 +59,9 @@ enum Command {
 impl Command {
     fn execute(self, console: &mut Console) -> Result<(), Fault> {
         match self {
+            Command::Run(command) => command.execute(console),
+            Command::Verify(command) => command.execute(console),
+            Command::Compare(command) => command.execute(console),
             Command::Check(command) => command.execute(console),
             Command::Compile(command) => command.execute(console),
             Command::Powerflow(command) => command.execute(console),

@@ -146,9 +146,30 @@ impl ModelOptions {
         settings: &Settings,
         console: &Console,
     ) -> Result<Model<'p>, Fault> {
-        let mut model = Model::compile(program, switchings, settings)?;
-        model.limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
+        let mut model = self.build(program, switchings, settings)?;
         console.report(&model.take_messages());
         Ok(model)
     }
+
+    pub fn build<'p>(
+        &self,
+        program: &'p Program,
+        switchings: &Switchings,
+        settings: &Settings,
+    ) -> Result<Model<'p>, Fault> {
+        let mut model = Model::compile(program, switchings, settings)?;
+        model.limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
+        Ok(model)
+    }
+}
+
+/// The first Ctrl-C asks for the best result so far, and a second ends the program at once.
+pub fn stop_on_interrupt(settings: &Settings) {
+    let stop = settings.stop.clone();
+    // Where no handler can be set, Ctrl-C keeps its usual meaning.
+    let _ = ctrlc::set_handler(move || {
+        if stop.swap(true, std::sync::atomic::Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
 }

@@ -43,6 +43,7 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("der", "state", "The time derivative of a state, on the left of an equation."),
     ("initial", "x", "The value of an input at the start; inside a component, that of any quantity."),
     ("current", "input", "The value of an input now: its initial value, unless a transition is resumed part way."),
+    ("home", "input", "The value that an input returns to: its initial value, unless the grid is a snapshot part way."),
     ("is_tuning", "input", "Whether an input was declared with `tuning`."),
     ("limits", "", "Every limit of every component, each with `value`, `bound`, `excess` and `name`."),
     ("sos2", "...", "A constraint: at most two of the variables are non-zero, and they are neighbours."),
@@ -200,10 +201,11 @@ impl<'p> Evaluator<'p> {
                 let operand = (self.scalar(value, *at)?, *at);
                 self.initial(operand, env).map(Value::from)
             }
-            ("current", [(value, at)]) => {
+            (which @ ("current" | "home"), [(value, at)]) => {
                 let (slot, unit) = self.input_slot(value, *at)?;
                 let initial = self.scalar(value, *at).and_then(|input| self.constant(input, *at))?;
-                Ok(Scalar::known(self.current.get(&slot).copied().unwrap_or(initial), unit).into())
+                let moved = if which == "current" { &self.current } else { &self.home };
+                Ok(Scalar::known(moved.get(&slot).copied().unwrap_or(initial), unit).into())
             }
             ("is_tuning", [(value, at)]) => {
                 let (slot, _) = self.input_slot(value, *at)?;

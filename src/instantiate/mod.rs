@@ -59,6 +59,8 @@ pub struct Evaluator<'p> {
     pub base: f64,
     /// Inputs that a transition already under way has moved. Set it before any stage is instantiated.
     pub current: FxHashMap<u32, f64>,
+    /// Inputs that must end elsewhere than the network has them, for the same reason.
+    pub home: FxHashMap<u32, f64>,
     scopes: scope::Scopes<'p>,
     classes: Vec<class::Class<'p>>,
     objects: Vec<member::Object>,
@@ -95,6 +97,7 @@ impl<'p> Evaluator<'p> {
             system: System::default(),
             base: 100.0,
             current: FxHashMap::default(),
+            home: FxHashMap::default(),
             scopes: scope::Scopes::default(),
             classes: Vec::new(),
             objects: Vec::new(),

@@ -17,8 +17,8 @@ pub enum Switchings {
     Declared,
     /// These, in place of the model's own.
     Instead(Vec<(String, String)>),
-    /// A sequence to be judged. The model's own switchings still say how the network starts.
-    Sequence(Vec<(String, String)>),
+    /// Steps to be judged. `lists`, or else the model's own switchings, still say how the network starts.
+    Sequence { lists: Option<Vec<(String, String)>>, steps: Vec<(String, String)> },
 }
 
 /// A switch and the position it must reach.
@@ -36,13 +36,13 @@ impl<'p> Evaluator<'p> {
             })
             .collect();
         let mut wanted = Vec::new();
-        if !matches!(switchings, Switchings::Instead(_)) {
+        if !matches!(switchings, Switchings::Instead(_) | Switchings::Sequence { lists: Some(_), .. }) {
             for &(module, clause) in &clauses {
                 let _ = self.switching_clause(clause, &mut Env::new(module, None), &mut wanted);
             }
         }
         let _ = self.apply_switchings(wanted, switchings);
-        if self.network.clauses.is_empty() && !matches!(switchings, Switchings::Sequence(_)) {
+        if self.network.clauses.is_empty() && !matches!(switchings, Switchings::Sequence { .. }) {
             // With nothing to switch, only the user's own clauses are worth checking.
             let own = clauses.iter().filter(|(_, clause)| !self.program.is_library(clause.span));
             return self.read_choices(&own.copied().collect::<Vec<_>>());
@@ -79,17 +79,8 @@ impl<'p> Evaluator<'p> {
     }
 
     fn apply_switchings(&mut self, mut wanted: Vec<Wanted>, switchings: &Switchings) -> Outcome<()> {
-        let mut outside = Vec::new();
-        if let Switchings::Instead(given) | Switchings::Sequence(given) = switchings {
-            let actions: Vec<_> = given.iter().map(|(verb, name)| self.action_named(verb, name)).collect();
-            outside = actions
-                .into_iter()
-                .map(|action| Ok(Wanted { action: action?, span: Span::NONE }))
-                .collect::<Outcome<_>>()?;
-        }
-        let is_sequence = matches!(switchings, Switchings::Sequence(_));
-        if !is_sequence {
-            wanted.append(&mut outside);
+        if let Switchings::Instead(lists) | Switchings::Sequence { lists: Some(lists), .. } = switchings {
+            wanted = self.named(lists)?;
         }
         for (position, Wanted { action, span }) in wanted.iter().enumerate() {
             let name = self.objects[action.object].name.clone();
@@ -99,8 +90,9 @@ impl<'p> Evaluator<'p> {
             }
             self.start_opposite(action, *span)?;
         }
-        if is_sequence {
-            wanted = self.net_effect(wanted, outside)?;
+        if let Switchings::Sequence { steps, .. } = switchings {
+            let steps = self.named(steps)?;
+            wanted = self.net_effect(wanted, steps)?;
         }
         wanted.into_iter().try_for_each(|Wanted { action, span }| {
             let control = self.system.graph.var(action.slot as usize);
@@ -111,6 +103,11 @@ impl<'p> Evaluator<'p> {
             ];
             self.add_clause(protocol::SWITCHING, &action.key, fields.into(), None, span)
         })
+    }
+
+    fn named(&mut self, given: &[(String, String)]) -> Outcome<Vec<Wanted>> {
+        let actions: Vec<_> = given.iter().map(|(verb, name)| self.action_named(verb, name)).collect();
+        actions.into_iter().map(|action| Ok(Wanted { action: action?, span: Span::NONE })).collect()
     }
 
     /// Whatever is to be opened starts closed, and the other way round.

@@ -33,8 +33,9 @@ pub struct Model<'p> {
     pub settings: Settings,
     /// Whether the initial power flow keeps generators inside their reactive ranges.
     pub limiters: Limiters,
-    /// Warnings about the files that have not been handed out yet.
-    warnings: Vec<Diagnostic>,
+    /// The messages so far, and how many of them have been handed out.
+    messages: Vec<Diagnostic>,
+    handed_out: usize,
 }
 
 impl<'p> Model<'p> {
@@ -48,7 +49,8 @@ impl<'p> Model<'p> {
             evaluator,
             settings: settings.clone(),
             limiters: Limiters::Ignore,
-            warnings: program.diagnostics.clone(),
+            messages: program.diagnostics.clone(),
+            handed_out: 0,
         };
         model.evaluate(|evaluator| evaluator.instantiate(switchings))?;
         Ok(model)
@@ -61,9 +63,14 @@ impl<'p> Model<'p> {
 
     /// The messages that have not been handed out yet.
     pub fn take_messages(&mut self) -> Vec<Diagnostic> {
-        let mut messages = std::mem::take(&mut self.warnings);
-        messages.append(&mut self.evaluator.diagnostics);
-        messages
+        self.messages.append(&mut self.evaluator.diagnostics);
+        let first = std::mem::replace(&mut self.handed_out, self.messages.len());
+        self.messages[first..].to_vec()
+    }
+
+    /// Every warning so far.
+    pub fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.messages.iter().chain(&self.evaluator.diagnostics).filter(|message| !message.is_error())
     }
 
     /// Finds every mistake that shows without solving anything.

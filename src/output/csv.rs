@@ -25,6 +25,9 @@ pub fn text<R: IntoIterator<Item = S>, S: AsRef<str>>(rows: impl IntoIterator<It
 /// A header and rows of numbers.
 pub fn numbers<S: AsRef<str>>(header: impl IntoIterator<Item = S>, rows: &[Vec<f64>]) -> String {
     use rayon::prelude::*;
-    let line = |row: &Vec<f64>| row.iter().map(|&value| number(value)).collect::<Vec<_>>().join(",") + "\n";
+    let header: Vec<S> = header.into_iter().collect();
+    let columns = header.len();
+    let line =
+        |row: &Vec<f64>| row.iter().take(columns).map(|&value| number(value)).collect::<Vec<_>>().join(",") + "\n";
     text([header]) + &rows.par_iter().map(line).collect::<String>()
 }

@@ -1,6 +1,11 @@
-//! Writing results to files.
+//! Stored formats, and writing results to files.
 
 pub mod csv;
 mod file;
+pub mod folder;
+mod matpower;
+pub mod plan;
+pub mod record;
+pub mod stored;
 
 pub use file::write_file;

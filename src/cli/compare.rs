@@ -1,0 +1,68 @@
+//! `bttc compare`
+
+use super::console::{Console, table};
+use super::options::{self, ModelOptions};
+use super::summary::figure;
+use crate::model::Fault;
+use crate::output::plan::Plan;
+use crate::output::{folder, record};
+use crate::plan::{self, Planner};
+use std::path::PathBuf;
+
+const SCHEMES: [&str; 4] = ["s1", "s2", "s3", "s4"];
+const TERMS: [&str; 4] = ["total", "boundedness", "volatility", "transient"];
+
+#[derive(clap::Args)]
+#[command(after_help = "Example: bttc compare examples/ieee9.btt")]
+pub struct Compare {
+    #[command(flatten)]
+    model: ModelOptions,
+    /// A folder in which each scheme gets a plan folder
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+}
+
+impl Compare {
+    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        let settings = self.model.settings();
+        options::stop_on_interrupt(&settings);
+        let mut plans: indexmap::IndexMap<&str, Plan> = Default::default();
+        for scheme in SCHEMES {
+            let options = ModelOptions { scheme: Some(scheme.into()), ..self.model.clone() };
+            let program = options.load(console);
+            let mut model = options.build(&program, &options.switchings(), &settings)?;
+            if !model.evaluator.has_switchings() {
+                return Err(Fault::bad_input("the model has nothing to switch; give --open and --close"));
+            }
+            let dae = plan::initialise(&model)?;
+            let outcome =
+                Planner::new(&mut model, &dae, &|doing| console.note(&format!("{scheme} {doing}")))?.plan()?;
+            let plan = record::record(&mut model, &outcome)?;
+            if let Some(output) = &self.output {
+                folder::write(&output.join(scheme), &folder::files(&mut model, &outcome, &plan)?)?;
+            }
+            if plans.is_empty() {
+                console.report(&model.take_messages());
+                console.report_assumptions(&model);
+            }
+            plans.insert(scheme, plan);
+        }
+        let mut rows = vec![["Scheme", "Order", "H", "H_bd", "H_vl", "H_ts"].map(String::from).to_vec()];
+        for (scheme, plan) in &plans {
+            let order = plan
+                .candidates
+                .iter()
+                .find(|candidate| candidate.chosen)
+                .map_or("no plan was found", |chosen| &chosen.order);
+            let figures =
+                TERMS.iter().filter_map(|term| plan.bumpiness.as_ref()?.get(*term)).map(|value| figure(*value));
+            rows.push([scheme.to_uppercase(), order.into()].into_iter().chain(figures).collect());
+        }
+        if console.json {
+            console.print_json(&plans.iter().collect::<std::collections::BTreeMap<_, _>>())?
+        } else {
+            console.print(&table(&rows, |column| column > 1))?
+        }
+        if plans["s1"].bumpiness.is_some() { Ok(()) } else { Err(Fault::no([])) }
+    }
+}

@@ -1,0 +1,89 @@
+//! `bttc run`
+
+use super::console::Console;
+use super::options::{self, ModelOptions};
+use super::summary;
+use crate::diagnostic::Diagnostic;
+use crate::instantiate::Switchings;
+use crate::model::{Fault, Model};
+use crate::output::plan::{Plan, Status};
+use crate::output::{folder, record, stored};
+use crate::plan::{self, Outcome, Planner};
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  bttc run examples/ieee9.btt -o plan
+  bttc run case118.m --open 103-110,35-37 --close 43-44,100-103 -o plan
+  bttc run examples/ieee9.btt --resume plan --after 2 -o rest";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Run {
+    #[command(flatten)]
+    model: ModelOptions,
+    /// Plan the rest of a transition that has followed this plan part of the way
+    #[arg(long, value_name = "PLAN", requires = "after", conflicts_with_all = ["open", "close"])]
+    resume: Option<PathBuf>,
+    /// How many of that plan's steps are done
+    #[arg(long, value_name = "STEPS", requires = "resume")]
+    after: Option<usize>,
+    /// The folder for the result
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+}
+
+impl Run {
+    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        let settings = self.model.settings();
+        options::stop_on_interrupt(&settings);
+        let program = self.model.load(console);
+        let earlier =
+            self.resume.as_deref().map(|path| stored::read(path)?.after(self.after.unwrap_or(0))).transpose()?;
+        // A grid given with --resume is taken to be the grid as it is now.
+        let is_snapshot = self.model.network.is_some();
+        let earlier = earlier.map(|plan| if is_snapshot { plan.for_snapshot() } else { plan });
+        let switchings = match &earlier {
+            Some(plan) => Switchings::Sequence { lists: Some(Vec::new()), steps: plan.switchings() },
+            None => self.model.switchings(),
+        };
+        let mut model = self.model.compile_with(&program, &switchings, &settings, console)?;
+        if let Some(plan) = &earlier {
+            plan.course(&mut model)?;
+        }
+        if earlier.is_none() && !model.evaluator.has_switchings() {
+            let idle = Diagnostic::error("the model has nothing to switch and no problem to solve");
+            return Err(idle.hint("give --open and --close, or write `transition { open line[\"4-5\"] }`").into());
+        }
+        let dae = plan::initialise(&model)?;
+        let outcome = Planner::new(&mut model, &dae, &|doing| console.note(doing))?.plan()?;
+        deliver(&mut model, &outcome, earlier, Some(&self.output), console)
+    }
+}
+
+/// Writes the plan folder and tells the result.
+pub fn deliver(
+    model: &mut Model,
+    outcome: &Outcome,
+    earlier: Option<Plan>,
+    output: Option<&Path>,
+    console: &Console,
+) -> Result<(), Fault> {
+    let plan = Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..record::record(model, outcome)? };
+    if let Some(output) = output {
+        folder::write(output, &folder::files(model, outcome, &plan)?)?;
+    }
+    console.report(&model.take_messages());
+    console.report(&outcome.warnings);
+    console.report(summary::already_broken(outcome).as_slice());
+    console.report_assumptions(model);
+    let times: Vec<String> = outcome.seconds.iter().map(|(stage, seconds)| format!("{stage} {seconds:.2} s")).collect();
+    console.note(&format!("Time: {}", times.join(", ")));
+    if console.json {
+        console.print_json(&plan)?;
+    } else {
+        let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
+        console.print(&(summary::summary(&plan) + &written))?;
+    }
+    if plan.status == Status::Verified { Ok(()) } else { Err(summary::fault(&plan, outcome)) }
+}

@@ -1,0 +1,148 @@
+//! What `run` and `verify` print about a plan.
+
+use super::console::table;
+use crate::diagnostic::Diagnostic;
+use crate::ir::Display;
+use crate::model::Fault;
+use crate::output::plan::{Episode, Figures, Plan, Status};
+use crate::plan::Outcome;
+use std::collections::HashMap;
+use std::fmt::Write;
+
+/// The most broken limits that are listed one by one.
+const LISTED: usize = 8;
+
+pub fn figure(value: f64) -> String {
+    if value != 0.0 && value.abs() < 1e-3 { format!("{value:.2e}") } else { format!("{value:.4}") }
+}
+
+fn amount(value: Option<f64>, unit: &str) -> String {
+    value.map_or("?".into(), |value| format!("{} {unit}", Display::PLAIN.show(value)).trim_end().into())
+}
+
+pub fn summary(plan: &Plan) -> String {
+    let mut text = String::new();
+    if plan.status != Status::Verified {
+        let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
+        let reason = plan.failure.as_ref().map_or(String::new(), |failure| match plan.status {
+            Status::Rejected => format!(": {} fails: {}", step_name(plan, failure.episode), failure.reason),
+            _ => format!(". In the attempt that came nearest, {}", failure.reason),
+        });
+        return format!("{verdict}{reason}.\n{}\n", plan.search.summary);
+    }
+    let _ = writeln!(text, "Verified in simulation: stable and within limits.\n");
+    let mut now: HashMap<&str, f64> =
+        plan.controls.iter().map(|control| (control.name.as_str(), control.initial)).collect();
+    now.extend(plan.done.iter().flat_map(|episode| episode.adjust.iter()).map(|(name, value)| (name.as_str(), *value)));
+    let mut rows = vec![["Step", "Adjust", "Switch", "At", "Settles in", "Tightest margin"].map(String::from).to_vec()];
+    for (number, episode) in plan.episodes.iter().enumerate() {
+        let timing = episode.switch.as_ref().map_or(episode.ramp, |switch| switch.timing);
+        rows.push(vec![
+            (number + 1).to_string(),
+            adjustment(plan, episode, &now),
+            episode.switch.as_ref().map_or("-".into(), |switch| format!("{} {}", switch.action, switch.line)),
+            timing.map_or(String::new(), |timing| format!("{:.0} s", timing.at)),
+            timing.map_or(String::new(), |timing| format!("{:.0} s", timing.settled - timing.at)),
+            episode
+                .margins
+                .first()
+                .map_or(String::new(), |margin| format!("{} ({})", margin.limit, amount(margin.margin, &margin.unit))),
+        ]);
+        now.extend(episode.adjust.iter().map(|(name, value)| (name.as_str(), *value)));
+    }
+    text += &table(&rows, |column| matches!(column, 0 | 3 | 4));
+
+    let terms = plan.bumpiness.iter().flat_map(|terms| terms.keys());
+    let mut rows = vec![
+        [String::new()]
+            .into_iter()
+            .chain(terms.map(|term| if term == "total" { "H".into() } else { term.clone() }))
+            .collect(),
+    ];
+    let row = |label: &str, figures: &Figures| {
+        [label.into()].into_iter().chain(figures.values().map(|value| figure(*value))).collect()
+    };
+    rows.extend(plan.bumpiness.as_ref().map(|figures| row("This plan", figures)));
+    rows.extend(
+        plan.unadjusted
+            .as_ref()
+            .filter(|_| plan.search.method != "given")
+            .map(|figures| row("Best without adjustments", figures)),
+    );
+    let _ = write!(text, "\n{}", table(&rows, |column| column > 0));
+    if plan.unadjusted.is_none() && plan.search.method != "given" {
+        text += "No plan without adjustments was found.\n";
+    }
+    let _ = writeln!(text, "\n{}", plan.search.summary);
+    text
+}
+
+/// The number of changes, and the one that is largest beside its value.
+fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> String {
+    let is_home = |(name, value): (&String, &f64)| {
+        plan.controls.iter().any(|control| control.name == *name && control.home.unwrap_or(control.initial) == *value)
+    };
+    match episode.adjust.first() {
+        None => "-".into(),
+        Some(_) if episode.adjust.iter().all(is_home) => format!("restore {}", episode.adjust.len()),
+        Some((name, value)) if episode.adjust.len() == 1 => {
+            let unit = plan.controls.iter().find(|control| control.name == *name).map_or("", |control| &control.unit);
+            format!("{name} {} -> {}", amount(now.get(name.as_str()).copied(), ""), amount(Some(*value), unit))
+        }
+        Some(_) => format!("{} set-points", episode.adjust.len()),
+    }
+}
+
+fn step_name(plan: &Plan, episode: usize) -> String {
+    match plan.episodes.get(episode.wrapping_sub(1)).map(|step| &step.switch) {
+        Some(Some(switch)) => format!("step {episode} ({} {})", switch.action, switch.line),
+        _ if episode == 0 => "the state before step 1".into(),
+        _ => format!("step {episode}"),
+    }
+}
+
+/// The limits that the ends of the transition already break.
+pub fn already_broken(outcome: &Outcome) -> Option<Diagnostic> {
+    let broken = &outcome.already_broken;
+    let mut title = format!(
+        "{} limits are already broken at the ends of the transition; a plan must not make them worse",
+        broken.len()
+    );
+    let mut worst: Vec<_> = broken.iter().collect();
+    worst.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+    worst.iter().take(LISTED).for_each(|margin| _ = write!(title, "\n  {margin}"));
+    if broken.len() > LISTED {
+        let _ = write!(title, "\n  and {} more, which plan.json lists", broken.len() - LISTED);
+    }
+    (!broken.is_empty()).then(|| Diagnostic::warning(title))
+}
+
+/// Why a plan is not verified, with the places of the limits that stand in the way.
+pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
+    let Some(rejection) = outcome.subject().and_then(|subject| subject.rejection()) else {
+        return Fault::no([Diagnostic::error("no plan was found")]);
+    };
+    let step = step_name(plan, rejection.episode);
+    if let Some(failure) = &rejection.failure {
+        let title = match plan.status {
+            Status::Rejected => format!("{step}: {}", failure.title),
+            _ => format!("no plan was found; in the attempt that came nearest, at {step}, {}", failure.title),
+        };
+        return Fault::no([Diagnostic { title, ..failure.clone() }]);
+    }
+    let mut blocked = Diagnostic::error(match plan.status {
+        Status::Rejected => format!("{step} breaks a limit"),
+        _ => "no plan was found; the attempt that came nearest needs these limits to give".into(),
+    });
+    let breaches = rejection
+        .breaches
+        .iter()
+        .filter(|breach| plan.status != Status::Rejected || breach.episode == rejection.episode);
+    for breach in breaches.clone().take(LISTED) {
+        blocked = blocked.label(breach.span, breach.to_string());
+    }
+    if breaches.clone().count() > LISTED {
+        blocked = blocked.hint(format!("plan.json lists all {}", rejection.breaches.len()));
+    }
+    Fault::no([blocked])
+}

@@ -1,0 +1,214 @@
+//! plan.json. These types are the stored format: a field may be added, with a default, but never changed.
+
+use crate::model::assumed::Assumed;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    /// The simulation found it stable and within limits.
+    Verified,
+    /// A given sequence that fails.
+    Rejected,
+    /// The search found no plan. That is no proof that there is none.
+    NotFound,
+}
+
+impl Status {
+    pub fn word(self) -> &'static str {
+        match self {
+            Status::Verified => "verified",
+            Status::Rejected => "rejected",
+            Status::NotFound => "not_found",
+        }
+    }
+}
+
+/// Values by name, such as the terms of the bumpiness.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(try_from = "Object", into = "Object")]
+pub struct Figures(IndexMap<String, f64>);
+
+type Object = serde_json::Map<String, serde_json::Value>;
+
+impl TryFrom<Object> for Figures {
+    type Error = String;
+    fn try_from(object: Object) -> Result<Figures, String> {
+        let figure = |(name, value): (String, serde_json::Value)| match value.as_f64() {
+            Some(number) => Ok((name, number)),
+            None => Err(format!("{name} is {value}, which is not a number")),
+        };
+        object.into_iter().map(figure).collect()
+    }
+}
+
+impl From<Figures> for Object {
+    fn from(figures: Figures) -> Object {
+        figures.0.into_iter().filter(|(_, value)| value.is_finite()).map(|(name, value)| (name, value.into())).collect()
+    }
+}
+
+impl FromIterator<(String, f64)> for Figures {
+    fn from_iter<I: IntoIterator<Item = (String, f64)>>(figures: I) -> Figures {
+        Figures(figures.into_iter().collect())
+    }
+}
+
+impl std::ops::Deref for Figures {
+    type Target = IndexMap<String, f64>;
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Plan {
+    pub format: u32,
+    pub status: Status,
+    /// From the simulation. Null unless the plan is verified.
+    #[serde(default)]
+    pub bumpiness: Option<Figures>,
+    #[serde(default)]
+    pub outputs: Vec<Output>,
+    pub episodes: Vec<Episode>,
+    /// For a plan that resumes another, the episodes that were already carried out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub done: Vec<Episode>,
+    #[serde(default)]
+    pub states: Vec<State>,
+    /// Why the plan is not verified.
+    #[serde(default)]
+    pub failure: Option<Failure>,
+    /// The terms of the objective that chose this plan. They are the bumpiness unless the model changes them.
+    #[serde(default)]
+    pub objective: Figures,
+    /// The bumpiness of the best verified plan that adjusts nothing, if one was found.
+    #[serde(default)]
+    pub unadjusted: Option<Figures>,
+    /// The inputs that the plan may adjust.
+    #[serde(default)]
+    pub controls: Vec<Control>,
+    #[serde(default)]
+    pub assumed: Vec<Assumed>,
+    /// The limits that the first or the last steady state already breaks.
+    #[serde(default)]
+    pub already_broken: Vec<Margin>,
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    #[serde(default)]
+    pub search: Search,
+    #[serde(default)]
+    pub candidates: Vec<Candidate>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Output {
+    pub name: String,
+    /// The unit of its values in `y` and in the trajectory.
+    #[serde(default)]
+    pub unit: String,
+    pub weights: Figures,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Control {
+    pub name: String,
+    /// The unit of its values here and in `adjust`.
+    pub unit: String,
+    pub initial: f64,
+    /// Where it must end, if the model is a snapshot taken after it had been moved from there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub home: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Episode {
+    /// The controls that change, with their new values.
+    #[serde(default)]
+    pub adjust: Figures,
+    /// When the ramp begins, when the grid has settled after it, and in which state.
+    #[serde(default)]
+    pub ramp: Option<Timing>,
+    #[serde(default)]
+    pub switch: Option<Switch>,
+    /// The limits nearest their bounds in this episode.
+    #[serde(default)]
+    pub margins: Vec<Margin>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Timing {
+    pub at: f64,
+    pub settled: f64,
+    pub state: usize,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Switch {
+    pub line: String,
+    pub action: String,
+    /// Absent where the simulation did not get this far.
+    #[serde(flatten)]
+    pub timing: Option<Timing>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    pub file: String,
+    pub y: Vec<f64>,
+    /// The largest difference in an output between where the simulation ended and the planned state.
+    #[serde(default)]
+    pub deviation: f64,
+}
+
+/// A limit against its bound, in the unit that people read it in. A negative margin is a violation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Margin {
+    pub limit: String,
+    pub at: Option<String>,
+    pub episode: usize,
+    pub value: Option<f64>,
+    pub bound: Option<f64>,
+    pub margin: Option<f64>,
+    pub unit: String,
+    /// Where the limit is declared, as `file:line:column`.
+    pub source: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    /// The first episode that fails, from 1; 0 is the state before any.
+    pub episode: usize,
+    pub reason: String,
+    /// The limits that are broken. Each would have to give by its margin.
+    pub limits: Vec<Margin>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Search {
+    pub method: String,
+    /// What was examined and what was proven, in words.
+    pub summary: String,
+    pub steps_examined: usize,
+    pub orders_optimised: usize,
+    pub ranked_every_order: bool,
+    pub cut_short: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Candidate {
+    /// Its switchings, as `bttc verify --order` reads them.
+    pub order: String,
+    pub adjusts: bool,
+    /// The first stage's objective.
+    pub estimate: Option<f64>,
+    /// The last stage that it reached.
+    pub stage: String,
+    pub chosen: bool,
+    pub bumpiness: Option<Figures>,
+    pub failure: Option<Failure>,
+}

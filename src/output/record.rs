@@ -1,0 +1,201 @@
+//! Puts the planner's outcome into the stored form of a plan.
+
+use super::plan::{self, Figures, Plan, Status};
+use crate::instantiate::Action;
+use crate::ir::{Role, System};
+use crate::model::{Fault, Model};
+use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Rejection};
+
+/// How a plan names an input.
+pub fn control_name(system: &System, slot: u32) -> String {
+    system.slots[slot as usize].origin.to_string().replace('"', "")
+}
+
+pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
+    let outputs = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
+    let actions = model.evaluate(|evaluator| evaluator.actions())?;
+    let recorder = Recorder { model, actions };
+    let subject = outcome.subject();
+    let figures = |candidate: &Candidate| {
+        candidate.verified().map(|verified| verified.reports.iter().cloned().collect::<Figures>())
+    };
+    let weights =
+        outputs.columns.iter().enumerate().filter(|(_, column)| !matches!(**column, "name" | "value" | "unit"));
+    let output = |(row, (name, unit)): (usize, (&crate::instantiate::Cell, &crate::instantiate::Cell))| plan::Output {
+        name: super::csv::plain(name.text()),
+        unit: if unit.text() == "deg" {
+            "rad".into()
+        } else if matches!(unit.text(), "MW" | "Mvar" | "MVA") {
+            "pu".into()
+        } else {
+            unit.text().into()
+        },
+        weights: weights
+            .clone()
+            .filter_map(|(at, column)| Some((column.to_string(), outputs.rows[row][at].number(&[])?)))
+            .collect(),
+    };
+    let state = |(index, visit): (usize, &crate::plan::Visit)| plan::State {
+        file: format!("states/{index:02}.m"),
+        y: visit.recorded[..outputs.rows.len()].to_vec(),
+        deviation: visit.deviation,
+    };
+    let candidate = |(index, candidate): (usize, &Candidate)| plan::Candidate {
+        order: recorder.order(&candidate.course),
+        adjusts: candidate.course.adjusts(&model.evaluator.system),
+        estimate: candidate.estimate.filter(|estimate| estimate.is_finite()),
+        stage: candidate.stage.into(),
+        chosen: outcome.winner == Some(index),
+        bumpiness: figures(candidate),
+        failure: candidate.rejection().map(|rejection| recorder.failure(rejection, 3)),
+    };
+    let is_given = outcome.evidence.method == "given";
+    // A search that found nothing has no episodes to offer: nobody should carry out its nearest miss.
+    let shown = subject.filter(|_| outcome.winner.is_some() || is_given);
+    Ok(Plan {
+        format: plan::FORMAT,
+        status: if outcome.winner.is_some() {
+            Status::Verified
+        } else if is_given {
+            Status::Rejected
+        } else {
+            Status::NotFound
+        },
+        bumpiness: subject.and_then(figures),
+        outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
+        episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject)),
+        done: Vec::new(),
+        states: shown.iter().flat_map(|subject| subject.replay.visits.iter().enumerate().map(state)).collect(),
+        failure: subject.and_then(Candidate::rejection).map(|rejection| recorder.failure(rejection, usize::MAX)),
+        objective: subject
+            .and_then(Candidate::verified)
+            .iter()
+            .flat_map(|verified| verified.terms.iter().cloned())
+            .collect(),
+        unadjusted: outcome.baseline.and_then(|baseline| figures(&outcome.candidates[baseline])),
+        controls: subject.map_or(Vec::new(), |subject| recorder.controls(&subject.course)),
+        assumed: model.assumed(),
+        already_broken: outcome.already_broken.iter().map(|margin| recorder.margin(margin)).collect(),
+        warnings: model.warnings().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),
+        search: search(&outcome.evidence, outcome),
+        candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),
+    })
+}
+
+fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
+    let simulated = outcome.candidates.iter().filter(|candidate| candidate.verified().is_some()).count();
+    let mut summary = match evidence.method {
+        "given" => "The sequence was given, not searched for.".into(),
+        _ => format!(
+            "Ranked {} with set-points unmoved ({} steps solved), optimised set-points along {}, and verified {simulated} of {} candidates. \
+             This is no proof that {}.",
+            if evidence.ranked_every_order { "every order" } else { "the most promising orders" },
+            evidence.steps,
+            evidence.orders_optimised,
+            outcome.candidates.len(),
+            if outcome.winner.is_some() { "no plan is better" } else { "no plan exists" },
+        ),
+    };
+    if evidence.detours > 0 {
+        summary += " Interim switchings were tried, since no plan was found without them.";
+    }
+    if evidence.was_cut_short {
+        summary += " The time limit or an interrupt cut the work short.";
+    }
+    plan::Search {
+        method: evidence.method.into(),
+        summary,
+        steps_examined: evidence.steps,
+        orders_optimised: evidence.orders_optimised,
+        ranked_every_order: evidence.ranked_every_order,
+        cut_short: evidence.was_cut_short,
+    }
+}
+
+struct Recorder<'a, 'p> {
+    model: &'a Model<'p>,
+    actions: Vec<Action>,
+}
+
+impl Recorder<'_, '_> {
+    fn system(&self) -> &System {
+        &self.model.evaluator.system
+    }
+
+    fn switching(&self, course: &Course, episode: usize) -> Option<&Action> {
+        let (slot, value) = *course.switchings(self.system(), episode).first()?;
+        self.actions.iter().find(|action| action.slot == slot && action.value == value)
+    }
+
+    fn order(&self, course: &Course) -> String {
+        let switchings = (1..=course.episodes()).filter_map(|episode| self.switching(course, episode));
+        switchings.map(|action| format!("{} {}", action.verb, action.key)).collect::<Vec<_>>().join(", ")
+    }
+
+    fn controls(&self, course: &Course) -> Vec<plan::Control> {
+        let system = self.system();
+        let slots = course.inputs[0].keys().filter(|&&slot| system.slots[slot as usize].role != Role::Switch);
+        let control = |&slot: &u32| {
+            let of = &system.slots[slot as usize];
+            let initial = system.graph.value(of.start, &[]) * of.display.factor;
+            let home = self.model.evaluator.home.get(&slot).map(|home| home * of.display.factor);
+            plan::Control { name: control_name(system, slot), unit: of.display.unit.into(), initial, home }
+        };
+        slots.map(control).collect()
+    }
+
+    fn episodes(&self, candidate: &Candidate) -> Vec<plan::Episode> {
+        let (system, course, replay) = (self.system(), &candidate.course, &candidate.replay);
+        let timing = |visit: usize| plan::Timing {
+            at: replay.visits[visit].began,
+            settled: replay.visits[visit].settled,
+            state: visit,
+        };
+        let shown = |(slot, value): (u32, f64)| {
+            (control_name(system, slot), value * system.slots[slot as usize].display.factor)
+        };
+        let episode = |number: usize| {
+            let leg = replay.legs.get(number - 1).copied().unwrap_or_default();
+            plan::Episode {
+                adjust: course.adjustments(system, number).into_iter().map(shown).collect(),
+                ramp: leg.adjusted.map(timing),
+                switch: self.switching(course, number).map(|action| plan::Switch {
+                    line: action.key.clone(),
+                    action: action.verb.into(),
+                    timing: leg.switched.map(timing),
+                }),
+                margins: candidate
+                    .margins
+                    .get(number)
+                    .into_iter()
+                    .flatten()
+                    .map(|margin| self.margin(margin))
+                    .collect(),
+            }
+        };
+        let mut episodes: Vec<plan::Episode> = (1..=course.episodes()).map(episode).collect();
+        while episodes.last().is_some_and(|last| last.adjust.is_empty() && last.switch.is_none()) {
+            episodes.pop();
+        }
+        episodes
+    }
+
+    fn margin(&self, margin: &Margin) -> plan::Margin {
+        let shown = |amount: f64| Some(amount * margin.display.factor).filter(|amount| amount.is_finite());
+        plan::Margin {
+            limit: margin.name.clone(),
+            at: margin.at.clone(),
+            episode: margin.episode,
+            value: shown(margin.value),
+            bound: shown(margin.bound),
+            margin: shown(-margin.excess),
+            unit: margin.display.unit.into(),
+            source: self.model.evaluator.program.sources.place(margin.span),
+        }
+    }
+
+    fn failure(&self, rejection: &Rejection, most: usize) -> plan::Failure {
+        let limits = rejection.breaches.iter().take(most).map(|margin| self.margin(margin)).collect();
+        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits }
+    }
+}
