@@ -1,5 +1,11 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
+mod extension;
+
 mod harness;
 
 mod shared;
+
+mod transition;
+
+mod verify;

@@ -1,0 +1,104 @@
+//! Judging given orders and stored plans, and planning on from the middle of one.
+
+use crate::harness::{Scratch, largest_gap, repository};
+use crate::transition::{nine_bus, order_of, outputs_by_state, total};
+
+#[test]
+fn an_order_that_islands_the_grid_fails_at_that_step() {
+    let scratch = Scratch::new();
+    let order = "open 8-9, open 7-9, close 5-6, close 5-7";
+    let ran = scratch.run(&["verify", &repository("examples/ieee9.btt"), "--order", order, "-o", "plan"]);
+    ran.exits(1).says("step 2 (open 7-9:1)").says("islands the grid");
+    let plan = scratch.json("plan/plan.json");
+    assert_eq!((plan["status"].as_str(), plan["failure"]["episode"].as_u64()), (Some("rejected"), Some(2)));
+}
+
+#[test]
+fn a_broken_limit_is_named_with_its_value_and_margin() {
+    let scratch = Scratch::new();
+    let ran = nine_bus(&scratch, "verify", "set line[\"5-7\"].rating = 10 MVA", &["--order", "close 5-6, close 5-7"]);
+    ran.exits(1).says("step 2 (close 5-7:1)").says("line[5-7:1].thermal").says("a limit of 10 MVA");
+    let limit = &scratch.json("plan/plan.json")["failure"]["limits"][0];
+    let [value, bound, margin] = ["value", "bound", "margin"].map(|field| limit[field].as_f64().unwrap());
+    assert!(value > 10.0 && (bound - 10.0).abs() < 1e-9 && (margin - (bound - value)).abs() < 1e-9);
+}
+
+#[test]
+fn each_of_the_papers_limits_can_reject_a_step() {
+    for (overlay, limit) in [
+        ("set rotor_shaft_limit = 0.01", "rotor_shaft[1,1:1]"),
+        ("set motor_shaft_limit = 0.001", "motor_shaft[1,"),
+        ("set line[\"5-6\"].closing_angle = 1 deg", "closing_angle[1,5-6:1]"),
+        // An open line has no angle limit, however wide the angle across it.
+        ("set line[\"5-6\"].angle_min = -1 deg\nset strict = true", "line[5-6:1].angle at after[1]"),
+        // Closing the line adds charging, so the converter absorbs more: the lower side of the power factor.
+        ("set generator[3].power_factor = 0.98\nset strict = true", "generator[3:1].power_factor"),
+    ] {
+        nine_bus(&Scratch::new(), "verify", overlay, &["--order", "close 5-6"]).exits(1).says(limit);
+    }
+}
+
+#[test]
+fn losses_are_shared_as_the_droops_share_them() {
+    let overlay = "extend btt.selection {
+        let change[g in generators] = (g.p @ last - g.p @ first) / g.size @ first
+        report machine: change[generator[1]]
+        report converter: change[generator[2]]
+        report speed: generator[2].speed @ last
+    }";
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "verify", overlay, &["--order", "close 5-6"]).exits(0);
+    let plan = scratch.json("plan/plan.json");
+    let [machine, converter, speed] =
+        ["machine", "converter", "speed"].map(|name| plan["bumpiness"][name].as_f64().unwrap());
+    assert!((speed - 1.0).abs() > 1e-6);
+    // A droop of 5% is a gain of 20, and the machine's damping adds 2.
+    assert!(largest_gap(&[machine / (1.0 - speed), converter / (1.0 - speed)], &[22.0, 20.0]) < 1e-3);
+    assert!(plan["states"][1]["deviation"].as_f64().unwrap() <= 1e-4);
+}
+
+#[test]
+fn a_plan_that_run_made_verifies_with_the_same_bumpiness() {
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "run", "", &[]).exits(0);
+    let made = scratch.json("plan/plan.json");
+    scratch.write("stored.json", &made.to_string());
+    nine_bus(&scratch, "verify", "", &["--plan", "stored.json"]).exits(0);
+    assert!((total(&scratch.json("plan/plan.json")) / total(&made) - 1.0).abs() < 1e-6);
+
+    // The same plan meets a newer snapshot, in which a line has been derated.
+    let grid = std::fs::read_to_string(repository("examples/networks/ieee9.btt")).unwrap();
+    scratch.write("newer.btt", &(grid + "set line[\"5-6\"].closing_angle = 0.01 deg\n"));
+    nine_bus(&scratch, "verify", "", &["--plan", "stored.json", "--network", "newer.btt"])
+        .exits(1)
+        .says("closing_angle[");
+}
+
+#[test]
+fn planning_resumes_from_the_middle_with_set_points_away_from_home() {
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "run", "", &[]).exits(0);
+    let whole = scratch.json("plan/plan.json");
+    scratch.write("stored.json", &whole.to_string());
+    nine_bus(&scratch, "run", "", &["--resume", "stored.json", "--after", "2"]).exits(0);
+    let rest = scratch.json("plan/plan.json");
+    let sorted = |mut steps: Vec<String>| (steps.sort(), steps).1;
+    assert_eq!(sorted(order_of(&rest)), sorted(order_of(&whole)[2..].to_vec()));
+    let (before, after) = (outputs_by_state(&whole), outputs_by_state(&rest));
+    let middle = whole["episodes"][1]["switch"]["state"].as_u64().unwrap() as usize;
+    assert!(largest_gap(&after[0], &before[middle]) < 1e-8);
+    assert!(largest_gap(&after[after.len() - 1], &before[before.len() - 1]) < 1e-8);
+
+    scratch.write("rest.json", &rest.to_string());
+    nine_bus(&scratch, "verify", "", &["--plan", "rest.json"]).exits(0);
+    assert!((total(&scratch.json("plan/plan.json")) / total(&rest) - 1.0).abs() < 1e-6);
+}
+
+#[test]
+fn steps_and_files_that_cannot_be_read_exit_2() {
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "verify", "", &["--order", "open 5-6"]).exits(2).says("it is open by then");
+    nine_bus(&scratch, "verify", "", &["--order", "8-9"]).exits(2).says("cannot read the step");
+    scratch.write("future.json", r#"{ "format": 2 }"#);
+    nine_bus(&scratch, "verify", "", &["--plan", "future.json"]).exits(2).says("format 2");
+}
