@@ -4,6 +4,7 @@
 #[doc(hidden)]
 pub mod cli;
 
+mod batch;
 mod dae;
 
 mod diagnostic;

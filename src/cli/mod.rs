@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout, and progress and diagnostics to stderr.
 
+mod batch;
 mod compare;
 mod compile;
 mod console;
@@ -42,6 +43,10 @@ enum Command {
     Verify(verify::Verify),
     /// Plan a transition under each of the schemes S1 to S4
     Compare(compare::Compare),
+    /// Plan every scenario in a table
+    Batch(batch::Batch),
+    /// Join the shards of a batch, and say what is missing
+    Merge(batch::Merge),
     /// Report the mistakes in a model
     Check(compile::Check),
     /// Write a model's IR, matrices, solver files or simulation code
@@ -62,6 +67,8 @@ impl Command {
             Command::Run(command) => command.execute(console),
             Command::Verify(command) => command.execute(console),
             Command::Compare(command) => command.execute(console),
+            Command::Batch(command) => command.execute(console),
+            Command::Merge(command) => command.execute(console),
             Command::Check(command) => command.execute(console),
             Command::Compile(command) => command.execute(console),
             Command::Powerflow(command) => command.execute(console),

@@ -17,7 +17,7 @@ pub use fault::{Fault, Verdict};
 use std::sync::Arc;
 
 /// Evaluation recurses, within a stated limit that this stack is sized for.
-const STACK_BYTES: usize = 256 << 20;
+pub const STACK_BYTES: usize = 256 << 20;
 
 /// Runs `work` on a thread whose stack is large enough for compiling.
 pub fn with_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Fault> {

@@ -2,6 +2,7 @@
 
 mod extension;
 
+mod batch;
 mod harness;
 
 mod shared;

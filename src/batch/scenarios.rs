@@ -1,0 +1,181 @@
+//! Reads a scenario file: a table with the columns `name`, `open` and `close`.
+
+use super::stored::Scenario;
+use super::{folder, names};
+use crate::diagnostic::{Diagnostic, Span};
+
+const COLUMNS: [&str; 3] = ["name", "open", "close"];
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// How far down the header may be, below titles and comments.
+const HEADER_WITHIN: usize = 100;
+
+struct Row {
+    cells: Vec<String>,
+    span: Span,
+    /// Whether it starts with a `#` outside quotes.
+    is_comment: bool,
+}
+
+impl Row {
+    /// The positions of the cells that read as this column's title.
+    fn positions(&self, column: &str) -> Vec<usize> {
+        let is_title = |at: &usize| self.cells[*at].trim_start_matches(['#', ' ']).eq_ignore_ascii_case(column);
+        (0..self.cells.len()).filter(is_title).collect()
+    }
+
+    fn titles(&self) -> usize {
+        COLUMNS.iter().filter(|column| !self.positions(column).is_empty()).count()
+    }
+}
+
+/// The scenarios in a text, each with the place of its row. `split` divides a cell into the names it lists.
+pub fn parse(
+    file: u32,
+    text: &str,
+    split: impl Fn(&str) -> Vec<String>,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<(Scenario, Span)>, Diagnostic> {
+    let (delimiter, header) = find_header(file, text)?;
+    let [name, open, close] = [column(&header, "name")?, column(&header, "open")?, column(&header, "close")?];
+    let mut listed = Vec::new();
+    for row in rows(file, text, delimiter).filter(|row| row.span.start > header.span.start) {
+        let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
+        let lists = [open, close].map(|at| split(unprotected(cell(at))));
+        let is_idle = lists.iter().all(Vec::is_empty);
+        if (is_idle && cell(name).is_empty()) || row.titles() == COLUMNS.len() {
+            continue;
+        }
+        // `#1` is a name, and `# 1` or a lone remark is a comment.
+        if row.is_comment && (is_idle || !cell(0).chars().nth(1).is_some_and(|c| c.is_ascii_digit())) {
+            if !is_idle {
+                warnings.push(Diagnostic::warning("this row starts with `#`, so it is left out").at(row.span));
+            }
+            continue;
+        }
+        check_width(&row, &header, open.max(close), warnings)?;
+        let [open, close] = lists;
+        let name = match cell(name) {
+            "" => format!("scenario-{}", listed.len() + 1),
+            name => name.into(),
+        };
+        listed.push((Scenario { name, folder: String::new(), open, close }, row.span));
+    }
+    if listed.is_empty() {
+        return Err(Diagnostic::error("the file has no scenarios below its header").at(header.span));
+    }
+    assign_folders(&mut listed, warnings);
+    Ok(listed)
+}
+
+fn rows(file: u32, text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    let mut builder = csv::ReaderBuilder::new();
+    let mut reader = builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    std::iter::from_fn(move || {
+        let (start, mut record) = (reader.position().byte() as usize, csv::StringRecord::new());
+        // Valid text in memory, in rows of any length, leaves the reader no cause to fail.
+        reader.read_record(&mut record).ok().filter(|&has_row| has_row)?;
+        let written = text.get(start..reader.position().byte() as usize)?;
+        let start = start + written.len() - written.trim_start().len();
+        Some(Row {
+            cells: record.iter().map(|cell| unquoted(cell.trim()).trim().into()).collect(),
+            span: Span::new(file, start..start + written.trim().len()),
+            is_comment: written.trim_start().starts_with('#'),
+        })
+    })
+}
+
+/// Quotes that follow a space are not the CSV reader's to remove.
+fn unquoted(cell: &str) -> &str {
+    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('"')).unwrap_or(cell)
+}
+
+/// People write `'1-3` or `="1-3"` to keep a spreadsheet from making it a date.
+fn unprotected(cell: &str) -> &str {
+    cell.strip_prefix('=').map_or(cell.trim_matches('\''), unquoted)
+}
+
+/// The first row with the most column titles, under whichever delimiter shows them.
+fn find_header(file: u32, text: &str) -> Result<(u8, Row), Diagnostic> {
+    let under = |delimiter| rows(file, text, delimiter).take(HEADER_WITHIN).map(move |row| (delimiter, row));
+    let titled = DELIMITERS.into_iter().flat_map(under).filter(|(_, row)| row.titles() > 0);
+    titled.min_by_key(|(_, row)| (COLUMNS.len() - row.titles(), row.span.start)).ok_or_else(|| {
+        let first_line = Span::new(file, 0..text.lines().next().map_or(0, str::len));
+        Diagnostic::error("the scenario file has no header").at(first_line).hint("start it with `name,open,close`")
+    })
+}
+
+fn column(header: &Row, title: &str) -> Result<usize, Diagnostic> {
+    match header.positions(title)[..] {
+        [only] => Ok(only),
+        [] => Err(Diagnostic::error(format!("the scenario file has no column `{title}`"))
+            .at(header.span)
+            .hint("it needs the columns `name`, `open` and `close`, in any order")),
+        _ => Err(Diagnostic::error(format!("the scenario file has more than one column `{title}`")).at(header.span)),
+    }
+}
+
+/// Cells that have slipped out of their columns would turn lines to open into lines to close.
+fn check_width(row: &Row, header: &Row, last_list: usize, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
+    let filled = |row: &Row| row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    if filled(row) > filled(header) {
+        let wide =
+            Diagnostic::error(format!("this row has {} cells, but the header has {}", filled(row), filled(header)));
+        return Err(wide.at(row.span).hint("separate the lines of a list with spaces, or put the list in quotes"));
+    }
+    let swallows_rows = |cell: &String| cell.contains(['\n', '\r']);
+    if row.cells.len() < header.cells.len() && row.cells.last().is_some_and(swallows_rows) {
+        return Err(Diagnostic::error("a quote in this row is never closed").at(row.span));
+    }
+    if row.cells.len() <= last_list {
+        warnings.push(Diagnostic::warning("this row ends early; the cells it lacks count as empty").at(row.span));
+    }
+    Ok(())
+}
+
+fn assign_folders(listed: &mut [(Scenario, Span)], warnings: &mut Vec<Diagnostic>) {
+    let wanted: Vec<&str> = listed.iter().map(|(scenario, _)| scenario.name.as_str()).collect();
+    let folders = names::folders(&wanted, &folder::RESERVED);
+    for ((scenario, span), folder) in listed.iter_mut().zip(folders) {
+        if folder != scenario.name {
+            let title = format!("this name is taken or cannot name a folder, so the scenario's folder is `{folder}`");
+            warnings.push(Diagnostic::warning(title).at(*span));
+        }
+        scenario.folder = folder;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    fn read(text: &str) -> Result<Vec<String>, String> {
+        let split = |cell: &str| cell.split([' ', ',']).filter(|name| !name.is_empty()).map(String::from).collect();
+        let listed = super::parse(0, text, split, &mut Vec::new()).map_err(|error| error.title)?;
+        Ok(listed.iter().map(|(s, _)| format!("{} -{} +{}", s.name, s.open.join("&"), s.close.join("&"))).collect())
+    }
+
+    #[test]
+    fn every_spelling_gives_the_same_scenarios() {
+        for text in [
+            "name,open,close\na,1-2 3-4,5-6\n#2,,7-8\n",
+            "sep=;\r\nSpring outages;;\r\n;;\r\nClose; NAME ;Open;Note\r\n5-6;a;1-2,3-4;x\r\n;;;\r\n7-8;#2;;\r\n",
+            "name\topen\tclose\ra\t1-2 3-4\t'5-6\r\r#2\t\t=\"7-8\"",
+            "# name,open,close,\n# a remark\na,\"1-2, 3-4\", \"5-6\",\n#b,1-2,\nname,open,close\n#2,,7-8,,\n",
+        ] {
+            assert_eq!(read(text).unwrap(), ["a -1-2&3-4 +5-6", "#2 - +7-8"], "{text}");
+        }
+    }
+
+    #[test]
+    fn a_file_that_could_be_misread_is_refused() {
+        for (text, cause) in [
+            ("", "no header"),
+            ("a,1-2,3-4\n", "no header"),
+            ("name,open,closed\na,1-2,3-4\n", "no column `close`"),
+            ("name,open,open,close\na,1-2,3-4,\n", "more than one column `open`"),
+            ("name,open,close\n", "no scenarios"),
+            ("name,open,close\na,1-2,3-4,5-6\n", "has 4 cells"),
+            ("name,open,close\na,\"1-2,3-4\nb,1-2,\n", "never closed"),
+        ] {
+            assert!(read(text).unwrap_err().contains(cause), "{text}");
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! summary.csv: one row for each finished scenario.
+
+use super::stored::Record;
+use crate::output::csv;
+use crate::output::plan::Figures;
+use indexmap::IndexSet;
+
+type Column<'a> = (String, Box<dyn Fn(&Record) -> String + 'a>);
+
+fn column<'a>(title: impl Into<String>, cell: impl Fn(&Record) -> String + 'a) -> Column<'a> {
+    (title.into(), Box::new(cell))
+}
+
+/// The names of the terms and the stages are the model's, so the records say which columns there are.
+fn names(records: &[Record], figures: fn(&Record) -> &Figures) -> IndexSet<&str> {
+    let all = records.iter().flat_map(|record| figures(record).keys());
+    all.map(String::as_str).filter(|name| *name != "total").collect()
+}
+
+fn figure(figures: &Figures, name: &str) -> String {
+    figures.get(name).map_or(String::new(), |value| csv::number(*value))
+}
+
+pub fn table(records: &[Record]) -> String {
+    let terms = names(records, |record| &record.bumpiness);
+    let mut columns = vec![
+        column("name", |record| record.scenario.name.clone()),
+        column("status", |record| record.status.word().into()),
+        column("H", |record| figure(&record.bumpiness, "total")),
+        column("seconds", |record| format!("{:.3}", record.seconds)),
+    ];
+    for &term in &terms {
+        columns.push(column(format!("H_{term}"), move |record| figure(&record.bumpiness, term)));
+    }
+    columns.push(column("unadjusted_H", |record| figure(&record.unadjusted, "total")));
+    for &term in &terms {
+        columns.push(column(format!("unadjusted_H_{term}"), move |record| figure(&record.unadjusted, term)));
+    }
+    for stage in names(records, |record| &record.stage_seconds) {
+        columns.push(column(format!("seconds_{stage}"), move |record| {
+            record.stage_seconds.get(stage).map_or(String::new(), |seconds| format!("{seconds:.3}"))
+        }));
+    }
+    columns.extend([
+        column("cut_short", |record| record.cut_short.to_string()),
+        column("order", |record| record.order.clone()),
+        column("blocking_limit", |record| record.blocking_limit.clone()),
+        column("reason", |record| record.reason.clone()),
+        column("folder", |record| record.scenario.folder.clone()),
+    ]);
+    let header: Vec<String> = columns.iter().map(|(title, _)| title.clone()).collect();
+    let rows = records.iter().map(|record| columns.iter().map(|(_, cell)| cell(record)).collect());
+    csv::text([header].into_iter().chain(rows))
+}

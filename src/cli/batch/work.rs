@@ -1,0 +1,162 @@
+//! Plans a batch's scenarios side by side.
+
+use super::progress::Progress;
+use crate::batch::stored::{Record, Scenario, Status, Study};
+use crate::batch::{Folder, looks_like_a_date};
+use crate::cli::console::Console;
+use crate::cli::options::ModelOptions;
+use crate::diagnostic::{Diagnostic, Span};
+use crate::instantiate::Switchings;
+use crate::load::Program;
+use crate::model::{self, Fault, Model, Verdict};
+use crate::output::{folder, record};
+use crate::plan::{self, Planner};
+use crate::solve::Settings;
+use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Sender};
+use std::time::{Duration, Instant};
+
+/// A mistake that shows with each of this many scenarios is the model's, not theirs.
+const TRIALS: usize = 5;
+/// The summary is rewritten as results come in, but waits this many times as long as writing it takes.
+const SUMMARY_REST: u32 = 20;
+
+pub struct Work<'a> {
+    pub options: &'a ModelOptions,
+    pub program: &'a Program,
+    pub study: &'a Study,
+    pub folder: &'a Folder<'a>,
+    pub settings: Settings,
+    pub console: &'a Console,
+}
+
+struct Finished {
+    record: Record,
+    files: Vec<(String, String)>,
+    messages: Vec<Diagnostic>,
+}
+
+impl<'a> Work<'a> {
+    /// Refuses a model that is bad whatever the scenario.
+    pub fn check_model(&self) -> Result<(), Fault> {
+        self.compile(Vec::new())?;
+        let compiled = self.study.scenarios.iter().filter_map(|scenario| self.compile_for(scenario).ok());
+        let mut first_fault = None;
+        for mut model in compiled.take(TRIALS) {
+            match model.check() {
+                Ok(()) => {
+                    self.console.report_assumptions(&model);
+                    return Ok(());
+                }
+                Err(fault) => first_fault = first_fault.or(Some(fault)),
+            }
+        }
+        first_fault.map_or(Ok(()), Err)
+    }
+
+    /// Plans and files each scenario. Only a failure to write, or an interrupt, stops the rest.
+    pub fn plan_all(&self, pending: &[(&Scenario, Span)], jobs: Option<NonZeroUsize>) -> Result<(), Fault> {
+        let threads = rayon::current_num_threads();
+        let jobs = jobs.map_or(threads, NonZeroUsize::get).min(threads).min(pending.len());
+        let next = AtomicUsize::new(0);
+        let queue = || pending.get(next.fetch_add(1, Ordering::Relaxed)).copied();
+        let (sender, results) = mpsc::channel();
+        std::thread::scope(|scope| {
+            for job in 0..jobs {
+                let (sender, queue) = (sender.clone(), &queue);
+                // In a shared pool a waiting thread would take up another scenario, and stall its own.
+                let pool = rayon::ThreadPoolBuilder::new().num_threads((threads + job) / jobs);
+                match pool.stack_size(model::STACK_BYTES).build() {
+                    Ok(pool) => drop(scope.spawn(move || pool.install(|| self.serve(queue, &sender)))),
+                    Err(error) => drop(sender.send(Err(Fault::bad_input(format!("cannot start a thread: {error}"))))),
+                }
+            }
+            drop(sender);
+            let mut progress = Progress::new(pending.len(), self.console);
+            let mut summary_due = Instant::now();
+            let followed = results.iter().try_for_each(|result| {
+                let Finished { record, messages, .. } = result?;
+                let now = Instant::now();
+                if now >= summary_due {
+                    self.folder.summarise(self.study)?;
+                    summary_due = now + now.elapsed().min(Duration::from_secs(3)) * SUMMARY_REST;
+                }
+                progress.finished(&record, messages);
+                Ok(())
+            });
+            followed.inspect_err(|_| self.settings.stop.store(true, Ordering::Relaxed))
+        })
+    }
+
+    fn serve<'s>(&self, queue: impl Fn() -> Option<(&'s Scenario, Span)>, results: &Sender<Result<Finished, Fault>>) {
+        let is_stopped = || self.settings.stop.load(Ordering::Relaxed);
+        while let Some((scenario, row)) = queue().filter(|_| !is_stopped()) {
+            let began = Instant::now();
+            let crashed =
+                |_| Err(Fault::bad_input("bttc has a bug; please report it with the model and this scenario"));
+            let planned = catch_unwind(AssertUnwindSafe(|| self.plan(scenario))).unwrap_or_else(crashed);
+            // What an interrupt cut short is not the scenario's result.
+            if is_stopped() {
+                return;
+            }
+            let mut finished = planned.unwrap_or_else(|fault| self.failed(scenario, row, fault));
+            finished.record.seconds = began.elapsed().as_secs_f64();
+            let stored = self.folder.store(&finished.record, &std::mem::take(&mut finished.files));
+            // The receiver outlives every job.
+            let _ = results.send(stored.map(|()| finished));
+        }
+    }
+
+    /// Each compilation starts the time limit afresh.
+    fn compile(&self, switchings: Vec<(String, String)>) -> Result<Model<'a>, Fault> {
+        let settings = Settings { stop: self.settings.stop.clone(), ..self.options.settings() };
+        self.options.build(self.program, &Switchings::Instead(switchings), &settings)
+    }
+
+    fn compile_for(&self, scenario: &Scenario) -> Result<Model<'a>, Fault> {
+        if scenario.open.is_empty() && scenario.close.is_empty() {
+            return Err(Fault::bad_input("the scenario has nothing to switch"));
+        }
+        let lists = [("open", &scenario.open), ("close", &scenario.close)];
+        self.compile(
+            lists.iter().flat_map(|(verb, names)| names.iter().map(|name| (verb.to_string(), name.clone()))).collect(),
+        )
+    }
+
+    fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
+        let mut model = self.compile_for(scenario).map_err(|fault| blame_dates(scenario, fault))?;
+        let dae = plan::initialise(&model)?;
+        let outcome = Planner::new(&mut model, &dae, &|_| {})?.plan()?;
+        let plan = record::record(&mut model, &outcome)?;
+        let files = folder::files(&mut model, &outcome, &plan)?;
+        let seconds = outcome.seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
+        Ok(Finished {
+            record: Record::of_plan(self.study, scenario, &plan, seconds),
+            files,
+            messages: model.take_messages(),
+        })
+    }
+
+    fn failed(&self, scenario: &Scenario, row: Span, fault: Fault) -> Finished {
+        let status = if fault.verdict == Verdict::No { Status::NotFound } else { Status::Error };
+        let record = Record::without_plan(self.study, scenario, status, fault.title().into());
+        let errors = fault.diagnostics.into_iter().filter(Diagnostic::is_error);
+        Finished {
+            record,
+            files: Vec::new(),
+            messages: errors.map(|error| error.label(row, "in this scenario")).collect(),
+        }
+    }
+}
+
+/// Says so if a scenario that does not compile has been through a spreadsheet.
+fn blame_dates(scenario: &Scenario, fault: Fault) -> Fault {
+    let Some(date) = scenario.open.iter().chain(&scenario.close).find(|name| looks_like_a_date(name)) else {
+        return fault;
+    };
+    Diagnostic::error(format!("`{date}` looks like a date that a spreadsheet made of a line's name"))
+        .hint("format the column as text and type the name again, or add the circuit, as in 1-3:1")
+        .into()
+}
