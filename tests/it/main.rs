@@ -5,6 +5,10 @@ mod extension;
 mod batch;
 mod harness;
 
+mod dynamics;
+mod dynamics_andes;
+mod dynamics_controls;
+mod dynamics_converters;
 mod shared;
 
 mod transition;

@@ -35,6 +35,16 @@ struct ModelRecord<'a> {
     rest: Vec<Field<'a>>,
 }
 
+impl ModelRecord<'_> {
+    fn id(&self) -> &str {
+        self.rest.first().map(|id| id.text).filter(|id| !id.is_empty()).unwrap_or("1")
+    }
+
+    fn is_for_unit_of(&self, other: &ModelRecord) -> bool {
+        self.bus.integer() == other.bus.integer() && self.id().eq_ignore_ascii_case(other.id())
+    }
+}
+
 type Outcome<T> = Result<T, Diagnostic>;
 type ByModel<'a> = IndexMap<&'a str, Vec<&'a ModelRecord<'a>>>;
 
@@ -64,6 +74,7 @@ pub fn dynamics(
     records.iter().for_each(|record| by_model.entry(&record.model).or_default().push(record));
 
     let (mut errors, mut warnings, mut unknown, mut chosen) = (Vec::new(), Vec::new(), ByModel::new(), Vec::new());
+    let mut dropped: Vec<&ModelRecord> = Vec::new();
     for (model, records) in by_model {
         let warn =
             |what: &str| Diagnostic::warning(format!("{model} ({}) {what}", lines(&records))).at(records[0].span);
@@ -74,7 +85,10 @@ pub fn dynamics(
         }
         let substitute = substitute_for(model).or_else(|| substitute_for("*").filter(|_| !known(model)));
         match (substitute, format_of(substitute.unwrap_or(model))) {
-            (Some(other), _) if other.eq_ignore_ascii_case(TYPICAL) => warnings.push(warn("gives way to typical data")),
+            (Some(other), _) if other.eq_ignore_ascii_case(TYPICAL) => {
+                warnings.push(warn("gives way to typical data"));
+                dropped.extend(&records);
+            }
             (_, Some(format)) => {
                 warnings.extend(substitute.map(|_| warn(&format!("is read as {}", format.model))));
                 chosen.extend(records.iter().map(|&record| (record, format)));
@@ -90,7 +104,7 @@ pub fn dynamics(
 
     // A part can only be replaced after whatever holds it.
     chosen.sort_by_key(|(record, format)| (format.part.len(), record.line));
-    let btt = statements(&chosen, generators, &file_name(name), &mut errors);
+    let btt = statements(&chosen, &dropped, generators, &file_name(name), &mut errors);
     unless_any(first_few(errors))?;
     Ok(Imported { btt, warnings })
 }
@@ -164,6 +178,7 @@ fn unknown_models(unknown: &ByModel, formats: &[RecordFormat]) -> Option<Diagnos
 
 fn statements(
     records: &[(&ModelRecord, &RecordFormat)],
+    dropped: &[&ModelRecord],
     generators: &[String],
     source: &str,
     errors: &mut Vec<Diagnostic>,
@@ -177,8 +192,7 @@ fn statements(
     let mut filled = FxHashMap::default();
     let mut statement = |record: &ModelRecord, format: &RecordFormat| {
         let bus = record.bus.integer().ok_or_else(|| record.bus.is_not("the bus", "a number"))?;
-        let id = record.rest.first().map(|id| id.text).filter(|id| !id.is_empty()).unwrap_or("1");
-        let key = format!("{}:{id}", bus.abs());
+        let key = format!("{}:{}", bus.abs(), record.id());
         let key = keys
             .get(&key)
             .or_else(|| keys.get(&key.to_uppercase()))
@@ -190,12 +204,14 @@ fn statements(
                 .at(record.span)
                 .label(earlier, "the other one"));
         }
-        Ok(format!(
-            "replace {slot} with {} {{ {} }}  # {source}:{}\n",
-            format.component,
-            values(record, format)?,
-            record.line
-        ))
+        let (component, values) = (&format.component, values(record, format)?);
+        let mut text = format!("replace {slot} with {component} {{ {values} }}  # {source}:{}\n", record.line);
+        // A machine with a record has no controls but those that are given, and the dropped record was one.
+        if format.family == "generator" && parts.is_empty() && dropped.iter().any(|other| other.is_for_unit_of(record))
+        {
+            text += &format!("set {slot}.typical_controls = true\n");
+        }
+        Ok(text)
     };
     records
         .iter()
