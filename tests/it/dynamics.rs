@@ -73,6 +73,15 @@ fn every_model_has_one_steady_state_and_answers_its_voltage_set_point() {
 }
 
 #[test]
+fn converters_ride_through_a_solid_fault_that_cuts_them_off() {
+    let scratch = Scratch::new();
+    on_ring(&scratch, "simulate", &records("converters"), &["--event=1 fault 7", "--event=1.1 clear 7", "--until=30"])
+        .exits(0);
+    let v = trajectory(&scratch).column("vm_4");
+    assert!(v[105] < 0.2 && (v[3000] - v[0]).abs() < 1e-4);
+}
+
+#[test]
 fn the_order_of_records_does_not_matter() {
     let scratch = Scratch::new();
     let run = |records: &str| {
