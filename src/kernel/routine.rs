@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
 /// Instances run on the tape in about the time that compiling takes. Both grow with the program's length.
-const WORK_BEFORE_COMPILING: usize = 10_000;
+const WORK_BEFORE_COMPILING: usize = 4_000;
 /// What starting the tape costs, in instances.
 const WORK_PER_CALL: usize = 8;
 /// Longer programs stay on the tape.

@@ -163,7 +163,7 @@ struct event { double time; int action; };
 
 int main(int argc, char **argv) {
     static struct event *events;
-    double until = 10, sample = 0.01, step = 0.002, t = 0;
+    double until = 10, sample = 0.01, step = 0.001, t = 0;
     int count = 0, next = 0;
     events = grow(NULL, (size_t)(argc + 1) * sizeof *events);
     for (int k = 1; k < argc; k += 2) {

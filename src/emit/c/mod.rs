@@ -11,7 +11,7 @@ use crate::kernel::{Batch, Kernels, Limiters, Op};
 use crate::linalg::Pivots;
 
 /// The driver's shift at its default step, in 1/s, for which the pivots are chosen.
-const SHIFT: f64 = 1e3;
+const SHIFT: f64 = 2.3e3;
 
 /// `columns` are nodes of `graph` over the system's slots. An action is a name, a slot and the value it sets.
 pub fn c(dae: &Dae, graph: &Graph, columns: &[(String, Id)], actions: &[(String, u32, f64)]) -> String {
