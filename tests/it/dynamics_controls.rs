@@ -288,3 +288,15 @@ fn data_that_cannot_be_honoured_are_refused() {
     exciter("1 'IEEET1' 1 0 200 0.02 9 -9 1 0.1 0 1 0 2 0.4 3 0.1 /").refuses(2, "the saturation must rise");
     stabilizer("1 'IEEEST' 1 1 0 0 0 0 0 0.1 0 0 0 0 0 1 1 10 1 -1 0 0 /").refuses(2, "more zeros than poles");
 }
+
+#[test]
+fn the_internal_voltage_of_a_machine_rises_with_its_speed() {
+    let condenser = Bench {
+        records: "1 'GENROU' 2 2 0.04 0.6 0.06 4 0 1.8 1.7 0.3 0.55 0.23 0.15 0 0 /",
+        overlay: "set generator[\"1:2\"].in_service = true\nset generator[\"1:2\"].p_set = 0 MW",
+        output: "generator[\"1:2\"].q / 200 MVA",
+    };
+    let (speed, field) = (1.01, 1.0 + 1.8 * 0.1);
+    let current = (speed * field - 1.0) / (0.23 + speed * (1.8 - 0.23));
+    condenser.trace(&[(1.0, "speed = 1.01")], 30.0).is(0.5, 0.1).is(30.0, current);
+}
