@@ -31,6 +31,8 @@ mod output;
 
 mod plan;
 
+mod report;
+
 mod solve;
 
 mod syntax;

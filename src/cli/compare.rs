@@ -24,6 +24,9 @@ pub struct Compare {
 
 impl Compare {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        self.output
+            .iter()
+            .try_for_each(|output| SCHEMES.iter().try_for_each(|scheme| folder::prepare(&output.join(scheme))))?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
         let mut plans: indexmap::IndexMap<&str, Plan> = Default::default();

@@ -35,6 +35,7 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        folder::prepare(&self.output)?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
         let program = self.model.load(console);

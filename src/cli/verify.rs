@@ -5,7 +5,7 @@ use super::options::{self, ModelOptions};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::Switchings;
 use crate::model::Fault;
-use crate::output::stored;
+use crate::output::{folder, stored};
 use crate::plan::{self, Planner};
 use std::path::PathBuf;
 
@@ -32,6 +32,7 @@ pub struct Verify {
 
 impl Verify {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        self.output.as_deref().map(folder::prepare).transpose()?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
         let program = self.model.load(console);

@@ -4,7 +4,7 @@ use super::scope::Env;
 use super::value::{Amount, Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Graph, Id};
+use crate::ir::{Graph, Id, Node};
 use crate::syntax::Symbol;
 use crate::syntax::ast::Expr;
 
@@ -25,6 +25,17 @@ impl Cell {
             Cell::Quantity(id) => Some(nodes[id.index()]),
             Cell::Empty | Cell::Text(_) => None,
         }
+    }
+
+    /// The cell's number at a point of the network.
+    pub fn at(&self, graph: &Graph, point: &[f64]) -> Option<f64> {
+        if let Cell::Quantity(id) = self { Some(graph.value(*id, point)) } else { self.number(&[]) }
+    }
+
+    /// The slot of the network, if the cell names one.
+    pub fn slot(&self, graph: &Graph) -> Option<u32> {
+        let Cell::Quantity(id) = self else { return None };
+        if let Node::Var(slot) = graph.node(*id) { Some(*slot) } else { None }
     }
 
     /// The cell as a node of the network's graph.
@@ -51,6 +62,12 @@ impl Sheet {
     pub fn column(&self, name: &str) -> impl Iterator<Item = &Cell> {
         let position = self.columns.iter().position(|column| *column == name);
         self.rows.iter().map(move |row| position.map_or(&Cell::Empty, |position| &row[position]))
+    }
+
+    /// A cell, which is empty if there is no such row or column.
+    pub fn cell(&self, row: usize, column: &str) -> &Cell {
+        let position = self.columns.iter().position(|name| *name == column);
+        self.rows.get(row).zip(position).map_or(&Cell::Empty, |(row, position)| &row[position])
     }
 
     /// One object per row, given the value of every node of the network's graph.

@@ -1,14 +1,22 @@
 //! The files of a plan folder.
 
+use super::csv;
 use super::matpower::CaseWriter;
+use super::order::Order;
 use super::plan::Plan;
-use super::{csv, write_file};
+pub use super::swap::{prepare, write};
 use crate::model::{Fault, Model};
 use crate::plan::Outcome;
+use crate::report;
 use rayon::prelude::*;
-use std::path::Path;
 
-/// Each file's path within the folder, and its text. plan.json comes last.
+pub const PLAN: &str = "plan.json";
+pub const REPORT: &str = "report.html";
+pub const ORDER: &str = "switching-order.csv";
+pub const TRAJECTORY: &str = "trajectory.csv";
+pub const STATES: &str = "states";
+
+/// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
 pub fn files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(String, String)>, Fault> {
     let mut files = Vec::new();
     if let Some(subject) = outcome.subject().filter(|_| !plan.states.is_empty()) {
@@ -19,13 +27,12 @@ pub fn files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(S
             cases.map(|(index, (state, visit))| (state.file.clone(), writer.case(index, &graph.values(&visit.point)))),
         );
         let header = ["t"].into_iter().chain(plan.outputs.iter().map(|output| output.name.as_str()));
-        files.push(("trajectory.csv".into(), csv::numbers(header, &subject.replay.rows)));
+        files.push((TRAJECTORY.into(), csv::numbers(header, &subject.replay.rows)));
     }
+    let order = Order::new(model, outcome, plan)?;
+    files.push((ORDER.into(), order.csv(plan)));
+    files.push((REPORT.into(), report::plan(model, outcome, plan, &order)?));
     let json = serde_json::to_string_pretty(plan).map_err(|error| Fault::bad_input(error.to_string()))?;
-    files.push(("plan.json".into(), json + "\n"));
+    files.push((PLAN.into(), json + "\n"));
     Ok(files)
-}
-
-pub fn write(folder: &Path, files: &[(String, String)]) -> Result<(), Fault> {
-    files.iter().try_for_each(|(name, text)| write_file(&folder.join(name), text))
 }

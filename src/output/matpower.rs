@@ -6,6 +6,11 @@ use std::fmt::Write;
 
 const TABLES: [&str; 3] = ["bus", "gen", "branch"];
 
+/// How a state's file begins. A later run knows its own files by this.
+pub fn heading(index: usize) -> String {
+    format!("function mpc = state{index:02}\n% A steady state of a bttc plan, solved.\n")
+}
+
 pub struct CaseWriter {
     sheets: Vec<Sheet>,
     base: f64,
@@ -21,7 +26,7 @@ impl CaseWriter {
     /// `nodes` holds the value of every node of the network's graph. The case holds numbers only, so no name
     /// from a user's file can become MATLAB code.
     pub fn case(&self, index: usize, nodes: &[f64]) -> String {
-        let mut text = format!("function mpc = state{index:02}\n% A steady state of a bttc plan, solved.\n");
+        let mut text = heading(index);
         let _ = write!(text, "mpc.version = '2';\nmpc.baseMVA = {};\n", self.base);
         for (table, sheet) in TABLES.iter().zip(&self.sheets) {
             let _ = write!(text, "\n%\t{}\nmpc.{table} = [\n", sheet.columns.join("\t"));

@@ -1,0 +1,124 @@
+"""Opens real reports in headless Chromium, and validates their plans against docs/plan.schema.json.
+
+Needs `chromium` on PATH (or in $CHROMIUM), and the Python packages playwright and jsonschema.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jsonschema
+from playwright.sync_api import Browser, Page, sync_playwright
+
+ROOT = Path(__file__).resolve().parent.parent
+NINE = str(ROOT / "examples/ieee9.btt")
+HOSTILE = str(ROOT / "tests/data/hostile_names.btt")
+HEADLINES = {"verified": "Verified", "rejected": "Rejected", "not_found": "No plan found"}
+OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+# A name, the status to expect, and the command's arguments.
+CASES = [
+    ("nine", "verified", ["run", NINE]),
+    ("hostile", "verified", ["verify", NINE, "--with", HOSTILE, "--order", "close 5-6, open 8-9"]),
+    ("islanding", "rejected", ["verify", NINE, "--order", "open 8-9, open 7-9, close 5-6, close 5-7"]),
+    ("blocked", "not_found", ["run", NINE, "--set", "closing_angle_limit=0.001 deg", "--scheme", "s2"]),
+    (
+        "large",
+        "verified",
+        ["verify", str(ROOT / "examples/ieee118.btt"), "--order", "close 43-44, close 100-103, open 35-37"],
+    ),
+]
+
+
+def require(holds: object, what: str) -> None:
+    if not holds:
+        sys.exit(f"check_report: {what}")
+
+
+def check_schema(folder: Path, status: str) -> int:
+    """Returns the number of episodes."""
+    validator = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/plan.schema.json").read_text()))
+    validator.check_schema(validator.schema)
+    plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
+    validator.validate(plan)
+    require(plan["status"] == status, f"the plan is {plan['status']}, not {status}")
+    relabelled = plan | {"status": "rejected" if status == "verified" else "verified"}
+    require(not validator.is_valid(relabelled), "the schema accepts a plan with the wrong status")
+    return len(plan["episodes"])
+
+
+def check_stepping(page: Page) -> None:
+    """Buttons and arrow keys both go through the frames, and a switching changes which edges are open."""
+    tabs = page.locator("#diagram nav button[aria-pressed]").filter(has_not_text="Zoom").all()
+    pictures, open_edges = [], set()
+    for tab in tabs:
+        tab.click()
+        pictures.append(page.inner_html(".stage"))
+        open_edges.add(tuple(page.locator(".stage .edge.open title").all_text_contents()))
+    require(len(set(pictures)) == len(tabs) > 1 and len(open_edges) > 1, "the diagram does not step")
+    for picture in reversed(pictures[:-1]):
+        page.keyboard.press("ArrowLeft")
+        require(page.inner_html(".stage") == picture, "the left arrow does not step back")
+    page.get_by_label("Next").click()
+    require(page.inner_html(".stage") == pictures[1], "the next button does not step")
+    require(page.locator(".stage .halo.now").count() == 1, "the line being switched is not marked")
+
+
+def check_page(browser: Browser, folder: Path, status: str, episodes: int) -> None:
+    url = (folder / "report.html").as_uri()
+    page = browser.new_page(viewport={"width": 1120, "height": 900}, offline=True)
+    faults: list[str] = []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: None if request.url == url else faults.append(f"requested {request.url}"))
+    page.goto(url)
+    first_picture = page.inner_html(".stage")
+    page.reload()
+    require(page.inner_html(".stage") == first_picture, "the layout differs from one load to the next")
+    require(page.locator(".stage .node").count() >= 9, "there is no diagram")
+    if episodes:
+        check_stepping(page)
+        require(page.locator("#outputs .curve").count() and page.locator("#path .curve").count(), "a chart is missing")
+    page.screenshot(path=folder / "report.png", full_page=True)
+    page.pdf(path=folder / "report.pdf", format="A4")
+    if status == "verified":
+        require(page.locator(".paper figure").count() == episodes + 1, "print does not show every step")
+    require("NaN" not in page.inner_html("#network") + page.inner_text("main"), "a figure is not a number")
+    is_inert = page.evaluate("window.attacked === undefined && document.scripts.length == 2 && !document.images.length")
+    require(is_inert, "a name became markup")
+    if folder.name == "hostile":
+        for part in ("#steps", "#network", "#outputs"):
+            require("<script>window.attacked=1" in (page.text_content(part) or ""), f"{part} lost a name")
+    require(not faults, f"the page complains: {faults}")
+
+    plain = browser.new_page(java_script_enabled=False, offline=True)
+    plain.goto(url)
+    require(plain.inner_text("h1") == HEADLINES[status], "the verdict needs JavaScript")
+    require(plain.locator(".steps > li").count() == episodes, "the steps need JavaScript")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("binary", type=Path, help="the bttc to check")
+    parser.add_argument("--keep", type=Path, help="a folder to leave the plans, screenshots and PDFs in")
+    options = parser.parse_args()
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    require(chromium, "chromium is not on PATH")
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        for name, status, arguments in CASES:
+            folder = (options.keep or Path(scratch)).resolve() / name
+            command = [options.binary.resolve(), *arguments, "-o", folder]
+            ran = subprocess.run(command, capture_output=True, text=True, check=False)
+            require(ran.returncode == (status != "verified"), f"{name} exits {ran.returncode}:\n{ran.stderr}")
+            print(f"{name}: {status}, {(folder / 'report.html').stat().st_size // 1000} kB", flush=True)
+            check_page(browser, folder, status, check_schema(folder, status))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+//! The data of the charts: the outputs that move most, against time and from one steady state to the next.
+
+use super::rounded;
+use crate::instantiate::unit::Unit;
+use crate::model::{Fault, Model};
+use crate::output::plan::{Plan, Status};
+use crate::plan::{Candidate, Outcome};
+use serde_json::{Value, json};
+
+/// The most outputs that a report draws. All of them are in trajectory.csv.
+const DRAWN: usize = 24;
+/// A curve is cut into this many spans of time, about one for each dot of its chart's width.
+const SPANS: usize = 500;
+
+/// None if nothing was simulated.
+pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Option<Value>, Fault> {
+    let Some(subject) = outcome.subject().filter(|subject| !plan.states.is_empty() && subject.replay.rows.len() > 1)
+    else {
+        return Ok(None);
+    };
+    let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
+    let actions = model.evaluate(|evaluator| evaluator.actions())?;
+    let baseline = outcome
+        .baseline
+        .filter(|&baseline| outcome.winner != Some(baseline))
+        .map(|baseline| &outcome.candidates[baseline]);
+    let runs: Vec<&Candidate> =
+        [subject].into_iter().chain(baseline.filter(|baseline| baseline.replay.rows.len() > 1)).collect();
+
+    let activity = |output: usize| {
+        let values = runs.iter().flat_map(|run| &run.replay.rows).map(|row| row[output + 1]);
+        let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), y| (low.min(y), high.max(y)));
+        (high - low) * plan.outputs[output].weights.values().sum::<f64>().sqrt()
+    };
+    let mut ranked: Vec<(usize, f64)> = (0..plan.outputs.len()).map(|output| (output, activity(output))).collect();
+    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+
+    let output = |&(output, _): &(usize, f64)| {
+        let unit = sheet.cell(output, "unit").text();
+        let one = Unit::named(unit, model.evaluator.base).map_or(1.0, |(one, _)| one);
+        let shown = |y: f64| rounded(y / one, 7);
+        let in_run = |run: &&Candidate| {
+            let kept = envelope(&run.replay.rows, output + 1);
+            json!({
+                "t": kept.iter().map(|row| (row[0] * 1e3).round() / 1e3).collect::<Vec<_>>(),
+                "y": kept.iter().map(|row| shown(row[output + 1])).collect::<Vec<_>>(),
+                "steady": run.replay.visits.iter().map(|visit| shown(visit.recorded[output])).collect::<Vec<_>>(),
+            })
+        };
+        json!({ "name": sheet.cell(output, "name").text(), "unit": unit, "runs": runs.iter().map(in_run).collect::<Vec<_>>() })
+    };
+    let moves = |run: &&Candidate| {
+        let mut moves = Vec::new();
+        for (leg, step) in run.replay.legs.iter().zip(1..) {
+            let switched = run.course.switchings(&model.evaluator.system, step);
+            let action = actions.iter().find(|action| switched.contains(&(action.slot, action.value)));
+            let switching = action.map(|action| format!("{} {}", action.verb, action.key));
+            for (visit, switching) in [(leg.adjusted, None), (leg.switched, switching)] {
+                moves.extend(visit.map(
+                    |visit| json!({ "step": step, "at": run.replay.visits[visit].began, "switching": switching }),
+                ));
+            }
+        }
+        moves
+    };
+    Ok(Some(json!({
+        "count": plan.outputs.len(),
+        "complete": plan.status == Status::Verified,
+        "moves": runs.iter().map(moves).collect::<Vec<_>>(),
+        "outputs": ranked.iter().take(DRAWN).map(output).collect::<Vec<_>>(),
+    })))
+}
+
+/// The rows that draw the same as all of them: the first, the lowest, the highest and the last of each span of time.
+fn envelope(rows: &[Vec<f64>], column: usize) -> Vec<&Vec<f64>> {
+    let width = rows.last().map_or(0.0, |last| last[0]) / SPANS as f64;
+    let mut kept = Vec::new();
+    for span in rows.chunk_by(|a, b| (a[0] / width).floor() == (b[0] / width).floor()) {
+        let by_value = |a: &usize, b: &usize| span[*a][column].total_cmp(&span[*b][column]);
+        let (lowest, highest) = ((0..span.len()).min_by(by_value), (0..span.len()).max_by(by_value));
+        let chosen: std::collections::BTreeSet<usize> =
+            [0, span.len() - 1].into_iter().chain(lowest).chain(highest).collect();
+        kept.extend(chosen.into_iter().map(|row| &span[row]));
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_a_curve_keeps_its_peaks_and_its_ends() {
+        let mut rows: Vec<Vec<f64>> = (0..100_000).map(|k| vec![f64::from(k) * 1e-3, f64::from(k % 7)]).collect();
+        (rows[31_337][1], rows[77_003][1]) = (50.0, -9.0);
+        let kept = envelope(&rows, 1);
+        assert!(kept.len() <= 4 * (SPANS + 1) && kept.is_sorted_by_key(|row| row[0]));
+        assert!([0, 31_337, 77_003, 99_999].iter().all(|&row| kept.contains(&&rows[row])));
+    }
+}

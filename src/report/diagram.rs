@@ -1,0 +1,172 @@
+//! The data of the network diagram: nodes and edges in each steady state, and which of them each frame shows.
+
+use super::rounded;
+use crate::instantiate::Sheet;
+use crate::model::{Fault, Model};
+use crate::output::order::Order;
+use crate::output::plan::{Plan, Status};
+use crate::plan::Outcome;
+use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+/// A network of up to this many nodes is drawn whole.
+const WHOLE: usize = 200;
+/// The nodes drawn around an edge that is switched.
+const NEIGHBOURHOOD: usize = 36;
+
+/// One picture of the sequence.
+#[derive(Serialize)]
+struct Frame {
+    /// From 1; 0 is the start.
+    step: usize,
+    button: String,
+    caption: String,
+    state: usize,
+    /// The edge that is switched in this step, and whether that has happened yet.
+    edge: Option<usize>,
+    done: bool,
+    fails: bool,
+}
+
+/// None if there is no solved state to draw.
+pub fn diagram(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Option<Value>, Fault> {
+    let (nodes, edges, words) = model.evaluate(|evaluator| {
+        Ok((evaluator.sheet("diagram_nodes")?, evaluator.sheet("diagram_edges")?, evaluator.sheet("diagram_words")?))
+    })?;
+    let graph = &model.evaluator.system.graph;
+    let visits =
+        outcome.subject().into_iter().flat_map(|subject| &subject.replay.visits).take(plan.states.len().max(1));
+    let mut states: Vec<Vec<f64>> = visits.map(|visit| graph.values(&visit.point)).collect();
+    if states.is_empty() && model.evaluator.current.is_empty() {
+        states.extend(model.power_flow().map(|point| graph.values(&point)));
+    }
+    let Some(first) = states.first().filter(|_| !nodes.rows.is_empty()) else { return Ok(None) };
+
+    let network = Network::new(&nodes, &edges);
+    let frames = frames(plan, order, |slot| edges.column("input").position(|cell| cell.slot(graph) == Some(slot)));
+    let listed = edges.column("listed").enumerate().filter(|(_, cell)| cell.number(first) == Some(1.0));
+    let switched: IndexSet<usize> =
+        frames.iter().filter_map(|frame| frame.edge).chain(listed.map(|(edge, _)| edge)).collect();
+    let near: Vec<(usize, IndexSet<usize>)> = switched.iter().map(|&edge| (edge, network.around(edge))).collect();
+    let is_whole = nodes.rows.len() <= WHOLE;
+    let is_drawn = |node: &usize| is_whole || near.iter().any(|(_, members)| members.contains(node));
+
+    let series = |sheet: &Sheet, row: usize, column: &str| -> Option<Vec<f64>> {
+        states.iter().map(|state| sheet.cell(row, column).number(state).map(|value| rounded(value, 5))).collect()
+    };
+    let node = |row: usize| {
+        let cell = |column: &str| nodes.cell(row, column);
+        json!({
+            "id": row, "label": cell("label").text(), "title": cell("title").text(), "unit": cell("unit").text(),
+            "low": cell("low").number(first), "high": cell("high").number(first),
+            "marked": cell("marked").number(first) == Some(1.0), "degree": network.neighbours[row].len(),
+            "level": series(&nodes, row, "level"), "value": series(&nodes, row, "value"),
+        })
+    };
+    let edge = |(row, ends): (usize, &Option<[usize; 2]>)| {
+        let ends = ends.filter(|ends| ends.iter().all(is_drawn))?;
+        Some(json!({
+            "id": row, "ends": ends, "title": edges.cell(row, "title").text(),
+            "closed": series(&edges, row, "closed"), "flow": series(&edges, row, "flow"), "load": series(&edges, row, "load"),
+        }))
+    };
+    let extremes = |state: &Vec<f64>| {
+        json!({
+            "lowest": extreme(&nodes, "level", state, -1.0), "highest": extreme(&nodes, "level", state, 1.0),
+            "heaviest": extreme(&edges, "load", state, 1.0),
+        })
+    };
+    let near = near.iter().map(|(edge, members)| json!({ "edge": edge, "nodes": members.iter().collect::<Vec<_>>() }));
+    Ok(Some(json!({
+        "words": words.to_json(first).get(0),
+        "size": nodes.rows.len(),
+        "whole": is_whole,
+        "nodes": (0..nodes.rows.len()).filter(is_drawn).map(node).collect::<Vec<_>>(),
+        "edges": network.ends.iter().enumerate().filter_map(edge).collect::<Vec<_>>(),
+        "near": near.collect::<Vec<_>>(),
+        "extremes": states.iter().map(extremes).collect::<Vec<_>>(),
+        "frames": frames,
+    })))
+}
+
+/// The start, each steady state that was reached, and the step that fails if one does.
+fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) -> Vec<Frame> {
+    let caption = if plan.status == Status::NotFound { "The grid as it stands" } else { "Before the first step" };
+    let mut frames = vec![Frame {
+        step: 0,
+        button: "Start".into(),
+        caption: caption.into(),
+        state: 0,
+        edge: None,
+        done: false,
+        fails: false,
+    }];
+    let failing = plan.failure.as_ref().map_or(usize::MAX, |failure| failure.episode);
+    let mut state = 0;
+    for ((step, episode), number) in order.steps.iter().zip(&plan.episodes).zip(1..).take(failing) {
+        let edge = step.switching.as_ref().and_then(|switching| edge_of(switching.slot));
+        let frame = |button: String, caption: String, state: usize, done: bool| Frame {
+            step: number,
+            button,
+            caption,
+            state,
+            edge,
+            done,
+            fails: false,
+        };
+        if let Some(ramp) = step.ramp {
+            state = ramp.state;
+            frames.push(frame("adjust".into(), "After the set-points have moved".into(), state, false));
+        }
+        if let Some((switching, switch)) = step.switching.as_ref().zip(episode.switch.as_ref()) {
+            state = switching.timing.map_or(state, |timing| timing.state);
+            let moment = if switching.timing.is_some() { "once settled" } else { "the last steady state before it" };
+            let caption = format!("{} {}: {moment}", switching.verb, switching.change.equipment);
+            let button = format!("{} {}", switch.action, switch.line);
+            frames
+                .push(Frame { fails: number == failing, ..frame(button, caption, state, switching.timing.is_some()) });
+        }
+    }
+    frames
+}
+
+/// The title and the value of the row in which a column, times `sign`, is greatest.
+fn extreme<'a>(sheet: &'a Sheet, column: &str, state: &[f64], sign: f64) -> Option<(&'a str, f64)> {
+    let rows = sheet.column("title").zip(sheet.column(column));
+    let values =
+        rows.filter_map(|(title, cell)| Some((title.text(), cell.number(state).filter(|value| value.is_finite())?)));
+    values.max_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1))).map(|(title, value)| (title, rounded(value, 5)))
+}
+
+struct Network {
+    /// None for an edge that names a node which the sheet does not have.
+    ends: Vec<Option<[usize; 2]>>,
+    neighbours: Vec<Vec<usize>>,
+}
+
+impl Network {
+    fn new(nodes: &Sheet, edges: &Sheet) -> Network {
+        let index: FxHashMap<&str, usize> = nodes.column("id").map(|id| id.text()).zip(0..).collect();
+        let pairs = edges.column("from").zip(edges.column("to"));
+        let ends: Vec<_> = pairs.map(|(from, to)| Some([*index.get(from.text())?, *index.get(to.text())?])).collect();
+        let mut neighbours = vec![Vec::new(); nodes.rows.len()];
+        for &[from, to] in ends.iter().flatten() {
+            neighbours[from].push(to);
+            neighbours[to].push(from);
+        }
+        Network { ends, neighbours }
+    }
+
+    /// The nodes nearest an edge, breadth first from both of its ends.
+    fn around(&self, edge: usize) -> IndexSet<usize> {
+        let mut found: IndexSet<usize> = self.ends[edge].into_iter().flatten().collect();
+        let mut next = 0;
+        while let Some(&node) = found.get_index(next).filter(|_| found.len() < NEIGHBOURHOOD) {
+            found.extend(&self.neighbours[node]);
+            next += 1;
+        }
+        found
+    }
+}
