@@ -2,9 +2,10 @@
 
 use super::console::Console;
 use super::options::{self, ModelOptions};
-use super::summary;
+use super::{solve, summary};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::Switchings;
+use crate::load;
 use crate::model::{Fault, Model};
 use crate::output::plan::{Plan, Status};
 use crate::output::{folder, record, stored};
@@ -15,6 +16,7 @@ const EXAMPLES: &str = "\
 Examples:
   bttc run examples/ieee9.btt -o plan
   bttc run case118.m --open 103-110,35-37 --close 43-44,100-103 -o plan
+  bttc run examples/acopf.btt --network case118.m -o opf
   bttc run examples/ieee9.btt --resume plan --after 2 -o rest";
 
 #[derive(clap::Args)]
@@ -28,6 +30,12 @@ pub struct Run {
     /// How many of that plan's steps are done
     #[arg(long, value_name = "STEPS", requires = "resume")]
     after: Option<usize>,
+    /// Solve this plain problem [default: the last declared, if the model has nothing to switch]
+    #[arg(long, value_name = "NAME", conflicts_with = "resume")]
+    problem: Option<String>,
+    /// Go on from another solver's solution of the file that `bttc compile` wrote for the same model
+    #[arg(long, value_name = "FILE.sol", conflicts_with = "resume")]
+    solution: Option<PathBuf>,
     /// The folder for the result
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -38,7 +46,11 @@ impl Run {
         folder::prepare(&self.output)?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
-        let program = self.model.load(console);
+        let mut program = self.model.load(console);
+        let text = self.solution.as_deref().map(|path| load::read_text(path, &mut program.diagnostics)).transpose()?;
+        let given = self.solution.as_deref().zip(text.as_deref());
+        let given = given.map(|(path, text)| (program.sources.add(path.display().to_string(), text), text));
+        console.sources = program.sources.clone();
         let earlier =
             self.resume.as_deref().map(|path| stored::read(path)?.after(self.after.unwrap_or(0))).transpose()?;
         // A grid given with --resume is taken to be the grid as it is now.
@@ -52,12 +64,20 @@ impl Run {
         if let Some(plan) = &earlier {
             plan.course(&mut model)?;
         }
-        if earlier.is_none() && !model.evaluator.has_switchings() {
+        if earlier.is_none() && (self.problem.is_some() || !model.evaluator.has_switchings()) {
+            if let Some(name) = model.problem_name(self.problem.as_deref())? {
+                return solve::solve(&mut model, name, given, &self.output, console);
+            }
             let idle = Diagnostic::error("the model has nothing to switch and no problem to solve");
             return Err(idle.hint("give --open and --close, or write `transition { open line[\"4-5\"] }`").into());
         }
         let dae = plan::initialise(&model)?;
-        let outcome = Planner::new(&mut model, &dae, &|doing| console.note(doing))?.plan()?;
+        let progress = |doing: &str| console.note(doing);
+        let planner = Planner::new(&mut model, &dae, &progress)?;
+        let outcome = match given {
+            Some((file, text)) => planner.adopt(file, text)?,
+            None => planner.plan()?,
+        };
         deliver(&mut model, &outcome, earlier, Some(&self.output), console)
     }
 }

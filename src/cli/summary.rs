@@ -70,7 +70,7 @@ pub fn summary(plan: &Plan) -> String {
             .map(|figures| row("Best without adjustments", figures)),
     );
     let _ = write!(text, "\n{}", table(&rows, |column| column > 0));
-    if plan.unadjusted.is_none() && plan.search.method != "given" {
+    if plan.unadjusted.is_none() && !matches!(plan.search.method.as_str(), "given" | "outside") {
         text += "No plan without adjustments was found.\n";
     }
     let _ = writeln!(text, "\n{}", plan.search.summary);

@@ -151,6 +151,9 @@ impl<'p> Evaluator<'p> {
                 extensions.push((class, module, extend));
             }
         }
+        for (module, extend) in self.formulated_extensions() {
+            extensions.extend(self.class_named(extend.target[0], module).ok().map(|class| (class, module, extend)));
+        }
         let mut order: Vec<(usize, usize)> =
             (0..declared.len()).filter_map(|class| Some((self.generation(class).ok()?, class))).collect();
         order.sort_unstable();
@@ -305,7 +308,9 @@ impl<'p> Evaluator<'p> {
         let this = entries.len();
         let mut found = Vec::new();
         for entry in entries.iter_mut().filter(|entry| is_of_kind(entry.member, kind)) {
-            let name = entry.name.map(|(_, name)| name.symbol);
+            // Injections have no names of their own, and `drop inject` takes them all.
+            let inject = matches!(entry.member.kind, MemberKind::Inject { .. }).then(|| Symbol::new("inject"));
+            let name = entry.name.map(|(_, name)| name.symbol).or(inject);
             if names.is_empty() || names.iter().any(|wanted| Some(wanted.symbol) == name) {
                 entry.dropped_by.push(this);
                 found.extend(name);

@@ -47,7 +47,7 @@ impl<'p> Evaluator<'p> {
             }
         }
         self.network.is_complete = true;
-        if self.checkpoint().is_ok() {
+        if self.checkpoint().is_ok() && self.formulation.is_none() {
             self.check_balance();
             self.check_guesses();
             self.mark_power_flow();
@@ -185,7 +185,8 @@ impl<'p> Evaluator<'p> {
             return self.error(title, name.span);
         };
         let unit = unit.map_or(Ok(Unit::ANY), |unit| self.declared_unit(unit))?;
-        let scale = match scale {
+        // A scale only helps Newton's method, and would make a linear balance nonlinear.
+        let scale = match scale.as_ref().filter(|_| self.formulation.is_none()) {
             Some(scale) => self.operand(scale, &mut Env::new(entry.module, Some(object)))?.0,
             None => Scalar::known(1.0, Unit::BARE),
         };
@@ -212,6 +213,9 @@ impl<'p> Evaluator<'p> {
 
     fn equation(&mut self, equation: &'p Expr, name: Option<Symbol>, phase: Phase, env: &mut Env) -> Outcome<()> {
         let (object, span) = (self.open_component(env, "an equation", equation.span)?, equation.span);
+        if self.formulation.is_some() && matches!(phase, Phase::PowerFlow | Phase::Initial) {
+            return Ok(());
+        }
         let index = self.index_text(env);
         if let Some((state, factor, right)) = derivative_equation(equation) {
             let origin = self.origin(object, &format!("der({})", state.symbol), index, span);
@@ -222,6 +226,9 @@ impl<'p> Evaluator<'p> {
             None => format!("`{}`", self.program.sources.snippet(span).lines().next().unwrap_or("")),
         };
         let value = self.evaluate(equation, env)?;
+        if self.formulation.is_some() {
+            return self.formulated_equation(&value, self.origin(object, &label, index, span));
+        }
         if matches!(value, Value::Bool(_)) {
             return self.error("this equation has no unknown in it", span);
         }

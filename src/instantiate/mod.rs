@@ -11,6 +11,7 @@ mod declare;
 mod elaborate;
 mod expression;
 mod family;
+mod formulation;
 mod member;
 mod problem;
 pub mod protocol;
@@ -61,6 +62,9 @@ pub struct Evaluator<'p> {
     pub current: FxHashMap<u32, f64>,
     /// Inputs that must end elsewhere than the network has them, for the same reason.
     pub home: FxHashMap<u32, f64>,
+    /// Present in the second instance of a model, which `formulated` makes.
+    pub formulation: Option<formulation::Formulation>,
+    switchings: Switchings,
     scopes: scope::Scopes<'p>,
     classes: Vec<class::Class<'p>>,
     objects: Vec<member::Object>,
@@ -98,6 +102,8 @@ impl<'p> Evaluator<'p> {
             base: 100.0,
             current: FxHashMap::default(),
             home: FxHashMap::default(),
+            formulation: None,
+            switchings: Switchings::default(),
             scopes: scope::Scopes::default(),
             classes: Vec::new(),
             objects: Vec::new(),
@@ -119,6 +125,7 @@ impl<'p> Evaluator<'p> {
 
     /// Builds the network and reads the transition, if there is one.
     pub fn instantiate(&mut self, switchings: &Switchings) -> Outcome<()> {
+        self.switchings = switchings.clone();
         self.resolve_names();
         self.checkpoint()?;
         self.declare_instances();

@@ -295,41 +295,45 @@ impl<'p> Evaluator<'p> {
         static NO_OWNER: std::sync::LazyLock<Arc<str>> = std::sync::LazyLock::new(|| "".into());
         let value = self.evaluate(relation, env)?;
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };
+        let constraints = self.constraints_of(&value, &origin, Space::Problem, relation.span)?;
+        self.building(span)?.stage.problem.constraints.extend(constraints);
+        Ok(())
+    }
+
+    /// What a relation demands, over the graph of one space.
+    pub(super) fn constraints_of(
+        &mut self,
+        value: &Value,
+        origin: &Origin,
+        space: Space,
+        span: Span,
+    ) -> Outcome<Vec<Constraint>> {
         if let Value::Sos2(variables) = value {
             let relation = Relation::Sos2(variables.to_vec());
-            self.building(span)?.stage.problem.constraints.push(Constraint {
-                origin,
-                condition: None,
-                relation,
-                display: Display::PLAIN,
-            });
-            return Ok(());
+            return Ok(vec![Constraint { origin: origin.clone(), condition: None, relation, display: Display::PLAIN }]);
         }
-        for comparison in self.comparisons(&value, relation.span)? {
-            let left = self.node_in(Space::Problem, (comparison.left, relation.span))?;
-            let right = self.node_in(Space::Problem, (comparison.right, relation.span))?;
-            let condition = comparison
-                .condition
-                .map(|premise| self.node_in(Space::Problem, (premise, relation.span)))
-                .transpose()?;
-            let constraint = Constraint {
+        let mut constraints = Vec::new();
+        for comparison in self.comparisons(value, span)? {
+            let left = self.node_in(space, (comparison.left, span))?;
+            let right = self.node_in(space, (comparison.right, span))?;
+            let condition = comparison.condition.map(|premise| self.node_in(space, (premise, span))).transpose()?;
+            let relation = match comparison.sense {
+                Sense::AtMost => Relation::AtMost(left, right),
+                Sense::Equal => Relation::Equal(left, right),
+                Sense::Below => {
+                    return self
+                        .error("a constraint uses `<=` or `>=`; a solver cannot keep a strict inequality", span);
+                }
+            };
+            let display = comparison.left.unit.display(self.base);
+            constraints.push(Constraint {
                 origin: origin.clone(),
                 condition: condition.map(Condition),
-                relation: match comparison.sense {
-                    Sense::AtMost => Relation::AtMost(left, right),
-                    Sense::Equal => Relation::Equal(left, right),
-                    Sense::Below => {
-                        return self.error(
-                            "a constraint uses `<=` or `>=`; a solver cannot keep a strict inequality",
-                            relation.span,
-                        );
-                    }
-                },
-                display: comparison.left.unit.display(self.base),
-            };
-            self.building(span)?.stage.problem.constraints.push(constraint);
+                relation,
+                display,
+            });
         }
-        Ok(())
+        Ok(constraints)
     }
 
     fn term(&mut self, kind: ObjectiveKind, name: Name, value: &'p Expr, env: &mut Env) -> Outcome<()> {
@@ -356,7 +360,10 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn sos2(&mut self, members: &[(Value, Span)]) -> Outcome<Value> {
         let variables = members.iter().map(|(member, span)| {
-            self.variable_of(member).map_or_else(|| self.error("the members of an SOS2 set are variables", *span), Ok)
+            let slot = self.slot_of(member).filter(|_| self.formulation.is_some() && self.build.is_none());
+            self.variable_of(member)
+                .or(slot)
+                .map_or_else(|| self.error("the members of an SOS2 set are variables", *span), Ok)
         });
         Ok(Value::Sos2(variables.collect::<Outcome<_>>()?))
     }

@@ -13,3 +13,7 @@ pub const IN_SERVICE: &str = "in_service";
 pub const EPISODE_COUNT: &str = "episode_count";
 pub const DETOURS: &str = "detours";
 pub const SWITCHED: &str = "switched";
+
+/// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
+pub const FORMULATION: &str = "formulation";
+pub const LINEAR_REACH: &str = "linear_reach";

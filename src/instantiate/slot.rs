@@ -11,7 +11,7 @@ use crate::syntax::ast::{MemberKind, Name, ParamKind, Unknown, UnknownKind};
 use std::collections::BTreeMap;
 
 impl<'p> Evaluator<'p> {
-    fn add_slot(&mut self, object: usize, origin: Origin, role: Role, start: f64, unit: Unit) -> Scalar {
+    pub(super) fn add_slot(&mut self, object: usize, origin: Origin, role: Role, start: f64, unit: Unit) -> Scalar {
         let graph = &mut self.system.graph;
         let (start, id) = (graph.constant(start), graph.push(Node::Var(self.system.slots.len() as u32), origin.span));
         self.system.slots.push(Slot { origin, role, in_power_flow: false, start, display: unit.display(self.base) });
@@ -39,9 +39,11 @@ impl<'p> Evaluator<'p> {
             return Ok(scalar.into());
         }
         let start = self.constant(scalar, span)?;
-        Ok(self
-            .add_slot(object, self.origin(object, name.symbol.as_str(), "".into(), name.span), role, start, scalar.unit)
-            .into())
+        let origin = self.origin(object, name.symbol.as_str(), "".into(), name.span);
+        if self.formulation.is_some() {
+            return self.formulated_slot(object, origin, role, scalar.unit, |_| Ok(start)).map(Value::from);
+        }
+        Ok(self.add_slot(object, origin, role, start, scalar.unit).into())
     }
 
     pub(super) fn unknown(&mut self, object: usize, entry: usize, used_at: Span) -> Outcome<Value> {
@@ -57,7 +59,7 @@ impl<'p> Evaluator<'p> {
             );
         }
         let is_binary = unknown.unit.is_some_and(|unit| unit.symbol.as_str() == "binary");
-        if unknown.bounds.is_some() || unknown.plans.is_some() || is_binary {
+        if unknown.plans.is_some() || (self.formulation.is_none() && (unknown.bounds.is_some() || is_binary)) {
             let misplaced =
                 Diagnostic::error("only a variable of a problem can be binary, have bounds or plan an input");
             return self.fail(misplaced.at(name.span).hint("in a component, write `limit name: low <= x <= high`"));
@@ -70,13 +72,23 @@ impl<'p> Evaluator<'p> {
         };
         self.indexed(&unknown.indices, env, &mut |this, env| {
             let origin = this.origin(object, name.symbol.as_str(), this.index_text(env), name.span);
-            Ok(this.add_slot(object, origin, role, 0.0, unit).into())
+            if this.formulation.is_none() {
+                return Ok(this.add_slot(object, origin, role, 0.0, unit).into());
+            }
+            let fresh = |this: &mut Self| match &unknown.start {
+                Some(start) => this.operand(start, env).and_then(|(start, span)| this.at_start(start, span)),
+                None => Ok(0.0),
+            };
+            this.formulated_slot(object, origin, role, unit, fresh).map(Value::from)
         })
     }
 
     /// Gives an unknown its first guess. This waits for elaboration, since a guess may read other unknowns.
     pub(super) fn guess(&mut self, object: usize, name: Name, unknown: &'p Unknown, env: &mut Env) -> Outcome<()> {
         let declared = self.field_of(object, name)?;
+        if self.formulation.is_some() {
+            return self.restrict(&declared, unknown, name.span, env);
+        }
         let Some(start) = &unknown.start else { return Ok(()) };
         self.each(&unknown.indices, env, &mut |this, env| {
             let value =
@@ -91,7 +103,7 @@ impl<'p> Evaluator<'p> {
 
     /// `initial(x)`: a constant where only inputs are involved, and otherwise a setting.
     pub(super) fn initial(&mut self, (scalar, span): Operand, env: &Env) -> Outcome<Scalar> {
-        if let Some(value) = self.quietly(|this| this.constant(scalar, span)) {
+        if let Some(value) = self.quietly(|this| this.at_start(scalar, span)) {
             return Ok(Scalar::known(value, scalar.unit));
         }
         let object = self.open_component(env, "`initial` of an unknown", span)?;

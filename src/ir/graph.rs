@@ -108,6 +108,19 @@ impl Node {
         pair.into_iter().flatten().chain(many.iter().copied())
     }
 
+    /// The same operation on other operands, which are asked for in order.
+    pub fn with_operands(&self, mut other: impl FnMut(Id) -> Id) -> Node {
+        match self {
+            Node::Const(_) | Node::Var(_) => self.clone(),
+            Node::Unary(op, a) => Node::Unary(*op, other(*a)),
+            Node::Binary(op, a, b) => Node::Binary(*op, other(*a), other(*b)),
+            Node::Select(three) => Node::Select(three.map(other)),
+            Node::Clamp(three) => Node::Clamp(three.map(other)),
+            Node::Sum(terms) => Node::Sum(terms.iter().copied().map(other).collect()),
+            Node::Norm(terms) => Node::Norm(terms.iter().copied().map(other).collect()),
+        }
+    }
+
     /// The node's value, given those of the variables and of its operands.
     pub fn apply(&self, variables: &[f64], value: impl Fn(Id) -> f64) -> f64 {
         match self {

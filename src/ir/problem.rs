@@ -19,6 +19,13 @@ pub struct Variable {
     pub display: Display,
 }
 
+impl Variable {
+    /// A continuous variable without bounds.
+    pub fn free(origin: Origin, start: f64, display: Display) -> Variable {
+        Variable { origin, domain: Domain::Continuous, lower: f64::NEG_INFINITY, upper: f64::INFINITY, start, display }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Relation {
     /// `left <= right`

@@ -22,6 +22,7 @@ use crate::ir::{Domain, Problem, Relation};
 pub use affine::Affine;
 use builder::Builder;
 pub use model::{Column, Cone, Conic, Row};
+pub use rules::Side;
 pub use smooth::{Nonlinear, nonlinear};
 pub use split::{Split, split};
 use std::fmt;

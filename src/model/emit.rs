@@ -4,6 +4,7 @@ use super::{Fault, Model};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::instantiate::Shape;
 use crate::ir::Problem;
+use crate::plan::{self, Misocp, Planner};
 use crate::{emit, lower};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
@@ -32,11 +33,13 @@ pub struct Emitter<'a, 'p> {
     model: &'a mut Model<'p>,
     plain: Option<Lowered>,
     has_transition: bool,
+    /// The transition's first stage, once a kind of file has needed it.
+    misocp: Option<Result<Lowered, Fault>>,
 }
 
 impl<'a, 'p> Emitter<'a, 'p> {
     pub fn new(model: &'a mut Model<'p>, plain: Option<Problem>, has_transition: bool) -> Emitter<'a, 'p> {
-        Emitter { model, plain: plain.map(Lowered::new), has_transition }
+        Emitter { model, plain: plain.map(Lowered::new), has_transition, misocp: None }
     }
 
     pub fn files(&mut self, kind: Kind) -> Result<Files, Fault> {
@@ -45,8 +48,15 @@ impl<'a, 'p> Emitter<'a, 'p> {
         if kind == Kind::C || self.has_transition || self.plain.is_none() {
             files.extend(self.model.network_files(kind)?);
         }
-        if self.has_transition && kind == Kind::Ir {
-            files.extend(self.model.stage_files()?);
+        match kind {
+            _ if !self.has_transition => {}
+            Kind::C => {}
+            Kind::Ir => files.extend(self.model.stage_files()?),
+            Kind::Nl => files.extend(Lowered::new(self.model.recovery()?).files(kind, sources)?),
+            Kind::Matrices | Kind::Lp | Kind::Mps | Kind::Cbf => {
+                let misocp = self.misocp.get_or_insert_with(|| self.model.misocp().map(Lowered::new));
+                files.extend(misocp.as_ref().map_err(Clone::clone)?.files(kind, sources)?);
+            }
         }
         if files.is_empty() {
             let idle = Diagnostic::error("a solver file needs a problem or a transition, and the model has neither");
@@ -105,6 +115,18 @@ impl Model<'_> {
         let actions = self.evaluate(|evaluator| evaluator.actions())?.into_iter();
         let actions: Vec<_> = actions.map(|one| (format!("{} {}", one.verb, one.key), one.slot, one.value)).collect();
         Ok(emit::c(&dae, &self.evaluator.system.graph, &columns, &actions))
+    }
+
+    fn misocp(&mut self) -> Result<Problem, Fault> {
+        let dae = plan::initialise(self)?;
+        let Misocp { problem, warnings, .. } = Misocp::new(self, &dae, 0)?;
+        self.evaluator.diagnostics.extend(warnings);
+        Ok(problem)
+    }
+
+    fn recovery(&mut self) -> Result<Problem, Fault> {
+        let dae = plan::initialise(self)?;
+        Planner::new(self, &dae, &|_| ())?.full_space()
     }
 
     /// The IR of every stage of the transition.

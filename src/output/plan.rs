@@ -197,6 +197,23 @@ pub struct Search {
     pub orders_optimised: usize,
     pub ranked_every_order: bool,
     pub cut_short: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub misocp: Option<Misocp>,
+}
+
+/// The first stage's result on the linear model.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Misocp {
+    pub formulation: String,
+    pub episodes: usize,
+    pub status: String,
+    pub objective: Option<f64>,
+    pub bound: Option<f64>,
+    /// The distance from the bound to the objective, as a share of the objective.
+    pub gap: Option<f64>,
+    /// The best objective along the orders that the search proposed.
+    pub warm_start: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use super::plan::{self, Figures, Plan, Status};
 use crate::instantiate::Action;
 use crate::ir::{Role, System};
 use crate::model::{Fault, Model};
-use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Rejection};
+use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Proof, Rejection};
 
 /// How a plan names an input.
 pub fn control_name(system: &System, slot: u32) -> String {
@@ -84,8 +84,13 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
 
 fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
     let simulated = outcome.candidates.iter().filter(|candidate| candidate.verified().is_some()).count();
-    let mut summary = match evidence.method {
-        "given" => "The sequence was given, not searched for.".into(),
+    let misocp = evidence.proof.as_ref().map(misocp);
+    let mut summary = match (evidence.method, &misocp) {
+        ("given", _) => "The sequence was given, not searched for.".into(),
+        (method, Some(misocp)) => {
+            let total = outcome.candidates.len();
+            format!("{} Verified {simulated} of {total} candidates.", proven(misocp, method == "outside"))
+        }
         _ => format!(
             "Ranked {} with set-points unmoved ({} steps solved), optimised set-points along {}, and verified {simulated} of {} candidates. \
              This is no proof that {}.",
@@ -109,7 +114,34 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
         orders_optimised: evidence.orders_optimised,
         ranked_every_order: evidence.ranked_every_order,
         cut_short: evidence.was_cut_short,
+        misocp,
     }
+}
+
+fn misocp(proof: &Proof) -> plan::Misocp {
+    let Proof { objective, bound, warm_start, episodes, .. } = *proof;
+    let gap = objective.zip(bound).map(|(objective, bound)| (objective - bound).abs() / objective.abs().max(1e-6));
+    let (formulation, status) = (proof.formulation.into(), proof.status.word().into());
+    plan::Misocp { formulation, episodes, status, objective, bound, gap, warm_start }
+}
+
+fn proven(misocp: &plan::Misocp, is_outside: bool) -> String {
+    let show = |value: f64| crate::ir::Display::PLAIN.show(value);
+    let result = match (misocp.objective.map(show), misocp.bound.zip(misocp.gap)) {
+        (Some(objective), _) if is_outside => {
+            format!("has the objective {objective} at the given solution, whose gap is not known here")
+        }
+        (Some(objective), Some((bound, gap))) => {
+            format!("reached {objective} with a proven bound of {}, a gap of {:.2}%", show(bound), 100.0 * gap)
+        }
+        (Some(objective), None) => format!("reached {objective}, with no bound proven"),
+        (None, _) if misocp.status == "infeasible" => "is proven to have no solution".into(),
+        (None, _) => "was not solved".into(),
+    };
+    format!(
+        "On the linear model `{}` with {} episodes, the MISOCP {result}. That proves nothing about the AC network.",
+        misocp.formulation, misocp.episodes
+    )
 }
 
 struct Recorder<'a, 'p> {

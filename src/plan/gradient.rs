@@ -31,7 +31,7 @@ pub fn gradient(
 }
 
 /// The derivative of a node, whose value is `own`, by one of its operands.
-fn partial(node: &Node, position: usize, own: f64, nodes: &[f64]) -> f64 {
+pub fn partial(node: &Node, position: usize, own: f64, nodes: &[f64]) -> f64 {
     let value = |id: &Id| nodes[id.index()];
     match node {
         Node::Const(_) | Node::Var(_) => 0.0,

@@ -8,10 +8,12 @@ mod convex;
 mod convexify;
 mod course;
 mod ends;
+mod flat;
 mod freedom;
 mod gradient;
 mod lattice;
 mod linearise;
+mod misocp;
 mod outcome;
 mod prepared;
 mod refine;
@@ -29,6 +31,8 @@ use crate::solve::Settings;
 pub use breach::{Margin, Rejection};
 pub use course::Course;
 pub use ends::initialise;
+pub use flat::Misocp;
+pub use misocp::Proof;
 pub use outcome::{Candidate, Evidence, Outcome, Verified};
 use prepared::Prepared;
 pub use replay::{Replay, Visit};
@@ -75,6 +79,7 @@ pub struct Planner<'a, 'p> {
 /// The solvers that a stage can name, with their options.
 const SOLVERS: &[(&str, &[&str])] = &[
     ("search", &["keep", "unadjusted", "beam", "detours"]),
+    ("misocp", &["keep", "unadjusted", "beam", "detours"]),
     ("nlp", &[]),
     ("simulate", &["ramp", "settled", "timeout"]),
 ];
@@ -92,7 +97,10 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     /// Finds the best plan that the stages can.
     pub fn plan(mut self) -> Result<Outcome, Fault> {
-        self.search()?;
+        match self.stages[0].solver.symbol.as_str() {
+            "misocp" => self.misocp()?,
+            _ => self.search()?,
+        }
         Ok(self.outcome)
     }
 
@@ -157,9 +165,8 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(), Diagnostic> {
         if !fits {
             let misplaced =
                 Diagnostic::error(format!("the stage `{}` is out of place", head.name)).at(head.solver.span);
-            return Err(
-                misplaced.hint("the first stage is by `search`, the last by `simulate`, and any between by `nlp`")
-            );
+            return Err(misplaced
+                .hint("the first stage is by `search` or `misocp`, the last by `simulate`, and any between by `nlp`"));
         }
     }
     if stages.is_empty() { Err(Diagnostic::error("the problem has no stages left")) } else { Ok(()) }
@@ -168,6 +175,9 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(), Diagnostic> {
 /// Refuses what a stage's solver would otherwise have to ignore.
 fn check_fit(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnostic> {
     let (stage, solver) = (&prepared.stage, head.solver.symbol.as_str());
+    if solver == "misocp" {
+        return Ok(());
+    }
     let has_gramian = prepared.gramians().next().is_some();
     let refuse = |what: String, span| {
         let unfit = Diagnostic::error(format!("the stage `{}` cannot handle {what}", head.name)).at(span);

@@ -60,6 +60,7 @@ pub struct Evidence {
     pub detours: usize,
     /// Whether the time limit or an interrupt cut the work short.
     pub was_cut_short: bool,
+    pub proof: Option<super::Proof>,
 }
 
 #[derive(Clone, Default)]

@@ -82,7 +82,7 @@ impl Planner<'_, '_> {
     }
 
     /// Sweeps the lattice, more widely if too few of the paths kept survive the rules on whole paths.
-    fn rank<'s>(
+    pub(super) fn rank<'s>(
         &mut self,
         prepared: &'s Prepared<'s>,
         detours: usize,

@@ -68,7 +68,7 @@ struct Reduced<'a> {
 impl<'a> Reduced<'a> {
     /// Nothing if the bounds alone prove the program infeasible.
     fn new(program: &'a Program, mut bounds: Vec<(f64, f64)>) -> Option<Reduced<'a>> {
-        let rows = rows_into_bounds(&program.rows, &mut bounds)?;
+        let rows = join_opposites(rows_into_bounds(&program.rows, &mut bounds)?);
         let free: Vec<usize> = (0..bounds.len()).filter(|&j| bounds[j].0 < bounds[j].1).collect();
         let limits =
             free.iter().map(|&j| Linear { body: Affine::column(j as u32), lower: bounds[j].0, upper: bounds[j].1 });
@@ -239,4 +239,25 @@ fn rows_into_bounds(rows: &[Linear], bounds: &mut [(f64, f64)]) -> Option<Vec<Li
         least < row.lower || most > row.upper
     });
     Some(rows)
+}
+
+/// Makes one equality of each pair of inequalities that leave no room between them, as a big-M pair does once its
+/// binary is fixed.
+fn join_opposites(rows: Vec<Linear>) -> Vec<Linear> {
+    let mut places = rustc_hash::FxHashMap::<Vec<(u32, u64)>, usize>::default();
+    let mut joined: Vec<Linear> = Vec::with_capacity(rows.len());
+    for row in rows {
+        let bits =
+            |sign: f64| row.body.terms.iter().map(|term| (term.0, (sign * term.1).to_bits())).collect::<Vec<_>>();
+        let least = row.body.constant - row.upper;
+        let opposite = places.get(&bits(-1.0)).and_then(|&place| joined.get_mut(place));
+        match opposite.filter(|other| (other.upper - other.body.constant - least).abs() <= 1e-11) {
+            Some(other) if row.lower == f64::NEG_INFINITY => other.lower = other.upper,
+            _ => {
+                places.insert(bits(1.0), joined.len());
+                joined.push(row);
+            }
+        }
+    }
+    joined
 }

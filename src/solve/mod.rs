@@ -17,6 +17,7 @@ mod program;
 mod smooth;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use crate::diagnostic::Diagnostic;
 use crate::ir::Problem;
@@ -60,6 +61,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The bound that would close the gap to an objective.
+    fn cutoff(&self, objective: f64) -> f64 {
+        if objective.is_finite() { objective - (self.gap.max(1e-6) * objective.abs()).max(1e-6) } else { objective }
+    }
+
     fn is_over(&self) -> bool {
         self.stop.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
@@ -146,12 +152,12 @@ pub fn best_distinct(
     }
     let mut program = Program::new(&conic);
     let solver = program.solver();
-    let mut outcomes = outer::solve(&program, distinct, count.max(1), starts, settings);
+    let mut outcomes = tree::solve(&program, distinct, count.max(1), starts, settings);
     if outcomes[0].status == Status::Unbounded {
         // A direction of endless descent proves nothing until there is a point to start from.
         program.cost.fill(0.0);
         program.quadratic.fill(0.0);
-        let status = outer::solve(&program, &[], 1, &[], settings)[0].status;
+        let status = tree::solve(&program, &[], 1, &[], settings)[0].status;
         return Ok(vec![Solution::without_point(if status.has_point() { Status::Unbounded } else { status }, solver)]);
     }
     let mut solutions: Vec<_> = outcomes.drain(..).map(|outcome| confirm(problem, outcome, solver, settings)).collect();

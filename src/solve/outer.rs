@@ -10,57 +10,35 @@ use super::program::{Outcome, Program};
 use super::{Settings, Status};
 use rustc_hash::FxHashMap;
 
-/// Master solves spent on completing each partial start.
-const ROUNDS_PER_START: usize = 3;
+/// Master solves spent on finding any solution.
+const ROUNDS_FOR_ANY: usize = 3;
 
-/// The best solutions that differ in `distinct`, best first, or one outcome without a point.
-pub fn solve(
-    program: &Program,
-    distinct: &[u32],
-    count: usize,
-    starts: &[Vec<(u32, f64)>],
-    settings: &Settings,
-) -> Vec<Outcome> {
-    let root = program.solve_relaxed(&[], settings);
-    if program.binaries.is_empty() || matches!(root.status, Status::Infeasible | Status::Unbounded) {
-        return vec![root];
+#[derive(Clone, Copy)]
+pub enum Aim {
+    AnySolution,
+    /// The best solution, or a proof that none is better than this objective by more than the gap.
+    BestBelow(f64),
+}
+
+/// The best solution found with the binaries in `fixed` held, and a bound on all such solutions. `relaxed` is the
+/// outcome with the other binaries free to take fractions.
+pub fn solve(program: &Program, fixed: &[(u32, f64)], relaxed: &Outcome, aim: Aim, settings: &Settings) -> Outcome {
+    let (master, best) = (Master::new(program), Outcome::without_point(Status::NotFound));
+    let mut search = Search { program, settings, master, best, tried: FxHashMap::default(), unresolved: f64::INFINITY };
+    search.master.learn(relaxed, false);
+    if relaxed.status.has_point() {
+        // Rounding up switches on whatever the relaxation uses at all, which is often feasible and often best.
+        search.try_out(&assignment(&relaxed.point, &program.binaries, 1e-4));
     }
-    let master = Master::new(program);
-    let mut search =
-        Search { program, settings, master, pool: Vec::new(), tried: FxHashMap::default(), unresolved: f64::INFINITY };
-    search.master.learn(&root, false);
-    for start in starts {
-        search.run(start, root.bound, ROUNDS_PER_START);
-    }
-    let (mut found, mut bounds, mut bound) = (Vec::new(), Vec::new(), root.bound);
-    while found.len() < count {
-        bound = search.run(&[], bound, usize::MAX);
-        let Some(best) = search.take_best(distinct) else { break };
-        bounds.push(bound);
-        found.push(best);
-        if distinct.is_empty() {
-            break;
-        }
-    }
-    if found.is_empty() {
-        let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
-        return vec![Outcome { bound, ..Outcome::without_point(status) }];
-    }
-    // A later solution can beat an earlier one by less than the gap. The k-th bound holds for the k-th best.
-    found.sort_by(|a, b| a.objective.total_cmp(&b.objective));
-    for (outcome, bound) in found.iter_mut().zip(bounds) {
-        outcome.bound = bound;
-        outcome.status = if bound >= search.cutoff(outcome.objective) { Status::Optimal } else { Status::Feasible };
-    }
-    found
+    let bound = search.run(fixed, relaxed.bound, aim);
+    Outcome { bound: bound.min(search.unresolved).min(search.best.objective), ..search.best }
 }
 
 struct Search<'a> {
     program: &'a Program,
     settings: &'a Settings,
     master: Master,
-    /// Solutions found and not yet handed out.
-    pool: Vec<Outcome>,
+    best: Outcome,
     /// The bound that the subproblem proved for each assignment of the binaries.
     tried: FxHashMap<Vec<bool>, f64>,
     /// A bound on the assignments that were excluded although their subproblems failed.
@@ -68,74 +46,65 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Alternates master and subproblem until the gap closes. Returns a bound on the solutions that have `fixed`.
-    fn run(&mut self, fixed: &[(u32, f64)], mut bound: f64, rounds: usize) -> f64 {
+    /// Alternates master and subproblem until the gap closes, and returns the master's bound.
+    fn run(&mut self, fixed: &[(u32, f64)], mut bound: f64, aim: Aim) -> f64 {
         let is_linear = self.program.is_linear();
         let bounds = self.master.program.bounds_with(fixed);
-        for _ in 0..rounds {
-            // A start is worth completing even if it is not the best, since it may be the next best.
-            let own = self.pool.iter().filter(|found| agrees(&found.point, fixed));
-            let best = own.map(|found| found.objective).fold(f64::INFINITY, f64::min);
-            let cutoff = self.cutoff(best);
-            if bound >= cutoff || self.settings.is_over() || (best.is_finite() && !fixed.is_empty()) {
+        for round in 0.. {
+            let cutoff = match aim {
+                Aim::AnySolution if self.best.status.has_point() || round == ROUNDS_FOR_ANY => break,
+                Aim::AnySolution => f64::INFINITY,
+                Aim::BestBelow(ceiling) => self.settings.cutoff(ceiling.min(self.best.objective)),
+            };
+            if bound >= cutoff || self.settings.is_over() {
                 break;
             }
-            let stop_at_first = !is_linear && fixed.is_empty() && self.tried.is_empty();
+            // Before it has learnt from any solution, the master is too rough to be worth solving to the end.
+            let is_rough = !is_linear && round == 0 && !self.best.status.has_point();
+            let stop_at_first = is_rough || matches!(aim, Aim::AnySolution);
             let branching = Branching { gap: self.settings.gap / 2.0, cutoff, stop_at_first };
             let proposal = highs::solve(&self.master.program, &bounds, Some(branching), self.settings);
             bound = bound.max(if proposal.status == Status::Infeasible { cutoff } else { proposal.bound });
             if !proposal.status.has_point() || bound >= cutoff {
                 break;
             }
-            self.examine(&proposal, best, if fixed.is_empty() { bound } else { f64::NEG_INFINITY });
+            self.examine(&proposal, bound);
         }
-        self.pool.iter().map(|found| found.objective).fold(bound.min(self.unresolved), f64::min)
+        bound
     }
 
     /// Solves the subproblem for the master's binaries, and makes sure that the master moves on.
-    fn examine(&mut self, proposal: &Outcome, best: f64, bound: f64) {
-        let assignment = assignment(&proposal.point, &self.program.binaries);
-        let key: Vec<bool> = assignment.iter().map(|entry| entry.1 == 1.0).collect();
+    fn examine(&mut self, proposal: &Outcome, bound: f64) {
+        let assignment = assignment(&proposal.point, &self.program.binaries, 0.5);
         self.master.separate(&proposal.point);
-        if let Some(&proven) = self.tried.get(&key) {
-            if proven == f64::NEG_INFINITY {
-                self.unresolved = self.unresolved.min(bound);
+        match self.tried.get(&key(&assignment)) {
+            None => self.try_out(&assignment),
+            Some(&proven) => {
+                self.unresolved = self.unresolved.min(proven.max(bound));
+                self.master.exclude(&assignment);
             }
-            return self.master.exclude(&assignment);
-        }
-        // The subproblem is quick, and without it a search that ran out of time would lose its last proposal.
-        let patient = Settings { deadline: None, stop: Default::default(), ..self.settings.clone() };
-        let subproblem = self.program.solve_relaxed(&assignment, &patient);
-        self.master.learn(&subproblem, subproblem.status.has_point() && subproblem.objective < best);
-        self.tried.insert(key, if subproblem.status == Status::Infeasible { f64::INFINITY } else { subproblem.bound });
-        if subproblem.status.has_point() {
-            self.pool.push(subproblem);
         }
     }
 
-    /// Hands out the best solution, and rules out all that agree with it on `distinct`.
-    fn take_best(&mut self, distinct: &[u32]) -> Option<Outcome> {
-        let best = self.pool.iter().min_by(|a, b| a.objective.total_cmp(&b.objective))?.clone();
-        let order = assignment(&best.point, distinct);
-        self.pool.retain(|other| !agrees(&other.point, &order));
-        self.master.exclude(&order);
-        Some(best)
-    }
-
-    /// The bound that would close the gap to an objective.
-    fn cutoff(&self, objective: f64) -> f64 {
-        if objective.is_finite() {
-            objective - (self.settings.gap.max(1e-6) * objective.abs()).max(1e-6)
-        } else {
-            objective
+    fn try_out(&mut self, assignment: &[(u32, f64)]) {
+        // Without this last solve, a search that ran out of time would lose its last proposal.
+        let patient = Settings { deadline: None, ..self.settings.clone() };
+        let subproblem = self.program.solve_relaxed(assignment, &patient);
+        let is_best = subproblem.status.has_point() && subproblem.objective < self.best.objective;
+        self.master.learn(&subproblem, is_best);
+        let proven = if subproblem.status == Status::Infeasible { f64::INFINITY } else { subproblem.bound };
+        self.tried.insert(key(assignment), proven);
+        if is_best {
+            self.best = subproblem;
         }
     }
 }
 
-fn assignment(point: &[f64], binaries: &[u32]) -> Vec<(u32, f64)> {
-    binaries.iter().map(|&column| (column, f64::from(point[column as usize] > 0.5))).collect()
+/// Each binary as 1 if it is above the threshold at a point, and otherwise 0.
+pub fn assignment(point: &[f64], binaries: &[u32], threshold: f64) -> Vec<(u32, f64)> {
+    binaries.iter().map(|&column| (column, f64::from(point[column as usize] > threshold))).collect()
 }
 
-fn agrees(point: &[f64], assignment: &[(u32, f64)]) -> bool {
-    assignment.iter().all(|&(column, value)| (point[column as usize] - value).abs() < 0.5)
+pub fn key(assignment: &[(u32, f64)]) -> Vec<bool> {
+    assignment.iter().map(|entry| entry.1 == 1.0).collect()
 }

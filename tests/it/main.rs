@@ -10,13 +10,19 @@ mod dynamics_controls;
 
 mod dynamics_converters;
 
+mod emit;
+
 mod extension;
 
 mod folder;
 
 mod harness;
 
+mod misocp;
+
 mod order;
+
+mod problems;
 
 mod report;
 

@@ -38,7 +38,10 @@ fn legal(origin: &Origin) -> String {
         name.extend(kept.map(|c| if c.is_ascii_alphanumeric() || c == '.' || c == ',' { c } else { '_' }));
     };
     if !origin.owner.is_empty() {
-        append(&mut name, &origin.owner);
+        for piece in origin.owner.split_inclusive(['[', ']']) {
+            append(&mut name, piece.trim_end_matches(['[', ']']));
+            name.extend(piece.ends_with('[').then_some('(').or(piece.ends_with(']').then_some(')')));
+        }
         name.push('.');
     }
     append(&mut name, &origin.name);

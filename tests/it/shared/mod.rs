@@ -2,6 +2,7 @@
 //! They are ignored by default; `cargo test -- --ignored` runs them.
 
 mod dynamics;
+mod opf;
 mod power_flow;
 
 /// A path under the shared folder.

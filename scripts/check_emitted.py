@@ -1,0 +1,123 @@
+"""Checks the files of `bttc compile` with other tools: SCIP solves the problems, and cc builds the simulation.
+
+Usage: check_emitted.py PATH_TO_BTTC
+"""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from pyscipopt import Model  # type: ignore[import-untyped,unused-ignore]
+
+EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+# Two of the four switchings, so that SCIP needs seconds and not minutes.
+TRANSITION = [str(EXAMPLES / "ieee9.btt"), "--open", "8-9", "--close", "5-6", "--set", "candidates=1"]
+GAP = 1e-4
+SCIP_SECONDS = 60
+
+
+class Bench:
+    """Runs bttc in a scratch folder."""
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        self.binary = binary
+        self.folder = folder
+
+    def call(self, *command: str) -> str:
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
+        require(done.returncode == 0, f"{' '.join(command)} failed:\n{done.stderr}")
+        return done.stdout
+
+    def bttc(self, *arguments: str) -> Any:
+        return json.loads(self.call(str(self.binary), *arguments, "--json", "-o", "out"))
+
+    def file(self, name: str) -> Path:
+        return self.folder / "out" / name
+
+
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        sys.exit(f"FAILED: {message}")
+
+
+def agree(what: str, theirs: float, ours: float, share: float) -> None:
+    print(f"{what}: SCIP {theirs:.7g}, bttc {ours:.7g}", flush=True)
+    require(abs(theirs - ours) <= share * abs(ours), f"{what} differs by more than {share:g}")
+
+
+def scip(path: Path, *, is_convex: bool) -> Any:
+    """SCIP's solution of a file, to within the gap."""
+    model = Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.setParam("limits/gap", GAP)
+    model.setParam("limits/time", SCIP_SECONDS)
+    # Its NLP heuristics can crash on these cone programs, which do not need them.
+    model.setParam("nlp/disable", is_convex)
+    model.optimize()
+    require(model.getStatus() in ("optimal", "gaplimit"), f"SCIP ended {path.name} with {model.getStatus()}")
+    return model
+
+
+def check_misocp(bench: Bench, formulation: str, kind: str) -> None:
+    model = [*TRANSITION, "--set", f"formulation={formulation}"]
+    ours = bench.bttc("run", *model, "--method", "misocp", "--gap", str(GAP))["search"]["misocp"]
+    require(ours["status"] == "optimal", f"bttc ended the MISOCP with {ours['status']}")
+    bench.bttc("compile", *model, "--emit", kind)
+    solved = scip(bench.file(f"ordering.{kind}"), is_convex=True)
+    # SCIP meets a cone in its squared form, within 1e-6, which lets each norm near zero fall short by 1e-3.
+    agree(f"MISOCP on {formulation} from {kind}", solved.getObjVal(), ours["objective"], 0.005)
+
+    solved.writeBestSol(str(bench.folder / "scip.sol"))
+    plan = bench.bttc("run", *model, "--solution", "scip.sol")
+    require(plan["status"] == "verified", "SCIP's solution did not pass the later stages")
+    agree("  read back and verified", solved.getObjVal(), plan["search"]["misocp"]["objective"], 0.005)
+
+
+def check_nlp(bench: Bench) -> None:
+    model = str(EXAMPLES / "acopf.btt")
+    ours = bench.bttc("run", model)["objective"]
+    bench.bttc("compile", model, "--emit", "nl")
+    solver = Model()
+    solver.hideOutput()
+    solver.readProblem(str(bench.file("acopf.nl")))
+    # The root's local solve finds the optimum. Proving it global would take far longer.
+    solver.setParam("limits/nodes", 1)
+    solver.setParam("limits/time", SCIP_SECONDS)
+    solver.optimize()
+    require(solver.getNSols() > 0, "SCIP found no optimal power flow")
+    agree("AC-OPF from nl", solver.getObjVal(), ours, 1e-5)
+
+
+def check_simulation(bench: Bench) -> None:
+    model = str(EXAMPLES / "ieee9.btt")
+    events = ["--event", "1 open 8-9:1", "--event", "3 close 5-6:1", "--until", "6", "--sample", "0.01"]
+    bench.bttc("compile", model, "--emit", "c")
+    bench.call("cc", "-O1", "-o", "network", "out/network.c", "-lm")
+    theirs = list(csv.reader(bench.call("./network", *events).splitlines()))
+    bench.bttc("simulate", model, *events)
+    ours = list(csv.reader(bench.file("trajectory.csv").read_text().splitlines()))
+    require(theirs[0] == ours[0] and len(theirs) == len(ours), "the C code gives other columns or rows")
+    cells = (pair for rows in zip(theirs[1:], ours[1:], strict=True) for pair in zip(*rows, strict=True))
+    gaps = [abs(float(a) - float(b)) for a, b in cells]
+    print(f"C simulation: largest difference {max(gaps):.1e}")
+    require(all(gap <= 1e-4 for gap in gaps), "the C code strays from `bttc simulate`")
+
+
+def main() -> None:
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(sys.argv[1]).resolve(), Path(folder))
+        check_simulation(bench)
+        check_nlp(bench)
+        check_misocp(bench, "ac_linear", "lp")
+        check_misocp(bench, "dlpf", "mps")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,188 @@
+//! The first stage as one mixed-integer cone program on a linear model of the network.
+
+use super::assess::Known;
+use super::flat::{self, Misocp};
+use super::lattice::{Order, Ranking};
+use super::refine::refine;
+use super::{Candidate, Course, Outcome, Planner, option};
+use crate::diagnostic::Diagnostic;
+use crate::instantiate::Shape;
+use crate::ir::{Domain, Problem, System};
+use crate::model::Fault;
+use crate::solve::{self, Settings, Solution, Status};
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+/// If every candidate fails, this many times as many are taken, once.
+const MORE: usize = 4;
+/// A move smaller than this share of an input's range is a solver's rounding.
+const ROUNDING: f64 = 1e-4;
+
+/// What the MISOCP showed. It holds on the linear model, not on the AC one.
+#[derive(Clone, Debug)]
+pub struct Proof {
+    pub formulation: &'static str,
+    pub status: Status,
+    pub objective: Option<f64>,
+    pub bound: Option<f64>,
+    /// The best objective along the orders that the search proposed, if one of them is among the solutions.
+    pub warm_start: Option<f64>,
+    pub episodes: usize,
+}
+
+impl Planner<'_, '_> {
+    pub(super) fn misocp(&mut self) -> Result<(), Fault> {
+        self.outcome.evidence.method = "misocp";
+        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
+            if self.outcome.winner.is_none() && !self.clock.is_out() {
+                self.misocp_with(detours)?;
+            }
+        }
+        self.outcome.evidence.was_cut_short |= self.clock.is_out();
+        Ok(())
+    }
+
+    fn misocp_with(&mut self, detours: usize) -> Result<(), Fault> {
+        let keep = (option(&self.stages[0], "keep", 4.0) as usize).max(1);
+        let unadjusted = option(&self.stages[0], "unadjusted", 2.0) as usize;
+        let prepared = self.prepare(0, &Shape { detours, plan: None })?;
+        let wanted = MORE * keep.max(unadjusted);
+        let (lattice, found) =
+            self.timed(0, "ranking orders to start from", |this| this.rank(&prepared, detours, wanted))?;
+        let course = |order: &Order| Course::of(&prepared.stage, &lattice.variables(&order.moves));
+        let misocp = self.timed(0, "writing out the MISOCP", |this| this.write_out(detours))?;
+        // The plans without adjustments go first: they are quick, and something to show if time runs out.
+        let plain = found.ranked(Ranking::Unadjusted).into_iter().take(unadjusted);
+        self.judge(plain.map(|order| Candidate::new(course(&order), None)).collect(), false)?;
+
+        let hopeful = found.ranked(Ranking::Hopeful).into_iter().take(keep);
+        let starts: Vec<_> = hopeful.map(|order| misocp.switches_in(&course(&order))).collect();
+        let mut seen = Vec::new();
+        for count in [keep, MORE * keep] {
+            let doing = format!("solving the MISOCP for the best {count} orders");
+            let solutions = self.timed(0, &doing, |this| this.best_orders(&misocp, count, &starts))?;
+            let candidates = solutions.iter().filter(|solution| solution.status.has_point()).filter_map(|solution| {
+                let (course, system) = (misocp.course(&solution.values, self.dae.system()), self.dae.system());
+                let order: Vec<_> = (1..=course.episodes()).flat_map(|t| course.switchings(system, t)).collect();
+                (!seen.contains(&order)).then(|| seen.push(order)).map(|()| Candidate::new(course, solution.objective))
+            });
+            let candidates: Vec<Candidate> = candidates.collect();
+            self.outcome.evidence.orders_optimised += candidates.len();
+            self.carry_through(candidates)?;
+            if self.outcome.winner.is_some() || self.clock.is_out() || solutions.len() < count {
+                break;
+            }
+        }
+        if self.outcome.candidates.is_empty() {
+            // Judging the order that comes nearest says what rules the transition out.
+            let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
+            self.judge(vec![Candidate::new(course(&nearest), None)], false)?;
+        }
+        Ok(())
+    }
+
+    fn write_out(&mut self, detours: usize) -> Result<Misocp, Fault> {
+        let misocp = Misocp::new(self.model, self.dae, detours)?;
+        misocp.warnings.iter().for_each(|warning| self.warn(warning.clone()));
+        Ok(misocp)
+    }
+
+    fn best_orders(
+        &mut self,
+        misocp: &Misocp,
+        count: usize,
+        starts: &[Vec<(u32, f64)>],
+    ) -> Result<Vec<Solution>, Fault> {
+        // A third of the time that is left is kept for the later stages.
+        let now = Instant::now();
+        let deadline = self.clock.settings.deadline.map(|end| now + end.saturating_duration_since(now) * 2 / 3);
+        let settings = Settings { deadline, ..self.clock.settings.clone() };
+        let switches: Vec<u32> = misocp.switches().map(|(column, _)| column as u32).collect();
+        let solutions = solve::best_distinct(&misocp.problem, &switches, count, starts, &settings)?;
+        let is_start = |solution: &&Solution| {
+            let is_at = |&(column, value): &(u32, f64)| solution.values.get(column as usize) == Some(&value);
+            starts.iter().any(|start| start.iter().all(is_at))
+        };
+        let warm_start = solutions.iter().find(is_start).and_then(|solution| solution.objective);
+        self.outcome.evidence.proof = solutions.first().map(|best| Proof { warm_start, ..misocp.proof(best) });
+        self.outcome.evidence.was_cut_short |= deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        Ok(solutions)
+    }
+
+    /// Takes another solver's solution of the emitted MISOCP through the later stages.
+    pub fn adopt(mut self, file: u32, text: &str) -> Result<Outcome, Fault> {
+        self.outcome.evidence.method = "outside";
+        let misocp = self.timed(0, "reading the solution", |this| this.write_out(0))?;
+        let solution = solve::given(&misocp.problem, crate::emit::read_solution(file, text, &misocp.problem)?);
+        self.outcome.evidence.proof = Some(misocp.proof(&solution));
+        let course = misocp.course(&solution.values, self.dae.system());
+        self.examine_ends(&course, true)?;
+        self.carry_through(vec![Candidate::new(course, solution.objective)])?;
+        Ok(self.outcome)
+    }
+
+    /// The first `nlp` stage as one problem on the AC equations, for the order that the search ranks first.
+    pub fn full_space(mut self) -> Result<Problem, Fault> {
+        let Some(index) = self.stages.iter().position(|head| head.solver.symbol.as_str() == "nlp") else {
+            return Err(Fault::bad_input("the transition has no stage by `nlp`"));
+        };
+        let first = self.prepare(0, &Shape::default())?;
+        let (lattice, found) = self.rank(&first, 0, MORE)?;
+        let Some(order) = found.ranked(Ranking::Hopeful).into_iter().next() else {
+            return Err(Fault::no([Diagnostic::error("the search found no order to write the NLP for")]));
+        };
+        let start = first.assess(lattice.variables(&order.moves), &mut Known::default());
+        let course = Course::of(&first.stage, &refine(&first, start, 1, &self.clock).assessment.variables);
+        let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
+        let at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut Known::default());
+        flat::full_space(&prepared.stage, self.model, self.dae, &at)
+    }
+}
+
+impl Misocp {
+    fn episodes(&self) -> usize {
+        self.planned.iter().map(|(_, planned)| planned.episode as usize).max().unwrap_or(0)
+    }
+
+    pub fn switches(&self) -> impl Iterator<Item = (usize, crate::ir::Planned)> + '_ {
+        self.planned.iter().copied().filter(|&(column, _)| self.problem.variables[column].domain == Domain::Binary)
+    }
+
+    /// The switch variables' values along a course, padded with episodes in which nothing happens.
+    fn switches_in(&self, course: &Course) -> Vec<(u32, f64)> {
+        let values = self.switches().map(|(column, planned)| {
+            let inputs = &course.inputs[course.episodes().min(planned.episode as usize)];
+            (column as u32, inputs.get(&planned.slot).copied().unwrap_or(self.problem.variables[column].start))
+        });
+        values.collect()
+    }
+
+    fn proof(&self, solution: &Solution) -> Proof {
+        let Solution { status, objective, bound, .. } = *solution;
+        Proof { formulation: self.formulation, status, objective, bound, warm_start: None, episodes: self.episodes() }
+    }
+
+    /// The course of a solution, without its fictitious episodes.
+    fn course(&self, values: &[f64], system: &System) -> Course {
+        let mut inputs = vec![BTreeMap::<u32, f64>::new(); self.episodes() + 1];
+        let mut planned = self.planned.clone();
+        // The last episode goes first, since a value that is nearly its own or the one before is made exactly that.
+        planned.sort_by_key(|(_, planned)| (planned.episode as usize + 1) % inputs.len());
+        for (column, planned) in planned {
+            let (variable, episode) = (&self.problem.variables[column], planned.episode as usize);
+            let value = if variable.domain == Domain::Binary { values[column].round() } else { values[column] };
+            let neighbours =
+                [inputs.len() - 1, episode.saturating_sub(1)].map(|other| inputs[other].get(&planned.slot).copied());
+            let rounding = ROUNDING * (variable.upper - variable.lower).min(1.0_f64.max(value.abs()));
+            let near = neighbours.into_iter().flatten().find(|other: &f64| (other - value).abs() <= rounding);
+            inputs[episode].insert(planned.slot, near.unwrap_or(value.clamp(variable.lower, variable.upper)) + 0.0);
+        }
+        inputs.dedup();
+        let mut course = Course { inputs };
+        // Later stages may move inputs for the last switching, and need an episode in which to put them back.
+        if course.episodes() == 0 || !course.switchings(system, course.episodes()).is_empty() {
+            course.inputs.extend(course.inputs.last().cloned());
+        }
+        course
+    }
+}

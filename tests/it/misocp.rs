@@ -1,0 +1,87 @@
+//! `--method misocp` on the 9-bus example, and the examples that build on that.
+
+use crate::harness::{Scratch, repository};
+use crate::transition::{nine_bus, order_of, planned, total};
+use serde_json::Value;
+
+const MISOCP: [&str; 2] = ["--method", "misocp"];
+const UNADJUSTED: [&str; 4] = ["--method", "misocp", "--scheme", "s2"];
+
+fn run_example(name: &str, options: &[&str]) -> Value {
+    let scratch = Scratch::new();
+    let few = ["--set", "candidates=1", "--set", "unadjusted_candidates=1"];
+    scratch.run(&[&["run", &repository(name), "-o", "plan"], &few[..], options].concat()).exits(0);
+    scratch.json("plan/plan.json")
+}
+
+#[test]
+fn the_gap_closes_and_the_plan_says_what_that_proves() {
+    let plan = planned("", &MISOCP);
+    let proof = &plan["search"]["misocp"];
+    assert_eq!((&plan["status"], &proof["status"]), (&"verified".into(), &"optimal".into()));
+    let (objective, bound) = (proof["objective"].as_f64().unwrap(), proof["bound"].as_f64().unwrap());
+    assert!(bound <= objective && bound >= 0.995 * objective - 1e-9);
+    assert!(plan["search"]["summary"].as_str().unwrap().contains("On the linear model `ac_linear`"));
+    assert!(total(&plan) < plan["unadjusted"]["total"].as_f64().unwrap());
+}
+
+#[test]
+fn a_users_limit_applies_under_both_methods() {
+    let first = order_of(&planned("", &UNADJUSTED)).remove(0);
+    let line = first.split_once(' ').unwrap().1;
+    let rule = format!("extend btt {{ limit wait: opens[1, line[\"{line}\"]] + closes[1, line[\"{line}\"]] <= 0 }}");
+    for options in [&UNADJUSTED[..], &UNADJUSTED[2..]] {
+        let plan = planned(&rule, options);
+        for candidate in plan["candidates"].as_array().unwrap() {
+            assert!(!candidate["order"].as_str().unwrap().starts_with(&first));
+        }
+    }
+}
+
+#[test]
+fn a_limit_that_is_not_convex_is_linearised_with_a_warning() {
+    let rule = "extend btt { limit product[t in episodes]: after[t].bus[5].v * after[t].bus[9].v >= 0.8 }";
+    nine_bus(&Scratch::new(), "run", rule, &UNADJUSTED).exits(0).says("the MISOCP holds its tangent");
+}
+
+#[test]
+fn the_first_stage_may_have_binaries_of_its_own() {
+    let rule = "extend btt.ordering {
+        var bold: binary
+        limit careful: not bold implies closes[1, line[\"5-6\"]] >= 1
+        minimize risk: 100 * bold
+    }";
+    let plan = planned(&format!("set unadjusted_candidates = 0\n{rule}"), &UNADJUSTED);
+    assert_eq!(order_of(&plan)[0], "close 5-6:1");
+}
+
+#[test]
+fn no_solution_on_the_linear_model_is_not_called_a_proof_about_the_grid() {
+    let scratch = Scratch::new();
+    let ran = nine_bus(&scratch, "run", "set closing_angle_limit = 0.1 deg\nset max_detours = 0", &UNADJUSTED);
+    ran.exits(1).says("is proven to have no solution. That proves nothing about the AC network").says("closing_angle");
+}
+
+#[test]
+fn an_unknown_formulation_gets_a_suggestion() {
+    nine_bus(&Scratch::new(), "run", "set formulation = \"dplf\"", &MISOCP).exits(2).says("did you mean `dlpf`?");
+}
+
+#[test]
+fn the_static_example_is_scheme_s3() {
+    let spelt_out = run_example("examples/static_transition.btt", &[]);
+    assert_eq!(spelt_out["episodes"], run_example("examples/ieee9.btt", &["--scheme", "s3"])["episodes"]);
+}
+
+#[test]
+fn a_new_devices_own_control_is_adjusted_under_both_methods() {
+    for options in [&MISOCP[..], &[]] {
+        let plan = run_example("examples/phase_shifter.btt", options);
+        let shifts = plan["episodes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter_map(|episode| episode["adjust"]["line[4-5:1].shift_set"].as_f64());
+        assert!(shifts.map(f64::abs).fold(0.0, f64::max) > 0.5);
+    }
+}

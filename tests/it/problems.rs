@@ -1,0 +1,157 @@
+//! Problems that have no stages, against closed forms and published optima.
+
+use crate::harness::{Ran, Scratch, repository};
+use serde_json::Value;
+
+fn run(scratch: &Scratch, model: &str, options: &[&str]) -> Ran {
+    scratch.write("model.btt", model).run(&[&["run", "model.btt", "-o", "out"], options].concat())
+}
+
+pub fn solved(model: &str, options: &[&str]) -> Value {
+    let scratch = Scratch::new();
+    scratch.run(&[&["run", &repository(model), "-o", "out"], options].concat()).exits(0);
+    scratch.json("out/solution.json")
+}
+
+#[track_caller]
+pub fn assert_near(found: &Value, expected: f64, share: f64) {
+    assert!((found.as_f64().unwrap() - expected).abs() <= share * expected.abs(), "{found} is not {expected}");
+}
+
+const DISPATCH: &str = "
+problem dispatch {
+  param demand: MW = 90 MW
+  var output[k in 1..2]: MW in 0..70 MW
+  minimize cost: sum(k * (output[k] / MW)^2 for k in 1..2)
+  report spare: 140 MW - sum(output)
+  equation balance: sum(output) == demand
+}";
+
+#[test]
+fn a_solution_is_told_in_the_models_names_and_units() {
+    let scratch = Scratch::new();
+    run(&scratch, DISPATCH, &[]).exits(0).says("dispatch: optimal (QP").says("60 MW");
+    let solution = scratch.json("out/solution.json");
+    assert_near(&solution["objective"], 5400.0, 1e-6);
+    assert_near(&solution["bound"], 5400.0, 1e-6);
+    assert_near(&solution["variables"]["output[2]"], 30.0, 1e-5);
+    assert_near(&solution["reports"]["spare"], 50.0, 1e-6);
+    assert_eq!(solution["units"]["output"], "MW");
+}
+
+#[test]
+fn the_last_problem_runs_unless_another_is_named() {
+    let scratch = Scratch::new();
+    let model = format!("{DISPATCH}\nproblem light extends dispatch {{ param demand: MW = 30 MW }}");
+    run(&scratch, &model, &[]).exits(0).says("light: optimal");
+    run(&scratch, &model, &["--problem", "dispatch"]).exits(0).says("dispatch: optimal");
+    run(&scratch, &model, &["--problem", "heavy"]).exits(2).says("it has light, dispatch");
+}
+
+#[test]
+fn an_infeasible_problem_names_the_limits_that_conflict() {
+    let scratch = Scratch::new();
+    run(&scratch, DISPATCH, &[]).exits(0);
+    run(&scratch, &DISPATCH.replace("90 MW", "150 MW"), &[])
+        .exits(1)
+        .says("balance")
+        .says("output.upper")
+        .says("10 MW");
+    let solution = scratch.json("out/solution.json");
+    assert_eq!((&solution["status"], &solution["objective"]), (&"infeasible".into(), &Value::Null));
+}
+
+#[test]
+fn an_unbounded_problem_is_called_that() {
+    run(&Scratch::new(), "problem p { var x; minimize fall: x }", &[]).exits(1).says("`p` is unbounded");
+}
+
+#[test]
+fn another_solvers_solution_is_checked_and_claims_no_optimum() {
+    let scratch = Scratch::new();
+    scratch.write("good.sol", "output(1) 0.5\noutput(2) 0.4\n").write("bad.sol", "output(1) 0.5\n");
+    run(&scratch, DISPATCH, &["--solution", "good.sol"]).exits(0).says("dispatch: feasible");
+    assert_near(&scratch.json("out/solution.json")["objective"], 5700.0, 1e-9);
+    run(&scratch, DISPATCH, &["--solution", "bad.sol"]).exits(2).says("`balance` is missed");
+}
+
+fn refusal(model: &str) -> String {
+    Scratch::new().write("model.btt", model).run(&["check", "model.btt"]).exits(2).stderr
+}
+
+#[test]
+fn a_concave_term_among_binaries_is_underlined() {
+    let model = "problem p {\n  var x, y in -1..1\n  var on: binary\n  minimize cost: on + x^2 - norm(x, y)\n}\n";
+    insta::assert_snapshot!(refusal(model), @"");
+}
+
+#[test]
+fn a_big_m_without_a_bound_names_the_variable() {
+    let model = "problem p {\n  var x in 0..inf\n  var on: binary\n  limit off: not on implies x <= 0\n}\n";
+    insta::assert_snapshot!(refusal(model), @"");
+}
+
+/// MATPOWER's optimum for case9.
+const NINE_BUS_COST: f64 = 5296.69;
+
+#[test]
+fn the_optimal_power_flow_is_matpowers_and_its_relaxation_a_bound() {
+    let exact = solved("examples/acopf.btt", &[]);
+    assert_eq!(exact["status"], "locally_optimal");
+    assert_near(&exact["objective"], NINE_BUS_COST, 1e-5);
+    let relaxed = solved("examples/acopf_soc.btt", &[]);
+    assert_eq!((&relaxed["status"], &relaxed["class"]), (&"optimal".into(), &"SOCP".into()));
+    assert!((0.999 * NINE_BUS_COST..NINE_BUS_COST).contains(&relaxed["objective"].as_f64().unwrap()));
+}
+
+#[test]
+#[cfg_attr(not(feature = "ipopt"), ignore = "needs the cargo feature `ipopt`")]
+fn ipopt_reaches_the_same_optimal_power_flow() {
+    if cfg!(feature = "ipopt") {
+        let solution = solved("examples/acopf.btt", &["--nlp", "ipopt"]);
+        assert_eq!(solution["solver"], "Ipopt");
+        assert_near(&solution["objective"], NINE_BUS_COST, 1e-5);
+    }
+}
+
+#[test]
+fn the_optimal_power_flow_keeps_matpowers_conventions() {
+    // The cheap unit's cost is piecewise. It reaches the load over a lossless, unrated phase shifter, whose limit of
+    // 5 degrees is on the angle between the buses. The other branch is open, and the shunt draws 10 MW at 1 pu.
+    let case = "function mpc = two
+        mpc.version = '2'; mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1 1; 2 2 290 0 10 0 1 1 0 230 1 1 1];
+        mpc.gen = [1 0 0 300 -300 1 100 1 400 0; 2 0 0 300 -300 1 100 1 400 0];
+        mpc.branch = [1 2 0 0.1 0 0 0 0 1 -3 1 -5 5; 1 2 0 0.1 0 0 0 0 0 0 0 -360 360];
+        mpc.gencost = [1 0 0 3 0 0 100 1000 400 7000; 2 0 0 2 50 0 0 0 0 0];";
+    let scratch = Scratch::new();
+    let grid = scratch.write("two.m", case).path("two.m");
+    let carried = 1000.0 * 8f64.to_radians().sin();
+    let cost = 1000.0 + 20.0 * (carried - 100.0) + 50.0 * (300.0 - carried);
+    for model in ["examples/acopf.btt", "examples/acopf_soc.btt"] {
+        assert_near(&solved(model, &["--network", grid.to_str().unwrap()])["objective"], cost, 1e-5);
+    }
+}
+
+#[test]
+fn optimal_switching_lowers_the_cost_and_feeds_its_transition() {
+    let best = solved("examples/switching.btt", &["--problem", "switching"]);
+    let scratch = Scratch::new();
+    let model = repository("examples/switching.btt");
+    scratch.write("none.btt", "problem closed extends switching { param most_openings = 0 }");
+    scratch.run(&["run", &model, "--with", "none.btt", "--problem", "closed", "-o", "out"]).exits(0);
+    let congested = scratch.json("out/solution.json")["objective"].as_f64().unwrap();
+    assert!(best["objective"].as_f64().unwrap() < 0.98 * congested);
+
+    scratch.run(&["run", &model, "--scheme", "s2", "-o", "plan"]).exits(0);
+    let unused = best["variables"].as_object().unwrap().iter().filter(|(_, value)| **value == 0.0);
+    let lines = unused.filter_map(|(name, _)| name.strip_prefix("in_use[")?.strip_suffix(']'));
+    let (mut wanted, mut planned): (Vec<_>, _) = (
+        lines.map(|line| format!("open {line}")).collect(),
+        crate::transition::order_of(&scratch.json("plan/plan.json")),
+    );
+    wanted.sort();
+    planned.sort();
+    assert!(wanted.len() >= 2);
+    assert_eq!(planned, wanted);
+}
