@@ -14,10 +14,9 @@ from typing import Any
 from pyscipopt import Model  # type: ignore[import-untyped,unused-ignore]
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
-# Two of the four switchings, so that SCIP needs seconds and not minutes.
-TRANSITION = [str(EXAMPLES / "ieee9.btt"), "--open", "8-9", "--close", "5-6", "--set", "candidates=1"]
+TRANSITION = [str(EXAMPLES / "ieee9.btt"), "--set", "candidates=1"]
 GAP = 1e-4
-SCIP_SECONDS = 60
+SCIP_SECONDS = 120
 
 
 class Bench:
@@ -63,19 +62,18 @@ def scip(path: Path, *, is_convex: bool) -> Any:
     return model
 
 
-def check_misocp(bench: Bench, formulation: str, kind: str) -> None:
-    model = [*TRANSITION, "--set", f"formulation={formulation}"]
+def check_misocp(bench: Bench, formulation: str, kind: str, *options: str) -> None:
+    model = [*TRANSITION, "--set", f"formulation={formulation}", *options]
     ours = bench.bttc("run", *model, "--method", "misocp", "--gap", str(GAP))["search"]["misocp"]
     require(ours["status"] == "optimal", f"bttc ended the MISOCP with {ours['status']}")
     bench.bttc("compile", *model, "--emit", kind)
     solved = scip(bench.file(f"ordering.{kind}"), is_convex=True)
-    # SCIP meets a cone in its squared form, within 1e-6, which lets each norm near zero fall short by 1e-3.
-    agree(f"MISOCP on {formulation} from {kind}", solved.getObjVal(), ours["objective"], 0.005)
+    agree(f"MISOCP on {formulation} from {kind}", solved.getObjVal(), ours["objective"], 1e-3)
 
     solved.writeBestSol(str(bench.folder / "scip.sol"))
     plan = bench.bttc("run", *model, "--solution", "scip.sol")
     require(plan["status"] == "verified", "SCIP's solution did not pass the later stages")
-    agree("  read back and verified", solved.getObjVal(), plan["search"]["misocp"]["objective"], 0.005)
+    agree("  read back and verified", solved.getObjVal(), plan["search"]["misocp"]["objective"], 1e-3)
 
 
 def check_nlp(bench: Bench) -> None:
@@ -116,7 +114,8 @@ def main() -> None:
         check_simulation(bench)
         check_nlp(bench)
         check_misocp(bench, "ac_linear", "lp")
-        check_misocp(bench, "dlpf", "mps")
+        # This one has SOS2 sets. It is kept small, since the whole study takes minutes on this formulation.
+        check_misocp(bench, "dlpf", "mps", "--scheme", "s2", "--open", "8-9", "--close", "5-6")
 
 
 if __name__ == "__main__":

@@ -10,19 +10,9 @@ use super::program::{Outcome, Program};
 use super::{Settings, Status};
 use rustc_hash::FxHashMap;
 
-/// Master solves spent on finding any solution.
-const ROUNDS_FOR_ANY: usize = 3;
-
-#[derive(Clone, Copy)]
-pub enum Aim {
-    AnySolution,
-    /// The best solution, or a proof that none is better than this objective by more than the gap.
-    BestBelow(f64),
-}
-
 /// The best solution found with the binaries in `fixed` held, and a bound on all such solutions. `relaxed` is the
-/// outcome with the other binaries free to take fractions.
-pub fn solve(program: &Program, fixed: &[(u32, f64)], relaxed: &Outcome, aim: Aim, settings: &Settings) -> Outcome {
+/// outcome with the other binaries free to take fractions. Only solutions that beat `ceiling` are sought.
+pub fn solve(program: &Program, fixed: &[(u32, f64)], relaxed: &Outcome, ceiling: f64, settings: &Settings) -> Outcome {
     let (master, best) = (Master::new(program), Outcome::without_point(Status::NotFound));
     let mut search = Search { program, settings, master, best, tried: FxHashMap::default(), unresolved: f64::INFINITY };
     search.master.learn(relaxed, false);
@@ -30,7 +20,7 @@ pub fn solve(program: &Program, fixed: &[(u32, f64)], relaxed: &Outcome, aim: Ai
         // Rounding up switches on whatever the relaxation uses at all, which is often feasible and often best.
         search.try_out(&assignment(&relaxed.point, &program.binaries, 1e-4));
     }
-    let bound = search.run(fixed, relaxed.bound, aim);
+    let bound = search.run(fixed, relaxed.bound, ceiling);
     Outcome { bound: bound.min(search.unresolved).min(search.best.objective), ..search.best }
 }
 
@@ -47,21 +37,16 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// Alternates master and subproblem until the gap closes, and returns the master's bound.
-    fn run(&mut self, fixed: &[(u32, f64)], mut bound: f64, aim: Aim) -> f64 {
+    fn run(&mut self, fixed: &[(u32, f64)], mut bound: f64, ceiling: f64) -> f64 {
         let is_linear = self.program.is_linear();
         let bounds = self.master.program.bounds_with(fixed);
         for round in 0.. {
-            let cutoff = match aim {
-                Aim::AnySolution if self.best.status.has_point() || round == ROUNDS_FOR_ANY => break,
-                Aim::AnySolution => f64::INFINITY,
-                Aim::BestBelow(ceiling) => self.settings.cutoff(ceiling.min(self.best.objective)),
-            };
+            let cutoff = self.settings.cutoff(ceiling.min(self.best.objective));
             if bound >= cutoff || self.settings.is_over() {
                 break;
             }
-            // Before it has learnt from any solution, the master is too rough to be worth solving to the end.
-            let is_rough = !is_linear && round == 0 && !self.best.status.has_point();
-            let stop_at_first = is_rough || matches!(aim, Aim::AnySolution);
+            // Before any solution is known, the master is too rough to be worth solving to the end.
+            let stop_at_first = !is_linear && round == 0 && cutoff.is_infinite();
             let branching = Branching { gap: self.settings.gap / 2.0, cutoff, stop_at_first };
             let proposal = highs::solve(&self.master.program, &bounds, Some(branching), self.settings);
             bound = bound.max(if proposal.status == Status::Infeasible { cutoff } else { proposal.bound });

@@ -3,15 +3,16 @@
 //! Conic relaxations bound the branches, and outer approximation settles the other binaries at each leaf. With the
 //! switches of a network fixed, its big-M rows are gone, so those masters are small.
 
-use super::outer::{self, Aim};
+use super::outer;
 use super::program::{Outcome, Program};
 use super::{Settings, Status};
 use indexmap::IndexMap;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
 
 /// A binary this close to 0 or 1 in a relaxation is no good to branch on.
 const WHOLE: f64 = 1e-4;
+/// Branches are explored this many at a time. It is not the number of threads, on which results must not depend.
+const ABREAST: usize = 2;
 
 struct Branch {
     fixed: Vec<(u32, f64)>,
@@ -42,23 +43,19 @@ pub fn solve(
     }
     let distinct: Vec<u32> = distinct.iter().copied().filter(|column| program.binaries.contains(column)).collect();
     let mut tree = Tree { program, settings, distinct, found: IndexMap::new(), leaves: Vec::new(), open: Vec::new() };
-    let complete = |start: &Vec<(u32, f64)>| {
-        let Branch { fixed, relaxed } = tree.branch(start.clone(), f64::NEG_INFINITY)?;
-        Some(outer::solve(program, &fixed, &relaxed, Aim::AnySolution, settings))
-    };
-    let completed: Vec<Outcome> = starts.par_iter().filter_map(complete).collect();
-    completed.into_iter().for_each(|outcome| tree.record(outcome));
+    for starts in starts.chunks(ABREAST) {
+        let settle = |start: &Vec<(u32, f64)>| {
+            let branch = tree.branch(start.clone(), f64::NEG_INFINITY)?;
+            Some((tree.leaf(&branch), tree.settle(&branch, tree.ceiling(count))))
+        };
+        let settled: Vec<_> = starts.par_iter().filter(|_| !settings.is_over()).filter_map(settle).collect();
+        settled.into_iter().for_each(|(leaf, outcome)| tree.record(leaf, outcome));
+    }
     tree.open.extend(tree.branch(Vec::new(), f64::NEG_INFINITY));
     if tree.open.iter().any(|root| root.relaxed.status == Status::Unbounded) {
         return vec![Outcome::without_point(Status::Unbounded)];
     }
-    loop {
-        let ceiling = tree.found.get_index(count - 1).map_or(f64::INFINITY, |(_, outcome)| outcome.objective);
-        tree.open.sort_by(|a, b| b.relaxed.bound.total_cmp(&a.relaxed.bound));
-        let is_worth_it = |branch: &mut Branch| branch.relaxed.bound < settings.cutoff(ceiling) && !settings.is_over();
-        let Some(branch) = tree.open.pop_if(is_worth_it) else { break };
-        tree.explore(branch, ceiling);
-    }
+    while !settings.is_over() && tree.advance(count) {}
     tree.best(count)
 }
 
@@ -71,24 +68,51 @@ impl Tree<'_> {
         (relaxed.status != Status::Infeasible).then_some(Branch { fixed, relaxed })
     }
 
-    fn explore(&mut self, Branch { fixed, relaxed }: Branch, ceiling: f64) {
-        let held: BTreeMap<u32, f64> = fixed.iter().copied().collect();
-        let mut free = self.distinct.iter().copied().filter(|column| !held.contains_key(column));
-        let is_fraction =
-            |&column: &u32| relaxed.point.get(column as usize).is_some_and(|x| (WHOLE..1.0 - WHOLE).contains(x));
-        let Some(column) = free.clone().find(is_fraction).or(free.next()) else {
-            let key: Vec<bool> = self.distinct.iter().map(|column| held.get(column) == Some(&1.0)).collect();
-            let ceiling = self.found.get(&key).map_or(ceiling, |own| own.objective.min(ceiling));
-            let outcome = outer::solve(self.program, &fixed, &relaxed, Aim::BestBelow(ceiling), self.settings);
-            self.leaves.push((key, outcome.bound));
-            return self.record(outcome);
-        };
-        let child = |value: f64| self.branch([&fixed[..], &[(column, value)]].concat(), relaxed.bound);
-        let (off, on) = rayon::join(|| child(0.0), || child(1.0));
-        self.open.extend(off.into_iter().chain(on));
+    /// The objective that a solution must beat to be among the best.
+    fn ceiling(&self, count: usize) -> f64 {
+        self.found.get_index(count - 1).map_or(f64::INFINITY, |(_, outcome)| outcome.objective)
     }
 
-    fn record(&mut self, outcome: Outcome) {
+    /// Explores the branches with the lowest bounds. False if none can hold a better solution.
+    fn advance(&mut self, count: usize) -> bool {
+        let ceiling = self.ceiling(count);
+        let cutoff = self.settings.cutoff(ceiling);
+        self.open.sort_by(|a, b| b.relaxed.bound.total_cmp(&a.relaxed.bound));
+        let next = std::iter::from_fn(|| self.open.pop_if(|branch| branch.relaxed.bound < cutoff));
+        let branches: Vec<Branch> = next.take(ABREAST).collect();
+        let explore = |branch: &Branch| match self.leaf(branch) {
+            Some(leaf) if self.leaves.iter().any(|(solved, _)| *solved == leaf) => (Vec::new(), None),
+            Some(leaf) => (Vec::new(), Some((leaf, self.settle(branch, ceiling)))),
+            None => (self.split(branch), None),
+        };
+        for (children, settled) in branches.par_iter().map(explore).collect::<Vec<_>>() {
+            self.open.extend(children);
+            settled.into_iter().for_each(|(leaf, outcome)| self.record(Some(leaf), outcome));
+        }
+        !branches.is_empty()
+    }
+
+    /// A branch's assignment of `distinct`, if it fixes them all.
+    fn leaf(&self, branch: &Branch) -> Option<Vec<bool>> {
+        self.distinct.iter().map(|column| Some(branch.fixed.iter().find(|held| held.0 == *column)?.1 == 1.0)).collect()
+    }
+
+    fn split(&self, Branch { fixed, relaxed }: &Branch) -> Vec<Branch> {
+        let mut free = self.distinct.iter().copied().filter(|column| fixed.iter().all(|held| held.0 != *column));
+        let is_fraction =
+            |&column: &u32| relaxed.point.get(column as usize).is_some_and(|x| (WHOLE..1.0 - WHOLE).contains(x));
+        let Some(column) = free.clone().find(is_fraction).or(free.next()) else { return Vec::new() };
+        let child = |value: f64| self.branch([&fixed[..], &[(column, value)]].concat(), relaxed.bound);
+        let (off, on) = rayon::join(|| child(0.0), || child(1.0));
+        off.into_iter().chain(on).collect()
+    }
+
+    fn settle(&self, branch: &Branch, ceiling: f64) -> Outcome {
+        outer::solve(self.program, &branch.fixed, &branch.relaxed, ceiling, self.settings)
+    }
+
+    fn record(&mut self, leaf: Option<Vec<bool>>, outcome: Outcome) {
+        self.leaves.extend(leaf.map(|leaf| (leaf, outcome.bound)));
         if outcome.status.has_point() {
             let key = outer::key(&outer::assignment(&outcome.point, &self.distinct, 0.5));
             if self.found.get(&key).is_none_or(|earlier| outcome.objective < earlier.objective) {
