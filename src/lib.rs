@@ -11,6 +11,11 @@ mod diagnostic;
 
 mod emit;
 
+mod format;
+
+#[cfg(test)]
+mod fuzz;
+
 mod import;
 
 mod instantiate;
@@ -25,6 +30,8 @@ mod load;
 
 mod lower;
 
+mod lsp;
+
 mod model;
 
 mod output;
@@ -32,6 +39,8 @@ mod output;
 mod plan;
 
 mod report;
+
+mod resolve;
 
 mod solve;
 

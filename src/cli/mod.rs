@@ -3,9 +3,14 @@
 mod batch;
 mod compare;
 mod compile;
+mod completions;
 mod console;
+mod fmt;
 mod import;
+mod library;
+mod lsp;
 mod modes;
+mod new;
 mod options;
 mod powerflow;
 mod run;
@@ -59,6 +64,16 @@ enum Command {
     Modes(modes::Modes),
     /// Write a grid file as .btt text
     Import(import::Import),
+    /// Write a starter model for a grid
+    New(new::New),
+    /// Lay .btt files out in the standard style
+    Fmt(fmt::Fmt),
+    /// List, print or copy the modules of the library
+    Library(library::Library),
+    /// Serve an editor through the Language Server Protocol
+    Lsp(lsp::Lsp),
+    /// Print a completion script for a shell
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -75,6 +90,11 @@ impl Command {
             Command::Simulate(command) => command.execute(console),
             Command::Modes(command) => command.execute(console),
             Command::Import(command) => command.execute(console),
+            Command::New(command) => command.execute(console),
+            Command::Fmt(command) => command.execute(console),
+            Command::Library(command) => command.execute(console),
+            Command::Lsp(command) => command.execute(),
+            Command::Completions(command) => command.execute(console),
         }
     }
 }

@@ -6,7 +6,7 @@ mod equations;
 mod failure;
 #[cfg(test)]
 pub mod fixture;
-mod islands;
+pub mod islands;
 mod linear;
 mod modes;
 mod newton;

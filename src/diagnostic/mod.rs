@@ -5,6 +5,10 @@ mod source;
 use codespan_reporting::{diagnostic as codespan, files::SimpleFiles, term};
 pub use source::{Sources, Span};
 
+/// No suggestion is sought for a longer name, and a longer line is not shown.
+const LONGEST_NAME: usize = 80;
+const LONGEST_LINE: usize = 2000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
     Error,
@@ -51,10 +55,10 @@ impl Diagnostic {
         let reach = (name.chars().count() / 3).max(1);
         let nearest = known
             .into_iter()
-            .filter(|&other| other != name)
+            .filter(|&other| other != name && name.len() <= LONGEST_NAME && other.len().abs_diff(name.len()) <= reach)
             .map(|other| (strsim::damerau_levenshtein(&wanted, &other.to_lowercase()), other))
             .filter(|&(distance, _)| distance <= reach)
-            .min();
+            .min_by_key(|&(distance, other)| (distance, strsim::levenshtein(name, other), other));
         match nearest {
             Some((_, other)) => self.hint(format!("did you mean `{other}`?")),
             None => self,
@@ -70,8 +74,15 @@ impl Diagnostic {
         let mut files = SimpleFiles::new();
         let mut ids = std::collections::BTreeMap::new();
         let mut labels = Vec::new();
+        let mut notes = Vec::new();
         for (position, (span, text)) in self.labels.iter().enumerate() {
             let Some(source) = sources.get(span.file) else { continue };
+            let (before, after) = source.text.split_at_checked(span.start as usize).unwrap_or_default();
+            let line = before.rsplit('\n').next().unwrap_or("").len() + after.lines().next().unwrap_or("").len();
+            if line > LONGEST_LINE {
+                notes.extend(sources.place(*span).map(|place| format!("at {place} {text}").trim_end().to_string()));
+                continue;
+            }
             let id = *ids.entry(span.file).or_insert_with(|| files.add(source.name.as_str(), &*source.text));
             let style = if position == 0 { codespan::LabelStyle::Primary } else { codespan::LabelStyle::Secondary };
             labels.push(codespan::Label::new(style, id, span.range()).with_message(text));
@@ -80,7 +91,7 @@ impl Diagnostic {
         let message = codespan::Diagnostic::new(severity)
             .with_message(&self.title)
             .with_labels(labels)
-            .with_notes(self.hints.iter().map(|hint| format!("hint: {hint}")).collect());
+            .with_notes(notes.into_iter().chain(self.hints.iter().map(|hint| format!("hint: {hint}"))).collect());
         let mut buffer = if colour { term::termcolor::Buffer::ansi() } else { term::termcolor::Buffer::no_color() };
         match term::emit_to_write_style(&mut buffer, &term::Config::default(), &files, &message) {
             Ok(()) => String::from_utf8_lossy(buffer.as_slice()).into_owned(),

@@ -166,7 +166,7 @@ impl<'a, T> Table<'a, T> {
     fn column(mut self, header: &str, cell: impl Fn(&T) -> String) -> Self {
         let cells = std::iter::once(header.to_owned()).chain(self.rows.iter().map(cell));
         for (line, cell) in self.lines.iter_mut().zip(cells) {
-            line.push_str(if line.is_empty() { "    " } else { ", " });
+            line.push_str(if line.is_empty() { "  " } else { ", " });
             line.push_str(&cell);
         }
         self

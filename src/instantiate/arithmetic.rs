@@ -36,8 +36,10 @@ impl<'p> Evaluator<'p> {
             }
         };
         let (graph, slots) = (&self.system.graph, &self.system.slots);
+        let reached = graph.reach([id]);
+        self.steps += reached.len() as u64;
         let mut values = rustc_hash::FxHashMap::default();
-        for node in graph.reach([id]) {
+        for node in reached {
             let value = match *graph.node(node) {
                 Node::Var(slot) => match (&slots[slot as usize], graph.as_constant(slots[slot as usize].start)) {
                     (input, Some(start)) if matches!(input.role, Role::Control | Role::Tuning | Role::Switch) => start,
@@ -133,6 +135,9 @@ impl<'p> Evaluator<'p> {
         let (diagnostics, reported) = (std::mem::take(&mut self.diagnostics), std::mem::take(&mut self.reported));
         let result = work(self).ok();
         (self.diagnostics, self.reported) = (diagnostics, reported);
+        if let Some(overrun) = self.overrun.clone() {
+            self.report(overrun);
+        }
         result
     }
 

@@ -172,6 +172,7 @@ impl<'p> Evaluator<'p> {
         match (name.as_str(), arguments) {
             ("count", [(set, at)]) => Ok(Value::number(self.elements(set, *at)?.len() as f64)),
             ("unique", [(set, at)]) => {
+                self.admit(set, *at)?;
                 let mut seen = rustc_hash::FxHashSet::default();
                 let elements = self.elements(set, *at)?;
                 Ok(elements
@@ -180,7 +181,10 @@ impl<'p> Evaluator<'p> {
                     .cloned()
                     .collect())
             }
-            ("all", [(Value::Class(class), _)]) => self.in_service(self.instances_of(*class)).map(instances),
+            ("all", [(Value::Class(class), _)]) => {
+                let declared = self.instances_of(*class);
+                self.in_service(declared).map(instances)
+            }
             ("declared", [(Value::Class(class), _)]) => Ok(instances(self.instances_of(*class))),
             (which @ ("any" | "all"), _) => {
                 let truths = arguments.iter().map(|(value, at)| self.truth(value, *at)).collect::<Outcome<Vec<_>>>()?;
@@ -235,7 +239,8 @@ impl<'p> Evaluator<'p> {
         )
     }
 
-    fn instances_of(&self, class: usize) -> Vec<usize> {
+    fn instances_of(&mut self, class: usize) -> Vec<usize> {
+        self.steps += self.network.declared.len() as u64;
         let objects = self.network.declared.iter().chain(&self.network.clauses).copied();
         objects
             .filter(|&object| !self.objects[object].is_removed && self.is_a(self.objects[object].class, class))

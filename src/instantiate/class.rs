@@ -47,6 +47,8 @@ pub struct Class<'p> {
     /// The entries of each name. The last whose conditions hold is the one in force.
     pub named: FxHashMap<(Sort, Symbol), Candidates>,
     pub value_count: usize,
+    /// The values that a user declared before any library module did.
+    pub users_values: Vec<Symbol>,
 }
 
 #[derive(Clone)]
@@ -141,7 +143,16 @@ impl<'p> Evaluator<'p> {
         for &(module, class) in declared {
             let parent = class.parent.and_then(|parent| self.class_named(parent, module).ok());
             let (name, kind, named) = (class.name, class.kind, FxHashMap::default());
-            self.classes.push(Class { name, kind, module, parent, entries: Vec::new(), named, value_count: 0 });
+            self.classes.push(Class {
+                name,
+                kind,
+                module,
+                parent,
+                entries: Vec::new(),
+                named,
+                value_count: 0,
+                users_values: Vec::new(),
+            });
         }
         let mut extensions = Vec::new();
         for (module, item) in self.program.items() {
@@ -158,7 +169,9 @@ impl<'p> Evaluator<'p> {
             (0..declared.len()).filter_map(|class| Some((self.generation(class).ok()?, class))).collect();
         order.sort_unstable();
         for (_, class) in order {
-            self.inherit(class);
+            if self.inherit(class).is_err() {
+                return;
+            }
             self.add_members(class, self.classes[class].module, &declared[class].1.members, true);
             for &(_, module, extend) in
                 extensions.iter().filter(|(of, _, extend)| *of == class && extend.target.len() == 1)
@@ -183,11 +196,13 @@ impl<'p> Evaluator<'p> {
         Ok(count)
     }
 
-    fn inherit(&mut self, class: usize) {
+    fn inherit(&mut self, class: usize) -> Outcome<()> {
         if let Some(parent) = self.classes[class].parent {
             let Class { name, module, .. } = self.classes[class];
+            self.allocate(8 * self.classes[parent].entries.len(), name.span)?;
             self.classes[class] = Class { name, module, parent: Some(parent), ..self.classes[parent].clone() };
         }
+        Ok(())
     }
 
     /// A stage is its problem, with every extension of it, and then the stage's own members.
@@ -196,6 +211,9 @@ impl<'p> Evaluator<'p> {
         for index in 0..self.classes[problem].entries.len() {
             let Entry { member, module, .. } = self.classes[problem].entries[index];
             let MemberKind::Stage(stage) = &member.kind else { continue };
+            if self.allocate(8 * self.classes[problem].entries.len(), stage.name.span).is_err() {
+                return;
+            }
             let class = self.classes.len();
             self.classes.push(Class { name: stage.name, parent: Some(problem), ..self.classes[problem].clone() });
             self.classes[problem].entries[index].stage = Some(class);
@@ -250,8 +268,8 @@ impl<'p> Evaluator<'p> {
                         self.push_entry(site, member, None);
                     }
                     for name in names {
-                        if self.check_name(site, member, name).is_ok() {
-                            self.push_entry(site, member, Some(name));
+                        if let Ok(name) = self.check_name(site, member, name) {
+                            self.push_entry(site, member, name);
                         }
                     }
                 }
@@ -260,9 +278,11 @@ impl<'p> Evaluator<'p> {
     }
 
     fn push_entry(&mut self, site: &Site<'p>, member: &'p Member, name: Option<(Sort, Name)>) {
+        let is_users = self.program.modules[site.module].provenance != crate::load::Provenance::Library;
         let class = &mut self.classes[site.class];
         if let Some((sort, name)) = name {
             let candidates = class.named.entry((sort, name.symbol)).or_insert_with(|| {
+                class.users_values.extend((sort == Sort::Value && is_users).then_some(name.symbol));
                 class.value_count += usize::from(sort == Sort::Value);
                 Candidates { entries: Vec::new(), slot: class.value_count.saturating_sub(1) }
             });
@@ -274,18 +294,35 @@ impl<'p> Evaluator<'p> {
     }
 
     /// A name may be declared again only by `replace`, by a descendant, or in another branch of an `if`.
-    fn check_name(&mut self, site: &Site<'p>, member: &Member, (sort, name): (Sort, Name)) -> Outcome<()> {
+    /// Gives the name under which the member is entered.
+    fn check_name(
+        &mut self,
+        site: &Site<'p>,
+        member: &Member,
+        (sort, name): (Sort, Name),
+    ) -> Outcome<Option<(Sort, Name)>> {
         let class = &self.classes[site.class];
         let earlier = class.named.get(&(sort, name.symbol)).map_or(&[][..], |candidates| &candidates.entries);
         if member.replaces {
-            return if earlier.is_empty() { Err(self.missing(site.class, name, "replace")) } else { Ok(()) };
+            return if earlier.is_empty() {
+                Err(self.missing(site.class, name, "replace"))
+            } else {
+                Ok(Some((sort, name)))
+            };
         }
         let clashes =
             |entry: &&Entry| entry.dropped_by.is_empty() && (entry.guards.is_empty() || site.guards.is_empty());
         let mut own = earlier.iter().filter(|&&index| index >= site.inherited).map(|&index| &class.entries[index]);
-        let Some(first) = own.find(clashes) else { return Ok(()) };
+        let Some(first) = own.find(clashes) else { return Ok(Some((sort, name))) };
         let is_additive = matches!(sort, Sort::Constraint | Sort::Objective);
         let first: Span = first.name.map_or(first.member.span, |(_, name)| name.span);
+        // A later library may add a rule of the name that a model already uses, and that must not break the model.
+        if is_additive && self.program.is_library(first) && !self.program.is_library(name.span) {
+            let title = format!("`{}` already has `{}`, so now both apply", class.name.symbol, name.symbol);
+            let both = Diagnostic::warning(title).at(name.span).label(first, "declared here");
+            self.report(both.hint("rename yours, or write `replace` before it to take the other's place"));
+            return Ok(None);
+        }
         let verb = if is_additive { "rename yours to add it, or write" } else { "write" };
         self.fail(
             Diagnostic::error(format!("`{}` already has `{}`", class.name.symbol, name.symbol))

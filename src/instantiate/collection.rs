@@ -13,7 +13,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn elements(&mut self, value: &Value, span: Span) -> Outcome<Rc<[Value]>> {
         match value {
             Value::List(elements) => Ok(elements.clone()),
-            Value::Map(map) => Ok(map.values().cloned().collect()),
+            Value::Map(map) => self.scan(map.len(), span).map(|()| map.values().cloned().collect()),
             Value::Family(family) => {
                 let members = self.families[*family].members.values().copied().collect();
                 Ok(self.in_service(members)?.into_iter().map(Value::Object).collect())
@@ -26,7 +26,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn flatten(&mut self, value: &Value, span: Span, leaves: &mut Vec<(Value, Span)>) -> Outcome<()> {
         if !matches!(value, Value::List(_) | Value::Map(_) | Value::Family(_)) {
             leaves.push((value.clone(), span));
-            return if leaves.len() > super::MAX_ELEMENTS / 4 { self.allocate(usize::MAX, span) } else { Ok(()) };
+            return self.check_length(leaves.len(), span).and_then(|()| self.step(span));
         }
         self.step(span)?;
         self.depth += 1;
@@ -49,7 +49,9 @@ impl<'p> Evaluator<'p> {
         for element in self.elements(&elements, set.span)?.iter() {
             self.step(set.span)?;
             env.locals.push((name.symbol, element.clone()));
+            self.depth += 1;
             let done = self.each_from(loops, level + 1, env, body);
+            self.depth -= 1;
             env.locals.pop();
             done?;
         }
@@ -77,7 +79,9 @@ impl<'p> Evaluator<'p> {
 
     /// The value of `body`, or with indices, a map of its values with one level per index.
     pub(super) fn indexed(&mut self, indices: &'p Loops, env: &mut Env, body: Body<'_, 'p, Value>) -> Outcome<Value> {
-        Ok(self.indexed_from(indices, 0, env, body)?.unwrap_or(Value::None))
+        let value = self.indexed_from(indices, 0, env, body)?.unwrap_or(Value::None);
+        indices.binders.first().map_or(Ok(0), |(name, _)| self.weigh(&value, name.span))?;
+        Ok(value)
     }
 
     fn indexed_from(
@@ -99,10 +103,14 @@ impl<'p> Evaluator<'p> {
                     set.span,
                 );
             };
+            self.step(set.span)?;
+            self.admit(element, set.span)?;
             self.allocate(2, set.span)?;
             if !map.contains_key(&key) {
                 env.locals.push((name.symbol, element.clone()));
+                self.depth += 1;
                 let value = self.indexed_from(indices, level + 1, env, body);
+                self.depth -= 1;
                 env.locals.pop();
                 map.extend(value?.map(|value| (key, value)));
             }
@@ -117,12 +125,13 @@ impl<'p> Evaluator<'p> {
             if position > 0 {
                 text.push(',');
             }
-            text += &self.show(value);
+            text.extend(self.show(value).chars().take(super::size::MAX_INDEX_TEXT.saturating_sub(text.len())));
         }
         text.into()
     }
 
     pub(super) fn index(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
+        self.weigh(key, span)?;
         match base {
             Value::Family(family) => {
                 let key = self.key_text(key, span)?;
@@ -162,11 +171,17 @@ impl<'p> Evaluator<'p> {
     /// `low..high`, with both ends.
     pub(super) fn range(&mut self, low: &Value, high: &Value, span: Span) -> Outcome<Value> {
         let (low, high) = (self.whole_number(low, span)?, self.whole_number(high, span)?);
-        self.allocate(usize::try_from(high - low + 1).unwrap_or(0), span)?;
+        let length = usize::try_from(high - low + 1).unwrap_or(0);
+        self.check_length(length, span)?;
+        self.allocate(length, span)?;
         Ok((low..=high).map(|number| Value::number(number as f64)).collect())
     }
 
     pub(super) fn contains(&mut self, set: &Value, element: &Value, span: Span) -> Outcome<Value> {
+        self.weigh(element, span)?;
+        if !matches!(set, Value::Map(_)) {
+            self.weigh(set, span)?;
+        }
         let Some(key) = element.key() else {
             return self.error(format!("cannot look for {} in a set", element.kind()), span);
         };

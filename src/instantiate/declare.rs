@@ -41,6 +41,7 @@ impl<'p> Evaluator<'p> {
 
     /// An edit may change any value worked out before it.
     fn forget_values(&mut self) {
+        self.steps += self.scopes.globals.len() as u64 / 8;
         for object in std::mem::take(&mut self.touched) {
             self.objects[object].memo.clear();
         }
@@ -56,6 +57,7 @@ impl<'p> Evaluator<'p> {
         given: Vec<Given>,
         span: Span,
     ) -> Outcome<()> {
+        self.step(span)?;
         let name = match &key {
             Some(key) if key.bytes().all(|byte| byte.is_ascii_digit()) => format!("{family}[{key}]"),
             Some(key) => format!("{family}[{}]", quoted(key)),
@@ -142,6 +144,7 @@ impl<'p> Evaluator<'p> {
         let readings = readings.into_iter().collect::<Outcome<Vec<_>>>()?;
         let is_parameter = self.classes[class].takes(table.columns[0].name.symbol);
         for (span, cells) in &table.rows {
+            self.step(*span)?;
             let mut given = Vec::with_capacity(cells.len());
             for ((cell, column), &reading) in cells.iter().zip(&table.columns).zip(&readings) {
                 let value = self.cell(cell, reading, *span);

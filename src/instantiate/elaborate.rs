@@ -60,9 +60,18 @@ impl<'p> Evaluator<'p> {
 
     fn elaborate(&mut self, object: usize) {
         self.within(Frame::Object(object), |this| {
-            for index in 0..this.classes[this.objects[object].class].entries.len() {
-                if this.applies(object, index).unwrap_or(false) {
-                    let _ = this.elaborate_entry(object, index);
+            // An assertion that fails explains more than the faults that would follow from it.
+            for checks in [true, false] {
+                let mut is_sound = true;
+                for index in 0..this.classes[this.objects[object].class].entries.len() {
+                    if matches!(this.entry(object, index).member.kind, MemberKind::Check { .. }) == checks
+                        && this.applies(object, index).unwrap_or(false)
+                    {
+                        is_sound &= this.elaborate_entry(object, index).is_ok();
+                    }
+                }
+                if !is_sound {
+                    return;
                 }
             }
         });

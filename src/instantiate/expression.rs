@@ -16,6 +16,9 @@ impl<'p> Evaluator<'p> {
         self.depth += 1;
         let value = self.evaluate_kind(expr, env);
         self.depth -= 1;
+        if matches!(expr.kind, ExprKind::List(_) | ExprKind::Comprehension(..) | ExprKind::Fields(..)) {
+            self.admit(value.as_ref().map_err(|stop| *stop)?, expr.span)?;
+        }
         value
     }
 
@@ -83,7 +86,9 @@ impl<'p> Evaluator<'p> {
         let op = match (operator, &left, &right) {
             (Operator::Add, Value::List(_) | Value::Map(_), _) => {
                 let both = [self.elements(&left, sides[0].span)?, self.elements(&right, sides[1].span)?].concat();
-                return self.allocate(both.len(), span).map(|()| Value::List(both.into()));
+                self.allocate(both.len(), span)?;
+                let both = Value::List(both.into());
+                return self.weigh(&both, span).map(|_| both);
             }
             (Operator::At, _, Value::Snapshot(snapshot)) => return self.read_at(*snapshot, left, span),
             (Operator::At, ..) => {
@@ -143,6 +148,7 @@ impl<'p> Evaluator<'p> {
                         other => other,
                     };
                     text += &self.show(&value);
+                    self.check_text(&text, span)?;
                 }
             }
         }
@@ -162,7 +168,13 @@ impl<'p> Evaluator<'p> {
             Value::Limit(limit) => self.system.limits[*limit].origin.to_string(),
             Value::Snapshot(snapshot) => self.snapshot_name(*snapshot),
             Value::List(elements) => {
-                elements.iter().take(16).map(|element| self.show(element)).collect::<Vec<_>>().join(" ")
+                let mut text = String::new();
+                for element in elements.iter().take(16) {
+                    if text.len() <= super::size::MAX_TEXT {
+                        text += &(self.show(element) + " ");
+                    }
+                }
+                text.trim_end().into()
             }
             other => other.kind().into(),
         }
@@ -243,6 +255,7 @@ impl<'p> Evaluator<'p> {
     fn call_block(&mut self, class: usize, arguments: &'p [Argument], span: Span, env: &mut Env) -> Outcome<Value> {
         let block = self.classes[class].name.symbol;
         let owner = self.open_component(env, "a block", span)?;
+        self.check_nesting(owner, span)?;
         let entries =
             self.classes[class].entries.iter().filter(|entry| matches!(entry.member.kind, MemberKind::Param { .. }));
         let names: Vec<Symbol> = entries.filter_map(|entry| Some(entry.name?.1.symbol)).collect();

@@ -54,6 +54,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn in_service(&mut self, objects: Vec<usize>) -> Outcome<Vec<usize>> {
+        self.steps += objects.len() as u64;
         let mut kept = Vec::with_capacity(objects.len());
         for object in objects {
             if self.is_in_service(object)? {
@@ -128,7 +129,14 @@ impl<'p> Evaluator<'p> {
                 let names = families.iter().map(|&family| &self.families[family]).flat_map(|family| {
                     family.members.keys().chain(family.aliases.iter().flat_map(|aliases| aliases.keys()))
                 });
-                let unknown = Diagnostic::error(format!("there is no {what} {key}")).at(span);
+                let mut unknown = Diagnostic::error(format!("there is no {what} {key}")).at(span);
+                if let Some((_, written)) = self.program.sources.snippet(span).split_once('[')
+                    && written.contains('-')
+                    && written.bytes().all(|byte| byte.is_ascii_digit() || b"- ]".contains(&byte))
+                {
+                    let quoted = written.trim_end_matches(']').replace(' ', "");
+                    unknown = unknown.hint(format!("without quotes this is a subtraction; write `[\"{quoted}\"]`"));
+                }
                 let unknown = if key.len() > 2 { unknown.suggest(key, names.map(|name| &**name)) } else { unknown };
                 self.fail(unknown)
             }

@@ -69,6 +69,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn create(&mut self, class: usize, name: Arc<str>, given: Vec<Given>, span: Span) -> usize {
+        self.elements += name.len() / 16 + given.len() + self.classes[class].value_count;
         let (key, nested, memo) = ("".into(), Vec::new(), Vec::new());
         self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false, memo });
         self.objects.len() - 1
@@ -257,9 +258,7 @@ impl<'p> Evaluator<'p> {
             Value::Literal(literal) if self.is_a(literal.class, wanted) => literal,
             _ => return self.error(format!("`{}` must be a kind of `{}`", given.name, component.symbol), given.span),
         };
-        if self.objects[owner].name.matches('.').count() > 64 {
-            return self.error("parts are nested more than 64 deep", given.span);
-        }
+        self.check_nesting(owner, given.span)?;
         let name = format!("{}.{}", self.objects[owner].name, given.name).into();
         let span = if self.program.is_library(literal.span) { self.objects[owner].span } else { literal.span };
         let part = self.create(literal.class, name, literal.given.clone(), span);
@@ -312,7 +311,14 @@ impl<'p> Evaluator<'p> {
             ("bool", _) => Ok(Value::Bool(self.truth(&given.value, given.span)?)),
             _ => {
                 let unit = self.declared_unit(declared)?;
-                let scalar = self.scalar(&given.value, given.span)?;
+                let mut scalar = self.scalar(&given.value, given.span)?;
+                // On the command line, a plain number is in the unit that the parameter is declared in.
+                if let (Some(value), Unit::BARE) = (scalar.value(), scalar.unit)
+                    && given.span.file == self.program.modules[self.root()].file
+                    && unit != Unit::BARE
+                {
+                    scalar = Scalar::known(value * self.unit(declared)?.0, unit);
+                }
                 self.expect_unit(scalar, unit, given.span, || format!("`{}`", given.name))?;
                 Ok(Scalar::known(self.constant(scalar, given.span)?, unit).into())
             }
@@ -343,11 +349,7 @@ impl<'p> Evaluator<'p> {
 
     /// The value of one such unit.
     pub(super) fn unit(&mut self, name: Name) -> Outcome<(f64, Unit)> {
-        Unit::parse(name.symbol.as_str(), self.base).map_err(|factor| {
-            let unknown = Diagnostic::error(format!("unknown unit `{factor}`")).at(name.span);
-            let listed = format!("the units are {}", unit::NAMES.join(", "));
-            self.report(unknown.suggest(factor, unit::NAMES.iter().copied()).hint(listed))
-        })
+        Unit::parse(name.symbol.as_str(), self.base).map_err(|factor| self.report(unit::unknown(factor, name.span)))
     }
 
     /// The unit that a declaration gives its values.

@@ -18,6 +18,7 @@ pub mod protocol;
 mod relation;
 mod scope;
 mod sheet;
+mod size;
 mod slot;
 mod snapshot;
 mod transition;
@@ -35,12 +36,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use sheet::{Cell, Sheet};
 pub use transition::Switchings;
 
-/// The most evaluation steps, instances and expression nodes in one model, and the deepest evaluation.
-const MAX_STEPS: u64 = 400_000_000;
-const MAX_OBJECTS: usize = 1_000_000;
-const MAX_NODES: usize = 20_000_000;
-const MAX_ELEMENTS: usize = 20_000_000;
-const MAX_DEPTH: usize = 5000;
 const MAX_ERRORS: usize = 50;
 
 /// Evaluation has failed, and the reason is among the diagnostics.
@@ -85,6 +80,8 @@ pub struct Evaluator<'p> {
     steps: u64,
     elements: usize,
     depth: usize,
+    /// The limit on size that was passed. All further evaluation fails with it.
+    overrun: Option<Diagnostic>,
 }
 
 #[derive(Clone, Copy)]
@@ -120,6 +117,7 @@ impl<'p> Evaluator<'p> {
             steps: 0,
             elements: 0,
             depth: 0,
+            overrun: None,
         }
     }
 
@@ -136,6 +134,14 @@ impl<'p> Evaluator<'p> {
         self.checkpoint()
     }
 
+    /// Files messages that another pass finds, unless evaluation has already given one at the same place.
+    pub fn add_messages(&mut self, messages: impl FnOnce() -> Vec<Diagnostic>) -> Outcome<()> {
+        for message in if self.overrun.is_none() { messages() } else { Vec::new() } {
+            self.report(message);
+        }
+        self.checkpoint()
+    }
+
     /// Stops if any error has been reported, so that one phase's errors do not breed in the next.
     fn checkpoint(&self) -> Outcome<()> {
         if self.diagnostics.iter().any(Diagnostic::is_error) { Err(Stop) } else { Ok(()) }
@@ -143,10 +149,17 @@ impl<'p> Evaluator<'p> {
 
     /// Files a message, once for each place however many instances run into it.
     fn report(&mut self, mut diagnostic: Diagnostic) -> Stop {
+        if self.overrun.as_ref().is_some_and(|overrun| *overrun != diagnostic) {
+            return Stop;
+        }
         let place = diagnostic.labels.first().map(|label| label.0);
         let is_new = place.map_or(!self.diagnostics.contains(&diagnostic), |span| self.reported.insert(span));
-        if !is_new || (self.diagnostics.len() >= MAX_ERRORS && self.checkpoint().is_err()) {
+        if !is_new {
+            self.steps += size::STEPS_PER_MESSAGE;
             return Stop;
+        }
+        if self.diagnostics.len() >= MAX_ERRORS && self.checkpoint().is_err() && self.overrun.is_none() {
+            diagnostic = self.overrun.insert(Diagnostic::error("there are more mistakes; mend these first")).clone();
         }
         if place.is_some_and(|span| self.program.is_library(span)) {
             diagnostic = self.with_user_context(diagnostic);
@@ -180,43 +193,5 @@ impl<'p> Evaluator<'p> {
         let result = work(self);
         self.trace.pop();
         result
-    }
-
-    /// Accounts for the elements of a new collection, or the characters of a new text.
-    fn allocate(&mut self, elements: usize, span: Span) -> Outcome<()> {
-        self.elements = self.elements.saturating_add(elements);
-        if self.elements > MAX_ELEMENTS {
-            return self.exceeded(format!("the model's lists and sets hold more than {MAX_ELEMENTS} elements"), span);
-        }
-        Ok(())
-    }
-
-    /// Counts one step of evaluation against the limits on size.
-    fn step(&mut self, span: Span) -> Outcome<()> {
-        self.steps += 1;
-        if self.steps > MAX_STEPS {
-            return self.exceeded(format!("the model takes more than {MAX_STEPS} steps to instantiate"), span);
-        }
-        if self.depth > MAX_DEPTH {
-            let title = format!("evaluation is nested more than {MAX_DEPTH} deep");
-            return self.fail(Diagnostic::error(title).at(span).hint("does a function call itself without end?"));
-        }
-        let nodes = self.system.graph.len() + self.build.as_ref().map_or(0, |build| build.stage.problem.graph.len());
-        if nodes > MAX_NODES {
-            return self.exceeded(format!("the model has more than {MAX_NODES} operations"), span);
-        }
-        if self.objects.len() > MAX_OBJECTS {
-            return self.exceeded(format!("the model has more than {MAX_OBJECTS} instances"), span);
-        }
-        Ok(())
-    }
-
-    /// Reports a limit on size once, and makes all further evaluation fail at its first step.
-    fn exceeded(&mut self, title: String, span: Span) -> Outcome<()> {
-        if self.steps < 2 * MAX_STEPS {
-            self.steps = 2 * MAX_STEPS;
-            self.report(Diagnostic::error(title).at(span));
-        }
-        Err(Stop)
     }
 }

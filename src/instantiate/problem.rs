@@ -138,14 +138,14 @@ impl<'p> Evaluator<'p> {
     }
 
     fn build(&mut self, class: usize, given: Vec<Given>) -> Outcome<(usize, Stage)> {
-        let name = self.classes[class].name;
+        let (name, is_stage) = (self.classes[class].name, !given.is_empty());
         let object = self.create(class, name.symbol.as_str().into(), given, name.span);
         let mut build = Build::default();
         build.stage.problem.name = name.symbol.to_string();
         build.excesses =
             self.system.limits.iter().enumerate().map(|(index, limit)| (limit.excess, index as u32)).collect();
         let outer = self.build.replace(build);
-        // The limits on size hold for each problem, not for all that a long run instantiates.
+        // The limits on size hold for each stage, not for all that a long run instantiates.
         let (steps, elements) = (self.steps, self.elements);
         let mut failed = false;
         self.within(Frame::Object(object), |this| {
@@ -166,7 +166,9 @@ impl<'p> Evaluator<'p> {
         if failed {
             return Err(Stop);
         }
-        (self.steps, self.elements) = (steps, elements);
+        if is_stage {
+            (self.steps, self.elements) = (steps, elements);
+        }
         Ok((object, build.ok_or(Stop)?.stage))
     }
 

@@ -8,6 +8,9 @@ pub const OUTPUT: &str = "Output";
 /// An instance whose parameter of this name is false is left out of the network and of every set.
 pub const IN_SERVICE: &str = "in_service";
 
+/// The fields of each element of `limits()`.
+pub const LIMIT_FIELDS: &[&str] = &["value", "bound", "excess", "name"];
+
 /// Parameters of a staged problem that the runtime fills in: the number of episodes, how many lines the
 /// search may switch and switch back, and which lines a given plan switches.
 pub const EPISODE_COUNT: &str = "episode_count";

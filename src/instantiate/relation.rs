@@ -16,6 +16,7 @@ impl<'p> Evaluator<'p> {
             Value::Bool(truth) => Ok(*truth),
             Value::Relation(comparisons) => {
                 let mut holds = true;
+                self.scan(comparisons.len(), span)?;
                 for comparison in comparisons.iter() {
                     let (left, right) = (self.constant(comparison.left, span)?, self.constant(comparison.right, span)?);
                     let applies =
@@ -64,6 +65,8 @@ impl<'p> Evaluator<'p> {
     }
 
     fn is_same(&mut self, left: &Value, right: &Value, span: Span) -> Outcome<bool> {
+        self.weigh(left, span)?;
+        self.weigh(right, span)?;
         let is_truth = |value: &Value| matches!(value, Value::Bool(_));
         match (left.key(), right.key()) {
             _ if matches!(left, Value::None) || matches!(right, Value::None) => Ok(left.kind() == right.kind()),
@@ -163,6 +166,7 @@ impl<'p> Evaluator<'p> {
             (Operator::And, _, Value::Bool(true)) | (Operator::Or, _, Value::Bool(false)) => Ok(first),
             (Operator::And, _, Value::Bool(false)) | (_, _, Value::Bool(true)) => Ok(second),
             (Operator::And, Value::Relation(a), Value::Relation(b)) => {
+                self.allocate(4 * (a.len() + b.len()), span)?;
                 Ok(Value::Relation([&a[..], &b[..]].concat().into()))
             }
             (Operator::Implies, ..) => {
@@ -185,11 +189,12 @@ impl<'p> Evaluator<'p> {
 
     /// What a constraint demands. One that is false whatever the unknowns are becomes `1 <= 0`.
     pub(super) fn comparisons(&mut self, value: &Value, span: Span) -> Outcome<Vec<Comparison>> {
+        self.step(span)?;
         let number = |value| Scalar::known(value, Unit::BARE);
         let at_most =
             |left, right| Comparison { left, right, sense: Sense::AtMost, bounds_from_below: false, condition: None };
         match value {
-            Value::Relation(comparisons) => Ok(comparisons.to_vec()),
+            Value::Relation(comparisons) => self.allocate(comparisons.len(), span).map(|()| comparisons.to_vec()),
             Value::Bool(true) => Ok(Vec::new()),
             Value::Bool(false) => Ok(vec![at_most(number(1.0), number(0.0))]),
             Value::List(all) => {

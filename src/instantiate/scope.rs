@@ -64,6 +64,9 @@ impl<'p> Scopes<'p> {
 impl<'p> Evaluator<'p> {
     pub(super) fn resolve_names(&mut self) {
         let declared = self.declare_globals();
+        if self.check_declarations(self.scopes.globals.len(), declared.len()).is_err() {
+            return;
+        }
         self.link_modules();
         for (module, item) in self.program.items() {
             let _ = match &item.kind {
@@ -123,16 +126,7 @@ impl<'p> Evaluator<'p> {
     /// names hide the library's, so a name added to the library never breaks a model.
     fn link_modules(&mut self) {
         let modules = &self.program.modules;
-        let mut reached: Vec<Vec<bool>> = Vec::new();
-        for (index, module) in modules.iter().enumerate() {
-            let mut sees = vec![false; modules.len()];
-            sees[index] = true;
-            for &import in &module.imports {
-                sees.iter_mut().zip(&reached[import]).for_each(|(own, &theirs)| *own |= theirs);
-            }
-            reached.push(sees);
-        }
-        for (index, sees) in reached.iter().enumerate() {
+        for (index, sees) in self.program.visibility().iter().enumerate() {
             let sees_all = modules[index].provenance == Provenance::Dynamics;
             let globals = &self.scopes.globals;
             let mut order: Vec<usize> = (0..globals.len()).filter(|&g| sees_all || sees[globals[g].module]).collect();
@@ -211,6 +205,7 @@ impl<'p> Evaluator<'p> {
             return Ok(value.clone());
         }
         if let Some(object) = env.object
+            && !self.would_capture(object, name, env.module)
             && let Some(value) = self.member(object, name, span)?
         {
             return Ok(value);
@@ -226,6 +221,13 @@ impl<'p> Evaluator<'p> {
             }
             _ => self.predefined(name, span, env),
         }
+    }
+
+    /// Whether a member that a user added has the name of a global that the library's own code means.
+    fn would_capture(&self, object: usize, name: Symbol, module: usize) -> bool {
+        self.program.modules[module].provenance == Provenance::Library
+            && self.classes[self.objects[object].class].users_values.contains(&name)
+            && (self.scopes.find(module, name).is_some() || Unit::named(name.as_str(), self.base).is_some())
     }
 
     fn predefined(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
@@ -248,6 +250,9 @@ impl<'p> Evaluator<'p> {
         let unknown = Diagnostic::error(format!("unknown name `{name}`")).at(span);
         if let Some(global) = self.scopes.globals.iter().find(|global| global.name.symbol == name) {
             return self.fail(unknown.hint(format!("import {} to use it", self.module_name(global.module))));
+        }
+        if let Some(module) = crate::load::library::home_of(name.as_str()) {
+            return self.fail(unknown.hint(format!("import {module} to use it")));
         }
         let members = env.object.map_or(Vec::new(), |object| self.classes[self.objects[object].class].value_names());
         let known = (env.locals.iter().map(|(local, _)| local.as_str()))

@@ -196,7 +196,11 @@ impl<'p> Evaluator<'p> {
                 full.strip_prefix(&format!("{}.", instance.name)).unwrap_or(&full).to_string()
             };
             let names = slots.iter().map(name).collect::<Vec<_>>().join(", ");
-            let title = format!("`{}` has {} {what} but {have} {kind}", class.symbol, slots.len());
+            let counted = |count: usize, plural: &str| match plural.split_once(' ').unwrap_or((plural, "")) {
+                (noun, rest) if count == 1 => format!("1 {} {rest}", noun.trim_end_matches('s')).trim_end().to_string(),
+                _ => format!("{count} {plural}"),
+            };
+            let title = format!("`{}` has {} but {}", class.symbol, counted(slots.len(), what), counted(have, kind));
             let fault = Diagnostic::error(title).at(class.span).label(instance.span, format!("in {}", instance.name));
             faults.push(if slots.is_empty() { fault } else { fault.hint(format!("its {what} are {names}")) });
         }

@@ -86,6 +86,7 @@ impl<'p> Evaluator<'p> {
                 Ok(Value::At(snapshot, Rc::new(value)))
             }
             Value::List(elements) => {
+                self.allocate(elements.len(), span)?;
                 elements.iter().map(|element| self.read_at(snapshot, element.clone(), span)).collect()
             }
             Value::Relation(_) => self.fail(

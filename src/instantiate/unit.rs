@@ -1,5 +1,6 @@
 //! Physical units. Values are kept in per unit, seconds, radians and kilovolts; a `Unit` says what they measure.
 
+use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::Display;
 
 /// What a quantity is, beyond its powers of time and kilovolts. Per-unit arithmetic mixes powers, voltages
@@ -34,6 +35,14 @@ pub const NAMES: &[&str] = &[
     "pu", "%", "MW", "Mvar", "MVA", "kW", "kvar", "kVA", "GW", "MVAr", "MVAR", "kV", "ohm", "s", "ms", "minute", "Hz",
     "deg", "rad",
 ];
+
+/// The words that a declaration may give in place of a unit.
+pub const TYPES: &[&str] = &["number", "binary", "bool", "text"];
+
+pub fn unknown(factor: &str, span: Span) -> Diagnostic {
+    let unknown = Diagnostic::error(format!("unknown unit `{factor}`")).at(span);
+    unknown.suggest(factor, NAMES.iter().chain(TYPES).copied()).hint(format!("the units are {}", NAMES.join(", ")))
+}
 
 impl Unit {
     pub const BARE: Unit = Unit::of(Kind::Bare);

@@ -1,6 +1,6 @@
 //! Follows imports, translating grid and dynamic-data files on the way.
 
-use super::{Module, Program, Provenance, Request, library, records};
+use super::{Module, Program, Provenance, Request, library, records, settings};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::{self, Imported};
 use crate::syntax::ast::{Item, ItemKind};
@@ -9,7 +9,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
+/// The most .btt text in one model, with its translated grid, and the most files.
+const MAX_MODEL_BYTES: usize = 32 << 20;
+const MAX_FILES: usize = 500;
 const MAX_IMPORT_DEPTH: usize = 64;
+const MAX_FAILURES: usize = 50;
 
 /// Reads and decodes a text file of bounded size.
 pub fn read_text(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<String, Diagnostic> {
@@ -38,7 +42,9 @@ pub struct Gatherer<'r> {
     done: HashMap<Key, Option<usize>>,
     /// The chain of imports being followed.
     open: Vec<(Key, String)>,
-    has_network: bool,
+    /// The size of the .btt text read so far.
+    bytes: usize,
+    failures: usize,
     /// Dynamic-data files still to be read, with the modules reserved for them.
     dynamics: Vec<(usize, PathBuf, Span)>,
 }
@@ -46,7 +52,15 @@ pub struct Gatherer<'r> {
 impl<'r> Gatherer<'r> {
     pub fn new(request: &'r Request) -> Gatherer<'r> {
         let program = Program::default();
-        Gatherer { request, program, done: HashMap::new(), open: Vec::new(), has_network: false, dynamics: Vec::new() }
+        Gatherer {
+            request,
+            program,
+            done: HashMap::new(),
+            open: Vec::new(),
+            bytes: 0,
+            failures: 0,
+            dynamics: Vec::new(),
+        }
     }
 
     pub fn gather(mut self) -> Program {
@@ -61,12 +75,12 @@ impl<'r> Gatherer<'r> {
         } else {
             visible.extend(self.file(&request.model, Span::NONE, &[]));
         }
-        if let Some(network) = request.network.as_ref().filter(|_| !self.has_network) {
+        if let Some(network) = request.network.as_ref().filter(|_| !self.program.has_network) {
             let (name, model) = (network.display(), request.model.display());
             let title = format!("{model} has no `network` line for {name} to take the place of");
             self.report(Diagnostic::error(title).hint("add `network \"grid.m\"` to the model"));
         }
-        if let Some(dynamics) = request.dynamics.as_ref().filter(|_| !self.has_network) {
+        if let Some(dynamics) = request.dynamics.as_ref().filter(|_| !self.program.has_network) {
             let module = self.dynamics(dynamics, Span::NONE, &visible);
             visible.extend(module);
         }
@@ -74,7 +88,7 @@ impl<'r> Gatherer<'r> {
             let module = self.file(overlay, Span::NONE, &visible);
             visible.extend(module);
         }
-        let settings = self.settings();
+        let settings = settings::text(&request.settings, &mut self.program.diagnostics);
         self.add("the command line".into(), settings, Provenance::User, None, &visible);
         for (module, path, at) in std::mem::take(&mut self.dynamics) {
             if !self.program.has_errors() {
@@ -85,18 +99,16 @@ impl<'r> Gatherer<'r> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
+        self.failures += 1;
         self.program.diagnostics.push(diagnostic);
     }
 
-    fn settings(&mut self) -> String {
-        let mut text = String::new();
-        for setting in &self.request.settings {
-            match setting.split_once('=') {
-                Some((name, value)) if !setting.contains('\n') => text += &format!("set {name} = {value}\n"),
-                _ => self.report(Diagnostic::error(format!("`--set {setting}` is not of the form NAME=VALUE"))),
-            }
+    /// Reports a limit once, and ends the loading.
+    fn exceeded(&mut self, title: String, at: Span) {
+        if self.bytes != usize::MAX {
+            self.report(Diagnostic::error(title).at(at));
         }
-        text
+        self.bytes = usize::MAX;
     }
 
     /// Loads a module once, refusing cycles.
@@ -136,11 +148,8 @@ impl<'r> Gatherer<'r> {
                 return Some(this.add(path.display().to_string(), text, Provenance::Library, Some(path), &[]));
             }
             let Some(text) = library::embedded(name) else {
-                let unknown = Diagnostic::error(format!("the library has no module `{name}`")).at(at);
-                let known = library::MODULES.iter().map(|(name, _)| *name);
-                this.report(
-                    unknown.suggest(name, known).hint("a file of your own is imported as `import \"file.btt\"`"),
-                );
+                let unknown = library::unknown(name).at(at);
+                this.report(unknown.hint("a file of your own is imported as `import \"file.btt\"`"));
                 return None;
             };
             Some(this.add(name.into(), text.into(), Provenance::Library, None, &[]))
@@ -157,7 +166,7 @@ impl<'r> Gatherer<'r> {
 
     /// Loads the grid, or the one given in its place.
     fn network(&mut self, path: &Path, at: Span, is_outermost: bool) -> Option<usize> {
-        self.has_network = true;
+        self.program.has_network = true;
         let path = self.request.network.as_deref().filter(|_| is_outermost).unwrap_or(path);
         let grid = if import::is_grid_file(path) {
             let imported = import::grid(path, &mut self.program.sources);
@@ -207,13 +216,19 @@ impl<'r> Gatherer<'r> {
             }
             Err(errors) => {
                 let placed = |error: Diagnostic| if error.labels.is_empty() { error.at(at) } else { error };
-                self.program.diagnostics.extend(errors.into_iter().map(placed));
+                errors.into_iter().for_each(|error| self.report(placed(error)));
                 None
             }
         }
     }
 
     fn parse(&mut self, name: String, text: &str) -> (u32, Vec<Item>) {
+        self.bytes = self.bytes.checked_add(text.len()).unwrap_or(self.bytes);
+        if self.bytes > MAX_MODEL_BYTES {
+            let title = format!("with {name}, the model has more than {} MB of text", MAX_MODEL_BYTES >> 20);
+            self.exceeded(title, Span::NONE);
+            return (self.program.sources.add(name, ""), Vec::new());
+        }
         let file = self.program.sources.add(name, text);
         let (items, errors) = crate::syntax::parse(file, text);
         self.program.diagnostics.extend(errors);
@@ -235,12 +250,29 @@ impl<'r> Gatherer<'r> {
         let mut imports = visible.to_vec();
         for item in &items {
             let module = match &item.kind {
+                _ if self.bytes > MAX_MODEL_BYTES || self.failures > MAX_FAILURES => break,
+                _ if self.program.modules.len() > MAX_FILES => {
+                    self.exceeded(format!("the model imports more than {MAX_FILES} files"), item.span);
+                    break;
+                }
+                // Reading a pipe or a device may never end.
+                ItemKind::ImportFile(file) | ItemKind::Network(file) | ItemKind::Dynamics(file)
+                    if beside(file).metadata().is_ok_and(|kind| !kind.is_file() && !kind.is_dir()) =>
+                {
+                    self.report(Diagnostic::error(format!("{file} is not a regular file")).at(item.span));
+                    None
+                }
+                ItemKind::ImportFile(file) if import::is_grid_file(file.as_ref()) => {
+                    let misplaced = Diagnostic::error(format!("{file} is not a .btt file")).at(item.span);
+                    self.report(misplaced.hint("a grid is loaded with `network`"));
+                    None
+                }
                 ItemKind::ImportLibrary(names) => {
                     let names: Vec<&str> = names.iter().map(|name| name.symbol.as_str()).collect();
                     self.library(&names.join("."), item.span)
                 }
                 ItemKind::ImportFile(file) => self.file(&beside(file), item.span, &[]),
-                ItemKind::Network(file) => self.network(&beside(file), item.span, !self.has_network),
+                ItemKind::Network(file) => self.network(&beside(file), item.span, !self.program.has_network),
                 ItemKind::Dynamics(_) if self.request.dynamics.is_some() => None,
                 ItemKind::Dynamics(file) => self.dynamics(&beside(file), item.span, &imports),
                 _ => None,

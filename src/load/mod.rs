@@ -4,7 +4,8 @@
 
 mod gather;
 pub mod library;
-mod records;
+pub mod records;
+mod settings;
 
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::syntax::ast::Item;
@@ -56,6 +57,8 @@ pub struct Program {
     pub sources: Sources,
     pub modules: Vec<Module>,
     pub diagnostics: Vec<Diagnostic>,
+    /// Whether a grid file or a `network` line was met.
+    pub has_network: bool,
 }
 
 impl Program {
@@ -66,6 +69,20 @@ impl Program {
     /// Every item with the index of its module, in the order in which they take effect.
     pub fn items(&self) -> impl Iterator<Item = (usize, &Item)> {
         self.modules.iter().enumerate().flat_map(|(index, module)| module.items.iter().map(move |item| (index, item)))
+    }
+
+    /// For each module, whether it sees each other: itself, and all that it imports, directly or not.
+    pub fn visibility(&self) -> Vec<Vec<bool>> {
+        let mut reached: Vec<Vec<bool>> = Vec::new();
+        for (index, module) in self.modules.iter().enumerate() {
+            let mut sees = vec![false; self.modules.len()];
+            sees[index] = true;
+            for &import in module.imports.iter().collect::<std::collections::BTreeSet<_>>() {
+                sees.iter_mut().zip(&reached[import]).for_each(|(own, &theirs)| *own |= theirs);
+            }
+            reached.push(sees);
+        }
+        reached
     }
 
     pub fn is_library(&self, span: Span) -> bool {

@@ -4,17 +4,19 @@ pub mod assumed;
 pub mod emit;
 mod fault;
 pub mod problem;
+pub mod spare;
 pub mod trajectory;
 
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Shape, Stop, Switchings};
+use crate::instantiate::{Evaluator, Outcome, Shape, Solver, Stop, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
-use crate::load::Program;
+use crate::load::{Program, Provenance};
+use crate::resolve::{self, Names, Strictness};
 use crate::solve::{self, Settings, Status};
 pub use fault::{Fault, Verdict};
-use std::sync::Arc;
+use std::{rc::Rc, sync::Arc};
 
 /// Evaluation recurses, within a stated limit that this stack is sized for.
 pub const STACK_BYTES: usize = 256 << 20;
@@ -40,19 +42,39 @@ pub struct Model<'p> {
 
 impl<'p> Model<'p> {
     pub fn compile(program: &'p Program, switchings: &Switchings, settings: &Settings) -> Result<Model<'p>, Fault> {
+        let for_solver = settings.clone();
+        Model::new(program, switchings, settings, Rc::new(move |problem| solution_values(problem, &for_solver)))
+    }
+
+    /// All that `check` says, short of solving anything: what depends on a `solve` goes unchecked.
+    pub fn review(program: &'p Program) -> Vec<Diagnostic> {
+        let model = Model::new(program, &Switchings::Declared, &Settings::default(), Rc::new(|_| Err(Vec::new())));
+        let messages = model.and_then(|mut model| model.check().map(|()| model.take_messages()));
+        messages.unwrap_or_else(|fault| fault.diagnostics)
+    }
+
+    fn new(
+        program: &'p Program,
+        switchings: &Switchings,
+        settings: &Settings,
+        solver: Solver,
+    ) -> Result<Model<'p>, Fault> {
         if program.has_errors() {
             return Err(program.diagnostics.clone().into());
         }
-        let for_solver = settings.clone();
-        let evaluator = Evaluator::new(program, std::rc::Rc::new(move |problem| solution_values(problem, &for_solver)));
         let mut model = Model {
-            evaluator,
+            evaluator: Evaluator::new(program, solver),
             settings: settings.clone(),
             limiters: Limiters::Ignore,
             messages: program.diagnostics.clone(),
             handed_out: 0,
         };
-        model.evaluate(|evaluator| evaluator.instantiate(switchings))?;
+        model.evaluate(|evaluator| {
+            let outcome = evaluator.instantiate(switchings);
+            let is_users = |module: usize| program.modules[module].provenance == Provenance::User;
+            let unreached = || resolve::mistakes(&Names::new(program), Strictness::WholeModel, is_users);
+            evaluator.add_messages(unreached).and(outcome)
+        })?;
         Ok(model)
     }
 

@@ -1,6 +1,7 @@
 //! Text to syntax tree. Nothing here knows what a name means.
 
 pub mod ast;
+mod complaint;
 mod expression;
 mod item;
 pub mod layout;
@@ -10,23 +11,56 @@ mod symbol;
 mod table;
 
 use crate::diagnostic::Diagnostic;
-use reader::{Reader, Rule};
+pub use complaint::{CLAUSE_WORDS, ITEM_WORDS, MEMBER_WORDS};
+use reader::Reader;
+pub use reader::Rule;
+use std::ops::Range;
 pub use symbol::Symbol;
 
-/// Parses a file. Items with mistakes are left out and reported; the others are kept.
+/// The most mistakes reported in one file, and in one item.
+const MAX_ERRORS: usize = 50;
+const MAX_ITEM_ERRORS: usize = 8;
+
+/// Parses a file. Statements with mistakes are left out and reported; the others are kept.
 pub fn parse(file: u32, text: &str) -> (Vec<ast::Item>, Vec<Diagnostic>) {
-    let layout = layout::lay_out(file, text);
-    let mut errors = layout.errors;
+    let layout::Layout { mut text, items: ranges, mut errors } = layout::lay_out(file, text);
     let mut items = Vec::new();
-    for range in layout.items {
+    for range in ranges {
         let reader = Reader { file, offset: range.start };
-        match reader.parse(Rule::whole_item, &layout.text[range]).and_then(|pair| reader.item(pair)) {
-            Ok(item) => items.push(item),
-            Err(error) => errors.push(error),
+        for _ in 0..MAX_ITEM_ERRORS.min(MAX_ERRORS.saturating_sub(errors.len())) {
+            let error = match reader.parse(Rule::whole_item, &text[range.clone()]).and_then(|pair| reader.item(pair)) {
+                Ok(item) => {
+                    items.push(item);
+                    break;
+                }
+                Err(error) => error,
+            };
+            let place = error.labels.first().map_or(range.start, |(span, _)| span.start as usize);
+            errors.push(error);
+            let Some(statement) = inner_statement(&text, &range, place) else { break };
+            text.replace_range(statement.clone(), &" ".repeat(statement.len()));
         }
     }
     errors.sort_by_key(|error| error.labels.first().map(|label| label.0));
     (items, errors)
+}
+
+/// The line of an item around `place`, if the rest of the item can be read without it.
+fn inner_statement(text: &str, item: &Range<usize>, place: usize) -> Option<Range<usize>> {
+    let start = item.start + text.get(item.start..place)?.rfind('\n')? + 1;
+    let line = text[start..item.end].split_once('\n')?.0;
+    let is_header = text[item.start..].starts_with("table") && text[item.start..start].trim_end().ends_with('{');
+    let is_whole = line.matches('{').count() == line.matches('}').count() && !line.trim_start().starts_with('}');
+    (is_whole && !is_header && !line.trim().is_empty()).then_some(start..start + line.len())
+}
+
+/// Every rule of the grammar that matches in the well-formed items of a file, outermost first, with its place.
+pub fn outline(layout: &layout::Layout) -> impl Iterator<Item = (Rule, Range<usize>)> {
+    layout.items.iter().flat_map(|range| {
+        let item = Reader { file: 0, offset: range.start }.parse(Rule::whole_item, &layout.text[range.clone()]);
+        let pairs = item.into_iter().flat_map(|item| [item.clone()].into_iter().chain(item.into_inner().flatten()));
+        pairs.map(|pair| (pair.as_rule(), range.start + pair.as_span().start()..range.start + pair.as_span().end()))
+    })
 }
 
 /// Parses a text that is one expression.

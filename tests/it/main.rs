@@ -31,3 +31,11 @@ mod shared;
 mod transition;
 
 mod verify;
+
+mod diagnostics;
+mod fmt;
+mod language;
+mod library;
+mod limits;
+mod lsp;
+mod properties;

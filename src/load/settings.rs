@@ -1,0 +1,26 @@
+//! Turns `--set NAME=VALUE` options into `set` statements.
+
+use crate::diagnostic::Diagnostic;
+
+pub fn text(settings: &[String], errors: &mut Vec<Diagnostic>) -> String {
+    let mut text = String::new();
+    for setting in settings {
+        match setting.split_once('=') {
+            Some((name, value)) if !setting.contains(['\n', ';']) && !value.trim().is_empty() => {
+                text += &format!("set {} = {}\n", with_quoted_key(name.trim()), value.trim());
+            }
+            _ => errors.push(Diagnostic::error(format!("`--set {setting}` is not of the form NAME=VALUE"))),
+        }
+    }
+    text
+}
+
+/// A shell takes the quotes out of `line["4-5"].rating`, and this puts them back.
+fn with_quoted_key(target: &str) -> String {
+    match target.split_once('[').and_then(|(family, rest)| Some((family, rest.split_once(']')?))) {
+        Some((family, (key, rest))) if key.starts_with(|c: char| c.is_ascii_digit()) && key.contains(['-', ':']) => {
+            format!("{family}[{}]{rest}", crate::syntax::quoted(key))
+        }
+        _ => target.into(),
+    }
+}
