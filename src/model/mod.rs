@@ -71,7 +71,10 @@ impl<'p> Model<'p> {
         };
         model.evaluate(|evaluator| {
             let outcome = evaluator.instantiate(switchings);
-            let is_users = |module: usize| program.modules[module].provenance == Provenance::User;
+            // The settings of the command line have no path. All of them are evaluated, and may hold bare words.
+            let is_users = |module: usize| {
+                program.modules[module].provenance == Provenance::User && program.modules[module].path.is_some()
+            };
             let unreached = || resolve::mistakes(&Names::new(program), Strictness::WholeModel, is_users);
             evaluator.add_messages(unreached).and(outcome)
         })?;

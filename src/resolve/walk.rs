@@ -44,9 +44,8 @@ impl<'p> Walker<'_, 'p> {
             }
             ItemKind::Class(class) => {
                 // With an unknown parent, every inherited name would seem unknown too.
-                if class.parent.is_none_or(|parent| self.class(parent).is_some()) {
-                    self.body(self.names.class_named(class.name, self.scope.module), &class.members);
-                }
+                let is_rooted = class.parent.is_none_or(|parent| self.class(parent).is_some());
+                self.body(self.names.class_named(class.name, self.scope.module).filter(|_| is_rooted), &class.members);
             }
             ItemKind::Instance { key, value, loops, .. } => self.looped(loops, key.iter().chain([value])),
             ItemKind::Replace { target, value, loops } | ItemKind::Set { target, value, loops } => {

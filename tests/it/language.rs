@@ -70,6 +70,7 @@ fn a_setting_means_the_same_with_or_without_its_unit() {
     {
         assert!(largest_gap(&voltages(&scratch, &["--set", setting]), &expected) < 1e-9, "{setting}");
     }
+    scratch.run(&["check", "model.btt", "--set", "scheme=s2", "--set", "time_budget=60"]).exits(0);
     let global = on_nine_buses("param extra: MW = 0\nset load[5].p_set = 90 MW + extra");
     assert!(largest_gap(&voltages(&global, &["--set", "extra=30"]), &expected) < 1e-9);
 }
