@@ -20,6 +20,7 @@ impl Check {
         let program = self.model.load(console);
         let mut model = self.model.compile(&program, console)?;
         model.check()?;
+        model.check_misocp()?;
         console.report(&model.take_messages());
         if self.model.json {
             return console.print_json(&serde_json::json!({ "status": "ok" }));
@@ -79,6 +80,9 @@ impl Compile {
             }
         }
         console.report(&model.take_messages());
+        if has_transition || name.is_none() || self.emit.contains(&Kind::C) {
+            console.report_assumptions(&model);
+        }
         if !console.json {
             console.print(&written.iter().map(|file| format!("Wrote {file}\n")).collect::<String>())?;
         } else if fault.is_none() {

@@ -9,6 +9,7 @@ use super::value::{Amount, Scalar, Space, Value};
 use super::{Evaluator, Outcome, Stop, protocol};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Constraint, Domain, Origin, Role, Variable};
+use crate::load::Provenance;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Extend, ItemKind, Unknown};
 use rustc_hash::FxHashMap;
@@ -89,6 +90,10 @@ impl<'p> Evaluator<'p> {
             ItemKind::Formulation(name, extends) => Some((name.symbol.as_str(), module, &extends[..])),
             _ => None,
         })
+    }
+
+    pub fn has_own_formulation(&self) -> bool {
+        self.formulations().any(|(_, module, _)| self.program.modules[module].provenance == Provenance::User)
     }
 
     /// The extensions in the formulations that are in force, each with its module.

@@ -117,6 +117,20 @@ impl Model<'_> {
         Ok(emit::c(&dae, &self.evaluator.system.graph, &columns, &actions))
     }
 
+    /// Finds the mistakes in the MISOCP, if the model is solved by it or has a formulation of its own. These show
+    /// only once the network is initialised.
+    pub fn check_misocp(&mut self) -> Result<(), Fault> {
+        if !self.evaluator.has_switchings() {
+            return Ok(());
+        }
+        let stages = self.evaluate(|evaluator| evaluator.process())?.stages;
+        let is_used = stages.first().is_some_and(|head| head.solver.symbol.as_str() == "misocp");
+        if is_used || self.evaluator.has_own_formulation() {
+            lower::conic(&self.misocp()?)?;
+        }
+        Ok(())
+    }
+
     fn misocp(&mut self) -> Result<Problem, Fault> {
         let dae = plan::initialise(self)?;
         let Misocp { problem, warnings, .. } = Misocp::new(self, &dae, 0)?;

@@ -68,6 +68,26 @@ fn an_unknown_formulation_gets_a_suggestion() {
 }
 
 #[test]
+fn a_mistake_in_a_formulation_is_found_by_check() {
+    let scratch = Scratch::new();
+    scratch.write("mine.btt", "formulation ac_linear { extend Line { equation idle: flow_rate == 0 } }");
+    scratch.run(&["check", &repository("examples/ieee9.btt"), "--with", "mine.btt"]).exits(2).says("`flow_rate`");
+}
+
+#[test]
+fn an_interim_switching_is_found_unless_its_line_is_barred() {
+    for padding in ["padding=0", "padding=2"] {
+        let plan = run_example("examples/interim.btt", &["--method", "misocp", "--set", padding]);
+        assert_eq!(order_of(&plan), ["close 5-7:1", "close 5-6:1", "open 5-7:1"]);
+        assert_eq!(plan["search"]["misocp"]["status"], "optimal");
+    }
+    let (model, barred) = (repository("examples/interim.btt"), "barred_lines=branches");
+    let ran =
+        Scratch::new().run(&["run", &model, "--method", "misocp", "--set", "padding=2", "--set", barred, "-o", "plan"]);
+    ran.exits(1).says("is proven to have no solution");
+}
+
+#[test]
 fn the_static_example_is_scheme_s3() {
     let spelt_out = run_example("examples/static_transition.btt", &[]);
     assert_eq!(spelt_out["episodes"], run_example("examples/ieee9.btt", &["--scheme", "s3"])["episodes"]);
