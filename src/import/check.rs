@@ -19,6 +19,7 @@ pub fn settle(mut grid: Grid, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Ve
     let uses = sites(&grid).map(|(_, site)| (site.bus, site.span)).chain(ends).chain(remotes);
     bus_numbers(grid.buses.iter().map(|bus| (bus.number, bus.span)).collect(), uses)?;
     unique_names(&grid)?;
+    move_idle_swing(&mut grid, warnings);
     let kinds: Kinds = grid.buses.iter().map(|bus| (bus.number, bus.kind)).collect();
     switch_off_isolated(&mut grid, &kinds);
     assign_voltage_control(&mut grid, &kinds, warnings);
@@ -90,6 +91,22 @@ fn switch_off_isolated(grid: &mut Grid, kinds: &Kinds) {
     }
     for branch in &mut grid.branches {
         branch.in_service &= live(branch.from) && live(branch.to);
+    }
+}
+
+/// If the only swing bus has no unit in service, the first generator bus with one takes over, as in MATPOWER.
+fn move_idle_swing(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
+    let supplied: FxHashSet<u64> =
+        grid.generators.iter().filter(|unit| unit.site.in_service).map(|unit| unit.site.bus).collect();
+    let swing: Vec<usize> = (0..grid.buses.len()).filter(|&at| grid.buses[at].kind == BusKind::Swing).collect();
+    let heir = grid.buses.iter().position(|bus| bus.kind == BusKind::Generator && supplied.contains(&bus.number));
+    if let (&[idle], Some(heir)) = (&swing[..], heir)
+        && !supplied.contains(&grid.buses[idle].number)
+    {
+        let (from, to) = (grid.buses[idle].number, grid.buses[heir].number);
+        let title = format!("swing bus {from} has no generator in service, so bus {to} takes its place");
+        warnings.push(Diagnostic::warning(title).at(grid.buses[idle].span));
+        (grid.buses[idle].kind, grid.buses[heir].kind) = (BusKind::Load, BusKind::Swing);
     }
 }
 

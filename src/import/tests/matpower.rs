@@ -116,6 +116,14 @@ fn costs_are_quadratic_or_piecewise() {
 }
 
 #[test]
+fn an_idle_swing_bus_hands_over_if_it_can() {
+    let tables = with("mpc.gen(1, GEN_STATUS) = 0;");
+    assert_eq!(tables.column("bus", "swing"), ["false", "false", "true"]);
+    assert!(tables.warnings.contains("so bus 30 takes its place"));
+    assert_refused("a.m", &format!("{CASE}mpc.gen(:, 8) = 0;"), 5, "swing bus 10 has no generator");
+}
+
+#[test]
 fn faults_are_refused_with_their_line() {
     for (old, new, line, cause) in [
         ("80 25", "NaN 25", 6, "PD in `bus` is not a number"),
@@ -124,7 +132,6 @@ fn faults_are_refused_with_their_line() {
         ("30 2 ", "20 2 ", 7, "bus 20 is listed twice"),
         ("30 2 ", "30 7 ", 7, "must be 1, 2, 3 or 4"),
         ("10 3 ", "10 2 ", 5, "no swing bus"),
-        ("150 1", "150 0", 5, "swing bus 10 has no generator"),
         ("20 30 0.003", "20 31 0.003", 15, "unknown bus 31"),
         ("20 30 0.003", "20 20 0.003", 15, "joins a bus to itself"),
         ("0.003 0.04", "0 0", 15, "no impedance"),
