@@ -82,13 +82,36 @@ fn refusal(model: &str) -> String {
 #[test]
 fn a_concave_term_among_binaries_is_underlined() {
     let model = "problem p {\n  var x, y in -1..1\n  var on: binary\n  minimize cost: on + x^2 - norm(x, y)\n}\n";
-    insta::assert_snapshot!(refusal(model), @"");
+    insta::assert_snapshot!(refusal(model), @r"
+    error: `cost` is not convex in a form that a conic solver takes
+      ┌─ model.btt:4:29
+      │
+    4 │   minimize cost: on + x^2 - norm(x, y)
+      │            -----------------^^^^^^^^^^
+      │            │                │
+      │            │                this norm is convex, but must be concave here
+      │            needed by this
+      │
+      = hint: a convex expression may only be minimised or bounded from above
+      = hint: with its binary variables or SOS2 sets this is an MINLP: `--emit nl` writes it for an outside solver; without them it is an NLP, which `bttc run` solves locally
+    ");
 }
 
 #[test]
 fn a_big_m_without_a_bound_names_the_variable() {
     let model = "problem p {\n  var x in 0..inf\n  var on: binary\n  limit off: not on implies x <= 0\n}\n";
-    insta::assert_snapshot!(refusal(model), @"");
+    insta::assert_snapshot!(refusal(model), @r"
+    error: `off` needs a big-M, but `x` has no upper bound to derive it from
+      ┌─ model.btt:4:9
+      │
+    2 │   var x in 0..inf
+      │       - this has no upper bound
+    3 │   var on: binary
+    4 │   limit off: not on implies x <= 0
+      │         ^^^^^^^^^^^^^^^^^^^^^^^^^^ this is switched by binary variables
+      │
+      = hint: bound `x` where it is declared, or in a constraint of its own
+    ");
 }
 
 /// MATPOWER's optimum for case9.
