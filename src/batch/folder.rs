@@ -5,17 +5,19 @@ use super::stored::{FORMAT, Record, Scenario, Status, Study};
 use super::{names, summary};
 use crate::diagnostic::Diagnostic;
 use crate::model::Fault;
+use crate::output::folder::{PLAN, REPORT};
 use crate::output::write_file;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 const STUDY: &str = "batch.json";
 const RECORD: &str = "scenario.json";
-const PLAN: &str = "plan.json";
 const SUMMARY: &str = "summary.csv";
 const STALE: &str = "batch.stale";
+/// Where the Slurm script sends its logs.
+const LOGS: &str = "batch.logs";
 /// The names that no scenario's folder may take.
-pub const RESERVED: [&str; 5] = [STUDY, SUMMARY, STALE, "batch.logs", "report.html"];
+pub const RESERVED: [&str; 5] = [STUDY, SUMMARY, STALE, LOGS, REPORT];
 
 /// What lies where a scenario's result belongs.
 pub enum Found {
@@ -150,12 +152,13 @@ impl Folder<'_> {
         study.scenarios.iter().filter_map(finished).collect()
     }
 
-    /// Writes the summary of all that is finished, and returns its records.
+    /// Writes the summary and the report of all that is finished, and returns its records.
     pub fn summarise(&self, study: &Study) -> Result<Vec<Record>, Fault> {
         let mut records = self.records(study);
         // Shards overwrite each other's summaries. Whichever writes last looks again, and so misses nothing.
         loop {
             write_file(&self.0.join(SUMMARY), &summary::table(&records))?;
+            write_file(&self.0.join(REPORT), &summary::page(study, &records))?;
             let written = std::mem::replace(&mut records, self.records(study));
             if written.len() == records.len() {
                 return Ok(written);

@@ -51,6 +51,9 @@ pub struct Record {
     pub model: String,
     pub scenario: Scenario,
     pub status: Status,
+    /// Whether the planner got far enough to write plan.json and a report.
+    #[serde(default)]
+    pub has_plan_files: bool,
     pub seconds: f64,
     pub stage_seconds: Figures,
     /// Both are empty where there is no such plan.
@@ -70,6 +73,7 @@ impl Record {
             model: study.model.clone(),
             scenario: scenario.clone(),
             status,
+            has_plan_files: false,
             seconds: 0.0,
             stage_seconds: Figures::default(),
             bumpiness: Figures::default(),
@@ -90,6 +94,7 @@ impl Record {
         let chosen = plan.candidates.iter().find(|candidate| candidate.chosen);
         let blocking = plan.failure.as_ref().and_then(|failure| failure.limits.first());
         Record {
+            has_plan_files: true,
             stage_seconds,
             bumpiness: plan.bumpiness.clone().unwrap_or_default(),
             unadjusted: plan.unadjusted.clone().unwrap_or_default(),

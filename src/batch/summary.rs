@@ -1,8 +1,9 @@
-//! summary.csv: one row for each finished scenario.
+//! summary.csv and report.html: one row for each finished scenario.
 
-use super::stored::Record;
+use super::stored::{Record, Study};
 use crate::output::csv;
 use crate::output::plan::Figures;
+use crate::report::{self, BatchRow};
 use indexmap::IndexSet;
 
 type Column<'a> = (String, Box<dyn Fn(&Record) -> String + 'a>);
@@ -51,4 +52,22 @@ pub fn table(records: &[Record]) -> String {
     let header: Vec<String> = columns.iter().map(|(title, _)| title.clone()).collect();
     let rows = records.iter().map(|record| columns.iter().map(|(_, cell)| cell(record)).collect());
     csv::text([header].into_iter().chain(rows))
+}
+
+pub fn page(study: &Study, records: &[Record]) -> String {
+    let present = |figures: &Figures| (!figures.is_empty()).then(|| figures.clone());
+    let row = |record: &Record| BatchRow {
+        name: record.scenario.name.clone(),
+        status: record.status.word().into(),
+        seconds: record.seconds,
+        bumpiness: present(&record.bumpiness),
+        unadjusted: present(&record.unadjusted),
+        reason: record.reason.clone(),
+        folder: record.has_plan_files.then(|| record.scenario.folder.clone()),
+    };
+    let title = match study.scenarios.len() {
+        all if all == records.len() => study.title.clone(),
+        all => format!("{} ({} of {all} scenarios finished)", study.title, records.len()),
+    };
+    report::batch(&title, &records.iter().map(row).collect::<Vec<_>>())
 }
