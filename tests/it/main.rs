@@ -26,6 +26,8 @@ mod problems;
 
 mod report;
 
+mod rules;
+mod rules_couplers;
 mod shared;
 
 mod transition;
