@@ -5,15 +5,15 @@ use super::freedom::Freedom;
 use super::outcome::Verified;
 use super::prepared::Prepared;
 use super::replay::{self, Judged, Pace};
-use super::{Candidate, Clock, Planner, option, refine, tune};
+use super::{Candidate, Clock, Planner, option, tune};
+use super::refine::{Effort, refine};
+use crate::instantiate::StageHead;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Term;
 use crate::model::Fault;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The most convex models that an `nlp` stage solves for one candidate.
-const PASSES: usize = 10;
 const MARGINS_SHOWN: usize = 5;
 
 impl<'a> Planner<'a, '_> {
@@ -22,14 +22,14 @@ impl<'a> Planner<'a, '_> {
         for index in 1..self.stages.len() - 1 {
             let warnings = self.timed(index, &counted(candidates.len()), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
-                let (name, clock) = (this.stages[index].name, &this.clock);
+                let (head, clock) = (&this.stages[index], &this.clock);
                 let pairs = candidates
                     .par_iter_mut()
                     .with_max_len(1)
                     .zip(&prepared)
                     .filter(|(candidate, _)| candidate.fate.is_none());
                 Ok::<Vec<Diagnostic>, Fault>(
-                    pairs.filter_map(|(candidate, prepared)| improve(prepared, candidate, name, clock)).collect(),
+                    pairs.filter_map(|(candidate, prepared)| improve(prepared, candidate, head, clock)).collect(),
                 )
             })?;
             warnings.into_iter().for_each(|warning| self.warn(warning));
@@ -117,7 +117,8 @@ fn counted(candidates: usize) -> String {
 
 /// Solves an `nlp` stage for one candidate, which it revises or rejects. If the stage has to leave the
 /// candidate as it is, the warning says why.
-fn improve(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, clock: &Clock) -> Option<Diagnostic> {
+fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clock: &Clock) -> Option<Diagnostic> {
+    let (stage, iterations) = (head.name, option(head, "iterations", 10.0).ceil() as usize);
     if Freedom::new(prepared).columns.is_empty() {
         return None;
     }
@@ -126,9 +127,17 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, 
     let solved = if start.failure().is_some() {
         start
     } else if prepared.gramians().next().is_none() {
-        refine::refine(prepared, start, PASSES, clock).assessment
+        // Episodes without an adjustment stay so, unless the limits cannot be met that way.
+        let effort = Effort { passes: iterations, digits: 5, negligible: Some(0.0), may_overstep: false };
+        let kept = refine(prepared, start.clone(), effort, clock).assessment;
+        let has_idle = (1..=candidate.course.episodes()).any(|episode| candidate.course.adjustments(prepared.dae.system(), episode).is_empty());
+        if has_idle && prepared.total_violation(&kept.nodes) > 0.0 {
+            refine(prepared, start, Effort { negligible: None, ..effort }, clock).assessment
+        } else {
+            kept
+        }
     } else {
-        match tune::tune(prepared, start, &clock.settings) {
+        match tune::tune(prepared, start, iterations, &clock.settings) {
             Ok(tuned) => tuned,
             // The surrogate is a low-order model. Whether the candidate is stable is for the simulation to say.
             Err(cause) => {

@@ -2,9 +2,10 @@
 //! or is none of them, is linearised. So any objective or limit that a user writes has a model.
 
 use super::assess::TOLERANCE;
-use super::convex::{Affine, Hinge, Norm, Program, Square};
+use super::convex::{Affine, Hinge, Program, Squares};
 use super::linearise::Linearisation;
 use crate::ir::{Binary, Constraint, Graph, Id, Node, Relation, Unary};
+use std::collections::BTreeMap;
 
 /// What a unit of violation costs. Far above any objective, it makes limits hard wherever they can be met.
 pub const PENALTY: f64 = 1e4;
@@ -55,21 +56,25 @@ impl Linearisation<'_> {
     pub fn add_objective(&self, program: &mut Program) {
         let terms = self.prepared.static_terms().map(|id| (self.prepared.sign(), id)).collect();
         let (convex, mut linear) = split(self.graph(), &self.at.nodes, self.moves, terms);
+        let mut squares: BTreeMap<(usize, usize), Vec<Affine>> = BTreeMap::new();
         for (weight, id) in convex {
             match *self.graph().node(id) {
-                Node::Unary(Unary::Square, inner) => {
-                    let positive_part = self.positive_part(inner);
-                    let row = self.row(&[(1.0, positive_part.unwrap_or(inner))]);
-                    program.squares.push(Square { row, weight, is_one_sided: positive_part.is_some() });
-                }
+                Node::Unary(Unary::Square, inner) => match self.positive_part(inner) {
+                    Some(part) => program.overshoots.push(self.row(&[(weight.sqrt(), part)])),
+                    None => {
+                        let row = self.row(&[(weight.sqrt(), inner)]);
+                        squares.entry((row.start, row.end())).or_default().push(row);
+                    }
+                },
                 // max(a, b) = b + max(a - b, 0), and -min(a, b) = -b + max(b - a, 0).
                 Node::Binary(_, a, b) => {
                     linear.push((weight, b));
                     program.hinges.push(Hinge { row: self.row(&[(weight, a), (-weight, b)]), cone: None, weight: 1.0 });
                 }
-                ref norm => program.norms.push((weight, Norm::new(self.rows(norm.operands(), 1.0)))),
+                ref norm => program.norms.push(Squares::new(self.rows(norm.operands(), weight))),
             }
         }
+        program.squares = squares.into_values().map(Squares::new).collect();
         program.linear = self.row(&linear);
     }
 
@@ -118,7 +123,7 @@ impl Linearisation<'_> {
                 return [a, b].into_iter().for_each(|side| branch(weight, side));
             }
             Some((weight, Node::Norm(terms))) => {
-                (self.row(&others), Some(Norm::new(self.rows(terms.iter().copied(), weight))))
+                (self.row(&others), Some(Squares::new(self.rows(terms.iter().copied(), weight))))
             }
             _ => (self.row(&[&others[..], last.as_slice()].concat()), None),
         };

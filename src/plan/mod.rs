@@ -80,7 +80,7 @@ pub struct Planner<'a, 'p> {
 const SOLVERS: &[(&str, &[&str])] = &[
     ("search", &["keep", "unadjusted", "beam", "detours"]),
     ("misocp", &["keep", "unadjusted", "beam", "detours"]),
-    ("nlp", &[]),
+    ("nlp", &["iterations"]),
     ("simulate", &["ramp", "settled", "timeout"]),
 ];
 

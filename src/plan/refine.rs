@@ -20,13 +20,36 @@ pub struct Refined {
     pub stubborn: f64,
 }
 
+/// How hard to work along an order.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The most convex models to solve, and the digits to which each is solved.
+    pub passes: usize,
+    pub digits: i32,
+    /// An episode whose adjustment starts no larger than this goes without one.
+    pub negligible: Option<f64>,
+    /// Whether a later stage will remove the small violations that the last step leaves.
+    pub may_overstep: bool,
+}
+
 /// Runs `solve`, and while a budget on the number of changes is broken, gives up the smallest and runs it again.
 pub fn within_counts(
     prepared: &Prepared,
-    start: Assessment,
+    mut start: Assessment,
+    negligible: Option<f64>,
     mut solve: impl FnMut(&Freedom, Assessment) -> Refined,
 ) -> Refined {
+    let size = |count: Id, nodes: &[f64]| prepared.stage.problem.graph.node(count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>();
     let mut freedom = Freedom::new(prepared);
+    let mut variables = start.variables.clone();
+    for count in freedom.open_counts(prepared) {
+        if negligible.is_some_and(|negligible| size(count, &start.nodes) <= negligible) {
+            freedom.close(prepared, count, &mut variables);
+        }
+    }
+    if prepared.stage.planned().any(|(variable, _)| variables[variable] != start.variables[variable]) {
+        start = prepared.assess(variables, &mut Known::default());
+    }
     let mut refined = solve(&freedom, start);
     let is_over = |nodes: &[f64]| {
         let mut counting =
@@ -35,11 +58,8 @@ pub fn within_counts(
     };
     while is_over(&refined.assessment.nodes) && refined.assessment.failure().is_none() {
         let Assessment { nodes, variables, .. } = &refined.assessment;
-        let size = |count: &Id| {
-            prepared.stage.problem.graph.node(*count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>()
-        };
         let mut counts = freedom.open_counts(prepared);
-        counts.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        counts.sort_by(|a, b| size(*a, nodes).total_cmp(&size(*b, nodes)));
         let mut variables = variables.clone();
         if !counts.into_iter().any(|count| freedom.close(prepared, count, &mut variables)) {
             break;
@@ -49,8 +69,8 @@ pub fn within_counts(
     refined
 }
 
-pub fn refine(prepared: &Prepared, start: Assessment, passes: usize, clock: &Clock) -> Refined {
-    within_counts(prepared, start, |freedom, start| Descent::new(prepared, freedom, &start).run(start, passes, clock))
+pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
+    within_counts(prepared, start, effort.negligible, |freedom, start| Descent::new(prepared, freedom, &start).run(start, effort, clock))
 }
 
 struct Descent<'a> {
@@ -84,9 +104,8 @@ impl<'a> Descent<'a> {
     }
 
     /// Each step is taken even if it leaves small violations, since the next removes them; the steps shrink.
-    fn run(&self, mut at: Assessment, passes: usize, clock: &Clock) -> Refined {
+    fn run(&self, mut at: Assessment, effort: Effort, clock: &Clock) -> Refined {
         let prepared = self.prepared;
-        let mut known = Known::default();
         let mut best: Option<(f64, Assessment)> = None;
         let (mut radius, mut stubborn) = (1.0, 0.0);
         let mut previous: Option<(f64, f64)> = None;
@@ -98,18 +117,18 @@ impl<'a> Descent<'a> {
             }
             let has_converged = previous.is_some_and(|(earlier_cost, earlier_violation)| {
                 let is_level = (earlier_cost - cost).abs() <= SMALL_GAIN * cost.abs().max(0.1);
-                (violation == 0.0 && is_level) || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
+                (is_level && (violation == 0.0 || effort.may_overstep)) || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
             });
-            let is_done = pass == passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
+            let is_done = pass == effort.passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
             if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
                 break;
             }
-            // Only steps that are not yet near feasibility are rounded, so that rounding cannot undo the last.
-            let Some((next, left)) = self.step(&at, radius, pass == 0 || violation > 1e-2, &mut known) else { break };
+            let Some((next, left)) = self.step(&at, radius, effort.digits) else { break };
             (at, stubborn, previous) = (next, left, Some((cost, violation)));
             radius *= 0.5;
         }
-        let merit = prepared.cost(&at.nodes) + PENALTY * stubborn + self.violation(&at.nodes);
+        let left = if effort.may_overstep { stubborn } else { self.violation(&at.nodes) };
+        let merit = prepared.cost(&at.nodes) + PENALTY * left;
         let (mut assessment, stubborn) = match best {
             Some((cost, feasible)) if cost <= merit || merit.is_nan() => (feasible, 0.0),
             _ => (at, stubborn),
@@ -129,7 +148,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Solves the convex model and assesses its answer. Also gives the violation that the model leaves.
-    fn step(&self, at: &Assessment, radius: f64, tidy: bool, known: &mut Known) -> Option<(Assessment, f64)> {
+    fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<(Assessment, f64)> {
         let prepared = self.prepared;
         let linear = Linearisation::new(prepared, self.freedom, &self.scales, &self.moves, at).ok()?;
         let room = |column: usize| {
@@ -150,19 +169,10 @@ impl<'a> Descent<'a> {
             let near = waiting.extract_if(.., |constraint| assess::excess(constraint, &nodes) > -NEAR);
             near.flat_map(|constraint| linear.hinges(constraint)).collect()
         };
-        let mut step = convex::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), &mut admit)?;
+        let mut step = convex::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
         let stubborn = self.violation(&prepared.nodes(&linear.predict(&step), &self.assumed));
         for _ in 0..5 {
-            let mut variables = linear.predict(&step);
-            if tidy {
-                self.freedom.tidy(prepared, &mut variables);
-            }
-            known.retain(|_, state| {
-                state
-                    .as_ref()
-                    .is_ok_and(|state| at.states.iter().flatten().any(|used| std::sync::Arc::ptr_eq(used, state)))
-            });
-            let next = prepared.assess(variables, known);
+            let next = prepared.assess(linear.predict(&step), &mut Known::default());
             if next.failure().is_none() {
                 return Some((next, stubborn));
             }

@@ -5,7 +5,7 @@ use super::assess::Known;
 use super::freedom::Freedom;
 use super::lattice::{Found, Lattice, Order, Ranking};
 use super::prepared::Prepared;
-use super::refine::{Refined, refine};
+use super::refine::{Effort, Refined, refine};
 use super::steps::Scratch;
 use super::{Candidate, Course, Planner, option};
 use crate::instantiate::Shape;
@@ -16,8 +16,8 @@ use rayon::prelude::*;
 const ROUNDS: usize = 4;
 /// Set-points are optimised once along this many orders for each that is kept, and the orders ranked again.
 const SCREENED_PER_KEPT: usize = 2;
-/// The further convex models solved along an order that is kept.
-const PASSES: usize = 2;
+const SCREENING: Effort = Effort { passes: 1, digits: 5, negligible: None, may_overstep: true };
+const FINISHING: Effort = Effort { passes: 3, digits: 6, negligible: Some(0.05), may_overstep: true };
 /// The most paths kept into one topology, when rules on whole paths reject the best.
 const WIDEST: usize = 4096;
 
@@ -56,9 +56,13 @@ impl Planner<'_, '_> {
         let plain = found.ranked(Ranking::Unadjusted);
         let mut tried: Vec<Vec<u8>> = Vec::new();
         let first_of_level = self.outcome.candidates.len();
+        // The plans without adjustments go first: they are quick, and something to show if time runs out.
+        for batch in plain.chunks(unadjusted.max(1)).take(if unadjusted == 0 { 0 } else { ROUNDS }) {
+            if self.outcome.baseline.is_none() && !self.clock.is_out() {
+                self.judge(batch.iter().map(candidate).collect(), false)?;
+            }
+        }
         for round in 0..ROUNDS {
-            // The plans without adjustments go first: they are quick, and something to show if time runs out.
-            self.judge(plain.iter().skip(round * unadjusted).take(unadjusted).map(candidate).collect(), false)?;
             let mut orders = found.ranked(if round == 0 { Ranking::Hopeful } else { Ranking::Nearest });
             orders.retain(|order| can_adjust && order.toll.incurable == 0.0 && !tried.contains(&order.moves));
             orders.truncate(SCREENED_PER_KEPT * keep);
@@ -119,13 +123,13 @@ impl Planner<'_, '_> {
         let merit = |refined: &Refined| prepared.cost(&refined.assessment.nodes) + 1e3 * refined.stubborn;
         let once = |(rank, variables): (usize, Vec<f64>)| {
             let is_skipped = rank > 0 && clock.is_short();
-            (!is_skipped).then(|| refine(prepared, prepared.assess(variables, &mut Known::default()), 1, clock))
+            (!is_skipped).then(|| refine(prepared, prepared.assess(variables, &mut Known::default()), SCREENING, clock))
         };
         let mut screened: Vec<Refined> = starts.into_par_iter().with_max_len(1).enumerate().filter_map(once).collect();
         screened.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
         screened.truncate(keep);
         let further = |refined: Refined| {
-            if clock.is_short() { refined } else { refine(prepared, refined.assessment, PASSES, clock) }
+            if clock.is_short() { refined } else { refine(prepared, refined.assessment, FINISHING, clock) }
         };
         let mut kept: Vec<Refined> = screened.into_par_iter().with_max_len(1).map(further).collect();
         kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));

@@ -14,14 +14,11 @@ use crate::solve::{self, Settings, Smooth};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
-/// The surrogate is within a few percent of the integral, so further iterations would gain nothing real.
-const ITERATIONS: usize = 12;
-
 /// Tunes the inputs. The error says why the surrogate does not exist where the stage starts.
-pub fn tune(prepared: &Prepared, start: Assessment, settings: &Settings) -> Result<Assessment, Diagnostic> {
-    let settings = Settings { max_iterations: Some(ITERATIONS), tolerance: 1e-3, ..settings.clone() };
+pub fn tune(prepared: &Prepared, start: Assessment, iterations: usize, settings: &Settings) -> Result<Assessment, Diagnostic> {
+    let settings = Settings { max_iterations: Some(iterations), tolerance: 1e-3, ..settings.clone() };
     let mut fault = None;
-    let refined = within_counts(prepared, start, |freedom, start| {
+    let refined = within_counts(prepared, start, None, |freedom, start| {
         let mut tuner = Tuner::new(prepared, freedom, start.clone());
         let outcome = match tuner.evaluate(&tuner.start()) {
             Ok(()) if freedom.columns.is_empty() => Ok(()),

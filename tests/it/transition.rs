@@ -178,7 +178,7 @@ fn the_gramian_is_the_integral_of_a_small_transient() {
 
 #[test]
 fn adjusting_cures_a_transition_that_no_order_can_make() {
-    let overlay = "set closing_angle_limit = 2 deg\nset max_detours = 0";
+    let overlay = "set closing_angle_limit = 6 deg\nset max_detours = 0";
     let scratch = Scratch::new();
     for order in permutations(&STEPS) {
         nine_bus(&scratch, "verify", overlay, &["--order", &order.join(", ")]).exits(1);

@@ -54,14 +54,10 @@ impl Banded {
         Banded { matrix: Mat::zeros(size, size), blocks }
     }
 
-    /// Overwrites the band with that of another matrix of the same blocks.
-    pub fn copy_from(&mut self, other: &Banded) {
+    pub fn clear(&mut self) {
         for (index, block) in self.blocks.iter().enumerate() {
             let end = self.blocks.get(index + 1).unwrap_or(block).end;
-            for column in block.clone() {
-                self.matrix.col_as_slice_mut(column)[column..end]
-                    .copy_from_slice(&other.matrix.col_as_slice(column)[column..end]);
-            }
+            block.clone().for_each(|column| self.matrix.col_as_slice_mut(column)[column..end].fill(0.0));
         }
     }
 

@@ -6,6 +6,7 @@
 
 mod banded;
 mod barrier;
+mod smoothed;
 #[cfg(test)]
 mod tests;
 
@@ -34,7 +35,7 @@ impl Affine {
         Affine { constant, ..Affine::default() }
     }
 
-    fn end(&self) -> usize {
+    pub fn end(&self) -> usize {
         self.start + self.slope.len()
     }
 
@@ -67,37 +68,45 @@ impl Affine {
     }
 }
 
-/// `weight * row^2`, or with one side, `weight * max(row, 0)^2`.
-pub struct Square {
-    pub row: Affine,
-    pub weight: f64,
-    pub is_one_sided: bool,
-}
-
-/// The Euclidean norm of rows that share their columns.
-pub struct Norm {
-    rows: Vec<Affine>,
+/// A sum of squared rows, kept as `constant + 2 cross . x + x' gram x` over the columns that they span.
+/// That is smaller than the rows, and stays in the cache.
+pub struct Squares {
     start: usize,
-    /// The sum of each row's slope times its transpose, in the lower triangle.
+    constant: f64,
+    cross: Vec<f64>,
     gram: Mat<f64>,
 }
 
-impl Norm {
-    pub fn new(mut rows: Vec<Affine>) -> Norm {
+impl Squares {
+    pub fn new(mut rows: Vec<Affine>) -> Squares {
         let moving = || rows.iter().filter(|row| !row.slope.is_empty());
-        let (start, end) =
-            (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
-        rows.iter_mut().for_each(|row| row.cover(start, end));
-        let mut gram = Mat::zeros(end - start, end - start);
-        banded::add_outer_products(gram.as_mut(), &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>());
-        Norm { rows, start, gram }
+        let (start, end) = (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
+        let mut squares = Squares { start, constant: 0.0, cross: vec![0.0; end - start], gram: Mat::zeros(end - start, end - start) };
+        for row in &mut rows {
+            row.cover(start, end);
+            squares.constant += row.constant * row.constant;
+            squares.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += row.constant * slope);
+        }
+        banded::add_outer_products(squares.gram.as_mut(), &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>());
+        for column in 0..end - start {
+            (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
+        }
+        squares
+    }
+
+    fn span(&self) -> std::ops::Range<usize> {
+        self.start..self.start + self.cross.len()
+    }
+
+    fn times(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.cross.len()).map(|column| dot(self.gram.col_as_slice(column), &x[self.span()])).collect()
     }
 }
 
-/// `weight * max(row + cone, 0)`
+/// `weight * max(row + sqrt(cone), 0)`
 pub struct Hinge {
     pub row: Affine,
-    pub cone: Option<Norm>,
+    pub cone: Option<Squares>,
     pub weight: f64,
 }
 
@@ -107,14 +116,16 @@ pub struct Program {
     /// Columns at which the Newton matrix may be cut into blocks.
     cuts: Vec<usize>,
     pub linear: Affine,
-    pub squares: Vec<Square>,
-    /// Each norm with its weight.
-    pub norms: Vec<(f64, Norm)>,
+    pub squares: Vec<Squares>,
+    /// Rows that count as max(row, 0)^2.
+    pub overshoots: Vec<Affine>,
+    /// Sums whose square roots count.
+    pub norms: Vec<Squares>,
     pub hinges: Vec<Hinge>,
 }
 
 impl Program {
     pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> Program {
-        Program { bounds, cuts, linear: Affine::default(), squares: Vec::new(), norms: Vec::new(), hinges: Vec::new() }
+        Program { bounds, cuts, linear: Affine::default(), squares: Vec::new(), overshoots: Vec::new(), norms: Vec::new(), hinges: Vec::new() }
     }
 }
