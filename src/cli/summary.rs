@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Display;
 use crate::model::Fault;
 use crate::output::plan::{Episode, Figures, Plan, Status};
-use crate::plan::Outcome;
+use crate::plan::{Margin, Outcome};
 use std::collections::HashMap;
 use std::fmt::Write;
 
@@ -103,18 +103,10 @@ fn step_name(plan: &Plan, episode: usize) -> String {
 
 /// The limits that the ends of the transition already break.
 pub fn already_broken(outcome: &Outcome) -> Option<Diagnostic> {
-    let broken = &outcome.already_broken;
-    let mut title = format!(
-        "{} limits are already broken at the ends of the transition; a plan must not make them worse",
-        broken.len()
-    );
-    let mut worst: Vec<_> = broken.iter().collect();
-    worst.sort_by(|a, b| b.excess.total_cmp(&a.excess));
-    worst.iter().take(LISTED).for_each(|margin| _ = write!(title, "\n  {margin}"));
-    if broken.len() > LISTED {
-        let _ = write!(title, "\n  and {} more, which plan.json lists", broken.len() - LISTED);
-    }
-    (!broken.is_empty()).then(|| Diagnostic::warning(title))
+    let mut broken: Vec<&Margin> = outcome.already_broken.iter().collect();
+    broken.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+    let title = "these limits are already broken at an end of the transition; a plan must not make them worse";
+    (!broken.is_empty()).then(|| Diagnostic::warning(listing(title.into(), &broken, Margin::to_string).title))
 }
 
 /// Why a plan is not verified, with the places of the limits that stand in the way.
@@ -130,19 +122,37 @@ pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
         };
         return Fault::no([Diagnostic { title, ..failure.clone() }]);
     }
-    let mut blocked = Diagnostic::error(match plan.status {
-        Status::Rejected => format!("{step} breaks a limit"),
-        _ => "no plan was found; the attempt that came nearest needs these limits to give".into(),
-    });
-    let breaches = rejection
-        .breaches
-        .iter()
-        .filter(|breach| plan.status != Status::Rejected || breach.episode == rejection.episode);
-    for breach in breaches.clone().take(LISTED) {
-        blocked = blocked.label(breach.span, breach.to_string());
+    let (title, margins): (String, Vec<&Margin>) = match plan.status {
+        Status::Rejected => (
+            format!("{step} breaks a limit"),
+            rejection.breaches.iter().filter(|breach| breach.episode == rejection.episode).collect(),
+        ),
+        _ => (
+            "no plan was found; the attempt that came nearest breaks these limits".into(),
+            rejection.breaches.iter().collect(),
+        ),
+    };
+    let mut diagnostics = vec![listing(title, &margins, Margin::to_string)];
+    let concession = |margin: &Margin| {
+        let at = margin.at.as_ref().map_or(String::new(), |at| format!(" at {at}"));
+        format!("{}{at}, by {}", margin.name, margin.display.show(margin.excess))
+    };
+    if !outcome.conflict.is_empty() {
+        let title = match outcome.conflict.len() {
+            1 => "along that order, nothing that may be adjusted can meet this limit, so it must give",
+            _ => "along that order, these limits cannot hold together; one of them must give",
+        };
+        diagnostics.push(listing(title.into(), &outcome.conflict.iter().collect::<Vec<_>>(), concession));
     }
-    if breaches.clone().count() > LISTED {
-        blocked = blocked.hint(format!("plan.json lists all {}", rejection.breaches.len()));
+    Fault::no(diagnostics)
+}
+
+/// An error that lists limits, and marks where each is declared.
+fn listing(mut title: String, margins: &[&Margin], describe: impl Fn(&Margin) -> String) -> Diagnostic {
+    margins.iter().take(LISTED).for_each(|margin| _ = write!(title, "\n  {}", describe(margin)));
+    if margins.len() > LISTED {
+        let _ = write!(title, "\n  and {} more, which plan.json lists", margins.len() - LISTED);
     }
-    Fault::no([blocked])
+    let places: std::collections::BTreeSet<_> = margins.iter().take(LISTED).map(|margin| margin.span).collect();
+    places.into_iter().fold(Diagnostic::error(title), Diagnostic::at)
 }

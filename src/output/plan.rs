@@ -82,6 +82,9 @@ pub struct Plan {
     /// Why the plan is not verified.
     #[serde(default)]
     pub failure: Option<Failure>,
+    /// With no plan, limits that cannot hold together along the order that came nearest.
+    #[serde(default)]
+    pub conflict: Vec<Concession>,
     /// The terms of the objective that chose this plan. They are the bumpiness unless the model changes them.
     #[serde(default)]
     pub objective: Figures,
@@ -175,6 +178,16 @@ pub struct Margin {
     pub margin: Option<f64>,
     pub unit: String,
     /// Where the limit is declared, as `file:line:column`.
+    pub source: Option<String>,
+}
+
+/// How far a limit would have to give, if the others in its conflict held.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Concession {
+    pub limit: String,
+    pub at: Option<String>,
+    pub give: Option<f64>,
+    pub unit: String,
     pub source: Option<String>,
 }
 

@@ -65,6 +65,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
         episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject)),
         done: Vec::new(),
+        conflict: outcome.conflict.iter().map(|margin| recorder.concession(margin)).collect(),
         states: shown.iter().flat_map(|subject| subject.replay.visits.iter().enumerate().map(state)).collect(),
         failure: subject.and_then(Candidate::rejection).map(|rejection| recorder.failure(rejection, usize::MAX)),
         objective: subject
@@ -224,6 +225,11 @@ impl Recorder<'_, '_> {
             unit: margin.display.unit.into(),
             source: self.model.evaluator.program.sources.place(margin.span),
         }
+    }
+
+    fn concession(&self, margin: &Margin) -> plan::Concession {
+        let plan::Margin { limit, at, margin, unit, source, .. } = self.margin(margin);
+        plan::Concession { limit, at, give: margin.map(|margin| -margin), unit, source }
     }
 
     fn failure(&self, rejection: &Rejection, most: usize) -> plan::Failure {

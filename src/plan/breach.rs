@@ -171,6 +171,11 @@ impl Prepared<'_> {
         Some((self.stage.observables[observable as usize].limit? as usize, snapshot as usize))
     }
 
+    pub fn margins(&self, constraints: &[&Constraint], at: &Assessment) -> Vec<Margin> {
+        let episodes = self.episodes();
+        constraints.iter().map(|constraint| self.margin(constraint, at, &episodes)).collect()
+    }
+
     fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
         let sides: Vec<Id> = roots(constraint).take(2).collect();
         // The side that does not change from episode to episode is the bound.

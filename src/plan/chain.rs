@@ -4,11 +4,11 @@ use super::assess::Known;
 use super::freedom::Freedom;
 use super::outcome::Verified;
 use super::prepared::Prepared;
+use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
 use super::{Candidate, Clock, Planner, option, tune};
-use super::refine::{Effort, refine};
-use crate::instantiate::StageHead;
 use crate::diagnostic::Diagnostic;
+use crate::instantiate::StageHead;
 use crate::ir::Term;
 use crate::model::Fault;
 use rayon::prelude::*;
@@ -20,6 +20,9 @@ impl<'a> Planner<'a, '_> {
     /// Improves the candidates by each `nlp` stage, and then judges them.
     pub(super) fn carry_through(&mut self, mut candidates: Vec<Candidate>) -> Result<(), Fault> {
         for index in 1..self.stages.len() - 1 {
+            if candidates.iter().all(|candidate| candidate.fate.is_some()) || self.clock.is_out() {
+                break;
+            }
             let warnings = self.timed(index, &counted(candidates.len()), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
                 let (head, clock) = (&this.stages[index], &this.clock);
@@ -130,7 +133,8 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
         // Episodes without an adjustment stay so, unless the limits cannot be met that way.
         let effort = Effort { passes: iterations, digits: 5, negligible: Some(0.0), may_overstep: false };
         let kept = refine(prepared, start.clone(), effort, clock).assessment;
-        let has_idle = (1..=candidate.course.episodes()).any(|episode| candidate.course.adjustments(prepared.dae.system(), episode).is_empty());
+        let has_idle = (1..=candidate.course.episodes())
+            .any(|episode| candidate.course.adjustments(prepared.dae.system(), episode).is_empty());
         if has_idle && prepared.total_violation(&kept.nodes) > 0.0 {
             refine(prepared, start, Effort { negligible: None, ..effort }, clock).assessment
         } else {

@@ -39,6 +39,24 @@ impl Freedom {
         })
     }
 
+    /// How much of its variables a unit of each column is: its range, where it has one.
+    pub fn scales(&self, prepared: &Prepared, variables: &[f64]) -> Vec<f64> {
+        let scale = |column: usize| match self.bounds(prepared, column) {
+            (lower, upper) if (upper - lower).is_finite() => upper - lower,
+            _ => 10.0 * variables[self.columns[column][0]].abs().max(1.0),
+        };
+        (0..self.columns.len()).map(scale).collect()
+    }
+
+    /// How far each column may step either way, within its bounds and a trust radius.
+    pub fn room(&self, prepared: &Prepared, variables: &[f64], scales: &[f64], radius: f64) -> Vec<(f64, f64)> {
+        let room = |(column, scale): (usize, &f64)| {
+            let ((lower, upper), value) = (self.bounds(prepared, column), variables[self.columns[column][0]]);
+            (((lower - value) / scale).clamp(-radius, 0.0), ((upper - value) / scale).clamp(0.0, radius))
+        };
+        scales.iter().enumerate().map(room).collect()
+    }
+
     /// The columns at which a new episode begins.
     pub fn cuts(&self, prepared: &Prepared) -> Vec<usize> {
         let episode = |column: usize| episode(prepared, self.columns[column][0]);

@@ -15,6 +15,7 @@ use std::sync::Arc;
 /// How one snapshot moves with a run of columns.
 struct Sensitivity {
     first_column: usize,
+    /// A row for each slot that an observable reads. On a large grid these are most of the memory in use.
     tangents: Tangents,
     /// The Jacobian of the observables by the slots, on the pattern of the stage's gauges.
     jacobian: Vec<f64>,
@@ -28,7 +29,10 @@ pub struct Linearisation<'a> {
     column_of: FxHashMap<usize, usize>,
     /// A unit of each column is this much of its variables.
     scales: &'a [f64],
-    snapshots: Vec<Option<Arc<Sensitivity>>>,
+    /// The slots that observables read, and each one's place among them.
+    read: Vec<u32>,
+    row_of: Vec<usize>,
+    snapshots: Vec<Option<Sensitivity>>,
 }
 
 impl<'a> Linearisation<'a> {
@@ -39,22 +43,46 @@ impl<'a> Linearisation<'a> {
         moves: &'a [bool],
         at: &'a Assessment,
     ) -> Result<Linearisation<'a>, Arc<Failure>> {
-        let mut this =
-            Linearisation { prepared, at, moves, column_of: freedom.column_of(), scales, snapshots: Vec::new() };
-        for snapshot in 0..at.states.len() {
-            let sensitivity = this.sensitivity(snapshot, &*at.states[snapshot].clone()?)?;
-            this.snapshots.push(sensitivity);
+        let mut read = prepared.gauges.kernels.pattern().columns.clone();
+        read.sort_unstable();
+        read.dedup();
+        let mut row_of = vec![0; prepared.dae.initial().len()];
+        read.iter().enumerate().for_each(|(row, &slot)| row_of[slot as usize] = row);
+        let (column_of, snapshots) = (freedom.column_of(), at.states.iter().map(|_| None).collect());
+        let mut this = Linearisation { prepared, at, moves, column_of, scales, read, row_of, snapshots };
+        let of_stage = || prepared.stage.snapshots.iter().enumerate();
+        for (steady, _) in of_stage().filter(|(_, snapshot)| snapshot.jump_from.is_none()) {
+            let full = this.sensitivity(steady, None, &*at.states[steady].clone()?)?;
+            for (jump, _) in of_stage().filter(|(_, snapshot)| snapshot.jump_from == Some(steady as u32)) {
+                this.snapshots[jump] =
+                    this.sensitivity(jump, full.as_ref(), &*at.states[jump].clone()?)?.map(|full| this.condensed(full));
+            }
+            this.snapshots[steady] = full.map(|full| this.condensed(full));
         }
         Ok(this)
     }
 
-    fn sensitivity(&self, index: usize, state: &State) -> Result<Option<Arc<Sensitivity>>, Failure> {
+    fn condensed(&self, full: Sensitivity) -> Sensitivity {
+        let width = full.tangents.width;
+        let mut values = Vec::with_capacity(width * self.read.len());
+        self.read
+            .iter()
+            .for_each(|&slot| values.extend_from_slice(&full.tangents.values[slot as usize * width..][..width]));
+        Sensitivity { tangents: Tangents { width, values }, ..full }
+    }
+
+    /// A snapshot's sensitivity with a row for every slot. A jump inherits that of the states that hold.
+    fn sensitivity(
+        &self,
+        index: usize,
+        inherited: Option<&Sensitivity>,
+        state: &State,
+    ) -> Result<Option<Sensitivity>, Failure> {
         let snapshot = &self.prepared.stage.snapshots[index];
         let column = |binding: &Binding| match binding {
             Binding::Variable(variable) => self.column_of.get(&(*variable as usize)).copied(),
             Binding::Constant(_) => None,
         };
-        let inherited = snapshot.jump_from.and_then(|from| self.snapshots[from as usize].as_ref());
         let ends =
             inherited.into_iter().flat_map(|from| [from.first_column, from.first_column + from.tangents.width - 1]);
         let columns: Vec<usize> =
@@ -84,14 +112,14 @@ impl<'a> Linearisation<'a> {
         let kernels = &self.prepared.gauges.kernels;
         let mut jacobian = vec![0.0; kernels.pattern().columns.len()];
         kernels.jacobian(&state.point, &mut jacobian);
-        Ok(Some(Arc::new(Sensitivity { first_column, tangents, jacobian })))
+        Ok(Some(Sensitivity { first_column, tangents, jacobian }))
     }
 
-    /// The slots that an observable reads, with its derivative by each.
+    /// The rows of the slots that an observable reads, with its derivative by each.
     fn slopes<'s>(&'s self, of: &'s Sensitivity, observable: usize) -> impl Iterator<Item = (usize, f64)> + 's {
         let pattern = self.prepared.gauges.kernels.pattern();
         let entries = pattern.starts[observable] as usize..pattern.starts[observable + 1] as usize;
-        entries.map(move |entry| (pattern.columns[entry] as usize, of.jacobian[entry]))
+        entries.map(move |entry| (self.row_of[pattern.columns[entry] as usize], of.jacobian[entry]))
     }
 
     /// A weighted sum of nodes, to first order in the columns.

@@ -132,7 +132,10 @@ impl Planner<'_, '_> {
             return Err(Fault::no([Diagnostic::error("the search found no order to write the NLP for")]));
         };
         let start = first.assess(lattice.variables(&order.moves), &mut Known::default());
-        let course = Course::of(&first.stage, &refine(&first, start, 1, &self.clock).assessment.variables);
+        let course = Course::of(
+            &first.stage,
+            &refine(&first, start, super::search::SCREENING, &self.clock).assessment.variables,
+        );
         let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
         let at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut Known::default());
         flat::full_space(&prepared.stage, self.model, self.dae, &at)

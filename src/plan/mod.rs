@@ -4,6 +4,7 @@
 mod assess;
 mod breach;
 mod chain;
+mod conflict;
 mod convex;
 mod convexify;
 mod course;
@@ -101,7 +102,24 @@ impl<'a, 'p> Planner<'a, 'p> {
             "misocp" => self.misocp()?,
             _ => self.search()?,
         }
+        if self.outcome.winner.is_none() {
+            self.explain()?;
+        }
         Ok(self.outcome)
+    }
+
+    /// Finds the limits that conflict along the order that came nearest, by the stage that may move set-points.
+    fn explain(&mut self) -> Result<(), Fault> {
+        let nearest = self
+            .outcome
+            .nearest_miss()
+            .filter(|miss| miss.rejection().is_some_and(|rejection| rejection.failure.is_none()));
+        let Some(course) = nearest.map(|miss| miss.course.clone()) else { return Ok(()) };
+        // Where nothing was adjusted, the last stage, in which nothing is free, has the say.
+        let index = if self.outcome.evidence.orders_optimised > 0 { 1 } else { self.stages.len() - 1 };
+        let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
+        self.outcome.conflict = conflict::conflict(&prepared, &course, &self.clock).unwrap_or_default();
+        Ok(())
     }
 
     /// Judges one given course by the last stage alone.

@@ -72,6 +72,8 @@ pub struct Outcome {
     pub evidence: Evidence,
     /// The limits that are already broken in the first or the last steady state.
     pub already_broken: Vec<Margin>,
+    /// With no plan, limits that conflict along the nearest miss. The excess of each is how far it must give.
+    pub conflict: Vec<Margin>,
     pub warnings: Vec<Diagnostic>,
     /// The time spent in each stage.
     pub seconds: Vec<(&'static str, f64)>,

@@ -39,7 +39,9 @@ pub fn within_counts(
     negligible: Option<f64>,
     mut solve: impl FnMut(&Freedom, Assessment) -> Refined,
 ) -> Refined {
-    let size = |count: Id, nodes: &[f64]| prepared.stage.problem.graph.node(count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>();
+    let size = |count: Id, nodes: &[f64]| {
+        prepared.stage.problem.graph.node(count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>()
+    };
     let mut freedom = Freedom::new(prepared);
     let mut variables = start.variables.clone();
     for count in freedom.open_counts(prepared) {
@@ -70,7 +72,9 @@ pub fn within_counts(
 }
 
 pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
-    within_counts(prepared, start, effort.negligible, |freedom, start| Descent::new(prepared, freedom, &start).run(start, effort, clock))
+    within_counts(prepared, start, effort.negligible, |freedom, start| {
+        Descent::new(prepared, freedom, &start).run(start, effort, clock)
+    })
 }
 
 struct Descent<'a> {
@@ -88,14 +92,10 @@ impl<'a> Descent<'a> {
     fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, start: &Assessment) -> Descent<'a> {
         let column_of = freedom.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let scale = |column: usize| match freedom.bounds(prepared, column) {
-            (lower, upper) if (upper - lower).is_finite() => upper - lower,
-            _ => 10.0 * start.variables[freedom.columns[column][0]].abs().max(1.0),
-        };
         let constraints = prepared.static_constraints().map(|(_, constraint)| constraint);
         let constraints =
             constraints.filter(|one| touches(one, &moves) && !touches(one, &prepared.is_counting)).collect();
-        let scales = (0..freedom.columns.len()).map(scale).collect();
+        let scales = freedom.scales(prepared, &start.variables);
         Descent { prepared, freedom, scales, moves, assumed: freedom.open_counts(prepared), constraints }
     }
 
@@ -117,7 +117,8 @@ impl<'a> Descent<'a> {
             }
             let has_converged = previous.is_some_and(|(earlier_cost, earlier_violation)| {
                 let is_level = (earlier_cost - cost).abs() <= SMALL_GAIN * cost.abs().max(0.1);
-                (is_level && (violation == 0.0 || effort.may_overstep)) || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
+                (is_level && (violation == 0.0 || effort.may_overstep))
+                    || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
             });
             let is_done = pass == effort.passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
             if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
@@ -151,15 +152,8 @@ impl<'a> Descent<'a> {
     fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<(Assessment, f64)> {
         let prepared = self.prepared;
         let linear = Linearisation::new(prepared, self.freedom, &self.scales, &self.moves, at).ok()?;
-        let room = |column: usize| {
-            let ((lower, upper), value) =
-                (self.freedom.bounds(prepared, column), at.variables[self.freedom.columns[column][0]]);
-            (
-                ((lower - value) / self.scales[column]).clamp(-radius, 0.0),
-                ((upper - value) / self.scales[column]).clamp(0.0, radius),
-            )
-        };
-        let mut program = Program::new((0..self.scales.len()).map(room).collect(), self.freedom.cuts(prepared));
+        let room = self.freedom.room(prepared, &at.variables, &self.scales, radius);
+        let mut program = Program::new(room, self.freedom.cuts(prepared));
         linear.add_objective(&mut program);
 
         // Few limits bind, so each joins the model only when a step comes near it.

@@ -16,7 +16,7 @@ use rayon::prelude::*;
 const ROUNDS: usize = 4;
 /// Set-points are optimised once along this many orders for each that is kept, and the orders ranked again.
 const SCREENED_PER_KEPT: usize = 2;
-const SCREENING: Effort = Effort { passes: 1, digits: 5, negligible: None, may_overstep: true };
+pub const SCREENING: Effort = Effort { passes: 1, digits: 5, negligible: None, may_overstep: true };
 const FINISHING: Effort = Effort { passes: 3, digits: 6, negligible: Some(0.05), may_overstep: true };
 /// The most paths kept into one topology, when rules on whole paths reject the best.
 const WIDEST: usize = 4096;
@@ -67,12 +67,17 @@ impl Planner<'_, '_> {
             orders.retain(|order| can_adjust && order.toll.incurable == 0.0 && !tried.contains(&order.moves));
             orders.truncate(SCREENED_PER_KEPT * keep);
             tried.extend(orders.iter().map(|order| order.moves.clone()));
+            let mut candidates = Vec::new();
             if !orders.is_empty() && !self.clock.is_out() {
                 let starts = orders.iter().map(|order| lattice.variables(&order.moves)).collect();
                 let doing = format!("optimising set-points along {} orders", orders.len());
-                let candidates = self.timed(0, &doing, |this| this.optimise(&prepared, starts, keep));
-                self.carry_through(candidates)?;
+                candidates = self.timed(0, &doing, |this| this.optimise(&prepared, starts, keep));
             }
+            // The jump surrogate can mislead, so the later stages also get the best plan with set-points unmoved.
+            let unmoved =
+                self.outcome.baseline.filter(|_| round == 0).map(|baseline| &self.outcome.candidates[baseline]);
+            candidates.extend(unmoved.map(|best| Candidate::new(best.course.clone(), best.estimate)));
+            self.carry_through(candidates)?;
             if self.outcome.winner.is_some() || self.clock.is_out() {
                 break;
             }

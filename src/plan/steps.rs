@@ -37,6 +37,9 @@ pub struct Part {
     snapshots: Vec<usize>,
 }
 
+/// When a steady state was last asked for, and the state.
+type Cached = (usize, Arc<OnceLock<Solved>>);
+
 pub struct Steps<'a> {
     prepared: &'a Prepared<'a>,
     /// What depends only on the switches before and after episode t is part t.
@@ -45,7 +48,7 @@ pub struct Steps<'a> {
     pub whole: Part,
     /// What no order changes.
     pub fixed: Part,
-    steady: Mutex<FxHashMap<Setting, (usize, Arc<OnceLock<Solved>>)>>,
+    steady: Mutex<FxHashMap<Setting, Cached>>,
 }
 
 /// Values of variables and nodes, reused from one evaluation to the next.

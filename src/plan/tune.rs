@@ -15,7 +15,12 @@ use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// Tunes the inputs. The error says why the surrogate does not exist where the stage starts.
-pub fn tune(prepared: &Prepared, start: Assessment, iterations: usize, settings: &Settings) -> Result<Assessment, Diagnostic> {
+pub fn tune(
+    prepared: &Prepared,
+    start: Assessment,
+    iterations: usize,
+    settings: &Settings,
+) -> Result<Assessment, Diagnostic> {
     let settings = Settings { max_iterations: Some(iterations), tolerance: 1e-3, ..settings.clone() };
     let mut fault = None;
     let refined = within_counts(prepared, start, None, |freedom, start| {

@@ -10,6 +10,7 @@ mod dynamics_controls;
 
 mod dynamics_converters;
 
+mod corrections;
 mod emit;
 
 mod extension;

@@ -251,3 +251,35 @@ fn a_run_that_has_no_time_says_so_and_claims_nothing() {
     nine_bus(&scratch, "run", "", &["--time-limit", "0.000001"]).exits(1).says("cut the work short");
     assert_eq!(scratch.json("plan/plan.json")["status"], "not_found");
 }
+
+#[test]
+fn with_no_plan_the_limits_in_conflict_are_named_with_how_far_each_must_give() {
+    let overlay = "set max_detours = 0
+        extend btt {
+          limit high: after[2].bus[5].v >= 1.04
+          limit low: after[2].bus[5].v <= 1.03
+          limit innocent: after[2].bus[9].v >= 0.95
+        }";
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "run", overlay, &[]).exits(1).says("cannot hold together").says("overlay.btt:");
+    let plan = scratch.json("plan/plan.json");
+    let mut names = Vec::new();
+    for member in plan["conflict"].as_array().unwrap() {
+        assert!((member["give"].as_f64().unwrap() - 0.01).abs() < 1e-4, "{member}");
+        names.push(member["limit"].as_str().unwrap());
+    }
+    names.sort_unstable();
+    assert_eq!(names, ["high", "low"]);
+}
+
+#[test]
+fn inertia_and_damping_are_tuned_even_if_nothing_else_may_move() {
+    let overlay = "transition {
+        adjust u.v_set within 0 for u in sources
+        adjust c.p_set within 0 for c in converters
+        adjust l.b_set within 0 for l in tcscs
+    }";
+    let plan = planned(overlay, &[]);
+    let tuned = plan["candidates"].as_array().unwrap().iter().find(|candidate| candidate["adjusts"] == true).unwrap();
+    assert!(tuned["bumpiness"]["transient"].as_f64() < plan["unadjusted"]["transient"].as_f64());
+}

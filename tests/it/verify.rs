@@ -16,7 +16,12 @@ fn an_order_that_islands_the_grid_fails_at_that_step() {
 #[test]
 fn a_broken_limit_is_named_with_its_value_and_margin() {
     let scratch = Scratch::new();
-    let ran = nine_bus(&scratch, "verify", "set line[\"5-7\"].rating = 10 MVA", &["--order", "close 5-6, close 5-7, open 5-7"]);
+    let ran = nine_bus(
+        &scratch,
+        "verify",
+        "set line[\"5-7\"].rating = 10 MVA",
+        &["--order", "close 5-6, close 5-7, open 5-7"],
+    );
     ran.exits(1).says("step 2 (close 5-7:1)").says("line[5-7:1].thermal").says("a limit of 10 MVA");
     let limit = &scratch.json("plan/plan.json")["failure"]["limits"][0];
     let [value, bound, margin] = ["value", "bound", "margin"].map(|field| limit[field].as_f64().unwrap());

@@ -12,8 +12,14 @@ type Span = std::ops::Range<usize>;
 
 /// The least point, to within about 10^-`digits` of `size` for each bound and penalty. `admit` is shown each
 /// trial point, and gives the penalties that must join the program.
-pub fn minimise(program: &mut Program, size: f64, digits: i32, admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>) -> Option<Vec<f64>> {
-    let inside = |&(lower, upper): &(f64, f64)| 0f64.clamp(lower + 0.02 * (upper - lower), upper - 0.02 * (upper - lower));
+pub fn minimise(
+    program: &mut Program,
+    size: f64,
+    digits: i32,
+    admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>,
+) -> Option<Vec<f64>> {
+    let inside =
+        |&(lower, upper): &(f64, f64)| 0f64.clamp(lower + 0.02 * (upper - lower), upper - 0.02 * (upper - lower));
     program.hinges.extend(admit(&vec![0.0; program.bounds.len()]));
     let mut point = Point::new(program, program.bounds.iter().map(inside).collect());
     let (mut spans, mut hessian) = structure(program);

@@ -80,14 +80,19 @@ pub struct Squares {
 impl Squares {
     pub fn new(mut rows: Vec<Affine>) -> Squares {
         let moving = || rows.iter().filter(|row| !row.slope.is_empty());
-        let (start, end) = (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
-        let mut squares = Squares { start, constant: 0.0, cross: vec![0.0; end - start], gram: Mat::zeros(end - start, end - start) };
+        let (start, end) =
+            (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
+        let mut squares =
+            Squares { start, constant: 0.0, cross: vec![0.0; end - start], gram: Mat::zeros(end - start, end - start) };
         for row in &mut rows {
             row.cover(start, end);
             squares.constant += row.constant * row.constant;
             squares.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += row.constant * slope);
         }
-        banded::add_outer_products(squares.gram.as_mut(), &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>());
+        banded::add_outer_products(
+            squares.gram.as_mut(),
+            &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>(),
+        );
         for column in 0..end - start {
             (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
         }
@@ -126,6 +131,14 @@ pub struct Program {
 
 impl Program {
     pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> Program {
-        Program { bounds, cuts, linear: Affine::default(), squares: Vec::new(), overshoots: Vec::new(), norms: Vec::new(), hinges: Vec::new() }
+        Program {
+            bounds,
+            cuts,
+            linear: Affine::default(),
+            squares: Vec::new(),
+            overshoots: Vec::new(),
+            norms: Vec::new(),
+            hinges: Vec::new(),
+        }
     }
 }
