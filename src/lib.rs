@@ -1,9 +1,21 @@
-//! bttc, a model compiler for power grids.
+//! bttc is a model compiler for power grids. It plans topology transitions that are feasible, stable and smooth.
+//!
+//! Models are `.btt` files, which the manual in `docs/` describes. This interface does what `bttc run` does:
+//!
+//! ```
+//! let options = bttc::Options::default().set("scheme", "s2");
+//! let run = bttc::load("examples/ieee9.btt", &options)?.compile()?.run()?;
+//! assert_eq!(run.status(), "verified");
+//! assert!(run.file("switching-order.csv").is_some());
+//! println!("H = {:?}", run.value());
+//! # Ok::<(), bttc::Error>(())
+//! ```
 #![allow(dead_code, unused_imports)]
 
 #[doc(hidden)]
 pub mod cli;
 
+mod api;
 mod batch;
 mod dae;
 
@@ -45,3 +57,5 @@ mod resolve;
 mod solve;
 
 mod syntax;
+
+pub use api::{Compiled, Error, Loaded, Options, Run, load};

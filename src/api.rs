@@ -1,0 +1,217 @@
+//! The public interface: load a model, compile it, run it.
+
+use crate::diagnostic::{Diagnostic, Sources};
+use crate::instantiate::Switchings;
+use crate::load::{self, Program, Request};
+use crate::model::{self, Fault, Model, Verdict};
+use crate::output::plan::Status;
+use crate::output::{self, folder, record};
+use crate::plan::{self, Planner};
+use crate::solve::Settings;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// What to lay over a model. Each method does what the command-line option of its name does.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    request: Request,
+    switchings: Vec<(String, String)>,
+    time_limit: Option<Duration>,
+}
+
+impl Options {
+    /// Uses this grid in place of the one that the model names.
+    pub fn network(mut self, grid: impl Into<PathBuf>) -> Options {
+        self.request.network = Some(grid.into());
+        self
+    }
+
+    /// Reads PSS/E dynamic data for the grid.
+    pub fn dyr(mut self, file: impl Into<PathBuf>) -> Options {
+        self.request.dynamics = Some(file.into());
+        self
+    }
+
+    /// Lays a `.btt` file over the model.
+    pub fn with(mut self, overlay: impl Into<PathBuf>) -> Options {
+        self.request.overlays.push(overlay.into());
+        self
+    }
+
+    /// Changes a parameter. The value is `.btt` text, such as `"60 s"`.
+    pub fn set(mut self, name: &str, value: &str) -> Options {
+        self.request.settings.push(format!("{name}={value}"));
+        self
+    }
+
+    /// Opens a line, named `FROM-TO` or `FROM-TO:CIRCUIT`. With [`close`](Options::close), this replaces the
+    /// model's own lists.
+    pub fn open(mut self, line: &str) -> Options {
+        self.switchings.push(("open".into(), line.into()));
+        self
+    }
+
+    /// Closes a line.
+    pub fn close(mut self, line: &str) -> Options {
+        self.switchings.push(("close".into(), line.into()));
+        self
+    }
+
+    /// Makes each run stop after this long, with the best result so far.
+    pub fn time_limit(mut self, limit: Duration) -> Options {
+        self.time_limit = Some(limit);
+        self
+    }
+}
+
+/// Why there is no result. It displays as the messages that the command line prints.
+#[derive(Clone, Debug)]
+pub struct Error {
+    text: String,
+    is_bad_input: bool,
+}
+
+impl Error {
+    fn new(fault: &Fault, sources: &Sources) -> Error {
+        Error { text: rendered(&fault.diagnostics, sources).concat(), is_bad_input: fault.verdict == Verdict::BadInput }
+    }
+
+    /// Whether the input is at fault. If not, it is sound and the answer is no, as for a power flow that does
+    /// not converge.
+    pub fn is_bad_input(&self) -> bool {
+        self.is_bad_input
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.text.trim_end())
+    }
+}
+
+impl std::error::Error for Error {}
+
+fn rendered(diagnostics: &[Diagnostic], sources: &Sources) -> Vec<String> {
+    diagnostics.iter().map(|diagnostic| diagnostic.render(sources, false)).collect()
+}
+
+/// Reads a `.btt` or grid file and all that it imports. Nothing is read after this.
+pub fn load(model: impl AsRef<Path>, options: &Options) -> Result<Loaded, Error> {
+    let request = Request { model: model.as_ref().into(), ..options.request.clone() };
+    let program =
+        model::with_stack(|| load::load(&request)).map_err(|fault| Error::new(&fault, &Sources::default()))?;
+    if program.has_errors() {
+        return Err(Error::new(&program.diagnostics.clone().into(), &program.sources));
+    }
+    Ok(Loaded { program: Arc::new(program), options: options.clone() })
+}
+
+/// A model's parsed text.
+#[derive(Clone)]
+pub struct Loaded {
+    program: Arc<Program>,
+    options: Options,
+}
+
+impl Loaded {
+    /// Checks names, units and structure, as `bttc check` does.
+    pub fn compile(&self) -> Result<Compiled, Error> {
+        let warnings =
+            self.with_model(|model| model.check().map(|()| rendered(&model.take_messages(), &self.program.sources)))?;
+        Ok(Compiled { loaded: self.clone(), warnings })
+    }
+
+    fn with_model<T: Send>(&self, work: impl FnOnce(&mut Model) -> Result<T, Fault> + Send) -> Result<T, Error> {
+        let Options { switchings, time_limit, .. } = &self.options;
+        let switchings =
+            if switchings.is_empty() { Switchings::Declared } else { Switchings::Instead(switchings.clone()) };
+        let settings = Settings {
+            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            ..Settings::default()
+        };
+        let outcome = model::with_stack(|| work(&mut Model::compile(&self.program, &switchings, &settings)?));
+        outcome.and_then(|outcome| outcome).map_err(|fault| Error::new(&fault, &self.program.sources))
+    }
+}
+
+/// A model in which no mistake was found.
+#[derive(Clone)]
+pub struct Compiled {
+    loaded: Loaded,
+    warnings: Vec<String>,
+}
+
+impl Compiled {
+    /// The warnings about the model, as the command line prints them.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Plans the transition, or solves the problem, as `bttc run` does. A search that finds no plan and a
+    /// problem that is infeasible are results too, so look at [`Run::status`].
+    pub fn run(&self) -> Result<Run, Error> {
+        self.loaded.with_model(|model| match model.problem_name(None)? {
+            Some(name) => {
+                let answer = model.answer(name, None)?;
+                let json =
+                    serde_json::to_string_pretty(&answer).map_err(|error| Fault::bad_input(error.to_string()))?;
+                Ok(Run {
+                    status: answer.status,
+                    value: answer.objective,
+                    is_plan: false,
+                    files: vec![("solution.json".into(), json + "\n")],
+                })
+            }
+            None if model.evaluator.has_switchings() => {
+                let dae = plan::initialise(model)?;
+                let outcome = Planner::new(model, &dae, &|_| {})?.plan()?;
+                let plan = record::record(model, &outcome)?;
+                let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
+                let value = total.filter(|_| plan.status == Status::Verified);
+                Ok(Run {
+                    status: plan.status.word(),
+                    value,
+                    is_plan: true,
+                    files: folder::files(model, &outcome, &plan)?,
+                })
+            }
+            None => Err(Fault::bad_input("the model has nothing to switch and no problem to solve")),
+        })
+    }
+}
+
+/// A plan, or the solution of a plain problem.
+#[derive(Clone, Debug)]
+pub struct Run {
+    status: &'static str,
+    value: Option<f64>,
+    is_plan: bool,
+    files: Vec<(String, String)>,
+}
+
+impl Run {
+    /// The `status` of plan.json or solution.json. Only `"verified"` is a plan to carry out.
+    pub fn status(&self) -> &str {
+        self.status
+    }
+
+    /// The bumpiness H of a verified plan, or the objective of a solved problem.
+    pub fn value(&self) -> Option<f64> {
+        self.value
+    }
+
+    /// The text of one of the files that [`write`](Run::write) writes, such as `"plan.json"`.
+    pub fn file(&self, name: &str) -> Option<&str> {
+        self.files.iter().find(|(own, _)| own == name).map(|(_, text)| text.as_str())
+    }
+
+    /// Writes the result into a folder, whole or not at all.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
+        let written = match &self.files[..] {
+            [(name, text)] if !self.is_plan => output::write_file(&folder.as_ref().join(name), text),
+            files => folder::write(folder.as_ref(), files),
+        };
+        written.map_err(|fault| Error::new(&fault, &Sources::default()))
+    }
+}
