@@ -79,6 +79,7 @@ impl Simulate {
         let summary = serde_json::json!({
             "status": if run.failure.is_none() { "completed" } else { "stopped" },
             "until": end,
+            "steps": run.steps,
             "reason": run.failure.as_ref().map(|failure| &failure.diagnostic.title),
             "events": self.event,
             "assumed": model.assumed(),

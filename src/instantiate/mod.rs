@@ -72,6 +72,7 @@ pub struct Evaluator<'p> {
     assumptions: member::Assumptions,
     /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
     is_declaring: bool,
+    skips_library_constraints: bool,
     /// Objects whose members were evaluated since the last edit.
     touched: Vec<usize>,
     /// The instances being evaluated and the calls being made, outermost first.
@@ -111,6 +112,7 @@ impl<'p> Evaluator<'p> {
             solutions: FxHashMap::default(),
             assumptions: member::Assumptions::default(),
             is_declaring: true,
+            skips_library_constraints: false,
             touched: Vec::new(),
             trace: Vec::new(),
             reported: FxHashSet::default(),
@@ -143,7 +145,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Stops if any error has been reported, so that one phase's errors do not breed in the next.
-    fn checkpoint(&self) -> Outcome<()> {
+    pub fn checkpoint(&self) -> Outcome<()> {
         if self.diagnostics.iter().any(Diagnostic::is_error) { Err(Stop) } else { Ok(()) }
     }
 

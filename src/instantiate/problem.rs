@@ -124,6 +124,18 @@ impl<'p> Evaluator<'p> {
         Ok(Process { name: name.symbol.as_str(), stages: stages.into_iter().map(|(_, head)| head).collect() })
     }
 
+    /// Instantiates every stage for the sake of its messages. The library's constraints, which are most of the
+    /// work, are the same in each, so only the first has them.
+    pub fn check_stages(&mut self, stages: &[StageHead]) -> Outcome<()> {
+        let mut outcome = Ok(());
+        for head in stages {
+            outcome = self.stage(head, &Shape::default()).and(outcome);
+            self.skips_library_constraints = true;
+        }
+        self.skips_library_constraints = false;
+        outcome
+    }
+
     pub fn stage(&mut self, head: &StageHead, shape: &Shape) -> Outcome<Stage> {
         let mut values = vec![(protocol::DETOURS, Value::number(shape.detours as f64))];
         if let Some((episodes, slots)) = &shape.plan {
@@ -183,6 +195,11 @@ impl<'p> Evaluator<'p> {
             // A user's own `let` is checked even if nothing reads it.
             (MemberKind::Let { name, .. }, _) if !self.program.is_library(name.span) => {
                 self.field_of(object, *name).map(drop)
+            }
+            (MemberKind::Constraint { .. }, _)
+                if self.skips_library_constraints && self.program.modules[module].path.is_none() =>
+            {
+                Ok(())
             }
             (MemberKind::Constraint { name, indices, relation, .. }, _) => {
                 let (label, span) = (Arc::from(name.symbol.as_str()), name.span.to(relation.span));

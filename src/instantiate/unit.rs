@@ -128,7 +128,7 @@ impl Unit {
             (Kind::Any, Kind::Bare) | (Kind::Bare, Kind::Any) => Kind::Any,
             (Kind::Any, kind) | (kind, Kind::Any) => kind,
             (Kind::Bare, Kind::PerUnit) | (Kind::PerUnit, Kind::Bare) => Kind::PerUnit,
-            (Kind::Power(_), Kind::Power(_)) => self.kind,
+            (Kind::Power(a), Kind::Power(b)) if a != b => Kind::Power(Power::Apparent),
             (a, b) if a == b => a,
             _ => return None,
         };

@@ -9,7 +9,7 @@ pub mod trajectory;
 
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Shape, Solver, Stop, Switchings};
+use crate::instantiate::{Evaluator, Outcome, Solver, Stop, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::load::{Program, Provenance};
@@ -114,7 +114,8 @@ impl<'p> Model<'p> {
             }
             if evaluator.has_switchings() {
                 let stages = evaluator.process()?.stages;
-                problems.extend(stages.iter().map(|head| evaluator.stage(head, &Shape::default()).map(drop)));
+                evaluator.diagnostics.extend(crate::plan::check_chain(&stages).err());
+                problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
             }
             problems.into_iter().collect()
         })

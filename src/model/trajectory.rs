@@ -14,6 +14,8 @@ pub struct Event {
 pub struct Trajectory {
     /// The time, then one value per gauge. A sample at the time of an event is taken just before it.
     pub rows: Vec<Vec<f64>>,
+    /// How many steps the integrator took.
+    pub steps: usize,
     /// What ended the run early, if anything did.
     pub failure: Option<Failure>,
 }
@@ -24,9 +26,11 @@ pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample
     let mut simulation = Simulation::new(dae, dae.initial(), DEFAULT_TOLERANCE);
     let mut point = dae.initial().to_vec();
     let mut rows = vec![[vec![0.0], gauges.read(&point)].concat()];
+    let mut steps = 0;
     let mut advance = |simulation: &mut Simulation, end: f64| -> Result<(), Failure> {
         while simulation.time() < end {
             let step = simulation.step(end);
+            steps += 1;
             // Multiples of the sample time are not exact, so one that belongs at the end may fall just past it.
             while rows.len() as f64 * sample <= simulation.time() + 1e-9 {
                 let time = rows.len() as f64 * sample;
@@ -42,5 +46,5 @@ pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample
         simulation.set(&group.iter().map(|event| (event.slot, event.value)).collect::<Vec<_>>())
     });
     let failure = run.and_then(|()| advance(&mut simulation, until)).err();
-    Trajectory { rows, failure }
+    Trajectory { rows, steps, failure }
 }

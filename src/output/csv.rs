@@ -8,8 +8,40 @@ pub fn plain(text: &str) -> String {
 
 /// A number to ten significant digits, without trailing zeros.
 pub fn number(value: f64) -> String {
-    let rounded = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
-    if rounded != 0.0 && !(1e-5..1e15).contains(&rounded.abs()) { format!("{rounded:e}") } else { rounded.to_string() }
+    let mut text = String::new();
+    push_number(&mut text, value);
+    text
+}
+
+/// Formatting floats is most of the time in writing a trajectory, so ordinary ones go through an integer.
+fn push_number(text: &mut String, value: f64) {
+    if !(1e-5..1e9).contains(&value.abs()) {
+        let rounded = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
+        *text += &if rounded == 0.0 || (1.0..1e15).contains(&rounded.abs()) {
+            rounded.to_string()
+        } else {
+            format!("{rounded:e}")
+        };
+        return;
+    }
+    let mut decimals = 9 - value.abs().log10().floor() as i32;
+    let mut digits = (value.abs() * 10f64.powi(decimals)).round() as u64;
+    while decimals > 0 && digits.is_multiple_of(10) {
+        (digits, decimals) = (digits / 10, decimals - 1);
+    }
+    let (mut reversed, mut length) = ([0u8; 24], 0);
+    for place in 0.. {
+        if place == decimals && place > 0 {
+            (reversed[length], length) = (b'.', length + 1);
+        }
+        (reversed[length], length, digits) = (b'0' + (digits % 10) as u8, length + 1, digits / 10);
+        if digits == 0 && place >= decimals {
+            break;
+        }
+    }
+    text.extend(
+        (value < 0.0).then_some('-').into_iter().chain(reversed[..length].iter().rev().map(|&digit| char::from(digit))),
+    );
 }
 
 /// Rows of texts, quoted where they need it.
@@ -27,7 +59,27 @@ pub fn numbers<S: AsRef<str>>(header: impl IntoIterator<Item = S>, rows: &[Vec<f
     use rayon::prelude::*;
     let header: Vec<S> = header.into_iter().collect();
     let columns = header.len();
-    let line =
-        |row: &Vec<f64>| row.iter().take(columns).map(|&value| number(value)).collect::<Vec<_>>().join(",") + "\n";
+    let line = |row: &Vec<f64>| {
+        let mut line = String::with_capacity(13 * columns);
+        for &value in row.iter().take(columns) {
+            push_number(&mut line, value);
+            line.push(',');
+        }
+        line.pop();
+        line + "\n"
+    };
     text([header]) + &rows.par_iter().map(line).collect::<String>()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn numbers_read_back_to_ten_digits() {
+        let written = [0.0, -0.0, 1.0, -120.0, 0.05, 0.99999999999, 1e-5, 2.5e-7, 1e9].map(super::number);
+        assert_eq!(written, ["0", "0", "1", "-120", "0.05", "1", "0.00001", "2.5e-7", "1000000000"]);
+        for power in -700..700 {
+            let value = (-1.0371f64).powi(power);
+            assert!((super::number(value).parse::<f64>().unwrap() / value - 1.0).abs() < 5.1e-10, "{value}");
+        }
+    }
 }
