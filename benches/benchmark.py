@@ -1,0 +1,216 @@
+"""Runs bttc beside its peers and prints the tables of docs/performance.md."""
+
+import argparse
+import csv
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from measure import ROOT, Ran, median_run, read_json, run, table
+
+EXAMPLE = ROOT / "examples/ieee118.btt"
+# Drawn at random among the single-circuit lines, such that both ends are connected.
+TWENTY_LINES = (
+    "28-29,12-14,69-75,100-106,19-20,24-72,1-2,70-75,75-118,80-98",
+    "93-94,23-25,77-78,30-38,62-66,95-96,32-113,48-49,43-44,20-21",
+)
+PEGASE_LINES = (
+    "1188-1539,1526-3916,7148-5610,8626-2467,6757-6921",
+    "3499-2197,2940-7178,6638-776,1923-3830,8976-2481",
+)
+
+
+@dataclass
+class Bench:
+    bttc: Path
+    shared: Path
+    scratch: Path
+    scenarios: int
+    scip_cap: float
+
+    def rows(self) -> list[tuple[str, tuple[str, str]]]:
+        with open(self.shared / "scenarios/ieee118.csv", newline="") as file:
+            return [(row["name"], (row["open"], row["close"])) for row in csv.DictReader(file)]
+
+    def plan(self, model: Path, lines: tuple[str, str], *options: str) -> tuple[Ran, float | None]:
+        """The run, and H if the plan is verified."""
+        folder = self.scratch / "plan"
+        ran = run(
+            [self.bttc, "run", model, "--open", lines[0], "--close", lines[1], "-o", folder, *options], may_fail=True
+        )
+        return ran, read_json(folder / "plan.json")["bumpiness"]["total"] if ran.code == 0 else None
+
+
+def stages(bench: Bench) -> None:
+    results = [bench.plan(EXAMPLE, lines) for _, lines in bench.rows()[: bench.scenarios]]
+    runs = [ran for ran, _ in results]
+    columns = {name: [ran.stage_seconds()[name] for ran in runs] for name in runs[0].stage_seconds()}
+    columns["whole process"] = [ran.seconds for ran in runs]
+    columns["MB"] = [ran.megabytes for ran in runs]
+    columns["H"] = [h for _, h in results if h is not None]
+    summaries: list[tuple[str, Callable[[list[float]], float]]] = [
+        ("median", statistics.median),
+        ("mean", statistics.mean),
+        ("worst", max),
+    ]
+    rows = [[label, *(summary(values) for values in columns.values())] for label, summary in summaries]
+    table(f"All four stages, in seconds: {len(columns['H'])} of {len(runs)} scenarios verified", ["", *columns], rows)
+
+
+def large(bench: Bench) -> None:
+    rows = []
+    pegase = bench.shared / "cases/matpower/case1354pegase.m"
+    for label, model, lines in [
+        ("20 lines, 118 buses", EXAMPLE, TWENTY_LINES),
+        ("10 lines, 1,354 buses", pegase, PEGASE_LINES),
+    ]:
+        ran, h = bench.plan(model, lines)
+        rows.append([label, *ran.stage_seconds().values(), ran.seconds, ran.megabytes, h or "no plan"])
+    table("Large transitions, in seconds", ["", *ran.stage_seconds(), "whole process", "MB", "H"], rows)
+
+
+def quality(bench: Bench) -> None:
+    rows = []
+    small = [(name, lines) for name, lines in bench.rows() if len(" ".join(lines).split()) <= 5]
+    for name, lines in small[: max(bench.scenarios // 5, 1)]:
+        results = []
+        for options in ([], ["--set", "candidates=120"]):
+            ran, h = bench.plan(EXAMPLE, lines, *options)
+            survivors = [one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["bumpiness"]]
+            results.append(
+                (min((one["estimate"] for one in survivors), default=float("nan")), h or float("nan"), ran.seconds)
+            )
+        (estimate, h, seconds), (best_estimate, best_h, every_seconds) = results
+        rows.append([name, 100 * (estimate / best_estimate - 1), 100 * (h / best_h - 1), h, seconds, every_seconds])
+    header = ["Scenario", "Stage 1 excess, %", "H excess, %", "H", "Seconds", "Seconds for every order"]
+    table("The search against taking every order through all four stages", header, rows)
+
+
+def andes(bench: Bench) -> None:
+    raw, dyr = bench.shared / "cases/psse/wecc.raw", bench.shared / "cases/psse/wecc_full.dyr"
+    peer = [sys.executable, ROOT / "benches/peer_andes.py", raw, dyr]
+    run(peer)  # ANDES generates its code on first use.
+    theirs = median_run(peer, 3)
+    events = ["--event", "1 open 15-135:1", "--event", "6 close 15-135:1", "--until", 12, "--sample", 0.01]
+    command = [
+        bench.bttc,
+        "simulate",
+        raw,
+        "--dyr",
+        dyr,
+        "--with",
+        ROOT / "examples/andes_conventions.btt",
+        *events,
+        "-o",
+        bench.scratch,
+    ]
+    rows: list[list[object]] = [["ANDES", theirs.seconds, theirs.megabytes, 1.0]]
+    for label, kernels in [
+        ("bttc", ""),
+        ("bttc, Cranelift kernels only", "jit"),
+        ("bttc, vectorised kernels only", "tape"),
+    ]:
+        ours = median_run(command, 9, {"BTTC_KERNELS": kernels} if kernels else None)
+        rows.append([label, ours.seconds, ours.megabytes, theirs.seconds / ours.seconds])
+    table("12 s of WECC with full models, whole process", ["", "Seconds", "MB", "Times faster"], rows)
+
+
+def pyomo(bench: Bench) -> None:
+    case = bench.shared / "cases/pglib/pglib_opf_case1354_pegase.m"
+    theirs = median_run([sys.executable, ROOT / "benches/peer_pyomo.py", case, bench.scratch / "pyomo.nl"], 3)
+    inner = float(theirs.output.split()[-1])
+    rows: list[list[object]] = [["Pyomo, to .nl", theirs.seconds, theirs.megabytes, 1.0, theirs.seconds / inner]]
+    for kind in ("matrices", "nl"):
+        ours = median_run(
+            [
+                bench.bttc,
+                "compile",
+                ROOT / "examples/acopf.btt",
+                "--network",
+                case,
+                "--emit",
+                kind,
+                "-o",
+                bench.scratch,
+            ],
+            9,
+        )
+        rows.append(
+            [f"bttc, to {kind}", ours.seconds, ours.megabytes, theirs.seconds / ours.seconds, inner / ours.seconds]
+        )
+    table("AC-OPF on 1,354 buses, whole process", ["", "Seconds", "MB", "Times faster", "Without Python's start"], rows)
+
+
+def check(bench: Bench) -> None:
+    ran = median_run([bench.bttc, "check", EXAMPLE], 21)
+    table("`bttc check` on the 118-bus example", ["Milliseconds", "MB"], [[1000 * ran.seconds, ran.megabytes]])
+
+
+def scaling(bench: Bench) -> None:
+    rows = []
+    for name, buses, line in [
+        ("case300", 300, "3-7"),
+        ("case1354pegase", 1354, "1188-1539"),
+        ("case2869pegase", 2869, "1188-1539"),
+    ]:
+        case = bench.shared / f"cases/matpower/{name}.m"
+        compiled = median_run([bench.bttc, "check", case], 5)
+        timed = []
+        for until in (1.01, 21):
+            ran = median_run(
+                [
+                    bench.bttc,
+                    "simulate",
+                    case,
+                    "--event",
+                    f"1 open {line}",
+                    "--until",
+                    until,
+                    "--sample",
+                    1,
+                    "-o",
+                    bench.scratch,
+                ],
+                3,
+            )
+            timed.append((ran.seconds, read_json(bench.scratch / "simulation.json")["steps"]))
+        step = (timed[1][0] - timed[0][0]) / (timed[1][1] - timed[0][1])
+        rows.append(
+            [
+                buses,
+                1e3 * compiled.seconds,
+                1e6 * compiled.seconds / buses,
+                compiled.megabytes,
+                1e3 * step,
+                1e6 * step / buses,
+            ]
+        )
+    table(
+        "Growth with the grid", ["Buses", "Compile, ms", "µs per bus", "MB", "Simulation step, ms", "µs per bus"], rows
+    )
+
+
+PARTS = {part.__name__: part for part in (check, andes, pyomo, scaling, stages, quality, large)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bttc", type=Path)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the folder of public cases")
+    parser.add_argument("--scenarios", type=int, default=200, help="how many 118-bus scenarios to time")
+    parser.add_argument("--scip-cap", type=float, default=600, help="the most seconds that SCIP gets for a scenario")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.bttc, arguments.shared, Path(scratch), arguments.scenarios, arguments.scip_cap)
+        for name in arguments.parts or PARTS:
+            PARTS[name](bench)
+
+
+if __name__ == "__main__":
+    main()

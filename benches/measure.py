@@ -1,0 +1,62 @@
+"""Runs a program and measures it, and prints Markdown tables."""
+
+import json
+import os
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@dataclass
+class Ran:
+    """One whole process: its wall-clock time, peak memory and output."""
+
+    seconds: float
+    megabytes: float
+    code: int
+    output: str
+
+    def stage_seconds(self) -> dict[str, float]:
+        line = next((line for line in self.output.splitlines() if line.startswith("Time: ")), "")
+        return {stage: float(seconds) for stage, seconds in re.findall(r"(\w+) ([\d.]+) s", line)}
+
+
+def run(command: Sequence[object], env: dict[str, str] | None = None, may_fail: bool = False) -> Ran:
+    with tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [str(word) for word in command], stdout=log, stderr=log, env=os.environ | (env or {})
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+        log.seek(0)
+        ran = Ran(seconds, usage.ru_maxrss / 1024, process.returncode, log.read())
+    if ran.code not in ((0, 1) if may_fail else (0,)):
+        raise RuntimeError(f"{command} exited {ran.code}:\n{ran.output}")
+    return ran
+
+
+def median_run(command: Sequence[object], repeats: int, env: dict[str, str] | None = None) -> Ran:
+    return sorted((run(command, env) for _ in range(repeats)), key=lambda ran: ran.seconds)[repeats // 2]
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text())
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+        return str(value)
+
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    print(f"\n### {title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)

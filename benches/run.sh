@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Builds bttc, installs its peers and runs the benchmarks. `benches/run.sh study DIR` runs the 118-bus study instead.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+scripts/install-packages.sh
+cargo build --release --locked
+bttc="${CARGO_TARGET_DIR:-$PWD/target}/release/bttc"
+python="$(scripts/python-env.sh)/python"
+if [ "${1:-}" = study ]; then
+  exec "$python" benches/study.py "$bttc" "${@:2}"
+fi
+exec "$python" benches/benchmark.py "$bttc" "$@"

@@ -1,0 +1,105 @@
+"""The paper's 118-bus study: every scenario under the schemes S1 to S4. It resumes where it was stopped."""
+
+import argparse
+import csv
+import statistics
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from measure import ROOT, table
+
+SCHEMES = ("s1", "s2", "s3", "s4")
+TERMS = {"H": "H", "H_boundedness": "boundedness", "H_volatility": "volatility", "H_transient": "transient"}
+Rows = dict[str, dict[str, str]]
+
+
+def run_scheme(bttc: Path, scenarios: Path, folder: Path, scheme: str) -> Rows:
+    command = [bttc, "batch", ROOT / "examples/ieee118.btt", scenarios, "--scheme", scheme, "-o", folder / scheme]
+    if subprocess.run([str(word) for word in command], stdout=subprocess.DEVNULL, check=False).returncode not in (0, 1):
+        raise SystemExit(f"the batch for {scheme} failed")
+    with open(folder / scheme / "summary.csv", newline="", encoding="utf-8-sig") as file:
+        return {row["name"]: row for row in csv.DictReader(file)}
+
+
+def ratios(results: dict[str, Rows], column: str) -> dict[str, list[float]]:
+    """The paper's three ratios, over the scenarios in which every scheme has a plan."""
+    found: dict[str, list[float]] = {"S4 / worst of S1-S3": [], "S2 / S3": [], "S1 / best of S2-S4": []}
+    for name in results["s1"]:
+        if all(results[scheme][name]["status"] == "verified" for scheme in SCHEMES):
+            s1, s2, s3, s4 = (float(results[scheme][name][column]) for scheme in SCHEMES)
+            for values, (top, bottom) in zip(
+                found.values(), [(s4, max(s1, s2, s3)), (s2, s3), (s1, min(s2, s3, s4))], strict=True
+            ):
+                if min(top, bottom) > 0:
+                    values.append(top / bottom)
+    return found
+
+
+def draw(by_term: dict[str, dict[str, list[float]]], picture: Path) -> None:
+    figure, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
+    for panel, ratio in zip(panels, by_term["H"], strict=True):
+        panel.boxplot(
+            [values[ratio] for values in by_term.values()], tick_labels=list(by_term), flierprops={"markersize": 3}
+        )
+        panel.axhline(1, color="grey", linewidth=0.8)
+        panel.set(title=ratio, yscale="log")
+    figure.savefig(picture, dpi=90)
+
+
+def report(results: dict[str, Rows], picture: Path) -> None:
+    rows = []
+    for scheme, scenarios in results.items():
+        seconds = [float(row["seconds"]) for row in scenarios.values()]
+        verified = sum(row["status"] == "verified" for row in scenarios.values())
+        rows.append([scheme.upper(), f"{verified} of {len(scenarios)}", statistics.median(seconds), max(seconds)])
+    table("Plans, with one scenario on each core", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
+
+    by_term = {term: ratios(results, column) for column, term in TERMS.items()}
+    draw(by_term, picture)
+    rows = [
+        [
+            ratio,
+            *(
+                f"{statistics.median(found[ratio]):.3f} ({sum(value < 1 for value in found[ratio])})"
+                for found in by_term.values()
+            ),
+        ]
+        for ratio in by_term["H"]
+    ]
+    table(
+        f"Median ratios over {len(by_term['H']['S2 / S3'])} scenarios (how many are below 1)", ["Ratio", *by_term], rows
+    )
+
+    def h(scheme: str, name: str) -> float:
+        return float(results[scheme][name]["H"] or "inf")
+
+    print(f"\nS1 is worse than S2 in {sum(h('s1', name) > h('s2', name) for name in results['s1'])} scenarios.")
+    blocked = [
+        [name, row["blocking_limit"], row["reason"]]
+        for name, row in results["s1"].items()
+        if row["status"] != "verified"
+    ]
+    table("Scenarios with no S1 plan", ["Scenario", "Limit", "Reason"], blocked)
+    kinds = Counter(
+        row["blocking_limit"].rsplit(".", 1)[-1].split("[")[0]
+        for row in results["s2"].values()
+        if row["status"] != "verified"
+    )
+    table("What blocks S2", ["Limit", "Scenarios"], kinds.most_common())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bttc", type=Path)
+    parser.add_argument("folder", type=Path, help="where the batches and ratios.png go")
+    parser.add_argument("--scenarios", type=Path, default=ROOT.parent / "shared/scenarios/ieee118.csv")
+    arguments = parser.parse_args()
+    results = {scheme: run_scheme(arguments.bttc, arguments.scenarios, arguments.folder, scheme) for scheme in SCHEMES}
+    report(results, arguments.folder / "ratios.png")
+
+
+if __name__ == "__main__":
+    main()
