@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import andes  # type: ignore[import-untyped]
+import andes
 import numpy as np
 
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data" / "dynamics"
