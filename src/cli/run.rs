@@ -11,6 +11,7 @@ use crate::output::plan::{Plan, Status};
 use crate::output::{folder, record, stored};
 use crate::plan::{self, Outcome, Planner};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -90,6 +91,9 @@ pub fn deliver(
     output: Option<&Path>,
     console: &Console,
 ) -> Result<(), Fault> {
+    if outcome.winner.is_none() && model.settings.stop.load(Ordering::Relaxed) {
+        return Err(Fault::no([Diagnostic::error("interrupted before any plan was verified; nothing was written")]));
+    }
     let plan = Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..record::record(model, outcome)? };
     if let Some(output) = output {
         folder::write(output, &folder::files(model, outcome, &plan)?)?;

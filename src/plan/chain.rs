@@ -37,6 +37,7 @@ impl<'a> Planner<'a, '_> {
             })?;
             warnings.into_iter().for_each(|warning| self.warn(warning));
         }
+        self.outcome.evidence.was_cut_short |= self.clock.is_short() && !candidates.is_empty();
         self.judge(candidates, false)
     }
 
@@ -140,6 +141,8 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
         } else {
             kept
         }
+    } else if clock.is_short() {
+        return Some(Diagnostic::warning(format!("the stage `{stage}` was skipped, to leave time for the simulation")));
     } else {
         match tune::tune(prepared, start, iterations, &clock.settings) {
             Ok(tuned) => tuned,

@@ -32,7 +32,10 @@ impl Planner<'_, '_> {
         for (which, episode) in [("initial", 0), ("target", course.episodes())] {
             let point = match Setting::new(self.dae, course.inputs[episode].clone()).solve(self.dae) {
                 Ok(point) => point,
-                Err(failure) if must_solve => return Err(at_end(which, failure)),
+                // A target with no steady state is left for the simulation, which can say what becomes of the grid.
+                Err(failure) if must_solve && (episode == 0 || failure.kind == FailureKind::Split) => {
+                    return Err(at_end(which, failure));
+                }
                 Err(_) => continue,
             };
             let nodes = system.graph.values(&point);

@@ -108,13 +108,22 @@ impl<'a, 'p> Planner<'a, 'p> {
         Ok(self.outcome)
     }
 
-    /// Finds the limits that conflict along the order that came nearest, by the stage that may move set-points.
+    /// Simulates the attempt that came nearest as far as it goes. If only limits stop it, finds those that
+    /// conflict along its order.
     fn explain(&mut self) -> Result<(), Fault> {
-        let nearest = self
+        let Some(nearest) = self.outcome.nearest_miss().filter(|_| !self.clock.is_out()) else { return Ok(()) };
+        let (course, estimate) = (nearest.course.clone(), nearest.estimate);
+        self.outcome.candidates.retain(|candidate| candidate.course != course);
+        self.judge(vec![Candidate::new(course.clone(), estimate)], true)?;
+        self.outcome.nearest = Some(self.outcome.candidates.len() - 1);
+        if self
             .outcome
             .nearest_miss()
-            .filter(|miss| miss.rejection().is_some_and(|rejection| rejection.failure.is_none()));
-        let Some(course) = nearest.map(|miss| miss.course.clone()) else { return Ok(()) };
+            .and_then(Candidate::rejection)
+            .is_none_or(|rejection| rejection.failure.is_some())
+        {
+            return Ok(());
+        }
         // Where nothing was adjusted, the last stage, in which nothing is free, has the say.
         let index = if self.outcome.evidence.orders_optimised > 0 { 1 } else { self.stages.len() - 1 };
         let prepared = self.prepare(index, &course.shape(self.dae.system()))?;

@@ -69,6 +69,8 @@ pub struct Outcome {
     /// The best verified candidate, and the best of those that adjust nothing.
     pub winner: Option<usize>,
     pub baseline: Option<usize>,
+    /// With no winner, the candidate that was picked to explain why.
+    pub(super) nearest: Option<usize>,
     pub evidence: Evidence,
     /// The limits that are already broken in the first or the last steady state.
     pub already_broken: Vec<Margin>,
@@ -89,7 +91,8 @@ impl Outcome {
         };
         let misses =
             self.candidates.iter().filter_map(|candidate| Some((shortfall(candidate.rejection()?), candidate)));
-        misses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+        let least = || misses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate);
+        self.nearest.map(|index| &self.candidates[index]).or_else(least)
     }
 
     /// The candidate that a plan folder is about.

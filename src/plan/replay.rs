@@ -5,12 +5,14 @@ use super::assess::{self, Assessment, Known};
 use super::breach::Rejection;
 use super::course::Course;
 use super::prepared::{Prepared, Setting};
-use crate::dae::{DEFAULT_TOLERANCE, Failure, Kind, Simulation};
+use crate::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Kind, Simulation};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Functional, Probe, Role, Source};
 
 /// A state counts as settled once it has stayed near its steady value for this long, in seconds.
 const DWELL: f64 = 2.0;
+/// How long a grid that has no steady state is watched, in seconds.
+const UNDOING: f64 = 30.0;
 /// Internal states may be this many times further from rest than outputs, since regulators have high gains.
 const STATE_SLACK: f64 = 100.0;
 /// Each step of the integrator is sampled this many times. It is even, for Simpson's rule.
@@ -69,14 +71,14 @@ struct Response {
     lowest: Vec<f64>,
 }
 
-/// Judges a course. With `thorough`, one that breaks a steady limit is still simulated up to there, in case
-/// it fails even earlier.
+/// Judges a course. With `thorough`, one that is ruled out beforehand is still simulated through the step at
+/// fault, in case it fails earlier, or fails there in the graver way of breaking a guard.
 pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, clock: &Clock) -> Judged {
     let mut known = Known::default();
     let planned = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut known);
     let foreseen = prepared.rejection(&planned, false);
     let episodes = match &foreseen {
-        Some(rejection) if thorough => rejection.episode.saturating_sub(1),
+        Some(rejection) if thorough => rejection.episode,
         Some(_) => 0,
         None => course.episodes(),
     };
@@ -92,7 +94,13 @@ pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, c
     };
     let failed = (1..=episodes)
         .find_map(|episode| run.episode(episode, &mut known).err().map(|failure| Rejection::failed(episode, failure)));
-    if let Some(rejection) = failed.or(foreseen) {
+    let rejection = match (failed, foreseen) {
+        (Some(failed), Some(foreseen)) if failed.episode == foreseen.episode => {
+            Some(if run.broke_guard { Rejection { breaches: foreseen.breaches, ..failed } } else { foreseen })
+        }
+        (failed, foreseen) => failed.or(foreseen),
+    };
+    if let Some(rejection) = rejection {
         return Judged { replay: run.replay, assessment: planned, rejection: Some(rejection) };
     }
     let mut assessment = prepared.assess(planned.variables, &mut known);
@@ -110,6 +118,7 @@ struct Run<'a> {
     states: Vec<usize>,
     replay: Replay,
     responses: Vec<Response>,
+    broke_guard: bool,
 }
 
 impl<'a> Run<'a> {
@@ -123,7 +132,17 @@ impl<'a> Run<'a> {
         let states = (0..point.len()).filter(|&slot| dae.system().slots[slot].role == Role::State).collect();
         let visits = vec![Visit { point, recorded, began: 0.0, settled: 0.0, deviation: 0.0 }];
         let replay = Replay { visits, legs: Vec::new(), rows };
-        let mut run = Run { prepared, course, pace, clock, simulation, states, replay, responses: Vec::new() };
+        let mut run = Run {
+            prepared,
+            course,
+            pace,
+            clock,
+            simulation,
+            states,
+            replay,
+            responses: Vec::new(),
+            broke_guard: false,
+        };
         run.open_response();
         Ok(run)
     }
@@ -173,7 +192,17 @@ impl<'a> Run<'a> {
     fn settle(&mut self, setting: Setting, is_transient: bool, known: &mut Known) -> Result<(), Diagnostic> {
         let (prepared, began) = (self.prepared, self.simulation.time());
         let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
-        let planned = planned.clone().map_err(|failure| failure.diagnostic.clone())?;
+        let planned = match planned.clone() {
+            Ok(planned) => planned,
+            Err(failure) => {
+                // With no steady state to settle to, the simulation may yet show how the grid fails.
+                let until = began + UNDOING;
+                while failure.kind != FailureKind::Split && self.simulation.time() < until {
+                    self.advance(until, None)?;
+                }
+                return Err(failure.diagnostic.clone());
+            }
+        };
         let aim = prepared.recorded.read(&planned.point);
         let mut near_since = began + if is_transient { 0.0 } else { self.pace.ramp };
         let mut until = began + self.pace.timeout + self.pace.ramp;
@@ -267,6 +296,7 @@ impl<'a> Run<'a> {
         }
         let first_kept = if is_faint { rows.len() - 1 } else { 1 };
         self.replay.rows.extend(rows.drain(first_kept.max(1)..));
+        self.broke_guard = step.as_ref().is_err_and(|failure| failure.kind == FailureKind::Guard);
         step.map(|()| farthest).map_err(|failure| failure.diagnostic)
     }
 

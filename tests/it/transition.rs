@@ -283,3 +283,30 @@ fn inertia_and_damping_are_tuned_even_if_nothing_else_may_move() {
     let tuned = plan["candidates"].as_array().unwrap().iter().find(|candidate| candidate["adjusts"] == true).unwrap();
     assert!(tuned["bumpiness"]["transient"].as_f64() < plan["unadjusted"]["transient"].as_f64());
 }
+
+/// Interrupts a run when it first prints a word, and gives its exit code.
+#[cfg(unix)]
+fn interrupted_at(scratch: &Scratch, word: &str) -> i32 {
+    use std::io::BufRead;
+    use std::process::{Command, Stdio};
+    let model = repository("examples/ieee118.btt");
+    let mut command =
+        scratch.command(&["run", &model, "--open", "66-67,34-36", "--close", "70-75,54-56", "-o", "plan"]);
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = std::io::BufReader::new(child.stderr.take().unwrap()).lines();
+    lines.find(|line| line.as_ref().unwrap().contains(word)).unwrap().unwrap();
+    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    lines.for_each(drop);
+    child.wait().unwrap().code().unwrap()
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_gives_the_best_plan_so_far_and_never_costs_the_previous_one() {
+    let scratch = Scratch::new();
+    assert_eq!(interrupted_at(&scratch, "optimising set-points"), 0);
+    let plan = scratch.json("plan/plan.json");
+    assert_eq!((&plan["status"], &plan["search"]["cut_short"]), (&"verified".into(), &true.into()));
+    assert_eq!(interrupted_at(&scratch, "warning"), 1);
+    assert_eq!(scratch.json("plan/plan.json"), plan);
+}

@@ -107,3 +107,34 @@ fn steps_and_files_that_cannot_be_read_exit_2() {
     scratch.write("future.json", r#"{ "format": 2 }"#);
     nine_bus(&scratch, "verify", "", &["--plan", "future.json"]).exits(2).says("format 2");
 }
+
+/// A machine that feeds an infinite bus over two lines. With one, the angle's first swing has no way back.
+const SWINGING: &str = "
+    import std.btt
+    bus[1] = Bus { number: 1, swing: true }
+    bus[2] = Bus { number: 2, v_min: 0.5 }
+    generator[1] = Classical { bus: bus[1], inertia: 0 s, x_source: 0.01 }
+    generator[2] = Classical { bus: bus[2], inertia: 5 s, damping: 1, x_source: 0.2, p_set: 100 MW }
+    line[\"1-2:1\"] = Line { from: bus[1], to: bus[2], x: 0.25 }
+    line[\"1-2:2\"] = Line { from: bus[1], to: bus[2], x: 0.8, circuit: \"2\" }
+    transition { open line[\"1-2:1\"] }
+    set max_detours = 0
+";
+
+#[test]
+fn a_switching_that_loses_synchronism_is_rejected_for_that() {
+    let scratch = Scratch::new();
+    scratch.write("swing.btt", SWINGING);
+    // First with a steady state that it never reaches, then with none, and then with limits broken as well.
+    let lenient = ["--set", "rotor_shaft_limit=10"];
+    for options in [&lenient[..], &[lenient[0], lenient[1], "--set", "line[\"1-2:2\"].x=2"], &[]] {
+        for command in [&["run"][..], &["verify", "--order", "open 1-2:1"]] {
+            scratch.run(&[command, &["swing.btt", "-o", "plan"], options].concat()).exits(1);
+            let reason = scratch.json("plan/plan.json")["failure"]["reason"].to_string();
+            assert!(reason.contains("generator[2].synchronism"), "{reason}");
+        }
+    }
+    scratch
+        .run(&["run", "swing.btt", "-o", "plan", "--set", "line[\"1-2:2\"].x=0.3", "--set", "generator[2].damping=20"])
+        .exits(0);
+}
