@@ -26,11 +26,11 @@ fn assert_round_trip(source: &str) {
 #[test]
 fn spaces_and_indentation_are_settled() {
     let untidy = "\n\n##  Doc \nimport   std . btt\n\n\n\nparam a,b :1 / s=- ( 1+2 )^ -x [ 1 ].y/5MW#why\n\
-        component C extends D{\n\t\tvar v [ i in 1 .. 3 ]:pu start(5 %)\nif a and\nb{\nx==f ( a :1,b:[ ] )\n}\nelse{\n\
+        component C extends D{\n\t\tvar v [ i in 1 .. 3 ]:pu start(5%)\nif a and\nb{\nx==f ( a :1,b:[ ] )\n}\nelse{\n\
         # inner\nlimit l:\n# between\nx<=1}\n}\nc[1]=C{a:1,\nb:{ }\n}\nfor i in(xs)\nif not(i)\n\
         table t:C{\nid,p[MW],q\n\"a,  b\" ,-1e-3,  [ 1,.5 ]\n}";
     let tidy = "##  Doc\nimport std.btt\n\nparam a, b: 1/s = -(1 + 2)^-x[1].y / 5 MW  #why\n\
-        component C extends D {\n  var v[i in 1..3]: pu start (5%)\n  if a and\n    b {\n    x == f(a: 1, b: [])\n  }\n  \
+        component C extends D {\n  var v[i in 1..3]: pu start (5 %)\n  if a and\n    b {\n    x == f(a: 1, b: [])\n  }\n  \
         else {\n    # inner\n    limit l:\n      # between\n      x <= 1 }\n}\nc[1] = C { a: 1,\n  b: {}\n}\n  \
         for i in (xs)\n  if not (i)\ntable t: C {\n  id, p [MW], q\n  \"a,  b\", -1e-3, [1, .5]\n}\n";
     assert_eq!(format(0, untidy).unwrap(), tidy);

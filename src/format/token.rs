@@ -106,7 +106,6 @@ fn mark(tokens: &mut [Token], rule: Rule, range: Range<usize>) {
                 (operand.is_attached, operand.is_operand_of_sign) = (true, true);
             }
         }
-        Rule::suffix => head.is_attached = head.text == "%",
         Rule::unit | Rule::row => {
             inside.take_while(|token| token.start < range.end).for_each(|token| token.is_attached = true)
         }

@@ -12,7 +12,7 @@ const MAX_GLOBALS: usize = 50_000;
 const MAX_CLASSES: usize = 2000;
 /// The most instances; unknowns, equations and limits; and nodes of their expressions.
 const MAX_OBJECTS: usize = 1_000_000;
-const MAX_ROWS: usize = 5_000_000;
+const MAX_ROWS: usize = 8_000_000;
 const MAX_NODES: usize = 20_000_000;
 /// The most values in all lists and instances, and in one list with those inside it.
 const MAX_ELEMENTS: usize = 30_000_000;
