@@ -60,7 +60,7 @@ impl Reader {
 
     pub fn name(self, pair: Pair) -> Name {
         // Only a unit, such as `1 / s`, can hold spaces.
-        Name { symbol: Symbol::new(&pair.as_str().replace(' ', "")), span: self.span(&pair) }
+        Name { symbol: Symbol::new(&pair.as_str().replace(char::is_whitespace, "")), span: self.span(&pair) }
     }
 
     pub fn names(self, pair: Pair) -> Vec<Name> {

@@ -15,36 +15,36 @@ import std.grid
 base 100 MVA
 
 table bus: Bus {
-    number, base_kv [kV], v_start, angle_start [deg], swing
-    10, 220, 1.02, 0, true
-    20, 220, 1, 0, false
-    30, 110, 1.01, 0, false
+  number, base_kv [kV], v_start, angle_start [deg], v_min, v_max, swing
+  10, 220, 1.02, 0, 0.9, 1.1, true
+  20, 220, 1, 0, 0.9, 1.1, false
+  30, 110, 1.01, 0, 0.9, 1.1, false
 }
 
 table generator: Machine {
-    id, bus [bus], unit, p_set [MW], q_start [Mvar], v_set, q_min [Mvar], q_max [Mvar], p_min [MW], p_max [MW], mbase [MVA]
-    "10:1", 10, "1", 50, 0, 1.02, -60, 60, 0, 120, 150
-    "30:1", 30, "1", 30, 0, 1.01, -40, 40, 0, 70, 80
+  id, bus [bus], unit, p_set [MW], q_start [Mvar], v_set, q_min [Mvar], q_max [Mvar], p_min [MW], p_max [MW], mbase [MVA]
+  "10:1", 10, "1", 50, 0, 1.02, -60, 60, 0, 120, 150
+  "30:1", 30, "1", 30, 0, 1.01, -40, 40, 0, 70, 80
 }
 
 table load: Load {
-    id, bus [bus], p_set [MW], q_set [Mvar]
-    "20:1", 20, 80, 25
+  id, bus [bus], p_set [MW], q_set [Mvar]
+  "20:1", 20, 80, 25
 }
 
 table shunt: Shunt {
-    id, bus [bus], g [MW], b [Mvar]
-    "20:1", 20, 0, 8
+  id, bus [bus], g [MW], b [Mvar]
+  "20:1", 20, 0, 8
 }
 
 table line: Line {
-    id, from [bus], to [bus], circuit, r, x, b, rating [MVA]
-    "10-20:1", 10, 20, "1", 0.01, 0.1, 0.04, 200
+  id, from [bus], to [bus], circuit, r, x, b, rating [MVA]
+  "10-20:1", 10, 20, "1", 0.01, 0.1, 0.04, 200
 }
 
 table line: Transformer {
-    id, from [bus], to [bus], circuit, r, x, b, tap, rating [MVA]
-    "20-30:1", 20, 30, "1", 0.003, 0.04, 0, 0.98, 100
+  id, from [bus], to [bus], circuit, r, x, b, tap, rating [MVA]
+  "20-30:1", 20, 30, "1", 0.003, 0.04, 0, 0.98, 100
 }
 "#;
     let tables = import("a.m", CASE).unwrap();
@@ -109,7 +109,7 @@ fn names_stay_plain_text() {
 #[test]
 fn costs_are_quadratic_or_piecewise() {
     let tables = with("mpc.gencost = [2 0 0 2 14 3 0 0; 1 0 0 2 0 0 70 900];");
-    assert!(tables.btt.ends_with("\"10:1\", 0, 14, 3, _\n    \"30:1\", \"30:1\", 0, 0, 0, [0, 0, 70, 900]\n}\n"));
+    assert!(tables.btt.ends_with("\"10:1\", 0, 14, 3, _\n  \"30:1\", \"30:1\", 0, 0, 0, [0, 0, 70, 900]\n}\n"));
     let cubic = with("mpc.gencost = [2 0 0 4 1 1 1 1; 2 0 0 4 0 0.5 1 1];");
     assert_eq!(cubic.column("cost", "c2"), ["0.5"]);
     assert!(cubic.warnings.contains("the cost of generator 10:1 is left out"));
