@@ -23,7 +23,7 @@ function showDiagram(network) {
       bundles.set(key, [...(bundles.get(key) ?? []), edge]);
     }
     const links = [...bundles.values()].map(([edge]) => edge.ends.map((end) => index.get(end)));
-    const [height, radius, clearance] = nodes.length <= 15 ? [440, 17, 90] : nodes.length <= ROOMY ? [620, 12, 66] : [680, 10, 36];
+    const [height, radius, clearance] = nodes.length <= 15 ? [460, 17, 120] : nodes.length <= ROOMY ? [620, 12, 66] : [680, 10, 36];
     const places = layOut(nodes.length, links, WIDTH, height, clearance);
     const view = { nodes, edges, bundles, height, radius, near, placeOf: (id) => places[index.get(id)] };
     views.set(near, view);
@@ -64,7 +64,7 @@ function showDiagram(network) {
       svg("path", { class: "wire", d: path, "stroke-width": width }),
       isRoomy && Math.abs(flow) >= 0.5 && arrow,
     );
-    const isLabelled = isRoomy && !isSwitched && length > 100 && bundle.length === 1;
+    const isLabelled = isRoomy && !isSwitched && length > 2 * view.radius + 90 && bundle.length === 1;
     const upright = angle > 90 ? angle - 180 : angle < -90 ? angle + 180 : angle;
     const label = svg("text", { class: "value", y: -size - 4, transform: `translate(${middle}) rotate(${upright})` }, load === null ? power : `${power} · ${share}`);
     const glow = halo && svg("path", { class: halo, d: path, "stroke-width": view.radius * (isSwitched ? 2 : 1.2) });
@@ -91,6 +91,7 @@ function showDiagram(network) {
     const half = Math.max(radius, radius * (0.3 * label.length + 0.2));
     const { angle, isCutOff } = freeDirection(node, view);
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+    const square = Math.max(Math.abs(cos), Math.abs(sin));
     const isOutside = position < -1e-4 || position > 1 + 1e-4;
     const classes = ["node", node.marked && "marked", isOutside && "outside", isCutOff && "cut"];
     return svg(
@@ -99,23 +100,23 @@ function showDiagram(network) {
       svg("title", {}, `${node.title}: ${reading}`),
       svg("rect", { x: -half, y: -radius, width: 2 * half, height: 2 * radius, rx: node.marked ? 2.5 : radius, fill: colour }),
       svg("text", { "font-size": Math.min(radius * 1.02, 15) }, label),
-      view.nodes.length <= ROOMY && svg("text", { class: "value", x: cos * (half + 27), y: sin * (radius + 11) }, reading),
+      view.nodes.length <= ROOMY && svg("text", { class: "value", x: (cos * (half + 28)) / square, y: (sin * (radius + 10)) / square }, reading),
     );
   }
 
   /** A label for the switched edge, in the emptiest place nearby. */
   function drawCallout(text, at, view, frame) {
     const half = 4 * text.length + 12;
-    const spots = range(32).map((turn) => {
-      const [angle, reach] = [(turn * Math.PI) / 8, turn < 16 ? 34 : 64];
+    const spots = range(16 * 6).map((turn) => {
+      const [angle, reach] = [(turn * Math.PI) / 8, 30 * (1 + Math.floor(turn / 16))];
       return [clamp(at[0] + (half + reach) * Math.cos(angle), half, WIDTH - half), clamp(at[1] + (12 + reach) * Math.sin(angle), 14, view.height - 14)];
     });
     const obstacles = view.edges.flatMap(({ ends }) => {
       const [a, b] = ends.map(view.placeOf);
-      return [[...a, 0], [...b, 0], [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2, 14]];
+      return [[...a, 0], [...b, 0], ...[0.25, 0.5, 0.75].map((share) => [a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), 10])];
     });
-    const room = ([x, y]) => Math.min(45, ...obstacles.map((p) => p[2] + Math.max(Math.abs(p[0] - x) - half, Math.abs(p[1] - y) - 12)));
-    const [x, y] = spots.reduce((a, b) => (room(b) > room(a) + 1 ? b : a));
+    const room = ([x, y]) => Math.min(view.radius * 3, ...obstacles.map((p) => p[2] + Math.max(Math.abs(p[0] - x) - half, Math.abs(p[1] - y) - 12)));
+    const [x, y] = spots.reduce((a, b) => (room(b) - gap(b, at) / 12 > room(a) - gap(a, at) / 12 ? b : a));
     return svg(
       "g",
       { class: frame.fails ? "callout fails" : "callout" },
@@ -132,6 +133,7 @@ function showDiagram(network) {
     const switched = edges.find((edge) => edge.middle);
     const name = frames.findLast((other) => other.step === frame.step).button;
     const callout = switched && [frame.fails ? `fails: ${name}` : frame.done ? name : `next: ${name}`, switched.power];
+    const pad = view.nodes.length <= ROOMY ? 56 : 0;
     const { lowest, highest, heaviest } = network.extremes[frame.state];
     const facts = [
       near && `The ${view.nodes.length} of ${network.size} ${words.nodes} nearest ${network.edges.find((edge) => edge.id === near.edge)?.title}.`,
@@ -144,10 +146,10 @@ function showDiagram(network) {
       html("figcaption", {}, html("b", {}, frame.step ? `Step ${frame.step}` : "Start"), frame.caption),
       svg(
         "svg",
-        { class: "network", viewBox: `-24 -12 ${WIDTH + 48} ${view.height + 24}`, role: "img", "aria-label": frame.caption },
+        { class: "network", viewBox: `${-pad} -12 ${WIDTH + 2 * pad} ${view.height + 24}`, role: "img", "aria-label": frame.caption },
         ["glow", "line", "label"].map((layer) => edges.map((edge) => edge[layer])),
-        view.nodes.map((node) => drawNode(node, view, frame)),
         switched && drawCallout(shorten(callout.filter(Boolean).join(" · "), 44), switched.middle, view, frame),
+        view.nodes.map((node) => drawNode(node, view, frame)),
       ),
       html("p", { class: "note" }, facts.filter(Boolean).join(" ")),
     );
@@ -178,7 +180,7 @@ function showDiagram(network) {
       row(
         "Marks",
         key("switched in this step", halo("halo now")),
-        key("to be switched, or already", halo("halo")),
+        key("switched in another step", halo("halo")),
         key(words.marked.toLowerCase(), node("marked")),
         network.size > ROOMY && key(`has more ${words.edges} than shown`, node("cut")),
       ),

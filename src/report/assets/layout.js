@@ -1,13 +1,15 @@
 // Places a graph's nodes so that distances on the page follow distances in the graph. The same graph always
 // gets the same places.
 
+const MARGIN = 24;
+
 /** The [x, y] of each of `count` nodes, inside a box. `links` are pairs of nodes. */
 function layOut(count, links, width, height, clearance) {
   const distances = hopDistances(count, links);
   const attempts = range(count > 60 ? 8 : 16).map((seed) => leastStress(distances, seed + 1));
   const scored = attempts.map((places) => ({ places, crossings: countCrossings(places, links) }));
   const best = scored.reduce((a, b) => (b.crossings < a.crossings ? b : a)).places;
-  const places = fitted(levelled(best), width, height, clearance);
+  const places = fitted(levelled(best), width, height, MARGIN);
   spreadOut(places, links, width, height, clearance);
   return places;
 }
@@ -97,8 +99,8 @@ function spreadOut(places, links, width, height, clearance) {
         if (along > 0 && along < 1 && gap(p, foot) < 0.55 * clearance) pushApart(p, foot, 0.55 * clearance, 0.8);
       }
       for (const q of places) if (q !== p && gap(p, q) < clearance) pushApart(p, q, clearance, 0.6);
-      p[0] = clamp(p[0], clearance / 2, width - clearance / 2);
-      p[1] = clamp(p[1], clearance / 2, height - clearance / 2);
+      p[0] = clamp(p[0], MARGIN, width - MARGIN);
+      p[1] = clamp(p[1], MARGIN, height - MARGIN);
     });
   }
 }
