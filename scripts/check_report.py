@@ -11,9 +11,12 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import jsonschema
 from playwright.sync_api import Browser, Page, sync_playwright
+
+Plan = dict[str, Any]
 
 ROOT = Path(__file__).resolve().parent.parent
 NINE = str(ROOT / "examples/ieee9.btt")
@@ -27,11 +30,8 @@ CASES = [
     ("hostile", "verified", ["verify", NINE, "--with", HOSTILE, "--order", "close 5-6, open 8-9"]),
     ("islanding", "rejected", ["verify", NINE, "--order", "open 8-9, open 7-9, close 5-6, close 5-7"]),
     ("blocked", "not_found", ["run", NINE, "--set", "closing_angle_limit=0.001 deg", "--scheme", "s2"]),
-    (
-        "large",
-        "verified",
-        ["verify", str(ROOT / "examples/ieee118.btt"), "--order", "close 43-44, close 100-103, open 35-37"],
-    ),
+    ("ladder", "verified", ["verify", str(ROOT / "tests/data/ladder.btt"), "--order", "open 21-23, close 150-152"]),
+    ("ieee118", "rejected", ["verify", str(ROOT / "examples/ieee118.btt"), "--order", "open 9-10"]),
 ]
 
 
@@ -40,16 +40,15 @@ def require(holds: object, what: str) -> None:
         sys.exit(f"check_report: {what}")
 
 
-def check_schema(folder: Path, status: str) -> int:
-    """Returns the number of episodes."""
+def valid_plan(folder: Path, status: str) -> Plan:
     validator = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/plan.schema.json").read_text()))
     validator.check_schema(validator.schema)
-    plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
+    plan: Plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
     validator.validate(plan)
     require(plan["status"] == status, f"the plan is {plan['status']}, not {status}")
     relabelled = plan | {"status": "rejected" if status == "verified" else "verified"}
     require(not validator.is_valid(relabelled), "the schema accepts a plan with the wrong status")
-    return len(plan["episodes"])
+    return plan
 
 
 def check_stepping(page: Page) -> None:
@@ -69,7 +68,8 @@ def check_stepping(page: Page) -> None:
     require(page.locator(".stage .halo.now").count() == 1, "the line being switched is not marked")
 
 
-def check_page(browser: Browser, folder: Path, status: str, episodes: int) -> None:
+def check_page(browser: Browser, folder: Path, plan: Plan) -> None:
+    status, episodes = plan["status"], len(plan["episodes"])
     url = (folder / "report.html").as_uri()
     page = browser.new_page(viewport={"width": 1120, "height": 900}, offline=True)
     faults: list[str] = []
@@ -80,8 +80,8 @@ def check_page(browser: Browser, folder: Path, status: str, episodes: int) -> No
     first_picture = page.inner_html(".stage")
     page.reload()
     require(page.inner_html(".stage") == first_picture, "the layout differs from one load to the next")
-    require(page.locator(".stage .node").count() >= 9, "there is no diagram")
-    if episodes:
+    require(9 <= page.locator(".stage .node").count() <= 200, "the diagram is missing or crowded")
+    if len(plan["states"]) > 1:
         check_stepping(page)
         require(page.locator("#outputs .curve").count() and page.locator("#path .curve").count(), "a chart is missing")
     page.screenshot(path=folder / "report.png", full_page=True)
@@ -117,7 +117,7 @@ def main() -> None:
             ran = subprocess.run(command, capture_output=True, text=True, check=False)
             require(ran.returncode == (status != "verified"), f"{name} exits {ran.returncode}:\n{ran.stderr}")
             print(f"{name}: {status}, {(folder / 'report.html').stat().st_size // 1000} kB", flush=True)
-            check_page(browser, folder, status, check_schema(folder, status))
+            check_page(browser, folder, valid_plan(folder, status))
 
 
 if __name__ == "__main__":

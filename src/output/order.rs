@@ -8,28 +8,14 @@ use crate::model::{Fault, Model};
 use crate::plan::Outcome;
 use rustc_hash::FxHashMap;
 
-const HEADER: [&str; 15] = [
-    "No",
-    "Step",
-    "Action",
-    "Equipment",
-    "Quantity",
-    "From",
-    "To",
-    "Unit",
-    "Confirm first",
-    "Expect afterwards",
-    "Then wait (s)",
-    "Note",
-    "Time done",
-    "Done by",
-    "Checked by",
-];
+const HEADER: &str = "No,Step,Action,Equipment,Quantity,From,To,Unit,Confirm first,Expect afterwards,Then wait (s),\
+                      Note,Time done,Done by,Checked by";
 /// Excel reads a CSV file as UTF-8 only if it begins with this.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 /// One input and its change, as the operator reads them.
 pub struct Change {
+    pub slot: u32,
     pub equipment: String,
     pub quantity: String,
     pub from: String,
@@ -38,7 +24,6 @@ pub struct Change {
 }
 
 pub struct Switching {
-    pub slot: u32,
     /// Capitalised, as in "Open".
     pub verb: String,
     pub change: Change,
@@ -99,7 +84,7 @@ impl Order {
                 state = switch.timing.map(|timing| timing.state);
                 let after = wording.readings(slot, &switch.action, "after", point(state));
                 let change = wording.switching(slot, position);
-                Switching { slot, verb: capitalised(&switch.action), change, before, after, timing: switch.timing }
+                Switching { verb: capitalised(&switch.action), change, before, after, timing: switch.timing }
             });
             steps.push(Step { adjustments, ramp: episode.ramp, switching });
         }
@@ -113,7 +98,7 @@ impl Order {
 
     /// switching-order.csv. A plan that is not verified has no actions, only a row that says so.
     pub fn csv(&self, plan: &Plan) -> String {
-        let mut rows = vec![HEADER.map(String::from).to_vec()];
+        let mut rows = vec![HEADER.split(',').map(String::from).collect::<Vec<_>>()];
         if plan.status == Status::Verified {
             for (step, number) in self.steps.iter().zip(1..) {
                 self.add_actions(step, number, &mut rows);
@@ -121,11 +106,10 @@ impl Order {
         } else {
             let verdict =
                 if plan.status == Status::Rejected { "The sequence is rejected" } else { "No plan was found" };
-            let mut row = vec![String::new(); HEADER.len()];
-            row[2] = "DO NOT SWITCH".into();
-            row[3] = format!("{verdict}; see report.html");
-            rows.push(row);
+            rows.push(["", "", "DO NOT SWITCH", &format!("{verdict}; see report.html")].map(String::from).to_vec());
         }
+        let columns = rows[0].len();
+        rows.iter_mut().for_each(|row| row.resize(columns, String::new()));
         BYTE_ORDER_MARK.to_string() + &csv::text(rows)
     }
 
@@ -138,7 +122,6 @@ impl Order {
                 [&change.equipment, &change.quantity, &change.from, &change.to, &change.unit].map(String::clone),
             );
             row.extend(rest);
-            row.resize(HEADER.len(), String::new());
             rows.push(row);
         };
         let together = if last > first { format!(" actions {first} to {last} together") } else { String::new() };
@@ -146,7 +129,7 @@ impl Order {
             let wait = if action == last { wait(step.ramp) } else { "0".into() };
             add("Set", change, [String::new(), String::new(), wait, format!("Ramp{together}{}", self.ramp_wording())]);
         }
-        if let Some(Switching { verb, change, before, after, timing, .. }) = &step.switching {
+        if let Some(Switching { verb, change, before, after, timing }) = &step.switching {
             add(verb, change, [before.join("; "), after.join("; "), wait(*timing), String::new()]);
         }
     }
@@ -174,6 +157,7 @@ impl Wording<'_> {
             given.filter(|text| !text.is_empty()).unwrap_or(otherwise).to_string()
         };
         Change {
+            slot,
             equipment: word("equipment", &of.origin.owner),
             quantity: word("quantity", &of.origin.name),
             unit: word("unit", of.display.unit),

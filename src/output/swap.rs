@@ -23,7 +23,10 @@ pub fn prepare(folder: &Path) -> Result<(), Fault> {
         if folder.symlink_metadata().is_err() {
             // The folder is not made yet, since the run may end without a result.
             let nearest = folder.ancestors().find(|above| above.symlink_metadata().is_ok()).unwrap_or(Path::new("."));
-            return tempfile::tempfile_in(nearest).map(drop).map_err(|error| error.kind().into());
+            let refused = |error: io::Error| {
+                io::Error::other(format!("{} takes no new files ({})", nearest.display(), error.kind()))
+            };
+            return tempfile::tempfile_in(nearest).map(drop).map_err(refused);
         }
         let folder = Folder::open(folder)?;
         fs::create_dir(folder.path.join(DRAFT))?;

@@ -106,7 +106,7 @@ fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) ->
     let failing = plan.failure.as_ref().map_or(usize::MAX, |failure| failure.episode);
     let mut state = 0;
     for ((step, episode), number) in order.steps.iter().zip(&plan.episodes).zip(1..).take(failing) {
-        let edge = step.switching.as_ref().and_then(|switching| edge_of(switching.slot));
+        let edge = step.switching.as_ref().and_then(|switching| edge_of(switching.change.slot));
         let frame = |button: String, caption: String, state: usize, done: bool| Frame {
             step: number,
             button,

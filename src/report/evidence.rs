@@ -40,7 +40,8 @@ pub fn bumpiness(plan: &Plan) -> String {
 }
 
 pub fn margins(plan: &Plan) -> String {
-    let tightest = plan.episodes.iter().flat_map(|episode| episode.margins.iter().take(TIGHTEST));
+    let reached = plan.failure.as_ref().map_or(usize::MAX, |failure| failure.episode);
+    let tightest = plan.episodes.iter().take(reached).flat_map(|episode| episode.margins.iter().take(TIGHTEST));
     let tightest: Vec<Margin> = tightest.cloned().collect();
     if tightest.is_empty() {
         return String::new();
@@ -151,13 +152,14 @@ pub fn proof(plan: &Plan) -> String {
                 "In a nonlinear simulation the grid settled after every move, with each output within {deviation:.1e} \
                  (per unit or radians) of its steady state."
             ));
-            shown.push("Every limit that the model declares was checked.".into());
+            shown.push("Every limit that the model's problem holds was checked.".into());
             shown.push(format!(
                 "The {} are in states/ as solved cases, for another tool to confirm.",
                 counted(plan.states.len(), "steady state")
             ));
             open.push("That it holds with other ramps or shorter waits, or through faults and outages that the model does not list.");
         }
+        Status::Rejected if plan.search.cut_short => shown.push("Nothing for certain: the work was cut short.".into()),
         Status::Rejected => {
             shown.push("This sequence fails in this model, for the reason at the top.".into());
             open.push("That the steps after the failure are sound, or that another sequence would fail.");

@@ -39,6 +39,7 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
         evidence::already_broken(plan),
         evidence::candidates(plan),
         evidence::proof(plan),
+        opening::set_points(order),
         html::scripts(&serde_json::json!({ "diagram": diagram, "curves": curves }), &SCRIPTS),
     ];
     Ok(html::page(&format!("{}: {files}", opening::headline(plan)), &body.concat()))

@@ -5,9 +5,14 @@ use super::html::{self, Cell, counted, escape, figure};
 use crate::model::assumed;
 use crate::output::order::{Change, Order, Step, Switching, waiting_time};
 use crate::output::plan::{Failure, Figures, Plan, Status, Timing};
+use std::collections::BTreeMap;
 
 /// Longer lists than this are folded away on the screen.
 const UNFOLDED: usize = 8;
+/// The most set-points that a step lists itself.
+const IN_STEP: usize = 4;
+/// The most steps that a table of set-points has room for on paper.
+const STEPS_ACROSS: usize = 6;
 
 pub fn headline(plan: &Plan) -> &'static str {
     match plan.status {
@@ -23,8 +28,8 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
             "Stable and within limits in a simulation of the whole transition.".into()
         }
         (Status::Verified, _) => format!(
-            "Stable in a simulation of the whole transition, and within limits but for {} of limits that its first \
-             or last state already has.",
+            "Stable in a simulation of the whole transition, and within limits but for {} that its first or last \
+             state already has, whatever the plan.",
             if plan.already_broken.len() == 1 {
                 "1 breach".into()
             } else {
@@ -139,30 +144,58 @@ fn wait(timing: Option<Timing>) -> String {
     timing.map_or(String::new(), |timing| format!("<span class=\"wait\">then wait {} s</span>", waiting_time(timing)))
 }
 
+/// Whether the steps are short enough to list their own set-points.
+fn lists_set_points(order: &Order) -> bool {
+    order.steps.iter().all(|step| step.adjustments.len() <= IN_STEP)
+}
+
 fn adjustment_text(step: &Step, order: &Order, is_verified: bool) -> String {
     let count = step.adjustments.len();
     if count == 0 {
         return String::new();
     }
-    let row = |change: &Change| {
-        let Change { equipment, quantity, from, to, unit } = change;
-        vec![
-            Cell::text(equipment),
-            Cell::text(quantity),
-            Cell::number(from),
-            Cell::styled("number strong", to),
-            Cell::text(unit),
-        ]
+    let line = |Change { equipment, quantity, from, to, unit, .. }: &Change| {
+        format!("{equipment}: {quantity} from {from} to {to} {unit}")
     };
-    let table = html::table(&["Equipment", "Quantity", "From", "To", "Unit"], step.adjustments.iter().map(row));
-    format!(
-        "<details class=\"adjust\"{}><summary>Ramp {}{}{}{}</summary>\n{table}</details>\n",
-        if order.steps.iter().all(|step| step.adjustments.len() <= UNFOLDED / 2) { " open" } else { "" },
-        counted(count, "set-point"),
-        if count > 1 { " together" } else { "" },
-        order.ramp_wording(),
-        wait(step.ramp.filter(|_| is_verified)),
-    )
+    let (what, list) = match counted(count, "set-point") {
+        what if lists_set_points(order) => (what, html::list(step.adjustments.iter().map(line))),
+        what => (format!("<a href=\"#set-points\">{what}</a>"), String::new()),
+    };
+    let together = if count > 1 { " together" } else { "" };
+    let wait = wait(step.ramp.filter(|_| is_verified));
+    format!("<p class=\"action\"><b>Ramp</b> {what}{together}{}{wait}</p>\n{list}", order.ramp_wording())
+}
+
+/// Every set-point in every step, where they are too many for the steps to list.
+pub fn set_points(order: &Order) -> String {
+    if lists_set_points(order) {
+        return String::new();
+    }
+    let adjusting: Vec<(&Step, usize)> =
+        order.steps.iter().zip(1..).filter(|(step, _)| !step.adjustments.is_empty()).collect();
+    let table = |steps: &[(&Step, usize)]| {
+        let mut rows: BTreeMap<u32, Vec<Cell>> = BTreeMap::new();
+        for (column, (step, _)) in steps.iter().enumerate() {
+            for Change { slot, equipment, quantity, from, to, unit } in &step.adjustments {
+                let row = rows.entry(*slot).or_insert_with(|| {
+                    let names = [equipment, quantity, unit].map(|name| Cell::text(name));
+                    names
+                        .into_iter()
+                        .chain([Cell::styled("number quiet", from)])
+                        .chain(steps.iter().map(|_| Cell::number("")))
+                        .collect()
+                });
+                let first_step = row.len() - steps.len();
+                row[first_step + column] = Cell::number(to);
+            }
+        }
+        let numbers = steps.iter().map(|(_, number)| format!("Step {number}"));
+        let headings: Vec<String> =
+            ["Equipment", "Quantity", "Unit", "Before"].map(String::from).into_iter().chain(numbers).collect();
+        html::table(&headings, rows.into_values())
+    };
+    let note = html::note("The value that each step ramps to. A blank is no change.");
+    html::section("set-points", "Set-points", &(note + &adjusting.chunks(STEPS_ACROSS).map(table).collect::<String>()))
 }
 
 fn switching_text(switching: &Switching, is_verified: bool) -> String {
@@ -171,7 +204,7 @@ fn switching_text(switching: &Switching, is_verified: bool) -> String {
         _ => format!("<p class=\"readings\"><span>{label}</span> {}</p>\n", escape(&readings.join("; "))),
     };
     format!(
-        "<p class=\"switch\"><b>{}</b> {}{}</p>\n{}{}",
+        "<p class=\"action\"><b>{}</b> {}{}</p>\n{}{}",
         escape(&switching.verb),
         escape(&switching.change.equipment),
         wait(switching.timing.filter(|_| is_verified)),

@@ -6,7 +6,9 @@ function axis(values, from, to, padding = 0.08) {
   const slack = Math.max((high - low) * padding, padding && 2e-5 * Math.max(1, Math.abs(high)));
   [low, high] = [low - slack, high + slack];
   const rough = (high - low) / Math.max(3, Math.abs(to - from) / 70);
-  const step = [1, 2, 5, 10].map((times) => times * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough * 0.75);
+  const step = [1, 2, 5, 10]
+    .map((times) => times * 10 ** Math.floor(Math.log10(rough)))
+    .find((size) => size >= rough * 0.75);
   const first = Math.ceil(low / step);
   const decimals = clamp(-Math.floor(Math.log10(step) + 1e-9), 0, 12);
   const ticks = range(Math.floor(high / step) - first + 1).map((count) => (first + count) * step);
@@ -30,41 +32,82 @@ function chart(width, height, x, y, label, ...marks) {
 
 function showCurves({ outputs, moves, count, complete }) {
   const UNFOLDED = 4;
-  const RUNS = [["own", complete ? "This plan" : "This sequence, as far as it was simulated"], ["other", "Best plan without adjustments"]];
+  const RUNS = [
+    ["own", complete ? "This plan" : "This sequence, as far as it was simulated"],
+    ["other", "Best plan without adjustments"],
+  ];
   const titleOf = (output) => (output.unit ? `${output.name} (${output.unit})` : output.name);
   /** The optimal region of an output: between its first and its last steady value. */
   const region = ({ runs: [{ steady }] }) => extent([steady[0], steady.at(-1)]);
   const box = ([left, right], [bottom, top]) =>
-    complete && svg("rect", { class: "region", x: left, y: top, width: Math.max(right - left, 1), height: Math.max(bottom - top, 1) });
+    complete &&
+    svg("rect", {
+      class: "region",
+      x: left,
+      y: top,
+      width: Math.max(right - left, 1),
+      height: Math.max(bottom - top, 1),
+    });
   const duration = Math.max(...outputs[0].runs.map((run) => run.t.at(-1)));
 
   function againstTime(output) {
     const width = 1000 / moves.length;
     const x = axis([0, duration], 56, width - 14, 0);
     x.ticks.forEach((tick) => (tick[1] += " s"));
-    const y = axis(output.runs.flatMap((run) => extent(run.y)), 150, 18);
+    const y = axis(
+      output.runs.flatMap((run) => extent(run.y)),
+      150,
+      18,
+    );
     const panel = (run, index) =>
       chart(
-        width, 172, x, y, `${output.name} against time: ${RUNS[index][1]}`,
+        width,
+        172,
+        x,
+        y,
+        `${output.name} against time: ${RUNS[index][1]}`,
         box([x.from, x.to], region(output).map(y)),
         moves[index].map((move) =>
           move.switching
-            ? svg("g", {}, svg("title", {}, move.switching), svg("path", { class: "event", d: `M${x(move.at)} 16V150` }), svg("text", { class: "step", x: x(move.at), y: 8 }, String(move.step)))
+            ? svg(
+                "g",
+                {},
+                svg("title", {}, move.switching),
+                svg("path", { class: "event", d: `M${x(move.at)} 16V150` }),
+                svg("text", { class: "step", x: x(move.at), y: 8 }, String(move.step)),
+              )
             : svg("path", { class: "ramp", d: `M${x(move.at)} 143l4 7h-8Z` }),
         ),
         svg("path", { class: `curve ${RUNS[index][0]}`, d: polyline(run.t.map((t, row) => [x(t), y(run.y[row])])) }),
       );
-    return html("figure", {}, html("figcaption", {}, html("b", {}, titleOf(output))), html("div", { class: "panels" }, output.runs.map(panel)));
+    return html(
+      "figure",
+      {},
+      html("figcaption", {}, html("b", {}, titleOf(output))),
+      html("div", { class: "panels" }, output.runs.map(panel)),
+    );
   }
 
-  const orderOf = (run) => run.filter((move) => move.switching).map((move) => `${move.step} ${move.switching}`).join(" · ");
+  const orderOf = (run) =>
+    run
+      .filter((move) => move.switching)
+      .map((move) => `${move.step} ${move.switching}`)
+      .join(" · ");
   const which = count > UNFOLDED ? `The outputs that move most come first; trajectory.csv has all ${count}. ` : "";
   const rest = outputs.slice(UNFOLDED);
   const more = html("details", { class: "optional" }, html("summary", {}, `${rest.length} more`));
   more.addEventListener("toggle", () => more.append(...rest.splice(0).map(againstTime)));
   fill(document.getElementById("trajectories"), {}, [
-    html("p", { class: "note" }, `${which}A number marks a step's switching, and a triangle the start of a ramp.${complete ? " The band is the optimal region." : ""}`),
-    html("div", { class: "panels heads" }, moves.map((run, index) => html("p", {}, html("b", { class: RUNS[index][0] }, RUNS[index][1]), orderOf(run)))),
+    html(
+      "p",
+      { class: "note" },
+      `${which}A number marks a step's switching, and a triangle the start of a ramp.${complete ? " The band is the optimal region." : ""}`,
+    ),
+    html(
+      "div",
+      { class: "panels heads" },
+      moves.map((run, index) => html("p", {}, html("b", { class: RUNS[index][0] }, RUNS[index][1]), orderOf(run))),
+    ),
     outputs.slice(0, UNFOLDED).map(againstTime),
     rest.length > 0 && more,
   ]);
@@ -72,13 +115,27 @@ function showCurves({ outputs, moves, count, complete }) {
   /** One output's steady states against another's, or against their own sequence. */
   function plane(across, up) {
     const along = (index) => (across ? across.runs[index].steady : range(up.runs[index].steady.length));
-    const x = axis(moves.flatMap((_, index) => along(index)), 76, 980);
-    const y = axis(up.runs.flatMap((run) => run.steady), 370, 10);
+    const x = axis(
+      moves.flatMap((_, index) => along(index)),
+      76,
+      980,
+    );
+    const y = axis(
+      up.runs.flatMap((run) => run.steady),
+      370,
+      10,
+    );
     if (!across) x.ticks = x.ticks.filter(([, text]) => Number.isInteger(Number(text)));
     const walk = (index) => {
       const points = along(index).map((value, state) => [x(value), y(up.runs[index].steady[state])]);
       const stop = (move, [cx, cy]) =>
-        svg("g", { class: move.switching ? "stop" : "stop adjusted" }, svg("title", {}, `Step ${move.step}: ${move.switching ?? "adjusted"}`), svg("circle", { cx, cy, r: move.switching ? 9 : 3.5 }), move.switching && svg("text", { x: cx, y: cy }, String(move.step)));
+        svg(
+          "g",
+          { class: move.switching ? "stop" : "stop adjusted" },
+          svg("title", {}, `Step ${move.step}: ${move.switching ?? "adjusted"}`),
+          svg("circle", { cx, cy, r: move.switching ? 9 : 3.5 }),
+          move.switching && svg("text", { x: cx, y: cy }, String(move.step)),
+        );
       const stops = moves[index].map((move, position) => stop(move, points[position + 1]));
       return svg("g", { class: RUNS[index][0] }, svg("path", { class: "curve", d: polyline(points) }), stops);
     };
@@ -87,7 +144,11 @@ function showCurves({ outputs, moves, count, complete }) {
       return [svg("circle", { class: "end", cx, cy, r: 12 }), svg("text", { class: "step", x: cx, y: cy - 21 }, text)];
     };
     return chart(
-      1000, 412, x, y, "The path of steady states",
+      1000,
+      412,
+      x,
+      y,
+      "The path of steady states",
       box(across ? region(across).map(x) : [x.from, x.to], region(up).map(y)),
       range(moves.length).reverse().map(walk),
       end(0, "start"),
@@ -99,7 +160,11 @@ function showCurves({ outputs, moves, count, complete }) {
 
   const figure = html("figure");
   const choosers = [0, 1].map((first) => {
-    const select = html("select", {}, outputs.map((output) => html("option", {}, shorten(output.name, 50))));
+    const select = html(
+      "select",
+      {},
+      outputs.map((output) => html("option", {}, shorten(output.name, 50))),
+    );
     select.selectedIndex = Math.min(first, outputs.length - 1);
     select.addEventListener("change", redraw);
     return select;
@@ -108,14 +173,21 @@ function showCurves({ outputs, moves, count, complete }) {
     const [across, up] = choosers.map((select) => outputs[select.selectedIndex]);
     figure.replaceChildren(plane(across === up ? null : across, up));
   }
-  const meaning = complete ? "The box is the optimal region, which the first and the last state span. A smooth path stays in it and runs straight. " : "";
+  const meaning = complete
+    ? "The box is the optimal region, which the first and the last state span. A smooth path stays in it and runs straight. "
+    : "";
   fill(document.getElementById("paths"), {}, [
-    html("p", { class: "note" }, `${meaning}A number is the state after that step's switching, and a dot the state after an adjustment.`),
+    html(
+      "p",
+      { class: "note" },
+      `${meaning}A number is the state after that step's switching, and a dot the state after an adjustment.`,
+    ),
     html(
       "div",
       { class: "heads keys" },
       moves.map((_, index) => html("b", { class: RUNS[index][0] }, RUNS[index][1])),
-      outputs.length > 2 && html("nav", {}, html("label", {}, "Across ", choosers[0]), html("label", {}, "Up ", choosers[1])),
+      outputs.length > 2 &&
+        html("nav", {}, html("label", {}, "Across ", choosers[0]), html("label", {}, "Up ", choosers[1])),
     ),
     figure,
   ]);

@@ -5,7 +5,13 @@ function showDiagram(network) {
   const WIDTH = 1000;
   /** Up to this many nodes, there is room to write values beside them. */
   const ROOMY = 60;
-  const LOADS = [[0.5, "under 50%"], [0.8, "50–80%"], [1, "80–100%"], [Infinity, "over 100%"]];
+  const SMALL = 15;
+  const LOADS = [
+    [0.5, "under 50%"],
+    [0.8, "50–80%"],
+    [1, "80–100%"],
+    [Infinity, "over 100%"],
+  ];
   const LEVELS = ["#6ba3d6", "#bcd7ee", "#ffffff", "#f8d9a8", "#eda85a"];
   const nodeById = new Map(network.nodes.map((node) => [node.id, node]));
   const heaviest = Math.max(1e-9, ...network.edges.map((edge) => Math.max(...(edge.flow ?? []).map(Math.abs))));
@@ -23,7 +29,8 @@ function showDiagram(network) {
       bundles.set(key, [...(bundles.get(key) ?? []), edge]);
     }
     const links = [...bundles.values()].map(([edge]) => edge.ends.map((end) => index.get(end)));
-    const [height, radius, clearance] = nodes.length <= 15 ? [460, 17, 120] : nodes.length <= ROOMY ? [620, 12, 66] : [680, 10, 36];
+    const [height, radius, clearance] =
+      nodes.length <= SMALL ? [460, 17, 120] : nodes.length <= ROOMY ? [620, 12, 66] : [680, 10, 36];
     const places = layOut(nodes.length, links, WIDTH, height, clearance);
     const view = { nodes, edges, bundles, height, radius, near, placeOf: (id) => places[index.get(id)] };
     views.set(near, view);
@@ -35,7 +42,10 @@ function showDiagram(network) {
     const [a, b] = edge.ends.map(view.placeOf);
     const way = edge.ends[0] < edge.ends[1] ? 1 : -1;
     const bow = (way * (bundle.indexOf(edge) - (bundle.length - 1) / 2) * view.radius * 1.3) / gap(a, b);
-    const off = (times) => [(a[0] + b[0]) / 2 - times * bow * (b[1] - a[1]), (a[1] + b[1]) / 2 + times * bow * (b[0] - a[0])];
+    const off = (times) => [
+      (a[0] + b[0]) / 2 - times * bow * (b[1] - a[1]),
+      (a[1] + b[1]) / 2 + times * bow * (b[0] - a[0]),
+    ];
     const angle = (Math.atan2(b[1] - a[1], b[0] - a[0]) * 180) / Math.PI;
     return { path: `M${a}Q${off(2)} ${b}`, middle: off(1), angle, length: gap(a, b) };
   }
@@ -49,7 +59,9 @@ function showDiagram(network) {
     const share = load === null ? "no rating" : `${(100 * load).toFixed(0)}%`;
     const power = `${Math.abs(flow).toFixed(0)} ${words.flow_unit}`;
     const isSwitched = frame.edge === edge.id;
-    const halo = isSwitched ? `halo now${frame.fails ? " fails" : ""}` : network.near.some((near) => near.edge === edge.id) && "halo";
+    const halo = isSwitched
+      ? `halo now${frame.fails ? " fails" : ""}`
+      : network.near.some((near) => near.edge === edge.id) && "halo";
     const isRoomy = view.nodes.length <= ROOMY && isClosed;
     const size = 3.5 + width * 0.7;
     const arrow = svg("path", {
@@ -66,7 +78,11 @@ function showDiagram(network) {
     );
     const isLabelled = isRoomy && !isSwitched && length > 2 * view.radius + 90 && bundle.length === 1;
     const upright = angle > 90 ? angle - 180 : angle < -90 ? angle + 180 : angle;
-    const label = svg("text", { class: "value", y: -size - 4, transform: `translate(${middle}) rotate(${upright})` }, load === null ? power : `${power} · ${share}`);
+    const label = svg(
+      "text",
+      { class: "value", y: -size - 4, transform: `translate(${middle}) rotate(${upright})` },
+      load === null ? power : `${power} · ${share}`,
+    );
     const glow = halo && svg("path", { class: halo, d: path, "stroke-width": view.radius * (isSwitched ? 2 : 1.2) });
     return { glow, line, label: isLabelled && label, middle: isSwitched && middle, power: isClosed && power };
   }
@@ -74,8 +90,13 @@ function showDiagram(network) {
   /** The direction from a node in which the widest gap between its edges lies. */
   function freeDirection(node, view) {
     const [x, y] = view.placeOf(node.id);
-    const others = view.edges.filter(({ ends }) => ends.includes(node.id)).map(({ ends }) => ends[0] + ends[1] - node.id);
-    const angles = others.map(view.placeOf).map((place) => Math.atan2(place[1] - y, place[0] - x)).sort((a, b) => a - b);
+    const others = view.edges
+      .filter(({ ends }) => ends.includes(node.id))
+      .map(({ ends }) => ends[0] + ends[1] - node.id);
+    const angles = others
+      .map(view.placeOf)
+      .map((place) => Math.atan2(place[1] - y, place[0] - x))
+      .sort((a, b) => a - b);
     const gaps = angles.map((angle, index) => [(angles[index + 1] ?? angles[0] + 2 * Math.PI) - angle, angle]);
     const [size, start] = gaps.reduce((a, b) => (b[0] > a[0] ? b : a), [0, Math.PI / 2]);
     return { angle: start + size / 2, isCutOff: others.length < node.degree };
@@ -84,7 +105,8 @@ function showDiagram(network) {
   function drawNode(node, view, frame) {
     const [level, value] = [node.level?.[frame.state], node.value?.[frame.state]];
     const position = (level - node.low) / (node.high - node.low);
-    const colour = LEVELS[Number.isFinite(position) ? clamp(Math.floor(position * LEVELS.length), 0, LEVELS.length - 1) : 2];
+    const colour =
+      LEVELS[Number.isFinite(position) ? clamp(Math.floor(position * LEVELS.length), 0, LEVELS.length - 1) : 2];
     const reading = `${value?.toPrecision(4)} ${node.unit}`;
     const { radius } = view;
     const label = shorten(node.label, 7);
@@ -98,9 +120,17 @@ function showDiagram(network) {
       "g",
       { class: classes.filter(Boolean).join(" "), transform: `translate(${view.placeOf(node.id)})` },
       svg("title", {}, `${node.title}: ${reading}`),
-      svg("rect", { x: -half, y: -radius, width: 2 * half, height: 2 * radius, rx: node.marked ? 2.5 : radius, fill: colour }),
+      svg("rect", {
+        x: -half,
+        y: -radius,
+        width: 2 * half,
+        height: 2 * radius,
+        rx: node.marked ? 2.5 : radius,
+        fill: colour,
+      }),
       svg("text", { "font-size": Math.min(radius * 1.02, 15) }, label),
-      view.nodes.length <= ROOMY && svg("text", { class: "value", x: (cos * (half + 28)) / square, y: (sin * (radius + 10)) / square }, reading),
+      view.nodes.length <= ROOMY &&
+        svg("text", { class: "value", x: (cos * (half + 28)) / square, y: (sin * (radius + 10)) / square }, reading),
     );
   }
 
@@ -109,13 +139,24 @@ function showDiagram(network) {
     const half = 4 * text.length + 12;
     const spots = range(16 * 6).map((turn) => {
       const [angle, reach] = [(turn * Math.PI) / 8, 30 * (1 + Math.floor(turn / 16))];
-      return [clamp(at[0] + (half + reach) * Math.cos(angle), half, WIDTH - half), clamp(at[1] + (12 + reach) * Math.sin(angle), 14, view.height - 14)];
+      return [
+        clamp(at[0] + (half + reach) * Math.cos(angle), half, WIDTH - half),
+        clamp(at[1] + (12 + reach) * Math.sin(angle), 14, view.height - 14),
+      ];
     });
     const obstacles = view.edges.flatMap(({ ends }) => {
       const [a, b] = ends.map(view.placeOf);
-      return [[...a, 0], [...b, 0], ...[0.25, 0.5, 0.75].map((share) => [a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), 10])];
+      return [
+        [...a, 0],
+        [...b, 0],
+        ...[0.25, 0.5, 0.75].map((share) => [a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), 10]),
+      ];
     });
-    const room = ([x, y]) => Math.min(view.radius * 3, ...obstacles.map((p) => p[2] + Math.max(Math.abs(p[0] - x) - half, Math.abs(p[1] - y) - 12)));
+    const room = ([x, y]) =>
+      Math.min(
+        view.radius * 3,
+        ...obstacles.map((p) => p[2] + Math.max(Math.abs(p[0] - x) - half, Math.abs(p[1] - y) - 12)),
+      );
     const [x, y] = spots.reduce((a, b) => (room(b) - gap(b, at) / 12 > room(a) - gap(a, at) / 12 ? b : a));
     return svg(
       "g",
@@ -129,16 +170,22 @@ function showDiagram(network) {
 
   function drawFrame(frame, near) {
     const view = viewOf(near);
-    const edges = [...view.bundles.values()].flatMap((bundle) => bundle.map((edge) => drawEdge(edge, bundle, view, frame)));
+    const edges = [...view.bundles.values()].flatMap((bundle) =>
+      bundle.map((edge) => drawEdge(edge, bundle, view, frame)),
+    );
     const switched = edges.find((edge) => edge.middle);
     const name = frames.findLast((other) => other.step === frame.step).button;
     const callout = switched && [frame.fails ? `fails: ${name}` : frame.done ? name : `next: ${name}`, switched.power];
     const pad = view.nodes.length <= ROOMY ? 56 : 0;
     const { lowest, highest, heaviest } = network.extremes[frame.state];
     const facts = [
-      near && `The ${view.nodes.length} of ${network.size} ${words.nodes} nearest ${network.edges.find((edge) => edge.id === near.edge)?.title}.`,
-      lowest && `${words.level} in the whole network runs from ${lowest[1].toFixed(3)} ${words.level_unit} at ${lowest[0]} to ${highest[1].toFixed(3)} at ${highest[0]}.`,
-      heaviest ? `${words.load} is highest on ${heaviest[0]}, at ${(100 * heaviest[1]).toFixed(0)}%.` : `None of the ${words.edges} has a rating.`,
+      near &&
+        `The ${view.nodes.length} of ${network.size} ${words.nodes} nearest ${network.edges.find((edge) => edge.id === near.edge)?.title}.`,
+      lowest &&
+        `${words.level} in the whole network runs from ${lowest[1].toFixed(3)} ${words.level_unit} at ${lowest[0]} to ${highest[1].toFixed(3)} at ${highest[0]}.`,
+      heaviest
+        ? `${words.load} is highest on ${heaviest[0]}, at ${(100 * heaviest[1]).toFixed(0)}%.`
+        : `None of the ${words.edges} has a rating.`,
     ];
     return html(
       "figure",
@@ -146,7 +193,12 @@ function showDiagram(network) {
       html("figcaption", {}, html("b", {}, frame.step ? `Step ${frame.step}` : "Start"), frame.caption),
       svg(
         "svg",
-        { class: "network", viewBox: `${-pad} -12 ${WIDTH + 2 * pad} ${view.height + 24}`, role: "img", "aria-label": frame.caption },
+        {
+          class: view.nodes.length <= SMALL ? "network small" : "network",
+          viewBox: `${-pad} -12 ${WIDTH + 2 * pad} ${view.height + 24}`,
+          role: "img",
+          "aria-label": frame.caption,
+        },
         ["glow", "line", "label"].map((layer) => edges.map((edge) => edge[layer])),
         switched && drawCallout(shorten(callout.filter(Boolean).join(" · "), 44), switched.middle, view, frame),
         view.nodes.map((node) => drawNode(node, view, frame)),
@@ -156,11 +208,21 @@ function showDiagram(network) {
   }
 
   function drawLegend() {
-    const key = (text, ...shapes) => html("span", {}, svg("svg", { class: "network", viewBox: "0 0 26 16" }, shapes), text);
-    const wire = (kind) => svg("g", { class: `edge ${kind}` }, svg("path", { class: "wire", d: "M1 8H25", "stroke-width": kind === "open" ? 1.6 : 3.5 }));
+    const key = (text, ...shapes) =>
+      html("span", {}, svg("svg", { class: "network", viewBox: "0 0 26 16" }, shapes), text);
+    const wire = (kind) =>
+      svg(
+        "g",
+        { class: `edge ${kind}` },
+        svg("path", { class: "wire", d: "M1 8H25", "stroke-width": kind === "open" ? 1.6 : 3.5 }),
+      );
     const halo = (kind) => svg("path", { class: kind, d: "M7 8H19", "stroke-width": 13 });
     const node = (kind, colour = "#fff") =>
-      svg("g", { class: `node ${kind}` }, svg("rect", { x: 6, y: 1.5, width: 13, height: 13, rx: kind === "marked" ? 2 : 7, fill: colour }));
+      svg(
+        "g",
+        { class: `node ${kind}` },
+        svg("rect", { x: 6, y: 1.5, width: 13, height: 13, rx: kind === "marked" ? 2 : 7, fill: colour }),
+      );
     const row = (title, ...keys) => html("div", {}, html("b", {}, title), keys);
     return html(
       "div",
@@ -174,31 +236,40 @@ function showDiagram(network) {
       ),
       row(
         words.level,
-        ["near its lower limit", "low", "mid-range", "high", "near its upper limit"].map((text, index) => key(text, node("", LEVELS[index]))),
+        ["near its lower limit", "low", "mid-range", "high", "near its upper limit"].map((text, index) =>
+          key(text, node("", LEVELS[index])),
+        ),
         key("outside", node("outside")),
       ),
       row(
         "Marks",
-        key("switched in this step", halo("halo now")),
-        key("switched in another step", halo("halo")),
+        frames.length > 1 && key("switched in this step", halo("halo now")),
+        key(frames.length > 1 ? "switched in another step" : "to be switched", halo("halo")),
         key(words.marked.toLowerCase(), node("marked")),
         network.size > ROOMY && key(`has more ${words.edges} than shown`, node("cut")),
       ),
     );
   }
 
-  let current = Math.max(0, frames.findIndex((frame) => frame.fails));
+  let current = Math.max(
+    0,
+    frames.findIndex((frame) => frame.fails),
+  );
   let isClose = !network.whole;
   const nearOf = (frame) => network.near.find((near) => near.edge === frame.edge) ?? network.near[0];
   const stage = html("div", { class: "stage", "aria-live": "polite" });
-  const tabs = frames.map((frame, index) => button([frame.step > 0 && html("b", {}, String(frame.step)), shorten(frame.button, 28)], () => show(index)));
+  const tabs = frames.map((frame, index) =>
+    button([frame.step > 0 && html("b", {}, String(frame.step)), shorten(frame.button, 28)], () => show(index)),
+  );
   const zoom = button("Zoom to the switching", () => {
     isClose = !isClose;
     show(current);
   });
   // With no steps to go through, a large network is shown around each edge that was to be switched.
   const figuresOf = (frame, close) =>
-    close && frames.length === 1 ? network.near.map((near) => drawFrame(frame, near)) : [drawFrame(frame, close ? nearOf(frame) : undefined)];
+    close && frames.length === 1
+      ? network.near.map((near) => drawFrame(frame, near))
+      : [drawFrame(frame, close ? nearOf(frame) : undefined)];
 
   function show(index) {
     current = clamp(index, 0, frames.length - 1);
@@ -216,11 +287,21 @@ function showDiagram(network) {
     const printed = frames.filter((frame, index) => frames[index + 1]?.step !== frame.step);
     paper.replaceChildren(...printed.flatMap((frame) => figuresOf(frame, !network.whole)));
   });
-  const arrows = [["←", -1, "Previous"], ["→", 1, "Next"]].map(([label, move, name]) => fill(button(label, () => show(current + move)), { "aria-label": name }, []));
+  const arrows = [
+    ["←", -1, "Previous"],
+    ["→", 1, "Next"],
+  ].map(([label, move, name]) =>
+    fill(
+      button(label, () => show(current + move)),
+      { "aria-label": name },
+      [],
+    ),
+  );
   const canZoom = network.whole && network.size > ROOMY && network.near.length > 0;
-  document.getElementById("diagram").append(html("nav", {}, frames.length > 1 && [arrows, tabs], canZoom && zoom), stage, drawLegend(), paper);
+  document
+    .getElementById("diagram")
+    .append(html("nav", {}, frames.length > 1 && [arrows, tabs], canZoom && zoom), stage, drawLegend(), paper);
   show(current);
 }
 
 if (data.diagram) showDiagram(data.diagram);
-

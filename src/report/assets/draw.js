@@ -32,4 +32,3 @@ addEventListener("beforeprint", () => {
   openedForPrint.forEach((details) => (details.open = true));
 });
 addEventListener("afterprint", () => openedForPrint.forEach((details) => (details.open = false)));
-

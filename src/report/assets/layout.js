@@ -64,14 +64,21 @@ function countCrossings(places, links) {
   const side = (p, q, r) => (q[0] - p[0]) * (r[1] - p[1]) - (q[1] - p[1]) * (r[0] - p[0]);
   const cross = ([a, b], [c, d]) => side(a, b, c) * side(a, b, d) < 0 && side(c, d, a) * side(c, d, b) < 0;
   const lines = links.map((link) => link.map((node) => places[node]));
-  return lines.reduce((sum, line, index) => sum + lines.slice(0, index).filter((other) => cross(line, other)).length, 0);
+  return lines.reduce(
+    (sum, line, index) => sum + lines.slice(0, index).filter((other) => cross(line, other)).length,
+    0,
+  );
 }
 
 /** Turned so that the long axis lies across the page, with the first node toward the top left. */
 function levelled(places) {
   const mean = (value) => places.reduce((sum, place) => sum + value(place), 0) / places.length;
   const [x0, y0] = [mean(([x]) => x), mean(([, y]) => y)];
-  const angle = Math.atan2(2 * mean(([x, y]) => (x - x0) * (y - y0)), mean(([x, y]) => (x - x0) ** 2 - (y - y0) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      2 * mean(([x, y]) => (x - x0) * (y - y0)),
+      mean(([x, y]) => (x - x0) ** 2 - (y - y0) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   const turned = places.map(([x, y]) => [(x - x0) * cos + (y - y0) * sin, (y - y0) * cos - (x - x0) * sin]);
   return turned.map((place) => place.map((value, axis) => (turned[0][axis] > 0 ? -value : value)));
@@ -108,4 +115,3 @@ function spreadOut(places, links, width, height, clearance) {
 function gap(p, q) {
   return Math.sqrt((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2);
 }
-
