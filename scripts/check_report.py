@@ -102,6 +102,20 @@ def check_page(browser: Browser, folder: Path, plan: Plan) -> None:
     require(plain.locator(".steps > li").count() == episodes, "the steps need JavaScript")
 
 
+def check_study(browser: Browser, binary: Path, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    scenarios = folder / "scenarios.csv"
+    scenarios.write_text("name,open,close\n<script>attacked=1</script>,8-9,5-7\nunknown,1-9,\n")
+    subprocess.run([binary, "batch", NINE, scenarios, "-o", folder], capture_output=True, check=False)
+    page = browser.new_page(viewport={"width": 1120, "height": 900}, offline=True)
+    page.goto((folder / "report.html").as_uri())
+    page.screenshot(path=folder / "report.png", full_page=True)
+    require(page.inner_text("h1") == "1 of 2 scenarios verified", "the study's share is wrong")
+    require(page.locator(".box rect").count() and not page.locator("script").count(), "the study's page is wrong")
+    page.get_by_role("link", name="<script>attacked=1</script>").click()
+    require(page.inner_text("h1") == "Verified", "a scenario's link does not lead to its report")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path, help="the bttc to check")
@@ -111,13 +125,15 @@ def main() -> None:
     require(chromium, "chromium is not on PATH")
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        binary, top = options.binary.resolve(), (options.keep or Path(scratch)).resolve()
         for name, status, arguments in CASES:
-            folder = (options.keep or Path(scratch)).resolve() / name
-            command = [options.binary.resolve(), *arguments, "-o", folder]
+            folder = top / name
+            command = [binary, *arguments, "-o", folder]
             ran = subprocess.run(command, capture_output=True, text=True, check=False)
             require(ran.returncode == (status != "verified"), f"{name} exits {ran.returncode}:\n{ran.stderr}")
             print(f"{name}: {status}, {(folder / 'report.html').stat().st_size // 1000} kB", flush=True)
             check_page(browser, folder, valid_plan(folder, status))
+        check_study(browser, binary, top / "study")
 
 
 if __name__ == "__main__":
