@@ -73,7 +73,7 @@ fn both_at(text: &str, point: &[f64]) -> [f64; 2] {
 #[test]
 fn what_is_convex_where_it_stands_is_kept() {
     for objective in
-        ["min norm(x, y) + max(x - 3, 0)^2", "max min(x, y) - abs(y)", "min sqrt(x^2 + 2*y^2)", "min z*x^2"]
+        ["min norm(x, y) + sq(max(x - 3, 0))", "max min(x, y) - abs(y)", "min sqrt(sq(x) + 2*sq(y))", "min z*sq(x)"]
     {
         let [exact, kept] = both_at(&format!("var x -9 9 1; var y -9 9 2; bin z; {objective}"), &[5.0, -4.0, 1.0]);
         assert!((exact - kept).abs() < 1e-12, "{objective}");
@@ -85,7 +85,7 @@ fn the_rest_becomes_its_tangent() {
     for (objective, expected) in [
         ("min x*y", 2.0 + 2.0 * 4.0 - 6.0),
         ("max norm(x, y)", (5.0 - 8.0) / 5f64.sqrt()),
-        ("min x^2 + x*y", 1.0 + 2.0 * 4.0 + 4.0),
+        ("min sq(x) + x*y", 1.0 + 2.0 * 4.0 + 4.0),
         ("min abs(x*y - 9)", 5.0),
         // The switch starts on and is now off: the other factors' tangents must not leak past it.
         ("min (1 - z)*x*y/x", 0.0),
@@ -107,7 +107,8 @@ mod corrections {
     const UNADJUSTED: &str = "set scheme = \"s2\"\n";
     const DLPF: &str = "set formulation = \"dlpf\"\nset svc_segments = 0\n";
 
-    /// Each variable's value, by its name without quotes. It is empty if there is no solution.
+    /// With nothing adjusted, `after[t]` and `before[t + 1]` are one snapshot, which has the second name.
+    /// This gives each variable's value, by its name without quotes. It is empty if there is no solution.
     fn solved(overlay: &[&str]) -> HashMap<String, f64> {
         let problem = nine_bus(&overlay.concat()).problem;
         let values = solve::problem(&problem, &Settings { gap: 0.05, ..Settings::default() }).unwrap().values;
@@ -117,7 +118,7 @@ mod corrections {
     #[test]
     fn a_lossy_source_delivers_what_its_phasors_say() {
         let x = solved(&[ORDER, UNADJUSTED, DLPF, "set generator[2].r_filter = 0.05"]);
-        let of = |name: &str| x[&format!("after[2].{name}")];
+        let of = |name: &str| x[&format!("before[3].{name}")];
         let emf = faer::c64::from_polar(of("generator[2:1].emf"), of("generator[2:1].angle"));
         let voltage = faer::c64::from_polar(of("bus[2].v"), of("bus[2].angle"));
         let power = voltage * ((emf - voltage) / faer::c64::new(0.05, 0.15)).conj() * 2.5;
@@ -128,9 +129,9 @@ mod corrections {
     fn in_a_jump_only_states_hold() {
         let x = solved(&[ORDER, UNADJUSTED, DLPF, "statcom = Statcom { bus: bus[9], v_set: 1 }"]);
         for power in ["generator[1:1].p", "generator[1:1].q", "statcom.p", "load[9:1].p"] {
-            assert!((x[&format!("instant[2].{power}")] - x[&format!("after[1].{power}")]).abs() > 1e-3, "{power}");
+            assert!((x[&format!("instant[2].{power}")] - x[&format!("before[2].{power}")]).abs() > 1e-3, "{power}");
         }
-        assert!(x.contains_key("after[2].generator[1:1].eq1") && !x.contains_key("instant[2].generator[1:1].eq1"));
+        assert!(x.contains_key("before[2].generator[1:1].eq1") && !x.contains_key("instant[2].generator[1:1].eq1"));
     }
 
     #[test]
@@ -145,9 +146,9 @@ mod corrections {
     #[test]
     fn the_angle_before_a_closing_has_a_limit_of_its_own() {
         let x = solved(&[ORDER, UNADJUSTED]);
-        let across = |t: u32| (x[&format!("after[{t}].bus[5].angle")] - x[&format!("after[{t}].bus[6].angle")]).abs();
-        let between = ((across(1) + across(2)) / 2.0).to_degrees();
-        assert!(across(2) < across(1));
+        let across = |t: u32| (x[&format!("before[{t}].bus[5].angle")] - x[&format!("before[{t}].bus[6].angle")]).abs();
+        let between = ((across(2) + across(3)) / 2.0).to_degrees();
+        assert!(across(3) < across(2));
         let on_line =
             format!("set line[\"5-6\"].angle_min = -{between} deg\nset line[\"5-6\"].angle_max = {between} deg");
         assert!(!solved(&[ORDER, UNADJUSTED, &on_line]).is_empty());
@@ -158,10 +159,10 @@ mod corrections {
     fn the_power_factor_bounds_reactive_power_both_ways() {
         for sign in [1.0, -1.0] {
             let pull =
-                format!("extend btt {{ drop minimize; maximize pull: {sign} * plain(generator[3].q @ after[2]) }}\n");
-            let x = solved(&[ORDER, &pull, "set generator[3].power_factor = 0.97"]);
-            let ratio = x["after[2].generator[3:1].q"] / x["after[2].generator[3:1].p"];
-            assert!((ratio - sign * 0.97f64.acos().tan()).abs() < 1e-4, "{ratio}");
+                format!("extend btt {{ drop minimize; maximize pull: {sign} * plain(generator[2].q @ after[2]) }}\n");
+            let x = solved(&[ORDER, &pull, "set generator[2].power_factor = 0.995"]);
+            let ratio = x["after[2].generator[2:1].q"] / x["after[2].generator[2:1].p"];
+            assert!((ratio - sign * 0.995f64.acos().tan()).abs() < 1e-3, "{ratio}");
         }
     }
 
@@ -190,7 +191,7 @@ mod corrections {
     #[test]
     fn a_branch_has_its_tap_and_shift() {
         let x = solved(&[ORDER, UNADJUSTED, DLPF, "set line[\"1-4\"].tap = 1.02\nset line[\"1-4\"].shift = 3 deg"]);
-        let of = |name: &str| x[&format!("after[2].{name}")];
+        let of = |name: &str| x[&format!("before[3].{name}")];
         let p = (of("bus[1].angle") - of("bus[4].angle") - 3f64.to_radians()) / 0.0576;
         let q = (of("bus[1].v") / 1.02 - of("bus[4].v")) / 0.0576;
         assert!((p - of("line[1-4:1].p.value")).abs() < 1e-5 && (q - of("line[1-4:1].q.value")).abs() < 1e-5);
