@@ -77,7 +77,7 @@ def quality(bench: Bench) -> None:
     small = [(name, lines) for name, lines in bench.rows() if len(" ".join(lines).split()) <= 5]
     for name, lines in small[: max(bench.scenarios // 5, 1)]:
         results = []
-        for options in ([], ["--set", "candidates=120"]):
+        for options in ([], ["--set", "candidates=120", "--set", "least_move=0"]):
             ran, h = bench.plan(EXAMPLE, lines, *options)
             survivors = [one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["bumpiness"]]
             results.append(

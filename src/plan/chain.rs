@@ -131,15 +131,13 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
     let solved = if start.failure().is_some() {
         start
     } else if prepared.gramians().next().is_none() {
-        // Episodes without an adjustment stay so, unless the limits cannot be met that way.
-        let effort = Effort { passes: iterations, digits: 5, negligible: Some(0.0), may_overstep: false };
-        let kept = refine(prepared, start.clone(), effort, clock).assessment;
-        let has_idle = (1..=candidate.course.episodes())
-            .any(|episode| candidate.course.adjustments(prepared.dae.system(), episode).is_empty());
-        if has_idle && prepared.total_violation(&kept.nodes) > 0.0 {
-            refine(prepared, start, Effort { negligible: None, ..effort }, clock).assessment
+        // What does not change in an episode stays so, unless the limits cannot be met that way.
+        let effort = Effort { passes: iterations, digits: 5, least_move: Some(0.0), may_overstep: false };
+        let kept = refine(prepared, start.clone(), effort, clock);
+        if kept.was_tied && prepared.total_violation(&kept.assessment.nodes) > 0.0 {
+            refine(prepared, start, Effort { least_move: None, ..effort }, clock).assessment
         } else {
-            kept
+            kept.assessment
         }
     } else if clock.is_short() {
         return Some(Diagnostic::warning(format!("the stage `{stage}` was skipped, to leave time for the simulation")));

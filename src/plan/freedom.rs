@@ -4,9 +4,6 @@ use super::prepared::Prepared;
 use crate::ir::{Domain, Id, Node, Source, Unary};
 use rustc_hash::FxHashMap;
 
-/// A change smaller than this share of a variable's range is no change.
-const NEGLIGIBLE: f64 = 2e-3;
-
 #[derive(Clone)]
 pub struct Freedom {
     /// The variables that move together as each column, in order of episode.
@@ -84,39 +81,48 @@ impl Freedom {
         if pairs.iter().any(is_stuck) {
             return false;
         }
+        self.tie(pairs, variables, |_, _| true);
+        true
+    }
+
+    /// Does away with every change of an input that is at most this share of its range.
+    pub fn thin(&mut self, prepared: &Prepared, share: f64, variables: &mut [f64]) {
+        let stage = &prepared.stage;
+        let range = |variable: usize| {
+            Some(stage.problem.variables[variable].upper - stage.problem.variables[variable].lower)
+                .filter(|range| range.is_finite())
+        };
+        let pairs =
+            neighbours(stage.planned().map(|(variable, planned)| (planned.slot, planned.episode, variable)).collect());
+        self.tie(pairs, variables, |(a, b), values| {
+            (values[a] - values[b]).abs() <= share * range(a).unwrap_or(0.0).max(range(b).unwrap_or(0.0))
+        });
+    }
+
+    /// Makes the later variable of each chosen pair move with the earlier, or holds one at the other's fixed value.
+    fn tie(
+        &mut self,
+        pairs: Vec<(usize, usize)>,
+        variables: &mut [f64],
+        is_chosen: impl Fn((usize, usize), &[f64]) -> bool,
+    ) {
+        let mut column_of = self.column_of();
         for (earlier, later) in pairs {
             let (kept, dropped) = match (column_of.get(&earlier), column_of.get(&later)) {
+                _ if !is_chosen((earlier, later), variables) => continue,
                 (a, Some(&column)) if a != Some(&column) => (earlier, column),
                 (Some(&column), None) => (later, column),
                 _ => continue,
             };
-            let members = std::mem::take(&mut self.columns[dropped]);
-            members.iter().for_each(|&member| variables[member] = variables[kept]);
-            if let Some(&column) = column_of.get(&kept) {
-                self.columns[column].extend(members);
+            let into = column_of.get(&kept).copied();
+            for member in std::mem::take(&mut self.columns[dropped]) {
+                variables[member] = variables[kept];
+                column_of.remove(&member);
+                column_of.extend(into.map(|column| (member, column)));
+                into.into_iter().for_each(|column| self.columns[column].push(member));
             }
         }
         self.columns.retain(|members| !members.is_empty());
-        true
-    }
-
-    /// Rounds away the changes that are too small to be worth an operator's while.
-    pub fn tidy(&self, prepared: &Prepared, variables: &mut [f64]) {
-        let stage = &prepared.stage;
-        let by_place: FxHashMap<(u32, u32), usize> =
-            stage.planned().map(|(variable, planned)| ((planned.slot, planned.episode), variable)).collect();
-        for (column, members) in self.columns.iter().enumerate() {
-            let Source::Decision { plans: Some(planned), .. } = stage.sources[members[0]] else { continue };
-            let (lower, upper) = self.bounds(prepared, column);
-            let neighbours = [stage.episodes() as u32, planned.episode.wrapping_sub(1)]
-                .map(|episode| by_place.get(&(planned.slot, episode)));
-            let values = neighbours.into_iter().flatten().map(|&other| variables[other]).chain([lower, upper]);
-            let reach = if (upper - lower).is_finite() { NEGLIGIBLE * (upper - lower) } else { 0.0 };
-            let near = values
-                .into_iter()
-                .find(|value| (value - variables[members[0]]).abs() <= reach && (lower..=upper).contains(value));
-            members.iter().for_each(|&member| variables[member] = near.unwrap_or(variables[member]));
-        }
     }
 }
 
@@ -130,7 +136,7 @@ fn episode(prepared: &Prepared, variable: usize) -> u32 {
 /// The variables under a count that plan one input in two episodes, the earlier first.
 fn pairs(prepared: &Prepared, count: Id) -> Vec<(usize, usize)> {
     let graph = &prepared.stage.problem.graph;
-    let mut planned: Vec<(u32, u32, usize)> = (graph.reach([count]).into_iter())
+    let planned = (graph.reach([count]).into_iter())
         .filter_map(|id| match graph.node(id) {
             Node::Var(variable) => match prepared.stage.sources[*variable as usize] {
                 Source::Decision { plans: Some(planned), .. } => {
@@ -141,6 +147,11 @@ fn pairs(prepared: &Prepared, count: Id) -> Vec<(usize, usize)> {
             _ => None,
         })
         .collect();
+    neighbours(planned)
+}
+
+/// Pairs each variable, given with its slot and episode, with the next that plans the same slot.
+fn neighbours(mut planned: Vec<(u32, u32, usize)>) -> Vec<(usize, usize)> {
     planned.sort_unstable();
     planned.windows(2).filter(|two| two[0].0 == two[1].0).map(|two| (two[0].2, two[1].2)).collect()
 }

@@ -11,6 +11,8 @@ use crate::ir::{Constraint, Id, Node, Unary};
 
 /// A limit joins the model once the step comes this close to it, in per unit or radians.
 const NEAR: f64 = 2e-3;
+/// An episode whose whole adjustment is no larger than this goes without one, where small changes are dropped.
+const IDLE: f64 = 0.05;
 /// Passes end when one gains less than this share of the objective.
 const SMALL_GAIN: f64 = 2e-3;
 
@@ -18,6 +20,8 @@ pub struct Refined {
     pub assessment: Assessment,
     /// The violation that the last convex model could not remove.
     pub stubborn: f64,
+    /// Whether some inputs were kept from changing.
+    pub was_tied: bool,
 }
 
 /// How hard to work along an order.
@@ -26,8 +30,8 @@ pub struct Effort {
     /// The most convex models to solve, and the digits to which each is solved.
     pub passes: usize,
     pub digits: i32,
-    /// An episode whose adjustment starts no larger than this goes without one.
-    pub negligible: Option<f64>,
+    /// An input whose change in an episode starts no larger than this share of its range stays unchanged there.
+    pub least_move: Option<f64>,
     /// Whether a later stage will remove the small violations that the last step leaves.
     pub may_overstep: bool,
 }
@@ -36,7 +40,7 @@ pub struct Effort {
 pub fn within_counts(
     prepared: &Prepared,
     mut start: Assessment,
-    negligible: Option<f64>,
+    least_move: Option<f64>,
     mut solve: impl FnMut(&Freedom, Assessment) -> Refined,
 ) -> Refined {
     let size = |count: Id, nodes: &[f64]| {
@@ -44,10 +48,13 @@ pub fn within_counts(
     };
     let mut freedom = Freedom::new(prepared);
     let mut variables = start.variables.clone();
-    for count in freedom.open_counts(prepared) {
-        if negligible.is_some_and(|negligible| size(count, &start.nodes) <= negligible) {
+    if let Some(share) = least_move {
+        for count in
+            freedom.open_counts(prepared).into_iter().filter(|&count| share > 0.0 && size(count, &start.nodes) <= IDLE)
+        {
             freedom.close(prepared, count, &mut variables);
         }
+        freedom.thin(prepared, share, &mut variables);
     }
     if prepared.stage.planned().any(|(variable, _)| variables[variable] != start.variables[variable]) {
         start = prepared.assess(variables, &mut Known::default());
@@ -72,7 +79,7 @@ pub fn within_counts(
 }
 
 pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
-    within_counts(prepared, start, effort.negligible, |freedom, start| {
+    within_counts(prepared, start, effort.least_move, |freedom, start| {
         Descent::new(prepared, freedom, &start).run(start, effort, clock)
     })
 }
@@ -135,7 +142,7 @@ impl<'a> Descent<'a> {
             _ => (at, stubborn),
         };
         assessment.nodes = prepared.nodes(&assessment.variables, &[]);
-        Refined { assessment, stubborn }
+        Refined { assessment, stubborn, was_tied: self.scales.len() < Freedom::new(prepared).columns.len() }
     }
 
     /// Whether the objective is a sum of norms and squares that are all zero, so that nothing can improve it.

@@ -16,8 +16,8 @@ use rayon::prelude::*;
 const ROUNDS: usize = 4;
 /// Set-points are optimised once along this many orders for each that is kept, and the orders ranked again.
 const SCREENED_PER_KEPT: usize = 2;
-pub const SCREENING: Effort = Effort { passes: 1, digits: 5, negligible: None, may_overstep: true };
-const FINISHING: Effort = Effort { passes: 3, digits: 6, negligible: Some(0.05), may_overstep: true };
+pub const SCREENING: Effort = Effort { passes: 1, digits: 5, least_move: None, may_overstep: true };
+const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_overstep: true };
 /// The most paths kept into one topology, when rules on whole paths reject the best.
 const WIDEST: usize = 4096;
 
@@ -133,8 +133,14 @@ impl Planner<'_, '_> {
         let mut screened: Vec<Refined> = starts.into_par_iter().with_max_len(1).enumerate().filter_map(once).collect();
         screened.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
         screened.truncate(keep);
-        let further = |refined: Refined| {
-            if clock.is_short() { refined } else { refine(prepared, refined.assessment, FINISHING, clock) }
+        let least_move = Some(option(&self.stages[0], "least_move", 0.0).max(1e-9) / 2.0);
+        let further = |screened: Refined| {
+            if clock.is_short() {
+                return screened;
+            }
+            let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..FINISHING }, clock);
+            let is_too_thin = thinned.was_tied && thinned.stubborn > screened.stubborn;
+            if is_too_thin { refine(prepared, screened.assessment, FINISHING, clock) } else { thinned }
         };
         let mut kept: Vec<Refined> = screened.into_par_iter().with_max_len(1).map(further).collect();
         kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));

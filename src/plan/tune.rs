@@ -14,6 +14,9 @@ use crate::solve::{self, Settings, Smooth};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
+/// The surrogate is flat near its least, so a change below this share of an input's range is not worth making.
+const LEAST_MOVE: f64 = 0.03;
+
 /// Tunes the inputs. The error says why the surrogate does not exist where the stage starts.
 pub fn tune(
     prepared: &Prepared,
@@ -34,10 +37,13 @@ pub fn tune(
             Err(failure) => Err(failure.diagnostic.clone()),
         };
         fault = fault.take().or(outcome.err());
-        let mut assessment = tuner.best.map_or(start, |(_, best)| best);
-        freedom.tidy(prepared, &mut assessment.variables);
-        assessment.nodes = prepared.nodes(&assessment.variables, &[]);
-        Refined { assessment, stubborn: 0.0 }
+        let exact = tuner.best.map_or(start, |(_, best)| best);
+        let mut rounded = exact.clone();
+        freedom.clone().thin(prepared, LEAST_MOVE, &mut rounded.variables);
+        rounded.nodes = prepared.nodes(&rounded.variables, &[]);
+        let is_worse = prepared.total_violation(&rounded.nodes) > prepared.total_violation(&exact.nodes);
+        let assessment = if is_worse { exact } else { rounded };
+        Refined { assessment, stubborn: 0.0, was_tied: false }
     });
     fault.map_or(Ok(refined.assessment), Err)
 }

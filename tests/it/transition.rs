@@ -310,3 +310,17 @@ fn ctrl_c_gives_the_best_plan_so_far_and_never_costs_the_previous_one() {
     assert_eq!(interrupted_at(&scratch, "warning"), 1);
     assert_eq!(scratch.json("plan/plan.json"), plan);
 }
+
+#[test]
+fn small_changes_are_left_out_of_the_plan() {
+    let changes = |least: &str| {
+        let plan = planned(&format!("set least_move = {least}"), &[]);
+        plan["episodes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|episode| episode["adjust"].as_object().unwrap().len())
+            .sum::<usize>()
+    };
+    assert!(changes("0.3") < changes("0"));
+}
