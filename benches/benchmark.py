@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import json
 import statistics
 import sys
 import tempfile
@@ -87,6 +88,38 @@ def quality(bench: Bench) -> None:
         rows.append([name, 100 * (estimate / best_estimate - 1), 100 * (h / best_h - 1), h, seconds, every_seconds])
     header = ["Scenario", "Stage 1 excess, %", "H excess, %", "H", "Seconds", "Seconds for every order"]
     table("The search against taking every order through all four stages", header, rows)
+
+
+def scip(bench: Bench) -> None:
+    rows = []
+    for name, lines in bench.rows()[:5]:
+        ran, h = bench.plan(EXAMPLE, lines)
+        seconds = ran.stage_seconds()["ordering"]
+        chosen = next(one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["chosen"])
+        run(
+            [
+                bench.bttc,
+                "compile",
+                EXAMPLE,
+                "--open",
+                lines[0],
+                "--close",
+                lines[1],
+                "--emit",
+                "lp",
+                "-o",
+                bench.scratch,
+            ]
+        )
+        peer = run([sys.executable, ROOT / "benches/peer_scip.py", bench.scratch / "ordering.lp", bench.scip_cap])
+        theirs = json.loads(peer.output.splitlines()[-1])
+        ending = "hit the cap" if theirs["status"] == "timelimit" else theirs["status"]
+        found = "none found" if theirs["objective"] is None else theirs["objective"]
+        rows.append(
+            [name, chosen["estimate"], h, seconds, found, theirs["seconds"], ending, theirs["seconds"] / seconds]
+        )
+    header = ["Scenario", "Objective", "H", "Seconds", "SCIP's objective", "SCIP's seconds", "SCIP", "Times faster"]
+    table("The first stage against SCIP on the emitted MISOCP", header, rows)
 
 
 def andes(bench: Bench) -> None:
@@ -193,7 +226,7 @@ def scaling(bench: Bench) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (check, andes, pyomo, scaling, stages, quality, large)}
+PARTS = {part.__name__: part for part in (check, andes, pyomo, scaling, stages, quality, large, scip)}
 
 
 def main() -> None:
