@@ -47,7 +47,12 @@ impl<'a> Planner<'a, '_> {
 
     /// Simulates the candidates that are still in the running, and files them all.
     pub(super) fn judge(&mut self, mut candidates: Vec<Candidate>, thorough: bool) -> Result<(), Fault> {
-        candidates.retain(|new| self.outcome.candidates.iter().all(|old| old.course != new.course));
+        let mut seen: Vec<_> = self.outcome.candidates.iter().map(|old| old.course.clone()).collect();
+        candidates.retain(|new| {
+            let is_new = !seen.contains(&new.course);
+            seen.push(new.course.clone());
+            is_new
+        });
         let running = candidates.iter().filter(|candidate| candidate.fate.is_none()).count();
         let index = self.stages.len() - 1;
         let head = self.stages[index].clone();

@@ -79,7 +79,7 @@ pub struct Planner<'a, 'p> {
 
 /// The solvers that a stage can name, with their options.
 const SOLVERS: &[(&str, &[&str])] = &[
-    ("search", &["keep", "unadjusted", "beam", "detours", "least_move"]),
+    ("search", &["keep", "unadjusted", "beam", "detours", "least_move", "passes"]),
     ("misocp", &["keep", "unadjusted", "beam", "detours"]),
     ("nlp", &["iterations"]),
     ("simulate", &["ramp", "settled", "timeout"]),

@@ -131,9 +131,9 @@ impl<'a> Descent<'a> {
             if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
                 break;
             }
-            let Some((next, left)) = self.step(&at, radius, effort.digits) else { break };
-            (at, stubborn, previous) = (next, left, Some((cost, violation)));
-            radius *= 0.5;
+            let Some(step) = self.step(&at, radius, effort.digits) else { break };
+            (at, stubborn, previous) = (step.next, step.stubborn, Some((cost, violation)));
+            radius *= 0.5 * step.share.max(0.5);
         }
         let left = if effort.may_overstep { stubborn } else { self.violation(&at.nodes) };
         let merit = prepared.cost(&at.nodes) + PENALTY * left;
@@ -155,8 +155,8 @@ impl<'a> Descent<'a> {
             && convex.iter().all(|&(_, id)| is_size(id) && at.nodes[id.index()] == 0.0)
     }
 
-    /// Solves the convex model and assesses its answer. Also gives the violation that the model leaves.
-    fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<(Assessment, f64)> {
+    /// Solves the convex model, and assesses its answer exactly.
+    fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<Step> {
         let prepared = self.prepared;
         let linear = Linearisation::new(prepared, self.freedom, &self.scales, &self.moves, at).ok()?;
         let room = self.freedom.room(prepared, &at.variables, &self.scales, radius);
@@ -170,15 +170,53 @@ impl<'a> Descent<'a> {
             let near = waiting.extract_if(.., |constraint| assess::excess(constraint, &nodes) > -NEAR);
             near.flat_map(|constraint| linear.hinges(constraint)).collect()
         };
-        let mut step = convex::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
-        let stubborn = self.violation(&prepared.nodes(&linear.predict(&step), &self.assumed));
-        for _ in 0..5 {
-            let next = prepared.assess(linear.predict(&step), &mut Known::default());
-            if next.failure().is_none() {
-                return Some((next, stubborn));
-            }
-            step.iter_mut().for_each(|column| *column *= 0.5);
-        }
-        None
+        let step = convex::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
+        let predicted = prepared.nodes(&linear.predict(&step), &self.assumed);
+        let along = |share: f64| {
+            let mut next = prepared.assess(
+                linear.predict(&step.iter().map(|column| share * column).collect::<Vec<_>>()),
+                &mut Known::default(),
+            );
+            next.nodes = prepared.nodes(&next.variables, &self.assumed);
+            next
+        };
+        let (next, share) = self.backtrack(at, prepared.cost(&predicted), along)?;
+        Some(Step { next, share, stubborn: self.violation(&predicted) })
     }
+
+    /// The whole step if its cost is about as the model promised. Otherwise it is halved for as long as that helps.
+    fn backtrack(
+        &self,
+        at: &Assessment,
+        promised: f64,
+        along: impl Fn(f64) -> Assessment,
+    ) -> Option<(Assessment, f64)> {
+        let (cost, violation) = (self.prepared.cost(&at.nodes), self.violation(&at.nodes));
+        // A violation must weigh more than it costs to cure.
+        let weight = if violation > 0.0 { (2.0 * (promised - cost) / violation).max(1.0) } else { 1.0 };
+        let merit = |next: &Assessment| self.prepared.cost(&next.nodes) + weight * self.violation(&next.nodes);
+        let mut best: Option<(Assessment, f64)> = None;
+        for share in [1.0, 0.5, 0.25, 0.125, 0.0625] {
+            let next = along(share);
+            if next.failure().is_some() {
+                continue;
+            }
+            let surprise = self.prepared.cost(&next.nodes) - promised;
+            if share == 1.0 && surprise <= 0.25 * (cost - promised).abs() + SMALL_GAIN * cost.abs() {
+                return Some((next, share));
+            }
+            if best.as_ref().is_some_and(|(longer, _)| merit(longer) <= merit(&next)) {
+                break;
+            }
+            best = Some((next, share));
+        }
+        best
+    }
+}
+
+struct Step {
+    next: Assessment,
+    /// How much of the convex model's step was taken, and the violation that the model could not remove.
+    share: f64,
+    stubborn: f64,
 }

@@ -74,8 +74,11 @@ impl Planner<'_, '_> {
                 candidates = self.timed(0, &doing, |this| this.optimise(&prepared, starts, keep));
             }
             // The jump surrogate can mislead, so the later stages also get the best plan with set-points unmoved.
-            let unmoved =
-                self.outcome.baseline.filter(|_| round == 0).map(|baseline| &self.outcome.candidates[baseline]);
+            let unmoved = self
+                .outcome
+                .baseline
+                .filter(|_| round == 0 && !self.clock.is_short())
+                .map(|baseline| &self.outcome.candidates[baseline]);
             candidates.extend(unmoved.map(|best| Candidate::new(best.course.clone(), best.estimate)));
             self.carry_through(candidates)?;
             if self.outcome.winner.is_some() || self.clock.is_out() {
@@ -125,25 +128,29 @@ impl Planner<'_, '_> {
     fn optimise(&mut self, prepared: &Prepared, starts: Vec<Vec<f64>>, keep: usize) -> Vec<Candidate> {
         self.outcome.evidence.orders_optimised += starts.len();
         let clock = &self.clock;
+        let extra = option(&self.stages[0], "passes", 1.0).ceil() as usize - 1;
+        let [screening, finishing] =
+            [SCREENING, FINISHING].map(|effort| Effort { passes: effort.passes + extra, ..effort });
         let merit = |refined: &Refined| prepared.cost(&refined.assessment.nodes) + 1e3 * refined.stubborn;
         let once = |(rank, variables): (usize, Vec<f64>)| {
             let is_skipped = rank > 0 && clock.is_short();
-            (!is_skipped).then(|| refine(prepared, prepared.assess(variables, &mut Known::default()), SCREENING, clock))
+            (!is_skipped).then(|| refine(prepared, prepared.assess(variables, &mut Known::default()), screening, clock))
         };
         let mut screened: Vec<Refined> = starts.into_par_iter().with_max_len(1).enumerate().filter_map(once).collect();
         screened.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
-        screened.truncate(keep);
+        screened.truncate(if clock.is_short() { 1 } else { keep });
         let least_move = Some(option(&self.stages[0], "least_move", 0.0).max(1e-9) / 2.0);
         let further = |screened: Refined| {
             if clock.is_short() {
                 return screened;
             }
-            let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..FINISHING }, clock);
+            let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..finishing }, clock);
             let is_too_thin = thinned.was_tied && thinned.stubborn > screened.stubborn;
-            if is_too_thin { refine(prepared, screened.assessment, FINISHING, clock) } else { thinned }
+            if is_too_thin { refine(prepared, screened.assessment, finishing, clock) } else { thinned }
         };
         let mut kept: Vec<Refined> = screened.into_par_iter().with_max_len(1).map(further).collect();
         kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
+        kept.truncate(if clock.is_short() { 1 } else { keep });
         self.outcome.evidence.was_cut_short |= clock.is_short();
         let candidate = |Refined { assessment, .. }: &Refined| {
             Candidate::new(

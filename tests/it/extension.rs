@@ -72,3 +72,16 @@ fn a_new_device_brings_its_own_control_into_the_plan() {
     assert!(moves.fold(0.0, |most: f64, value| most.max(value.abs())) > 1.0);
     assert!(total(&with) < total(&without));
 }
+
+#[test]
+fn a_control_far_from_linear_still_improves_on_the_plan_without_it() {
+    // The first convex model swings the phase shifter so far that the exact cost gets worse.
+    let estimate = |model: &str| {
+        let (scratch, model) = (Scratch::new(), crate::harness::repository(model));
+        scratch
+            .run(&["run", &model, "--set", "candidates=1", "--set", "unadjusted_candidates=0", "-o", "plan"])
+            .exits(0);
+        scratch.json("plan/plan.json")["candidates"][0]["estimate"].as_f64().unwrap()
+    };
+    assert!(estimate("examples/phase_shifter.btt") < estimate("examples/ieee9.btt"));
+}
