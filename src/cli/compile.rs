@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::options::ModelOptions;
 use crate::diagnostic::Diagnostic;
+use crate::instantiate::Purpose;
 use crate::model::Fault;
 use crate::model::emit::{Emitter, Kind};
 use crate::output;
@@ -54,7 +55,8 @@ pub struct Compile {
 
 impl Compile {
     /// Writes every kind that fits the model, and fails if one does not.
-    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+    pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
+        self.model.purpose = if self.emit.contains(&Kind::C) { Purpose::Network } else { Purpose::Solving };
         let program = self.model.load(console);
         let mut model = self.model.compile(&program, console)?;
         let name = model.problem_name(self.problem.as_deref())?;

@@ -1,7 +1,7 @@
 //! The options that say which model to load and how.
 
 use super::console::Console;
-use crate::instantiate::Switchings;
+use crate::instantiate::{Purpose, Switchings};
 use crate::kernel::Limiters;
 use crate::load::{self, Program, Request};
 use crate::model::{Fault, Model};
@@ -62,6 +62,8 @@ pub struct ModelOptions {
     /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
+    #[arg(skip)]
+    pub purpose: Purpose,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -157,7 +159,7 @@ impl ModelOptions {
         switchings: &Switchings,
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
-        let mut model = Model::compile(program, switchings, settings)?;
+        let mut model = Model::compile_for(self.purpose, program, switchings, settings)?;
         model.limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
         Ok(model)
     }

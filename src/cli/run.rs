@@ -4,7 +4,7 @@ use super::console::Console;
 use super::options::{self, ModelOptions};
 use super::{solve, summary};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::Switchings;
+use crate::instantiate::{Purpose, Switchings};
 use crate::load;
 use crate::model::{Fault, Model};
 use crate::output::plan::{Plan, Status};
@@ -43,7 +43,8 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+    pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
+        self.model.purpose = if self.resume.is_some() { Purpose::Network } else { Purpose::Solving };
         folder::prepare(&self.output)?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);

@@ -71,6 +71,15 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("lowest", "episode, x", "The least `x` during the episode. Judged in simulation stages only."),
 ];
 
+/// The parameters of a built-in function, if there is one of this name. `...` stands alone.
+pub fn parameters(name: Symbol) -> Option<&'static [Symbol]> {
+    static ALL: std::sync::LazyLock<rustc_hash::FxHashMap<Symbol, Vec<Symbol>>> = std::sync::LazyLock::new(|| {
+        let listed = |list: &str| list.split(", ").filter(|name| !name.is_empty()).map(Symbol::new).collect();
+        BUILTINS.iter().map(|(name, list, _)| (Symbol::new(name), listed(list))).collect()
+    });
+    ALL.get(&name).map(Vec::as_slice)
+}
+
 pub type Arguments = [(Value, Span)];
 
 impl<'p> Evaluator<'p> {
@@ -112,27 +121,22 @@ impl<'p> Evaluator<'p> {
         span: Span,
         env: &mut Env,
     ) -> Outcome<Vec<(Value, Span)>> {
-        let parameters = BUILTINS.iter().find(|builtin| builtin.0 == name.as_str()).map_or("", |builtin| builtin.1);
+        let names = parameters(name).unwrap_or(&[]);
+        let takes_any = names.first().is_some_and(|first| first.as_str() == "...");
         let mut values = Vec::with_capacity(arguments.len());
         let is_positional = arguments.iter().all(|argument| argument.name.is_none());
-        let names = parameters.split(", ").filter(|parameter| !parameter.is_empty());
-        if is_positional && (parameters == "..." || names.clone().count() == arguments.len()) {
+        if is_positional && (takes_any || names.len() == arguments.len()) {
             for Argument { value: expr, .. } in arguments {
                 let value = self.evaluate(expr, env)?;
-                if parameters == "..." {
-                    self.flatten(&value, expr.span, &mut values)?
-                } else {
-                    values.push((value, expr.span))
-                }
+                if takes_any { self.flatten(&value, expr.span, &mut values)? } else { values.push((value, expr.span)) }
             }
             return Ok(values);
         }
-        let names: Vec<Symbol> = names.map(Symbol::new).collect();
-        let given = self.bind(name, &names, arguments, env)?;
-        for parameter in names {
+        let given = self.bind(name, names, arguments, env)?;
+        for &parameter in names {
             match given.iter().find(|given| given.name == parameter) {
                 Some(given) => values.push((given.value.clone(), given.span)),
-                None => return self.error(format!("`{name}({parameters})` needs a value for `{parameter}`"), span),
+                None => return self.error(format!("`{name}` needs a value for `{parameter}`"), span),
             }
         }
         Ok(values)

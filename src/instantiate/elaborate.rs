@@ -55,7 +55,6 @@ impl<'p> Evaluator<'p> {
         for object in self.network.clauses.clone() {
             self.elaborate(object);
         }
-        self.check_globals();
     }
 
     fn elaborate(&mut self, object: usize) {

@@ -185,7 +185,7 @@ impl<'p> Evaluator<'p> {
         let function = match (self.evaluate(callee, env)?, &callee.kind) {
             (value, ExprKind::Name(name))
                 if !matches!(value, Value::Builtin(_) | Value::Function(_) | Value::Class(_))
-                    && super::BUILTINS.iter().any(|builtin| builtin.0 == name.as_str()) =>
+                    && super::builtin::parameters(*name).is_some() =>
             {
                 Value::Builtin(*name)
             }

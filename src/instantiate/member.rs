@@ -349,7 +349,12 @@ impl<'p> Evaluator<'p> {
 
     /// The value of one such unit.
     pub(super) fn unit(&mut self, name: Name) -> Outcome<(f64, Unit)> {
-        Unit::parse(name.symbol.as_str(), self.base).map_err(|factor| self.report(unit::unknown(factor, name.span)))
+        if let Some(&known) = self.units.get(&name.symbol) {
+            return Ok(known);
+        }
+        let parsed = Unit::parse(name.symbol.as_str(), self.base)
+            .map_err(|factor| self.report(unit::unknown(factor, name.span)))?;
+        Ok(*self.units.entry(name.symbol).or_insert(parsed))
     }
 
     /// The unit that a declaration gives its values.

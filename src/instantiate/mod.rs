@@ -38,6 +38,15 @@ pub use transition::Switchings;
 
 const MAX_ERRORS: usize = 50;
 
+/// What a model is instantiated for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Purpose {
+    #[default]
+    Network,
+    /// Its transition, or else its plain problem, which reads the network's data but needs none of its equations.
+    Solving,
+}
+
 /// Evaluation has failed, and the reason is among the diagnostics.
 #[derive(Clone, Copy, Debug)]
 pub struct Stop;
@@ -77,6 +86,8 @@ pub struct Evaluator<'p> {
     touched: Vec<usize>,
     /// The instances being evaluated and the calls being made, outermost first.
     trace: Vec<Frame>,
+    /// The units that have been parsed, on the present system base.
+    units: FxHashMap<crate::syntax::Symbol, (f64, unit::Unit)>,
     reported: FxHashSet<Span>,
     steps: u64,
     elements: usize,
@@ -115,6 +126,7 @@ impl<'p> Evaluator<'p> {
             skips_library_constraints: false,
             touched: Vec::new(),
             trace: Vec::new(),
+            units: FxHashMap::default(),
             reported: FxHashSet::default(),
             steps: 0,
             elements: 0,
@@ -124,7 +136,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Builds the network and reads the transition, if there is one.
-    pub fn instantiate(&mut self, switchings: &Switchings) -> Outcome<()> {
+    pub fn instantiate(&mut self, switchings: &Switchings, purpose: Purpose) -> Outcome<()> {
         self.switchings = switchings.clone();
         self.resolve_names();
         self.checkpoint()?;
@@ -132,7 +144,10 @@ impl<'p> Evaluator<'p> {
         self.checkpoint()?;
         self.is_declaring = false;
         self.read_transition(switchings);
-        self.elaborate_network();
+        if purpose == Purpose::Network || self.has_switchings() || self.problem_names().is_empty() {
+            self.elaborate_network();
+        }
+        self.check_globals();
         self.checkpoint()
     }
 

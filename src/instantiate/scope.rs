@@ -167,6 +167,7 @@ impl<'p> Evaluator<'p> {
         }
         (self.base, self.network.has_base) = (base, true);
         self.scopes.forget_values();
+        self.units.clear();
         Ok(())
     }
 
@@ -216,7 +217,7 @@ impl<'p> Evaluator<'p> {
         let in_library = self.program.modules[env.module].provenance == Provenance::Library;
         match (global, self.scopes.families.get(&name)) {
             (Some(global), family) if family.is_none() || in_library || is_users(global) => self.global(global, span),
-            (_, Some(&family)) if !(in_library && BUILTINS.iter().any(|builtin| builtin.0 == name.as_str())) => {
+            (_, Some(&family)) if !(in_library && super::builtin::parameters(name).is_some()) => {
                 Ok(self.families[family].single.map_or(Value::Family(family), Value::Object))
             }
             _ => self.predefined(name, span, env),
@@ -238,7 +239,7 @@ impl<'p> Evaluator<'p> {
             "pi" => Value::number(std::f64::consts::PI),
             "inf" => Value::number(f64::INFINITY),
             "self" if env.object.is_some() => env.object.map_or(Value::None, Value::Object),
-            word if BUILTINS.iter().any(|builtin| builtin.0 == word) => Value::Builtin(name),
+            _ if super::builtin::parameters(name).is_some() => Value::Builtin(name),
             word => match Unit::named(word, self.base) {
                 Some((one, unit)) => Scalar::known(one, unit).into(),
                 None => return self.unknown_name(name, span, env),

@@ -31,6 +31,12 @@ impl Evaluator<'_> {
     /// Counts one step of evaluation.
     pub(super) fn step(&mut self, span: Span) -> Outcome<()> {
         self.steps += 1;
+        // A step adds little, so the totals can wait for every 64th.
+        let is_due = self.steps.is_multiple_of(64) || self.depth > MAX_DEPTH || self.overrun.is_some();
+        if is_due { self.check_size(span) } else { Ok(()) }
+    }
+
+    fn check_size(&mut self, span: Span) -> Outcome<()> {
         let (system, problem) = (&self.system, self.build.as_ref().map(|build| &build.stage.problem));
         let nodes = system.graph.len() + problem.map_or(0, |problem| problem.graph.len());
         let rows = system.slots.len() + system.rows.len() + system.limits.len() + system.guards.len();
@@ -55,13 +61,13 @@ impl Evaluator<'_> {
     /// Accounts for the elements of a new collection.
     pub(super) fn allocate(&mut self, elements: usize, span: Span) -> Outcome<()> {
         self.elements = self.elements.saturating_add(elements);
-        self.step(span)
+        if self.elements > MAX_ELEMENTS { self.check_size(span) } else { self.step(span) }
     }
 
     /// Accounts for one pass over some elements.
     pub(super) fn scan(&mut self, elements: usize, span: Span) -> Outcome<()> {
         self.steps += (elements / ELEMENTS_PER_STEP) as u64;
-        self.step(span)
+        if self.steps > MAX_STEPS { self.check_size(span) } else { self.step(span) }
     }
 
     /// Accounts for a pass over all that a value holds, and gives the count. Lists share their parts, so

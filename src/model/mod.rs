@@ -9,7 +9,7 @@ pub mod trajectory;
 
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Solver, Stop, Switchings};
+use crate::instantiate::{Evaluator, Outcome, Purpose, Solver, Stop, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::load::{Program, Provenance};
@@ -42,18 +42,40 @@ pub struct Model<'p> {
 
 impl<'p> Model<'p> {
     pub fn compile(program: &'p Program, switchings: &Switchings, settings: &Settings) -> Result<Model<'p>, Fault> {
+        Model::compile_for(Purpose::Network, program, switchings, settings)
+    }
+
+    pub fn compile_for(
+        purpose: Purpose,
+        program: &'p Program,
+        switchings: &Switchings,
+        settings: &Settings,
+    ) -> Result<Model<'p>, Fault> {
         let for_solver = settings.clone();
-        Model::new(program, switchings, settings, Rc::new(move |problem| solution_values(problem, &for_solver)))
+        Model::new(
+            purpose,
+            program,
+            switchings,
+            settings,
+            Rc::new(move |problem| solution_values(problem, &for_solver)),
+        )
     }
 
     /// All that `check` says, short of solving anything: what depends on a `solve` goes unchecked.
     pub fn review(program: &'p Program) -> Vec<Diagnostic> {
-        let model = Model::new(program, &Switchings::Declared, &Settings::default(), Rc::new(|_| Err(Vec::new())));
+        let model = Model::new(
+            Purpose::Network,
+            program,
+            &Switchings::Declared,
+            &Settings::default(),
+            Rc::new(|_| Err(Vec::new())),
+        );
         let messages = model.and_then(|mut model| model.check().map(|()| model.take_messages()));
         messages.unwrap_or_else(|fault| fault.diagnostics)
     }
 
     fn new(
+        purpose: Purpose,
         program: &'p Program,
         switchings: &Switchings,
         settings: &Settings,
@@ -70,7 +92,7 @@ impl<'p> Model<'p> {
             handed_out: 0,
         };
         model.evaluate(|evaluator| {
-            let outcome = evaluator.instantiate(switchings);
+            let outcome = evaluator.instantiate(switchings, purpose);
             // The settings of the command line have no path. All of them are evaluated, and may hold bare words.
             let is_users = |module: usize| {
                 program.modules[module].provenance == Provenance::User && program.modules[module].path.is_some()
