@@ -3,6 +3,9 @@
 use super::Gauges;
 use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, Simulation};
 
+/// A system with no more slots than this simulates in moments, so it is worth twice the steps for another digit.
+const SMALL: usize = 500;
+
 /// An input that takes a new value at a time.
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
@@ -23,7 +26,8 @@ pub struct Trajectory {
 pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample: f64) -> Trajectory {
     let mut events = events.to_vec();
     events.sort_by(|a, b| a.time.total_cmp(&b.time));
-    let mut simulation = Simulation::new(dae, dae.initial(), DEFAULT_TOLERANCE);
+    let tolerance = if dae.initial().len() <= SMALL { DEFAULT_TOLERANCE / 16.0 } else { DEFAULT_TOLERANCE };
+    let mut simulation = Simulation::new(dae, dae.initial(), tolerance);
     let mut point = dae.initial().to_vec();
     let mut rows = vec![[vec![0.0], gauges.read(&point)].concat()];
     let mut steps = 0;
