@@ -91,6 +91,17 @@ def check_nlp(bench: Bench) -> None:
     agree("AC-OPF from nl", solver.getObjVal(), ours, 1e-5)
 
 
+def check_recovery(bench: Bench) -> None:
+    """SCIP can read the recovery NLP, limiters included."""
+    bench.bttc("compile", *TRANSITION, "--emit", "nl")
+    solver = Model()
+    solver.hideOutput()
+    solver.readProblem(str(bench.file("recovery.nl")))
+    rows = bench.file("recovery.row").read_text().splitlines()
+    require(solver.getNConss() >= len(rows) - 1, "SCIP read only a part of the recovery NLP")
+    print(f"Recovery NLP: SCIP read {solver.getNConss()} rows")
+
+
 def check_simulation(bench: Bench) -> None:
     model = str(EXAMPLES / "ieee9.btt")
     events = ["--event", "1 open 8-9:1", "--event", "3 close 5-6:1", "--until", "6", "--sample", "0.01"]
@@ -113,6 +124,7 @@ def main() -> None:
         bench = Bench(Path(sys.argv[1]).resolve(), Path(folder))
         check_simulation(bench)
         check_nlp(bench)
+        check_recovery(bench)
         check_misocp(bench, "ac_linear", "lp")
         # This one has SOS2 sets. It is kept small, since the whole study takes minutes on this formulation.
         check_misocp(bench, "dlpf", "mps", "--scheme", "s2", "--open", "8-9", "--close", "5-6")

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 /// A shared node is written out again at each use unless its tree has more nodes than this.
 const LARGEST_REPEATED: usize = 64;
 
+#[derive(Clone, Copy)]
 enum Piece {
     Node(Id),
     Text(&'static str),
@@ -27,10 +28,12 @@ impl<'a> Prefix<'a> {
         let mut prefix = Prefix { graph, position, defined: FxHashMap::default(), definitions: String::new() };
         let nodes = graph.reach(roots.iter().copied());
         let (mut uses, mut sizes) = (vec![0usize; graph.len()], vec![1usize; graph.len()]);
-        let operands = nodes.iter().flat_map(|&id| graph.node(id).operands());
+        let written =
+            |id: Id| graph.node(id).operands().flat_map(move |of| std::iter::repeat_n(of, repeats(graph.node(id))));
+        let operands = nodes.iter().flat_map(|&id| written(id));
         operands.chain(roots.iter().copied()).for_each(|id| uses[id.index()] += 1);
         for id in nodes {
-            let size = 1 + graph.node(id).operands().map(|operand| sizes[operand.index()]).sum::<usize>();
+            let size = 1 + written(id).map(|operand| sizes[operand.index()]).sum::<usize>();
             if size > LARGEST_REPEATED && uses[id.index()] > 1 {
                 let index = position.len() + prefix.defined.len();
                 let mut segment = format!("V{index} 0 0\n");
@@ -63,6 +66,19 @@ impl<'a> Prefix<'a> {
         }
     }
 
+    fn is_unbounded(&self, id: Id) -> bool {
+        self.graph.as_constant(id).is_some_and(f64::is_infinite)
+    }
+
+    /// The lesser or the greater of two, as `(a + b -+ |a - b|) / 2`. SCIP does not read the format's own.
+    fn extreme(&self, op: Binary, a: Vec<Piece>, b: Id) -> Vec<Piece> {
+        if let Some(bound) = self.graph.as_constant(b).filter(|bound| bound.is_infinite()) {
+            return if op.apply(0.0, bound) == 0.0 { a } else { vec![Piece::Node(b)] };
+        }
+        let (head, b) = ([Piece::Text(binary(op).0)], [Piece::Node(b)]);
+        [&head[..], &a[..], &b[..], &[Piece::Text("o15\no1\n")], &a[..], &b[..]].concat()
+    }
+
     fn write(&self, root: Id, mut out: &mut String) {
         let mut pending = vec![Piece::Node(root)];
         while let Some(piece) = pending.pop() {
@@ -83,6 +99,10 @@ impl<'a> Prefix<'a> {
                     let (before, after) = unary(op);
                     emit(&mut [text(before), node(a), text(after)].into_iter());
                 }
+                (_, &Node::Binary(op @ (Binary::Min | Binary::Max), a, b)) => {
+                    let (a, b) = if self.is_unbounded(a) { (b, a) } else { (a, b) };
+                    emit(&mut self.extreme(op, vec![node(a)], b).into_iter());
+                }
                 (_, &Node::Binary(op, a, b)) => {
                     let (before, after) = binary(op);
                     emit(&mut [text(before), node(a), node(b), text(after)].into_iter());
@@ -91,7 +111,8 @@ impl<'a> Prefix<'a> {
                     emit(&mut [text("o35\no30\n"), node(on), text("n0\n"), node(a), node(b)].into_iter());
                 }
                 (_, &Node::Clamp([x, low, high])) => {
-                    emit(&mut [text("o11\n2\no12\n2\n"), node(x), node(low), node(high)].into_iter());
+                    let raised = self.extreme(Binary::Max, vec![node(x)], low);
+                    emit(&mut self.extreme(Binary::Min, raised, high).into_iter());
                 }
                 (_, Node::Sum(terms)) => {
                     *out += &sum_of(terms.len());
@@ -103,6 +124,15 @@ impl<'a> Prefix<'a> {
                 }
             }
         }
+    }
+}
+
+/// The most times that a node writes one of its operands.
+fn repeats(node: &Node) -> usize {
+    match node {
+        Node::Binary(Binary::Min | Binary::Max, ..) => 2,
+        Node::Clamp(_) => 4,
+        _ => 1,
     }
 }
 
@@ -140,8 +170,8 @@ fn binary(op: Binary) -> (&'static str, &'static str) {
         Binary::Mul => ("o2\n", ""),
         Binary::Div => ("o3\n", ""),
         Binary::Pow => ("o5\n", ""),
-        Binary::Min => ("o11\n2\n", ""),
-        Binary::Max => ("o12\n2\n", ""),
+        Binary::Min => ("o2\nn0.5\no1\no0\n", ""),
+        Binary::Max => ("o2\nn0.5\no0\no0\n", ""),
         Binary::Atan2 => ("o48\n", ""),
         Binary::Less => ("o35\no22\n", "n1\nn0\n"),
     }
