@@ -10,7 +10,6 @@
 //! println!("H = {:?}", run.value());
 //! # Ok::<(), bttc::Error>(())
 //! ```
-#![allow(dead_code, unused_imports)]
 
 #[doc(hidden)]
 pub mod cli;
@@ -18,44 +17,26 @@ pub mod cli;
 mod api;
 mod batch;
 mod dae;
-
 mod diagnostic;
-
 mod emit;
-
 mod format;
 
 #[cfg(test)]
 mod fuzz;
-
 mod import;
-
 mod instantiate;
-
 mod ir;
-
 mod kernel;
-
 mod linalg;
-
 mod load;
-
 mod lower;
-
 mod lsp;
-
 mod model;
-
 mod output;
-
 mod plan;
-
 mod report;
-
 mod resolve;
-
 mod solve;
-
 mod syntax;
 
 pub use api::{Compiled, Error, Loaded, Options, Run, load};

@@ -21,7 +21,6 @@ pub use energy::{Energy, EnergyOptions};
 pub use equations::Equations;
 pub use failure::{Failure, FailureKind};
 pub use linear::Tangents;
-pub use modes::Mode;
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
 pub use start::power_flow;
 pub use structure::check_structure;
@@ -96,11 +95,6 @@ impl Dae {
         let start = with_inputs(from, inputs);
         islands::check(&self.system, &start, &self.initial_islands)?;
         self.settle(kind, from, &start)
-    }
-
-    /// Fails unless the closed links join all the nodes.
-    pub fn islands(&self, point: &[f64]) -> Result<(), Failure> {
-        islands::check(&self.system, point, &vec![0; self.system.nodes.len()])
     }
 
     /// Solves from `start`, which is `from` with other values in slots that are not unknowns.

@@ -4,7 +4,7 @@ use super::equations::Equations;
 use super::failure::{Failure, FailureKind, list, quantity};
 use super::newton::{Newton, Steps};
 use super::structure;
-use crate::ir::{Display, Id, Node, Phase, Role, Row, RowKind, Slot, System};
+use crate::ir::{Display, Id, Node, Phase, Row, RowKind, Slot, System};
 use crate::kernel::Limiters;
 
 /// How far past its bound a limiter may start.

@@ -91,7 +91,7 @@ fn opening_the_last_link_islands_the_grid() {
         FailureKind::Split,
         "islands the grid: it cuts off a",
     );
-    assert_fails(dae.islands(dae.initial()), FailureKind::Split, "cuts off alone");
+    assert_fails(super::check_connected(dae.system()), FailureKind::Split, "cuts off alone");
 }
 
 #[test]

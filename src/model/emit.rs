@@ -123,7 +123,7 @@ impl Model<'_> {
         if !self.evaluator.has_switchings() {
             return Ok(());
         }
-        let stages = self.evaluate(|evaluator| evaluator.process())?.stages;
+        let stages = self.evaluate(|evaluator| evaluator.process())?;
         let is_used = stages.first().is_some_and(|head| head.solver.symbol.as_str() == "misocp");
         if is_used || self.evaluator.has_own_formulation() {
             lower::conic(&self.misocp()?)?;
@@ -145,7 +145,7 @@ impl Model<'_> {
 
     /// The IR of every stage of the transition.
     fn stage_files(&mut self) -> Result<Files, Fault> {
-        let stages = self.evaluate(|evaluator| evaluator.process())?.stages;
+        let stages = self.evaluate(|evaluator| evaluator.process())?;
         let file = |head| {
             let stage = self.evaluate(|evaluator| evaluator.stage(head, &Shape::default()))?;
             let text = emit::stage_ir(&stage, &self.evaluator.system, &self.evaluator.program.sources);

@@ -135,7 +135,7 @@ impl<'p> Model<'p> {
                 }));
             }
             if evaluator.has_switchings() {
-                let stages = evaluator.process()?.stages;
+                let stages = evaluator.process()?;
                 evaluator.diagnostics.extend(crate::plan::check_chain(&stages).err());
                 problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
             }

@@ -55,7 +55,7 @@ impl Order {
         let (inputs, checks, process) = model.evaluate(|evaluator| {
             Ok((evaluator.sheet("order_inputs")?, evaluator.sheet("order_checks")?, evaluator.process()?))
         })?;
-        let options = process.stages.last().into_iter().flat_map(|stage| &stage.options);
+        let options = process.last().into_iter().flat_map(|stage| &stage.options);
         let ramp_time = options.filter(|(name, _)| name.symbol.as_str() == "ramp").map(|(_, value)| *value).next();
 
         let system = &model.evaluator.system;

@@ -34,7 +34,7 @@ pub use course::Course;
 pub use ends::initialise;
 pub use flat::Misocp;
 pub use misocp::Proof;
-pub use outcome::{Candidate, Evidence, Outcome, Verified};
+pub use outcome::{Candidate, Evidence, Outcome};
 use prepared::Prepared;
 pub use replay::{Replay, Visit};
 use rustc_hash::FxHashMap;
@@ -87,7 +87,7 @@ const SOLVERS: &[(&str, &[&str])] = &[
 
 impl<'a, 'p> Planner<'a, 'p> {
     pub fn new(model: &'a mut Model<'p>, dae: &'a Dae, progress: Progress<'a>) -> Result<Planner<'a, 'p>, Fault> {
-        let stages = model.evaluate(|evaluator| evaluator.process())?.stages;
+        let stages = model.evaluate(|evaluator| evaluator.process())?;
         check_chain(&stages)?;
         let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
         let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();

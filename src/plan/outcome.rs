@@ -13,12 +13,6 @@ pub struct Verified {
     pub reports: Vec<(String, f64)>,
 }
 
-impl Verified {
-    pub fn report(&self, name: &str) -> Option<f64> {
-        self.reports.iter().find(|(report, _)| report == name).map(|(_, value)| *value)
-    }
-}
-
 #[derive(Clone)]
 pub struct Candidate {
     pub course: Course,

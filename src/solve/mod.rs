@@ -23,7 +23,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Problem;
 use crate::lower::{self, Class};
 pub use check::Evaluation;
-pub use conflict::{Conflict, conflict};
+pub use conflict::conflict;
 pub use local::Callbacks;
 use program::{Outcome, Program};
 pub use smooth::{Smooth, nlp};

@@ -1,44 +1,29 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
 mod batch;
-
-mod dynamics;
-
-mod dynamics_andes;
-
-mod dynamics_controls;
-
-mod dynamics_converters;
-
 mod corrections;
-mod emit;
-
-mod extension;
-
-mod folder;
-
-mod harness;
-
-mod misocp;
-
-mod order;
-
-mod problems;
-
-mod report;
-
-mod rules;
-mod rules_couplers;
-mod shared;
-
-mod transition;
-
-mod verify;
-
 mod diagnostics;
+mod dynamics;
+mod dynamics_andes;
+mod dynamics_controls;
+mod dynamics_converters;
+mod emit;
+mod extension;
 mod fmt;
+mod folder;
+mod frozen;
+mod harness;
 mod language;
 mod library;
 mod limits;
 mod lsp;
+mod misocp;
+mod order;
+mod problems;
 mod properties;
+mod report;
+mod rules;
+mod rules_couplers;
+mod shared;
+mod transition;
+mod verify;

@@ -25,5 +25,5 @@ pub use json::{matrices, nlp_matrices};
 pub use listing::problem_ir;
 pub use lp::lp;
 pub use mps::mps;
-pub use nl::{Nl, nl};
+pub use nl::nl;
 pub use solution::read_solution;

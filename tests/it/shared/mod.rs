@@ -1,5 +1,5 @@
 //! Tests against the public grids and reference results in a `shared` folder beside the checkout.
-//! They are ignored by default; `cargo test -- --ignored` runs them.
+//! They are ignored by default; `cargo test -- --ignored shared::` runs them.
 
 mod dynamics;
 mod opf;

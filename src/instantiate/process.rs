@@ -1,0 +1,85 @@
+//! The chain of stages of a problem.
+
+use super::class::{Entry, Sort};
+use super::scope::Env;
+use super::value::{Given, Value};
+use super::{Evaluator, Outcome, protocol};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::ir::Stage;
+use crate::syntax::Symbol;
+use crate::syntax::ast::{MemberKind, Name};
+
+/// `stage name by solver(options)`.
+#[derive(Clone, Debug)]
+pub struct StageHead {
+    pub name: &'static str,
+    pub solver: Name,
+    pub options: Vec<(Name, f64)>,
+    class: usize,
+}
+
+/// The sequence that a stage is instantiated for.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Shape {
+    /// How many lines may be switched and switched back.
+    pub detours: usize,
+    /// For a given plan, its number of episodes and the switch slots it works.
+    pub plan: Option<(usize, Vec<u32>)>,
+}
+
+impl Evaluator<'_> {
+    /// The chain of stages that plans the transition.
+    pub fn process(&mut self) -> Outcome<Vec<StageHead>> {
+        let Some(&class) = self.runnable(true).first() else {
+            return self.fail(Diagnostic::error("the model has no problem with stages").hint("add `import std.btt`"));
+        };
+        let name = self.classes[class].name;
+        let object = self.create(class, name.symbol.as_str().into(), Vec::new(), name.span);
+        let mut stages: Vec<(usize, StageHead)> = Vec::new();
+        for index in 0..self.classes[class].entries.len() {
+            let Entry { member, module, stage: Some(stage_class), .. } = *self.entry(object, index) else { continue };
+            let (MemberKind::Stage(stage), true) = (&member.kind, self.applies(object, index)?) else { continue };
+            let mut options = Vec::new();
+            for option in &stage.options {
+                let Some(name) = option.name else {
+                    return self.error("an option is written `name: value`", option.value.span);
+                };
+                let (value, span) = self.operand(&option.value, &mut Env::new(module, Some(object)))?;
+                options.push((name, self.constant(value, span)?));
+            }
+            // A stage that replaces another takes its place in the chain.
+            let place = self.classes[class].named[&(Sort::Stage, stage.name.symbol)].entries[0];
+            stages.push((
+                place,
+                StageHead { name: stage.name.symbol.as_str(), solver: stage.solver, options, class: stage_class },
+            ));
+        }
+        stages.sort_by_key(|(place, _)| *place);
+        Ok(stages.into_iter().map(|(_, head)| head).collect())
+    }
+
+    /// Instantiates every stage for the sake of its messages. The library's constraints, which are most of the
+    /// work, are the same in each, so only the first has them.
+    pub fn check_stages(&mut self, stages: &[StageHead]) -> Outcome<()> {
+        let mut outcome = Ok(());
+        for head in stages {
+            outcome = self.stage(head, &Shape::default()).and(outcome);
+            self.skips_library_constraints = true;
+        }
+        self.skips_library_constraints = false;
+        outcome
+    }
+
+    pub fn stage(&mut self, head: &StageHead, shape: &Shape) -> Outcome<Stage> {
+        let mut values = vec![(protocol::DETOURS, Value::number(shape.detours as f64))];
+        if let Some((episodes, slots)) = &shape.plan {
+            let devices = slots.iter().map(|&slot| Value::Object(self.network.slot_owners[slot as usize]));
+            values.extend([
+                (protocol::EPISODE_COUNT, Value::number(*episodes as f64)),
+                (protocol::SWITCHED, devices.collect()),
+            ]);
+        }
+        let given = values.into_iter().map(|(name, value)| Given { name: Symbol::new(name), value, span: Span::NONE });
+        Ok(self.build(head.class, given.collect())?.1)
+    }
+}
