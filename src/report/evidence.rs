@@ -2,7 +2,7 @@
 
 use super::html::{self, Cell, counted, escape, figure};
 use crate::ir::Display;
-use crate::output::plan::{Candidate, Margin, Plan, Status};
+use crate::output::plan::{Candidate, Concession, Margin, Plan, Status};
 
 /// The most rows of a table whose whole is in plan.json.
 const LISTED: usize = 40;
@@ -61,6 +61,28 @@ pub fn already_broken(plan: &Plan) -> String {
         html::note("The grid breaks these before or after the transition, whatever the plan. The worst come first.");
     let table = html::table(&MARGIN_HEADINGS, worst.iter().take(LISTED).map(margin_cells));
     html::section("broken", "Limits already broken", &(note + &table + &remainder(worst.len(), LISTED)))
+}
+
+pub fn conflict(plan: &Plan) -> String {
+    if plan.conflict.is_empty() {
+        return String::new();
+    }
+    let row = |concession: &Concession| {
+        vec![
+            Cell::markup(format!("<code>{}</code>", escape(&concession.limit))),
+            Cell::styled("quiet", concession.at.as_deref().unwrap_or("")),
+            Cell::styled("number strong", &concession.give.map_or("–".into(), figure)),
+            Cell::text(&concession.unit),
+            Cell::styled("quiet", concession.source.as_deref().unwrap_or("")),
+        ]
+    };
+    let note = html::note(
+        "Along the order that came nearest, no adjustment was found that meets all of these. \
+         Each figure is how far that limit would have to give if the others held.",
+    );
+    let table =
+        html::table(&["Limit", "At", "Give", "Unit", "Declared at"], plan.conflict.iter().take(LISTED).map(row));
+    html::section("conflict", "Limits in conflict", &(note + &table + &remainder(plan.conflict.len(), LISTED)))
 }
 
 const MARGIN_HEADINGS: [&str; 6] = ["Limit", "At", "Value", "Bound", "Margin", "Unit"];

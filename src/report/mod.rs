@@ -30,6 +30,7 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
     let files = input_files(model);
     let body = [
         opening::verdict(plan, order, &files),
+        evidence::conflict(plan),
         opening::assumptions(plan),
         opening::steps(plan, order),
         if diagram.is_some() { include_str!("assets/diagram.html") } else { "" }.into(),
