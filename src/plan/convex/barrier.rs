@@ -7,6 +7,7 @@ use super::{Hinge, Program, dot};
 /// The barrier parameter falls by tens, from this share of the objective's size.
 const FIRST_LEVEL: i32 = 3;
 const STEPS_PER_LEVEL: usize = 40;
+const MOST_LIFTS: usize = 3;
 
 type Span = std::ops::Range<usize>;
 
@@ -24,30 +25,41 @@ pub fn minimise(
     let mut point = Point::new(program, program.bounds.iter().map(inside).collect());
     let (mut spans, mut hessian) = structure(program);
     let mut previous = size * 10f64.powi(-FIRST_LEVEL);
-    for level in FIRST_LEVEL..=digits {
+    let (mut level, mut lifts) = (FIRST_LEVEL, 0);
+    while level <= digits {
         let mu = size * 10f64.powi(-level);
-        loop {
-            centre(program, &mut hessian, &mut point, mu, std::mem::replace(&mut previous, mu))?;
-            let admitted = admit(&point.x);
-            let readings: Vec<Reading> = admitted.iter().map(|hinge| Reading::of(hinge, &point.x)).collect();
-            let is_cut_off = readings.iter().any(|reading| reading.value() > 0.0);
-            let is_wider = admitted.iter().any(|hinge| !spans.iter().any(|span| covers(span, &span_of(hinge))));
-            program.hinges.extend(admitted);
-            point.hinges.extend(readings);
-            if is_wider {
-                (spans, hessian) = structure(program);
-            }
-            if !is_cut_off {
-                break;
-            }
+        let is_centred = centre(program, &mut hessian, &mut point, mu, std::mem::replace(&mut previous, mu).max(mu))?;
+        let admitted = admit(&point.x);
+        let readings: Vec<Reading> = admitted.iter().map(|hinge| Reading::of(hinge, &point.x)).collect();
+        // Newton's method crawls along a curved wall that it has come close to, so a wider barrier lifts it off.
+        let is_cut = |has_cone: bool| {
+            admitted
+                .iter()
+                .zip(&readings)
+                .any(|(hinge, reading)| hinge.cone.is_some() == has_cone && reading.value() > 0.0)
+        };
+        if (!is_centred || is_cut(true)) && lifts < MOST_LIFTS {
+            (level, lifts) = (FIRST_LEVEL - 2, lifts + 1);
+        } else if !is_cut(true) && !is_cut(false) {
+            level += 1;
+        }
+        let is_wider = admitted.iter().any(|hinge| !spans.iter().any(|span| covers(span, &span_of(hinge))));
+        program.hinges.extend(admitted);
+        point.hinges.extend(readings);
+        if is_wider {
+            (spans, hessian) = structure(program);
         }
     }
     Some(point.x)
 }
 
 /// Moves the point close to the minimum for the barrier parameter `mu`. The first step keeps the curvature
-/// of the `previous` parameter, which makes it follow the central path rather than overshoot.
-fn centre(program: &Program, hessian: &mut Banded, point: &mut Point, mu: f64, mut previous: f64) -> Option<()> {
+/// of the `previous` parameter, which makes it follow the central path rather than overshoot. False if the
+/// steps run out first.
+fn centre(program: &Program, hessian: &mut Banded, point: &mut Point, mu: f64, mut previous: f64) -> Option<bool> {
+    // A crawl along a cone has a decrement of a few `mu`, which must not pass for convergence.
+    let has_cone = program.hinges.iter().any(|hinge| hinge.cone.is_some());
+    let close_enough = mu * if has_cone { 0.5 } else { (0.05 * point.x.len() as f64).max(0.5) };
     for _ in 0..STEPS_PER_LEVEL {
         let gradient = point.gradient(program, mu);
         // Rounding can cost a stiff matrix its definiteness, which a little damping restores.
@@ -61,11 +73,11 @@ fn centre(program: &Program, hessian: &mut Banded, point: &mut Point, mu: f64, m
             return None;
         }
         point.descend(program, &direction, mu);
-        if std::mem::replace(&mut previous, mu) == mu && decrement < 0.05 * mu * (direction.len() as f64).max(4.0) {
-            break;
+        if std::mem::replace(&mut previous, mu) == mu && decrement < close_enough {
+            return Some(true);
         }
     }
-    Some(())
+    Some(false)
 }
 
 /// The runs of columns that terms couple, and a matrix with room for them.

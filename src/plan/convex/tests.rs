@@ -102,7 +102,7 @@ impl Twins {
 #[test]
 fn reaches_the_optimum_of_a_general_conic_solver() {
     // Rows over three blocks make the Newton matrix merge its blocks.
-    for (seed, span) in (0..12).zip([2, 2, 3].into_iter().cycle()) {
+    for (seed, span) in (0..60).zip([2, 2, 3].into_iter().cycle()) {
         let Twins { mut program, mut hinges, problem } = Twins::new(seed, span);
         let reference = solve::problem(&problem, &Settings::default()).unwrap();
 
