@@ -2,12 +2,10 @@
 
 use super::console::{self, Console};
 use super::options::ModelOptions;
+use crate::dae::MARGINAL;
 use crate::model::Fault;
 use crate::output::csv;
 use std::f64::consts::TAU;
-
-/// Eigenvalues this close to the imaginary axis are on it, to within rounding.
-const MARGINAL: f64 = 1e-5;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: bttc modes kundur.raw --dyr kundur.dyr")]

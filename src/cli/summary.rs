@@ -30,7 +30,7 @@ pub fn summary(plan: &Plan) -> String {
         });
         return format!("{verdict}{reason}.\n{}\n", plan.search.summary);
     }
-    let _ = writeln!(text, "Verified in simulation: stable and within limits.\n");
+    let _ = writeln!(text, "Verified. {}\n", plan.assurance());
     let mut now: HashMap<&str, f64> =
         plan.controls.iter().map(|control| (control.name.as_str(), control.initial)).collect();
     now.extend(plan.done.iter().flat_map(|episode| episode.adjust.iter()).map(|(name, value)| (name.as_str(), *value)));

@@ -12,6 +12,7 @@ mod modes;
 mod newton;
 mod radau;
 mod simulation;
+mod stability;
 mod start;
 mod structure;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub use equations::Equations;
 pub use failure::{Failure, FailureKind};
 pub use linear::Tangents;
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
+pub use stability::{MARGINAL, Stability};
 pub use start::power_flow;
 pub use structure::check_structure;
 

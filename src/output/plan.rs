@@ -99,12 +99,35 @@ pub struct Plan {
     /// The limits that the first or the last steady state already breaks.
     #[serde(default)]
     pub already_broken: Vec<Margin>,
+    /// The growing mode of a grid that is unstable before anything is switched.
+    #[serde(default)]
+    pub initial_instability: Option<String>,
     #[serde(default)]
     pub warnings: Vec<String>,
     #[serde(default)]
     pub search: Search,
     #[serde(default)]
     pub candidates: Vec<Candidate>,
+}
+
+impl Plan {
+    /// What the verdict of a verified plan does and does not say.
+    pub fn assurance(&self) -> String {
+        let breaches = |count: String| {
+            format!(
+                "Stable in a simulation of the whole transition, and within limits but for {count} that its first or last state already has, whatever the plan."
+            )
+        };
+        let sentence = match self.already_broken.len() {
+            0 => "Stable and within limits in a simulation of the whole transition.".into(),
+            1 => breaches("1 breach".into()),
+            count => breaches(format!("{count} breaches")),
+        };
+        match &self.initial_instability {
+            Some(how) => format!("{sentence} That holds only for the time simulated, since the initial state {how}."),
+            None => sentence,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -77,6 +77,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         controls: subject.map_or(Vec::new(), |subject| recorder.controls(&subject.course)),
         assumed: model.assumed(),
         already_broken: outcome.already_broken.iter().map(|margin| recorder.margin(margin)).collect(),
+        initial_instability: outcome.initial_instability.clone(),
         warnings: model.warnings().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),
         search: search(&outcome.evidence, outcome),
         candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),

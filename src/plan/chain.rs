@@ -6,7 +6,8 @@ use super::outcome::Verified;
 use super::prepared::Prepared;
 use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
-use super::{Candidate, Clock, Planner, option, tune};
+use super::stable::first_unstable;
+use super::{Candidate, Clock, Planner, Rejection, option, tune};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::StageHead;
 use crate::ir::Term;
@@ -64,37 +65,16 @@ impl<'a> Planner<'a, '_> {
         if running > 0 {
             self.timed(index, &format!("simulating {}", counted(running)), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
-                let pairs = candidates
-                    .par_iter_mut()
-                    .with_max_len(1)
-                    .zip(&prepared)
-                    .filter(|(candidate, _)| candidate.fate.is_none());
-                let clock = &this.clock;
-                pairs.for_each(|(candidate, prepared)| {
-                    let Judged { replay, assessment, rejection } =
-                        replay::judge(prepared, &candidate.course, pace, thorough, clock);
-                    let values = |terms: &[Term]| {
-                        terms
-                            .iter()
-                            .map(|term| (term.origin.to_string(), assessment.nodes[term.value.index()]))
-                            .collect()
-                    };
-                    let terms: Vec<(String, f64)> = values(&prepared.stage.problem.objective);
-                    let cost = prepared.sign() * terms.iter().map(|(_, value)| value).sum::<f64>();
-                    let not_a_number =
-                        terms.iter().zip(&prepared.stage.problem.objective).find(|((_, value), _)| !value.is_finite());
-                    let rejection = rejection.or(not_a_number.map(|(_, term)| {
-                        let title = format!("the objective term `{}` is not a number", term.origin);
-                        super::Rejection::failed(
-                            candidate.course.episodes(),
-                            Diagnostic::error(title).at(term.origin.span),
-                        )
-                    }));
-                    candidate.fate = Some(
-                        rejection.map_or(Ok(Verified { cost, terms, reports: values(&prepared.stage.reports) }), Err),
-                    );
-                    (candidate.stage, candidate.replay) = (head.name, replay);
-                    candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
+                if this.stability.is_none() {
+                    this.stability = Some(this.stability_check());
+                }
+                let (stability, clock) = (this.stability.as_ref().and_then(Option::as_ref), &this.clock);
+                let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared);
+                pairs.filter(|(candidate, _)| candidate.fate.is_none()).for_each(|(candidate, prepared)| {
+                    let mut judged = replay::judge(prepared, &candidate.course, pace, thorough, clock);
+                    judged.rejection =
+                        judged.rejection.or_else(|| first_unstable(stability?, prepared.dae, &judged.replay));
+                    file(prepared, candidate, head.name, judged);
                 });
                 Ok::<(), Fault>(())
             })?;
@@ -118,6 +98,23 @@ impl<'a> Planner<'a, '_> {
             }
         }
     }
+}
+
+/// Notes on a candidate what its simulation found.
+fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, judged: Judged) {
+    let Judged { replay, assessment, rejection } = judged;
+    let value = |term: &Term| assessment.nodes[term.value.index()];
+    let named = |terms: &[Term]| terms.iter().map(|term| (term.origin.to_string(), value(term))).collect();
+    let objective = &prepared.stage.problem.objective;
+    let not_a_number = objective.iter().find(|term| !value(term).is_finite()).map(|term| {
+        let title = format!("the objective term `{}` is not a number", term.origin);
+        Rejection::failed(candidate.course.episodes(), Diagnostic::error(title).at(term.origin.span))
+    });
+    let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
+    let verified = Verified { cost, terms: named(objective), reports: named(&prepared.stage.reports) };
+    candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(verified), Err));
+    (candidate.stage, candidate.replay) = (stage, replay);
+    candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
 }
 
 fn counted(candidates: usize) -> String {

@@ -20,10 +20,11 @@ mod prepared;
 mod refine;
 mod replay;
 mod search;
+mod stable;
 mod steps;
 mod tune;
 
-use crate::dae::Dae;
+use crate::dae::{Dae, Stability};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Shape, StageHead};
 use crate::ir::{Domain, Id, Probe, Relation, Source};
@@ -72,6 +73,8 @@ pub struct Planner<'a, 'p> {
     stages: Vec<StageHead>,
     outputs: Vec<Id>,
     prepared: FxHashMap<(usize, Shape), Arc<Prepared<'a>>>,
+    /// Made when the first candidate is simulated.
+    stability: Option<Option<Stability>>,
     clock: Clock,
     progress: Progress<'a>,
     outcome: Outcome,
@@ -93,7 +96,17 @@ impl<'a, 'p> Planner<'a, 'p> {
         let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();
         let clock = Clock { began: Instant::now(), settings: model.settings.clone() };
         let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
-        Ok(Planner { model, dae, stages, outputs, prepared: FxHashMap::default(), clock, progress, outcome })
+        Ok(Planner {
+            model,
+            dae,
+            stages,
+            outputs,
+            prepared: FxHashMap::default(),
+            stability: None,
+            clock,
+            progress,
+            outcome,
+        })
     }
 
     /// Finds the best plan that the stages can.

@@ -70,6 +70,8 @@ pub struct Outcome {
     pub already_broken: Vec<Margin>,
     /// With no plan, limits that conflict along the nearest miss. The excess of each is how far it must give.
     pub conflict: Vec<Margin>,
+    /// How the grid is unstable before anything is switched, if it is.
+    pub initial_instability: Option<String>,
     pub warnings: Vec<Diagnostic>,
     /// The time spent in each stage.
     pub seconds: Vec<(&'static str, f64)>,

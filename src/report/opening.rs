@@ -24,18 +24,7 @@ pub fn headline(plan: &Plan) -> &'static str {
 
 pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let sentence = match (plan.status, &plan.failure) {
-        (Status::Verified, _) if plan.already_broken.is_empty() => {
-            "Stable and within limits in a simulation of the whole transition.".into()
-        }
-        (Status::Verified, _) => format!(
-            "Stable in a simulation of the whole transition, and within limits but for {} that its first or last \
-             state already has, whatever the plan.",
-            if plan.already_broken.len() == 1 {
-                "1 breach".into()
-            } else {
-                format!("{} breaches", plan.already_broken.len())
-            }
-        ),
+        (Status::Verified, _) => plan.assurance(),
         (Status::Rejected, Some(failure)) => {
             format!("Do not carry this out. {} fails: {}.", failing_step(plan, failure), failure.reason)
         }

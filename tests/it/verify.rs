@@ -138,3 +138,23 @@ fn a_switching_that_loses_synchronism_is_rejected_for_that() {
         .run(&["run", "swing.btt", "-o", "plan", "--set", "line[\"1-2:2\"].x=0.3", "--set", "generator[2].damping=20"])
         .exits(0);
 }
+
+#[test]
+fn an_unstable_mode_that_the_simulation_never_excites_is_found() {
+    // The state rests at zero whatever happens, and is unstable there while the line is as `growing_when` says.
+    let overlay = |growing_when: u8| {
+        format!(
+            "component Sleeper {{
+               port watched: Branch
+               state x
+               der(x) == (if watched.closed < 0.5 then 0.5 - {growing_when} else {growing_when} - 0.5) * x / 1 s
+             }}
+             sleeper = Sleeper {{ watched: line[\"5-6\"] }}"
+        )
+    };
+    let order = ["--order", "close 5-7, close 5-6"];
+    let ran = nine_bus(&Scratch::new(), "verify", &overlay(1), &order);
+    ran.exits(1).says("step 2").says("not small-signal stable").says("grows at 0.500 / s, mostly in sleeper.x");
+    let ran = nine_bus(&Scratch::new(), "verify", &overlay(0), &order);
+    ran.exits(0).says("only for the time simulated, since the initial state is not small-signal stable");
+}
