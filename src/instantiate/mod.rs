@@ -83,7 +83,7 @@ pub struct Evaluator<'p> {
     assumptions: member::Assumptions,
     /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
     is_declaring: bool,
-    skips_library_constraints: bool,
+    library_coverage: problem::Coverage,
     /// Objects whose members were evaluated since the last edit.
     touched: Vec<usize>,
     /// The instances being evaluated and the calls being made, outermost first.
@@ -125,7 +125,7 @@ impl<'p> Evaluator<'p> {
             solutions: FxHashMap::default(),
             assumptions: member::Assumptions::default(),
             is_declaring: true,
-            skips_library_constraints: false,
+            library_coverage: problem::Coverage::Whole,
             touched: Vec::new(),
             trace: Vec::new(),
             units: FxHashMap::default(),

@@ -12,6 +12,15 @@ use crate::syntax::ast::{ClassKind, Expr, MemberKind, Name, ObjectiveKind};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
+/// How much of what the embedded library puts in a problem is instantiated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Coverage {
+    Whole,
+    /// Each constraint for the first value of its first index.
+    Sample,
+    Nothing,
+}
+
 /// A problem under construction.
 #[derive(Default)]
 pub struct Build {
@@ -106,20 +115,23 @@ impl<'p> Evaluator<'p> {
         }
         let Entry { member, module, name, .. } = *self.entry(object, index);
         let env = &mut Env::new(module, Some(object));
+        let coverage =
+            if self.program.modules[module].path.is_none() { self.library_coverage } else { Coverage::Whole };
         match (&member.kind, name) {
+            _ if coverage == Coverage::Nothing => Ok(()),
             (MemberKind::Unknown(_), Some((_, name))) => self.field_of(object, name).map(drop),
             // A user's own `let` is checked even if nothing reads it.
             (MemberKind::Let { name, .. }, _) if !self.program.is_library(name.span) => {
                 self.field_of(object, *name).map(drop)
             }
-            (MemberKind::Constraint { .. }, _)
-                if self.skips_library_constraints && self.program.modules[module].path.is_none() =>
-            {
-                Ok(())
-            }
             (MemberKind::Constraint { name, indices, relation, .. }, _) => {
                 let (label, span) = (Arc::from(name.symbol.as_str()), name.span.to(relation.span));
-                self.each(indices, env, &mut |this, env| this.constraint(&label, span, relation, env))
+                let mut first = None;
+                self.each(indices, env, &mut |this, env| {
+                    let outer = || env.locals.first().and_then(|(_, value)| value.key());
+                    let is_skipped = coverage == Coverage::Sample && *first.get_or_insert_with(outer) != outer();
+                    if is_skipped { Ok(()) } else { this.constraint(&label, span, relation, env) }
+                })
             }
             (MemberKind::Equality(relation), _) => self.constraint(&"equation".into(), relation.span, relation, env),
             (MemberKind::Objective { kind, name, value }, _) => self.term(*kind, *name, value, env),

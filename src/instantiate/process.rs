@@ -1,6 +1,7 @@
 //! The chain of stages of a problem.
 
 use super::class::{Entry, Sort};
+use super::problem::Coverage;
 use super::scope::Env;
 use super::value::{Given, Value};
 use super::{Evaluator, Outcome, protocol};
@@ -58,15 +59,15 @@ impl Evaluator<'_> {
         Ok(stages.into_iter().map(|(_, head)| head).collect())
     }
 
-    /// Instantiates every stage for the sake of its messages. The library's constraints, which are most of the
-    /// work, are the same in each, so only the first has them.
+    /// Instantiates the stages for the sake of their messages. The user's members are taken whole. The library's,
+    /// which are most of the work, can fail only through the model's data, and one episode of one stage shows that.
     pub fn check_stages(&mut self, stages: &[StageHead]) -> Outcome<()> {
         let mut outcome = Ok(());
-        for head in stages {
+        for (position, head) in stages.iter().enumerate() {
+            self.library_coverage = if position == 0 { Coverage::Sample } else { Coverage::Nothing };
             outcome = self.stage(head, &Shape::default()).and(outcome);
-            self.skips_library_constraints = true;
         }
-        self.skips_library_constraints = false;
+        self.library_coverage = Coverage::Whole;
         outcome
     }
 
