@@ -106,6 +106,12 @@ impl Prepared<'_> {
             .filter(|(_, constraint)| !touches(constraint, &self.needs_simulation))
     }
 
+    /// Those of them that depend smoothly on the nodes that `moves` marks.
+    pub fn movable_constraints(&self, moves: &[bool]) -> Vec<&Constraint> {
+        let all = self.static_constraints().map(|(_, constraint)| constraint);
+        all.filter(|one| touches(one, moves) && !touches(one, &self.is_counting)).collect()
+    }
+
     pub fn static_terms(&self) -> impl Iterator<Item = Id> {
         self.stage.problem.objective.iter().map(|term| term.value).filter(|id| !self.needs_simulation[id.index()])
     }

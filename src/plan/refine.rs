@@ -99,9 +99,7 @@ impl<'a> Descent<'a> {
     fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, start: &Assessment) -> Descent<'a> {
         let column_of = freedom.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let constraints = prepared.static_constraints().map(|(_, constraint)| constraint);
-        let constraints =
-            constraints.filter(|one| touches(one, &moves) && !touches(one, &prepared.is_counting)).collect();
+        let constraints = prepared.movable_constraints(&moves);
         let scales = freedom.scales(prepared, &start.variables);
         Descent { prepared, freedom, scales, moves, assumed: freedom.open_counts(prepared), constraints }
     }

@@ -5,7 +5,7 @@
 use super::assess::{self, Assessment};
 use super::freedom::Freedom;
 use super::gradient::gradient;
-use super::prepared::{Prepared, touches};
+use super::prepared::Prepared;
 use super::refine::{Refined, within_counts};
 use crate::dae::Failure;
 use crate::diagnostic::Diagnostic;
@@ -68,9 +68,7 @@ impl<'a> Tuner<'a> {
     fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, at: Assessment) -> Tuner<'a> {
         let column_of = freedom.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let constraints = prepared.static_constraints().map(|(_, constraint)| constraint);
-        let constraints =
-            constraints.filter(|one| touches(one, &moves) && !touches(one, &prepared.is_counting)).collect();
+        let constraints = prepared.movable_constraints(&moves);
         let frame = |column| match freedom.bounds(prepared, column) {
             (lower, upper) if (upper - lower).is_finite() => (lower, upper - lower),
             _ => (0.0, 1.0),
