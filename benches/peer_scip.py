@@ -10,7 +10,8 @@ def main(path: str, cap: float) -> None:
     model = Model()
     model.hideOutput()
     model.readProblem(path)
-    # SCIP's NLP heuristics crash on these models.
+    # SCIP's NLP heuristics crash on these models. Its clock counts only the CPU time that it is given.
+    model.setParam("timing/clocktype", 1)
     model.setParams({"limits/time": cap, "limits/gap": 0.005, "nlp/disable": True})
     model.optimize()
     objective = model.getObjVal() if model.getNSols() else None
