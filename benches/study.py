@@ -18,6 +18,7 @@ Rows = dict[str, dict[str, str]]
 
 def run_scheme(bttc: Path, scenarios: Path, folder: Path, scheme: str) -> Rows:
     command = [bttc, "batch", ROOT / "examples/ieee118.btt", scenarios, "--scheme", scheme, "-o", folder / scheme]
+    command += ["--jobs", "1"]
     if subprocess.run([str(word) for word in command], stdout=subprocess.DEVNULL, check=False).returncode not in (0, 1):
         raise SystemExit(f"the batch for {scheme} failed")
     with open(folder / scheme / "summary.csv", newline="", encoding="utf-8-sig") as file:
@@ -55,7 +56,7 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         seconds = [float(row["seconds"]) for row in scenarios.values()]
         verified = sum(row["status"] == "verified" for row in scenarios.values())
         rows.append([scheme.upper(), f"{verified} of {len(scenarios)}", statistics.median(seconds), max(seconds)])
-    table("Plans, with one scenario on each core", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
+    table("Plans, one scenario at a time", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
 
     by_term = {term: ratios(results, column) for column, term in TERMS.items()}
     draw(by_term, picture)
