@@ -15,11 +15,17 @@ use crate::model::Fault;
 use rayon::prelude::*;
 use std::sync::Arc;
 
+/// The NLP solver has parallel parts, and a thread that waits in one starts on another candidate, on the same
+/// stack. Taking only this many at a time bounds that nesting.
+const AT_ONCE: usize = 8;
 const MARGINS_SHOWN: usize = 5;
 
 impl<'a> Planner<'a, '_> {
     /// Improves the candidates by each `nlp` stage, and then judges them.
     pub(super) fn carry_through(&mut self, mut candidates: Vec<Candidate>) -> Result<(), Fault> {
+        while candidates.len() > AT_ONCE {
+            self.carry_through(candidates.drain(..AT_ONCE).collect())?;
+        }
         for index in 1..self.stages.len() - 1 {
             if candidates.iter().all(|candidate| candidate.fate.is_some()) || self.clock.is_out() {
                 break;
