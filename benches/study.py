@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 import statistics
 import subprocess
 from collections import Counter
@@ -85,7 +86,7 @@ def report(results: dict[str, Rows], picture: Path) -> None:
     ]
     table("Scenarios with no S1 plan", ["Scenario", "Limit", "Reason"], blocked)
     kinds = Counter(
-        row["blocking_limit"].rsplit(".", 1)[-1].split("[")[0]
+        re.sub(r"\[.*?\]", "", row["blocking_limit"]).rsplit(".", 1)[-1]
         for row in results["s2"].values()
         if row["status"] != "verified"
     )
