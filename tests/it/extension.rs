@@ -1,6 +1,6 @@
 //! A user's file changes the mathematics, with the same binary.
 
-use crate::harness::Scratch;
+use crate::harness::{Scratch, Table};
 use crate::transition::{nine_bus, order_of, outputs_by_state, planned, total};
 
 #[test]
@@ -84,4 +84,22 @@ fn a_control_far_from_linear_still_improves_on_the_plan_without_it() {
         scratch.json("plan/plan.json")["candidates"][0]["estimate"].as_f64().unwrap()
     };
     assert!(estimate("examples/phase_shifter.btt") < estimate("examples/ieee9.btt"));
+}
+
+#[test]
+fn the_state_files_solve_to_the_plans_voltages_with_a_branch_that_matpower_lacks() {
+    let overlay = "component Reactor extends Branch {
+          let p: MW = closed * from.v * to.v * sin(across) / 0.3
+          let p_to: MW = -p
+          let q: Mvar = closed * (from.v^2 - from.v * to.v * cos(across)) / 0.3
+          let q_to: Mvar = closed * (to.v^2 - from.v * to.v * cos(across)) / 0.3
+        }
+        line[\"4-8:1\"] = Reactor { from: bus[4], to: bus[8] }";
+    let scratch = Scratch::new();
+    nine_bus(&scratch, "run", overlay, &["--scheme", "s2"]).exits(0);
+    for (state, outputs) in outputs_by_state(&scratch.json("plan/plan.json")).iter().enumerate() {
+        let solved = scratch.run(&["powerflow", &format!("plan/states/{state:02}.m"), "--csv"]).exits(0);
+        let at_bus_five = Table::parse(&solved.stdout).column("vm")[4];
+        assert!((at_bus_five - outputs[0]).abs() < 1e-7, "state {state}: {at_bus_five} is not {}", outputs[0]);
+    }
 }
