@@ -29,13 +29,34 @@ pub enum Ranking {
 const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Hopeful, Ranking::Nearest];
 
 impl Ranking {
-    fn score(self, toll: Toll) -> f64 {
+    fn score(self, &Order { toll, is_plain, .. }: &Order) -> f64 {
         match self {
-            Ranking::Unadjusted if toll.curable + toll.incurable == 0.0 => toll.cost,
+            Ranking::Unadjusted if is_plain && toll.curable + toll.incurable == 0.0 => toll.cost,
             Ranking::Hopeful if toll.incurable == 0.0 => toll.cost + toll.curable,
             Ranking::Nearest => toll.cost + 1e3 * toll.curable + 1e6 * toll.incurable,
             _ => f64::INFINITY,
         }
+    }
+
+    fn best(self, paths: &[Order]) -> f64 {
+        paths.iter().map(|path| self.score(path)).fold(f64::INFINITY, f64::min)
+    }
+}
+
+/// What working one switch has cost so far.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    total: f64,
+    count: f64,
+}
+
+impl Tally {
+    fn add(&mut self, cost: f64) {
+        *self = Tally { total: self.total + cost, count: self.count + 1.0 };
+    }
+
+    fn mean(self) -> f64 {
+        self.total / self.count.max(1.0)
     }
 }
 
@@ -44,6 +65,9 @@ pub struct Order {
     /// The switch that each episode works.
     pub moves: Vec<u8>,
     pub toll: Toll,
+    /// Whether each of its topologies is in the beam of the unadjusted ranking. That ranking takes no others, so
+    /// the plans that it finds do not depend on what may be adjusted.
+    is_plain: bool,
 }
 
 /// The orders that a sweep of the lattice found.
@@ -60,8 +84,8 @@ pub struct Found {
 impl Found {
     pub fn ranked(&self, ranking: Ranking) -> Vec<Order> {
         let mut orders = self.orders.clone();
-        orders.retain(|order| ranking.score(order.toll).is_finite());
-        orders.sort_by(|a, b| ranking.score(a.toll).total_cmp(&ranking.score(b.toll)));
+        orders.retain(|order| ranking.score(order).is_finite());
+        orders.sort_by(|a, b| ranking.score(a).total_cmp(&ranking.score(b)));
         orders
     }
 }
@@ -150,27 +174,35 @@ impl<'a> Lattice<'a> {
     /// each ranking.
     pub fn sweep(&mut self, width: usize, beam: usize, clock: &Clock) -> Found {
         let fixed = self.steps.toll(&self.steps.fixed, &mut self.base.clone(), 0);
-        let mut layer = IndexMap::from([(0, vec![Order { moves: Vec::new(), toll: fixed }])]);
+        let mut layer = IndexMap::from([(0, vec![Order { moves: Vec::new(), toll: fixed, is_plain: true }])]);
         let (mut saw_every_topology, mut has_every_order) = (true, true);
+        let mut tallies = RANKINGS.map(|_| vec![Tally::default(); self.switches.len()]);
         for episode in 1..=self.length {
             let edges = self.edges(&layer, episode);
             self.evaluate(&edges, episode);
             let mut next: IndexMap<Topology, Vec<Order>> = IndexMap::new();
             for (from, bit) in edges {
                 let toll = self.tolls[&(episode, from, bit)];
+                for (ranking, tallies) in RANKINGS.iter().zip(&mut tallies) {
+                    if toll.incurable.is_finite()
+                        && (*ranking != Ranking::Unadjusted || ranking.best(&layer[&from]).is_finite())
+                    {
+                        tallies[bit as usize].add(toll.cost);
+                    }
+                }
                 // Undoing the last switching at once gets nowhere.
                 let paths =
                     layer[&from].iter().filter(|path| toll.incurable.is_finite() && path.moves.last() != Some(&bit));
                 for path in paths {
-                    let order = Order { moves: [&path.moves[..], &[bit]].concat(), toll: path.toll + toll };
+                    let order = Order { moves: [&path.moves[..], &[bit]].concat(), toll: path.toll + toll, ..*path };
                     next.entry(from ^ (1 << bit)).or_default().push(order);
                 }
             }
             for paths in next.values_mut() {
-                has_every_order &= keep_best(paths, width, |path, ranking| ranking.score(path.toll));
+                has_every_order &= keep_best(paths, width, |path, ranking| ranking.score(path));
             }
             // When time is short, one topology per layer still leads to a plan.
-            saw_every_topology &= self.narrow(&mut next, if clock.is_short() { 1 } else { beam });
+            saw_every_topology &= self.narrow(&mut next, &tallies, if clock.is_short() { 1 } else { beam });
             self.steps.forget_before(episode);
             layer = next;
         }
@@ -195,7 +227,7 @@ impl<'a> Lattice<'a> {
     /// The required switchings in the order in which they are listed.
     pub fn any_order(&self) -> Order {
         let moves = (0..self.switches.len() as u8).filter(|bit| self.target >> bit & 1 == 1).collect();
-        Order { moves, toll: Toll { cost: f64::NAN, ..Toll::default() } }
+        Order { moves, toll: Toll { cost: f64::NAN, ..Toll::default() }, is_plain: false }
     }
 
     /// The moves from a layer after which the target can still be reached in time.
@@ -237,26 +269,33 @@ impl<'a> Lattice<'a> {
 
     /// Cuts a layer to the beam, and says whether all of it fitted. Topologies that have put off the costly
     /// switchings would look best, so each is charged the mean cost so far of those it has left.
-    fn narrow(&self, layer: &mut IndexMap<Topology, Vec<Order>>, beam: usize) -> bool {
+    fn narrow(&self, layer: &mut IndexMap<Topology, Vec<Order>>, tallies: &[Vec<Tally>; 3], beam: usize) -> bool {
         if layer.len() <= beam {
             return true;
         }
-        let mut seen: Vec<(&(usize, Topology, u8), &Toll)> =
-            self.tolls.iter().filter(|(_, toll)| toll.incurable.is_finite()).collect();
-        seen.sort_unstable_by_key(|(key, _)| **key);
-        let mut totals = vec![(0.0, 0.0); self.switches.len()];
-        for (&(_, _, bit), toll) in seen {
-            totals[bit as usize] = (totals[bit as usize].0 + toll.cost, totals[bit as usize].1 + 1.0);
-        }
+        let score = |(topology, paths): &(Topology, Vec<Order>), ranking: Ranking| {
+            let is_left = |&(bit, _): &(usize, &Tally)| (topology ^ self.target) >> bit & 1 == 1;
+            let left = tallies[ranking as usize].iter().enumerate().filter(is_left);
+            ranking.best(paths) + left.map(|(_, tally)| tally.mean()).sum::<f64>()
+        };
         let mut nodes: Vec<(Topology, Vec<Order>)> = std::mem::take(layer).into_iter().collect();
-        let is_whole = keep_best(&mut nodes, beam, |(topology, paths), ranking| {
-            let left = totals.iter().enumerate().filter(|(bit, _)| (topology ^ self.target) >> bit & 1 == 1);
-            let ahead: f64 = left.map(|(_, (sum, count))| sum / f64::max(*count, 1.0)).sum();
-            ahead + paths.iter().map(|path| ranking.score(path.toll)).fold(f64::INFINITY, f64::min)
-        });
+        let mut is_whole = true;
+        for index in ranked(&nodes, |node| score(node, Ranking::Unadjusted)).skip(beam) {
+            nodes[index].1.iter_mut().for_each(|path| path.is_plain = false);
+            is_whole = false;
+        }
+        is_whole &= keep_best(&mut nodes, beam, score);
         layer.extend(nodes);
         is_whole
     }
+}
+
+/// The places of the items whose scores are finite, the least first.
+fn ranked<T>(items: &[T], score: impl Fn(&T) -> f64) -> std::vec::IntoIter<usize> {
+    let mut scored: Vec<(f64, usize)> =
+        items.iter().map(score).zip(0..).filter(|(score, _)| score.is_finite()).collect();
+    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    scored.into_iter().map(|(_, index)| index).collect::<Vec<_>>().into_iter()
 }
 
 /// Keeps the items that are among the best `count` under some ranking, and says whether that was all of them.
@@ -266,10 +305,7 @@ fn keep_best<T>(items: &mut Vec<T>, count: usize, score: impl Fn(&T, Ranking) ->
     }
     let mut is_kept = vec![false; items.len()];
     for ranking in RANKINGS {
-        let mut scored: Vec<(f64, usize)> =
-            items.iter().map(|item| score(item, ranking)).zip(0..).filter(|(score, _)| score.is_finite()).collect();
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-        scored.iter().take(count).for_each(|&(_, index)| is_kept[index] = true);
+        ranked(items, |item| score(item, ranking)).take(count).for_each(|index| is_kept[index] = true);
     }
     let mut flags = is_kept.iter();
     items.retain(|_| flags.next() == Some(&true));

@@ -109,6 +109,18 @@ fn the_schemes_are_ordered_as_in_the_paper() {
     assert_eq!(plans["s1"]["unadjusted"]["total"].as_f64(), Some(s2));
 }
 
+#[test]
+fn a_narrow_beam_finds_the_same_unadjusted_plan_whether_or_not_set_points_may_move() {
+    let (scratch, model) = (Scratch::new(), repository("examples/ieee118.btt"));
+    let lines = ["--open", "6-7,85-89,105-108,47-49,46-47", "--close", "66-67,65-68,77-80:1,8-30"];
+    let unadjusted = ["s1", "s2"].map(|scheme| {
+        let options = ["run", &model, "--scheme", scheme, "--set", "candidates=1", "-o", scheme];
+        scratch.run(&[&options[..], &lines].concat()).exits(0);
+        scratch.json(&format!("{scheme}/plan.json"))["unadjusted"]["total"].as_f64().unwrap()
+    });
+    assert!((unadjusted[0] - unadjusted[1]).abs() < 1e-9, "{unadjusted:?}");
+}
+
 fn permutations(steps: &[&'static str]) -> Vec<Vec<&'static str>> {
     if steps.is_empty() {
         return vec![Vec::new()];
