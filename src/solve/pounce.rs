@@ -38,7 +38,7 @@ pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Re
 fn application(layout: &Layout, settings: &Settings) -> Result<IpoptApplication, Diagnostic> {
     let mut application = IpoptApplication::new();
     let mut options = layout.options(settings);
-    // Callers run solves side by side, so a thread pool inside each only spins.
+    // A second try inside POUNCE does not use `linear_solver`, so this keeps that one sequential too.
     options.push(("feral_min_par_flops", Value::Number(1e18)));
     if let Some(deadline) = settings.deadline {
         // Unlike the callback, this also ends an iteration that is stuck in its linear solves.
@@ -59,12 +59,14 @@ fn application(layout: &Layout, settings: &Settings) -> Result<IpoptApplication,
         set.map_err(|_| Diagnostic::error(format!("POUNCE refused the value of its option `{name}`")))?;
     }
     application.initialize().map_err(|_| Diagnostic::error("POUNCE could not start"))?;
-    let (feral, ma57) =
-        (feral_config_from_options(application.options()), ma57_config_from_options(application.options(), "resto."));
-    let linear_solvers = move || -> InnerBackendFactoryFactory {
-        let (feral, ma57) = (feral.clone(), ma57.clone());
-        Box::new(move || default_backend_factory(feral.clone(), ma57.clone()))
-    };
+    let (mut feral, ma57) =
+        (feral_config_from_options(application.options()), ma57_config_from_options(application.options(), ""));
+    // Callers run solves side by side. A caller's thread that waited for a pool in here would start on the next
+    // solve, on the same stack, and so on until the stack overflowed.
+    feral.parallel = Some(false);
+    let linear_solver = move || default_backend_factory(feral.clone(), ma57.clone());
+    application.set_linear_backend_factory(linear_solver());
+    let linear_solvers = move || -> InnerBackendFactoryFactory { Box::new(linear_solver.clone()) };
     let inner = application.algorithm_builder_from_options();
     let restoration = make_default_restoration_factory_provider(RestoAlgorithmBuilder::new(), inner, linear_solvers);
     application.set_restoration_factory_provider(restoration);

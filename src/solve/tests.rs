@@ -2,7 +2,7 @@
 
 use super::{NlpSolver, Settings, Smooth, Solution, Status, best_distinct, conflict, nlp};
 use crate::lower::testing::problem;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 fn solve(text: &str) -> Solution {
     super::problem(&problem(text), &Settings { gap: 0.0, ..Settings::default() }).unwrap()
@@ -148,6 +148,18 @@ fn smooth_problems_reach_their_known_optima() {
         let impossible = problem("var x -9 9 1; sin(x) == 2");
         assert_eq!(super::problem(&impossible, &settings).unwrap().status, Status::NotFound);
     }
+}
+
+/// A thread that did would nest one solve inside another, without bound.
+#[test]
+fn a_thread_takes_on_no_other_work_during_a_smooth_solve() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let has_begun = AtomicBool::new(false);
+    pool.scope(|scope| {
+        scope.spawn(|_| has_begun.store(true, Ordering::Relaxed));
+        assert_near(solve("var x 0 9 2; var y 0 9 3; min x + y; x*y == 4").objective, 4.0);
+        assert!(!has_begun.load(Ordering::Relaxed));
+    });
 }
 
 #[test]
