@@ -35,6 +35,17 @@ pub struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(problem: &'a Problem) -> Analysis<'a> {
+        let mut analysis = Analysis::brief(problem);
+        analysis.keep_shared_forms();
+        analysis.find_linear_rows();
+        if analysis.tighten_bounds() {
+            analysis.find_facts();
+        }
+        analysis
+    }
+
+    /// Leaves the variables' bounds as they are declared, and works each form out anew when asked.
+    pub fn brief(problem: &'a Problem) -> Analysis<'a> {
         let mut columns: Vec<Column> = problem.variables.iter().map(Column::of).collect();
         for constraint in &problem.constraints {
             if let Relation::Sos2(members) = &constraint.relation {
@@ -45,11 +56,6 @@ impl<'a> Analysis<'a> {
         let (linear_rows, facts, shared) = Default::default();
         let mut analysis = Analysis { problem, columns, bounds, linear_rows, facts, shared };
         analysis.find_facts();
-        analysis.keep_shared_forms();
-        analysis.find_linear_rows();
-        if analysis.tighten_bounds() {
-            analysis.find_facts();
-        }
         analysis
     }
 
@@ -59,6 +65,25 @@ impl<'a> Analysis<'a> {
 
     pub fn range(&self, id: Id) -> Interval {
         self.facts[id.index()].range
+    }
+
+    /// Whether the first equality that holds an atom still does so once its terms are collected.
+    pub fn has_curved_equality(&self) -> bool {
+        let graph = &self.problem.graph;
+        let mut is_curved: Vec<bool> = Vec::with_capacity(graph.len());
+        for id in (0..graph.len() as u32).map(Id) {
+            let is_leaf = self.constant(id).is_some() || matches!(graph.node(id), Node::Var(_));
+            let mut holds_atom = false;
+            let is_linear = is_leaf || self.expand(id, |operand, _| holds_atom |= is_curved[operand.index()]);
+            is_curved.push(holds_atom || !is_linear);
+        }
+        let first = self.problem.constraints.iter().find_map(|constraint| match constraint.relation {
+            Relation::Equal(left, right) if is_curved[left.index()] || is_curved[right.index()] => Some((left, right)),
+            _ => None,
+        });
+        first.is_some_and(|(left, right)| {
+            self.difference(left, right).terms.iter().any(|term| self.atom(term.0).is_some())
+        })
     }
 
     /// The node behind a leaf that is not a variable.

@@ -20,6 +20,7 @@ mod tests;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Domain, Problem, Relation};
 pub use affine::Affine;
+use analysis::Analysis;
 use builder::Builder;
 pub use model::{Column, Cone, Conic, Row};
 pub use rules::Side;
@@ -55,6 +56,20 @@ impl fmt::Display for Class {
 /// The problem as linear rows and second-order cones, or the reasons why it has no such form.
 pub fn conic(problem: &Problem) -> Result<Conic, Vec<Diagnostic>> {
     Builder::lower(problem).finish()
+}
+
+pub enum Form {
+    Conic(Box<Conic>),
+    Nonlinear(Nonlinear),
+}
+
+/// The conic form if the problem has one, and otherwise the smooth form.
+pub fn narrowest(problem: &Problem) -> Result<Form, Vec<Diagnostic>> {
+    // Without binaries no curved equality is conic, which spares a large network the attempt.
+    match smooth::is_smooth(problem).then(|| Analysis::brief(problem)).filter(Analysis::has_curved_equality) {
+        Some(analysis) => smooth::from_analysis(analysis).map(Form::Nonlinear),
+        None => conic(problem).map(Box::new).map(Form::Conic).or_else(|_| nonlinear(problem).map(Form::Nonlinear)),
+    }
 }
 
 /// The narrowest class that holds the problem. A missing bound does not change the class.

@@ -6,7 +6,7 @@ use super::analysis::Analysis;
 use super::rules::{Errors, Side};
 use super::{Affine, Column, Row, interval::Interval, sos2::Set};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Binary, Constraint, Graph, Id, Node, Origin, Problem, Relation, Term, Unary};
+use crate::ir::{Binary, Constraint, Domain, Graph, Id, Node, Origin, Problem, Relation, Term, Unary};
 
 /// Optimise the sum of `objective`, with each of `bodies` within its row.
 #[derive(Clone, Debug, Default)]
@@ -22,7 +22,24 @@ pub struct Nonlinear {
 }
 
 pub fn nonlinear(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
-    let analysis = Analysis::new(problem);
+    from_analysis(if is_smooth(problem) { Analysis::brief(problem) } else { Analysis::new(problem) })
+}
+
+/// Whether a problem has no kinks, binaries, implications or sets. Only those are lowered with the help of bounds.
+pub fn is_smooth(problem: &Problem) -> bool {
+    let is_kink = |id| {
+        matches!(
+            problem.graph.node(Id(id)),
+            Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Max | Binary::Min, ..) | Node::Norm(_)
+        )
+    };
+    !(0..problem.graph.len() as u32).any(is_kink)
+        && problem.variables.iter().all(|variable| variable.domain == Domain::Continuous)
+        && problem.constraints.iter().all(|row| row.condition.is_none() && !matches!(row.relation, Relation::Sos2(_)))
+}
+
+pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
+    let problem = analysis.problem;
     let columns = analysis.columns.clone();
     let inside =
         |start: f64, column: &Column| (if start.is_finite() { start } else { 0.0 }).max(column.lower).min(column.upper);

@@ -1,7 +1,7 @@
 //! Lowering against direct evaluation, and the messages for what cannot be lowered.
 
 use super::testing::problem;
-use super::{Class, classify, conic};
+use super::{Class, Form, classify, conic, narrowest};
 use crate::ir::{Binary, Id, Problem, Term};
 use crate::solve::{self, Settings, Status};
 use proptest::prelude::*;
@@ -76,6 +76,25 @@ fn classes() {
         ("bin z; min x*y + z", Class::Minlp),
     ] {
         assert_eq!(classify(&problem(&format!("var x -2 3; var y -1 4; var u 0 2; {text}"))), class, "{text}");
+    }
+}
+
+#[test]
+fn the_narrowest_form_is_conic_wherever_one_exists() {
+    for (text, is_conic) in [
+        ("x + 2*y == 1; x^2 <= u", true),
+        ("var f 2 2; sin(f)*x == y", true),
+        ("var f 0 0; f*sin(x) == y", true),
+        ("abs(u) == y", true),
+        ("0 <= x; abs(x) == y", true),
+        ("bin z; z*x == y", true),
+        ("x + y == 1; x*y == 1", false),
+        ("x^2 == y", false),
+        ("sin(x) <= y", false),
+    ] {
+        let problem = problem(&format!("var x -2 3; var y -1 4; var u 0 2; {text}"));
+        assert_eq!(matches!(narrowest(&problem).unwrap(), Form::Conic(_)), is_conic, "{text}");
+        assert_eq!(conic(&problem).is_ok(), is_conic, "{text}");
     }
 }
 

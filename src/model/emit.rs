@@ -66,7 +66,7 @@ impl<'a, 'p> Emitter<'a, 'p> {
     }
 }
 
-/// A problem, lowered once for all the kinds of file that need its conic form.
+/// A problem, lowered once for all the solver files that need its conic form.
 struct Lowered {
     problem: Problem,
     conic: std::cell::OnceCell<Result<lower::Conic, Vec<Diagnostic>>>,
@@ -82,9 +82,9 @@ impl Lowered {
         let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
         let texts = match kind {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
-            Kind::Matrices => match conic() {
-                Ok(conic) => vec![("json", emit::matrices(conic))],
-                Err(_) => vec![("json", emit::nlp_matrices(problem)?)],
+            Kind::Matrices => match lower::narrowest(problem)? {
+                lower::Form::Conic(conic) => vec![("json", emit::matrices(&conic))],
+                lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, form))],
             },
             Kind::Lp => vec![("lp", emit::lp(conic()?))],
             Kind::Mps => vec![("mps", emit::mps(conic()?))],

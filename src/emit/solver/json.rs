@@ -1,8 +1,6 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
-use crate::diagnostic::Diagnostic;
-use crate::ir::Problem;
-use crate::lower::{self, Column, Conic, Row};
+use crate::lower::{Column, Conic, Nonlinear, Row};
 use crate::solve::{Callbacks, Smooth};
 use serde::Serialize;
 use serde_json::json;
@@ -82,10 +80,9 @@ pub fn matrices(conic: &Conic) -> String {
 }
 
 /// The smooth form and its derivatives at the start.
-pub fn nlp_matrices(problem: &Problem) -> Result<String, Vec<Diagnostic>> {
-    let mut form = lower::nonlinear(problem)?;
+pub fn nlp_matrices(name: &str, mut form: Nonlinear) -> String {
     // The callbacks would negate an objective that is maximised.
-    form.maximize = false;
+    let maximize = std::mem::take(&mut form.maximize);
     let mut model = Callbacks::new(&form);
     let (height, width, start) = (form.rows.len(), form.columns.len(), &form.start);
     let blank = |shape, pattern: Vec<(u32, u32)>| {
@@ -96,8 +93,8 @@ pub fn nlp_matrices(problem: &Problem) -> Result<String, Vec<Diagnostic>> {
     let mut file = SmoothFile {
         format: 1,
         kind: "nlp",
-        name: &problem.name,
-        maximize: problem.maximize,
+        name,
+        maximize,
         columns: columns(&form.columns),
         start,
         objective: model.objective(start),
@@ -111,7 +108,7 @@ pub fn nlp_matrices(problem: &Problem) -> Result<String, Vec<Diagnostic>> {
     model.rows(start, &mut file.values);
     model.jacobian(start, &mut file.jacobian.values);
     model.hessian(start, 1.0, &vec![1.0; height], &mut file.hessian.values);
-    Ok(text(&file))
+    text(&file)
 }
 
 fn columns(columns: &[Column]) -> Bounded {

@@ -3,7 +3,7 @@
 use super::{cbf, lp, matrices, mps, nl, nlp_matrices, problem_ir, read_solution};
 use crate::diagnostic::Sources;
 use crate::ir::{Binary, Origin};
-use crate::lower::{conic, testing::problem};
+use crate::lower::{conic, nonlinear, testing::problem};
 use serde_json::{Value, json};
 
 const SMALL: &str = "var x -1 2; var y 0 inf; bin z; max 3 + y - 2*x^2; z => x <= 0; norm(x, 2*y) <= 4";
@@ -41,8 +41,8 @@ fn matrices_match_derivatives_taken_by_hand() {
     let file: Value = serde_json::from_str(&matrices(&conic(&problem(SMALL)).unwrap())).unwrap();
     assert_eq!(file["matrix"], json!({"shape": [1, 3], "rows": [0, 0], "columns": [0, 2], "values": [1.0, 2.0]}));
     assert_eq!((&file["quadratic"][0], &file["columns"]["upper"][1]), (&json!(-2.0), &Value::Null));
-    let file: Value =
-        serde_json::from_str(&nlp_matrices(&problem("var x 0 9 2; var y 0 9 3; max x*x; x*y <= 7")).unwrap()).unwrap();
+    let form = nonlinear(&problem("var x 0 9 2; var y 0 9 3; max x*x; x*y <= 7")).unwrap();
+    let file: Value = serde_json::from_str(&nlp_matrices("small", form)).unwrap();
     assert_eq!((&file["gradient"], &file["jacobian"]["values"]), (&json!([4.0, 0.0]), &json!([3.0, 2.0])));
     assert_eq!(file["hessian"], json!({"shape": [2, 2], "rows": [0, 1], "columns": [0, 0], "values": [2.0, 1.0]}));
 }
