@@ -35,11 +35,7 @@ impl Modes {
         let rows = modes.iter().filter(|mode| self.csv || self.model.json || mode.im >= 0.0).map(|mode| {
             let size = mode.re.hypot(mode.im);
             let states = mode.states.iter().map(|&(slot, share)| {
-                format!(
-                    "{} {:.0}%",
-                    dae.system().slots[slot as usize].origin.to_string().replace('"', ""),
-                    100.0 * share
-                )
+                format!("{} {:.0}%", dae.system().slots[slot as usize].origin.label(), 100.0 * share)
             });
             let numbers = [mode.re, mode.im, mode.im.abs() / TAU, if size > 0.0 { -mode.re / size } else { 0.0 }];
             (numbers, states.collect::<Vec<_>>())

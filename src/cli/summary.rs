@@ -25,7 +25,7 @@ pub fn summary(plan: &Plan) -> String {
     if plan.status != Status::Verified {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
         let reason = plan.failure.as_ref().map_or(String::new(), |failure| match plan.status {
-            Status::Rejected => format!(": {} fails: {}", step_name(plan, failure.episode), failure.reason),
+            Status::Rejected => format!(": {} fails: {}", plan.step_name(failure.episode), failure.reason),
             _ => format!(". In the attempt that came nearest, {}", failure.reason),
         });
         return format!("{verdict}{reason}.\n{}\n", plan.search.summary);
@@ -93,14 +93,6 @@ fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> Strin
     }
 }
 
-fn step_name(plan: &Plan, episode: usize) -> String {
-    match plan.episodes.get(episode.wrapping_sub(1)).map(|step| &step.switch) {
-        Some(Some(switch)) => format!("step {episode} ({} {})", switch.action, switch.line),
-        _ if episode == 0 => "the state before step 1".into(),
-        _ => format!("step {episode}"),
-    }
-}
-
 /// The limits that the ends of the transition already break.
 pub fn already_broken(outcome: &Outcome) -> Option<Diagnostic> {
     let mut broken: Vec<&Margin> = outcome.already_broken.iter().collect();
@@ -114,7 +106,7 @@ pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
     let Some(rejection) = outcome.subject().and_then(|subject| subject.rejection()) else {
         return Fault::no([Diagnostic::error("no plan was found")]);
     };
-    let step = step_name(plan, rejection.episode);
+    let step = plan.step_name(rejection.episode);
     if let Some(failure) = &rejection.failure {
         let title = match plan.status {
             Status::Rejected => format!("{step}: {}", failure.title),

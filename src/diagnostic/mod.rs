@@ -99,3 +99,8 @@ impl Diagnostic {
         }
     }
 }
+
+/// "1 step", "2 steps".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Site};
+use crate::syntax::quoted;
 
 /// The cell that stands for the library's default.
 const DEFAULT: &str = "_";
@@ -27,7 +28,7 @@ pub fn tables(grid: &Grid, source: &str) -> String {
 fn buses(rows: &[Bus]) -> String {
     Table::new(rows)
         .column("number", |bus| bus.number.to_string())
-        .unless("name", "\"\"", |bus| text(&bus.name))
+        .unless("name", "\"\"", |bus| quoted(&bus.name))
         .column("base_kv [kV]", |bus| number(bus.base_kv))
         // A dead bus is often stored at zero, from where no power flow can start.
         .column("v_start", |bus| number(if bus.voltage > 0.0 { bus.voltage } else { 1.0 }))
@@ -44,7 +45,7 @@ fn buses(rows: &[Bus]) -> String {
 
 fn generators(rows: &[Generator]) -> String {
     Table::sited(rows, |unit| &unit.site)
-        .column("unit", |unit| text(&unit.site.id))
+        .column("unit", |unit| quoted(&unit.site.id))
         .column("p_set [MW]", |unit| number(unit.p))
         .column("q_start [Mvar]", |unit| number(unit.q))
         .column("v_set", |unit| number(unit.v_set))
@@ -96,11 +97,11 @@ fn group_by_kind(branches: &[Branch]) -> BTreeMap<(usize, BranchKind), Vec<&Bran
 
 fn branches(kind: BranchKind, rows: &[&Branch]) -> String {
     let mut table = Table::new(rows)
-        .column("id", |branch| text(&branch.key()))
+        .column("id", |branch| quoted(&branch.key()))
         .column("from [bus]", |branch| branch.from.to_string())
         .column("to [bus]", |branch| branch.to.to_string())
-        .column("circuit", |branch| text(&branch.circuit))
-        .unless("name", "\"\"", |branch| text(&branch.name));
+        .column("circuit", |branch| quoted(&branch.circuit))
+        .unless("name", "\"\"", |branch| quoted(&branch.name));
     if kind != BranchKind::Coupler {
         table = table
             .column("r", |branch| number(branch.r))
@@ -133,8 +134,8 @@ fn costs(generators: &[Generator]) -> String {
         Cost::Piecewise(_) => number(0.0),
     };
     Table::new(&rows)
-        .column("id", |(key, _)| text(key))
-        .column("generator [generator]", |(key, _)| text(key))
+        .column("id", |(key, _)| quoted(key))
+        .column("generator [generator]", |(key, _)| quoted(key))
         .column("c2", |(_, cost)| coefficient(cost, 2))
         .column("c1", |(_, cost)| coefficient(cost, 1))
         .column("c0", |(_, cost)| coefficient(cost, 0))
@@ -160,7 +161,9 @@ impl<'a, T> Table<'a, T> {
     }
 
     fn sited(rows: &'a [T], site: impl Fn(&T) -> &Site) -> Self {
-        Table::new(rows).column("id", |row| text(&site(row).key())).column("bus [bus]", |row| site(row).bus.to_string())
+        Table::new(rows)
+            .column("id", |row| quoted(&site(row).key()))
+            .column("bus [bus]", |row| site(row).bus.to_string())
     }
 
     fn column(mut self, header: &str, cell: impl Fn(&T) -> String) -> Self {
@@ -200,15 +203,4 @@ pub fn number(value: f64) -> String {
 
 fn optional(value: Option<f64>) -> String {
     value.map_or(DEFAULT.into(), number)
-}
-
-pub fn text(plain: &str) -> String {
-    let mut quoted = String::from('"');
-    for character in plain.chars() {
-        if matches!(character, '"' | '\\' | '{') {
-            quoted.push('\\');
-        }
-        quoted.push(if character.is_control() { ' ' } else { character });
-    }
-    quoted + "\""
 }

@@ -249,11 +249,10 @@ impl<'p> Evaluator<'p> {
 
     fn unknown_name<T>(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<T> {
         let unknown = Diagnostic::error(format!("unknown name `{name}`")).at(span);
-        if let Some(global) = self.scopes.globals.iter().find(|global| global.name.symbol == name) {
-            return self.fail(unknown.hint(format!("import {} to use it", self.module_name(global.module))));
-        }
-        if let Some(module) = crate::load::library::home_of(name.as_str()) {
-            return self.fail(unknown.hint(format!("import {module} to use it")));
+        let declared = self.scopes.globals.iter().find(|global| global.name.symbol == name);
+        let module = crate::load::library::home_of(name.as_str()).or(declared.map(|one| self.module_name(one.module)));
+        if let Some(hint) = module.map(|module| format!("import {module} to use it")) {
+            return self.fail(unknown.hint(hint));
         }
         let members = env.object.map_or(Vec::new(), |object| self.classes[self.objects[object].class].value_names());
         let known = (env.locals.iter().map(|(local, _)| local.as_str()))

@@ -211,7 +211,7 @@ impl<'p> Evaluator<'p> {
             None if env.locals.is_empty() => written,
             None => format!("{written} [{}]", self.index_text(env)),
         };
-        let name = name.replace('"', "");
+        let name = crate::ir::unquoted(&name);
         self.add_clause(protocol::OUTPUT, &name, vec![("value", value)], Some((clause, env)), clause.span)
     }
 

@@ -9,7 +9,7 @@ mod stage;
 mod system;
 
 pub use graph::{Binary, Graph, Id, Node, Unary};
-pub use origin::{Display, Origin};
+pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{Block, Limit, Link, Phase, Role, Row, RowKind, Slot, System};

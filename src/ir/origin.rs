@@ -18,6 +18,16 @@ impl Origin {
     pub fn named(name: &str) -> Origin {
         Origin { owner: "".into(), name: name.into(), index: "".into(), span: Span::NONE }
     }
+
+    /// The name in messages and result files: `line[8-9].thermal`.
+    pub fn label(&self) -> String {
+        unquoted(&self.to_string())
+    }
+}
+
+/// A name without the quotes around its keys.
+pub fn unquoted(name: &str) -> String {
+    name.replace('"', "")
 }
 
 impl fmt::Display for Origin {

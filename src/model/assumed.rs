@@ -17,7 +17,7 @@ impl Model<'_> {
         let assumed = self.evaluator.assumptions().map(|assumption| Assumed {
             parameter: assumption.parameter.clone(),
             value: assumption.value.clone(),
-            instances: assumption.instances.iter().map(|name| name.replace('"', "")).collect(),
+            instances: assumption.instances.iter().map(|name| crate::ir::unquoted(name)).collect(),
         });
         assumed.collect()
     }

@@ -111,6 +111,15 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// How a sentence names an episode, counted from 1.
+    pub fn step_name(&self, episode: usize) -> String {
+        match self.episodes.get(episode.wrapping_sub(1)).and_then(|step| step.switch.as_ref()) {
+            Some(switch) => format!("step {episode} ({} {})", switch.action, switch.line),
+            None if episode == 0 => "the state before step 1".into(),
+            None => format!("step {episode}"),
+        }
+    }
+
     /// What the verdict of a verified plan does and does not say.
     pub fn assurance(&self) -> String {
         let breaches = |count: String| {

@@ -1,6 +1,7 @@
 //! Puts the planner's outcome into the stored form of a plan.
 
 use super::plan::{self, Figures, Plan, Status};
+use crate::diagnostic::counted;
 use crate::instantiate::Action;
 use crate::ir::{Role, System};
 use crate::model::{Fault, Model};
@@ -8,7 +9,7 @@ use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Proof, Rejection
 
 /// How a plan names an input.
 pub fn control_name(system: &System, slot: u32) -> String {
-    system.slots[slot as usize].origin.to_string().replace('"', "")
+    system.slots[slot as usize].origin.label()
 }
 
 pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
@@ -90,16 +91,16 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
     let mut summary = match (evidence.method, &misocp) {
         ("given", _) => "The sequence was given, not searched for.".into(),
         (method, Some(misocp)) => {
-            let total = outcome.candidates.len();
-            format!("{} Verified {simulated} of {total} candidates.", proven(misocp, method == "outside"))
+            let total = counted(outcome.candidates.len(), "candidate");
+            format!("{} Verified {simulated} of {total}.", proven(misocp, method == "outside"))
         }
         _ => format!(
-            "Ranked {} with set-points unmoved ({} steps solved), optimised set-points along {}, and verified {simulated} of {} candidates. \
+            "Ranked {} with set-points unmoved ({} solved), optimised set-points along {}, and verified {simulated} of {}. \
              This is no proof that {}.",
             if evidence.ranked_every_order { "every order" } else { "the most promising orders" },
-            evidence.steps,
+            counted(evidence.steps, "step"),
             evidence.orders_optimised,
-            outcome.candidates.len(),
+            counted(outcome.candidates.len(), "candidate"),
             if outcome.winner.is_some() { "no plan is better" } else { "no plan exists" },
         ),
     };

@@ -118,7 +118,7 @@ impl Prepared<'_> {
             let (variable, value) = (&self.stage.problem.variables[index], variables[index]);
             let bound = value.clamp(variable.lower, variable.upper);
             ((value - bound).abs() > TOLERANCE).then(|| Margin {
-                name: variable.origin.to_string().replace('"', ""),
+                name: variable.origin.label(),
                 at: None,
                 span: variable.origin.span,
                 episode: planned.episode as usize,
@@ -182,7 +182,7 @@ impl Prepared<'_> {
         let (value, bound) =
             if episodes[sides[0].index()].is_some() { (sides[0], sides[1]) } else { (sides[1], sides[0]) };
         let mut margin = Margin {
-            name: constraint.origin.to_string().replace('"', ""),
+            name: constraint.origin.label(),
             at: None,
             span: constraint.origin.span,
             episode: episode_in(constraint, episodes),
@@ -196,8 +196,8 @@ impl Prepared<'_> {
         {
             let system = self.dae.system();
             let limit = &system.limits[limit];
-            margin.name = limit.origin.to_string().replace('"', "");
-            margin.at = Some(self.stage.snapshots[snapshot].origin.to_string().replace('"', ""));
+            margin.name = limit.origin.label();
+            margin.at = Some(self.stage.snapshots[snapshot].origin.label());
             margin.span = limit.origin.span;
             margin.value = system.graph.value(limit.value, &state.point);
             margin.bound = margin.value + if limit.is_upper { -margin.excess } else { margin.excess };

@@ -8,15 +8,14 @@ use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
 use super::stable::first_unstable;
 use super::{Candidate, Clock, Planner, Rejection, option, tune};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, counted};
 use crate::instantiate::StageHead;
 use crate::ir::Term;
 use crate::model::Fault;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The NLP solver has parallel parts, and a thread that waits in one starts on another candidate, on the same
-/// stack. Taking only this many at a time bounds that nesting.
+/// The most candidates that are carried through together, which bounds the trajectories held in memory.
 const AT_ONCE: usize = 8;
 const MARGINS_SHOWN: usize = 5;
 
@@ -30,7 +29,7 @@ impl<'a> Planner<'a, '_> {
             if candidates.iter().all(|candidate| candidate.fate.is_some()) || self.clock.is_out() {
                 break;
             }
-            let warnings = self.timed(index, &counted(candidates.len()), |this| {
+            let warnings = self.timed(index, &counted(candidates.len(), "candidate"), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
                 let (head, clock) = (&this.stages[index], &this.clock);
                 let pairs = candidates
@@ -69,7 +68,7 @@ impl<'a> Planner<'a, '_> {
             timeout: option(&head, "timeout", 300.0),
         };
         if running > 0 {
-            self.timed(index, &format!("simulating {}", counted(running)), |this| {
+            self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
                 if this.stability.is_none() {
                     this.stability = Some(this.stability_check());
@@ -121,10 +120,6 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, jud
     candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(verified), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
     candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
-}
-
-fn counted(candidates: usize) -> String {
-    format!("{candidates} candidate{}", if candidates == 1 { "" } else { "s" })
 }
 
 /// Solves an `nlp` stage for one candidate, which it revises or rejects. If the stage has to leave the

@@ -41,7 +41,7 @@ impl Planner<'_, '_> {
             let nodes = system.graph.values(&point);
             for limit in system.limits.iter().filter(|limit| nodes[limit.excess.index()] > TOLERANCE) {
                 self.outcome.already_broken.push(Margin {
-                    name: limit.origin.to_string().replace('"', ""),
+                    name: limit.origin.label(),
                     at: Some(format!("the {which} state")),
                     span: limit.origin.span,
                     episode,

@@ -31,18 +31,7 @@ pub struct Proof {
 }
 
 impl Planner<'_, '_> {
-    pub(super) fn misocp(&mut self) -> Result<(), Fault> {
-        self.outcome.evidence.method = "misocp";
-        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
-            if self.outcome.winner.is_none() && !self.clock.is_out() {
-                self.misocp_with(detours)?;
-            }
-        }
-        self.outcome.evidence.was_cut_short |= self.clock.is_out();
-        Ok(())
-    }
-
-    fn misocp_with(&mut self, detours: usize) -> Result<(), Fault> {
+    pub(super) fn misocp(&mut self, detours: usize) -> Result<(), Fault> {
         let keep = (option(&self.stages[0], "keep", 4.0) as usize).max(1);
         let unadjusted = option(&self.stages[0], "unadjusted", 2.0) as usize;
         let prepared = self.prepare(0, &Shape { detours, plan: None })?;

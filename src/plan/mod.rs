@@ -111,10 +111,14 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     /// Finds the best plan that the stages can.
     pub fn plan(mut self) -> Result<Outcome, Fault> {
-        match self.stages[0].solver.symbol.as_str() {
-            "misocp" => self.misocp()?,
-            _ => self.search()?,
+        let is_misocp = self.stages[0].solver.symbol.as_str() == "misocp";
+        self.outcome.evidence.method = if is_misocp { "misocp" } else { "search" };
+        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
+            if self.outcome.winner.is_none() && !self.clock.is_out() {
+                if is_misocp { self.misocp(detours)? } else { self.search(detours)? }
+            }
         }
+        self.outcome.evidence.was_cut_short |= self.clock.is_out();
         if self.outcome.winner.is_none() {
             self.explain()?;
         }

@@ -8,6 +8,7 @@ use super::prepared::Prepared;
 use super::refine::{Effort, Refined, refine};
 use super::steps::Scratch;
 use super::{Candidate, Course, Planner, option};
+use crate::diagnostic::counted;
 use crate::instantiate::Shape;
 use crate::model::Fault;
 use rayon::prelude::*;
@@ -22,18 +23,7 @@ const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_o
 const WIDEST: usize = 4096;
 
 impl Planner<'_, '_> {
-    pub(super) fn search(&mut self) -> Result<(), Fault> {
-        self.outcome.evidence.method = "search";
-        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
-            if self.outcome.winner.is_none() && !self.clock.is_out() {
-                self.search_with(detours)?;
-            }
-        }
-        self.outcome.evidence.was_cut_short |= self.clock.is_out();
-        Ok(())
-    }
-
-    fn search_with(&mut self, detours: usize) -> Result<(), Fault> {
+    pub(super) fn search(&mut self, detours: usize) -> Result<(), Fault> {
         let head = self.stages[0].clone();
         let (keep, unadjusted) = (option(&head, "keep", 4.0) as usize, option(&head, "unadjusted", 2.0) as usize);
         let doing = if detours == 0 {
@@ -70,7 +60,7 @@ impl Planner<'_, '_> {
             let mut candidates = Vec::new();
             if !orders.is_empty() && !self.clock.is_out() {
                 let starts = orders.iter().map(|order| lattice.variables(&order.moves)).collect();
-                let doing = format!("optimising set-points along {} orders", orders.len());
+                let doing = format!("optimising set-points along {}", counted(orders.len(), "order"));
                 candidates = self.timed(0, &doing, |this| this.optimise(&prepared, starts, keep));
             }
             // The jump surrogate can mislead, so the later stages also get the best plan with set-points unmoved.

@@ -1,5 +1,7 @@
 //! The pieces that pages are made of. Text from a model reaches a page only through `escape` or `scripts`.
 
+pub use crate::diagnostic::counted;
+
 pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
@@ -97,11 +99,6 @@ pub fn figure(value: f64) -> String {
         size if !(1e-4..1e7).contains(&size) => format!("{value:.2e}"),
         size => format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize),
     }
-}
-
-/// "1 step", "2 steps".
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// How a term of the bumpiness is headed.

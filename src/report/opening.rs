@@ -3,8 +3,8 @@
 use super::evidence::margin_table;
 use super::html::{self, Cell, counted, escape, figure};
 use crate::model::assumed;
-use crate::output::order::{Change, Order, Step, Switching, waiting_time};
-use crate::output::plan::{Failure, Figures, Plan, Status, Timing};
+use crate::output::order::{Change, Order, Step, Switching, capitalised, waiting_time};
+use crate::output::plan::{Figures, Plan, Status, Timing};
 use std::collections::BTreeMap;
 
 /// Longer lists than this are folded away on the screen.
@@ -26,7 +26,11 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let sentence = match (plan.status, &plan.failure) {
         (Status::Verified, _) => plan.assurance(),
         (Status::Rejected, Some(failure)) => {
-            format!("Do not carry this out. {} fails: {}.", failing_step(plan, failure), failure.reason)
+            format!(
+                "Do not carry this out. {} fails: {}.",
+                capitalised(&plan.step_name(failure.episode)),
+                failure.reason
+            )
         }
         (Status::NotFound, Some(failure)) => {
             format!("There is nothing to carry out. In the attempt that came nearest, {}.", failure.reason)
@@ -48,14 +52,6 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
         headline(plan),
         escape(&sentence),
     )
-}
-
-fn failing_step(plan: &Plan, failure: &Failure) -> String {
-    match plan.episodes.get(failure.episode.wrapping_sub(1)).and_then(|episode| episode.switch.as_ref()) {
-        Some(switch) => format!("Step {} ({} {})", failure.episode, switch.action, switch.line),
-        None if failure.episode == 0 => "The state before step 1".into(),
-        None => format!("Step {}", failure.episode),
-    }
 }
 
 fn key_figures(plan: &Plan, order: &Order) -> String {

@@ -31,8 +31,16 @@ impl Names<'_> {
         match declaration.what {
             What::Builtin(_, meaning) => meaning.into(),
             What::Local => String::new(),
+            // A block's parameters share its line, and the comment above is the block's.
+            What::Value(_) if self.shares_line_with_owner(declaration) => String::new(),
             _ => doc_comment(&self.program.sources, declaration.name.span),
         }
+    }
+
+    fn shares_line_with_owner(&self, member: &Declaration) -> bool {
+        let between =
+            |owner: usize| self.program.sources.snippet(self.classes[owner].syntax.name.span.to(member.name.span));
+        member.owner.is_some_and(|owner| !between(owner).contains('\n'))
     }
 
     /// The declaration on one line, with its unit and its default.

@@ -100,7 +100,8 @@ fn advice(before: &str, after: &str, line: &str, expected: &[Rule]) -> Option<&'
     if let Some((_, advice)) = HABITS.iter().find(|(habits, _)| habits.iter().any(is_used)) {
         return Some(advice);
     }
-    let opener = token(line);
+    let opener = token(before.rsplit_once('{').map_or(line, |(_, inner)| inner.trim_start()));
+    let previous = before.trim_end().rsplit(|c: char| !(c.is_alphanumeric() || c == '_')).next().unwrap_or("");
     let is_entry = expected.contains(&Rule::entry) || before.contains('{');
     Some(match token(after) {
         _ if is_entry && after[token(after).len()..].trim_start().starts_with('=') => {
@@ -111,6 +112,18 @@ fn advice(before: &str, after: &str, line: &str, expected: &[Rule]) -> Option<&'
             "it needs a name and a colon, as in `limit name: a <= b` or `minimize name: cost`"
         }
         "=" if !expected.contains(&Rule::name) => "an equation uses `==`, and `let name = ...` names a value",
+        "if" if previous.is_empty()
+            && !before.is_empty()
+            && expected.iter().any(|rule| describe(rule) == Some("a value")) =>
+        {
+            "after an operator, write `(if ... then ... else ...)` in brackets"
+        }
+        "{" if expected.contains(&Rule::infix)
+            && before.contains(" = ")
+            && previous.starts_with(char::is_lowercase) =>
+        {
+            "a component's name starts with a capital, as in `Battery { ... }`"
+        }
         "." if after[1..].starts_with(|c: char| c.is_ascii_digit()) => "a number starts with a digit, as in `0.5`",
         "+" | "-" | "*" | "/" | "and" | "or" if before.is_empty() => {
             "to continue a statement, put the operator at the end of the line before"

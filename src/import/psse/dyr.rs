@@ -198,7 +198,7 @@ fn statements(
             .or_else(|| keys.get(&key.to_uppercase()))
             .ok_or_else(|| no_generator(&key, record, generators))?;
         let parts: String = format.part.iter().map(|part| format!(".{part}")).collect();
-        let slot = format!("{}[{}]{parts}", format.family, write::text(key));
+        let slot = format!("{}[{}]{parts}", format.family, crate::syntax::quoted(key));
         if let Some(earlier) = filled.insert(slot.clone(), record.span) {
             return Err(Diagnostic::error(format!("two records describe {slot}"))
                 .at(record.span)

@@ -112,7 +112,7 @@ mod corrections {
     fn solved(overlay: &[&str]) -> HashMap<String, f64> {
         let problem = nine_bus(&overlay.concat()).problem;
         let values = solve::problem(&problem, &Settings { gap: 0.05, ..Settings::default() }).unwrap().values;
-        problem.variables.iter().map(|variable| variable.origin.to_string().replace('"', "")).zip(values).collect()
+        problem.variables.iter().map(|variable| variable.origin.label()).zip(values).collect()
     }
 
     #[test]
