@@ -91,33 +91,21 @@ def quality(bench: Bench) -> None:
 
 
 def scip(bench: Bench) -> None:
-    rows = []
+    ours = []
     for name, lines in bench.rows()[:5]:
         ran, h = bench.plan(EXAMPLE, lines)
-        seconds = ran.stage_seconds()["ordering"]
         chosen = next(one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["chosen"])
-        run(
-            [
-                bench.bttc,
-                "compile",
-                EXAMPLE,
-                "--open",
-                lines[0],
-                "--close",
-                lines[1],
-                "--emit",
-                "lp",
-                "-o",
-                bench.scratch,
-            ]
-        )
-        peer = run([sys.executable, ROOT / "benches/peer_scip.py", bench.scratch / "ordering.lp", bench.scip_cap])
+        switchings = ["--open", lines[0], "--close", lines[1]]
+        run([bench.bttc, "compile", EXAMPLE, *switchings, "--emit", "lp", "-o", bench.scratch / name])
+        ours.append((name, chosen["estimate"], h, ran.stage_seconds()["ordering"]))
+    rows = []
+    for name, estimate, h, seconds in ours:
+        problem = bench.scratch / name / "ordering.lp"
+        peer = run([sys.executable, ROOT / "benches/peer_scip.py", problem, bench.scip_cap])
         theirs = json.loads(peer.output.splitlines()[-1])
         ending = "hit the cap" if theirs["status"] == "timelimit" else theirs["status"]
         found = "none found" if theirs["objective"] is None else theirs["objective"]
-        rows.append(
-            [name, chosen["estimate"], h, seconds, found, theirs["seconds"], ending, theirs["seconds"] / seconds]
-        )
+        rows.append([name, estimate, h, seconds, found, theirs["seconds"], ending, theirs["seconds"] / seconds])
     header = ["Scenario", "Objective", "H", "Seconds", "SCIP's objective", "SCIP's seconds", "SCIP", "Times faster"]
     table("The first stage against SCIP on the emitted MISOCP", header, rows)
 
