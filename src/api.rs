@@ -148,37 +148,28 @@ impl Compiled {
         &self.warnings
     }
 
-    /// Plans the transition, or solves the problem, as `bttc run` does. A search that finds no plan and a
-    /// problem that is infeasible are results too, so look at [`Run::status`].
+    /// Plans the transition or, if there is nothing to switch, solves the last problem, as `bttc run` does. A search
+    /// that finds no plan and a problem that is infeasible are results too, so look at [`Run::status`].
     pub fn run(&self) -> Result<Run, Error> {
-        self.loaded.with_model(|model| match model.problem_name(None)? {
-            Some(name) => {
-                let answer = model.answer(name, None)?;
-                let json =
-                    serde_json::to_string_pretty(&answer).map_err(|error| Fault::bad_input(error.to_string()))?;
-                Ok(Run {
-                    status: answer.status,
-                    value: answer.objective,
-                    is_plan: false,
-                    files: vec![("solution.json".into(), json + "\n")],
-                })
-            }
-            None if model.evaluator.has_switchings() => {
-                let dae = plan::initialise(model)?;
-                let outcome = Planner::new(model, &dae, &|_| {})?.plan()?;
-                let plan = record::record(model, &outcome)?;
-                let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
-                let value = total.filter(|_| plan.status == Status::Verified);
-                Ok(Run {
-                    status: plan.status.word(),
-                    value,
-                    is_plan: true,
-                    files: folder::files(model, &outcome, &plan)?,
-                })
-            }
-            None => Err(Fault::bad_input("the model has nothing to switch and no problem to solve")),
-        })
+        self.loaded.with_model(|model| if model.evaluator.has_switchings() { planned(model) } else { solved(model) })
     }
+}
+
+fn planned(model: &mut Model) -> Result<Run, Fault> {
+    let dae = plan::initialise(model)?;
+    let outcome = Planner::new(model, &dae, &|_| {})?.plan()?;
+    let plan = record::record(model, &outcome)?;
+    let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
+    let value = total.filter(|_| plan.status == Status::Verified);
+    Ok(Run { status: plan.status.word(), value, is_plan: true, files: folder::files(model, &outcome, &plan)? })
+}
+
+fn solved(model: &mut Model) -> Result<Run, Fault> {
+    let idle = || Fault::bad_input("the model has nothing to switch and no problem to solve");
+    let name = model.problem_name(None)?.ok_or_else(idle)?;
+    let answer = model.answer(name, None)?;
+    let files = vec![("solution.json".into(), output::json(&answer)?)];
+    Ok(Run { status: answer.status, value: answer.objective, is_plan: false, files })
 }
 
 /// A plan, or the solution of a plain problem.

@@ -6,7 +6,7 @@ use super::{names, summary};
 use crate::diagnostic::Diagnostic;
 use crate::model::Fault;
 use crate::output::folder::{PLAN, REPORT};
-use crate::output::write_file;
+use crate::output::{self, write_file};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -33,10 +33,6 @@ pub struct Folder<'a>(pub &'a Path);
 
 fn cannot(verb: &str, path: &Path, error: impl std::fmt::Display) -> Fault {
     Fault::bad_input(format!("cannot {verb} {}: {error}", path.display()))
-}
-
-fn write_json(path: &Path, value: &impl serde::Serialize) -> Result<(), Fault> {
-    write_file(path, &(serde_json::to_string_pretty(value).map_err(|error| cannot("write", path, error))? + "\n"))
 }
 
 impl Folder<'_> {
@@ -75,7 +71,7 @@ impl Folder<'_> {
             let title = format!("{} is in the way of a scenario, and is not a plan folder", path.display());
             return Err(Diagnostic::error(title).hint("move it, or give another folder with -o").into());
         }
-        write_json(&self.0.join(STUDY), study)
+        write_file(&self.0.join(STUDY), &output::json(study)?)
     }
 
     pub fn find(&self, study: &Study, scenario: &Scenario) -> Found {
@@ -120,7 +116,7 @@ impl Folder<'_> {
     pub fn store(&self, record: &Record, files: &[(String, String)]) -> Result<(), Fault> {
         self.publish(&record.scenario, |draft| {
             files.iter().try_for_each(|(name, text)| write_file(&draft.join(name), text))?;
-            write_json(&draft.join(RECORD), record)
+            write_file(&draft.join(RECORD), &output::json(record)?)
         })
     }
 

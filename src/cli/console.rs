@@ -28,7 +28,7 @@ impl Console {
     }
 
     pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Fault> {
-        self.print(&(serde_json::to_string_pretty(value).map_err(|error| Fault::bad_input(error.to_string()))? + "\n"))
+        self.print(&crate::output::json(value)?)
     }
 
     /// Prints a line of progress or context.

@@ -21,7 +21,7 @@ pub fn solve(
 ) -> Result<(), Fault> {
     let answer = model.answer(name, given)?;
     let file = output.join("solution.json");
-    let text = serde_json::to_string_pretty(&answer).map_err(|error| Fault::bad_input(error.to_string()))? + "\n";
+    let text = output::json(&answer)?;
     output::write_file(&file, &text)?;
     console.report(&model.take_messages());
     console.print(&if console.json { text } else { format!("{}Wrote {}\n", summary(&answer), file.display()) })?;

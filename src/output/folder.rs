@@ -32,7 +32,6 @@ pub fn files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(S
     let order = Order::new(model, outcome, plan)?;
     files.push((ORDER.into(), order.csv(plan)));
     files.push((REPORT.into(), report::plan(model, outcome, plan, &order)?));
-    let json = serde_json::to_string_pretty(plan).map_err(|error| Fault::bad_input(error.to_string()))?;
-    files.push((PLAN.into(), json + "\n"));
+    files.push((PLAN.into(), super::json(plan)?));
     Ok(files)
 }

@@ -10,4 +10,10 @@ pub mod record;
 pub mod stored;
 mod swap;
 
+use crate::model::Fault;
 pub use file::write_file;
+
+/// A value as indented JSON that ends in a line break.
+pub fn json(value: &impl serde::Serialize) -> Result<String, Fault> {
+    Ok(serde_json::to_string_pretty(value).map_err(|error| Fault::bad_input(error.to_string()))? + "\n")
+}

@@ -1,5 +1,6 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
+mod api;
 mod batch;
 mod corrections;
 mod diagnostics;
