@@ -14,6 +14,8 @@ struct Row {
     span: Span,
     /// Whether it starts with a `#` outside quotes.
     is_comment: bool,
+    /// Whether a quote that is never closed has taken the rows below into its last cell.
+    is_unclosed: bool,
 }
 
 impl Row {
@@ -39,6 +41,9 @@ pub fn parse(
     let [name, open, close] = [column(&header, "name")?, column(&header, "open")?, column(&header, "close")?];
     let mut listed = Vec::new();
     for row in rows(file, text, delimiter).filter(|row| row.span.start > header.span.start) {
+        if row.is_unclosed {
+            return Err(unclosed_quote(&row));
+        }
         let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
         let lists = [open, close].map(|at| split(unprotected(cell(at))));
         let is_idle = lists.iter().all(Vec::is_empty);
@@ -76,12 +81,22 @@ fn rows(file: u32, text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         reader.read_record(&mut record).ok().filter(|&has_row| has_row)?;
         let written = text.get(start..reader.position().byte() as usize)?;
         let start = start + written.len() - written.trim_start().len();
+        let cells: Vec<String> = record.iter().map(|cell| unquoted(cell.trim()).trim().into()).collect();
         Some(Row {
-            cells: record.iter().map(|cell| unquoted(cell.trim()).trim().into()).collect(),
+            is_unclosed: ends_in_several_lines(&cells) && written.matches('"').count() % 2 == 1,
+            cells,
             span: Span::new(file, start..start + written.trim().len()),
             is_comment: written.trim_start().starts_with('#'),
         })
     })
+}
+
+fn ends_in_several_lines(cells: &[String]) -> bool {
+    cells.last().is_some_and(|cell| cell.contains(['\n', '\r']))
+}
+
+fn unclosed_quote(row: &Row) -> Diagnostic {
+    Diagnostic::error("a quote in this row is never closed").at(row.span)
 }
 
 /// Quotes that follow a space are not the CSV reader's to remove.
@@ -122,9 +137,9 @@ fn check_width(row: &Row, header: &Row, last_list: usize, warnings: &mut Vec<Dia
             Diagnostic::error(format!("this row has {} cells, but the header has {}", filled(row), filled(header)));
         return Err(wide.at(row.span).hint("separate the lines of a list with spaces, or put the list in quotes"));
     }
-    let swallows_rows = |cell: &String| cell.contains(['\n', '\r']);
-    if row.cells.len() < header.cells.len() && row.cells.last().is_some_and(swallows_rows) {
-        return Err(Diagnostic::error("a quote in this row is never closed").at(row.span));
+    // A stray quote may also be closed by another, some rows further down.
+    if row.cells.len() < header.cells.len() && ends_in_several_lines(&row.cells) {
+        return Err(unclosed_quote(row));
     }
     if row.cells.len() <= last_list {
         warnings.push(Diagnostic::warning("this row ends early; the cells it lacks count as empty").at(row.span));
@@ -159,6 +174,7 @@ mod tests {
             "sep=;\r\nSpring outages;;\r\n;;\r\nClose; NAME ;Open;Note\r\n5-6;a;1-2,3-4;x\r\n;;;\r\n7-8;#2;;\r\n",
             "name\topen\tclose\ra\t1-2 3-4\t'5-6\r\r#2\t\t=\"7-8\"",
             "# name,open,close,\n# a remark\na,\"1-2, 3-4\", \"5-6\",\n#b,1-2,\nname,open,close\n#2,,7-8,,\n",
+            "name,open,close,note\na,1-2 3-4,5-6,\"two\nlines\"\n#2,,7-8,6\" pipe\n",
         ] {
             assert_eq!(read(text).unwrap(), ["a -1-2&3-4 +5-6", "#2 - +7-8"], "{text}");
         }
@@ -174,6 +190,8 @@ mod tests {
             ("name,open,close\n", "no scenarios"),
             ("name,open,close\na,1-2,3-4,5-6\n", "has 4 cells"),
             ("name,open,close\na,\"1-2,3-4\nb,1-2,\n", "never closed"),
+            ("name,open,close,note\na,1-2,,\"spring\nb,1-2,,\n", "never closed"),
+            ("name,open,close\na,1-2,\n# see,,\"notes\nb,1-2,\n", "never closed"),
         ] {
             assert!(read(text).unwrap_err().contains(cause), "{text}");
         }
