@@ -2,12 +2,14 @@
 
 use super::console::{Console, table};
 use super::options::{self, ModelOptions};
-use super::summary::figure;
+use super::summary::{self, figure};
+use crate::diagnostic::Diagnostic;
 use crate::model::Fault;
 use crate::output::plan::Plan;
 use crate::output::{folder, record};
 use crate::plan::{self, Planner};
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 const SCHEMES: [&str; 4] = ["s1", "s2", "s3", "s4"];
 const TERMS: [&str; 4] = ["total", "boundedness", "volatility", "transient"];
@@ -27,6 +29,9 @@ impl Compare {
         self.output
             .iter()
             .try_for_each(|output| SCHEMES.iter().try_for_each(|scheme| folder::prepare(&output.join(scheme))))?;
+        if self.model.scheme.is_some() {
+            console.report(&[Diagnostic::warning("--scheme has no effect, since `compare` plans under every scheme")]);
+        }
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
         let mut plans: indexmap::IndexMap<&str, Plan> = Default::default();
@@ -41,12 +46,19 @@ impl Compare {
             let outcome =
                 Planner::new(&mut model, &dae, &|doing| console.note(&format!("{scheme} {doing}")))?.plan()?;
             let plan = record::record(&mut model, &outcome)?;
-            if let Some(output) = &self.output {
+            // As in `run`, an interrupt does not cost the plan that is already in the folder.
+            let is_abandoned = outcome.winner.is_none() && settings.stop.load(Ordering::Relaxed);
+            if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {
                 folder::write(&output.join(scheme), &folder::files(&mut model, &outcome, &plan)?)?;
             }
             if plans.is_empty() {
                 console.report(&model.take_messages());
+                console.report(&outcome.warnings);
+                console.report(summary::already_broken(&outcome).as_slice());
                 console.report_assumptions(&model);
+            }
+            if plan.search.cut_short {
+                console.report(&[Diagnostic::warning(format!("the time limit or an interrupt cut {scheme} short"))]);
             }
             plans.insert(scheme, plan);
         }

@@ -2,6 +2,7 @@
 
 mod api;
 mod batch;
+mod commands;
 mod corrections;
 mod diagnostics;
 mod dynamics;

@@ -135,7 +135,7 @@ impl<'a> Work<'a> {
         Ok(Finished {
             record: Record::of_plan(self.study, scenario, &plan, seconds),
             files,
-            messages: model.take_messages(),
+            messages: [model.take_messages(), outcome.warnings].concat(),
         })
     }
 
