@@ -26,6 +26,7 @@ pub struct Compare {
 
 impl Compare {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        console.json = self.model.json;
         self.output
             .iter()
             .try_for_each(|output| SCHEMES.iter().try_for_each(|scheme| folder::prepare(&output.join(scheme))))?;

@@ -40,8 +40,13 @@ impl Import {
         {
             return Err(Fault::bad_input("the output would overwrite the file that is being imported"));
         }
-        let request =
-            Request { model: self.grid, dynamics: self.dyr, substitutes: self.substitute, ..Request::default() };
+        let request = Request {
+            model: self.grid,
+            dynamics: self.dyr,
+            substitutes: self.substitute,
+            library: options::library_from_environment(),
+            ..Request::default()
+        };
         let program = load::load(&request);
         console.sources = program.sources.clone();
         console.report(&Model::compile(&program, &Switchings::Declared, &Settings::default())?.take_messages());
@@ -55,6 +60,8 @@ impl Import {
             }
         }
         match &self.output {
+            // A link stays a link, and the file behind it gets the text.
+            Some(path) if path.is_symlink() => output::write_file(&path.canonicalize().unwrap_or(path.clone()), &text),
             Some(path) => output::write_file(path, &text),
             None => console.print(&text),
         }

@@ -16,7 +16,7 @@ pub struct Lsp {
 
 impl Lsp {
     pub fn execute(self) -> Result<(), Fault> {
-        let library = self.library.or_else(|| std::env::var_os("BTTC_LIBRARY").map(PathBuf::from));
+        let library = self.library.or_else(super::options::library_from_environment);
         match crate::lsp::serve(library.and_then(|folder| std::path::absolute(folder).ok())) {
             Ok(true) => Ok(()),
             // The protocol asks for exit code 1 when the editor leaves without a shutdown.

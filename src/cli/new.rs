@@ -27,7 +27,8 @@ impl New {
         if output.is_file() {
             return Err(Fault::bad_input(format!("{} exists; name a new file with -o", output.display())));
         }
-        let program = load::load(&Request { model: self.grid.clone(), ..Request::default() });
+        let library = super::options::library_from_environment();
+        let program = load::load(&Request { model: self.grid.clone(), library, ..Request::default() });
         console.sources = program.sources.clone();
         let mut model = Model::compile(&program, &Switchings::Declared, &Settings::default())?;
         console.report(&model.take_messages());
@@ -39,7 +40,8 @@ impl New {
                 format!("  open {}\n  close {}\n", first.owner, second.owner),
             ),
         };
-        let grid = seen_from(&output, &self.grid).map_err(|error| Fault::bad_input(error.to_string()))?;
+        let grid = seen_from(&output, &self.grid)
+            .map_err(|error| Fault::bad_input(format!("cannot write {}: {error}", output.display())))?;
         let text = TEMPLATE.replace("\r\n", "\n").replace("$START\n", &start).replace("$SWITCHINGS", &switchings);
         output::write_file(&output, &text.replace("$GRID", &syntax::quoted(&grid)))?;
         console.note(&format!("Wrote {0}. Next: bttc run {0} -o plan", output.display()));

@@ -1,6 +1,7 @@
 //! The options that say which model to load and how.
 
 use super::console::Console;
+use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Purpose, Switchings};
 use crate::kernel::Limiters;
 use crate::load::{self, Program, Request};
@@ -85,6 +86,11 @@ pub fn positive(text: &str) -> Result<f64, String> {
     non_negative(text).ok().filter(|&value| value > 0.0).ok_or("expected a positive number below 1e9".into())
 }
 
+/// The folder that `BTTC_LIBRARY` names. An empty value counts as none.
+pub fn library_from_environment() -> Option<PathBuf> {
+    std::env::var_os("BTTC_LIBRARY").filter(|folder| !folder.is_empty()).map(PathBuf::from)
+}
+
 /// The names in a list that commas, semicolons or spaces divide, each with the verb.
 pub fn switchings_in(verb: &str, list: &str) -> Vec<(String, String)> {
     let joined = list.replace(['\u{2013}', '\u{2010}', '\u{2212}'], "-").replace(" - ", "-");
@@ -103,7 +109,7 @@ impl ModelOptions {
             substitutes: self.substitute.clone(),
             overlays: self.with.clone(),
             settings: self.set.iter().cloned().chain(scheme).chain(method).collect(),
-            library: self.library.clone().or_else(|| std::env::var_os("BTTC_LIBRARY").map(PathBuf::from)),
+            library: self.library.clone().or_else(library_from_environment),
             buffers: Vec::new(),
         }
     }
@@ -114,6 +120,14 @@ impl ModelOptions {
         }
         let lists = [("open", &self.open), ("close", &self.close)];
         Switchings::Instead(lists.iter().flat_map(|(verb, lists)| switchings_in(verb, &lists.join(","))).collect())
+    }
+
+    /// For a command that plans nothing, where `--open` is easily taken for an outage.
+    pub fn warn_that_nothing_opens(&self, console: &Console) {
+        if !self.open.is_empty() {
+            let warning = Diagnostic::warning("--open lists what a transition is to open, so those lines start closed");
+            console.report(&[warning.hint("to start with a line open, write --set 'line[4-5].closed=false'")]);
+        }
     }
 
     /// The solver settings. A time limit counts from now.

@@ -19,6 +19,7 @@ impl Powerflow {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
         let program = self.model.load(console);
         let mut model = self.model.compile(&program, console)?;
+        self.model.warn_that_nothing_opens(console);
         let sheet = model.evaluate(|evaluator| evaluator.sheet("power_flow_sheet"))?;
         if sheet.rows.is_empty() {
             return Err(Fault::bad_input("the model has no network; add `network \"grid.m\"`"));

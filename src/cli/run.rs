@@ -44,6 +44,7 @@ pub struct Run {
 
 impl Run {
     pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
+        console.json = self.model.json;
         self.model.purpose = if self.resume.is_some() { Purpose::Network } else { Purpose::Solving };
         folder::prepare(&self.output)?;
         let settings = self.model.settings();

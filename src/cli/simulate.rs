@@ -50,6 +50,7 @@ impl Simulate {
         console.sources = program.sources.clone();
         let happenings = happenings?;
         let mut model = self.model.compile(&program, console)?;
+        self.model.warn_that_nothing_opens(console);
         let mut events = Vec::new();
         for (time, happening) in &happenings {
             let (slot, value) = model.evaluate(|evaluator| match happening {

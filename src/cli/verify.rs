@@ -32,6 +32,7 @@ pub struct Verify {
 
 impl Verify {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        console.json = self.model.json;
         self.output.as_deref().map(folder::prepare).transpose()?;
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);

@@ -1,6 +1,6 @@
 //! Options, files and interrupts that a command could pass over in silence.
 
-use crate::harness::{Scratch, repository};
+use crate::harness::{Scratch, Table, repository};
 
 #[test]
 #[cfg(unix)]
@@ -31,4 +31,45 @@ fn compare_and_batch_give_the_warnings_that_run_gives() {
     scratch.write("rule.btt", rule).write("s.csv", "name,open,close\na,8-9,5-6\n");
     let batch = ["batch", &model, "s.csv", "--with=rule.btt", "--method=misocp", "--scheme=s2", "-o", "out"];
     scratch.run(&[&batch[..], &few].concat()).exits(0).says("the MISOCP holds its tangent");
+}
+
+#[test]
+fn a_power_flow_says_that_open_is_no_outage_and_what_is() {
+    let (scratch, model) = (Scratch::new(), repository("examples/ieee9.btt"));
+    let flow = |option: &str| scratch.run(&["powerflow", &model, "--csv", option]).exits(0);
+    let listed = flow("--open=4-5").says("those lines start closed").says("line[4-5].closed=false");
+    let voltages = |text: &str| Table::parse(text).column("vm");
+    assert_ne!(voltages(&listed.stdout), voltages(&flow("--set=line[4-5].closed=false").stdout));
+}
+
+#[test]
+fn an_unwritable_output_is_named_and_told_as_json_if_asked() {
+    let (scratch, model) = (Scratch::new(), repository("examples/ieee9.btt"));
+    scratch.write("file", "mine");
+    for command in [&["run"][..], &["compare"], &["verify", "--order=close 5-6"]] {
+        let ran = scratch.run(&[command, &[&model, "-o", "file", "--json"]].concat()).exits(2);
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&ran.stdout).unwrap()["status"], "error");
+    }
+    let grid = repository("examples/networks/ieee9.btt");
+    scratch.run(&["new", &grid, "-o", "file/a.btt"]).exits(2).says("cannot write file/a.btt");
+}
+
+#[test]
+fn every_command_that_loads_a_model_reads_the_library_variable() {
+    let (scratch, grid) = (Scratch::new(), repository("tests/data/dynamics/ring.raw"));
+    for command in ["check", "import", "new"] {
+        let exit = |folder: &str| {
+            scratch.command(&[command, &grid]).env("BTTC_LIBRARY", folder).output().unwrap().status.code()
+        };
+        assert_eq!([exit("absent"), exit("")], [Some(2), Some(0)], "{command}");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn import_writes_through_a_link() {
+    let scratch = Scratch::new();
+    std::os::unix::fs::symlink("real.btt", scratch.write("real.btt", "").path("link.btt")).unwrap();
+    scratch.run(&["import", &repository("tests/data/dynamics/ring.raw"), "-o", "link.btt"]).exits(0);
+    assert!(scratch.path("link.btt").is_symlink() && scratch.read("real.btt").contains("table bus"));
 }

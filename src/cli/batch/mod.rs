@@ -51,6 +51,7 @@ pub struct Batch {
 
 impl Batch {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        console.json = self.model.json;
         if !(self.model.open.is_empty() && self.model.close.is_empty()) {
             return Err(Fault::bad_input(
                 "a batch takes its lines from the scenario file, not from --open and --close",
