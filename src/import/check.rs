@@ -24,6 +24,7 @@ pub fn settle(mut grid: Grid, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Ve
     switch_off_isolated(&mut grid, &kinds);
     assign_voltage_control(&mut grid, &kinds, warnings);
     find_couplers(&mut grid, warnings);
+    warnings.extend(negative_ratings(&grid));
     unless_any([unusable_values(&grid), swing_faults(&grid)].concat())?;
     Ok(grid)
 }
@@ -160,6 +161,13 @@ fn find_couplers(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
             }
         }
     }
+}
+
+fn negative_ratings(grid: &Grid) -> Option<Diagnostic> {
+    let mut negative = grid.branches.iter().filter(|branch| branch.rating < 0.0);
+    let first = negative.next()?;
+    let title = format!("branch {} has a negative rating, which is read as no limit", first.key());
+    Some(Diagnostic::warning(title).label(first.span, format!("the first of {}", 1 + negative.count())))
 }
 
 fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {

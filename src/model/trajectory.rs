@@ -36,7 +36,7 @@ pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample
             let step = simulation.step(end);
             steps += 1;
             // Multiples of the sample time are not exact, so one that belongs at the end may fall just past it.
-            while rows.len() as f64 * sample <= simulation.time() + 1e-9 {
+            while rows.len() as f64 * sample <= simulation.time() + f64::min(1e-9, sample / 2.0) {
                 let time = rows.len() as f64 * sample;
                 simulation.interpolate(time.min(simulation.time()), &mut point);
                 rows.push([vec![time], gauges.read(&point)].concat());

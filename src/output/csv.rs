@@ -6,7 +6,8 @@ pub fn plain(text: &str) -> String {
     if is_formula { format!("'{text}") } else { text.into() }
 }
 
-/// A number to ten significant digits, without trailing zeros.
+/// A number to ten significant digits, without trailing zeros. A whole number below 1e15 may be a name, such as
+/// a bus number, so it keeps all its digits.
 pub fn number(value: f64) -> String {
     let mut text = String::new();
     push_number(&mut text, value);
@@ -16,7 +17,8 @@ pub fn number(value: f64) -> String {
 /// Formatting floats is most of the time in writing a trajectory, so ordinary ones go through an integer.
 fn push_number(text: &mut String, value: f64) {
     if !(1e-5..1e9).contains(&value.abs()) {
-        let rounded = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
+        let is_whole = value.fract() == 0.0 && value.abs() < 1e15;
+        let rounded = if is_whole { value } else { format!("{value:.9e}").parse().unwrap_or(value) } + 0.0;
         *text += &if rounded == 0.0 || (1.0..1e15).contains(&rounded.abs()) {
             rounded.to_string()
         } else {
@@ -77,6 +79,7 @@ mod tests {
     fn numbers_read_back_to_ten_digits() {
         let written = [0.0, -0.0, 1.0, -120.0, 0.05, 0.99999999999, 1e-5, 2.5e-7, 1e9].map(super::number);
         assert_eq!(written, ["0", "0", "1", "-120", "0.05", "1", "0.00001", "2.5e-7", "1000000000"]);
+        assert_eq!(super::number(12_345_678_901.0), "12345678901");
         for power in -700..700 {
             let value = (-1.0371f64).powi(power);
             assert!((super::number(value).parse::<f64>().unwrap() / value - 1.0).abs() < 5.1e-10, "{value}");

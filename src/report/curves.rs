@@ -12,12 +12,15 @@ const DRAWN: usize = 24;
 /// A curve is cut into this many spans of time, about one for each dot of its chart's width.
 const SPANS: usize = 500;
 
-/// None if nothing was simulated.
+/// None if nothing was simulated, or nothing is observed.
 pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Option<Value>, Fault> {
     let Some(subject) = outcome.subject().filter(|subject| !plan.states.is_empty() && subject.replay.rows.len() > 1)
     else {
         return Ok(None);
     };
+    if plan.outputs.is_empty() {
+        return Ok(None);
+    }
     let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
     let baseline = outcome

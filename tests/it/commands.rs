@@ -73,3 +73,10 @@ fn import_writes_through_a_link() {
     scratch.run(&["import", &repository("tests/data/dynamics/ring.raw"), "-o", "link.btt"]).exits(0);
     assert!(scratch.path("link.btt").is_symlink() && scratch.read("real.btt").contains("table bus"));
 }
+
+#[test]
+fn the_shortest_simulation_has_the_rows_that_were_asked_for() {
+    let scratch = Scratch::new();
+    scratch.run(&["simulate", &repository("examples/ieee9.btt"), "--until=2e-12", "--sample=1e-12", "-o."]).exits(0);
+    assert_eq!(Table::read(scratch.path("trajectory.csv")).rows.len(), 3);
+}

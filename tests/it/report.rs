@@ -87,3 +87,10 @@ fn hostile_names_stay_single_words_in_solver_files() {
         assert_eq!(words("hostile"), words("tame"), "{file}");
     }
 }
+
+#[test]
+fn a_plan_without_outputs_has_no_charts() {
+    let scratch = Scratch::new();
+    crate::transition::nine_bus(&scratch, "verify", "let output_sheet = []", &["--order", "close 5-6"]).exits(0);
+    assert!(scratch.read("plan/report.html").contains("\"curves\":null"));
+}

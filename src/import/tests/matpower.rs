@@ -99,6 +99,12 @@ fn an_isolated_bus_takes_its_equipment_out_of_service() {
 }
 
 #[test]
+fn a_negative_rating_is_dropped_aloud() {
+    let tables = import("a.m", edit(CASE, "0.04 200", "0.04 -200")).unwrap();
+    assert!(tables.warnings.contains("a.m:14:3 branch 10-20:1 has a negative rating"), "{}", tables.warnings);
+}
+
+#[test]
 fn names_stay_plain_text() {
     let tables = with("mpc.bus_name = {'O''Hare {x}'; 'a\"b\\'; '50% #1'};");
     for row in [r#"10, "O'Hare \{x}", "#, r#"20, "a\"b\\", "#, r#"30, "50% #1", "#] {
