@@ -99,3 +99,9 @@ impl Diagnostic {
         }
     }
 }
+
+impl From<Diagnostic> for Vec<Diagnostic> {
+    fn from(error: Diagnostic) -> Vec<Diagnostic> {
+        vec![error]
+    }
+}

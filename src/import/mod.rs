@@ -122,9 +122,3 @@ fn first_few(mut errors: Vec<Diagnostic>) -> Vec<Diagnostic> {
 fn unless_any(errors: Vec<Diagnostic>) -> Result<(), Vec<Diagnostic>> {
     if errors.is_empty() { Ok(()) } else { Err(errors) }
 }
-
-impl From<Diagnostic> for Vec<Diagnostic> {
-    fn from(error: Diagnostic) -> Vec<Diagnostic> {
-        vec![error]
-    }
-}

@@ -45,9 +45,9 @@ impl From<Diagnostic> for Fault {
 
 impl From<Failure> for Fault {
     fn from(failure: Failure) -> Fault {
-        let is_models = matches!(failure.kind, FailureKind::Structure | FailureKind::NotANumber);
+        let is_in_the_model = matches!(failure.kind, FailureKind::Structure | FailureKind::NotANumber);
         Fault {
-            verdict: if is_models { Verdict::BadInput } else { Verdict::No },
+            verdict: if is_in_the_model { Verdict::BadInput } else { Verdict::No },
             diagnostics: vec![failure.diagnostic],
         }
     }

@@ -43,7 +43,8 @@ impl Model<'_> {
         })
     }
 
-    /// Solves a problem, or with `given`, takes those values of its variables as the solution.
+    /// Solves a problem, or with `given`, takes the solution from that text: an outside solver's file, and its
+    /// place among the sources.
     pub fn answer(&mut self, name: &str, given: Option<(u32, &str)>) -> Result<Answer, Fault> {
         let stage = self.evaluate(|evaluator| evaluator.problem(name))?;
         let problem = &stage.problem;

@@ -12,7 +12,7 @@ use std::path::Path;
 
 /// Reads plan.json, or the one in a folder.
 pub fn read(path: &Path) -> Result<Plan, Fault> {
-    let path = if path.is_dir() { path.join("plan.json") } else { path.into() };
+    let path = if path.is_dir() { path.join(super::folder::PLAN) } else { path.into() };
     let text = load::read_text(&path, &mut Vec::new())?;
     let unreadable = |error: serde_json::Error| Fault::bad_input(format!("{} is not a plan: {error}", path.display()));
     let format = serde_json::from_str::<serde_json::Value>(&text)

@@ -100,7 +100,7 @@ impl Sample {
         below + rank.fract() * (above - below)
     }
 
-    /// Tukey's fence, but no further than the largest value.
+    /// Tukey's outer fence, but no further than the largest value.
     fn fence(&self) -> f64 {
         (self.quantile(0.75) + 3.0 * (self.quantile(0.75) - self.quantile(0.25))).min(self.quantile(1.0))
     }

@@ -4,7 +4,7 @@ use crate::harness::Scratch;
 use crate::transition::{nine_bus, order_of, outputs_by_state, planned, total};
 
 #[test]
-fn an_added_limit_is_kept_in_every_state() {
+fn an_added_limit_is_kept_in_the_states_that_it_names() {
     let lowest = |plan| outputs_by_state(plan).iter().map(|y| y[0]).fold(f64::INFINITY, f64::min);
     let free = planned("", &[]);
     let floor = lowest(&free) + 0.005;

@@ -130,11 +130,9 @@ fn the_optimal_power_flow_is_matpowers_and_its_relaxation_a_bound() {
 #[test]
 #[cfg_attr(not(feature = "ipopt"), ignore = "needs the cargo feature `ipopt`")]
 fn ipopt_reaches_the_same_optimal_power_flow() {
-    if cfg!(feature = "ipopt") {
-        let solution = solved("examples/acopf.btt", &["--nlp", "ipopt"]);
-        assert_eq!(solution["solver"], "Ipopt");
-        assert_near(&solution["objective"], NINE_BUS_COST, 1e-5);
-    }
+    let solution = solved("examples/acopf.btt", &["--nlp", "ipopt"]);
+    assert_eq!(solution["solver"], "Ipopt");
+    assert_near(&solution["objective"], NINE_BUS_COST, 1e-5);
 }
 
 #[test]
