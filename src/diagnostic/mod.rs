@@ -104,3 +104,9 @@ impl Diagnostic {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+impl From<Diagnostic> for Vec<Diagnostic> {
+    fn from(error: Diagnostic) -> Vec<Diagnostic> {
+        vec![error]
+    }
+}

@@ -1,6 +1,8 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
+mod api;
 mod batch;
+mod commands;
 mod corrections;
 mod diagnostics;
 mod dynamics;
