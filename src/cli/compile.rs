@@ -81,6 +81,8 @@ impl Compile {
                 }
             }
         }
+        // The process is about to end, and taking a large model apart costs a twentieth of compiling it.
+        std::mem::forget(emitter);
         console.report(&model.take_messages());
         if has_transition || name.is_none() || self.emit.contains(&Kind::C) {
             console.report_assumptions(&model);
@@ -90,6 +92,8 @@ impl Compile {
         } else if fault.is_none() {
             console.print_json(&serde_json::json!({ "status": "ok", "files": written, "assumed": model.assumed() }))?;
         }
+        std::mem::forget(model);
+        std::mem::forget(program);
         fault.map_or(Ok(()), Err)
     }
 }

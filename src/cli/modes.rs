@@ -21,6 +21,7 @@ impl Modes {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
         let program = self.model.load(console);
         let model = self.model.compile(&program, console)?;
+        self.model.warn_that_nothing_opens(console);
         console.report_assumptions(&model);
         let dae = model.initialise()?;
         let modes = dae.modes(dae.initial(), true)?;

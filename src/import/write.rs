@@ -194,6 +194,11 @@ impl<'a, T> Table<'a, T> {
 pub fn number(value: f64) -> String {
     if value == 0.0 {
         "0".into()
+    } else if (1e-4..1e15).contains(&value.abs()) {
+        // The same digits as below, several times faster.
+        let mut buffer = zmij::Buffer::new();
+        let digits = buffer.format(value);
+        digits.strip_suffix(".0").unwrap_or(digits).into()
     } else if (1e-6..1e15).contains(&value.abs()) {
         value.to_string()
     } else {

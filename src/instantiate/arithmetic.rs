@@ -12,9 +12,14 @@ use crate::syntax::ast::Expr;
 pub type Operand = (Scalar, Span);
 
 impl<'p> Evaluator<'p> {
+    #[inline]
     pub(super) fn scalar(&mut self, value: &Value, span: Span) -> Outcome<Scalar> {
+        if let Value::Scalar(scalar) = value { Ok(*scalar) } else { self.converted(value, span) }
+    }
+
+    #[inline(never)]
+    fn converted(&mut self, value: &Value, span: Span) -> Outcome<Scalar> {
         match value {
-            Value::Scalar(scalar) => Ok(*scalar),
             Value::Bool(truth) => Ok(Scalar::known(f64::from(*truth), Unit::BARE)),
             Value::Relation(comparisons) => self.indicator(comparisons, span),
             other => self.error(format!("expected a number, but this is {}", other.kind()), span),
@@ -142,6 +147,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Applies an operation: now if every operand is known, and otherwise as a new node.
+    #[inline]
     pub(super) fn operate(
         &mut self,
         operands: &[Operand],
@@ -212,6 +218,7 @@ impl<'p> Evaluator<'p> {
             (Binary::Pow, _) => {
                 self.common_unit(&[left, right, (Scalar::known(1.0, Unit::ANY), span)]).map(|_| Unit::ANY)?
             }
+            (Binary::Add | Binary::Sub, _) if a.unit == b.unit => a.unit,
             (Binary::Atan2, _) => self.common_unit(&[left, right]).map(|_| Unit::ANGLE)?,
             (Binary::Less, _) => self.common_unit(&[left, right]).map(|_| Unit::BARE)?,
             _ => self.common_unit(&[left, right])?,

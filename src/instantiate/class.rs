@@ -37,6 +37,12 @@ pub struct Entry<'p> {
     pub dropped_by: Vec<usize>,
 }
 
+impl Entry<'_> {
+    pub fn is_unconditional(&self) -> bool {
+        self.guards.is_empty() && self.dropped_by.is_empty()
+    }
+}
+
 #[derive(Clone)]
 pub struct Class<'p> {
     pub name: Name,
@@ -54,7 +60,7 @@ pub struct Class<'p> {
 #[derive(Clone)]
 pub struct Candidates {
     pub entries: Vec<usize>,
-    /// For a value, its place in an instance's memo.
+    /// For a value, its column among the memos of the class.
     pub slot: usize,
 }
 

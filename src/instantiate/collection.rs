@@ -1,7 +1,8 @@
 //! Lists, sets and indexed values: making them, looping over them and looking into them.
 
+use super::map::Map;
 use super::scope::Env;
-use super::value::{Map, Value};
+use super::value::Value;
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::Loops;
@@ -13,7 +14,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn elements(&mut self, value: &Value, span: Span) -> Outcome<Rc<[Value]>> {
         match value {
             Value::List(elements) => Ok(elements.clone()),
-            Value::Map(map) => self.scan(map.len(), span).map(|()| map.values().cloned().collect()),
+            Value::Map(map) => self.scan(map.values.len(), span).map(|()| map.values[..].into()),
             Value::Family(family) => {
                 let members = self.families[*family].members.values().copied().collect();
                 Ok(self.in_service(members)?.into_iter().map(Value::Object).collect())
@@ -95,31 +96,44 @@ impl<'p> Evaluator<'p> {
             return self.passes(indices, env)?.then(|| body(self, env)).transpose();
         };
         let elements = self.evaluate(set, env)?;
-        let mut map = Map::default();
-        for element in self.elements(&elements, set.span)?.iter() {
-            let Some(key) = element.key() else {
-                return self.error(
-                    format!("an index is a number, a text or an instance, but this holds {}", element.kind()),
-                    set.span,
-                );
-            };
+        let elements = self.elements(&elements, set.span)?;
+        let mut keys = Vec::with_capacity(elements.len());
+        for element in elements.iter() {
             self.step(set.span)?;
             self.admit(element, set.span)?;
             self.allocate(2, set.span)?;
-            if !map.contains_key(&key) {
+            let unfit = || format!("an index is a number, a text or an instance, but this holds {}", element.kind());
+            keys.push(element.key().map_or_else(|| self.error(unfit(), set.span), Ok)?);
+        }
+        let table = self.recent_keys.table(&keys);
+        let (mut values, mut kept, mut seen) = (Vec::with_capacity(table.len()), Vec::with_capacity(table.len()), 0);
+        for (element, key) in elements.iter().zip(keys) {
+            // Any other key is a repeat.
+            if table.get_index(seen) == Some(&key) {
+                seen += 1;
                 env.locals.push((name.symbol, element.clone()));
                 self.depth += 1;
                 let value = self.indexed_from(indices, level + 1, env, body);
                 self.depth -= 1;
                 env.locals.pop();
-                map.extend(value?.map(|value| (key, value)));
+                if let Some(value) = value? {
+                    values.push(value);
+                    kept.push(key);
+                }
             }
         }
-        Ok(Some(Value::Map(Rc::new(map))))
+        values.shrink_to_fit();
+        let keys = if kept.len() == table.len() { table } else { self.recent_keys.table(&kept) };
+        Ok(Some(Value::Map(Rc::new(Map { keys, values }))))
     }
 
     /// The loop variables in scope, as the index of a row or a variable.
     pub(super) fn index_text(&self, env: &Env) -> Box<str> {
+        if let [(_, Value::Object(object))] = env.locals[..]
+            && (1..=super::size::MAX_INDEX_TEXT).contains(&self.objects[object].key.len())
+        {
+            return (*self.objects[object].key).into();
+        }
         let mut text = String::new();
         for (position, (_, value)) in env.locals.iter().enumerate() {
             if position > 0 {
@@ -186,7 +200,7 @@ impl<'p> Evaluator<'p> {
             return self.error(format!("cannot look for {} in a set", element.kind()), span);
         };
         Ok(Value::Bool(match set {
-            Value::Map(map) => map.contains_key(&key),
+            Value::Map(map) => map.keys.contains(&key),
             _ => self.elements(set, span)?.iter().any(|other| other.key().as_ref() == Some(&key)),
         }))
     }

@@ -1,5 +1,6 @@
 //! Carries out the statements that make and edit instances: declarations, tables, `replace`, `set` and `remove`.
 
+use super::memo::Memo;
 use super::scope::Env;
 use super::unit::Unit;
 use super::value::{Given, Literal, Scalar, Value};
@@ -42,8 +43,8 @@ impl<'p> Evaluator<'p> {
     /// An edit may change any value worked out before it.
     fn forget_values(&mut self) {
         self.steps += self.scopes.globals.len() as u64 / 8;
-        for object in std::mem::take(&mut self.touched) {
-            self.objects[object].memo.clear();
+        for place in std::mem::take(&mut self.touched) {
+            *self.memos.at(place) = Memo::Empty;
         }
         self.scopes.forget_values();
         self.network.attachments = None;
@@ -245,7 +246,8 @@ impl<'p> Evaluator<'p> {
                 .retain(|(path, _)| is_part(path[0]) && literal.given.iter().all(|given| given.name != path[0]));
             instance.given.extend(literal.given.iter().cloned());
             (instance.class, instance.span) = (literal.class, literal.span);
-            instance.memo.clear();
+            instance.row = self.memos.add_row(literal.class, class.value_count);
+            self.elements += class.value_count;
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Unary};
 use crate::syntax::Symbol;
-use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, MemberKind, Name, Operator, Piece};
+use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Loops, MemberKind, Name, Operator, Piece};
 use std::rc::Rc;
 
 impl<'p> Evaluator<'p> {
@@ -16,10 +16,16 @@ impl<'p> Evaluator<'p> {
         self.depth += 1;
         let value = self.evaluate_kind(expr, env);
         self.depth -= 1;
-        if matches!(expr.kind, ExprKind::List(_) | ExprKind::Comprehension(..) | ExprKind::Fields(..)) {
-            self.admit(value.as_ref().map_err(|stop| *stop)?, expr.span)?;
-        }
         value
+    }
+
+    /// Spares the commonest operand, a loop variable, a call.
+    #[inline(always)]
+    fn evaluate_operand(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
+        match expr.kind {
+            ExprKind::Name(name) if let Some(value) = env.local(name) => Ok(value.clone()),
+            _ => self.evaluate(expr, env),
+        }
     }
 
     fn evaluate_kind(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
@@ -40,27 +46,53 @@ impl<'p> Evaluator<'p> {
             ExprKind::Compare(first, rest) => self.comparison(first, rest, env),
             ExprKind::Choice(parts) => self.choice(parts, span, env),
             ExprKind::Field(base, name) => {
-                let base = self.evaluate(base, env)?;
+                let base = self.evaluate_operand(base, env)?;
                 self.field(&base, *name, span, env)
             }
             ExprKind::Index(base, indices) => indices.iter().try_fold(self.evaluate(base, env)?, |value, index| {
-                let key = self.evaluate(index, env)?;
+                let key = self.evaluate_operand(index, env)?;
                 self.index(&value, &key, span)
             }),
             ExprKind::Call(callee, arguments) => self.call(callee, arguments, span, env),
-            ExprKind::List(elements) => elements.iter().map(|element| self.evaluate(element, env)).collect(),
-            ExprKind::Comprehension(element, loops) => {
-                Ok(Value::List(self.collect(loops, env, |this, env| this.evaluate(element, env))?.into()))
+            ExprKind::List(elements) => {
+                let list = elements.iter().map(|element| self.evaluate(element, env)).collect::<Outcome<_>>()?;
+                self.admitted(list, span)
             }
-            ExprKind::Fields(None, fields) => {
-                let fields = fields.iter().map(|(name, value)| Ok((name.symbol, self.evaluate(value, env)?)));
-                Ok(Value::Record(fields.collect::<Outcome<_>>()?))
-            }
-            ExprKind::Fields(Some(component), fields) => {
-                let class = self.component_named(*component, env.module)?;
-                Ok(Value::Literal(Rc::new(Literal { class, given: self.parameters(class, fields, env)?, span })))
-            }
+            ExprKind::Comprehension(element, loops) => self.comprehension(element, loops, span, env),
+            ExprKind::Fields(component, fields) => self.fields(*component, fields, span, env),
         }
+    }
+
+    fn admitted(&mut self, collection: Value, span: Span) -> Outcome<Value> {
+        self.admit(&collection, span).map(|()| collection)
+    }
+
+    #[inline(never)]
+    fn comprehension(&mut self, element: &'p Expr, loops: &'p Loops, span: Span, env: &mut Env) -> Outcome<Value> {
+        let elements = self.collect(loops, env, |this, env| this.evaluate(element, env))?;
+        self.admitted(Value::List(elements.into()), span)
+    }
+
+    /// A record, or with a component's name, its parameters.
+    #[inline(never)]
+    fn fields(
+        &mut self,
+        component: Option<Name>,
+        fields: &'p [(Name, Expr)],
+        span: Span,
+        env: &mut Env,
+    ) -> Outcome<Value> {
+        let value = match component {
+            None => {
+                let fields = fields.iter().map(|(name, value)| Ok((name.symbol, self.evaluate(value, env)?)));
+                Value::Record(fields.collect::<Outcome<_>>()?)
+            }
+            Some(component) => {
+                let class = self.component_named(component, env.module)?;
+                Value::Literal(Rc::new(Literal { class, given: self.parameters(class, fields, env)?, span }))
+            }
+        };
+        self.admitted(value, span)
     }
 
     pub(super) fn parameters(
@@ -81,7 +113,7 @@ impl<'p> Evaluator<'p> {
         if matches!(operator, Operator::And | Operator::Or | Operator::Implies) {
             return self.logic(operator, sides, span, env);
         }
-        let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
+        let (left, right) = (self.evaluate_operand(&sides[0], env), self.evaluate(&sides[1], env));
         let (left, right) = (left?, right?);
         let op = match (operator, &left, &right) {
             (Operator::Add, Value::List(_) | Value::Map(_), _) => {

@@ -1,6 +1,7 @@
 //! Instances, and the lazy evaluation of their members.
 
-use super::class::{Entry, Sort};
+use super::class::{Candidates, Entry, Sort};
+use super::memo::{Memo, Place};
 use super::scope::Env;
 use super::unit::{self, Kind, Unit};
 use super::value::{Given, Literal, Scalar, Value};
@@ -11,28 +12,6 @@ use crate::syntax::ast::{ClassKind, Expr, Loops, MemberKind, Name, ParamKind};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use std::{rc::Rc, sync::Arc};
-
-#[derive(Clone, Default)]
-pub enum Memo {
-    #[default]
-    Empty,
-    Busy,
-    Failed,
-    /// No declaration of the name is in force.
-    Absent,
-    Done(Value),
-}
-
-impl Memo {
-    /// What is known so far. An empty memo becomes busy.
-    pub fn claim(&mut self) -> Memo {
-        if matches!(self, Memo::Empty) { std::mem::replace(self, Memo::Busy) } else { self.clone() }
-    }
-
-    pub fn of(value: &Outcome<Value>) -> Memo {
-        value.as_ref().map_or(Memo::Failed, |value| Memo::Done(value.clone()))
-    }
-}
 
 /// An instance of a component, a call of a block, or a problem.
 pub struct Object {
@@ -47,7 +26,8 @@ pub struct Object {
     /// For a part or a block, the instance it belongs to and the member that holds it.
     pub owner: Option<(usize, Symbol)>,
     pub is_removed: bool,
-    pub memo: Vec<Memo>,
+    /// Its row among the memos of its class.
+    pub row: usize,
 }
 
 /// A parameter for which the library's typical value stands in.
@@ -70,40 +50,44 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn create(&mut self, class: usize, name: Arc<str>, given: Vec<Given>, span: Span) -> usize {
         self.elements += name.len() / 16 + given.len() + self.classes[class].value_count;
-        let (key, nested, memo) = ("".into(), Vec::new(), Vec::new());
-        self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false, memo });
+        let (key, nested, row) = ("".into(), Vec::new(), self.memos.add_row(class, self.classes[class].value_count));
+        self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false, row });
         self.objects.len() - 1
     }
 
     /// The value of a member, or none if the instance has no such member.
+    #[inline]
     pub(super) fn member(&mut self, object: usize, name: Symbol, span: Span) -> Outcome<Option<Value>> {
-        let instance = &mut self.objects[object];
-        let class = &self.classes[instance.class];
-        let Some(candidates) = class.named.get(&(Sort::Value, name)) else { return Ok(None) };
-        let slot = candidates.slot;
-        if instance.memo.is_empty() {
-            instance.memo.resize(class.value_count, Memo::Empty);
-            if self.is_declaring {
-                self.touched.push(object);
-            }
+        let Object { class, row, .. } = self.objects[object];
+        let Some(candidates) = self.classes[class].named.get(&(Sort::Value, name)) else { return Ok(None) };
+        let place = Place { class, slot: candidates.slot, row };
+        match self.memos.at(place) {
+            Memo::Done(value) => Ok(Some(value.clone())),
+            _ => self.work_out(object, name, place, span),
         }
-        match instance.memo[slot].claim() {
-            Memo::Empty => {}
+    }
+
+    #[inline(never)]
+    fn work_out(&mut self, object: usize, name: Symbol, place: Place, span: Span) -> Outcome<Option<Value>> {
+        match self.memos.at(place).claim() {
+            Memo::Empty => self.touched.extend(self.is_declaring.then_some(place)),
             claim => return self.settled(claim, name, span),
         }
         let value = self.within(Frame::Object(object), |this| match this.in_force(object, Sort::Value, name)? {
             Some(entry) => this.evaluate_member(object, entry, span).map(Some),
             None => Ok(None),
         });
-        self.objects[object].memo[slot] = value.clone().transpose().as_ref().map_or(Memo::Absent, Memo::of);
+        *self.memos.at(place) = value.clone().transpose().as_ref().map_or(Memo::Absent, Memo::of);
         value
     }
 
     /// A member that must exist.
     pub(super) fn field_of(&mut self, object: usize, name: Name) -> Outcome<Value> {
-        if let Some(value) = self.member(object, name.symbol, name.span)? {
-            return Ok(value);
-        }
+        self.member(object, name.symbol, name.span)?.map_or_else(|| self.missing_member(object, name), Ok)
+    }
+
+    #[cold]
+    fn missing_member(&mut self, object: usize, name: Name) -> Outcome<Value> {
         let instance = &self.objects[object];
         let class = &self.classes[instance.class];
         let title = format!("{}, a `{}`, has no `{}`", instance.name, class.name.symbol, name.symbol);
@@ -131,7 +115,11 @@ impl<'p> Evaluator<'p> {
     /// The entry that a name means in this instance.
     pub(super) fn in_force(&mut self, object: usize, sort: Sort, name: Symbol) -> Outcome<Option<usize>> {
         let class = self.objects[object].class;
-        let count = self.classes[class].named.get(&(sort, name)).map_or(0, |candidates| candidates.entries.len());
+        let Some(Candidates { entries, .. }) = self.classes[class].named.get(&(sort, name)) else { return Ok(None) };
+        let count = entries.len();
+        if let Some(&last) = entries.last().filter(|&&last| self.classes[class].entries[last].is_unconditional()) {
+            return Ok(Some(last));
+        }
         for position in (0..count).rev() {
             let index = self.classes[class].named[&(sort, name)].entries[position];
             if self.guards_hold(object, index)? {

@@ -13,7 +13,9 @@ mod elaborate;
 mod expression;
 mod family;
 mod formulation;
+mod map;
 mod member;
+mod memo;
 mod problem;
 mod process;
 pub mod protocol;
@@ -84,8 +86,10 @@ pub struct Evaluator<'p> {
     /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
     is_declaring: bool,
     library_coverage: problem::Coverage,
-    /// Objects whose members were evaluated since the last edit.
-    touched: Vec<usize>,
+    memos: memo::Memos,
+    /// The members that were evaluated since the last edit.
+    touched: Vec<memo::Place>,
+    recent_keys: map::RecentKeys,
     /// The instances being evaluated and the calls being made, outermost first.
     trace: Vec<Frame>,
     /// The units that have been parsed, on the present system base.
@@ -126,7 +130,9 @@ impl<'p> Evaluator<'p> {
             assumptions: member::Assumptions::default(),
             is_declaring: true,
             library_coverage: problem::Coverage::Whole,
+            memos: memo::Memos::default(),
             touched: Vec::new(),
+            recent_keys: map::RecentKeys::default(),
             trace: Vec::new(),
             units: FxHashMap::default(),
             reported: FxHashSet::default(),
@@ -167,6 +173,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Files a message, once for each place however many instances run into it.
+    #[cold]
     fn report(&mut self, mut diagnostic: Diagnostic) -> Stop {
         if self.overrun.as_ref().is_some_and(|overrun| *overrun != diagnostic) {
             return Stop;

@@ -1,6 +1,6 @@
 //! Which declaration a name means: locals, then the members of the instance, then modules, then built-ins.
 
-use super::member::Memo;
+use super::memo::Memo;
 use super::unit::{self, Unit};
 use super::value::{Given, Scalar, Value};
 use super::{BUILTINS, Evaluator, Outcome};
@@ -20,6 +20,10 @@ pub struct Env {
 impl Env {
     pub fn new(module: usize, object: Option<usize>) -> Env {
         Env { module, object, locals: Vec::new() }
+    }
+
+    pub fn local(&self, name: Symbol) -> Option<&Value> {
+        self.locals.iter().rev().find(|(local, _)| *local == name).map(|(_, value)| value)
     }
 }
 
@@ -202,7 +206,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn lookup(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
-        if let Some((_, value)) = env.locals.iter().rev().find(|(local, _)| *local == name) {
+        if let Some(value) = env.local(name) {
             return Ok(value.clone());
         }
         if let Some(object) = env.object
@@ -247,6 +251,7 @@ impl<'p> Evaluator<'p> {
         })
     }
 
+    #[cold]
     fn unknown_name<T>(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<T> {
         let unknown = Diagnostic::error(format!("unknown name `{name}`")).at(span);
         let declared = self.scopes.globals.iter().find(|global| global.name.symbol == name);

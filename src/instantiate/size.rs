@@ -36,6 +36,7 @@ impl Evaluator<'_> {
         if is_due { self.check_size(span) } else { Ok(()) }
     }
 
+    #[cold]
     fn check_size(&mut self, span: Span) -> Outcome<()> {
         let (system, problem) = (&self.system, self.build.as_ref().map(|build| &build.stage.problem));
         let nodes = system.graph.len() + problem.map_or(0, |problem| problem.graph.len());
@@ -72,7 +73,11 @@ impl Evaluator<'_> {
 
     /// Accounts for a pass over all that a value holds, and gives the count. Lists share their parts, so
     /// a small one can stand for a huge one; every collection is weighed when it is made, which bounds them all.
+    #[inline]
     pub(super) fn weigh(&mut self, value: &Value, span: Span) -> Outcome<usize> {
+        if matches!(value, Value::Scalar(_) | Value::Object(_)) {
+            return Ok(0);
+        }
         let mut count = 0;
         if !tally(value, 0, &mut count) && count <= MAX_LENGTH {
             self.exceeded(format!("lists and records are nested more than {MAX_NESTING} deep"), span)?;
@@ -119,6 +124,7 @@ impl Evaluator<'_> {
     }
 
     /// Reports the first limit that was passed, and makes all further evaluation fail at its first step.
+    #[cold]
     fn exceeded(&mut self, title: String, span: Span) -> Outcome<()> {
         if self.overrun.is_none() {
             self.overrun = Some(Diagnostic::error(title).at(span));
@@ -136,7 +142,7 @@ fn tally(value: &Value, depth: usize, count: &mut usize) -> bool {
     };
     match value {
         Value::List(elements) => elements.iter().all(inner),
-        Value::Map(map) => map.values().all(inner),
+        Value::Map(map) => map.values.iter().all(inner),
         Value::Record(fields) => fields.iter().all(|(_, value)| inner(value)),
         Value::Literal(literal) => literal.given.iter().all(|given| inner(&given.value)),
         Value::At(_, value) => inner(value),

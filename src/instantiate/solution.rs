@@ -1,8 +1,9 @@
 //! Lets a model read the solution of one of its own problems.
 
 use super::class::Sort;
-use super::member::Memo;
-use super::value::{Amount, Map, Scalar, Value};
+use super::map::Map;
+use super::memo::{Memo, Place};
+use super::value::{Amount, Scalar, Value};
 use super::{Evaluator, Outcome, Stop};
 use crate::diagnostic::Span;
 use crate::ir::{Domain, Node, Problem, Stage};
@@ -24,15 +25,16 @@ impl Evaluator<'_> {
             Stop
         })?;
         let solved = self.create(class, self.objects[object].name.clone(), Vec::new(), span);
-        self.objects[solved].memo = vec![Memo::Empty; self.classes[class].value_count];
         for ((sort, name), candidates) in &self.classes[class].named {
             let is_variable = self.classes[class]
                 .declaration(*name)
                 .is_some_and(|member| matches!(member.kind, MemberKind::Unknown(_)));
-            if let (Sort::Value, true, Some(Memo::Done(value))) =
-                (sort, is_variable, self.objects[object].memo.get(candidates.slot))
+            let place = |object: usize| Place { class, slot: candidates.slot, row: self.objects[object].row };
+            if *sort == Sort::Value
+                && is_variable
+                && let Memo::Done(value) = self.memos.at(place(object))
             {
-                self.objects[solved].memo[candidates.slot] = Memo::Done(substitute(value, &problem, &values));
+                *self.memos.at(place(solved)) = Memo::Done(substitute(value, &problem, &values));
             }
         }
         self.solutions.insert(class, solved);
@@ -42,9 +44,10 @@ impl Evaluator<'_> {
 
 fn substitute(value: &Value, problem: &Problem, values: &[f64]) -> Value {
     match value {
-        Value::Map(map) => Value::Map(Rc::new(
-            map.iter().map(|(key, value)| (key.clone(), substitute(value, problem, values))).collect::<Map>(),
-        )),
+        Value::Map(map) => {
+            let solved = map.values.iter().map(|value| substitute(value, problem, values));
+            Value::Map(Rc::new(Map { keys: map.keys.clone(), values: solved.collect() }))
+        }
         Value::Scalar(Scalar { amount: Amount::Symbolic(_, id), unit }) => {
             let is_binary = matches!(problem.graph.node(*id), Node::Var(index) if problem.variables[*index as usize].domain == Domain::Binary);
             let number = problem.graph.value(*id, values);

@@ -1,11 +1,10 @@
 //! What an expression evaluates to while a model is instantiated.
 
+use super::map::Map;
 use super::unit::Unit;
 use crate::diagnostic::Span;
 use crate::ir::{Binding, Id};
 use crate::syntax::Symbol;
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
 use std::rc::Rc;
 
 /// The graph that a symbolic value lives in.
@@ -94,8 +93,6 @@ pub enum Key {
     Snapshot(u32),
     List(Vec<Key>),
 }
-
-pub type Map = IndexMap<Key, Value, FxBuildHasher>;
 
 #[derive(Clone, Debug)]
 pub enum Value {

@@ -147,6 +147,10 @@ pub struct Graph {
 }
 
 impl Graph {
+    pub fn with_capacity(nodes: usize) -> Graph {
+        Graph { nodes: Vec::with_capacity(nodes), spans: Vec::with_capacity(nodes) }
+    }
+
     pub fn len(&self) -> usize {
         self.nodes.len()
     }

@@ -1,20 +1,16 @@
 //! Numerical factors on known pivots, and solves with them.
 
 use super::pivots::NOISE;
-use super::{Breakdown, Pattern, Pivots, Scalar, vectorised};
+use super::{Breakdown, Pattern, Pivots, Scalar};
 use std::sync::Arc;
 
 /// Old pivots are kept until an entry of the upper factor exceeds this.
 const GROWTH_LIMIT: f64 = 1e5;
 
-/// L D U, where L and U have unit diagonals. After a failed `factor`, solves mean nothing until one succeeds.
+/// The upper factor has a unit diagonal. After a failed `factor`, solves mean nothing until one succeeds.
 pub struct Lu<T = f64> {
     pattern: Arc<Pattern>,
     pivots: Option<Arc<Pivots>>,
-    /// The entries of L and U in the order of their sweeps.
-    forward: Vec<T>,
-    backward: Vec<T>,
-    /// The same in the order of their patterns, as elimination makes them.
     lower: Vec<T>,
     upper: Vec<T>,
     inverse_diagonal: Vec<T>,
@@ -25,8 +21,7 @@ impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
         let inverse_diagonal = vec![T::default(); pattern.height()];
-        let [forward, backward, lower, upper, work] = Default::default();
-        Lu { pattern: pattern.clone(), pivots, forward, backward, lower, upper, inverse_diagonal, work }
+        Lu { pattern: pattern.clone(), pivots, lower: vec![], upper: vec![], inverse_diagonal, work: vec![] }
     }
 
     /// Factors the matrix with one value per entry of the pattern, on the previous pivots if they are still stable.
@@ -42,7 +37,7 @@ impl<T: Scalar> Lu<T> {
     }
 
     fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
-        let Pivots { pattern, rows, columns, places, lower, upper, forward, backward, .. } = pivots;
+        let Pivots { pattern, rows, columns, places, lower, upper, .. } = pivots;
         let zero = T::default();
         self.lower.resize(lower.columns.len(), zero);
         self.upper.resize(upper.columns.len(), zero);
@@ -58,7 +53,7 @@ impl<T: Scalar> Lu<T> {
             }
             for (&earlier, stored) in lower.row(step).iter().zip(&mut self.lower[lower.range(step)]) {
                 let factor = std::mem::take(&mut work[earlier as usize]);
-                *stored = factor * self.inverse_diagonal[earlier as usize];
+                *stored = factor;
                 let entries = upper.range(earlier as usize);
                 for (&place, &value) in upper.columns[entries.clone()].iter().zip(&upper_values[entries]) {
                     work[place as usize] -= factor * value;
@@ -76,12 +71,6 @@ impl<T: Scalar> Lu<T> {
                 return Err(Breakdown::Singular { row: row as usize, column: columns[step] as usize });
             }
         }
-        for (swept, sweep, values) in
-            [(&mut self.forward, forward, &self.lower), (&mut self.backward, backward, &self.upper)]
-        {
-            swept.clear();
-            swept.extend(sweep.entries.iter().map(|&entry| values[entry as usize]));
-        }
         Ok(())
     }
 
@@ -92,31 +81,40 @@ impl<T: Scalar> Lu<T> {
 
     /// Solves for `WIDTH` right-hand sides in one sweep of the factors.
     pub fn solve_block<const WIDTH: usize>(&mut self, b: &mut [[T; WIDTH]]) {
-        let Some(Pivots { rows, columns, forward, backward, .. }) = self.pivots.as_deref() else { return };
+        let Some(Pivots { rows, columns, lower, upper, .. }) = self.pivots.as_deref() else { return };
         self.work.resize(rows.len() * WIDTH, T::default());
         let (work, _) = self.work.as_chunks_mut::<WIDTH>();
-        vectorised(
-            #[inline(always)]
-            || {
-                work.iter_mut().zip(rows).for_each(|(own, &row)| *own = b[row as usize]);
-                forward.solve(&self.forward, work);
-                for (own, &inverse) in work.iter_mut().zip(&self.inverse_diagonal) {
-                    own.iter_mut().for_each(|lane| *lane = *lane * inverse);
-                }
-                backward.solve(&self.backward, work);
-                work.iter().zip(columns).for_each(|(own, &column)| b[column as usize] = *own);
-            },
-        );
+        let reduce = |mut sum: [T; WIDTH], places: &[u32], values: &[T], work: &[[T; WIDTH]]| {
+            for (&place, &value) in places.iter().zip(values) {
+                sum.iter_mut().zip(&work[place as usize]).for_each(|(sum, &known)| *sum -= value * known);
+            }
+            sum
+        };
+        for (step, (&row, &inverse)) in rows.iter().zip(&self.inverse_diagonal).enumerate() {
+            let sum = reduce(b[row as usize], lower.row(step), &self.lower[lower.range(step)], work);
+            work[step] = sum.map(|sum| sum * inverse);
+        }
+        for (step, &column) in columns.iter().enumerate().rev() {
+            work[step] = reduce(work[step], upper.row(step), &self.upper[upper.range(step)], work);
+            b[column as usize] = work[step];
+        }
     }
 
     /// Replaces `b` by the solution of A' x = b.
     pub fn solve_transposed(&mut self, b: &mut [T]) {
-        let Some(Pivots { rows, columns, forward, backward, .. }) = self.pivots.as_deref() else { return };
+        let Some(Pivots { rows, columns, lower, upper, .. }) = self.pivots.as_deref() else { return };
         self.work.clear();
         self.work.extend(columns.iter().map(|&column| b[column as usize]));
-        backward.solve_transposed(&self.backward, &mut self.work);
-        self.work.iter_mut().zip(&self.inverse_diagonal).for_each(|(own, &inverse)| *own = *own * inverse);
-        forward.solve_transposed(&self.forward, &mut self.work);
-        self.work.iter().zip(rows).for_each(|(own, &row)| b[row as usize] = *own);
+        let work = &mut self.work[..];
+        let spread = |known: T, places: &[u32], values: &[T], work: &mut [T]| {
+            places.iter().zip(values).for_each(|(&place, &value)| work[place as usize] -= value * known);
+        };
+        for step in 0..rows.len() {
+            spread(work[step], upper.row(step), &self.upper[upper.range(step)], work);
+        }
+        for (step, (&row, &inverse)) in rows.iter().zip(&self.inverse_diagonal).enumerate().rev() {
+            b[row as usize] = work[step] * inverse;
+            spread(b[row as usize], lower.row(step), &self.lower[lower.range(step)], work);
+        }
     }
 }

@@ -4,7 +4,6 @@ mod lu;
 mod matching;
 mod pattern;
 mod pivots;
-mod sweep;
 #[cfg(test)]
 mod tests;
 
@@ -15,13 +14,6 @@ pub use pivots::Pivots;
 
 use faer::c64;
 use std::ops::{Mul, SubAssign};
-
-/// Runs `work` with the widest vector instructions that the processor has. They reach only what is inlined into
-/// it, and they change no result.
-#[inline(always)]
-pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
-}
 
 /// Why a matrix has no factors, and the entry at which that showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,6 @@
 //!
 //! Elimination goes row by row and picks a pivot within the row, so the scale of an equation does not matter.
 
-use super::sweep::Sweep;
 use super::{Breakdown, Matching, Pattern, Scalar};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -23,8 +22,6 @@ pub struct Pivots {
     pub(super) places: Vec<u32>,
     pub(super) lower: Pattern,
     pub(super) upper: Pattern,
-    pub(super) forward: Sweep,
-    pub(super) backward: Sweep,
     /// The size of the factors when the rows were last ordered.
     ordered_size: usize,
 }
@@ -166,10 +163,6 @@ fn eliminate<T: Scalar>(
         upper.columns[range].sort_unstable();
     }
     let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
-    let forward = Sweep::new(&lower, (0..size).flat_map(|step| lower.range(step).map(move |entry| (step, entry))));
-    let backward =
-        Sweep::new(&upper, (0..size).flat_map(|step| upper.range(step).map(move |entry| (step, entry))).rev());
-    let pivots =
-        Pivots { pattern: pattern.clone(), rows, columns, places, lower, upper, forward, backward, ordered_size: 0 };
+    let pivots = Pivots { pattern: pattern.clone(), rows, columns, places, lower, upper, ordered_size: 0 };
     Ok(Pivots { ordered_size: pivots.size(), ..pivots })
 }

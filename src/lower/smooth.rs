@@ -44,9 +44,17 @@ pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
     let inside =
         |start: f64, column: &Column| (if start.is_finite() { start } else { 0.0 }).max(column.lower).min(column.upper);
     let start = problem.variables.iter().zip(&columns).map(|(variable, column)| inside(variable.start, column));
-    let out = Nonlinear { start: start.collect(), columns, maximize: problem.maximize, ..Nonlinear::default() };
+    let (nodes, rows) = (problem.graph.len() + problem.constraints.len(), problem.constraints.len());
+    let out = Nonlinear {
+        graph: Graph::with_capacity(nodes),
+        start: start.collect(),
+        columns,
+        rows: Vec::with_capacity(rows),
+        maximize: problem.maximize,
+        ..Nonlinear::default()
+    };
     let copies = vec![Id(0); problem.graph.len()];
-    let mut smoother = Smoother { analysis, out, copies, values: Vec::new(), errors: Errors::default() };
+    let mut smoother = Smoother { analysis, out, copies, values: Vec::with_capacity(nodes), errors: Errors::default() };
     for variable in problem.variables.iter().filter(|v| v.lower.is_nan() || v.upper.is_nan()) {
         smoother.errors.not_finite(&variable.origin);
     }

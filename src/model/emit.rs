@@ -58,6 +58,11 @@ impl<'a, 'p> Emitter<'a, 'p> {
                 files.extend(misocp.as_ref().map_err(Clone::clone)?.files(kind, sources)?);
             }
         }
+        let mut names = std::collections::HashSet::new();
+        if let Some((name, _)) = files.iter().find(|(name, _)| !names.insert(name)) {
+            let clash = Diagnostic::error(format!("the plain problem and the transition would both write {name}"));
+            return Err(clash.hint("rename the problem, or write it alone with --problem").into());
+        }
         if files.is_empty() {
             let idle = Diagnostic::error("a solver file needs a problem or a transition, and the model has neither");
             return Err(idle.hint("give --open and --close, or declare a `problem`").into());
@@ -84,7 +89,7 @@ impl Lowered {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
             Kind::Matrices => match lower::narrowest(problem)? {
                 lower::Form::Conic(conic) => vec![("json", emit::matrices(&conic))],
-                lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, form))],
+                lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, &form))],
             },
             Kind::Lp => vec![("lp", emit::lp(conic()?))],
             Kind::Mps => vec![("mps", emit::mps(conic()?))],

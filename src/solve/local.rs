@@ -23,8 +23,16 @@ pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<Dia
     Ok(Solution { objective: Some(objective), values: evaluation.point, ..found })
 }
 
-/// The kernels hold the rows, then the objective as one more row.
-pub struct Callbacks<'a> {
+/// Kernels that hold the rows, then the objective as one more row.
+pub fn kernels(form: &Nonlinear) -> Kernels {
+    let count = form.rows.len();
+    let objective = form.objective.iter().map(|term| (count as u32, term.value));
+    let terms = (0..).zip(form.bodies.iter().copied()).chain(objective);
+    let blocks: Vec<Block> = terms.map(|term| Block { terms: vec![term] }).collect();
+    Kernels::compile(&form.graph, &blocks, count + 1, form.columns.len(), Limiters::Keep)
+}
+
+struct Callbacks<'a> {
     form: &'a Nonlinear,
     kernels: Kernels,
     sense: f64,
@@ -36,12 +44,9 @@ pub struct Callbacks<'a> {
 }
 
 impl<'a> Callbacks<'a> {
-    pub fn new(form: &'a Nonlinear) -> Callbacks<'a> {
+    fn new(form: &'a Nonlinear) -> Callbacks<'a> {
         let count = form.rows.len();
-        let terms =
-            (0..).zip(form.bodies.iter().copied()).chain(form.objective.iter().map(|term| (count as u32, term.value)));
-        let blocks: Vec<Block> = terms.map(|term| Block { terms: vec![term] }).collect();
-        let kernels = Kernels::compile(&form.graph, &blocks, count + 1, form.columns.len(), Limiters::Keep);
+        let kernels = kernels(form);
         let slopes = (None, vec![0.0; kernels.pattern().columns.len()]);
         let sense = if form.maximize { -1.0 } else { 1.0 };
         Callbacks { form, kernels, sense, values: (None, vec![0.0; count + 1]), slopes, bad_hessian: None }

@@ -24,7 +24,7 @@ use crate::ir::Problem;
 use crate::lower::{self, Class};
 pub use check::Evaluation;
 pub use conflict::conflict;
-pub use local::Callbacks;
+pub use local::kernels;
 use program::{Outcome, Program};
 pub use smooth::{Smooth, nlp};
 use std::sync::Arc;
@@ -154,6 +154,7 @@ pub fn best_distinct(
     let solver = program.solver();
     let mut outcomes = tree::solve(&program, distinct, count.max(1), starts, settings);
     if outcomes[0].status == Status::Unbounded {
+        refuse_vast_bounds(&conic)?;
         // A direction of endless descent proves nothing until there is a point to start from.
         program.cost.fill(0.0);
         program.quadratic.fill(0.0);
@@ -190,4 +191,15 @@ fn confirm(problem: &Problem, outcome: Outcome, solver: &'static str, settings: 
         values: evaluation.point,
         solver,
     }
+}
+
+/// Solvers take a bound of 1e20 or more as none, so beside one their "unbounded" proves nothing.
+fn refuse_vast_bounds(conic: &lower::Conic) -> Result<(), Diagnostic> {
+    let columns = conic.columns.iter().map(|column| (&column.origin, [column.lower, column.upper]));
+    let mut all = columns.chain(conic.rows.iter().map(|row| (&row.origin, [row.lower, row.upper])));
+    let is_vast = |bound: &f64| bound.is_finite() && bound.abs() >= 1e20;
+    all.find(|(_, bounds)| bounds.iter().any(is_vast)).map_or(Ok(()), |(origin, _)| {
+        let vast = Diagnostic::error(format!("the bound on `{origin}` is too large for the solver")).at(origin.span);
+        Err(vast.hint("keep bounds below 1e20, or write `inf`"))
+    })
 }

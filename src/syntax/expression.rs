@@ -210,10 +210,9 @@ impl Reader {
         while let Some(character) = inner[at..].chars().next() {
             at += character.len_utf8();
             match character {
-                '\\' => {
-                    let escaped = inner[at..].chars().next().unwrap_or('\\');
-                    plain.push(escaped);
-                    at = (at + escaped.len_utf8()).min(inner.len());
+                '\\' if inner[at..].starts_with(super::ESCAPED) => {
+                    plain.push_str(&inner[at..=at]);
+                    at += 1;
                 }
                 '{' => {
                     let length = inner[at..].find('}').ok_or_else(|| {

@@ -78,7 +78,8 @@ impl Cutter {
                 _ => {
                     let start = *self.start.get_or_insert(at);
                     next = self.token(bytes, at)?;
-                    self.count(bytes[start..].starts_with(b"table"), start, at)?;
+                    let in_table = bytes[start..].starts_with(b"table") && !bytes.get(start + 5).is_some_and(is_letter);
+                    self.count(in_table, start, at)?;
                 }
             }
             at = next;

@@ -21,6 +21,9 @@ pub use symbol::Symbol;
 const MAX_ERRORS: usize = 50;
 const MAX_ITEM_ERRORS: usize = 8;
 
+/// What a backslash in a text makes plain. Before anything else, it is itself.
+const ESCAPED: [char; 4] = ['"', '\\', '{', '}'];
+
 /// Parses a file. Statements with mistakes are left out and reported; the others are kept.
 pub fn parse(file: u32, text: &str) -> (Vec<ast::Item>, Vec<Diagnostic>) {
     let layout::Layout { mut text, items: ranges, mut errors } = layout::lay_out(file, text);

@@ -54,7 +54,7 @@ fn cell(text: &str) -> Option<Cell> {
         let mut plain = String::new();
         while let Some(character) = characters.next() {
             plain.push(match character {
-                '\\' => characters.next()?,
+                '\\' if characters.as_str().starts_with(super::ESCAPED) => characters.next()?,
                 '"' => return None,
                 _ => character,
             });

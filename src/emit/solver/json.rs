@@ -1,7 +1,7 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
 use crate::lower::{Column, Conic, Nonlinear, Row};
-use crate::solve::{Callbacks, Smooth};
+use crate::{kernel::Kernels, solve};
 use serde::Serialize;
 use serde_json::json;
 
@@ -40,19 +40,28 @@ struct ConicFile<'a> {
     sos2: Vec<serde_json::Value>,
 }
 
+/// The file of a smooth form has three parts, which are made side by side.
 #[derive(Serialize)]
-struct SmoothFile<'a> {
+struct SmoothHead<'a> {
     format: u32,
     kind: &'static str,
     name: &'a str,
     maximize: bool,
     columns: Bounded,
     start: &'a [f64],
+    rows: Bounded,
+}
+
+#[derive(Serialize)]
+struct FirstOrder {
     objective: Option<f64>,
     gradient: Vec<f64>,
-    rows: Bounded,
     values: Vec<f64>,
     jacobian: Triplets,
+}
+
+#[derive(Serialize)]
+struct SecondOrder {
     hessian: Triplets,
 }
 
@@ -80,35 +89,42 @@ pub fn matrices(conic: &Conic) -> String {
 }
 
 /// The smooth form and its derivatives at the start.
-pub fn nlp_matrices(name: &str, mut form: Nonlinear) -> String {
-    // The callbacks would negate an objective that is maximised.
-    let maximize = std::mem::take(&mut form.maximize);
-    let mut model = Callbacks::new(&form);
-    let (height, width, start) = (form.rows.len(), form.columns.len(), &form.start);
-    let blank = |shape, pattern: Vec<(u32, u32)>| {
-        let values = vec![0.0; pattern.len()];
-        let (rows, columns) = pattern.into_iter().unzip();
-        Triplets { shape, rows, columns, values }
+pub fn nlp_matrices(name: &str, form: &Nonlinear) -> String {
+    let head = || {
+        let (columns, rows) = (columns(&form.columns), rows(&form.rows));
+        text(&SmoothHead { format: 1, kind: "nlp", name, maximize: form.maximize, columns, start: &form.start, rows })
     };
-    let mut file = SmoothFile {
-        format: 1,
-        kind: "nlp",
-        name,
-        maximize,
-        columns: columns(&form.columns),
-        start,
-        objective: model.objective(start),
-        gradient: vec![0.0; width],
-        rows: rows(&form.rows),
-        values: vec![0.0; height],
-        jacobian: blank((height, width), model.jacobian_pattern()),
-        hessian: blank((width, width), model.hessian_pattern().unwrap_or_default()),
-    };
-    model.gradient(start, &mut file.gradient);
-    model.rows(start, &mut file.values);
-    model.jacobian(start, &mut file.jacobian.values);
-    model.hessian(start, 1.0, &vec![1.0; height], &mut file.hessian.values);
-    text(&file)
+    let (kernels, head) = rayon::join(|| solve::kernels(form), head);
+    let (first, second) = rayon::join(|| text(&first_order(form, &kernels)), || text(&second_order(form, &kernels)));
+    let fields =
+        [&head, &first, &second].map(|part| part.trim_end().trim_start_matches('{').strip_suffix('}').unwrap_or(""));
+    ["{", fields[0], ",", fields[1], ",", fields[2], "}\n"].concat()
+}
+
+fn first_order(form: &Nonlinear, kernels: &Kernels) -> FirstOrder {
+    let (shape, pattern) = ((form.rows.len(), form.columns.len()), kernels.pattern());
+    let (mut values, mut slopes) = (vec![0.0; shape.0 + 1], vec![0.0; pattern.columns.len()]);
+    kernels.values(&form.start, &mut values);
+    kernels.jacobian(&form.start, &mut slopes);
+    let mut gradient = vec![0.0; shape.1];
+    for (&column, slope) in pattern.row(shape.0).iter().zip(slopes.drain(pattern.range(shape.0))) {
+        gradient[column as usize] = slope;
+    }
+    let (rows, columns) = pattern.entries().take(slopes.len()).unzip();
+    FirstOrder {
+        objective: values.pop(),
+        gradient,
+        values,
+        jacobian: Triplets { shape, rows, columns, values: slopes },
+    }
+}
+
+/// The Hessian of the sum of the objective and all rows.
+fn second_order(form: &Nonlinear, kernels: &Kernels) -> SecondOrder {
+    let (rows, columns): (Vec<u32>, _) = kernels.hessian_pattern().iter().copied().unzip();
+    let mut values = vec![0.0; rows.len()];
+    kernels.hessian(&form.start, &vec![1.0; form.rows.len() + 1], &mut values);
+    SecondOrder { hessian: Triplets { shape: (form.columns.len(), form.columns.len()), rows, columns, values } }
 }
 
 fn columns(columns: &[Column]) -> Bounded {
@@ -129,5 +145,6 @@ fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {
 
 /// `<` is escaped, so that no name can open a tag in a page that embeds the file.
 fn text(file: &impl Serialize) -> String {
-    serde_json::to_string(file).unwrap_or_default().replace('<', "\\u003c") + "\n"
+    let json = serde_json::to_string(file).unwrap_or_default() + "\n";
+    if json.contains('<') { json.replace('<', "\\u003c") } else { json }
 }

@@ -42,7 +42,7 @@ fn matrices_match_derivatives_taken_by_hand() {
     assert_eq!(file["matrix"], json!({"shape": [1, 3], "rows": [0, 0], "columns": [0, 2], "values": [1.0, 2.0]}));
     assert_eq!((&file["quadratic"][0], &file["columns"]["upper"][1]), (&json!(-2.0), &Value::Null));
     let form = nonlinear(&problem("var x 0 9 2; var y 0 9 3; max x*x; x*y <= 7")).unwrap();
-    let file: Value = serde_json::from_str(&nlp_matrices("small", form)).unwrap();
+    let file: Value = serde_json::from_str(&nlp_matrices("small", &form)).unwrap();
     assert_eq!((&file["gradient"], &file["jacobian"]["values"]), (&json!([4.0, 0.0]), &json!([3.0, 2.0])));
     assert_eq!(file["hessian"], json!({"shape": [2, 2], "rows": [0, 1], "columns": [0, 0], "values": [2.0, 1.0]}));
 }

@@ -1,6 +1,5 @@
 //! A symmetric block tridiagonal matrix, built from outer products and solved by block Cholesky.
 
-use crate::linalg::vectorised;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular};
@@ -78,20 +77,13 @@ impl Banded {
 
     /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
     pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for column in 0..gram.ncols() {
-                    let own = &mut self.matrix.col_as_slice_mut(start + column)[start + column..start + slope.len()];
-                    let scaled = taken * slope[column];
-                    for ((own, gram), slope) in
-                        own.iter_mut().zip(&gram.col_as_slice(column)[column..]).zip(&slope[column..])
-                    {
-                        *own += factor * gram - scaled * slope;
-                    }
-                }
-            },
-        );
+        for column in 0..gram.ncols() {
+            let own = &mut self.matrix.col_as_slice_mut(start + column)[start + column..start + slope.len()];
+            let scaled = taken * slope[column];
+            for ((own, gram), slope) in own.iter_mut().zip(&gram.col_as_slice(column)[column..]).zip(&slope[column..]) {
+                *own += factor * gram - scaled * slope;
+            }
+        }
     }
 
     /// Factorises in place and solves. None if the matrix is not positive definite.

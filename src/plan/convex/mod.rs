@@ -10,31 +10,16 @@ mod smoothed;
 #[cfg(test)]
 mod tests;
 
-use crate::linalg::vectorised;
 pub use barrier::minimise;
 use faer::Mat;
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    vectorised(
-        #[inline(always)]
-        || dot_in_lanes(a, b),
-    )
-}
-
-/// Separate sums let the compiler use vector instructions.
-#[inline(always)]
-fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
+    // Separate sums let the compiler use vector instructions.
     let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 8], a.as_chunks::<8>(), b.as_chunks::<8>());
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
     }
-    let [a, b, c, d] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
-    (a + c) + (b + d) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
-
-#[inline(always)]
-fn add_scaled(sum: &mut [f64], factor: f64, other: &[f64]) {
-    sum.iter_mut().zip(other).for_each(|(sum, other)| *sum += factor * other);
+    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// `constant + slope . x[start..]`
@@ -60,10 +45,7 @@ impl Affine {
             return;
         }
         self.cover(start, start + slope.len());
-        vectorised(
-            #[inline(always)]
-            || add_scaled(&mut self.slope[start - self.start..], factor, slope),
-        );
+        self.slope[start - self.start..].iter_mut().zip(slope).for_each(|(own, other)| *own += factor * other);
     }
 
     fn cover(&mut self, start: usize, end: usize) {
@@ -92,7 +74,6 @@ pub struct Squares {
     start: usize,
     constant: f64,
     cross: Vec<f64>,
-    /// Only the lower triangle is kept up.
     gram: Mat<f64>,
 }
 
@@ -106,12 +87,15 @@ impl Squares {
         for row in &mut rows {
             row.cover(start, end);
             squares.constant += row.constant * row.constant;
-            add_scaled(&mut squares.cross, row.constant, &row.slope);
+            squares.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += row.constant * slope);
         }
         banded::add_outer_products(
             squares.gram.as_mut(),
             &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>(),
         );
+        for column in 0..end - start {
+            (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
+        }
         squares
     }
 
@@ -120,18 +104,7 @@ impl Squares {
     }
 
     fn times(&self, x: &[f64]) -> Vec<f64> {
-        let (x, mut product) = (&x[self.span()], vec![0.0; self.cross.len()]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for column in 0..x.len() {
-                    let below = &self.gram.col_as_slice(column)[column..];
-                    product[column] += dot_in_lanes(below, &x[column..]);
-                    add_scaled(&mut product[column + 1..], x[column], &below[1..]);
-                }
-            },
-        );
-        product
+        (0..self.cross.len()).map(|column| dot(self.gram.col_as_slice(column), &x[self.span()])).collect()
     }
 }
 

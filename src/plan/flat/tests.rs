@@ -1,3 +1,5 @@
+//! The written-out MISOCP and its tangents, against the exact network.
+
 use super::Misocp;
 use super::tangent::{Steps, linearise};
 use crate::instantiate::Switchings;

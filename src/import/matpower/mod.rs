@@ -1,13 +1,13 @@
 //! MATPOWER case files. powerio neither runs MATLAB statements nor refuses NaN, so the file is evaluated and
-//! checked here, where each number still has its place, and powerio reads the resulting matrices.
+//! checked here, where each number still has its place.
 
-use std::fmt::Write;
+mod devices;
 
 use super::{
     check,
     grid::{BusKind, Cost, Grid},
     matlab::{self, Entry, Fields, Matrix, Value},
-    neutral, unless_any,
+    unless_any,
 };
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -20,8 +20,6 @@ enum Rule {
     Finite,
     /// May be infinite.
     Limit,
-    /// In service if positive.
-    UnitStatus,
     BranchStatus,
     Any,
 }
@@ -43,7 +41,7 @@ const BUS: Layout = Layout { field: "bus", required: 13, columns: &[
 #[rustfmt::skip]
 const GEN: Layout = Layout { field: "gen", required: 10, columns: &[
     ("GEN_BUS", BusNumber), ("PG", Finite), ("QG", Finite), ("QMAX", Limit), ("QMIN", Limit), ("VG", Finite),
-    ("MBASE", Any), ("GEN_STATUS", UnitStatus), ("PMAX", Limit), ("PMIN", Limit),
+    ("MBASE", Any), ("GEN_STATUS", Limit), ("PMAX", Limit), ("PMIN", Limit),
 ] };
 #[rustfmt::skip]
 const BRANCH: Layout = Layout { field: "branch", required: 11, columns: &[
@@ -77,12 +75,9 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
     check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(branch.bus_numbers()))?;
 
-    let clean =
-        format!("mpc.version = '2';\nmpc.baseMVA = {base_mva};\n{}{}{}", bus.print(), units.print(), branch.print());
-    let mut grid = neutral::read("case.m", clean.into_bytes(), None, warnings)?;
-    grid.buses.iter_mut().zip(bus.places()).for_each(|(bus, span)| bus.span = span);
-    grid.generators.iter_mut().zip(units.places()).for_each(|(unit, span)| unit.site.span = span);
-    grid.branches.iter_mut().zip(branch.places()).for_each(|(branch, span)| branch.span = span);
+    let (generators, branches) = (devices::generators(units.rows()), devices::branches(branch.rows()));
+    let mut grid = Grid { base_mva, generators, branches, ..Grid::default() };
+    bus.rows().for_each(|row| devices::add_bus(&mut grid, row));
     add_names(&mut grid, &case, warnings);
     add_costs(&mut grid, &case, warnings);
     Ok(grid)
@@ -164,31 +159,12 @@ impl<'a> Table<'a> {
         self.entries().filter(|&(_, _, rule)| rule == BusNumber).map(|(entry, ..)| (entry.value as u64, entry.span))
     }
 
-    fn places(&self) -> impl Iterator<Item = Span> {
-        (0..self.matrix.rows).map(|row| self.matrix.row_span(row))
-    }
-
-    /// The matrix as plain MATLAB, in the width that powerio expects.
-    fn print(&self) -> String {
-        let width = if self.layout.field == BRANCH.field { BRANCH.columns.len() } else { self.layout.columns.len() };
-        let mut out = format!("mpc.{} = [\n", self.layout.field);
-        for row in 0..self.matrix.rows {
-            let values = self.matrix.row(row).zip(self.layout.columns).map(|(entry, (_, rule))| match rule {
-                UnitStatus => f64::from(entry.value > 0.0),
-                Any if !entry.value.is_finite() => 0.0,
-                _ => entry.value,
-            });
-            for value in values.chain(std::iter::repeat(0.0)).take(width) {
-                // Writing to a String cannot fail.
-                let _ = match value {
-                    f64::INFINITY => write!(out, " Inf"),
-                    f64::NEG_INFINITY => write!(out, " -Inf"),
-                    _ => write!(out, " {value}"),
-                };
-            }
-            out += ";\n";
-        }
-        out + "];\n"
+    /// The columns of the layout in each row, with zeros after them, and the row's place.
+    fn rows<const WIDTH: usize>(&self) -> impl Iterator<Item = ([f64; WIDTH], Span)> {
+        (0..self.matrix.rows).map(|row| {
+            let mut values = self.matrix.row(row).take(self.layout.columns.len()).map(|entry| entry.value);
+            (std::array::from_fn(|_| values.next().unwrap_or(0.0)), self.matrix.row_span(row))
+        })
     }
 }
 

@@ -1,0 +1,43 @@
+//! Indexed values. Most declarations run over the same few sets, so maps share their tables of keys.
+
+use super::value::{Key, Value};
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+/// How many tables of keys are remembered for sharing, and the length below which that does not pay.
+const REMEMBERED: usize = 8;
+const SHORT: usize = 16;
+
+pub type Keys = Rc<IndexSet<Key, FxBuildHasher>>;
+
+/// One value for each key.
+#[derive(Debug)]
+pub struct Map {
+    pub keys: Keys,
+    pub values: Vec<Value>,
+}
+
+impl Map {
+    pub fn get(&self, key: &Key) -> Option<&Value> {
+        self.values.get(self.keys.get_index_of(key)?)
+    }
+}
+
+#[derive(Default)]
+pub struct RecentKeys(VecDeque<Keys>);
+
+impl RecentKeys {
+    /// The keys in order, without repeats.
+    pub fn table(&mut self, keys: &[Key]) -> Keys {
+        if keys.len() < SHORT {
+            return Rc::new(keys.iter().cloned().collect());
+        }
+        let known = self.0.iter().position(|table| table.len() == keys.len() && table.iter().eq(keys));
+        let table = known.and_then(|at| self.0.remove(at)).unwrap_or_else(|| Rc::new(keys.iter().cloned().collect()));
+        self.0.truncate(REMEMBERED - 1);
+        self.0.push_front(table.clone());
+        table
+    }
+}
