@@ -54,7 +54,7 @@ pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
         ..Nonlinear::default()
     };
     let copies = vec![Id(0); problem.graph.len()];
-    let mut smoother = Smoother { analysis, out, copies, values: Vec::with_capacity(nodes), errors: Errors::default() };
+    let mut smoother = Smoother { analysis, out, copies, values: Vec::new(), errors: Errors::default() };
     for variable in problem.variables.iter().filter(|v| v.lower.is_nan() || v.upper.is_nan()) {
         smoother.errors.not_finite(&variable.origin);
     }
@@ -78,7 +78,7 @@ struct Smoother<'a> {
     out: Nonlinear,
     /// The new node for each of the problem's nodes that is in use.
     copies: Vec<Id>,
-    /// The value of each new node at the start.
+    /// The value at the start of each new node, as far as an epigraph has needed them.
     values: Vec<f64>,
     errors: Errors,
 }
@@ -114,7 +114,8 @@ impl<'a> Smoother<'a> {
                 let node = problem.graph.node(id);
                 for (position, operand) in node.operands().enumerate() {
                     if self.is_taken(node, position) {
-                        mark(&mut places, operand, side.through(self.slope(node, position, operand)), origin);
+                        let slope = if side == Side::Exact { 0.0 } else { self.slope(node, position, operand) };
+                        mark(&mut places, operand, side.through(slope), origin);
                     }
                 }
             }
@@ -188,12 +189,15 @@ impl<'a> Smoother<'a> {
             (Node::Binary(Binary::Max, ..), Side::Over) => "max",
             (Node::Binary(Binary::Min, ..), Side::Under) => "min",
             (Node::Norm(_), Side::Over) => "norm",
-            _ => return self.push_at(node, graph.span(id)),
+            _ => return self.out.graph.push(node, graph.span(id)),
         };
         self.epigraph(&node, role, self.analysis.range(id), origin)
     }
 
     fn epigraph(&mut self, node: &Node, role: &str, range: Interval, origin: &Origin) -> Id {
+        for id in (self.values.len()..self.out.graph.len()).map(|index| Id(index as u32)) {
+            self.values.push(self.out.graph.node(id).apply(&self.out.start, |id| self.values[id.index()]));
+        }
         let value = node.apply(&[], |id| self.values[id.index()]);
         let mut column = Column::auxiliary(origin, role);
         let margin = if role == "min" { -0.01 } else { 0.01 };
@@ -283,11 +287,6 @@ impl<'a> Smoother<'a> {
     }
 
     fn push(&mut self, node: Node) -> Id {
-        self.push_at(node, Span::NONE)
-    }
-
-    fn push_at(&mut self, node: Node, span: Span) -> Id {
-        self.values.push(node.apply(&self.out.start, |id| self.values[id.index()]));
-        self.out.graph.push(node, span)
+        self.out.graph.push(node, Span::NONE)
     }
 }

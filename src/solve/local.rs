@@ -7,6 +7,8 @@ use crate::ir::{Block, Origin, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::lower::{self, Nonlinear};
 
+const ROWS_PER_KERNEL: usize = 8;
+
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<Diagnostic>> {
     let form = lower::nonlinear(problem)?;
     let mut callbacks = Callbacks::new(&form);
@@ -26,9 +28,12 @@ pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<Dia
 /// Kernels that hold the rows, then the objective as one more row.
 pub fn kernels(form: &Nonlinear) -> Kernels {
     let count = form.rows.len();
-    let objective = form.objective.iter().map(|term| (count as u32, term.value));
-    let terms = (0..).zip(form.bodies.iter().copied()).chain(objective);
-    let blocks: Vec<Block> = terms.map(|term| Block { terms: vec![term] }).collect();
+    let terms: Vec<_> = (0..).zip(form.bodies.iter().copied()).collect();
+    // The rows of one instance of a constraint tend to share their parts, so they share a kernel.
+    let instances = terms.chunk_by(|a, b| form.rows[a.0 as usize].origin == form.rows[b.0 as usize].origin);
+    let rows = instances.flat_map(|rows| rows.chunks(ROWS_PER_KERNEL)).map(<[_]>::to_vec);
+    let objective = form.objective.iter().map(|term| vec![(count as u32, term.value)]);
+    let blocks: Vec<Block> = rows.chain(objective).map(|terms| Block { terms }).collect();
     Kernels::compile(&form.graph, &blocks, count + 1, form.columns.len(), Limiters::Keep)
 }
 

@@ -17,6 +17,32 @@ pub fn voltages(scratch: &Scratch, options: &[&str]) -> Vec<f64> {
 }
 
 #[test]
+fn a_backslash_is_kept_unless_it_escapes_something() {
+    let model = r#"component Note {
+  param words: text
+  expect false, "{words} and c:\new \{x\} \\"
+}
+table note: Note {
+  id, words
+  1, "d:\tmp \"q\""
+}"#;
+    on_nine_buses(model).run(&["check", "model.btt"]).exits(0).says(r#"note[1]: d:\tmp "q" and c:\new {x} \"#);
+}
+
+#[test]
+fn an_index_that_repeats_counts_once_even_where_maps_share_their_keys() {
+    let model = "let keys = (1..20) + (1..20)
+        let all_of[k in keys] = k
+        let some[k in keys if k > 2] = k
+        let again[k in 1..20] = 2 * k
+        component Sums {
+          assert count(all_of) == 20 and sum(some) == 207 and some[3] == 3 and again[20] == 40, \"wrong\"
+        }
+        sums = Sums";
+    on_nine_buses(model).run(&["check", "model.btt"]).exits(0);
+}
+
+#[test]
 fn a_study_with_a_house_rule_checks() {
     let model = r#"
 replace generator[2] with Converter { rating: 600 MVA, storage: 50 MW, inertia: 3 s, damping: 10 }
