@@ -4,8 +4,9 @@
 //! endings, and `BTTC_FUZZ_CORPUS` a folder of further samples. Inputs that fail are kept in target/fuzz, where
 //! `current.*` is the one that was being read if the process dies.
 
+use crate::batch::scenarios;
 use crate::diagnostic::Sources;
-use crate::{format, import, load, model, syntax};
+use crate::{emit, format, import, load, lower, model, syntax};
 use fastrand::Rng;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -62,13 +63,22 @@ fn read(path: &Path, formats: &[import::RecordFormat]) -> bool {
     } else {
         let Ok(text) = load::read_text(path, &mut Vec::new()) else { return false };
         let file = sources.add("input", text.as_str());
-        if path.extension().is_some_and(|ending| ending == "dyr") {
-            import::dynamics("input", file, &text, formats, &["1:1".into(), "2:G".into()], &[])
-        } else {
-            format::format(file, &text).map(|btt| {
+        let without_text = |warnings| import::Imported { btt: String::new(), warnings };
+        match path.extension().and_then(|ending| ending.to_str()) {
+            Some("dyr") => import::dynamics("input", file, &text, formats, &["1:1".into(), "2:G".into()], &[]),
+            Some("csv") => {
+                let mut warnings = Vec::new();
+                let split = |list: &str| list.split_whitespace().map(String::from).collect();
+                scenarios::parse(file, &text, split, &mut warnings).map(|_| without_text(warnings)).map_err(Vec::from)
+            }
+            Some("sol") => {
+                let problem = lower::testing::problem("var x 0 9; var y 0 9; bin z; min x + y; z => 3 <= x + y");
+                emit::read_solution(file, &text, &problem).map(|_| without_text(Vec::new())).map_err(Vec::from)
+            }
+            _ => format::format(file, &text).map(|btt| {
                 assert_eq!(format::format(file, &btt).as_ref(), Ok(&btt));
-                import::Imported { btt: String::new(), warnings: Vec::new() }
-            })
+                without_text(Vec::new())
+            }),
         }
     };
     for message in outcome.as_ref().map_or_else(|errors| errors, |imported| &imported.warnings) {
@@ -117,7 +127,7 @@ fn fuzz(ending: &str, time: Duration, rng: &mut Rng) -> usize {
 fn parsers_survive_mutated_files() {
     let time = Duration::from_secs(setting("SECONDS").map_or(5, |seconds| seconds.parse().unwrap()));
     let mut rng = Rng::with_seed(setting("SEED").map_or(1, |seed| seed.parse().unwrap()));
-    let kinds = setting("KINDS").unwrap_or("btt,m,raw,dyr".into());
+    let kinds = setting("KINDS").unwrap_or("btt,m,raw,dyr,csv,sol".into());
     std::fs::create_dir_all("target/fuzz").unwrap();
     let failures = model::with_stack(|| kinds.split(',').map(|ending| fuzz(ending, time, &mut rng)).sum::<usize>());
     assert_eq!(failures.unwrap(), 0, "see target/fuzz");
