@@ -28,9 +28,9 @@ pub fn format(file: u32, source: &str) -> Result<String, Vec<Diagnostic>> {
 
 /// Whether two texts have the same tree, and the same characters apart from spaces and comments.
 fn reads_alike(before: &layout::Layout, after: &layout::Layout) -> bool {
-    let is_ink = |byte: &u8| !byte.is_ascii_whitespace();
+    let is_ink = |character: &char| !character.is_whitespace();
     let rules = |layout| syntax::outline(layout).map(|(rule, _)| rule);
-    before.text.bytes().filter(is_ink).eq(after.text.bytes().filter(is_ink)) && rules(before).eq(rules(after))
+    before.text.chars().filter(is_ink).eq(after.text.chars().filter(is_ink)) && rules(before).eq(rules(after))
 }
 
 /// An open bracket, and the indentation of the line that closes it.

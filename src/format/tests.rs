@@ -43,6 +43,20 @@ fn a_file_with_a_syntax_error_is_refused() {
 }
 
 #[test]
+fn a_keyword_run_into_the_next_word_is_a_syntax_error() {
+    for glued in ["[k fork in s]", "[k for k ins]", "[k for k in s if1e-3]", "if a thenb else c", "if a then b elsec"] {
+        let errors = format(0, &format!("let x = {glued}")).unwrap_err();
+        assert!(errors[0].title.contains("does not belong here"), "{glued}: {errors:?}");
+    }
+}
+
+#[test]
+fn a_wide_space_between_cells_becomes_a_plain_one() {
+    let table = |space: &str| format!("table t: T {{\n  a, b\n  1,{space}2\n}}\n");
+    assert_eq!(format(0, &table("\u{2003}")).unwrap(), table(" "));
+}
+
+#[test]
 fn the_library_survives_a_round_trip() {
     library::MODULES.iter().for_each(|(_, text)| assert_round_trip(text));
 }
