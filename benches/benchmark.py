@@ -3,14 +3,12 @@
 import argparse
 import csv
 import json
-import statistics
 import sys
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT, Ran, median_run, read_json, run, table
+from measure import ROOT, Ran, median_run, read_json, run, summaries, table
 
 EXAMPLE = ROOT / "examples/ieee118.btt"
 # Drawn at random among the single-circuit lines, such that both ends are connected.
@@ -52,12 +50,7 @@ def stages(bench: Bench) -> None:
     columns["whole process"] = [ran.seconds for ran in runs]
     columns["MB"] = [ran.megabytes for ran in runs]
     columns["H"] = [h for _, h in results if h is not None]
-    summaries: list[tuple[str, Callable[[list[float]], float]]] = [
-        ("median", statistics.median),
-        ("mean", statistics.mean),
-        ("worst", max),
-    ]
-    rows = [[label, *(summary(values) for values in columns.values())] for label, summary in summaries]
+    rows = summaries(columns.values())
     table(f"All four stages, in seconds: {len(columns['H'])} of {len(runs)} scenarios verified", ["", *columns], rows)
 
 

@@ -3,10 +3,11 @@
 import json
 import os
 import re
+import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,12 @@ def run(command: Sequence[object], env: dict[str, str] | None = None, may_fail: 
 
 def median_run(command: Sequence[object], repeats: int, env: dict[str, str] | None = None) -> Ran:
     return sorted((run(command, env) for _ in range(repeats)), key=lambda ran: ran.seconds)[repeats // 2]
+
+
+def summaries(columns: Iterable[Sequence[float]]) -> list[list[object]]:
+    """The median, the mean and the worst of each column, as rows of a table."""
+    figures = [(statistics.median(values), statistics.mean(values), max(values)) for values in columns]
+    return [[label, *(column[at] for column in figures)] for at, label in enumerate(("median", "mean", "worst"))]
 
 
 def read_json(path: Path) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from measure import ROOT, table
+from measure import ROOT, summaries, table
 
 SCHEMES = ("s1", "s2", "s3", "s4")
 TERMS = {"H": "H", "H_boundedness": "boundedness", "H_volatility": "volatility", "H_transient": "transient"}
@@ -51,6 +51,14 @@ def draw(by_term: dict[str, dict[str, list[float]]], picture: Path) -> None:
     figure.savefig(picture, dpi=90)
 
 
+def kind_of(limit: str) -> str:
+    """A limit's name without its owner and its indices, which may hold brackets of their own."""
+    removed = 1
+    while removed:
+        limit, removed = re.subn(r"\[[^\[\]]*\]", "", limit)
+    return limit.rsplit(".", 1)[-1]
+
+
 def report(results: dict[str, Rows], picture: Path) -> None:
     rows = []
     for scheme, scenarios in results.items():
@@ -58,6 +66,10 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         verified = sum(row["status"] == "verified" for row in scenarios.values())
         rows.append([scheme.upper(), f"{verified} of {len(scenarios)}", statistics.median(seconds), max(seconds)])
     table("Plans, one scenario at a time", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
+
+    columns = [*(name for name in next(iter(results["s1"].values())) if name.startswith("seconds_")), "seconds", "H"]
+    planned = [[float(row[name]) for row in results["s1"].values() if row["status"] == "verified"] for name in columns]
+    table("S1's verified plans", ["", *columns], summaries(planned))
 
     by_term = {term: ratios(results, column) for column, term in TERMS.items()}
     draw(by_term, picture)
@@ -85,11 +97,7 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         if row["status"] != "verified"
     ]
     table("Scenarios with no S1 plan", ["Scenario", "Limit", "Reason"], blocked)
-    kinds = Counter(
-        re.sub(r"\[.*?\]", "", row["blocking_limit"]).rsplit(".", 1)[-1]
-        for row in results["s2"].values()
-        if row["status"] != "verified"
-    )
+    kinds = Counter(kind_of(row["blocking_limit"]) for row in results["s2"].values() if row["status"] != "verified")
     table("What blocks S2", ["Limit", "Scenarios"], kinds.most_common())
 
 
