@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT, Ran, median_run, read_json, run, summaries, table
+from measure import ROOT, Ran, median_run, read_json, run, side_by_side, summaries, table
 
 EXAMPLE = ROOT / "examples/ieee118.btt"
 # Drawn at random among the single-circuit lines, such that both ends are connected.
@@ -107,54 +107,29 @@ def andes(bench: Bench) -> None:
     raw, dyr = bench.shared / "cases/psse/wecc.raw", bench.shared / "cases/psse/wecc_full.dyr"
     peer = [sys.executable, ROOT / "benches/peer_andes.py", raw, dyr]
     run(peer)  # ANDES generates its code on first use.
-    theirs = median_run(peer, 3)
     events = ["--event", "1 open 15-135:1", "--event", "6 close 15-135:1", "--until", 12, "--sample", 0.01]
-    command = [
-        bench.bttc,
-        "simulate",
-        raw,
-        "--dyr",
-        dyr,
-        "--with",
-        ROOT / "examples/andes_conventions.btt",
-        *events,
-        "-o",
-        bench.scratch,
+    conventions = ROOT / "examples/andes_conventions.btt"
+    command = [bench.bttc, "simulate", raw, "--dyr", dyr, "--with", conventions, *events, "-o", bench.scratch]
+    forced = [["env", f"BTTC_KERNELS={kernels}", *command] for kernels in ("jit", "tape")]
+    runs = side_by_side([peer, command, *forced])
+    labels = ["ANDES", "bttc", "bttc, Cranelift kernels only", "bttc, vectorised kernels only"]
+    rows = [
+        [label, ran.seconds, ran.megabytes, runs[0].seconds / ran.seconds]
+        for label, ran in zip(labels, runs, strict=True)
     ]
-    rows: list[list[object]] = [["ANDES", theirs.seconds, theirs.megabytes, 1.0]]
-    for label, kernels in [
-        ("bttc", ""),
-        ("bttc, Cranelift kernels only", "jit"),
-        ("bttc, vectorised kernels only", "tape"),
-    ]:
-        ours = median_run(command, 9, {"BTTC_KERNELS": kernels} if kernels else None)
-        rows.append([label, ours.seconds, ours.megabytes, theirs.seconds / ours.seconds])
     table("12 s of WECC with full models, whole process", ["", "Seconds", "MB", "Times faster"], rows)
 
 
 def pyomo(bench: Bench) -> None:
     case = bench.shared / "cases/pglib/pglib_opf_case1354_pegase.m"
-    theirs = median_run([sys.executable, ROOT / "benches/peer_pyomo.py", case, bench.scratch / "pyomo.nl"], 3)
-    inner = float(theirs.output.split()[-1])
-    rows: list[list[object]] = [["Pyomo, to .nl", theirs.seconds, theirs.megabytes, 1.0, theirs.seconds / inner]]
-    for kind in ("matrices", "nl"):
-        ours = median_run(
-            [
-                bench.bttc,
-                "compile",
-                ROOT / "examples/acopf.btt",
-                "--network",
-                case,
-                "--emit",
-                kind,
-                "-o",
-                bench.scratch,
-            ],
-            9,
-        )
-        rows.append(
-            [f"bttc, to {kind}", ours.seconds, ours.megabytes, theirs.seconds / ours.seconds, inner / ours.seconds]
-        )
+    peer = [sys.executable, ROOT / "benches/peer_pyomo.py", case, bench.scratch / "pyomo.nl"]
+    command = [bench.bttc, "compile", ROOT / "examples/acopf.btt", "--network", case, "-o", bench.scratch, "--emit"]
+    runs = side_by_side([peer, [*command, "matrices"], [*command, "nl"]])
+    inner = float(runs[0].output.split()[-1])
+    rows = [
+        [label, ran.seconds, ran.megabytes, runs[0].seconds / ran.seconds, inner / ran.seconds]
+        for label, ran in zip(["Pyomo, to .nl", "bttc, to matrices", "bttc, to .nl"], runs, strict=True)
+    ]
     table("AC-OPF on 1,354 buses, whole process", ["", "Seconds", "MB", "Times faster", "Without Python's start"], rows)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+TURNS, RUNS_PER_TURN = 5, 5
 
 
 @dataclass
@@ -29,12 +30,10 @@ class Ran:
         return {stage: float(seconds) for stage, seconds in re.findall(r"(\w+) ([\d.]+) s", line)}
 
 
-def run(command: Sequence[object], env: dict[str, str] | None = None, may_fail: bool = False) -> Ran:
+def run(command: Sequence[object], may_fail: bool = False) -> Ran:
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = subprocess.Popen(
-            [str(word) for word in command], stdout=log, stderr=log, env=os.environ | (env or {})
-        )
+        process = subprocess.Popen([str(word) for word in command], stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -45,8 +44,18 @@ def run(command: Sequence[object], env: dict[str, str] | None = None, may_fail: 
     return ran
 
 
-def median_run(command: Sequence[object], repeats: int, env: dict[str, str] | None = None) -> Ran:
-    return sorted((run(command, env) for _ in range(repeats)), key=lambda ran: ran.seconds)[repeats // 2]
+def median(runs: Sequence[Ran]) -> Ran:
+    return sorted(runs, key=lambda ran: ran.seconds)[len(runs) // 2]
+
+
+def median_run(command: Sequence[object], repeats: int) -> Ran:
+    return median([run(command) for _ in range(repeats)])
+
+
+def side_by_side(commands: Sequence[Sequence[object]]) -> list[Ran]:
+    """The median run of each command. They take turns, so a slow spell of the machine falls on all alike."""
+    turns = [[[run(command) for _ in range(RUNS_PER_TURN)] for command in commands] for _ in range(TURNS)]
+    return [median([ran for turn in own for ran in turn]) for own in zip(*turns, strict=True)]
 
 
 def summaries(columns: Iterable[Sequence[float]]) -> list[list[object]]:

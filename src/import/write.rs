@@ -9,20 +9,19 @@ use crate::syntax::quoted;
 
 /// The cell that stands for the library's default.
 const DEFAULT: &str = "_";
+/// Room for a typical row.
+const LINE_BYTES: usize = 128;
 
 pub fn tables(grid: &Grid, source: &str) -> String {
     let mut out = format!("# Imported from {source}.\n\nimport std.grid\n\nbase {} MVA\n", number(grid.base_mva));
     if let Some(frequency) = grid.frequency {
         out += &format!("set frequency = {} Hz\n", number(frequency));
     }
-    out += &buses(&grid.buses);
-    out += &generators(&grid.generators);
-    out += &loads(&grid.loads);
-    out += &shunts(&grid.shunts);
-    for ((_, kind), rows) in group_by_kind(&grid.branches) {
-        out += &branches(kind, &rows);
-    }
-    out + &costs(&grid.generators)
+    let (sited, lines): (_, String) = rayon::join(
+        || [buses(&grid.buses), generators(&grid.generators), loads(&grid.loads), shunts(&grid.shunts)].concat(),
+        || group_by_kind(&grid.branches).into_iter().map(|((_, kind), rows)| branches(kind, &rows)).collect(),
+    );
+    [out, sited, lines, costs(&grid.generators)].concat()
 }
 
 fn buses(rows: &[Bus]) -> String {
@@ -157,7 +156,7 @@ struct Table<'a, T> {
 
 impl<'a, T> Table<'a, T> {
     fn new(rows: &'a [T]) -> Self {
-        Table { rows, lines: vec![String::new(); rows.len() + 1] }
+        Table { rows, lines: (0..=rows.len()).map(|_| String::with_capacity(LINE_BYTES)).collect() }
     }
 
     fn sited(rows: &'a [T], site: impl Fn(&T) -> &Site) -> Self {

@@ -268,9 +268,11 @@ impl<'p> Evaluator<'p> {
                     }
                 }
             }
-            self.network.attachments = Some(attachments);
+            let listed =
+                |(other, holders): (usize, Vec<usize>)| (other, holders.into_iter().map(Value::Object).collect());
+            self.network.attachments = Some(attachments.into_iter().map(listed).collect());
         }
         let holders = self.network.attachments.as_ref().and_then(|attachments| attachments.get(&object));
-        Ok(holders.into_iter().flatten().copied().map(Value::Object).collect())
+        Ok(holders.cloned().unwrap_or_else(|| Value::List([].into())))
     }
 }

@@ -30,9 +30,10 @@ impl<'p> Evaluator<'p> {
             return self.check_length(leaves.len(), span).and_then(|()| self.step(span));
         }
         self.step(span)?;
+        let all = self.elements(value, span)?;
+        leaves.reserve(all.len());
         self.depth += 1;
-        let done =
-            self.elements(value, span).and_then(|all| all.iter().try_for_each(|one| self.flatten(one, span, leaves)));
+        let done = all.iter().try_for_each(|one| self.flatten(one, span, leaves));
         self.depth -= 1;
         done
     }
@@ -49,7 +50,7 @@ impl<'p> Evaluator<'p> {
         let elements = self.evaluate(set, env)?;
         for element in self.elements(&elements, set.span)?.iter() {
             self.step(set.span)?;
-            env.locals.push((name.symbol, element.clone()));
+            env.locals.push((name.symbol, element.share()));
             self.depth += 1;
             let done = self.each_from(loops, level + 1, env, body);
             self.depth -= 1;
@@ -111,7 +112,7 @@ impl<'p> Evaluator<'p> {
             // Any other key is a repeat.
             if table.get_index(seen) == Some(&key) {
                 seen += 1;
-                env.locals.push((name.symbol, element.clone()));
+                env.locals.push((name.symbol, element.share()));
                 self.depth += 1;
                 let value = self.indexed_from(indices, level + 1, env, body);
                 self.depth -= 1;
@@ -124,7 +125,7 @@ impl<'p> Evaluator<'p> {
         }
         values.shrink_to_fit();
         let keys = if kept.len() == table.len() { table } else { self.recent_keys.table(&kept) };
-        Ok(Some(Value::Map(Rc::new(Map { keys, values }))))
+        Ok(Some(Value::Map(Rc::new(Map::new(keys, values)))))
     }
 
     /// The loop variables in scope, as the index of a row or a variable.
@@ -144,7 +145,16 @@ impl<'p> Evaluator<'p> {
         text.into()
     }
 
+    #[inline]
     pub(super) fn index(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
+        match (base, key) {
+            (Value::Map(map), &Value::Object(object)) if let Some(value) = map.of_instance(object) => Ok(value.share()),
+            _ => self.search(base, key, span),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
         self.weigh(key, span)?;
         match base {
             Value::Family(family) => {
@@ -152,7 +162,7 @@ impl<'p> Evaluator<'p> {
                 Ok(Value::Object(self.instance(*family, &key, span)?))
             }
             Value::Map(map) => match key.key().and_then(|key| map.get(&key)) {
-                Some(value) => Ok(value.clone()),
+                Some(value) => Ok(value.share()),
                 None => self.error(format!("there is no entry for {}", self.show(key)), span),
             },
             Value::List(elements) => {

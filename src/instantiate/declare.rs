@@ -147,13 +147,17 @@ impl<'p> Evaluator<'p> {
         for (span, cells) in &table.rows {
             self.step(*span)?;
             let mut given = Vec::with_capacity(cells.len());
+            let mut is_sound = true;
             for ((cell, column), &reading) in cells.iter().zip(&table.columns).zip(&readings) {
-                let value = self.cell(cell, reading, *span);
-                given.extend(
-                    value.transpose().map(|value| Ok(Given { name: column.name.symbol, value: value?, span: *span })),
-                );
+                match self.cell(cell, reading, *span) {
+                    Ok(Some(value)) => given.push(Given { name: column.name.symbol, value, span: *span }),
+                    Ok(None) => {}
+                    Err(_) => is_sound = false,
+                }
             }
-            let Ok(mut given) = given.into_iter().collect::<Outcome<Vec<_>>>() else { continue };
+            if !is_sound {
+                continue;
+            }
             let Some(key) = self.cell(&cells[0], Reading::Quantity(1.0, Unit::BARE), *span)? else {
                 return self.error("the first column holds the key, which has no default", *span);
             };

@@ -19,7 +19,7 @@ pub struct Network {
     /// Declared instances, and those that the clauses of a transition make.
     pub declared: Vec<usize>,
     pub clauses: Vec<usize>,
-    pub attachments: Option<FxHashMap<usize, Vec<usize>>>,
+    pub attachments: Option<FxHashMap<usize, Value>>,
     /// Parts and blocks that wait to be elaborated.
     pub pending: Vec<usize>,
     /// The `let` being evaluated, which lends its name to the blocks and snapshots made in it.
@@ -63,7 +63,7 @@ impl<'p> Evaluator<'p> {
             for checks in [true, false] {
                 let mut is_sound = true;
                 for index in 0..this.classes[this.objects[object].class].entries.len() {
-                    if matches!(this.entry(object, index).member.kind, MemberKind::Check { .. }) == checks
+                    if matches!(this.entry(object, index).member.kind, MemberKind::Check(_)) == checks
                         && this.applies(object, index).unwrap_or(false)
                     {
                         is_sound &= this.elaborate_entry(object, index).is_ok();
@@ -116,7 +116,7 @@ impl<'p> Evaluator<'p> {
                 self.limit(*kind, *name, indices, relation, env)
             }
             (MemberKind::Joins { ends, switch }, _) => self.link(ends, switch.as_ref(), env),
-            (MemberKind::Check { is_fatal, condition, message }, _) => self.check(*is_fatal, condition, message, env),
+            (MemberKind::Check(check), _) => self.check(check, env),
             (MemberKind::Objective { .. } | MemberKind::Vary(_) | MemberKind::Stage(_), _) => {
                 self.error("this belongs in a problem, not in a component", member.span)
             }
@@ -354,27 +354,5 @@ impl<'p> Evaluator<'p> {
             switch.map(|switch| self.evaluate(switch, env).and_then(|value| self.input_slot(&value, switch.span)));
         self.system.links.push(Link { ends: nodes, switch: switch.transpose()?.map(|(slot, _)| slot) });
         Ok(())
-    }
-
-    /// `assert` and `expect`.
-    pub(super) fn check(
-        &mut self,
-        is_fatal: bool,
-        condition: &'p Expr,
-        message: &'p Expr,
-        env: &mut Env,
-    ) -> Outcome<()> {
-        if self.condition(condition, env)? {
-            return Ok(());
-        }
-        let message = self.evaluate(message, env)?;
-        let mut title = self.show(&message);
-        let mut place = Span::NONE;
-        if let Some(object) = env.object.filter(|&object| self.kind_of(object) != ClassKind::Problem) {
-            (title, place) = (format!("{}: {title}", self.objects[object].name), self.objects[object].span);
-        }
-        let failed = if is_fatal { Diagnostic::error(title) } else { Diagnostic::warning(title) };
-        let stop = self.report(failed.at(place).label(condition.span, "this does not hold"));
-        if is_fatal { Err(stop) } else { Ok(()) }
     }
 }

@@ -23,11 +23,12 @@ impl<'p> Evaluator<'p> {
     #[inline(always)]
     fn evaluate_operand(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         match expr.kind {
-            ExprKind::Name(name) if let Some(value) = env.local(name) => Ok(value.clone()),
+            ExprKind::Name(name) if let Some(value) = env.local(name) => Ok(value.share()),
             _ => self.evaluate(expr, env),
         }
     }
 
+    #[inline(always)]
     fn evaluate_kind(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         let span = expr.span;
         match &expr.kind {
@@ -42,13 +43,16 @@ impl<'p> Evaluator<'p> {
                 Ok(self.unary(Unary::Neg, operand, span)?.into())
             }
             ExprKind::Not(operand) => self.negation(operand, span, env),
+            ExprKind::Binary(operator, sides) if let Some(op) = on_numbers(*operator) => {
+                self.calculate(op, sides, span, env).map(Value::from)
+            }
             ExprKind::Binary(operator, sides) => self.operation(*operator, sides, span, env),
             ExprKind::Compare(first, rest) => self.comparison(first, rest, env),
             ExprKind::Choice(parts) => self.choice(parts, span, env),
-            ExprKind::Field(base, name) => {
-                let base = self.evaluate_operand(base, env)?;
-                self.field(&base, *name, span, env)
-            }
+            ExprKind::Field(base, name) => match self.evaluate_operand(base, env)? {
+                Value::Object(object) => self.field_of(object, *name),
+                base => self.field(&base, *name, span, env),
+            },
             ExprKind::Index(base, indices) => indices.iter().try_fold(self.evaluate(base, env)?, |value, index| {
                 let key = self.evaluate_operand(index, env)?;
                 self.index(&value, &key, span)
@@ -109,41 +113,44 @@ impl<'p> Evaluator<'p> {
         given.collect::<Vec<_>>().into_iter().collect()
     }
 
+    #[inline(never)]
     fn operation(&mut self, operator: Operator, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Value> {
         if matches!(operator, Operator::And | Operator::Or | Operator::Implies) {
             return self.logic(operator, sides, span, env);
         }
         let (left, right) = (self.evaluate_operand(&sides[0], env), self.evaluate(&sides[1], env));
-        let (left, right) = (left?, right?);
-        let op = match (operator, &left, &right) {
+        let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
+        match (operator, left, right) {
             (Operator::Add, Value::List(_) | Value::Map(_), _) => {
-                let both = [self.elements(&left, sides[0].span)?, self.elements(&right, sides[1].span)?].concat();
+                let both = [self.elements(left, sides[0].span)?, self.elements(right, sides[1].span)?].concat();
                 self.allocate(both.len(), span)?;
                 let both = Value::List(both.into());
-                return self.weigh(&both, span).map(|_| both);
+                self.weigh(&both, span).map(|_| both)
             }
-            (Operator::At, _, Value::Snapshot(snapshot)) => return self.read_at(*snapshot, left, span),
+            (Operator::At, _, Value::Snapshot(snapshot)) => self.read_at(*snapshot, left.clone(), span),
             (Operator::At, ..) => {
-                return self.error(format!("expected a snapshot, but this is {}", right.kind()), sides[1].span);
+                self.error(format!("expected a snapshot, but this is {}", right.kind()), sides[1].span)
             }
             (Operator::Is, _, Value::Class(class)) => {
-                return Ok(Value::Bool(
-                    matches!(left, Value::Object(object) if self.is_a(self.objects[object].class, *class)),
-                ));
+                Ok(Value::Bool(matches!(*left, Value::Object(object) if self.is_a(self.objects[object].class, *class))))
             }
             (Operator::Is, ..) => {
-                return self.error(format!("expected a component, but this is {}", right.kind()), sides[1].span);
+                self.error(format!("expected a component, but this is {}", right.kind()), sides[1].span)
             }
-            (Operator::In, ..) => return self.contains(&right, &left, span),
-            (Operator::Range, ..) => return self.range(&left, &right, span),
-            (Operator::Add, ..) => Binary::Add,
-            (Operator::Sub, ..) => Binary::Sub,
-            (Operator::Mul, ..) => Binary::Mul,
-            (Operator::Div, ..) => Binary::Div,
-            _ => Binary::Pow,
-        };
-        let (left, right) = (self.scalar(&left, sides[0].span)?, self.scalar(&right, sides[1].span)?);
-        Ok(self.binary(op, (left, sides[0].span), (right, sides[1].span), span)?.into())
+            (Operator::In, ..) => self.contains(right, left, span),
+            (Operator::Range, ..) => self.range(left, right, span),
+            _ => {
+                let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
+                Ok(self.binary(Binary::Add, (left, sides[0].span), (right, sides[1].span), span)?.into())
+            }
+        }
+    }
+
+    fn calculate(&mut self, op: Binary, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Scalar> {
+        let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
+        let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
+        let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
+        self.binary(op, (left, sides[0].span), (right, sides[1].span), span)
     }
 
     fn field(&mut self, base: &Value, name: Name, span: Span, env: &Env) -> Outcome<Value> {
@@ -169,6 +176,7 @@ impl<'p> Evaluator<'p> {
         }
     }
 
+    #[inline(never)]
     fn text(&mut self, pieces: &'p [Piece], span: Span, env: &mut Env) -> Outcome<Value> {
         let mut text = String::new();
         for piece in pieces {
@@ -193,7 +201,10 @@ impl<'p> Evaluator<'p> {
         match value {
             Value::Bool(truth) => truth.to_string(),
             Value::Text(text) => text.to_string(),
-            Value::Scalar(Scalar { amount: Amount::Known(value), unit: Unit::BARE }) => (value + 0.0).to_string(),
+            Value::Scalar(Scalar { amount: Amount::Known(value), unit: Unit::BARE }) => {
+                let is_whole = value.abs() < 1e15 && (*value as i64) as f64 == *value;
+                if is_whole { itoa::Buffer::new().format(*value as i64).into() } else { value.to_string() }
+            }
             Value::Scalar(Scalar { amount: Amount::Known(value), unit }) => unit.display(self.base).show(*value),
             Value::Object(object) if self.objects[*object].key.is_empty() => self.objects[*object].name.to_string(),
             Value::Object(object) => self.objects[*object].key.to_string(),
@@ -212,6 +223,7 @@ impl<'p> Evaluator<'p> {
         }
     }
 
+    #[inline(never)]
     fn call(&mut self, callee: &'p Expr, arguments: &'p [Argument], span: Span, env: &mut Env) -> Outcome<Value> {
         // A loop variable or a member may share its name with a function, as `max` and `start` often do.
         let function = match (self.evaluate(callee, env)?, &callee.kind) {
@@ -300,5 +312,16 @@ impl<'p> Evaluator<'p> {
         let result = self.field_of(object, Name { symbol: Symbol::new("return"), span });
         self.network.defining = defining;
         result
+    }
+}
+
+/// What an operator does, if it takes nothing but numbers. `+` also joins lists.
+fn on_numbers(operator: Operator) -> Option<Binary> {
+    match operator {
+        Operator::Sub => Some(Binary::Sub),
+        Operator::Mul => Some(Binary::Mul),
+        Operator::Div => Some(Binary::Div),
+        Operator::Pow => Some(Binary::Pow),
+        _ => None,
     }
 }

@@ -17,11 +17,24 @@ pub type Keys = Rc<IndexSet<Key, FxBuildHasher>>;
 pub struct Map {
     pub keys: Keys,
     pub values: Vec<Value>,
+    /// The first instance, if the keys are instances whose numbers follow each other, as those of one table do.
+    run: Option<usize>,
 }
 
 impl Map {
+    pub fn new(keys: Keys, values: Vec<Value>) -> Map {
+        let first = if let Some(&Key::Object(first)) = keys.first() { Some(first) } else { None };
+        let run = first.filter(|&first| keys.iter().zip(first..).all(|(key, object)| *key == Key::Object(object)));
+        Map { keys, values, run }
+    }
+
     pub fn get(&self, key: &Key) -> Option<&Value> {
         self.values.get(self.keys.get_index_of(key)?)
+    }
+
+    /// A short cut to `get`, which may miss.
+    pub fn of_instance(&self, object: usize) -> Option<&Value> {
+        self.values.get(object.checked_sub(self.run?)?)
     }
 }
 

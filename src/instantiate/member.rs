@@ -62,7 +62,7 @@ impl<'p> Evaluator<'p> {
         let Some(candidates) = self.classes[class].named.get(&(Sort::Value, name)) else { return Ok(None) };
         let place = Place { class, slot: candidates.slot, row };
         match self.memos.at(place) {
-            Memo::Done(value) => Ok(Some(value.clone())),
+            Memo::Done(value) => Ok(Some(value.share())),
             _ => self.work_out(object, name, place, span),
         }
     }
@@ -90,7 +90,7 @@ impl<'p> Evaluator<'p> {
     fn missing_member(&mut self, object: usize, name: Name) -> Outcome<Value> {
         let instance = &self.objects[object];
         let class = &self.classes[instance.class];
-        let title = format!("{}, a `{}`, has no `{}`", instance.name, class.name.symbol, name.symbol);
+        let title = format!("{} is of the kind `{}`, which has no `{}`", instance.name, class.name.symbol, name.symbol);
         let missing = Diagnostic::error(title).at(name.span).suggest(name.symbol.as_str(), class.value_names());
         self.fail(missing)
     }
@@ -228,11 +228,13 @@ impl<'p> Evaluator<'p> {
             Some(Given { value: Value::Object(other), .. }) if self.is_a(self.objects[other].class, wanted) => {
                 Ok(Value::Object(other))
             }
-            Some(Given { span, .. }) => self.error(format!("`{}` must be a `{}`", name.symbol, component.symbol), span),
+            Some(Given { span, .. }) => {
+                self.error(format!("`{}` must be a kind of `{}`", name.symbol, component.symbol), span)
+            }
             None => match owners.find(|&owner| self.is_a(self.objects[owner].class, wanted)) {
                 Some(owner) => Ok(Value::Object(owner)),
                 None if self.objects[object].owner.is_some() => {
-                    let title = format!("{} fits only a `{}`", self.objects[object].name, component.symbol);
+                    let title = format!("{} fits only a kind of `{}`", self.objects[object].name, component.symbol);
                     self.error(title, self.objects[object].span)
                 }
                 None => self.missing_value(object, name),

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod builtin;
+mod check;
 mod class;
 mod collection;
 mod decision;

@@ -5,12 +5,15 @@ use super::scope::Env;
 use super::value::{Given, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Condition, Constraint, Display, Id, Origin, Relation, Stage, Term};
+use crate::ir::{Condition, Constraint, Display, Graph, Id, Origin, Relation, Stage, Term};
 use crate::load::Provenance;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{ClassKind, Expr, MemberKind, Name, ObjectiveKind};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
+
+/// Room for a typical problem over a grid, which spares copying its graph as it grows.
+const NODES_PER_INSTANCE: usize = 48;
 
 /// How much of what the embedded library puts in a problem is instantiated.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,6 +74,9 @@ impl<'p> Evaluator<'p> {
             return self
                 .error("a snapshot of the network can be used only in a problem with stages", snapshot.origin.span);
         }
+        if let Some(expected) = stage.expectations.first() {
+            return self.error("only in a transition can an `expect` depend on a variable", expected.origin.span);
+        }
         Ok((object, stage))
     }
 
@@ -79,6 +85,10 @@ impl<'p> Evaluator<'p> {
         let object = self.create(class, name.symbol.as_str().into(), given, name.span);
         let mut build = Build::default();
         build.stage.problem.name = name.symbol.to_string();
+        if !is_stage {
+            build.stage.problem.graph =
+                Graph::with_capacity((NODES_PER_INSTANCE * self.network.declared.len()).min(1 << 20));
+        }
         build.excesses =
             self.system.limits.iter().enumerate().map(|(index, limit)| (limit.excess, index as u32)).collect();
         let outer = self.build.replace(build);
@@ -89,10 +99,8 @@ impl<'p> Evaluator<'p> {
             // Variables come first, so that their order is that of the source.
             for variables in [true, false] {
                 for index in 0..this.classes[class].entries.len() {
-                    if matches!(
-                        this.entry(object, index).member.kind,
-                        MemberKind::Unknown(_) | MemberKind::Check { .. }
-                    ) == variables
+                    if matches!(this.entry(object, index).member.kind, MemberKind::Unknown(_) | MemberKind::Check(_))
+                        == variables
                     {
                         failed |= this.problem_entry(object, index).is_err();
                     }
@@ -136,7 +144,7 @@ impl<'p> Evaluator<'p> {
             (MemberKind::Equality(relation), _) => self.constraint(&"equation".into(), relation.span, relation, env),
             (MemberKind::Objective { kind, name, value }, _) => self.term(*kind, *name, value, env),
             (MemberKind::Vary(names), _) => names.iter().try_for_each(|name| self.vary(object, *name)),
-            (MemberKind::Check { is_fatal, condition, message }, _) => self.check(*is_fatal, condition, message, env),
+            (MemberKind::Check(check), _) => self.check(check, env),
             (MemberKind::Let { .. } | MemberKind::Param { .. } | MemberKind::Stage(_) | MemberKind::Drop { .. }, _) => {
                 Ok(())
             }
@@ -172,8 +180,9 @@ impl<'p> Evaluator<'p> {
             let relation = Relation::Sos2(variables.to_vec());
             return Ok(vec![Constraint { origin: origin.clone(), condition: None, relation, display: Display::PLAIN }]);
         }
-        let mut constraints = Vec::new();
-        for comparison in self.comparisons(value, span)? {
+        let comparisons = self.comparisons(value, span)?;
+        let mut constraints = Vec::with_capacity(comparisons.len());
+        for comparison in comparisons {
             let left = self.node_in(space, (comparison.left, span))?;
             let right = self.node_in(space, (comparison.right, span))?;
             let condition = comparison.condition.map(|premise| self.node_in(space, (premise, span))).transpose()?;

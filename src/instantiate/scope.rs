@@ -49,6 +49,8 @@ pub struct Scopes<'p> {
     /// For each module, the globals that it sees.
     visible: Vec<FxHashMap<Symbol, usize>>,
     pub families: FxHashMap<Symbol, usize>,
+    /// The classes and functions that names have been found to mean in a module. No edit changes those.
+    callables: FxHashMap<(usize, Symbol), Value>,
 }
 
 impl<'p> Scopes<'p> {
@@ -207,7 +209,7 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn lookup(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
         if let Some(value) = env.local(name) {
-            return Ok(value.clone());
+            return Ok(value.share());
         }
         if let Some(object) = env.object
             && !self.would_capture(object, name, env.module)
@@ -215,17 +217,31 @@ impl<'p> Evaluator<'p> {
         {
             return Ok(value);
         }
+        if let Some(value) = self.scopes.callables.get(&(env.module, name)) {
+            return Ok(value.clone());
+        }
+        self.lookup_in_module(name, span, env)
+    }
+
+    #[inline(never)]
+    fn lookup_in_module(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
         let global = self.scopes.find(env.module, name);
         let is_users =
             |global: usize| self.program.modules[self.scopes.globals[global].module].provenance != Provenance::Library;
         let in_library = self.program.modules[env.module].provenance == Provenance::Library;
-        match (global, self.scopes.families.get(&name)) {
+        let is_fixed =
+            global.is_none_or(|global| !matches!(self.scopes.globals[global].definition, Definition::Value(_)));
+        let value = match (global, self.scopes.families.get(&name)) {
             (Some(global), family) if family.is_none() || in_library || is_users(global) => self.global(global, span),
             (_, Some(&family)) if !(in_library && super::builtin::parameters(name).is_some()) => {
                 Ok(self.families[family].single.map_or(Value::Family(family), Value::Object))
             }
             _ => self.predefined(name, span, env),
+        }?;
+        if is_fixed && matches!(value, Value::Class(_) | Value::Function(_) | Value::Builtin(_)) {
+            self.scopes.callables.insert((env.module, name), value.clone());
         }
+        Ok(value)
     }
 
     /// Whether a member that a user added has the name of a global that the library's own code means.

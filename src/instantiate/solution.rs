@@ -46,7 +46,7 @@ fn substitute(value: &Value, problem: &Problem, values: &[f64]) -> Value {
     match value {
         Value::Map(map) => {
             let solved = map.values.iter().map(|value| substitute(value, problem, values));
-            Value::Map(Rc::new(Map { keys: map.keys.clone(), values: solved.collect() }))
+            Value::Map(Rc::new(Map::new(map.keys.clone(), solved.collect())))
         }
         Value::Scalar(Scalar { amount: Amount::Symbolic(_, id), unit }) => {
             let is_binary = matches!(problem.graph.node(*id), Node::Var(index) if problem.variables[*index as usize].domain == Domain::Binary);

@@ -25,6 +25,7 @@ pub enum Power {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(align(4))]
 pub struct Unit {
     pub kind: Kind,
     pub time: i8,

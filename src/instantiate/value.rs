@@ -94,7 +94,9 @@ pub enum Key {
     List(Vec<Key>),
 }
 
+// A tag of a whole word keeps the contents aligned. With a tag of one byte, each move of a value stalls the processor.
 #[derive(Clone, Debug)]
+#[repr(u64)]
 pub enum Value {
     None,
     Bool(bool),
@@ -128,6 +130,16 @@ impl Value {
 
     pub fn text(text: &str) -> Value {
         Value::Text(text.into())
+    }
+
+    /// `clone`, without a call for the commonest values.
+    #[inline(always)]
+    pub fn share(&self) -> Value {
+        match *self {
+            Value::Scalar(scalar) => Value::Scalar(scalar),
+            Value::Object(object) => Value::Object(object),
+            _ => self.clone(),
+        }
     }
 
     pub fn key(&self) -> Option<Key> {

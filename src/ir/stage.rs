@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Display, Id, Origin, Problem, Term};
+use super::{Constraint, Display, Id, Origin, Problem, Term};
 
 /// What a snapshot holds an input slot at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,6 +109,8 @@ pub struct Stage {
     /// Values to tell the user, which are not part of the objective.
     pub reports: Vec<Term>,
     pub report_displays: Vec<Display>,
+    /// What the user is warned of if it does not hold. Each is named by its message.
+    pub expectations: Vec<Constraint>,
 }
 
 impl Stage {

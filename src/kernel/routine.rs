@@ -1,7 +1,7 @@
 //! Chooses how a program runs, and runs it over a table of instances.
 //!
-//! A program starts on the tape and moves to machine code once it has done enough work to repay the
-//! compilation. The two give the same bits, so results do not depend on when that happens.
+//! A program starts on the tape. It moves to machine code once an idle thread has compiled it, or it has done enough
+//! work to repay the compilation. The two give the same bits, so results do not depend on when that happens.
 
 use super::program::Program;
 use super::shape::Instances;
@@ -13,6 +13,8 @@ use std::sync::{Arc, LazyLock, OnceLock};
 const WORK_BEFORE_COMPILING: usize = 4_000;
 /// What starting the tape costs, in instances.
 const WORK_PER_CALL: usize = 8;
+/// A program that has run this often is likely to run much more.
+const CALLS_BEFORE_OFFERING: usize = 8;
 /// Longer programs stay on the tape.
 pub const LONGEST_COMPILED: usize = 20_000;
 
@@ -30,25 +32,35 @@ static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var(
 
 pub struct Routine {
     program: Program,
+    calls: AtomicUsize,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
 }
 
 impl Routine {
     pub fn new(program: Program) -> Arc<Routine> {
-        Arc::new(Routine { program, work: AtomicUsize::new(0), code: OnceLock::new() })
+        Arc::new(Routine { program, calls: AtomicUsize::new(0), work: AtomicUsize::new(0), code: OnceLock::new() })
     }
 
-    fn code(&self, forced: Option<Backend>, instances: usize) -> Option<jit::Code> {
-        let is_wanted = forced.map(|backend| backend == Backend::Jit).unwrap_or_else(|| {
-            self.code.get().is_some()
-                || self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed) > WORK_BEFORE_COMPILING
-        });
-        if is_wanted && self.program.ops.len() <= LONGEST_COMPILED {
-            *self.code.get_or_init(|| jit::compile(&self.program))
-        } else {
-            None
+    fn code(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Option<jit::Code> {
+        if forced == Some(Backend::Tape) || self.program.ops.len() > LONGEST_COMPILED {
+            return None;
         }
+        if forced == Some(Backend::Jit)
+            || self.code.get().is_some()
+            || self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed) > WORK_BEFORE_COMPILING
+        {
+            return self.compiled();
+        }
+        if self.calls.fetch_add(1, Ordering::Relaxed) == CALLS_BEFORE_OFFERING && rayon::current_num_threads() > 1 {
+            let routine = self.clone();
+            rayon::spawn(move || _ = routine.compiled());
+        }
+        None
+    }
+
+    fn compiled(&self) -> Option<jit::Code> {
+        *self.code.get_or_init(|| jit::compile(&self.program))
     }
 }
 

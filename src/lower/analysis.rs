@@ -16,9 +16,20 @@ const PASSES: usize = 4;
 
 #[derive(Clone, Copy)]
 struct Facts {
-    constant: Option<f64>,
-    range: Interval,
+    /// A constant is at both ends, even if it is NaN.
+    ends: Interval,
+    is_constant: bool,
     is_integer: bool,
+}
+
+impl Facts {
+    fn constant(self) -> Option<f64> {
+        self.is_constant.then_some(self.ends.low)
+    }
+
+    fn range(self) -> Interval {
+        Interval::new(self.ends.low, self.ends.high)
+    }
 }
 
 pub struct Analysis<'a> {
@@ -60,11 +71,11 @@ impl<'a> Analysis<'a> {
     }
 
     pub fn constant(&self, id: Id) -> Option<f64> {
-        self.facts[id.index()].constant
+        self.facts[id.index()].constant()
     }
 
     pub fn range(&self, id: Id) -> Interval {
-        self.facts[id.index()].range
+        self.facts[id.index()].range()
     }
 
     /// Whether the first equality that holds an atom still does so once its terms are collected.
@@ -94,7 +105,7 @@ impl<'a> Analysis<'a> {
     /// Whether a leaf is always 0 or 1.
     pub fn is_binary(&self, leaf: u32) -> bool {
         match self.atom(leaf).map(|id| self.facts[id.index()]) {
-            Some(facts) => facts.is_integer && facts.range.low >= 0.0 && facts.range.high <= 1.0,
+            Some(facts) => facts.is_integer && facts.range().low >= 0.0 && facts.range().high <= 1.0,
             None => self.columns[leaf as usize].is_binary,
         }
     }
@@ -139,7 +150,7 @@ impl<'a> Analysis<'a> {
         let mut facts: Vec<Facts> = Vec::with_capacity(graph.len());
         for id in (0..graph.len() as u32).map(Id) {
             let node = graph.node(id);
-            let known = |id: Id| facts[id.index()].constant;
+            let known = |id: Id| facts[id.index()].constant();
             let constant = match *node {
                 Node::Var(index) => {
                     self.columns.get(index as usize).filter(|c| c.lower == c.upper).map(|column| column.lower)
@@ -161,9 +172,11 @@ impl<'a> Analysis<'a> {
                 ) => node.operands().all(|id| facts[id.index()].is_integer),
                 _ => false,
             };
-            let range = constant
-                .map_or_else(|| Interval::of(node, &self.bounds, |id| facts[id.index()].range), Interval::point);
-            facts.push(Facts { constant, range, is_integer });
+            let ends = match constant {
+                Some(value) => Interval { low: value, high: value },
+                None => Interval::of(node, &self.bounds, |id| facts[id.index()].range()),
+            };
+            facts.push(Facts { ends, is_constant: constant.is_some(), is_integer });
         }
         self.facts = facts;
     }

@@ -27,15 +27,15 @@ pub fn nonlinear(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
 
 /// Whether a problem has no kinks, binaries, implications or sets. Only those are lowered with the help of bounds.
 pub fn is_smooth(problem: &Problem) -> bool {
-    let is_kink = |id| {
-        matches!(
-            problem.graph.node(Id(id)),
-            Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Max | Binary::Min, ..) | Node::Norm(_)
-        )
-    };
-    !(0..problem.graph.len() as u32).any(is_kink)
+    !has_kink(&problem.graph)
         && problem.variables.iter().all(|variable| variable.domain == Domain::Continuous)
         && problem.constraints.iter().all(|row| row.condition.is_none() && !matches!(row.relation, Relation::Sos2(_)))
+}
+
+fn has_kink(graph: &Graph) -> bool {
+    (0..graph.len() as u32).map(|id| graph.node(Id(id))).any(|node| {
+        matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Max | Binary::Min, ..) | Node::Norm(_))
+    })
 }
 
 pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
@@ -58,8 +58,10 @@ pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
     for variable in problem.variables.iter().filter(|v| v.lower.is_nan() || v.upper.is_nan()) {
         smoother.errors.not_finite(&variable.origin);
     }
-    for (index, place) in smoother.places().into_iter().enumerate() {
-        if let Some((side, origin)) = place {
+    // Only a kink is lowered by its place.
+    let (places, anywhere) = (has_kink(&problem.graph).then(|| smoother.places()), Origin::named(""));
+    for index in 0..problem.graph.len() {
+        if let Some((side, origin)) = places.as_ref().map_or(Some((Side::Exact, &anywhere)), |places| places[index]) {
             smoother.copies[index] = smoother.copy(Id(index as u32), side, origin);
         }
     }

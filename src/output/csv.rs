@@ -1,5 +1,8 @@
 //! CSV text that a spreadsheet opens as plain data.
 
+/// Below each of these, a number needs one more decimal to keep its ten digits.
+const DECADES: [f64; 13] = [1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1.0, 1e-1, 1e-2, 1e-3, 1e-4];
+
 /// A text that a spreadsheet will not run as a formula.
 pub fn plain(text: &str) -> String {
     let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
@@ -26,24 +29,22 @@ fn push_number(text: &mut String, value: f64) {
         };
         return;
     }
-    let mut decimals = 9 - value.abs().log10().floor() as i32;
-    let mut digits = (value.abs() * 10f64.powi(decimals)).round() as u64;
+    let size = value.abs();
+    let mut decimals = 1 + DECADES.iter().filter(|&&decade| size < decade).count();
+    let mut digits = (size * 10u64.pow(decimals as u32) as f64 + 0.5) as u64;
     while decimals > 0 && digits.is_multiple_of(10) {
         (digits, decimals) = (digits / 10, decimals - 1);
     }
-    let (mut reversed, mut length) = ([0u8; 24], 0);
-    for place in 0.. {
-        if place == decimals && place > 0 {
-            (reversed[length], length) = (b'.', length + 1);
-        }
-        (reversed[length], length, digits) = (b'0' + (digits % 10) as u8, length + 1, digits / 10);
-        if digits == 0 && place >= decimals {
-            break;
-        }
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(digits);
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(decimals));
+    text.extend((value < 0.0).then_some('-'));
+    *text += if whole.is_empty() { "0" } else { whole };
+    if decimals > 0 {
+        text.push('.');
+        text.extend(std::iter::repeat_n('0', decimals - fraction.len()));
+        *text += fraction;
     }
-    text.extend(
-        (value < 0.0).then_some('-').into_iter().chain(reversed[..length].iter().rev().map(|&digit| char::from(digit))),
-    );
 }
 
 /// Rows of texts, quoted where they need it.
@@ -70,7 +71,8 @@ pub fn numbers<S: AsRef<str>>(header: impl IntoIterator<Item = S>, rows: &[Vec<f
         line.pop();
         line + "\n"
     };
-    text([header]) + &rows.par_iter().map(line).collect::<String>()
+    let lines: Vec<String> = [text([header])].into_par_iter().chain(rows.par_iter().map(line)).collect();
+    lines.concat()
 }
 
 #[cfg(test)]

@@ -5,6 +5,8 @@ use super::prepared::{Prepared, roots};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Source};
 
+const CASES_LISTED: usize = 10;
+
 /// Where a constraint stands against its bound.
 #[derive(Clone, Debug)]
 pub struct Margin {
@@ -100,6 +102,23 @@ impl Prepared<'_> {
             }
             _ => Rejection { episode: first_breach, failure: None, breaches },
         })
+    }
+
+    /// A warning for each `expect` that does not hold, with its worst cases.
+    pub fn unmet_expectations(&self, at: &Assessment) -> Vec<Diagnostic> {
+        let episodes = std::cell::LazyCell::new(|| self.episodes());
+        let warning = |cases: &[Constraint]| {
+            let unmet = cases.iter().filter(|case| assess::violation(case, &at.nodes) > 0.0);
+            let mut unmet: Vec<Margin> = unmet.map(|case| self.margin(case, at, &episodes)).collect();
+            unmet.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+            let line = |Margin { name, value, bound, display, .. }: &Margin| {
+                format!("{name} ({} against {})", display.show(*value), display.show(*bound))
+            };
+            let mut lines: Vec<String> = unmet.iter().take(CASES_LISTED).map(line).collect();
+            lines.extend((unmet.len() > CASES_LISTED).then(|| format!("and {} more", unmet.len() - CASES_LISTED)));
+            Some(Diagnostic::warning(lines.join("\n  ")).at(unmet.first()?.span))
+        };
+        self.stage.expectations.chunk_by(|a, b| a.origin.span == b.origin.span).filter_map(warning).collect()
     }
 
     fn episode_of(&self, snapshot: usize) -> usize {

@@ -116,7 +116,8 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, jud
         Rejection::failed(candidate.course.episodes(), Diagnostic::error(title).at(term.origin.span))
     });
     let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
-    let verified = Verified { cost, terms: named(objective), reports: named(&prepared.stage.reports) };
+    let (terms, reports) = (named(objective), named(&prepared.stage.reports));
+    let verified = Verified { cost, terms, reports, warnings: prepared.unmet_expectations(&assessment) };
     candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(verified), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
     candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);

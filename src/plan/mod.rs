@@ -122,7 +122,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         if self.outcome.winner.is_none() {
             self.explain()?;
         }
-        Ok(self.outcome)
+        Ok(self.finish())
     }
 
     /// Simulates the attempt that came nearest as far as it goes. If only limits stop it, finds those that
@@ -153,7 +153,13 @@ impl<'a, 'p> Planner<'a, 'p> {
         self.examine_ends(&course, false)?;
         self.outcome.evidence.method = "given";
         self.judge(vec![Candidate::new(course, None)], true)?;
-        Ok(self.outcome)
+        Ok(self.finish())
+    }
+
+    fn finish(mut self) -> Outcome {
+        let verified = self.outcome.subject().and_then(Candidate::verified);
+        self.outcome.warnings.extend(verified.map_or(Vec::new(), |verified| verified.warnings.clone()));
+        self.outcome
     }
 
     /// A stage instantiated for a sequence of this shape. Candidates of one shape share it.

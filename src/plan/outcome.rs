@@ -11,6 +11,8 @@ pub struct Verified {
     /// Its terms, and what the stage reports, by name.
     pub terms: Vec<(String, f64)>,
     pub reports: Vec<(String, f64)>,
+    /// What the stage expects in vain.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone)]

@@ -121,8 +121,8 @@ impl<'p> Walker<'_, 'p> {
                 self.looped(indices, [value]);
             }
             MemberKind::Constraint { indices, relation, .. } => self.looped(indices, [relation]),
-            MemberKind::Inject { target: first, value: second }
-            | MemberKind::Check { condition: first, message: second, .. } => self.expressions([first, second]),
+            MemberKind::Inject { target, value } => self.expressions([target, value]),
+            MemberKind::Check(check) => self.looped(&check.loops, [&check.condition, &check.message]),
             MemberKind::Equality(value)
             | MemberKind::Objective { value, .. }
             | MemberKind::Initially(value)

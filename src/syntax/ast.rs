@@ -190,6 +190,15 @@ pub struct Unknown {
     pub plans: Option<Expr>,
 }
 
+/// `assert` or `expect`.
+#[derive(Debug)]
+pub struct Check {
+    pub is_fatal: bool,
+    pub condition: Expr,
+    pub message: Expr,
+    pub loops: Loops,
+}
+
 #[derive(Debug)]
 pub struct Stage {
     pub name: Name,
@@ -258,11 +267,7 @@ pub enum MemberKind {
         value: Expr,
     },
     /// `assert` is fatal; `expect` warns.
-    Check {
-        is_fatal: bool,
-        condition: Expr,
-        message: Expr,
-    },
+    Check(Check),
     Vary(Vec<Name>),
     Stage(Stage),
     Branch {

@@ -17,6 +17,8 @@ pub struct Layout {
     pub text: String,
     /// The items whose brackets and quotes match.
     pub items: Vec<Range<usize>>,
+    /// For each item, its longest chain of tokens.
+    pub depths: Vec<usize>,
     pub errors: Vec<Diagnostic>,
 }
 
@@ -27,8 +29,9 @@ pub fn lay_out(file: u32, source: &str) -> Layout {
         cutter.items.clear();
         cutter.errors.push(too_large);
     }
+    let (items, depths) = cutter.items.into_iter().unzip();
     // Only whole characters were blanked, so the bytes are still UTF-8.
-    Layout { text: String::from_utf8(bytes).unwrap_or_default(), items: cutter.items, errors: cutter.errors }
+    Layout { text: String::from_utf8(bytes).unwrap_or_default(), items, depths, errors: cutter.errors }
 }
 
 /// Bounds the depth of the tree between a pair of brackets.
@@ -56,7 +59,7 @@ struct Cutter {
     fault: Option<Diagnostic>,
     item_tokens: usize,
     file_tokens: usize,
-    items: Vec<Range<usize>>,
+    items: Vec<(Range<usize>, usize)>,
     errors: Vec<Diagnostic>,
 }
 
@@ -191,10 +194,12 @@ impl Cutter {
             self.fail(&format!("this `{}` is never closed", opener as char), at..at + 1);
             self.open.clear();
         }
+        self.end_chain();
+        let depth = self.chain.longest;
         (self.chain, self.item_tokens) = (Chain::default(), 0);
         match (self.start.take(), self.fault.take()) {
             (_, Some(fault)) => self.errors.push(fault),
-            (Some(start), None) => self.items.push(start..end),
+            (Some(start), None) => self.items.push((start..end, depth)),
             (None, None) => {}
         }
     }

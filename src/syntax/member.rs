@@ -77,11 +77,12 @@ impl Reader {
                 control: self.name(parts.next()?),
                 value: self.next(parts)?,
             },
-            Rule::check => MemberKind::Check {
+            Rule::check => MemberKind::Check(Check {
                 is_fatal: parts.next()?.as_str() == "assert",
                 condition: self.next(parts)?,
                 message: self.next(parts)?,
-            },
+                loops: self.loops(parts.take(Rule::loops))?,
+            }),
             Rule::vary => MemberKind::Vary(self.names(parts.next()?)),
             Rule::stage => MemberKind::Stage(Stage {
                 name: self.name(parts.next()?),

@@ -12,26 +12,41 @@ mod table;
 
 use crate::diagnostic::Diagnostic;
 pub use complaint::{CLAUSE_WORDS, ITEM_WORDS, MEMBER_WORDS};
+use rayon::prelude::*;
 use reader::Reader;
 pub use reader::Rule;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 pub use symbol::Symbol;
 
 /// The most mistakes reported in one file, and in one item.
 const MAX_ERRORS: usize = 50;
 const MAX_ITEM_ERRORS: usize = 8;
 
+/// An item whose chains of tokens are no longer than this is parsed in the thread pool, whose stacks are small.
+const SHALLOW: usize = 100;
+
 /// What a backslash in a text makes plain. Before anything else, it is itself.
 const ESCAPED: [char; 4] = ['"', '\\', '{', '}'];
 
 /// Parses a file. Statements with mistakes are left out and reported; the others are kept.
 pub fn parse(file: u32, text: &str) -> (Vec<ast::Item>, Vec<Diagnostic>) {
-    let layout::Layout { mut text, items: ranges, mut errors } = layout::lay_out(file, text);
-    let mut items = Vec::new();
-    for range in ranges {
+    let layout::Layout { mut text, items: ranges, depths, mut errors } = layout::lay_out(file, text);
+    let read = |text: &str, range: &Range<usize>| {
         let reader = Reader { file, offset: range.start };
+        reader.parse(Rule::whole_item, &text[range.clone()]).and_then(|pair| reader.item(pair))
+    };
+    // Mistakes are costly to word and few are reported, so the first ends the reading ahead.
+    let has_mistake = AtomicBool::new(false);
+    let try_ahead = |(range, &depth)| {
+        let is_wanted = depth <= SHALLOW && !has_mistake.load(Ordering::Relaxed);
+        is_wanted.then(|| read(&text, range))?.inspect_err(|_| has_mistake.store(true, Ordering::Relaxed)).ok()
+    };
+    let ahead: Vec<Option<ast::Item>> = ranges.par_iter().zip(&depths).map(try_ahead).collect();
+    let mut items = Vec::new();
+    for (range, mut ahead) in ranges.into_iter().zip(ahead) {
         for _ in 0..MAX_ITEM_ERRORS.min(MAX_ERRORS.saturating_sub(errors.len())) {
-            let error = match reader.parse(Rule::whole_item, &text[range.clone()]).and_then(|pair| reader.item(pair)) {
+            let error = match ahead.take().map_or_else(|| read(&text, &range), Ok) {
                 Ok(item) => {
                     items.push(item);
                     break;

@@ -201,7 +201,7 @@ fn a_control_on_a_machine_that_cannot_use_it_is_reported() {
     let scratch = Scratch::new();
     on_ring(&scratch, "simulate", "1 'GENCLS' 1 3 0 /\n1 'SEXS' 1 0.2 8 120 0.06 0 5 /", &[])
         .exits(2)
-        .says("generator[\"1:1\"], a `Classical`, has no `exciter`")
+        .says("generator[\"1:1\"] is of the kind `Classical`, which has no `exciter`")
         .says("a.dyr:2");
     on_ring(&scratch, "simulate", "1 'GENCLS' 1 0 0 /\n1 'TGOV1' 1 0.05 0.3 1 0 1.5 5 0 /", &[])
         .exits(0)

@@ -51,6 +51,15 @@ fn the_deepest_syntax_that_is_allowed_is_read() {
 }
 
 #[test]
+fn syntax_of_every_depth_is_read_on_whichever_thread() {
+    let nest = |open: &str, close: &str, depth: usize| format!("{}1{}", open.repeat(depth), close.repeat(depth));
+    let forms = [("(", ")"), ("[", "]"), ("abs(", ")"), ("{ a: ", " }"), ("-", ""), ("if true then 1 else ", "")];
+    let values = (1..60).flat_map(|depth| forms.map(|(open, close)| nest(open, close, depth)));
+    let model: String = values.enumerate().map(|(index, value)| format!("let a{index} = {value}\n")).collect();
+    Scratch::new().write("model.btt", &model).run(&["check", "model.btt"]).exits(0);
+}
+
+#[test]
 fn endless_recursion() {
     assert_refused("fn f(x) = f(x) + f(x)\nlet a = f(1)", "nested more than 5000");
     assert_refused("component A {\npart a: A = A {}\npart b: A = A {}\n}\nx = A {}", "nested more than 64");

@@ -140,7 +140,33 @@ fn an_emergency_rating_changes_the_order() {
 #[test]
 fn an_insecure_end_is_tolerated_unless_strict() {
     let model = ruled("n_minus_1", &[r#"contingencies = [line["9-4"]]"#, "bus[9].emergency_v_min = 1"]);
-    model.verify(CLOSE_FIRST).exits(0);
+    let warning = "N-1 is eased: in the initial state, the loss of 9-4:1 takes bus 9 out of its band";
+    model.verify(CLOSE_FIRST).exits(0).says(warning).says("against 1 pu");
+    assert!(model.0.json("plan/plan.json")["warnings"].to_string().contains(warning));
     let strict = model.bttc("verify", &["--order", CLOSE_FIRST, "--set", "strict=true"]);
     strict.exits(1).says("n1_undervoltage[1,before,9-4:1,9]");
+}
+
+#[test]
+fn only_an_insecure_end_is_warned_of() {
+    let warnings = |rating: &str| {
+        let model = ruled("n_minus_1", &[r#"contingencies = [line["9-4"]]"#, rating]);
+        model.bttc("run", &[]).exits(0);
+        model.0.json("plan/plan.json")["warnings"].to_string()
+    };
+    assert!(!warnings(r#"line["1-4"].emergency_rating = 900 MVA"#).contains("eased"));
+    assert!(warnings(r#"line["1-4"].emergency_rating = 1 MVA"#).contains("the loss of 9-4:1 overloads 1-4:1"));
+}
+
+#[test]
+fn a_plain_problem_cannot_expect_of_its_variables() {
+    let scratch = Scratch::new();
+    let problem = |check: &str| format!("problem p {{\nvar x in 0..1\nminimize m: x\n{check}\n}}");
+    scratch
+        .write("a.btt", &problem("expect x >= 1, \"low\""))
+        .run(&["check", "a.btt"])
+        .exits(2)
+        .says("in a transition");
+    let looped = problem("assert k < 3, \"{k} is large\" for k in 1..4");
+    scratch.write("b.btt", &looped).run(&["check", "b.btt"]).exits(2).says("3 is large");
 }

@@ -1,5 +1,6 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
+use crate::ir::Origin;
 use crate::lower::{Column, Conic, Nonlinear, Row};
 use crate::{kernel::Kernels, solve};
 use serde::Serialize;
@@ -130,12 +131,18 @@ fn second_order(form: &Nonlinear, kernels: &Kernels) -> SecondOrder {
 fn columns(columns: &[Column]) -> Bounded {
     let (lower, upper) = columns.iter().map(|column| (column.lower, column.upper)).unzip();
     let binary = Some((0..columns.len()).filter(|&j| columns[j].is_binary).collect());
-    Bounded { names: columns.iter().map(|column| column.origin.to_string()).collect(), lower, upper, binary }
+    Bounded { names: columns.iter().map(|column| name(&column.origin)).collect(), lower, upper, binary }
 }
 
 fn rows(rows: &[Row]) -> Bounded {
     let (lower, upper) = rows.iter().map(|row| (row.lower, row.upper)).unzip();
-    Bounded { names: rows.iter().map(|row| row.origin.to_string()).collect(), lower, upper, binary: None }
+    Bounded { names: rows.iter().map(|row| name(&row.origin)).collect(), lower, upper, binary: None }
+}
+
+fn name(origin: &Origin) -> String {
+    let mut name = String::with_capacity(origin.owner.len() + origin.name.len() + origin.index.len() + 3);
+    put!(name, "{origin}");
+    name
 }
 
 fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {

@@ -5,6 +5,7 @@ use super::prefix::Prefix;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Graph, Id, Node, Problem};
 use crate::lower::{self, Split};
+use rayon::prelude::*;
 
 #[derive(Clone, Debug)]
 pub struct Nl {
@@ -33,7 +34,7 @@ pub fn nl(problem: &Problem) -> Result<Nl, Vec<Diagnostic>> {
             Diagnostic::error(format!("`{origin}` holds a number that is NaN or infinite")).at(origin.span),
         ]);
     }
-    let inner: Vec<Vec<u32>> = splits.iter().map(|split| inner_columns(&form.graph, split)).collect();
+    let inner: Vec<Vec<u32>> = splits.par_iter().map(|split| inner_columns(&form.graph, split)).collect();
     let inner_objective = inner_columns(&form.graph, &objective);
     let mut kinds: Vec<_> =
         form.columns.iter().map(|column| (Use::Linear, column.is_binary && column.is_free())).collect();
@@ -44,12 +45,13 @@ pub fn nl(problem: &Problem) -> Result<Nl, Vec<Diagnostic>> {
     let columns = sorted_by(kinds.len(), |j| kinds[j]);
     let position = sorted_by(columns.len(), |at| columns[at]);
     let rows = sorted_by(splits.len(), |i| splits[i].rest.is_empty());
-    let jacobian: Vec<_> = rows.iter().map(|&i| gradient(&splits[i], &inner[i], &position)).collect();
+    let jacobian: Vec<_> = rows.par_iter().map(|&i| gradient(&splits[i], &inner[i], &position)).collect();
     let slopes = gradient(&objective, &inner_objective, &position);
     let roots: Vec<Id> = splits.iter().chain([&objective]).flat_map(|split| &split.rest).map(|term| term.1).collect();
-    let prefix = Prefix::new(&form.graph, &position, &roots);
-    let column_names = names::of_columns(&form.columns);
-    let row_names = names::unique(form.rows.iter().map(|row| &row.origin));
+    let (prefix, (column_names, row_names)) = rayon::join(
+        || Prefix::new(&form.graph, &position, &roots),
+        || (names::of_columns(&form.columns), names::unique(form.rows.iter().map(|row| &row.origin))),
+    );
 
     let equalities = form.rows.iter().filter(|row| row.lower == row.upper).count();
     let curved_rows = splits.iter().filter(|split| !split.rest.is_empty()).count();
@@ -60,21 +62,29 @@ pub fn nl(problem: &Problem) -> Result<Nl, Vec<Diagnostic>> {
     put!(out, " {} {}\n", jacobian.iter().map(Vec::len).sum::<usize>(), slopes.len());
     put!(out, " {} {}\n {} 0 0 0 0\n", longest(&row_names), longest(&column_names), prefix.defined_count());
     out += &prefix.definitions;
-    for (at, &i) in rows.iter().enumerate() {
-        put!(out, "C{at}\n");
-        prefix.write_rest(&splits[i], 0.0, &mut out);
-    }
-    put!(out, "O0 {}\n", u8::from(form.maximize));
-    prefix.write_rest(&objective, objective.linear.constant, &mut out);
-    put!(out, "x{}\n", columns.len());
-    columns.iter().enumerate().for_each(|(at, &j)| put!(out, "{at} {:?}\n", form.start[j]));
-    out += if rows.is_empty() { "" } else { "r\n" };
-    for &i in &rows {
-        range(form.rows[i].lower - splits[i].linear.constant, form.rows[i].upper - splits[i].linear.constant, &mut out);
-    }
-    out += "b\n";
-    columns.iter().for_each(|&j| range(form.columns[j].lower, form.columns[j].upper, &mut out));
-    linear_segments(&jacobian, &slopes, columns.len(), &mut out);
+    let expressions = || {
+        for (at, &i) in rows.iter().enumerate() {
+            put!(out, "C{at}\n");
+            prefix.write_rest(&splits[i], 0.0, &mut out);
+        }
+        put!(out, "O0 {}\n", u8::from(form.maximize));
+        prefix.write_rest(&objective, objective.linear.constant, &mut out);
+    };
+    let numbers = || {
+        let mut out = format!("x{}\n", columns.len());
+        columns.iter().enumerate().for_each(|(at, &j)| put!(out, "{at} {:?}\n", form.start[j]));
+        out += if rows.is_empty() { "" } else { "r\n" };
+        for &i in &rows {
+            let constant = splits[i].linear.constant;
+            range(form.rows[i].lower - constant, form.rows[i].upper - constant, &mut out);
+        }
+        out += "b\n";
+        columns.iter().for_each(|&j| range(form.columns[j].lower, form.columns[j].upper, &mut out));
+        linear_segments(&jacobian, &slopes, columns.len(), &mut out);
+        out
+    };
+    let ((), numbers) = rayon::join(expressions, numbers);
+    out += &numbers;
     let row = rows.iter().flat_map(|&i| [&row_names[i], "\n"]).chain([OBJECTIVE, "\n"]).collect();
     Ok(Nl { nl: out, row, col: columns.iter().flat_map(|&j| [&column_names[j], "\n"]).collect() })
 }

@@ -323,7 +323,7 @@ impl<'a> Parser<'a> {
                 "," if !separated => separated = self.eat(","),
                 text if text == close || text == ";" || text == "\n" => {
                     self.take();
-                    rows.extend((!row.is_empty()).then(|| std::mem::take(&mut row)));
+                    rows.extend((!row.is_empty()).then(|| row.drain(..).collect()));
                     separated = true;
                     if text == close {
                         let form = if close == "]" {
@@ -335,7 +335,9 @@ impl<'a> Parser<'a> {
                     }
                 }
                 _ if separated || token.spaced => {
-                    row.push(self.expression(0)?);
+                    // Nearly all of a file is numbers that no operator follows.
+                    let is_plain = token.kind == Kind::Number && self.ahead(1).kind == Kind::Number;
+                    row.push(if is_plain { self.operand(0) } else { self.expression(0) }?);
                     separated = false;
                 }
                 _ => return Err(self.unexpected()),
