@@ -323,7 +323,10 @@ impl<'a> Parser<'a> {
                 "," if !separated => separated = self.eat(","),
                 text if text == close || text == ";" || text == "\n" => {
                     self.take();
-                    rows.extend((!row.is_empty()).then(|| row.drain(..).collect()));
+                    if !row.is_empty() {
+                        let next = Vec::with_capacity(row.len());
+                        rows.push(std::mem::replace(&mut row, next));
+                    }
                     separated = true;
                     if text == close {
                         let form = if close == "]" {
