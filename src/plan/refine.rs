@@ -16,6 +16,7 @@ const IDLE: f64 = 0.05;
 /// Passes end when one gains less than this share of the objective.
 const SMALL_GAIN: f64 = 2e-3;
 
+#[derive(Clone)]
 pub struct Refined {
     pub assessment: Assessment,
     /// The violation that the last convex model could not remove.

@@ -19,6 +19,8 @@ const ROUNDS: usize = 4;
 const SCREENED_PER_KEPT: usize = 2;
 pub const SCREENING: Effort = Effort { passes: 1, digits: 5, least_move: None, may_overstep: true };
 const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_overstep: true };
+/// By how much `least_move` is lowered where it costs too much.
+const FINER: f64 = 10.0;
 /// The most paths kept into one topology, when rules on whole paths reject the best.
 const WIDEST: usize = 4096;
 
@@ -129,16 +131,27 @@ impl Planner<'_, '_> {
         let mut screened: Vec<Refined> = starts.into_par_iter().with_max_len(1).enumerate().filter_map(once).collect();
         screened.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
         screened.truncate(if clock.is_short() { 1 } else { keep });
-        let least_move = Some(option(&self.stages[0], "least_move", 0.0).max(1e-9) / 2.0);
-        let further = |screened: Refined| {
+        let least_move = option(&self.stages[0], "least_move", 0.0);
+        let most_loss = option(&self.stages[0], "most_loss", 1.0);
+        let further = |(screened, least_move): (&Refined, f64)| {
             if clock.is_short() {
-                return screened;
+                return screened.clone();
             }
+            let least_move = Some(least_move.max(1e-9) / 2.0);
             let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..finishing }, clock);
             let is_too_thin = thinned.was_tied && thinned.stubborn > screened.stubborn;
-            if is_too_thin { refine(prepared, screened.assessment, finishing, clock) } else { thinned }
+            if is_too_thin { refine(prepared, screened.assessment.clone(), finishing, clock) } else { thinned }
         };
-        let mut kept: Vec<Refined> = screened.into_par_iter().with_max_len(1).map(further).collect();
+        // A change may be small only because screening stopped early, so the best order is also tried with more.
+        let fuller = screened.first().filter(|_| least_move > 0.0 && most_loss < 1.0);
+        let mut jobs: Vec<_> = screened.iter().map(|screened| (screened, least_move)).collect();
+        jobs.extend(fuller.map(|best| (best, least_move / FINER)));
+        let mut kept: Vec<Refined> = jobs.into_par_iter().with_max_len(1).map(further).collect();
+        if let Some(fuller) = fuller.and_then(|_| kept.pop())
+            && kept.iter().all(|thinned| merit(thinned) - merit(&fuller) > most_loss * merit(&fuller).abs())
+        {
+            kept[0] = fuller;
+        }
         kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
         kept.truncate(if clock.is_short() { 1 } else { keep });
         self.outcome.evidence.was_cut_short |= clock.is_short();

@@ -335,4 +335,5 @@ fn small_changes_are_left_out_of_the_plan() {
             .sum::<usize>()
     };
     assert!(changes("0.3") < changes("0"));
+    assert!(changes("0.3") < changes("0.3\nset least_move_loss = 0.004"), "leaving so much out costs more than that");
 }
