@@ -44,7 +44,9 @@ impl<'p> Evaluator<'p> {
             }
             ExprKind::Not(operand) => self.negation(operand, span, env),
             ExprKind::Binary(operator, sides) if let Some(op) = on_numbers(*operator) => {
-                self.calculate(op, sides, span, env).map(Value::from)
+                let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
+                let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
+                self.calculate(op, [left, right], sides, span)
             }
             ExprKind::Binary(operator, sides) => self.operation(*operator, sides, span, env),
             ExprKind::Compare(first, rest) => self.comparison(first, rest, env),
@@ -139,18 +141,14 @@ impl<'p> Evaluator<'p> {
             }
             (Operator::In, ..) => self.contains(right, left, span),
             (Operator::Range, ..) => self.range(left, right, span),
-            _ => {
-                let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
-                Ok(self.binary(Binary::Add, (left, sides[0].span), (right, sides[1].span), span)?.into())
-            }
+            _ => self.calculate(Binary::Add, [left, right], sides, span),
         }
     }
 
-    fn calculate(&mut self, op: Binary, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Scalar> {
-        let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
-        let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
+    #[inline]
+    fn calculate(&mut self, op: Binary, [left, right]: [&Value; 2], sides: &[Expr; 2], span: Span) -> Outcome<Value> {
         let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
-        self.binary(op, (left, sides[0].span), (right, sides[1].span), span)
+        Ok(self.binary(op, (left, sides[0].span), (right, sides[1].span), span)?.into())
     }
 
     fn field(&mut self, base: &Value, name: Name, span: Span, env: &Env) -> Outcome<Value> {
