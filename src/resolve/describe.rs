@@ -38,9 +38,10 @@ impl Names<'_> {
     }
 
     fn shares_line_with_owner(&self, member: &Declaration) -> bool {
-        let between =
-            |owner: usize| self.program.sources.snippet(self.classes[owner].syntax.name.span.to(member.name.span));
-        member.owner.is_some_and(|owner| !between(owner).contains('\n'))
+        let Some(owner) = member.owner else { return false };
+        let (head, own) = (self.classes[owner].syntax.name.span, member.name.span);
+        // An `extend` may stand in another file, or above what it extends.
+        head.file == own.file && head.start <= own.start && !self.program.sources.snippet(head.to(own)).contains('\n')
     }
 
     /// The declaration on one line, with its unit and its default.
