@@ -3,6 +3,7 @@
 use super::ast::*;
 use super::reader::{Children, Pair, Parsed, Reader, Rule};
 use super::table;
+use crate::diagnostic::Diagnostic;
 
 /// The text between the quotes. A backslash is plain here, so that Windows paths can be written.
 fn unquoted(pair: Pair) -> String {
@@ -115,6 +116,13 @@ impl Reader {
     fn table(self, mut parts: Children) -> Parsed<Table> {
         let (family, component) = (self.name(parts.next()?), self.name(parts.next()?));
         let columns = self.columns(parts.next()?)?;
+        let mut seen = rustc_hash::FxHashMap::default();
+        for Column { name, .. } in &columns {
+            if let Some(first) = seen.insert(name.symbol, name.span) {
+                let twice = Diagnostic::error(format!("this table has two columns `{}`", name.symbol));
+                return Err(twice.at(name.span).label(first, "first here"));
+            }
+        }
         let rows = parts.rest().map(|row| {
             let span = self.span(&row);
             Ok((span, table::cells(row.as_str(), span, columns.len())?))
