@@ -32,32 +32,40 @@ impl<'p> Evaluator<'p> {
     }
 
     /// The value of a scalar that must be known now. Inputs read as their initial values.
+    #[inline]
     pub(super) fn constant(&mut self, scalar: Scalar, span: Span) -> Outcome<f64> {
-        let id = match scalar.amount {
-            Amount::Known(value) => return Ok(value),
-            Amount::Symbolic(Space::Network, id) => id,
+        match scalar.amount {
+            Amount::Known(value) => Ok(value),
+            Amount::Symbolic(Space::Network, id) => self.initial_value(id, span),
             Amount::Symbolic(Space::Problem, _) => {
-                return self.error("this must be a constant, but it depends on a variable", span);
+                self.error("this must be a constant, but it depends on a variable", span)
             }
-        };
-        let (graph, slots) = (&self.system.graph, &self.system.slots);
-        let reached = graph.reach([id]);
+        }
+    }
+
+    fn initial_value(&mut self, id: Id, span: Span) -> Outcome<f64> {
+        if let Node::Var(slot) = *self.system.graph.node(id) {
+            return self.initial_input(slot, span);
+        }
+        let reached = self.system.graph.reach([id]);
         self.steps += reached.len() as u64;
         let mut values = rustc_hash::FxHashMap::default();
         for node in reached {
-            let value = match *graph.node(node) {
-                Node::Var(slot) => match (&slots[slot as usize], graph.as_constant(slots[slot as usize].start)) {
-                    (input, Some(start)) if matches!(input.role, Role::Control | Role::Tuning | Role::Switch) => start,
-                    (unknown, _) => {
-                        let title = format!("this must be a constant, but it depends on {}", unknown.origin);
-                        return self.error(title, span);
-                    }
-                },
+            let value = match *self.system.graph.node(node) {
+                Node::Var(slot) => self.initial_input(slot, span)?,
                 ref other => other.apply(&[], |operand| values[&operand]),
             };
             values.insert(node, value);
         }
         Ok(values[&id])
+    }
+
+    fn initial_input(&mut self, slot: u32, span: Span) -> Outcome<f64> {
+        let slot = &self.system.slots[slot as usize];
+        match self.system.graph.as_constant(slot.start) {
+            Some(start) if matches!(slot.role, Role::Control | Role::Tuning | Role::Switch) => Ok(start),
+            _ => self.error(format!("this must be a constant, but it depends on {}", slot.origin), span),
+        }
     }
 
     pub(super) fn constant_in(&mut self, expr: &'p Expr, unit: Unit, env: &mut Env) -> Outcome<f64> {
@@ -119,20 +127,29 @@ impl<'p> Evaluator<'p> {
     }
 
     /// A scalar as a node of the graph in which it is needed.
+    #[inline(always)]
     pub(super) fn node_in(&mut self, space: Space, (scalar, span): Operand) -> Outcome<Id> {
-        match scalar.amount {
-            Amount::Known(value) => Ok(self.graph(space).push(Node::Const(value), span)),
-            Amount::Symbolic(own, id) if own == space => Ok(id),
-            Amount::Symbolic(Space::Network, _) => match self.quietly(|this| this.constant(scalar, span)) {
-                Some(value) => Ok(self.graph(space).push(Node::Const(value), span)),
-                None => self.fail(
-                    Diagnostic::error("this quantity of the network needs a snapshot to be read at")
-                        .at(span)
-                        .hint("write `after[t].` before it, or `@ after[t]` behind it"),
-                ),
-            },
-            Amount::Symbolic(..) => self.error("a variable of a problem cannot be part of the network", span),
+        let value = match scalar.amount {
+            Amount::Known(value) => value,
+            Amount::Symbolic(own, id) if own == space => return Ok(id),
+            Amount::Symbolic(own, id) => self.carried_over(own, id, span)?,
+        };
+        Ok(self.graph(space).push(Node::Const(value), span))
+    }
+
+    /// What a node of one graph is worth in the other.
+    #[inline(never)]
+    fn carried_over(&mut self, from: Space, id: Id, span: Span) -> Outcome<f64> {
+        if from == Space::Problem {
+            return self.error("a variable of a problem cannot be part of the network", span);
         }
+        self.quietly(|this| this.initial_value(id, span)).ok_or_else(|| {
+            self.report(
+                Diagnostic::error("this quantity of the network needs a snapshot to be read at")
+                    .at(span)
+                    .hint("write `after[t].` before it, or `@ after[t]` behind it"),
+            )
+        })
     }
 
     /// Tries something whose failure is not an error.
@@ -223,6 +240,11 @@ impl<'p> Evaluator<'p> {
             (Binary::Less, _) => self.common_unit(&[left, right]).map(|_| Unit::BARE)?,
             _ => self.common_unit(&[left, right])?,
         };
+        if let (Amount::Symbolic(space, a), Amount::Symbolic(other, b)) = (a.amount, b.amount)
+            && space == other
+        {
+            return Ok(Scalar::symbolic(space, self.graph(space).push(Node::Binary(op, a, b), span), unit));
+        }
         let typed = |scalar: Scalar| Ok(Scalar { unit, ..scalar });
         let infinite = f64::INFINITY;
         match (op, a.value(), b.value()) {

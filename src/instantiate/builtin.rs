@@ -8,7 +8,7 @@ use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Functional, Role, Unary};
 use crate::syntax::Symbol;
-use crate::syntax::ast::Argument;
+use crate::syntax::ast::{Argument, ExprKind};
 
 /// Each function's name, its parameters and its meaning. `...` takes any number of values or lists.
 pub const BUILTINS: &[(&str, &str, &str)] = &[
@@ -123,12 +123,18 @@ impl<'p> Evaluator<'p> {
     ) -> Outcome<Vec<(Value, Span)>> {
         let names = parameters(name).unwrap_or(&[]);
         let takes_any = names.first().is_some_and(|first| first.as_str() == "...");
-        let mut values = Vec::with_capacity(arguments.len());
+        let mut values = Vec::with_capacity(arguments.len().max(8));
         let is_positional = arguments.iter().all(|argument| argument.name.is_none());
         if is_positional && (takes_any || names.len() == arguments.len()) {
             for Argument { value: expr, .. } in arguments {
-                let value = self.evaluate(expr, env)?;
-                if takes_any { self.flatten(&value, expr.span, &mut values)? } else { values.push((value, expr.span)) }
+                match &expr.kind {
+                    _ if !takes_any => values.push((self.evaluate(expr, env)?, expr.span)),
+                    // As in `sum(x for x in xs)`, whose list need not be made.
+                    ExprKind::Comprehension(element, loops) => self.each(loops, env, &mut |this, env| {
+                        this.evaluate(element, env).and_then(|value| this.flatten(&value, expr.span, &mut values))
+                    })?,
+                    _ => self.evaluate(expr, env).and_then(|value| self.flatten(&value, expr.span, &mut values))?,
+                }
             }
             return Ok(values);
         }
@@ -256,14 +262,13 @@ impl<'p> Evaluator<'p> {
             let mut attachments = rustc_hash::FxHashMap::<usize, Vec<usize>>::default();
             for holder in self.in_service(self.declared())? {
                 let instance = &self.objects[holder];
-                for (position, given) in instance.given.iter().enumerate() {
-                    let Value::Object(other) = given.value else { continue };
-                    let declaration = self.classes[instance.class].declaration(given.name);
+                for (name, value) in instance.given.iter() {
+                    let Value::Object(other) = *value else { continue };
+                    let declaration = self.classes[instance.class].declaration(name);
                     let is_port = declaration
                         .is_some_and(|member| matches!(member.kind, crate::syntax::ast::MemberKind::Port { .. }));
-                    let is_current = instance.given[position + 1..].iter().all(|later| later.name != given.name);
                     let holders = attachments.entry(other).or_default();
-                    if is_port && is_current && holders.last() != Some(&holder) {
+                    if is_port && holders.last() != Some(&holder) {
                         holders.push(holder);
                     }
                 }

@@ -5,8 +5,9 @@ use super::scope::Env;
 use super::value::Value;
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::ast::Loops;
-use std::rc::Rc;
+use crate::syntax::Symbol;
+use crate::syntax::ast::{Expr, ExprKind, Loops, Operator};
+use std::{rc::Rc, sync::Arc};
 
 type Body<'b, 'p, T> = &'b mut dyn FnMut(&mut Evaluator<'p>, &mut Env) -> Outcome<T>;
 
@@ -43,14 +44,32 @@ impl<'p> Evaluator<'p> {
         self.each_from(loops, 0, env, body)
     }
 
+    #[inline(always)]
     fn each_from(&mut self, loops: &'p Loops, level: usize, env: &mut Env, body: Body<'_, 'p, ()>) -> Outcome<()> {
-        let Some((name, set)) = loops.binders.get(level) else {
-            return if self.passes(loops, env)? { body(self, env) } else { Ok(()) };
-        };
+        match loops.binders.get(level) {
+            Some((name, set)) => self.each_of(name.symbol, set, loops, level, env, body),
+            None if self.passes(loops, env)? => body(self, env),
+            None => Ok(()),
+        }
+    }
+
+    fn each_of(
+        &mut self,
+        name: Symbol,
+        set: &'p Expr,
+        loops: &'p Loops,
+        level: usize,
+        env: &mut Env,
+        body: Body<'_, 'p, ()>,
+    ) -> Outcome<()> {
         let elements = self.evaluate(set, env)?;
+        let wanted = self.class_wanted(loops, level, env);
         for element in self.elements(&elements, set.span)?.iter() {
             self.step(set.span)?;
-            env.locals.push((name.symbol, element.share()));
+            if wanted.is_some_and(|class| !self.is_instance(element, class)) {
+                continue;
+            }
+            env.locals.push((name, element.share()));
             self.depth += 1;
             let done = self.each_from(loops, level + 1, env, body);
             self.depth -= 1;
@@ -58,6 +77,27 @@ impl<'p> Evaluator<'p> {
             done?;
         }
         Ok(())
+    }
+
+    /// The class in `for x in set if x is Class and ...`, which rules most elements out without evaluating anything.
+    fn class_wanted(&self, loops: &Loops, level: usize, env: &Env) -> Option<usize> {
+        let ([(variable, _)], mut test) = (&loops.binders[level..], loops.filter.as_deref()?) else { return None };
+        if let ExprKind::Binary(Operator::And, sides) = &test.kind {
+            test = &sides[0];
+        }
+        let ExprKind::Binary(Operator::Is, sides) = &test.kind else { return None };
+        match (&sides[0].kind, &sides[1].kind, self.recall(&sides[1], env)?) {
+            (ExprKind::Name(left), ExprKind::Name(right), Value::Class(class))
+                if *left == variable.symbol && left != right =>
+            {
+                Some(*class)
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_instance(&self, value: &Value, class: usize) -> bool {
+        matches!(*value, Value::Object(object) if self.is_a(self.objects[object].class, class))
     }
 
     fn passes(&mut self, loops: &'p Loops, env: &mut Env) -> Outcome<bool> {
@@ -129,7 +169,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// The loop variables in scope, as the index of a row or a variable.
-    pub(super) fn index_text(&self, env: &Env) -> Box<str> {
+    pub(super) fn index_text(&self, env: &Env) -> Arc<str> {
         if let [(_, Value::Object(object))] = env.locals[..]
             && (1..=super::size::MAX_INDEX_TEXT).contains(&self.objects[object].key.len())
         {
@@ -145,16 +185,7 @@ impl<'p> Evaluator<'p> {
         text.into()
     }
 
-    #[inline]
     pub(super) fn index(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
-        match (base, key) {
-            (Value::Map(map), &Value::Object(object)) if let Some(value) = map.of_instance(object) => Ok(value.share()),
-            _ => self.search(base, key, span),
-        }
-    }
-
-    #[inline(never)]
-    fn search(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
         self.weigh(key, span)?;
         match base {
             Value::Family(family) => {

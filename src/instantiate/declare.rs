@@ -60,8 +60,8 @@ impl<'p> Evaluator<'p> {
     ) -> Outcome<()> {
         self.step(span)?;
         let name = match &key {
-            Some(key) if key.bytes().all(|byte| byte.is_ascii_digit()) => format!("{family}[{key}]"),
-            Some(key) => format!("{family}[{}]", quoted(key)),
+            Some(key) if key.bytes().all(|byte| byte.is_ascii_digit()) => [family.as_str(), "[", key, "]"].concat(),
+            Some(key) => [family.as_str(), "[", &quoted(key), "]"].concat(),
             None => family.to_string(),
         };
         let index = self.scopes.families[&family];
@@ -229,7 +229,7 @@ impl<'p> Evaluator<'p> {
         let instance = &mut self.objects[object];
         let replaced: Vec<Symbol> = path.iter().copied().chain([given.name]).collect();
         instance.nested.retain(|(inner, _)| !inner.starts_with(&replaced));
-        if path.is_empty() { instance.given.push(given) } else { instance.nested.push((path, given)) }
+        if path.is_empty() { instance.given.set(given) } else { instance.nested.push((path, given)) }
     }
 
     fn replace(&mut self, target: &'p Expr, value: &'p Expr, loops: &'p Loops, env: &mut Env) -> Outcome<()> {
@@ -244,11 +244,11 @@ impl<'p> Evaluator<'p> {
             let is_part =
                 |name| matches!(class.declaration(name).map(|member| &member.kind), Some(MemberKind::Part { .. }));
             let instance = &mut self.objects[object];
-            instance.given.retain(|given| class.takes(given.name));
+            instance.given.retain(|name| class.takes(name));
             instance
                 .nested
                 .retain(|(path, _)| is_part(path[0]) && literal.given.iter().all(|given| given.name != path[0]));
-            instance.given.extend(literal.given.iter().cloned());
+            literal.given.iter().for_each(|given| instance.given.set(given.clone()));
             (instance.class, instance.span) = (literal.class, literal.span);
             instance.row = self.memos.add_row(literal.class, class.value_count);
             self.elements += class.value_count;

@@ -10,6 +10,7 @@ use crate::ir::{Binary, Block, Limit, Link, Origin, Phase, Role, Row, RowKind};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{ClassKind, ConstraintKind, Expr, ExprKind, Loops, MemberKind, Name, ParamKind};
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// The bookkeeping of a network under construction.
 #[derive(Default)]
@@ -85,7 +86,7 @@ impl<'p> Evaluator<'p> {
             (MemberKind::Unknown(unknown), Some((_, name))) => self.guess(object, name, unknown, env),
             // A typical value counts as assumed only if something reads it.
             (MemberKind::Param { kind: ParamKind::Param, assumed: true, .. }, Some((_, name)))
-                if self.objects[object].given.iter().all(|given| given.name != name.symbol) =>
+                if self.objects[object].given.get(name.symbol).is_none() =>
             {
                 Ok(())
             }
@@ -155,7 +156,7 @@ impl<'p> Evaluator<'p> {
         }
     }
 
-    pub(super) fn origin(&self, object: usize, name: &str, index: Box<str>, span: Span) -> Origin {
+    pub(super) fn origin(&self, object: usize, name: &str, index: Arc<str>, span: Span) -> Origin {
         Origin { owner: self.objects[object].name.clone(), name: name.into(), index, span }
     }
 

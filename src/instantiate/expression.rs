@@ -12,61 +12,72 @@ use std::rc::Rc;
 
 impl<'p> Evaluator<'p> {
     pub(super) fn evaluate(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
-        self.step(expr.span)?;
-        self.depth += 1;
-        let value = self.evaluate_kind(expr, env);
-        self.depth -= 1;
-        value
+        self.evaluate_in_place(expr, env)
     }
 
-    /// Spares the commonest operand, a loop variable, a call.
+    /// `evaluate` without a call, for the operands of operators. The work of each kind is in a function of its own,
+    /// which keeps this small.
     #[inline(always)]
-    fn evaluate_operand(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
-        match expr.kind {
-            ExprKind::Name(name) if let Some(value) = env.local(name) => Ok(value.share()),
-            _ => self.evaluate(expr, env),
-        }
-    }
-
-    #[inline(always)]
-    fn evaluate_kind(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
+    fn evaluate_in_place(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         let span = expr.span;
-        match &expr.kind {
+        self.step(span)?;
+        if let Some(value) = self.recall(expr, env) {
+            return Ok(value.share());
+        }
+        self.depth += 1;
+        let value = match &expr.kind {
             ExprKind::Number(value, None) => Ok(Value::number(*value)),
-            ExprKind::Number(value, Some(unit)) => {
-                self.unit(*unit).map(|(one, unit)| Scalar::known(value * one, unit).into())
-            }
+            ExprKind::Number(value, Some(unit)) => self.with_unit(*value, *unit),
             ExprKind::Text(pieces) => self.text(pieces, span, env),
             ExprKind::Name(name) => self.lookup(*name, span, env),
-            ExprKind::Negate(operand) => {
-                let operand = self.operand(operand, env)?;
-                Ok(self.unary(Unary::Neg, operand, span)?.into())
-            }
+            ExprKind::Negate(operand) => self.opposite(operand, span, env),
             ExprKind::Not(operand) => self.negation(operand, span, env),
-            ExprKind::Binary(operator, sides) if let Some(op) = on_numbers(*operator) => {
-                let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
-                let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
-                self.calculate(op, [left, right], sides, span)
+            ExprKind::Binary(operator @ (Operator::And | Operator::Or | Operator::Implies), sides) => {
+                self.logic(*operator, sides, span, env)
             }
             ExprKind::Binary(operator, sides) => self.operation(*operator, sides, span, env),
             ExprKind::Compare(first, rest) => self.comparison(first, rest, env),
             ExprKind::Choice(parts) => self.choice(parts, span, env),
-            ExprKind::Field(base, name) => match self.evaluate_operand(base, env)? {
-                Value::Object(object) => self.field_of(object, *name),
-                base => self.field(&base, *name, span, env),
-            },
-            ExprKind::Index(base, indices) => indices.iter().try_fold(self.evaluate(base, env)?, |value, index| {
-                let key = self.evaluate_operand(index, env)?;
-                self.index(&value, &key, span)
-            }),
+            ExprKind::Field(base, name) => self.selection(base, name, span, env),
+            ExprKind::Index(base, indices) => self.subscript(base, indices, span, env),
             ExprKind::Call(callee, arguments) => self.call(callee, arguments, span, env),
-            ExprKind::List(elements) => {
-                let list = elements.iter().map(|element| self.evaluate(element, env)).collect::<Outcome<_>>()?;
-                self.admitted(list, span)
-            }
+            ExprKind::List(elements) => self.list(elements, span, env),
             ExprKind::Comprehension(element, loops) => self.comprehension(element, loops, span, env),
-            ExprKind::Fields(component, fields) => self.fields(*component, fields, span, env),
-        }
+            ExprKind::Fields(component, fields) => self.fields(component.as_ref(), fields, span, env),
+        };
+        self.depth -= 1;
+        value
+    }
+
+    #[inline(never)]
+    fn with_unit(&mut self, value: f64, unit: Name) -> Outcome<Value> {
+        self.unit(unit).map(|(one, unit)| Scalar::known(value * one, unit).into())
+    }
+
+    #[inline(never)]
+    fn opposite(&mut self, operand: &'p Expr, span: Span, env: &mut Env) -> Outcome<Value> {
+        let operand = self.operand(operand, env)?;
+        Ok(self.unary(Unary::Neg, operand, span)?.into())
+    }
+
+    #[inline(never)]
+    fn selection(&mut self, base: &'p Expr, name: &Name, span: Span, env: &mut Env) -> Outcome<Value> {
+        let base = self.evaluate(base, env)?;
+        self.field(&base, *name, span, env)
+    }
+
+    #[inline(never)]
+    fn subscript(&mut self, base: &'p Expr, indices: &'p [Expr], span: Span, env: &mut Env) -> Outcome<Value> {
+        indices.iter().try_fold(self.evaluate(base, env)?, |value, index| {
+            let key = self.evaluate(index, env)?;
+            self.index(&value, &key, span)
+        })
+    }
+
+    #[inline(never)]
+    fn list(&mut self, elements: &'p [Expr], span: Span, env: &mut Env) -> Outcome<Value> {
+        let list = elements.iter().map(|element| self.evaluate(element, env)).collect::<Outcome<_>>()?;
+        self.admitted(list, span)
     }
 
     fn admitted(&mut self, collection: Value, span: Span) -> Outcome<Value> {
@@ -83,7 +94,7 @@ impl<'p> Evaluator<'p> {
     #[inline(never)]
     fn fields(
         &mut self,
-        component: Option<Name>,
+        component: Option<&Name>,
         fields: &'p [(Name, Expr)],
         span: Span,
         env: &mut Env,
@@ -94,7 +105,7 @@ impl<'p> Evaluator<'p> {
                 Value::Record(fields.collect::<Outcome<_>>()?)
             }
             Some(component) => {
-                let class = self.component_named(component, env.module)?;
+                let class = self.component_named(*component, env.module)?;
                 Value::Literal(Rc::new(Literal { class, given: self.parameters(class, fields, env)?, span }))
             }
         };
@@ -117,38 +128,37 @@ impl<'p> Evaluator<'p> {
 
     #[inline(never)]
     fn operation(&mut self, operator: Operator, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Value> {
-        if matches!(operator, Operator::And | Operator::Or | Operator::Implies) {
-            return self.logic(operator, sides, span, env);
-        }
-        let (left, right) = (self.evaluate_operand(&sides[0], env), self.evaluate(&sides[1], env));
+        let (left, right) = (self.evaluate_in_place(&sides[0], env), self.evaluate_in_place(&sides[1], env));
         let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
-        match (operator, left, right) {
-            (Operator::Add, Value::List(_) | Value::Map(_), _) => {
-                let both = [self.elements(left, sides[0].span)?, self.elements(right, sides[1].span)?].concat();
-                self.allocate(both.len(), span)?;
-                let both = Value::List(both.into());
-                self.weigh(&both, span).map(|_| both)
-            }
-            (Operator::At, _, Value::Snapshot(snapshot)) => self.read_at(*snapshot, left.clone(), span),
-            (Operator::At, ..) => {
-                self.error(format!("expected a snapshot, but this is {}", right.kind()), sides[1].span)
-            }
-            (Operator::Is, _, Value::Class(class)) => {
-                Ok(Value::Bool(matches!(*left, Value::Object(object) if self.is_a(self.objects[object].class, *class))))
-            }
-            (Operator::Is, ..) => {
-                self.error(format!("expected a component, but this is {}", right.kind()), sides[1].span)
-            }
-            (Operator::In, ..) => self.contains(right, left, span),
-            (Operator::Range, ..) => self.range(left, right, span),
-            _ => self.calculate(Binary::Add, [left, right], sides, span),
-        }
-    }
-
-    #[inline]
-    fn calculate(&mut self, op: Binary, [left, right]: [&Value; 2], sides: &[Expr; 2], span: Span) -> Outcome<Value> {
+        let op = match (operator, left, right) {
+            (Operator::Add, Value::List(_) | Value::Map(_), _) => return self.joined([left, right], sides, span),
+            (Operator::At, _, Value::Snapshot(snapshot)) => return self.read_at(*snapshot, left.clone(), span),
+            (Operator::At, ..) => return self.expected("a snapshot", right, sides[1].span),
+            (Operator::Is, _, Value::Class(class)) => return Ok(Value::Bool(self.is_instance(left, *class))),
+            (Operator::Is, ..) => return self.expected("a component", right, sides[1].span),
+            (Operator::In, ..) => return self.contains(right, left, span),
+            (Operator::Range, ..) => return self.range(left, right, span),
+            (Operator::Sub, ..) => Binary::Sub,
+            (Operator::Mul, ..) => Binary::Mul,
+            (Operator::Div, ..) => Binary::Div,
+            (Operator::Pow, ..) => Binary::Pow,
+            _ => Binary::Add,
+        };
         let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
         Ok(self.binary(op, (left, sides[0].span), (right, sides[1].span), span)?.into())
+    }
+
+    #[inline(never)]
+    fn joined(&mut self, [left, right]: [&Value; 2], sides: &[Expr; 2], span: Span) -> Outcome<Value> {
+        let both = [self.elements(left, sides[0].span)?, self.elements(right, sides[1].span)?].concat();
+        self.allocate(both.len(), span)?;
+        let both = Value::List(both.into());
+        self.weigh(&both, span).map(|_| both)
+    }
+
+    #[cold]
+    fn expected(&mut self, wanted: &str, found: &Value, span: Span) -> Outcome<Value> {
+        self.error(format!("expected {wanted}, but this is {}", found.kind()), span)
     }
 
     fn field(&mut self, base: &Value, name: Name, span: Span, env: &Env) -> Outcome<Value> {
@@ -310,16 +320,5 @@ impl<'p> Evaluator<'p> {
         let result = self.field_of(object, Name { symbol: Symbol::new("return"), span });
         self.network.defining = defining;
         result
-    }
-}
-
-/// What an operator does, if it takes nothing but numbers. `+` also joins lists.
-fn on_numbers(operator: Operator) -> Option<Binary> {
-    match operator {
-        Operator::Sub => Some(Binary::Sub),
-        Operator::Mul => Some(Binary::Mul),
-        Operator::Div => Some(Binary::Div),
-        Operator::Pow => Some(Binary::Pow),
-        _ => None,
     }
 }

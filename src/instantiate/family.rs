@@ -74,9 +74,6 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn instance(&mut self, family: usize, key: &str, span: Span) -> Outcome<usize> {
-        if let Some(&object) = self.families[family].members.get(key) {
-            return Ok(object);
-        }
         let matches = self.matches(family, key)?;
         let what = self.families[family].name.as_str();
         self.only_match(&matches, what, key, &[family], span)

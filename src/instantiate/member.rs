@@ -1,6 +1,7 @@
 //! Instances, and the lazy evaluation of their members.
 
 use super::class::{Candidates, Entry, Sort};
+use super::given::Parameters;
 use super::memo::{Memo, Place};
 use super::scope::Env;
 use super::unit::{self, Kind, Unit};
@@ -20,7 +21,7 @@ pub struct Object {
     pub name: Arc<str>,
     pub key: Rc<str>,
     pub span: Span,
-    pub given: Vec<Given>,
+    pub given: Parameters,
     /// Values set on parts, by their path from this instance.
     pub nested: Vec<(Vec<Symbol>, Given)>,
     /// For a part or a block, the instance it belongs to and the member that holds it.
@@ -51,24 +52,30 @@ impl<'p> Evaluator<'p> {
     pub(super) fn create(&mut self, class: usize, name: Arc<str>, given: Vec<Given>, span: Span) -> usize {
         self.elements += name.len() / 16 + given.len() + self.classes[class].value_count;
         let (key, nested, row) = ("".into(), Vec::new(), self.memos.add_row(class, self.classes[class].value_count));
+        let given = Parameters::new(given, self.objects.last().map(|last| &last.given));
         self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false, row });
         self.objects.len() - 1
     }
 
-    /// The value of a member, or none if the instance has no such member.
-    #[inline]
-    pub(super) fn member(&mut self, object: usize, name: Symbol, span: Span) -> Outcome<Option<Value>> {
+    /// Where the value of a member is kept, if the instance's class declares one.
+    #[inline(always)]
+    pub(super) fn place_of(&self, object: usize, name: Symbol) -> Option<Place> {
         let Object { class, row, .. } = self.objects[object];
-        let Some(candidates) = self.classes[class].named.get(&(Sort::Value, name)) else { return Ok(None) };
-        let place = Place { class, slot: candidates.slot, row };
-        match self.memos.at(place) {
-            Memo::Done(value) => Ok(Some(value.share())),
-            _ => self.work_out(object, name, place, span),
-        }
+        Some(Place { class, slot: self.classes[class].named.get(&(Sort::Value, name))?.slot, row })
     }
 
-    #[inline(never)]
-    fn work_out(&mut self, object: usize, name: Symbol, place: Place, span: Span) -> Outcome<Option<Value>> {
+    /// The value of a member, or none if the instance has no such member.
+    pub(super) fn member(&mut self, object: usize, name: Symbol, span: Span) -> Outcome<Option<Value>> {
+        self.place_of(object, name).map_or(Ok(None), |place| self.member_at(object, name, place, span))
+    }
+
+    pub(super) fn member_at(
+        &mut self,
+        object: usize,
+        name: Symbol,
+        place: Place,
+        span: Span,
+    ) -> Outcome<Option<Value>> {
         match self.memos.at(place).claim() {
             Memo::Empty => self.touched.extend(self.is_declaring.then_some(place)),
             claim => return self.settled(claim, name, span),
@@ -77,7 +84,11 @@ impl<'p> Evaluator<'p> {
             Some(entry) => this.evaluate_member(object, entry, span).map(Some),
             None => Ok(None),
         });
-        *self.memos.at(place) = value.clone().transpose().as_ref().map_or(Memo::Absent, Memo::of);
+        *self.memos.at(place) = match &value {
+            Ok(Some(value)) => Memo::Done(value.share()),
+            Ok(None) => Memo::Absent,
+            Err(Stop) => Memo::Failed,
+        };
         value
     }
 
@@ -163,7 +174,7 @@ impl<'p> Evaluator<'p> {
     fn evaluate_member(&mut self, object: usize, index: usize, used_at: Span) -> Outcome<Value> {
         let Entry { member, module, name: Some((_, name)), .. } = *self.entry(object, index) else { return Err(Stop) };
         let env = &mut Env::new(module, Some(object));
-        let given = || self.objects[object].given.iter().rev().find(|given| given.name == name.symbol).cloned();
+        let given = || self.objects[object].given.get(name.symbol);
         match &member.kind {
             MemberKind::Port { component, .. } => self.port(object, name, *component, given(), module),
             MemberKind::Param { kind, unit, default, assumed, .. } => {
@@ -255,7 +266,7 @@ impl<'p> Evaluator<'p> {
         self.objects[part].owner = Some((owner, given.name));
         for (path, value) in self.objects[owner].nested.clone() {
             match &path[..] {
-                [first] if *first == given.name => self.objects[part].given.push(value),
+                [first] if *first == given.name => self.objects[part].given.set(value),
                 [first, rest @ ..] if *first == given.name => self.objects[part].nested.push((rest.to_vec(), value)),
                 _ => {}
             }

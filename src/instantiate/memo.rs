@@ -54,6 +54,11 @@ impl Memos {
         table.rows - 1
     }
 
+    #[inline]
+    pub fn done(&self, Place { class, slot, row }: Place) -> Option<&Value> {
+        if let Memo::Done(value) = self.0[class].columns[slot].get(row)? { Some(value) } else { None }
+    }
+
     pub fn at(&mut self, Place { class, slot, row }: Place) -> &mut Memo {
         let Table { rows, columns } = &mut self.0[class];
         let column = &mut columns[slot];

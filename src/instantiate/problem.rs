@@ -12,8 +12,10 @@ use crate::syntax::ast::{ClassKind, Expr, MemberKind, Name, ObjectiveKind};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
-/// Room for a typical problem over a grid, which spares copying its graph as it grows.
+/// Room for a typical problem over a grid, which spares copying it as it grows.
 const NODES_PER_INSTANCE: usize = 48;
+const ROWS_PER_INSTANCE: usize = 4;
+const MOST_INSTANCES_WITH_ROOM: usize = 20_000;
 
 /// How much of what the embedded library puts in a problem is instantiated.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,8 +88,11 @@ impl<'p> Evaluator<'p> {
         let mut build = Build::default();
         build.stage.problem.name = name.symbol.to_string();
         if !is_stage {
-            build.stage.problem.graph =
-                Graph::with_capacity((NODES_PER_INSTANCE * self.network.declared.len()).min(1 << 20));
+            let (problem, instances) =
+                (&mut build.stage.problem, self.network.declared.len().min(MOST_INSTANCES_WITH_ROOM));
+            problem.graph = Graph::with_capacity(NODES_PER_INSTANCE * instances);
+            problem.constraints.reserve(ROWS_PER_INSTANCE * instances);
+            problem.variables.reserve(ROWS_PER_INSTANCE * instances);
         }
         build.excesses =
             self.system.limits.iter().enumerate().map(|(index, limit)| (limit.excess, index as u32)).collect();

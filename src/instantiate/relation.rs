@@ -197,9 +197,10 @@ impl<'p> Evaluator<'p> {
             Value::Relation(comparisons) => self.allocate(comparisons.len(), span).map(|()| comparisons.to_vec()),
             Value::Bool(true) => Ok(Vec::new()),
             Value::Bool(false) => Ok(vec![at_most(number(1.0), number(0.0))]),
-            Value::List(all) => {
-                Ok(all.iter().map(|one| self.comparisons(one, span)).collect::<Outcome<Vec<_>>>()?.concat())
-            }
+            Value::List(all) => all.iter().try_fold(Vec::with_capacity(all.len()), |mut comparisons, one| {
+                comparisons.append(&mut self.comparisons(one, span)?);
+                Ok(comparisons)
+            }),
             other => self.error(format!("expected a comparison such as `a <= b`, but this is {}", other.kind()), span),
         }
     }

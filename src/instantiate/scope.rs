@@ -1,6 +1,6 @@
 //! Which declaration a name means: locals, then the members of the instance, then modules, then built-ins.
 
-use super::memo::Memo;
+use super::memo::{Memo, Place};
 use super::unit::{self, Unit};
 use super::value::{Given, Scalar, Value};
 use super::{BUILTINS, Evaluator, Outcome};
@@ -50,7 +50,7 @@ pub struct Scopes<'p> {
     visible: Vec<FxHashMap<Symbol, usize>>,
     pub families: FxHashMap<Symbol, usize>,
     /// The classes and functions that names have been found to mean in a module. No edit changes those.
-    callables: FxHashMap<(usize, Symbol), Value>,
+    pub callables: FxHashMap<(usize, Symbol), Value>,
 }
 
 impl<'p> Scopes<'p> {
@@ -212,18 +212,14 @@ impl<'p> Evaluator<'p> {
             return Ok(value.share());
         }
         if let Some(object) = env.object
-            && !self.would_capture(object, name, env.module)
-            && let Some(value) = self.member(object, name, span)?
+            && let Some(place) = self.visible_member(object, name, env.module)
+            && let Some(value) = self.member_at(object, name, place, span)?
         {
             return Ok(value);
-        }
-        if let Some(value) = self.scopes.callables.get(&(env.module, name)) {
-            return Ok(value.clone());
         }
         self.lookup_in_module(name, span, env)
     }
 
-    #[inline(never)]
     fn lookup_in_module(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
         let global = self.scopes.find(env.module, name);
         let is_users =
@@ -244,11 +240,24 @@ impl<'p> Evaluator<'p> {
         Ok(value)
     }
 
+    /// The member that a bare name may mean inside an instance.
+    #[inline(always)]
+    pub(super) fn visible_member(&self, object: usize, name: Symbol, module: usize) -> Option<Place> {
+        let place = self.place_of(object, name)?;
+        if self.would_capture(object, name, module) { None } else { Some(place) }
+    }
+
     /// Whether a member that a user added has the name of a global that the library's own code means.
+    #[inline(always)]
     fn would_capture(&self, object: usize, name: Symbol, module: usize) -> bool {
         self.program.modules[module].provenance == Provenance::Library
             && self.classes[self.objects[object].class].users_values.contains(&name)
-            && (self.scopes.find(module, name).is_some() || Unit::named(name.as_str(), self.base).is_some())
+            && self.is_global(name, module)
+    }
+
+    #[cold]
+    fn is_global(&self, name: Symbol, module: usize) -> bool {
+        self.scopes.find(module, name).is_some() || Unit::named(name.as_str(), self.base).is_some()
     }
 
     fn predefined(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {

@@ -29,6 +29,7 @@ const ELEMENTS_PER_STEP: usize = 2;
 
 impl Evaluator<'_> {
     /// Counts one step of evaluation.
+    #[inline(always)]
     pub(super) fn step(&mut self, span: Span) -> Outcome<()> {
         self.steps += 1;
         // A step adds little, so the totals can wait for every 64th.

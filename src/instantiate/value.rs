@@ -138,6 +138,8 @@ impl Value {
         match *self {
             Value::Scalar(scalar) => Value::Scalar(scalar),
             Value::Object(object) => Value::Object(object),
+            Value::Bool(truth) => Value::Bool(truth),
+            Value::Class(class) => Value::Class(class),
             _ => self.clone(),
         }
     }

@@ -163,6 +163,7 @@ impl Graph {
         self.spans[id.index()]
     }
 
+    #[inline]
     pub fn push(&mut self, node: Node, span: Span) -> Id {
         self.nodes.push(node);
         self.spans.push(span);

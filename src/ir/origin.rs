@@ -10,7 +10,7 @@ pub struct Origin {
     pub owner: Arc<str>,
     pub name: Arc<str>,
     /// The indices, comma separated and without brackets; empty if there are none.
-    pub index: Box<str>,
+    pub index: Arc<str>,
     pub span: Span,
 }
 
@@ -19,9 +19,16 @@ impl Origin {
         Origin { owner: "".into(), name: name.into(), index: "".into(), span: Span::NONE }
     }
 
+    /// The name as a model writes it: `line["8-9"].thermal`.
+    pub fn text(&self) -> String {
+        let dot = if self.owner.is_empty() { "" } else { "." };
+        let [open, close] = if self.index.is_empty() { ["", ""] } else { ["[", "]"] };
+        [&self.owner, dot, &self.name, open, &self.index, close].concat()
+    }
+
     /// The name in messages and result files: `line[8-9].thermal`.
     pub fn label(&self) -> String {
-        unquoted(&self.to_string())
+        unquoted(&self.text())
     }
 }
 
@@ -32,14 +39,7 @@ pub fn unquoted(name: &str) -> String {
 
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        if !self.owner.is_empty() {
-            write!(f, "{}.", self.owner)?;
-        }
-        f.write_str(&self.name)?;
-        if !self.index.is_empty() {
-            write!(f, "[{}]", self.index)?;
-        }
-        Ok(())
+        f.write_str(&self.text())
     }
 }
 

@@ -334,7 +334,9 @@ pub enum Piece {
     Value(Expr),
 }
 
+// A plain tag is quicker to read than one packed into a field.
 #[derive(Debug)]
+#[repr(u8)]
 pub enum ExprKind {
     Number(f64, Option<UnitName>),
     Text(Vec<Piece>),

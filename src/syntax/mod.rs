@@ -88,7 +88,8 @@ pub fn parse_expression(file: u32, text: &str) -> Result<ast::Expr, Diagnostic> 
 
 /// A text literal that reads back as `text`.
 pub fn quoted(text: &str) -> String {
-    let mut literal = String::from('"');
+    let mut literal = String::with_capacity(text.len() + 2);
+    literal.push('"');
     for character in text.chars() {
         if matches!(character, '"' | '\\' | '{') {
             literal.push('\\');

@@ -1,22 +1,22 @@
 //! Interned names, which compare and hash as pointers.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
+/// The second reference keeps it to one word.
 #[derive(Clone, Copy, Eq)]
-pub struct Symbol(&'static str);
+pub struct Symbol(&'static &'static str);
 
 impl Symbol {
     pub fn new(name: &str) -> Symbol {
         // Names are never freed: a process meets few distinct ones.
-        static NAMES: LazyLock<Mutex<FxHashSet<&'static str>>> = LazyLock::new(Mutex::default);
+        static NAMES: LazyLock<Mutex<FxHashMap<&'static str, Symbol>>> = LazyLock::new(Mutex::default);
         let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&known) = names.get(name) {
-            return Symbol(known);
+            return known;
         }
         let stored: &'static str = Box::leak(name.into());
-        names.insert(stored);
-        Symbol(stored)
+        *names.entry(stored).or_insert(Symbol(Box::leak(Box::new(stored))))
     }
 
     pub fn as_str(self) -> &'static str {
@@ -32,7 +32,7 @@ impl PartialEq for Symbol {
 
 impl std::hash::Hash for Symbol {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        state.write_usize(self.0.as_ptr() as usize);
+        state.write_usize(std::ptr::from_ref(self.0).addr());
     }
 }
 

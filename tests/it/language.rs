@@ -43,6 +43,43 @@ fn an_index_that_repeats_counts_once_even_where_maps_share_their_keys() {
 }
 
 #[test]
+fn a_filter_by_class_keeps_its_meaning_in_every_shape() {
+    let model = "let mixed = [bus[1], 7, line[\"4-5\"], line[\"1-4\"], bus[2]]
+        component Counts {
+          assert count([x for x in mixed if x is Branch]) == 2, \"heirs\"
+          assert count([x for x in mixed if x is Bus and x != bus[1]]) == 1, \"and\"
+          assert count([x for x in mixed if x is Bus or x is Branch]) == 4, \"or\"
+          assert count([x for x in mixed, y in 1..3 if x is Bus]) == 6, \"outer variable\"
+          assert count([x for x in mixed, kind in [Bus, Branch] if x is kind]) == 4, \"the class varies\"
+          assert count([x for Bus in [Branch], x in [bus[1]] if x is Bus]) == 0, \"a hidden class\"
+        }
+        counts = Counts";
+    on_nine_buses(model).run(&["check", "model.btt"]).exits(0);
+}
+
+#[test]
+fn an_edit_to_one_row_of_a_table_leaves_the_others() {
+    let model = "component Wide { param a, b, c: number = 0 }
+        component Narrow { param b: number = 0 }
+        table wide: Wide {
+          id, a, b
+          1, 10, 11
+          2, 20, 21
+          3, 30, 31
+        }
+        set wide[1].c = 12
+        set wide[1].a = 13
+        replace wide[3] with Narrow
+        component Sums {
+          assert wide[1].a == 13 and wide[1].b == 11 and wide[1].c == 12, \"set\"
+          assert wide[2].a == 20 and wide[2].b == 21 and wide[2].c == 0, \"untouched\"
+          assert wide[3].b == 31, \"replaced\"
+        }
+        sums = Sums";
+    on_nine_buses(model).run(&["check", "model.btt"]).exits(0);
+}
+
+#[test]
 fn a_study_with_a_house_rule_checks() {
     let model = r#"
 replace generator[2] with Converter { rating: 600 MVA, storage: 50 MW, inertia: 3 s, damping: 10 }
