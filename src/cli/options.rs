@@ -141,10 +141,12 @@ impl ModelOptions {
     }
 
     pub fn load(&self, console: &mut Console) -> Program {
-        if let Some(threads) = self.threads {
-            // This fails only if the pool is already running, which keeps its size.
-            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
-        }
+        // This thread joins the pool, so that it need not sleep and be woken around each short parallel step.
+        // Building fails only if the pool is already running, which keeps its size.
+        let _ = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, usize::from))
+            .use_current_thread()
+            .build_global();
         let program = load::load(&self.request());
         (console.sources, console.json) = (program.sources.clone(), self.json);
         program
