@@ -5,6 +5,8 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::diagnostic::Diagnostic;
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
+/// The first byte of that mark in UTF-8.
+const MARK_START: u8 = 0xef;
 const END_OF_FILE_MARK: char = '\u{1a}';
 
 #[derive(Clone, Debug)]
@@ -44,6 +46,11 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, Diagnostic> {
             }
         }
     };
+    // Most files are plain, and one pass that shows it spares several that search and copy.
+    let is_odd = |byte: u8| ((byte < b' ') & (byte != b'\n') & (byte != b'\t')) | (byte == 0x7f) | (byte == MARK_START);
+    if text.bytes().fold(0, |seen, byte| seen | u8::from(is_odd(byte))) == 0 {
+        return Ok(Decoded { text, warning });
+    }
     let text = unify_lines(text.trim_end_matches(['\0', END_OF_FILE_MARK]));
     let controls = text.bytes().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
     if controls > 2 + text.len() / 20 {

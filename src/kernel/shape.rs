@@ -150,12 +150,15 @@ impl Reader<'_> {
                 continue;
             }
             self.pending.push((id, true));
-            let first = self.pending.len();
-            match node {
-                Node::Clamp([value, ..]) if self.limiters == Limiters::Ignore => self.pending.push((*value, false)),
-                _ => self.pending.extend(node.operands().map(|operand| (operand, false))),
-            }
-            self.pending[first..].reverse();
+            let operands = match node {
+                Node::Clamp([value, ..]) if self.limiters == Limiters::Ignore => &[*value][..],
+                Node::Unary(_, a) => &[*a],
+                Node::Binary(_, a, b) => &[*a, *b],
+                Node::Select(three) | Node::Clamp(three) => three,
+                Node::Sum(terms) | Node::Norm(terms) => terms,
+                Node::Const(_) | Node::Var(_) => &[],
+            };
+            operands.iter().rev().for_each(|&operand| self.pending.push((operand, false)));
         }
     }
 

@@ -32,6 +32,12 @@ impl Facts {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ranges {
+    Found,
+    Unknown,
+}
+
 pub struct Analysis<'a> {
     pub problem: &'a Problem,
     pub columns: Vec<Column>,
@@ -46,17 +52,21 @@ pub struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(problem: &'a Problem) -> Analysis<'a> {
-        let mut analysis = Analysis::brief(problem);
+        let mut analysis = Analysis::start(problem, Ranges::Found);
         analysis.keep_shared_forms();
         analysis.find_linear_rows();
         if analysis.tighten_bounds() {
-            analysis.find_facts();
+            analysis.find_facts(Ranges::Found);
         }
         analysis
     }
 
-    /// Leaves the variables' bounds as they are declared, and works each form out anew when asked.
+    /// Knows no range but a constant's, and works each form out anew when asked.
     pub fn brief(problem: &'a Problem) -> Analysis<'a> {
+        Analysis::start(problem, Ranges::Unknown)
+    }
+
+    fn start(problem: &'a Problem, ranges: Ranges) -> Analysis<'a> {
         let mut columns: Vec<Column> = problem.variables.iter().map(Column::of).collect();
         for constraint in &problem.constraints {
             if let Relation::Sos2(members) = &constraint.relation {
@@ -66,7 +76,7 @@ impl<'a> Analysis<'a> {
         let bounds = columns.iter().map(|column| Interval::new(column.lower, column.upper)).collect();
         let (linear_rows, facts, shared) = Default::default();
         let mut analysis = Analysis { problem, columns, bounds, linear_rows, facts, shared };
-        analysis.find_facts();
+        analysis.find_facts(ranges);
         analysis
     }
 
@@ -145,7 +155,7 @@ impl<'a> Analysis<'a> {
         })
     }
 
-    fn find_facts(&mut self) {
+    fn find_facts(&mut self, ranges: Ranges) {
         let (graph, variables) = (&self.problem.graph, &self.problem.variables);
         let mut facts: Vec<Facts> = Vec::with_capacity(graph.len());
         for id in (0..graph.len() as u32).map(Id) {
@@ -156,11 +166,17 @@ impl<'a> Analysis<'a> {
                     self.columns.get(index as usize).filter(|c| c.lower == c.upper).map(|column| column.lower)
                 }
                 Node::Select([condition, a, b]) => known(condition).and_then(|on| known(if on != 0.0 { a } else { b })),
+                Node::Const(value) => Some(value),
+                Node::Binary(op, a, b) => known(a).zip(known(b)).map(|(a, b)| op.apply(a, b)),
                 _ if node.operands().all(|id| known(id).is_some()) => {
                     Some(node.apply(&[], |id| known(id).unwrap_or(f64::NAN)))
                 }
                 _ => None,
             };
+            if constant.is_none() && ranges == Ranges::Unknown {
+                facts.push(Facts { ends: Interval::ALL, is_constant: false, is_integer: false });
+                continue;
+            }
             let is_integer = match (constant, node) {
                 (Some(value), _) => value.fract() == 0.0,
                 (_, Node::Var(index)) => variables.get(*index as usize).is_some_and(|v| v.domain == Domain::Binary),

@@ -67,7 +67,7 @@ pub enum Form {
 pub fn narrowest(problem: &Problem) -> Result<Form, Vec<Diagnostic>> {
     // Without binaries no curved equality is conic, which spares a large network the attempt.
     match smooth::is_smooth(problem).then(|| Analysis::brief(problem)).filter(Analysis::has_curved_equality) {
-        Some(analysis) => smooth::from_analysis(analysis).map(Form::Nonlinear),
+        Some(analysis) => smooth::from_analysis(analysis, false).map(Form::Nonlinear),
         None => conic(problem).map(Box::new).map(Form::Conic).or_else(|_| nonlinear(problem).map(Form::Nonlinear)),
     }
 }

@@ -22,7 +22,9 @@ pub struct Nonlinear {
 }
 
 pub fn nonlinear(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
-    from_analysis(if is_smooth(problem) { Analysis::brief(problem) } else { Analysis::new(problem) })
+    let is_smooth = is_smooth(problem);
+    let analysis = if is_smooth { Analysis::brief(problem) } else { Analysis::new(problem) };
+    from_analysis(analysis, !is_smooth && has_kink(&problem.graph))
 }
 
 /// Whether a problem has no kinks, binaries, implications or sets. Only those are lowered with the help of bounds.
@@ -38,7 +40,7 @@ fn has_kink(graph: &Graph) -> bool {
     })
 }
 
-pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
+pub fn from_analysis(analysis: Analysis, has_kink: bool) -> Result<Nonlinear, Vec<Diagnostic>> {
     let problem = analysis.problem;
     let columns = analysis.columns.clone();
     let inside =
@@ -50,6 +52,7 @@ pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
         start: start.collect(),
         columns,
         rows: Vec::with_capacity(rows),
+        bodies: Vec::with_capacity(rows),
         maximize: problem.maximize,
         ..Nonlinear::default()
     };
@@ -59,7 +62,7 @@ pub fn from_analysis(analysis: Analysis) -> Result<Nonlinear, Vec<Diagnostic>> {
         smoother.errors.not_finite(&variable.origin);
     }
     // Only a kink is lowered by its place.
-    let (places, anywhere) = (has_kink(&problem.graph).then(|| smoother.places()), Origin::named(""));
+    let (places, anywhere) = (has_kink.then(|| smoother.places()), Origin::named(""));
     for index in 0..problem.graph.len() {
         if let Some((side, origin)) = places.as_ref().map_or(Some((Side::Exact, &anywhere)), |places| places[index]) {
             smoother.copies[index] = smoother.copy(Id(index as u32), side, origin);

@@ -75,11 +75,13 @@ impl<'a, 'p> Emitter<'a, 'p> {
 struct Lowered {
     problem: Problem,
     conic: std::cell::OnceCell<Result<lower::Conic, Vec<Diagnostic>>>,
+    /// Kept only so that it is not taken apart before the files are written.
+    narrowest: std::cell::OnceCell<Result<lower::Form, Vec<Diagnostic>>>,
 }
 
 impl Lowered {
     fn new(problem: Problem) -> Lowered {
-        Lowered { problem, conic: Default::default() }
+        Lowered { problem, conic: Default::default(), narrowest: Default::default() }
     }
 
     fn files(&self, kind: Kind, sources: &Sources) -> Result<Files, Fault> {
@@ -87,10 +89,12 @@ impl Lowered {
         let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
         let texts = match kind {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
-            Kind::Matrices => match lower::narrowest(problem)? {
-                lower::Form::Conic(conic) => vec![("json", emit::matrices(&conic))],
-                lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, &form))],
-            },
+            Kind::Matrices => {
+                match self.narrowest.get_or_init(|| lower::narrowest(problem)).as_ref().map_err(Clone::clone)? {
+                    lower::Form::Conic(conic) => vec![("json", emit::matrices(conic))],
+                    lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, form))],
+                }
+            }
             Kind::Lp => vec![("lp", emit::lp(conic()?))],
             Kind::Mps => vec![("mps", emit::mps(conic()?))],
             Kind::Cbf => vec![("cbf", emit::cbf(conic()?))],

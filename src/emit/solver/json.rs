@@ -1,10 +1,12 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
-use crate::ir::Origin;
 use crate::lower::{Column, Conic, Nonlinear, Row};
 use crate::{kernel::Kernels, solve};
 use serde::Serialize;
 use serde_json::json;
+
+/// Room for the file of a typical smooth form, by the size of its graph.
+const BYTES_PER_NODE: usize = 32;
 
 #[derive(Serialize)]
 struct Bounded {
@@ -71,7 +73,7 @@ pub fn matrices(conic: &Conic) -> String {
     let cones = conic.cones.iter().map(|cone| {
         json!({"name": cone.origin.to_string(), "rotated": cone.is_rotated, "start": cone.members.start, "size": cone.members.len()})
     });
-    text(&ConicFile {
+    let file = ConicFile {
         format: 1,
         kind: "conic",
         name: &conic.name,
@@ -86,20 +88,36 @@ pub fn matrices(conic: &Conic) -> String {
         cone_matrix: triplets(&conic.cone_matrix),
         cone_offset: &conic.cone_offset,
         sos2: conic.sets.iter().map(|set| json!({"name": set.origin.to_string(), "columns": set.members})).collect(),
-    })
+    };
+    finish(json(&file, 0))
 }
 
 /// The smooth form and its derivatives at the start.
 pub fn nlp_matrices(name: &str, form: &Nonlinear) -> String {
     let head = || {
         let (columns, rows) = (columns(&form.columns), rows(&form.rows));
-        text(&SmoothHead { format: 1, kind: "nlp", name, maximize: form.maximize, columns, start: &form.start, rows })
+        let head =
+            SmoothHead { format: 1, kind: "nlp", name, maximize: form.maximize, columns, start: &form.start, rows };
+        // The other parts join this one, and would move it if it had no room for them.
+        json(&head, BYTES_PER_NODE * form.graph.len())
     };
-    let (kernels, head) = rayon::join(|| solve::kernels(form), head);
-    let (first, second) = rayon::join(|| text(&first_order(form, &kernels)), || text(&second_order(form, &kernels)));
-    let fields =
-        [&head, &first, &second].map(|part| part.trim_end().trim_start_matches('{').strip_suffix('}').unwrap_or(""));
-    ["{", fields[0], ",", fields[1], ",", fields[2], "}\n"].concat()
+    let (kernels, mut file) = rayon::join(|| solve::kernels(form), head);
+    let ((), second) = rayon::join(
+        || merge(&mut file, |file| write(file, &first_order(form, &kernels))),
+        || json(&second_order(form, &kernels), BYTES_PER_NODE / 4 * form.graph.len()),
+    );
+    merge(&mut file, |file| file.extend(second));
+    finish(file)
+}
+
+/// Gives a JSON object the fields of the one that `append` adds behind it.
+fn merge(object: &mut Vec<u8>, append: impl FnOnce(&mut Vec<u8>)) {
+    object.pop();
+    let seam = object.len();
+    append(object);
+    if let Some(brace) = object.get_mut(seam) {
+        *brace = b',';
+    }
 }
 
 fn first_order(form: &Nonlinear, kernels: &Kernels) -> FirstOrder {
@@ -131,18 +149,12 @@ fn second_order(form: &Nonlinear, kernels: &Kernels) -> SecondOrder {
 fn columns(columns: &[Column]) -> Bounded {
     let (lower, upper) = columns.iter().map(|column| (column.lower, column.upper)).unzip();
     let binary = Some((0..columns.len()).filter(|&j| columns[j].is_binary).collect());
-    Bounded { names: columns.iter().map(|column| name(&column.origin)).collect(), lower, upper, binary }
+    Bounded { names: columns.iter().map(|column| column.origin.text()).collect(), lower, upper, binary }
 }
 
 fn rows(rows: &[Row]) -> Bounded {
     let (lower, upper) = rows.iter().map(|row| (row.lower, row.upper)).unzip();
-    Bounded { names: rows.iter().map(|row| name(&row.origin)).collect(), lower, upper, binary: None }
-}
-
-fn name(origin: &Origin) -> String {
-    let mut name = String::with_capacity(origin.owner.len() + origin.name.len() + origin.index.len() + 3);
-    put!(name, "{origin}");
-    name
+    Bounded { names: rows.iter().map(|row| row.origin.text()).collect(), lower, upper, binary: None }
 }
 
 fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {
@@ -150,8 +162,20 @@ fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {
     Triplets { shape: matrix.shape(), rows, columns, values }
 }
 
+fn json(value: &impl Serialize, room: usize) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(room);
+    write(&mut bytes, value);
+    bytes
+}
+
+fn write(bytes: &mut Vec<u8>, value: &impl Serialize) {
+    // Names and numbers always serialise, and memory takes every write.
+    let _ = serde_json::to_writer(bytes, value);
+}
+
 /// `<` is escaped, so that no name can open a tag in a page that embeds the file.
-fn text(file: &impl Serialize) -> String {
-    let json = serde_json::to_string(file).unwrap_or_default() + "\n";
+fn finish(mut json: Vec<u8>) -> String {
+    json.push(b'\n');
+    let json = String::from_utf8(json).unwrap_or_default();
     if json.contains('<') { json.replace('<', "\\u003c") } else { json }
 }

@@ -175,7 +175,9 @@ impl Workspace {
         for row in rows {
             let span = row.iter().map(|element| element.span).reduce(Span::to).unwrap_or(span);
             // The plain rows of a table, which are nearly all of a file, need no matrix for each number.
-            if let Some(entries) = row.iter().map(literal).collect() {
+            let mut entries = Vec::with_capacity(row.len());
+            entries.extend(row.iter().map_while(literal));
+            if entries.len() == row.len() {
                 self.spend(row.len(), span)?;
                 blocks.push((Matrix::vector(entries, true), span));
                 continue;

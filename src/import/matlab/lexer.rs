@@ -51,7 +51,7 @@ fn read_line<'a>(file: u32, start: usize, line: &'a str, tokens: &mut Vec<Token<
             '%' | '#' => break,
             '.' if rest.starts_with("...") => return Ok(true),
             _ if first.is_whitespace() => {
-                (rest, spaced) = (&rest[first.len_utf8()..], true);
+                (rest, spaced) = (rest[first.len_utf8()..].trim_ascii_start(), true);
                 continue;
             }
             '0'..='9' => (Kind::Number, number_length(rest)),
@@ -64,6 +64,7 @@ fn read_line<'a>(file: u32, start: usize, line: &'a str, tokens: &mut Vec<Token<
                 let unclosed = || Diagnostic::error("this text has no closing quote").at(Span::new(file, at..at + 1));
                 (Kind::Text, text_length(rest, first).ok_or_else(unclosed)?)
             }
+            ';' | '-' => (Kind::Symbol, 1),
             _ if PAIRS.iter().any(|pair| rest.starts_with(pair)) => (Kind::Symbol, 2),
             _ => (Kind::Symbol, first.len_utf8()),
         };
