@@ -67,9 +67,9 @@ def large(bench: Bench) -> None:
 
 
 def quality(bench: Bench) -> None:
-    rows = []
+    figures = {}
     small = [(name, lines) for name, lines in bench.rows() if len(" ".join(lines).split()) <= 5]
-    for name, lines in small[: max(bench.scenarios // 5, 1)]:
+    for name, lines in small[: bench.scenarios]:
         results = []
         for options in ([], ["--set", "candidates=120", "--set", "least_move=0"]):
             ran, h = bench.plan(EXAMPLE, lines, *options)
@@ -78,7 +78,8 @@ def quality(bench: Bench) -> None:
                 (min((one["estimate"] for one in survivors), default=float("nan")), h or float("nan"), ran.seconds)
             )
         (estimate, h, seconds), (best_estimate, best_h, every_seconds) = results
-        rows.append([name, 100 * (estimate / best_estimate - 1), 100 * (h / best_h - 1), h, seconds, every_seconds])
+        figures[name] = [100 * (estimate / best_estimate - 1), 100 * (h / best_h - 1), h, seconds, every_seconds]
+    rows = [[name, *values] for name, values in figures.items()] + summaries(zip(*figures.values(), strict=True))
     header = ["Scenario", "Stage 1 excess, %", "H excess, %", "H", "Seconds", "Seconds for every order"]
     table("The search against taking every order through all four stages", header, rows)
 
@@ -190,7 +191,7 @@ def main() -> None:
     parser.add_argument("bttc", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the folder of public cases")
-    parser.add_argument("--scenarios", type=int, default=200, help="how many 118-bus scenarios to time")
+    parser.add_argument("--scenarios", type=int, default=200, help="the most 118-bus scenarios that a part takes")
     parser.add_argument("--scip-cap", type=float, default=600, help="the most seconds that SCIP gets for a scenario")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

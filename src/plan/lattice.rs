@@ -210,9 +210,7 @@ impl<'a> Lattice<'a> {
         let mut scratch = self.base.clone();
         let mut lost_to_whole_rules = false;
         for order in &mut orders {
-            self.follow(&mut scratch.variables, &order.moves);
-            let rest = self.steps.parts[self.length + 1..].iter().chain([&self.steps.whole]);
-            let toll = rest.fold(Toll::default(), |toll, part| toll + self.steps.toll(part, &mut scratch, self.length));
+            let toll = self.toll_of_whole(&order.moves, &mut scratch);
             lost_to_whole_rules |= toll.incurable > 0.0;
             order.toll = order.toll + toll;
         }
@@ -222,6 +220,34 @@ impl<'a> Lattice<'a> {
             has_every_order: has_every_order && saw_every_topology,
             lost_to_whole_rules,
         }
+    }
+
+    /// What a path costs beyond its steps.
+    fn toll_of_whole(&self, moves: &[u8], scratch: &mut Scratch) -> Toll {
+        self.follow(&mut scratch.variables, moves);
+        let rest = self.steps.parts[self.length + 1..].iter().chain([&self.steps.whole]);
+        rest.fold(Toll::default(), |toll, part| toll + self.steps.toll(part, scratch, self.length))
+    }
+
+    /// The orders that exchange two consecutive switchings of this one, take only steps that a sweep has evaluated,
+    /// and break nothing that adjusting cannot cure.
+    pub fn neighbours(&self, order: &Order) -> Vec<Order> {
+        let mut scratch = self.base.clone();
+        let fixed = self.steps.toll(&self.steps.fixed, &mut scratch, self.length);
+        let swapped = |second: usize| {
+            let mut moves = order.moves.clone();
+            moves.swap(second - 1, second);
+            let (mut topology, mut toll) = (0, fixed);
+            for (episode, &bit) in (1..).zip(&moves) {
+                toll = toll + *self.tolls.get(&(episode, topology, bit))?;
+                topology ^= 1 << bit;
+            }
+            let undoes_at_once = moves.windows(2).any(|pair| pair[0] == pair[1]);
+            let toll =
+                (toll.incurable == 0.0 && !undoes_at_once).then(|| toll + self.toll_of_whole(&moves, &mut scratch))?;
+            (toll.incurable == 0.0).then_some(Order { moves, toll, is_plain: false })
+        };
+        (1..order.moves.len()).filter_map(swapped).collect()
     }
 
     /// The required switchings in the order in which they are listed.

@@ -123,7 +123,7 @@ impl Planner<'_, '_> {
         let start = first.assess(lattice.variables(&order.moves), &mut Known::default());
         let course = Course::of(
             &first.stage,
-            &refine(&first, start, super::search::SCREENING, &self.clock).assessment.variables,
+            &refine(&first, start, super::shortlist::SCREENING, &self.clock).assessment.variables,
         );
         let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
         let at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut Known::default());

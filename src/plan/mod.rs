@@ -20,6 +20,7 @@ mod prepared;
 mod refine;
 mod replay;
 mod search;
+mod shortlist;
 mod stable;
 mod steps;
 mod tune;
@@ -82,7 +83,7 @@ pub struct Planner<'a, 'p> {
 
 /// The solvers that a stage can name, with their options.
 const SOLVERS: &[(&str, &[&str])] = &[
-    ("search", &["keep", "unadjusted", "beam", "detours", "least_move", "most_loss", "passes"]),
+    ("search", &["keep", "unadjusted", "beam", "detours", "least_move", "most_loss", "passes", "swaps"]),
     ("misocp", &["keep", "unadjusted", "beam", "detours"]),
     ("nlp", &["iterations"]),
     ("simulate", &["ramp", "settled", "timeout"]),
@@ -202,8 +203,10 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(), Diagnostic> {
                 let unknown = Diagnostic::error(format!("`{solver}` has no option `{}`", name.symbol)).at(name.span);
                 return Err(unknown.suggest(name.symbol.as_str(), options.iter().copied()));
             }
-            let may_be_zero =
-                matches!(name.symbol.as_str(), "unadjusted" | "detours" | "keep" | "least_move" | "most_loss");
+            let may_be_zero = matches!(
+                name.symbol.as_str(),
+                "unadjusted" | "detours" | "keep" | "least_move" | "most_loss" | "swaps"
+            );
             if !((0.0..=1e6).contains(value) && (may_be_zero || *value > 0.0)) {
                 return Err(Diagnostic::error(format!("`{}` cannot be {value}", name.symbol)).at(name.span));
             }

@@ -155,6 +155,22 @@ fn with_set_points_fixed_the_search_finds_the_best_of_all_orders() {
 }
 
 #[test]
+fn swaps_reach_an_order_that_is_best_only_once_it_is_adjusted() {
+    // Closing 5-7 first is best, but looks worst while `relief` stays at zero.
+    let overlay = "
+        set candidates = 1
+        set unadjusted_candidates = 0
+        extend btt.ordering {
+          var relief in 0..1
+          minimize decoy: 10 * (after[1].line[\"5-7\"].closed - relief)^2
+        }";
+    let [misled, found] = ["--set=swaps=0", "--set=swaps=3"].map(|swaps| planned(overlay, &[swaps]));
+    let unmisled = planned("set candidates = 24", &[]);
+    assert_ne!(order_of(&misled)[0], "close 5-7:1");
+    assert_eq!(order_of(&found), order_of(&unmisled));
+}
+
+#[test]
 fn the_jump_state_is_the_simulators_first_point() {
     let overlay = "extend btt.selection { report jump: bus[5].v @ instant[1]; report before: bus[5].v @ before[1] }";
     let scratch = Scratch::new();
