@@ -80,6 +80,21 @@ pub fn parameters(name: Symbol) -> Option<&'static [Symbol]> {
     ALL.get(&name).map(Vec::as_slice)
 }
 
+/// What a built-in function does, if it is one operation on one number.
+pub fn unary(name: Symbol) -> Option<Unary> {
+    Some(match name.as_str() {
+        "abs" => Unary::Abs,
+        "sqrt" => Unary::Sqrt,
+        "sin" => Unary::Sin,
+        "cos" => Unary::Cos,
+        "tan" => Unary::Tan,
+        "atan" => Unary::Atan,
+        "exp" => Unary::Exp,
+        "ln" => Unary::Ln,
+        _ => return None,
+    })
+}
+
 pub type Arguments = [(Value, Span)];
 
 impl<'p> Evaluator<'p> {
@@ -95,22 +110,16 @@ impl<'p> Evaluator<'p> {
             return self.fail(misplaced.hint("write `der(x) == ...` or `factor * der(x) == ...`"));
         }
         let arguments = self.builtin_arguments(name, arguments, span, env)?;
-        let unary = match name.as_str() {
-            "abs" => Unary::Abs,
-            "sqrt" => Unary::Sqrt,
-            "sin" => Unary::Sin,
-            "cos" => Unary::Cos,
-            "tan" => Unary::Tan,
-            "atan" => Unary::Atan,
-            "exp" => Unary::Exp,
-            "ln" => Unary::Ln,
-            "atan2" | "floor" | "min" | "max" | "sum" | "norm" | "nonzero" | "clamp" | "plain" | "shown" => {
-                return self.numeric(name, &arguments, span).map(Value::from);
+        match name.as_str() {
+            _ if let Some(op) = unary(name) => {
+                let operand = (self.scalar(&arguments[0].0, arguments[0].1)?, arguments[0].1);
+                Ok(self.unary(op, operand, span)?.into())
             }
-            _ => return self.structural(name, &arguments, span, env),
-        };
-        let operand = (self.scalar(&arguments[0].0, arguments[0].1)?, arguments[0].1);
-        Ok(self.unary(unary, operand, span)?.into())
+            "atan2" | "floor" | "min" | "max" | "sum" | "norm" | "nonzero" | "clamp" | "plain" | "shown" => {
+                self.numeric(name, &arguments, span).map(Value::from)
+            }
+            _ => self.structural(name, &arguments, span, env),
+        }
     }
 
     /// The arguments in the order of the parameters, or for `...`, the leaves of all of them.

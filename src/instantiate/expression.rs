@@ -80,7 +80,7 @@ impl<'p> Evaluator<'p> {
         self.admitted(list, span)
     }
 
-    fn admitted(&mut self, collection: Value, span: Span) -> Outcome<Value> {
+    pub(super) fn admitted(&mut self, collection: Value, span: Span) -> Outcome<Value> {
         self.admit(&collection, span).map(|()| collection)
     }
 
@@ -130,6 +130,18 @@ impl<'p> Evaluator<'p> {
     fn operation(&mut self, operator: Operator, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Value> {
         let (left, right) = (self.evaluate_in_place(&sides[0], env), self.evaluate_in_place(&sides[1], env));
         let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
+        self.apply(operator, [left, right], sides, span)
+    }
+
+    /// Any operator but those of logic, on the values of its sides.
+    #[inline(always)]
+    pub(super) fn apply(
+        &mut self,
+        operator: Operator,
+        [left, right]: [&Value; 2],
+        sides: &[Expr; 2],
+        span: Span,
+    ) -> Outcome<Value> {
         let op = match (operator, left, right) {
             (Operator::Add, Value::List(_) | Value::Map(_), _) => return self.joined([left, right], sides, span),
             (Operator::At, _, Value::Snapshot(snapshot)) => return self.read_at(*snapshot, left.clone(), span),
@@ -161,7 +173,7 @@ impl<'p> Evaluator<'p> {
         self.error(format!("expected {wanted}, but this is {}", found.kind()), span)
     }
 
-    fn field(&mut self, base: &Value, name: Name, span: Span, env: &Env) -> Outcome<Value> {
+    pub(super) fn field(&mut self, base: &Value, name: Name, span: Span, env: &Env) -> Outcome<Value> {
         match base {
             Value::Object(object) => self.field_of(*object, name),
             Value::Record(fields) => match fields.iter().find(|(field, _)| *field == name.symbol) {

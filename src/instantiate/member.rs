@@ -2,6 +2,7 @@
 
 use super::class::{Candidates, Entry, Sort};
 use super::given::Parameters;
+use super::map::Map;
 use super::memo::{Memo, Place};
 use super::scope::Env;
 use super::unit::{self, Kind, Unit};
@@ -336,15 +337,28 @@ impl<'p> Evaluator<'p> {
         env: &mut Env,
     ) -> Outcome<Value> {
         let unit = unit.map(|unit| self.declared_unit(unit)).transpose()?;
-        self.indexed(indices, env, &mut |this, env| {
-            let outer = this.network.defining.replace(name);
-            let evaluated = this.evaluate(value, env);
-            this.network.defining = outer;
-            let evaluated = evaluated?;
+        let typed = |this: &mut Self, evaluated: Value| {
             let Some(unit) = unit else { return Ok(evaluated) };
             let scalar = this.scalar(&evaluated, value.span)?;
             this.expect_unit(scalar, unit, value.span, || format!("`{name}`"))?;
             Ok(Scalar { unit, ..scalar }.into())
+        };
+        if let Some(variable) = self.lane_variable(indices, env) {
+            let Value::Map(elements) = self.indexed(indices, env, &mut |_, env| Ok(env.innermost()))? else {
+                return Err(Stop);
+            };
+            let mut values = Vec::with_capacity(elements.values.len());
+            self.in_lanes(value, (variable, &elements.values), env, |this, evaluated, _| {
+                typed(this, evaluated.share()).map(|value| values.push(value))
+            })?;
+            let map = Value::Map(Rc::new(Map::new(elements.keys.clone(), values)));
+            return self.weigh(&map, value.span).map(|_| map);
+        }
+        self.indexed(indices, env, &mut |this, env| {
+            let outer = this.network.defining.replace(name);
+            let evaluated = this.evaluate(value, env);
+            this.network.defining = outer;
+            typed(this, evaluated?)
         })
     }
 

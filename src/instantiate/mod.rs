@@ -15,6 +15,7 @@ mod expression;
 mod family;
 mod formulation;
 mod given;
+mod lanes;
 mod map;
 mod member;
 mod memo;

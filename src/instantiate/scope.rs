@@ -22,6 +22,11 @@ impl Env {
         Env { module, object, locals: Vec::new() }
     }
 
+    /// The value of the innermost loop variable.
+    pub fn innermost(&self) -> Value {
+        self.locals.last().map_or(Value::None, |(_, value)| value.share())
+    }
+
     pub fn local(&self, name: Symbol) -> Option<&Value> {
         self.locals.iter().rev().find(|(local, _)| *local == name).map(|(_, value)| value)
     }

@@ -176,3 +176,34 @@ fn optimal_switching_lowers_the_cost_and_feeds_its_transition() {
     assert!(wanted.len() >= 2);
     assert_eq!(planned, wanted);
 }
+
+#[test]
+fn a_loop_gives_the_same_rows_whether_or_not_it_is_evaluated_in_lanes() {
+    // A loop with a second index is evaluated one element at a time.
+    let model = "component Part { param size: number }
+        component Heavy extends Part {
+          param extra: number = 2
+          replace param size: number = 7
+        }
+        part[k] = if k > 60 and k < 70 then Heavy else Part { size: k } for k in 1..150
+        let parts = all(Part)
+        problem p {
+          var x[a in parts] in 0..9 start a.size / 100
+          let y[a in parts ALSO if a.size != 3] = -x[a] * cos(x[a] / a.size) + {shift: a.size - 1}.shift * x[a]^2
+          limit both[a in parts ALSO if a.size > 3]: [0 <= y[a]ONE <= sqrt(a.size), x[a] * y[a]ONE == 1]
+          limit some[a in parts ALSO]: (a is Heavy and a.extra > 1) implies x[a]^3 <= 2
+          limit hidden[sin in parts ALSO]: sum(x[b] for b in parts if b.size == sin.size) >= abs(-1)
+          minimize total: sum(x)
+        }";
+    let [lanes, singly] = [["", ""], [", one in 1..1", "[1]"]].map(|[also, one]| {
+        let scratch = Scratch::new();
+        scratch.write("p.btt", &model.replace("ALSO", also).replace("ONE", one));
+        scratch.run(&["compile", "p.btt", "--emit", "matrices", "-o", "out"]).exits(0);
+        scratch.json("out/p.json")
+    });
+    assert_eq!(lanes["values"].as_array().unwrap().len(), 3 * 147 + 9 + 150);
+    for field in ["/values", "/jacobian", "/hessian", "/rows/lower", "/rows/upper"] {
+        assert_eq!(lanes.pointer(field).unwrap(), singly.pointer(field).unwrap(), "{field}");
+    }
+    assert_eq!(lanes["rows"]["names"][3 * 146], "both[150]");
+}
