@@ -185,7 +185,16 @@ impl<'p> Evaluator<'p> {
         text.into()
     }
 
+    #[inline(always)]
     pub(super) fn index(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
+        match (base, key) {
+            (Value::Map(map), &Value::Object(object)) if let Some(value) = map.of_instance(object) => Ok(value.share()),
+            _ => self.search(base, key, span),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&mut self, base: &Value, key: &Value, span: Span) -> Outcome<Value> {
         self.weigh(key, span)?;
         match base {
             Value::Family(family) => {

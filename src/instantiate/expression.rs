@@ -32,9 +32,7 @@ impl<'p> Evaluator<'p> {
             ExprKind::Name(name) => self.lookup(*name, span, env),
             ExprKind::Negate(operand) => self.opposite(operand, span, env),
             ExprKind::Not(operand) => self.negation(operand, span, env),
-            ExprKind::Binary(operator @ (Operator::And | Operator::Or | Operator::Implies), sides) => {
-                self.logic(*operator, sides, span, env)
-            }
+            ExprKind::Binary(operator, sides) if operator.is_logic() => self.logic(*operator, sides, span, env),
             ExprKind::Binary(operator, sides) => self.operation(*operator, sides, span, env),
             ExprKind::Compare(first, rest) => self.comparison(first, rest, env),
             ExprKind::Choice(parts) => self.choice(parts, span, env),

@@ -12,7 +12,7 @@ use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::Unary;
 use crate::syntax::Symbol;
-use crate::syntax::ast::{Argument, Expr, ExprKind, Loops, Name, Operator};
+use crate::syntax::ast::{Argument, Expr, ExprKind, Loops, Name};
 
 /// The most elements evaluated together. Their nodes stay near each other, and their values in the cache.
 const WIDTH: usize = 64;
@@ -106,17 +106,9 @@ impl<'p> Evaluator<'p> {
             }
             ExprKind::Index(base, indices) if let [index] = &indices[..] => {
                 let (bases, keys) = (self.column(base, lanes, env)?, self.column(index, lanes, env)?);
-                lanes.map(|lane| match (bases.at(lane), keys.at(lane)) {
-                    (Value::Map(map), &Value::Object(key)) if let Some(entry) = map.of_instance(key) => {
-                        Ok(entry.share())
-                    }
-                    (base, key) => self.index(base, key, span),
-                })
+                lanes.map(|lane| self.index(bases.at(lane), keys.at(lane), span))
             }
-            // Logic evaluates its right side only where that is needed.
-            ExprKind::Binary(operator, sides)
-                if !matches!(operator, Operator::And | Operator::Or | Operator::Implies) =>
-            {
+            ExprKind::Binary(operator, sides) if !operator.is_logic() => {
                 let (left, right) = (self.column(&sides[0], lanes, env), self.column(&sides[1], lanes, env));
                 let (left, right) = (left?, right?);
                 lanes.map(|lane| self.apply(*operator, [left.at(lane), right.at(lane)], sides, span))

@@ -21,9 +21,13 @@ impl Origin {
 
     /// The name as a model writes it: `line["8-9"].thermal`.
     pub fn text(&self) -> String {
+        self.pieces().concat()
+    }
+
+    fn pieces(&self) -> [&str; 6] {
         let dot = if self.owner.is_empty() { "" } else { "." };
         let [open, close] = if self.index.is_empty() { ["", ""] } else { ["[", "]"] };
-        [&self.owner, dot, &self.name, open, &self.index, close].concat()
+        [&self.owner, dot, &self.name, open, &self.index, close]
     }
 
     /// The name in messages and result files: `line[8-9].thermal`.
@@ -39,7 +43,7 @@ pub fn unquoted(name: &str) -> String {
 
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.text())
+        self.pieces().into_iter().try_for_each(|piece| f.write_str(piece))
     }
 }
 

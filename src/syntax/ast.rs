@@ -318,6 +318,13 @@ pub enum Operator {
     In,
 }
 
+impl Operator {
+    /// Whether its right side is evaluated only if the left leaves the result open.
+    pub fn is_logic(self) -> bool {
+        matches!(self, Operator::And | Operator::Or | Operator::Implies)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
     Equal,

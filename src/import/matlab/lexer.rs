@@ -64,7 +64,6 @@ fn read_line<'a>(file: u32, start: usize, line: &'a str, tokens: &mut Vec<Token<
                 let unclosed = || Diagnostic::error("this text has no closing quote").at(Span::new(file, at..at + 1));
                 (Kind::Text, text_length(rest, first).ok_or_else(unclosed)?)
             }
-            ';' | '-' => (Kind::Symbol, 1),
             _ if PAIRS.iter().any(|pair| rest.starts_with(pair)) => (Kind::Symbol, 2),
             _ => (Kind::Symbol, first.len_utf8()),
         };
