@@ -3,6 +3,8 @@
 use crate::harness::{Scratch, repository};
 use crate::transition::{order_of, total};
 use serde_json::Value;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 fn frozen(path: &str) -> String {
     repository(&format!("tests/frozen/0.1/{path}"))
@@ -43,4 +45,70 @@ fn a_stored_plan_opens_and_verifies_as_it_did() {
 
     scratch.run(&["run", &frozen("examples/ieee9.btt"), "-o", "new"]).exits(0);
     assert!(keeps_fields(&old, &scratch.json("new/plan.json")));
+}
+
+/// Every file under a folder, by its path from there.
+fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let mut found = BTreeMap::new();
+    for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        let name = PathBuf::from(entry.file_name());
+        if entry.path().is_dir() {
+            found.extend(files(&entry.path()).into_iter().map(|(path, bytes)| (name.join(path), bytes)));
+        } else {
+            found.insert(name, std::fs::read(entry.path()).unwrap());
+        }
+    }
+    found
+}
+
+/// A scratch folder with a copy of a frozen one in `stored`, and the files that it holds.
+fn thawed(name: &str) -> (Scratch, BTreeMap<PathBuf, Vec<u8>>) {
+    let (scratch, stored) = (Scratch::new(), files(Path::new(&frozen(name))));
+    for (path, bytes) in &stored {
+        scratch.write(&format!("stored/{}", path.display()), std::str::from_utf8(bytes).unwrap());
+    }
+    (scratch, stored)
+}
+
+#[test]
+fn a_stored_plan_folder_is_verified_resumed_and_replaced() {
+    let ((scratch, stored), model) = (thawed("plan-folder"), frozen("examples/ieee9.btt"));
+    let old = scratch.json("stored/plan.json");
+    scratch.run(&["verify", &model, "--plan", "stored", "-o", "again"]).exits(0);
+    assert!(files(&scratch.path("again")).keys().eq(stored.keys()));
+    let header =
+        |folder: &str, name: &str| scratch.read(&format!("{folder}/{name}")).lines().next().unwrap().to_owned();
+    assert!(header("again", "switching-order.csv").starts_with(&header("stored", "switching-order.csv")));
+    assert_eq!(header("again", "trajectory.csv"), header("stored", "trajectory.csv"));
+
+    scratch.run(&["run", &model, "--resume", "stored", "--after", "3", "-o", "rest"]).exits(0);
+    assert_eq!(order_of(&scratch.json("rest/plan.json")), order_of(&old)[3..]);
+    assert_eq!(files(&scratch.path("stored")), stored);
+
+    // A shorter plan in the same folder leaves none of the old states behind.
+    scratch.run(&["verify", &model, "--order", "close 5-6", "-o", "stored"]).exits(0);
+    assert_eq!(files(&scratch.path("stored/states")).len(), 2);
+}
+
+#[test]
+fn a_stored_batch_folder_opens_whole() {
+    let (scratch, stored) = thawed("batch-folder");
+    scratch.run(&["merge", "stored", "-o", "merged"]).exits(0).says("4 of 4 scenarios");
+    let merged = files(&scratch.path("merged"));
+    assert!(merged.keys().eq(stored.keys()));
+    assert!(
+        stored.iter().filter(|(path, _)| path.components().count() > 1).all(|(path, bytes)| merged[path] == *bytes)
+    );
+    let (old, new) = (scratch.read("stored/summary.csv"), scratch.read("merged/summary.csv"));
+    assert!(old.lines().count() == 5 && old.lines().zip(new.lines()).all(|(old, new)| new.starts_with(old)));
+}
+
+#[test]
+fn a_stored_batch_that_is_run_again_loses_nothing() {
+    let (scratch, stored) = thawed("batch-folder");
+    let (model, scenarios) = (frozen("examples/ieee9.btt"), frozen("examples/ieee9_scenarios.csv"));
+    let options = ["--scheme", "s2", "--set", "unadjusted_candidates=1", "-o", "stored"];
+    scratch.run(&[&["batch", &model, &scenarios], &options[..]].concat()).exits(0);
+    let now: Vec<Vec<u8>> = files(&scratch.path("stored")).into_values().collect();
+    assert!(stored.iter().filter(|(path, _)| path.components().count() > 1).all(|(_, bytes)| now.contains(bytes)));
 }
