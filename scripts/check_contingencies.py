@@ -77,6 +77,7 @@ def require(holds: bool, message: str) -> None:
 def n_minus_1(overload: float, margin: float) -> str:
     lines = ", ".join(f'line["{outage}"]' for outage in OUTAGES)
     settings = {"contingencies": f"[{lines}]", "emergency_overload": overload, "emergency_voltage_margin": margin}
+    settings |= {"voltage_dead_band": 0, "rating_dead_band": 0}
     return "import std.rules.n_minus_1\n" + "".join(f"set {name} = {value}\n" for name, value in settings.items())
 
 

@@ -58,6 +58,18 @@ impl Options {
         self
     }
 
+    /// Lets the target break these limits, given as a comma list of names.
+    pub fn accept(mut self, limits: &str) -> Options {
+        self.request.accepted.push(limits.into());
+        self
+    }
+
+    /// Keeps every state secure against the outages that a file lists, or against `"all"`.
+    pub fn n_minus_1(mut self, outages: impl Into<PathBuf>) -> Options {
+        self.request.outages = Some(outages.into());
+        self
+    }
+
     /// Makes each run stop after this long, with the best result so far.
     pub fn time_limit(mut self, limit: Duration) -> Options {
         self.time_limit = Some(limit);

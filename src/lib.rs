@@ -15,6 +15,7 @@
 pub mod cli;
 
 mod api;
+mod assess;
 mod batch;
 mod dae;
 mod diagnostic;
@@ -38,5 +39,6 @@ mod report;
 mod resolve;
 mod solve;
 mod syntax;
+mod verify;
 
 pub use api::{Compiled, Error, Loaded, Options, Run, load};

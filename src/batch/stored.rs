@@ -64,6 +64,9 @@ pub struct Record {
     pub cut_short: bool,
     pub blocking_limit: String,
     pub reason: String,
+    /// How many exceptions a verified plan has. Records from before they were counted have none to show.
+    #[serde(default)]
+    pub exceptions: Option<usize>,
 }
 
 impl Record {
@@ -82,6 +85,7 @@ impl Record {
             cut_short: false,
             blocking_limit: String::new(),
             reason,
+            exceptions: None,
         }
     }
 
@@ -100,6 +104,7 @@ impl Record {
             unadjusted: plan.unadjusted.clone().unwrap_or_default(),
             order: chosen.map_or(String::new(), |chosen| chosen.order.clone()),
             cut_short: plan.search.cut_short,
+            exceptions: (status == Status::Verified).then_some(plan.exceptions.len()),
             blocking_limit: blocking.map_or(String::new(), |margin| margin.limit.clone()),
             ..Record::without_plan(study, scenario, status, reason)
         }

@@ -48,6 +48,7 @@ pub fn table(records: &[Record]) -> String {
         column("blocking_limit", |record| record.blocking_limit.clone()),
         column("reason", |record| record.reason.clone()),
         column("folder", |record| record.scenario.folder.clone()),
+        column("exceptions", |record| record.exceptions.map_or(String::new(), |count| count.to_string())),
     ]);
     let header: Vec<String> = columns.iter().map(|(title, _)| title.clone()).collect();
     let rows = records.iter().map(|record| columns.iter().map(|(_, cell)| cell(record)).collect());
@@ -63,6 +64,7 @@ pub fn page(study: &Study, records: &[Record]) -> String {
         bumpiness: present(&record.bumpiness),
         unadjusted: present(&record.unadjusted),
         reason: record.reason.clone(),
+        exceptions: record.exceptions.unwrap_or(0),
         folder: record.has_plan_files.then(|| record.scenario.folder.clone()),
     };
     let title = match study.scenarios.len() {

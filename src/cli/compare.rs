@@ -6,7 +6,7 @@ use super::summary::{self, figure};
 use crate::diagnostic::Diagnostic;
 use crate::model::Fault;
 use crate::output::plan::Plan;
-use crate::output::{folder, record};
+use crate::output::{exceptions, folder, record};
 use crate::plan::{self, Planner};
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
@@ -55,8 +55,13 @@ impl Compare {
             if plans.is_empty() {
                 console.report(&model.take_messages());
                 console.report(&outcome.warnings);
-                console.report(summary::already_broken(&outcome).as_slice());
                 console.report_assumptions(&model);
+            }
+            if !plan.exceptions.is_empty() {
+                let listing = exceptions::listing(&plan);
+                console.report(&[Diagnostic::warning(format!("{scheme} has exceptions\n{}", listing.trim_end()))]);
+            } else if outcome.ruled_out.is_some() && plans.is_empty() {
+                console.report(&summary::fault(&plan, &outcome).diagnostics);
             }
             if plan.search.cut_short {
                 console.report(&[Diagnostic::warning(format!("the time limit or an interrupt cut {scheme} short"))]);

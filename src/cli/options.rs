@@ -39,6 +39,12 @@ pub struct ModelOptions {
     /// Lines to close
     #[arg(long, value_name = "LINES")]
     pub close: Vec<String>,
+    /// Let the target break these limits, named as messages give them; `thermal` is all of that name, `all` is all
+    #[arg(long, value_name = "LIMITS")]
+    pub accept: Vec<String>,
+    /// Keep every state secure against each outage: `all`, or a PSS/E .con or PowSyBl JSON list
+    #[arg(long = "n-1", value_name = "all|FILE")]
+    pub n_minus_1: Option<PathBuf>,
     /// s1 is the full method; s2, s3 and s4 adjust nothing and take the best, the statically best and the worst order
     #[arg(long, value_parser = ["s1", "s2", "s3", "s4"], ignore_case = true)]
     pub scheme: Option<String>,
@@ -109,6 +115,8 @@ impl ModelOptions {
             substitutes: self.substitute.clone(),
             overlays: self.with.clone(),
             settings: self.set.iter().cloned().chain(scheme).chain(method).collect(),
+            accepted: self.accept.clone(),
+            outages: self.n_minus_1.clone(),
             library: self.library.clone().or_else(library_from_environment),
             buffers: Vec::new(),
         }

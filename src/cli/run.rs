@@ -102,7 +102,6 @@ pub fn deliver(
     }
     console.report(&model.take_messages());
     console.report(&outcome.warnings);
-    console.report(summary::already_broken(outcome).as_slice());
     console.report_assumptions(model);
     let times: Vec<String> = outcome.seconds.iter().map(|(stage, seconds)| format!("{stage} {seconds:.2} s")).collect();
     console.note(&format!("Time: {}", times.join(", ")));

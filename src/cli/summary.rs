@@ -4,8 +4,9 @@ use super::console::table;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Display;
 use crate::model::Fault;
+use crate::output::exceptions;
 use crate::output::plan::{Episode, Figures, Plan, Status};
-use crate::plan::{Margin, Outcome};
+use crate::plan::{Margin, Outcome, Rejection};
 use std::collections::HashMap;
 use std::fmt::Write;
 
@@ -26,11 +27,13 @@ pub fn summary(plan: &Plan) -> String {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
         let reason = plan.failure.as_ref().map_or(String::new(), |failure| match plan.status {
             Status::Rejected => format!(": {} fails: {}", plan.step_name(failure.episode), failure.reason),
+            _ if !failure.at_ends.is_empty() => format!(": {}", failure.reason),
             _ => format!(". In the attempt that came nearest, {}", failure.reason),
         });
         return format!("{verdict}{reason}.\n{}\n", plan.search.summary);
     }
-    let _ = writeln!(text, "Verified. {}\n", plan.assurance());
+    let _ = writeln!(text, "{}. {}\n\n{}", plan.headline(), plan.assurance(), exceptions::listing(plan));
+    text.pop();
     let mut now: HashMap<&str, f64> =
         plan.controls.iter().map(|control| (control.name.as_str(), control.initial)).collect();
     now.extend(plan.done.iter().flat_map(|episode| episode.adjust.iter()).map(|(name, value)| (name.as_str(), *value)));
@@ -93,26 +96,43 @@ fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> Strin
     }
 }
 
-/// The limits that the ends of the transition already break.
-pub fn already_broken(outcome: &Outcome) -> Option<Diagnostic> {
-    let mut broken: Vec<&Margin> = outcome.already_broken.iter().collect();
-    broken.sort_by(|a, b| b.excess.total_cmp(&a.excess));
-    let title = "these limits are already broken at an end of the transition; a plan must not make them worse";
-    (!broken.is_empty()).then(|| Diagnostic::warning(listing(title.into(), &broken, Margin::to_string).title))
-}
-
 /// Why a plan is not verified, with the places of the limits that stand in the way.
 pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
-    let Some(rejection) = outcome.subject().and_then(|subject| subject.rejection()) else {
+    let Some(rejection) = outcome.rejection() else {
         return Fault::no([Diagnostic::error("no plan was found")]);
     };
+    let is_at_end = |breach: &Margin| rejection.at_ends.iter().any(|end| end.name == breach.name);
+    let mut first_step = rejection.breaches.iter().filter(|breach| breach.episode == rejection.episode);
+    let has_own_fault = rejection.failure.is_some() || !first_step.all(is_at_end);
+    let on_the_way = if has_own_fault { on_the_way(plan, outcome, rejection) } else { Vec::new() };
+    Fault::no(on_the_way.into_iter().chain(at_ends(&rejection.at_ends)))
+}
+
+fn at_ends(breaches: &[Margin]) -> impl Iterator<Item = Diagnostic> {
+    let (start, target): (Vec<&Margin>, Vec<&Margin>) = breaches.iter().partition(|breach| breach.episode == 0);
+    let names: Vec<&str> = target.iter().map(|breach| breach.name.as_str()).collect();
+    let names = if names.len() <= LISTED { format!("'{}'", names.join(",")) } else { "thermal,voltage".into() };
+    let of_start = listing("the start breaks these limits, so no order can help".into(), &start, Margin::to_string);
+    let of_target = listing(
+        "the target creates or worsens these breaches, so no order can help".into(),
+        &target,
+        Margin::to_string,
+    )
+    .hint(format!("to take them on as exceptions, add --accept {names}, or `set accepted = [...]` in the model"));
+    [(start.len(), of_start), (target.len(), of_target)]
+        .into_iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(_, error)| error)
+}
+
+fn on_the_way(plan: &Plan, outcome: &Outcome, rejection: &Rejection) -> Vec<Diagnostic> {
     let step = plan.step_name(rejection.episode);
     if let Some(failure) = &rejection.failure {
         let title = match plan.status {
             Status::Rejected => format!("{step}: {}", failure.title),
             _ => format!("no plan was found; in the attempt that came nearest, at {step}, {}", failure.title),
         };
-        return Fault::no([Diagnostic { title, ..failure.clone() }]);
+        return vec![Diagnostic { title, ..failure.clone() }];
     }
     let (title, margins): (String, Vec<&Margin>) = match plan.status {
         Status::Rejected => (
@@ -136,7 +156,7 @@ pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
         };
         diagnostics.push(listing(title.into(), &outcome.conflict.iter().collect::<Vec<_>>(), concession));
     }
-    Fault::no(diagnostics)
+    diagnostics
 }
 
 /// An error that lists limits, and marks where each is declared.

@@ -4,6 +4,7 @@
 //! prints the tables. Nothing here knows how the text is compiled.
 
 mod check;
+mod contingencies;
 mod decode;
 mod grid;
 mod matlab;
@@ -17,6 +18,7 @@ mod write;
 use std::{fs, io::Read, path::Path};
 
 use crate::diagnostic::{Diagnostic, Sources};
+pub use contingencies::{EVERY_OUTAGE, contingencies};
 pub use decode::{Decoded, decode};
 use grid::Grid;
 pub use psse::{RecordFormat, dynamics};

@@ -46,10 +46,20 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("home", "input", "The value that an input returns to: its initial value, unless the grid is a snapshot part way."),
     ("is_tuning", "input", "Whether an input was declared with `tuning`."),
     ("limits", "", "Every limit of every component, each with `value`, `bound`, `excess` and `name`."),
+    (
+        "limits_named",
+        "names, kinds",
+        "The limits with these names, as messages give them. Each kind lists names that stand for one another.",
+    ),
     ("sos2", "...", "A constraint: at most two of the variables are non-zero, and they are neighbours."),
     ("solve", "problem", "The solution of a plain problem, whose members then read as numbers."),
     ("assign", "input, value", "Holds an input at a constant or a variable, for `steady` and `jump`."),
     ("steady", "...", "The steady state with inputs held by assignments and by variables that plan them."),
+    (
+        "each_steady",
+        "cases, inputs",
+        "The steady state in each case, a record of `name`, `title` and `inputs`. A limit that reads it holds in all of them.",
+    ),
     ("jump", "...", "The instant after inputs change: the states of the snapshot given first hold."),
     ("incoming", "variable", "The value that the previous stage gave a variable."),
     (
@@ -235,11 +245,15 @@ impl<'p> Evaluator<'p> {
                 Ok(Value::Bool(self.system.slots[slot as usize].role == Role::Tuning))
             }
             ("limits", _) if self.network.is_complete => Ok((0..self.system.limits.len()).map(Value::Limit).collect()),
-            ("limits", _) => self.error("the limits are not known until the network is complete", span),
+            ("limits_named", [names, kinds]) if self.network.is_complete => self.limits_named(names, kinds),
+            ("limits" | "limits_named", _) => {
+                self.error("the limits are not known until the network is complete", span)
+            }
             ("sos2", _) => self.sos2(arguments),
             ("solve", [(Value::Class(problem), _)]) => self.solution(*problem, span),
             ("assign", [input, value]) => self.assignment(input, value),
             ("steady", _) => self.snapshot(None, arguments, span, env),
+            ("each_steady", [cases, inputs]) => self.each_steady(cases, inputs, span, env),
             ("jump", [(Value::Snapshot(from), _), inputs @ ..]) => self.snapshot(Some(*from), inputs, span, env),
             ("incoming", [variable]) => self.incoming(variable),
             ("gramian", _) => self.gramian(arguments, span),

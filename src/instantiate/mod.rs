@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod builtin;
+mod cases;
 mod check;
 mod class;
 mod collection;
@@ -16,6 +17,7 @@ mod family;
 mod formulation;
 mod given;
 mod lanes;
+mod limit_names;
 mod map;
 mod member;
 mod memo;

@@ -81,6 +81,10 @@ impl Evaluator<'_> {
             ]);
         }
         let given = values.into_iter().map(|(name, value)| Given { name: Symbol::new(name), value, span: Span::NONE });
-        Ok(self.build(head.class, given.collect())?.1)
+        let mut stage = self.build(head.class, given.collect())?.1;
+        if let Err(span) = stage.gather_families() {
+            return self.error("only a limit or an `expect` can read `each_steady`, and for one list of cases", span);
+        }
+        Ok(stage)
     }
 }

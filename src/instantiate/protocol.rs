@@ -17,6 +17,10 @@ pub const EPISODE_COUNT: &str = "episode_count";
 pub const DETOURS: &str = "detours";
 pub const SWITCHED: &str = "switched";
 
+/// The limits that the target may break, each with `excess` and `is_accepted`; and the dead band in words.
+pub const TARGET_SHEET: &str = "target_sheet";
+pub const DEAD_BAND_SHEET: &str = "dead_band_sheet";
+
 /// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
 pub const FORMULATION: &str = "formulation";
 pub const LINEAR_REACH: &str = "linear_reach";

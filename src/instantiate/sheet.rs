@@ -85,6 +85,11 @@ impl Sheet {
 }
 
 impl<'p> Evaluator<'p> {
+    /// As `sheet`, but empty for a model that does without it.
+    pub fn sheet_if_declared(&mut self, name: &str) -> Outcome<Sheet> {
+        if self.scopes.find(self.root(), Symbol::new(name)).is_some() { self.sheet(name) } else { Ok(Sheet::default()) }
+    }
+
     /// The sheet that a global `let` of this name holds.
     pub fn sheet(&mut self, name: &str) -> Outcome<Sheet> {
         let Some(global) = self.scopes.find(self.root(), Symbol::new(name)) else {

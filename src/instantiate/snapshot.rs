@@ -50,7 +50,7 @@ impl<'p> Evaluator<'p> {
         Ok(bindings.into_iter().collect())
     }
 
-    fn nested_bindings(&mut self, (value, span): &(Value, Span)) -> Outcome<Vec<(u32, Binding)>> {
+    pub(super) fn nested_bindings(&mut self, (value, span): &(Value, Span)) -> Outcome<Vec<(u32, Binding)>> {
         let mut leaves = Vec::new();
         self.flatten(value, *span, &mut leaves)?;
         self.bindings(&leaves)

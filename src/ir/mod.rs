@@ -2,12 +2,14 @@
 //!
 //! Nothing here knows the syntax, a solver or a kind of device. Values are in per unit, seconds and radians.
 
+mod family;
 mod graph;
 mod origin;
 mod problem;
 mod stage;
 mod system;
 
+pub use family::{Case, Family};
 pub use graph::{Binary, Graph, Id, Node, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};

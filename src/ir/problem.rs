@@ -48,6 +48,17 @@ pub struct Constraint {
     pub display: Display,
 }
 
+impl Constraint {
+    /// The nodes that it reads.
+    pub fn roots(&self) -> impl Iterator<Item = Id> + Clone + use<> {
+        let sides = match self.relation {
+            Relation::AtMost(left, right) | Relation::Equal(left, right) => Some([left, right]),
+            Relation::Sos2(_) => None,
+        };
+        sides.into_iter().flatten().chain(self.condition.map(|condition| condition.0))
+    }
+}
+
 /// One named part of the objective.
 #[derive(Clone, Debug)]
 pub struct Term {

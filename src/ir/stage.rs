@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Constraint, Display, Id, Origin, Problem, Term};
+use super::{Constraint, Display, Family, Id, Origin, Problem, Term};
 
 /// What a snapshot holds an input slot at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -111,6 +111,8 @@ pub struct Stage {
     pub report_displays: Vec<Display>,
     /// What the user is warned of if it does not hold. Each is named by its message.
     pub expectations: Vec<Constraint>,
+    /// Further constraints and expectations, each of which stands for one in every case.
+    pub families: Vec<Family>,
 }
 
 impl Stage {

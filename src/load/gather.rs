@@ -84,11 +84,17 @@ impl<'r> Gatherer<'r> {
             let module = self.dynamics(dynamics, Span::NONE, &visible);
             visible.extend(module);
         }
+        if let Some(outages) = &request.outages {
+            visible.extend(self.library("std.rules.n_minus_1", Span::NONE));
+            let module = self.outages(outages, &visible);
+            visible.extend(module);
+        }
         for overlay in &request.overlays {
             let module = self.file(overlay, Span::NONE, &visible);
             visible.extend(module);
         }
-        let settings = settings::text(&request.settings, &mut self.program.diagnostics);
+        let settings =
+            settings::text(&request.settings, &mut self.program.diagnostics) + &settings::accepted(&request.accepted);
         self.add("the command line".into(), settings, Provenance::User, None, &visible);
         for (module, path, at) in std::mem::take(&mut self.dynamics) {
             if !self.program.has_errors() {
@@ -205,6 +211,18 @@ impl<'r> Gatherer<'r> {
         self.program.modules[module].file = file;
         self.program.modules[module].items = items;
         Some(())
+    }
+
+    fn outages(&mut self, path: &Path, visible: &[usize]) -> Option<usize> {
+        let name = path.display().to_string();
+        let text = if name.eq_ignore_ascii_case("all") {
+            import::EVERY_OUTAGE.into()
+        } else {
+            let text = self.read(path, Span::NONE)?;
+            let file = self.program.sources.add(name.as_str(), text.as_str());
+            self.accept(import::contingencies(&name, file, &text), Span::NONE)?
+        };
+        Some(self.add(format!("--n-1 {name} (as .btt)"), text, Provenance::User, None, visible))
     }
 
     /// The text of an import, with its messages filed.

@@ -25,6 +25,10 @@ pub struct Request {
     pub overlays: Vec<PathBuf>,
     /// `NAME=VALUE` overrides.
     pub settings: Vec<String>,
+    /// Comma lists of the limits that the target may break.
+    pub accepted: Vec<String>,
+    /// A list of contingencies, or `all`.
+    pub outages: Option<PathBuf>,
     /// A folder whose files take the place of library modules.
     pub library: Option<PathBuf>,
     /// Texts that stand in for files, such as an editor's unsaved buffers.

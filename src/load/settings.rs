@@ -15,6 +15,23 @@ pub fn text(settings: &[String], errors: &mut Vec<Diagnostic>) -> String {
     text
 }
 
+/// What `--accept` stands for. A comma inside brackets is part of a name.
+pub fn accepted(lists: &[String]) -> String {
+    let mut depth = 0_usize;
+    let mut divides = |letter: char| {
+        depth = match letter {
+            '[' => depth + 1,
+            ']' => depth.saturating_sub(1),
+            _ => depth,
+        };
+        depth == 0 && (letter == ',' || letter == ';' || letter.is_whitespace())
+    };
+    let joined = lists.join(",");
+    let names: Vec<String> =
+        joined.split(&mut divides).filter(|name| !name.is_empty()).map(crate::syntax::quoted).collect();
+    if names.is_empty() { String::new() } else { format!("set accepted_by_option = [{}]\n", names.join(", ")) }
+}
+
 /// A shell takes the quotes out of `line["4-5"].rating`, and this puts them back.
 fn with_quoted_key(target: &str) -> String {
     match target.split_once('[').and_then(|(family, rest)| Some((family, rest.split_once(']')?))) {

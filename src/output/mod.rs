@@ -1,6 +1,7 @@
 //! Stored formats, and writing results to files.
 
 pub mod csv;
+pub mod exceptions;
 mod file;
 pub mod folder;
 mod matpower;

@@ -103,6 +103,7 @@ impl Order {
             for (step, number) in self.steps.iter().zip(1..) {
                 self.add_actions(step, number, &mut rows);
             }
+            rows.splice(1..1, super::exceptions::order_rows(plan, &rows[0].clone()));
         } else {
             let verdict =
                 if plan.status == Status::Rejected { "The sequence is rejected" } else { "No plan was found" };

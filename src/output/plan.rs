@@ -1,5 +1,7 @@
 //! plan.json. These types are the stored format: a field may be added, with a default, but never changed.
 
+use super::exceptions::Exception;
+use crate::diagnostic::counted;
 use crate::model::assumed::Assumed;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -96,6 +98,12 @@ pub struct Plan {
     pub controls: Vec<Control>,
     #[serde(default)]
     pub assumed: Vec<Assumed>,
+    /// All that a verified plan is excused from, the gravest first.
+    #[serde(default)]
+    pub exceptions: Vec<Exception>,
+    /// How much further a breach may go before it counts as worse, in words.
+    #[serde(default)]
+    pub dead_band: Option<String>,
     /// The limits that the first or the last steady state already breaks.
     #[serde(default)]
     pub already_broken: Vec<Margin>,
@@ -120,21 +128,26 @@ impl Plan {
         }
     }
 
+    /// The verdict in a few words.
+    pub fn headline(&self) -> String {
+        match (self.status, self.exceptions.len()) {
+            (Status::Verified, 0) => "Verified".into(),
+            (Status::Verified, count) => format!("Verified with {}", counted(count, "exception")),
+            (Status::Rejected, _) => "Rejected".into(),
+            (Status::NotFound, _) => "No plan found".into(),
+        }
+    }
+
     /// What the verdict of a verified plan does and does not say.
     pub fn assurance(&self) -> String {
-        let breaches = |count: String| {
-            format!(
-                "Stable in a simulation of the whole transition, and within limits but for {count} that its first or last state already has, whatever the plan."
-            )
-        };
-        let sentence = match self.already_broken.len() {
-            0 => "Stable and within limits in a simulation of the whole transition.".into(),
-            1 => breaches("1 breach".into()),
-            count => breaches(format!("{count} breaches")),
+        let sentence = if self.exceptions.is_empty() {
+            "Stable and within limits in a simulation of the whole transition."
+        } else {
+            "In a simulation of the whole transition the grid settled after each step, within limits but for the exceptions."
         };
         match &self.initial_instability {
             Some(how) => format!("{sentence} That holds only for the time simulated, since the initial state {how}."),
-            None => sentence,
+            None => sentence.into(),
         }
     }
 }
@@ -230,6 +243,9 @@ pub struct Failure {
     pub reason: String,
     /// The limits that are broken. Each would have to give by its margin.
     pub limits: Vec<Margin>,
+    /// The devices' limits that the start or the target breaks, so that no order can help.
+    #[serde(default)]
+    pub at_ends: Vec<Margin>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,11 +1,13 @@
 //! Puts the planner's outcome into the stored form of a plan.
 
+use super::exceptions::{Exception, Kind};
 use super::plan::{self, Figures, Plan, Status};
 use crate::diagnostic::counted;
-use crate::instantiate::Action;
+use crate::instantiate::{Action, protocol};
 use crate::ir::{Role, System};
 use crate::model::{Fault, Model};
 use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Proof, Rejection};
+use crate::verify::{self, Ground, Verified, Visit};
 
 /// How a plan names an input.
 pub fn control_name(system: &System, slot: u32) -> String {
@@ -15,11 +17,11 @@ pub fn control_name(system: &System, slot: u32) -> String {
 pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let outputs = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
+    let dead_band = model.evaluate(|evaluator| evaluator.sheet_if_declared(protocol::DEAD_BAND_SHEET))?;
     let recorder = Recorder { model, actions };
     let subject = outcome.subject();
-    let figures = |candidate: &Candidate| {
-        candidate.verified().map(|verified| verified.reports.iter().cloned().collect::<Figures>())
-    };
+    let figures =
+        |candidate: &Candidate| candidate.score().map(|score| score.reports.iter().cloned().collect::<Figures>());
     let weights =
         outputs.columns.iter().enumerate().filter(|(_, column)| !matches!(**column, "name" | "value" | "unit"));
     let output = |(row, (name, unit)): (usize, (&crate::instantiate::Cell, &crate::instantiate::Cell))| plan::Output {
@@ -36,7 +38,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
             .filter_map(|(at, column)| Some((column.to_string(), outputs.rows[row][at].number(&[])?)))
             .collect(),
     };
-    let state = |(index, visit): (usize, &crate::plan::Visit)| plan::State {
+    let state = |(index, visit): (usize, &Visit)| plan::State {
         file: format!("states/{index:02}.m"),
         y: visit.recorded[..outputs.rows.len()].to_vec(),
         deviation: visit.deviation,
@@ -68,15 +70,18 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         done: Vec::new(),
         conflict: outcome.conflict.iter().map(|margin| recorder.concession(margin)).collect(),
         states: shown.iter().flat_map(|subject| subject.replay.visits.iter().enumerate().map(state)).collect(),
-        failure: subject.and_then(Candidate::rejection).map(|rejection| recorder.failure(rejection, usize::MAX)),
-        objective: subject
-            .and_then(Candidate::verified)
-            .iter()
-            .flat_map(|verified| verified.terms.iter().cloned())
-            .collect(),
+        failure: outcome.rejection().map(|rejection| recorder.failure(rejection, usize::MAX)),
+        objective: subject.and_then(Candidate::score).iter().flat_map(|score| score.terms.iter().cloned()).collect(),
         unadjusted: outcome.baseline.and_then(|baseline| figures(&outcome.candidates[baseline])),
         controls: subject.map_or(Vec::new(), |subject| recorder.controls(&subject.course)),
         assumed: model.assumed(),
+        exceptions: outcome
+            .verified()
+            .into_iter()
+            .flat_map(Verified::exceptions)
+            .map(|one| recorder.exception(one))
+            .collect(),
+        dead_band: dead_band.column("text").next().map(|text| text.text().into()),
         already_broken: outcome.already_broken.iter().map(|margin| recorder.margin(margin)).collect(),
         initial_instability: outcome.initial_instability.clone(),
         warnings: model.warnings().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),
@@ -86,17 +91,20 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
 }
 
 fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
-    let simulated = outcome.candidates.iter().filter(|candidate| candidate.verified().is_some()).count();
+    let simulated = outcome.candidates.iter().filter(|candidate| candidate.score().is_some()).count();
     let misocp = evidence.proof.as_ref().map(misocp);
     let mut summary = match (evidence.method, &misocp) {
         ("given", _) => "The sequence was given, not searched for.".into(),
+        _ if outcome.ruled_out.is_some() => {
+            "Nothing was searched, since every plan has the same start and target.".into()
+        }
         (method, Some(misocp)) => {
             let total = counted(outcome.candidates.len(), "candidate");
-            format!("{} Verified {simulated} of {total}.", proven(misocp, method == "outside"))
+            format!("{} Of {total}, {simulated} passed the simulation.", proven(misocp, method == "outside"))
         }
         _ => format!(
-            "Ranked {} with set-points unmoved ({} solved), optimised set-points along {}, and verified {simulated} of {}. \
-             This is no proof that {}.",
+            "Ranked {} with set-points unmoved ({} solved) and optimised set-points along {}. Of {}, {simulated} passed the \
+             simulation. This is no proof that {}.",
             if evidence.ranked_every_order { "every order" } else { "the most promising orders" },
             counted(evidence.steps, "step"),
             evidence.orders_optimised,
@@ -236,6 +244,33 @@ impl Recorder<'_, '_> {
 
     fn failure(&self, rejection: &Rejection, most: usize) -> plan::Failure {
         let limits = rejection.breaches.iter().take(most).map(|margin| self.margin(margin)).collect();
-        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits }
+        let at_ends = rejection.at_ends.iter().take(most).map(|margin| self.margin(margin)).collect();
+        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits, at_ends }
+    }
+
+    fn exception(&self, exception: &verify::Exception) -> Exception {
+        let kind = match exception.ground {
+            Ground::Accepted => Kind::Accepted,
+            Ground::UnstableStart => Kind::UnstableStart,
+            Ground::Allowed => Kind::Allowed,
+            Ground::Inherited => Kind::Inherited,
+            Ground::AtTarget => Kind::AtTarget,
+            Ground::Eased => Kind::Eased,
+            Ground::Unsolved => Kind::Unsolved,
+        };
+        let worst = exception.worst.as_ref().map(|worst| self.margin(worst));
+        let at_end = |end: usize| Some(exception.ends?[end] * exception.worst.as_ref()?.display.factor);
+        Exception {
+            kind,
+            limit: exception.name.clone(),
+            group: exception.group.clone(),
+            text: exception.text.clone(),
+            start: at_end(0).filter(|value| value.is_finite()),
+            target: at_end(1).filter(|value| value.is_finite()),
+            worst: worst.as_ref().and_then(|worst| worst.value),
+            bound: worst.as_ref().and_then(|worst| worst.bound),
+            unit: worst.map_or(String::new(), |worst| worst.unit),
+            source: self.model.evaluator.program.sources.place(exception.span),
+        }
     }
 }

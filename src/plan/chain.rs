@@ -2,11 +2,10 @@
 
 use super::assess::Known;
 use super::freedom::Freedom;
-use super::outcome::Verified;
+use super::outcome::Score;
 use super::prepared::Prepared;
 use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
-use super::stable::first_unstable;
 use super::{Candidate, Clock, Planner, Rejection, option, tune};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::instantiate::StageHead;
@@ -70,38 +69,17 @@ impl<'a> Planner<'a, '_> {
         if running > 0 {
             self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
-                if this.stability.is_none() {
-                    this.stability = Some(this.stability_check());
-                }
-                let (stability, clock) = (this.stability.as_ref().and_then(Option::as_ref), &this.clock);
+                let clock = &this.clock;
                 let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared);
                 pairs.filter(|(candidate, _)| candidate.fate.is_none()).for_each(|(candidate, prepared)| {
-                    let mut judged = replay::judge(prepared, &candidate.course, pace, thorough, clock);
-                    judged.rejection =
-                        judged.rejection.or_else(|| first_unstable(stability?, prepared.dae, &judged.replay));
+                    let judged = replay::judge(prepared, &candidate.course, pace, thorough, clock);
                     file(prepared, candidate, head.name, judged);
                 });
                 Ok::<(), Fault>(())
             })?;
         }
         self.outcome.candidates.append(&mut candidates);
-        self.choose();
-        Ok(())
-    }
-
-    fn choose(&mut self) {
-        let (outcome, system) = (&mut self.outcome, self.dae.system());
-        let best = |is_eligible: &dyn Fn(&Candidate) -> bool| {
-            let eligible = outcome.candidates.iter().enumerate().filter(|(_, candidate)| is_eligible(candidate));
-            let costs = eligible.filter_map(|(index, candidate)| Some((candidate.verified()?.cost, index)));
-            costs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index)| index)
-        };
-        (outcome.winner, outcome.baseline) = (best(&|_| true), best(&|candidate| !candidate.course.adjusts(system)));
-        for (index, candidate) in outcome.candidates.iter_mut().enumerate() {
-            if outcome.winner.is_some() && ![outcome.winner, outcome.baseline].contains(&Some(index)) {
-                candidate.replay = Default::default();
-            }
-        }
+        self.choose()
     }
 }
 
@@ -117,8 +95,7 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, jud
     });
     let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
     let (terms, reports) = (named(objective), named(&prepared.stage.reports));
-    let verified = Verified { cost, terms, reports, warnings: prepared.unmet_expectations(&assessment) };
-    candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(verified), Err));
+    candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(Score { cost, terms, reports }), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
     candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
 }

@@ -1,10 +1,11 @@
 //! The first and last states of a transition, which no plan can change.
 
-use super::assess::TOLERANCE;
+use super::assess::{Known, TOLERANCE};
 use super::prepared::Setting;
-use super::{Course, Margin, Planner};
+use super::{Course, Margin, Planner, Rejection};
 use crate::dae::{self, Dae, Failure, FailureKind};
 use crate::diagnostic::Diagnostic;
+use crate::instantiate::Shape;
 use crate::model::{Fault, Model};
 
 /// A transition from or to a split grid is a mistake in the request, not a plan that cannot be found.
@@ -25,6 +26,26 @@ pub fn initialise(model: &Model) -> Result<Dae, Fault> {
 }
 
 impl Planner<'_, '_> {
+    /// Whether the last stage refuses a limit's breach at the start or the target, so that no search can help.
+    pub(super) fn ends_rule_it_out(&mut self) -> Result<bool, Fault> {
+        let first = self.prepare(0, &Shape::default())?;
+        let starts: Vec<f64> = first.stage.problem.variables.iter().map(|variable| variable.start).collect();
+        let mut direct = Course::of(&first.stage, &starts);
+        self.examine_ends(&direct, true)?;
+        if self.outcome.already_broken.is_empty() {
+            return Ok(false);
+        }
+        let target = direct.inputs[direct.episodes()].clone();
+        direct.inputs[1..].fill(target);
+        let last = self.prepare(self.stages.len() - 1, &direct.shape(self.dae.system()))?;
+        let at = last.assess(last.with_incoming(direct.variables(&last.stage)), &mut Known::default());
+        let at_ends = last.rejection(&at, false).map_or(Vec::new(), |rejection| rejection.at_ends);
+        let episode = at_ends.first().map(|breach| breach.episode);
+        self.outcome.ruled_out =
+            episode.map(|episode| Rejection { breaches: at_ends.clone(), at_ends, ..Rejection::at(episode) });
+        Ok(self.outcome.ruled_out.is_some())
+    }
+
     /// Solves both ends, and notes the limits that they already break.
     pub(super) fn examine_ends(&mut self, course: &Course, must_solve: bool) -> Result<(), Fault> {
         let system = self.dae.system();

@@ -58,7 +58,7 @@ impl Planner<'_, '_> {
             let candidates: Vec<Candidate> = candidates.collect();
             self.outcome.evidence.orders_optimised += candidates.len();
             self.carry_through(candidates)?;
-            if self.outcome.winner.is_some() || self.clock.is_out() || solutions.len() < count {
+            if self.outcome.winner.is_some() || self.must_stop() || solutions.len() < count {
                 break;
             }
         }
@@ -107,7 +107,7 @@ impl Planner<'_, '_> {
         let course = misocp.course(&solution.values, self.dae.system());
         self.examine_ends(&course, true)?;
         self.carry_through(vec![Candidate::new(course, solution.objective)])?;
-        Ok(self.outcome)
+        Ok(self.finish())
     }
 
     /// The first `nlp` stage as one problem on the AC equations, for the order that the search ranks first.
@@ -125,7 +125,7 @@ impl Planner<'_, '_> {
             &first.stage,
             &refine(&first, start, super::shortlist::SCREENING, &self.clock).assessment.variables,
         );
-        let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
+        let prepared = self.prepare_whole(index, &course)?;
         let at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut Known::default());
         flat::full_space(&prepared.stage, self.model, self.dae, &at)
     }

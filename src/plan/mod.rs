@@ -1,13 +1,10 @@
 //! Runs a model's chain of stages. It knows sequences of discrete states, snapshots and simulations, and
 //! nothing of devices, limits or metrics: those arrive as the stages' IR.
 
-mod assess;
-mod breach;
 mod chain;
 mod conflict;
 mod convex;
 mod convexify;
-mod course;
 mod ends;
 mod flat;
 mod freedom;
@@ -16,35 +13,33 @@ mod lattice;
 mod linearise;
 mod misocp;
 mod outcome;
-mod prepared;
 mod refine;
 mod replay;
 mod search;
 mod shortlist;
-mod stable;
 mod steps;
 mod tune;
+mod verdict;
 
-use crate::dae::{Dae, Stability};
+use crate::assess::{self, prepared};
+pub use crate::assess::{Course, Margin, Rejection};
+use crate::dae::Dae;
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Shape, StageHead};
 use crate::ir::{Domain, Id, Probe, Relation, Source};
 use crate::model::{Fault, Model};
 use crate::solve::Settings;
-pub use breach::{Margin, Rejection};
-pub use course::Course;
+use crate::verify::Verifier;
 pub use ends::initialise;
 pub use flat::Misocp;
 pub use misocp::Proof;
 pub use outcome::{Candidate, Evidence, Outcome};
 use prepared::Prepared;
-pub use replay::{Replay, Visit};
+pub use replay::Replay;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
-
-const OUT_OF_TIME: &str = "stopped before it was judged";
 
 /// Tells when to stop: at the time limit, or on an interrupt.
 pub struct Clock {
@@ -74,8 +69,8 @@ pub struct Planner<'a, 'p> {
     stages: Vec<StageHead>,
     outputs: Vec<Id>,
     prepared: FxHashMap<(usize, Shape), Arc<Prepared<'a>>>,
-    /// Made when the first candidate is simulated.
-    stability: Option<Option<Stability>>,
+    verifier: Verifier,
+    watched: verdict::Watched,
     clock: Clock,
     progress: Progress<'a>,
     outcome: Outcome,
@@ -86,7 +81,7 @@ const SOLVERS: &[(&str, &[&str])] = &[
     ("search", &["keep", "unadjusted", "beam", "detours", "least_move", "most_loss", "passes", "swaps"]),
     ("misocp", &["keep", "unadjusted", "beam", "detours"]),
     ("nlp", &["iterations"]),
-    ("simulate", &["ramp", "settled", "timeout"]),
+    ("simulate", &["ramp", "settled", "timeout", "growth_band", "frequency_band", "restarts", "cases"]),
 ];
 
 impl<'a, 'p> Planner<'a, 'p> {
@@ -95,6 +90,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         check_chain(&stages)?;
         let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
         let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();
+        let verifier = verdict::verifier(model, &stages)?;
         let clock = Clock { began: Instant::now(), settings: model.settings.clone() };
         let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
         Ok(Planner {
@@ -103,7 +99,8 @@ impl<'a, 'p> Planner<'a, 'p> {
             stages,
             outputs,
             prepared: FxHashMap::default(),
-            stability: None,
+            verifier,
+            watched: verdict::Watched::default(),
             clock,
             progress,
             outcome,
@@ -114,9 +111,12 @@ impl<'a, 'p> Planner<'a, 'p> {
     pub fn plan(mut self) -> Result<Outcome, Fault> {
         let is_misocp = self.stages[0].solver.symbol.as_str() == "misocp";
         self.outcome.evidence.method = if is_misocp { "misocp" } else { "search" };
+        if self.ends_rule_it_out()? {
+            return Ok(self.finish());
+        }
         for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
             if self.outcome.winner.is_none() && !self.clock.is_out() {
-                if is_misocp { self.misocp(detours)? } else { self.search(detours)? }
+                self.until_no_new_rows(|this| if is_misocp { this.misocp(detours) } else { this.search(detours) })?;
             }
         }
         self.outcome.evidence.was_cut_short |= self.clock.is_out();
@@ -158,8 +158,8 @@ impl<'a, 'p> Planner<'a, 'p> {
     }
 
     fn finish(mut self) -> Outcome {
-        let verified = self.outcome.subject().and_then(Candidate::verified);
-        self.outcome.warnings.extend(verified.map_or(Vec::new(), |verified| verified.warnings.clone()));
+        let warnings = self.outcome.verified().map_or(Vec::new(), |verified| verified.warnings().to_vec());
+        self.outcome.warnings.extend(warnings);
         self.outcome
     }
 
@@ -169,7 +169,8 @@ impl<'a, 'p> Planner<'a, 'p> {
             return Ok(prepared.clone());
         }
         let head = &self.stages[index];
-        let stage = self.model.evaluate(|evaluator| evaluator.stage(head, shape))?;
+        let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, shape))?;
+        self.watched.write_into(&mut stage);
         let prepared = Arc::new(Prepared::new(self.model, self.dae, stage, &self.outputs));
         check_fit(head, &prepared)?;
         self.prepared.insert((index, shape.clone()), prepared.clone());
@@ -205,7 +206,7 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(), Diagnostic> {
             }
             let may_be_zero = matches!(
                 name.symbol.as_str(),
-                "unadjusted" | "detours" | "keep" | "least_move" | "most_loss" | "swaps"
+                "unadjusted" | "detours" | "keep" | "least_move" | "most_loss" | "swaps" | "growth_band" | "restarts"
             );
             if !((0.0..=1e6).contains(value) && (may_be_zero || *value > 0.0)) {
                 return Err(Diagnostic::error(format!("`{}` cannot be {value}", name.symbol)).at(name.span));

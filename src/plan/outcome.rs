@@ -2,17 +2,16 @@
 
 use super::{Course, Margin, Rejection, Replay};
 use crate::diagnostic::Diagnostic;
+use crate::verify::Verified;
 
-/// A candidate that the simulation found stable and within every limit.
+/// What a candidate comes to that settled within its limits in the simulation.
 #[derive(Clone)]
-pub struct Verified {
+pub struct Score {
     /// The last stage's objective, as a cost to be minimised.
     pub cost: f64,
     /// Its terms, and what the stage reports, by name.
     pub terms: Vec<(String, f64)>,
     pub reports: Vec<(String, f64)>,
-    /// What the stage expects in vain.
-    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone)]
@@ -22,7 +21,9 @@ pub struct Candidate {
     pub estimate: Option<f64>,
     /// The last stage that it reached, and how it fared.
     pub stage: &'static str,
-    pub fate: Option<Result<Verified, Rejection>>,
+    pub fate: Option<Result<Score, Rejection>>,
+    /// The verdict is asked for only when a candidate is the best so far.
+    pub verified: Option<Verified>,
     /// Its simulation. Only the candidates that a plan folder shows keep their trajectories.
     pub replay: Replay,
     /// The tightest margins of each episode, from the start on.
@@ -31,10 +32,11 @@ pub struct Candidate {
 
 impl Candidate {
     pub fn new(course: Course, estimate: Option<f64>) -> Candidate {
-        Candidate { course, estimate, stage: "", fate: None, replay: Replay::default(), margins: Vec::new() }
+        let (replay, margins) = Default::default();
+        Candidate { course, estimate, stage: "", fate: None, verified: None, replay, margins }
     }
 
-    pub fn verified(&self) -> Option<&Verified> {
+    pub fn score(&self) -> Option<&Score> {
         self.fate.as_ref()?.as_ref().ok()
     }
 
@@ -67,6 +69,8 @@ pub struct Outcome {
     pub baseline: Option<usize>,
     /// With no winner, the candidate that was picked to explain why.
     pub(super) nearest: Option<usize>,
+    /// Why nothing was searched, if the ends of the transition rule it out.
+    pub ruled_out: Option<Rejection>,
     pub evidence: Evidence,
     /// The limits that are already broken in the first or the last steady state.
     pub already_broken: Vec<Margin>,
@@ -83,7 +87,7 @@ impl Outcome {
     /// The rejected candidate that came nearest: one that only breaks limits, by the least in all.
     pub fn nearest_miss(&self) -> Option<&Candidate> {
         let shortfall = |rejection: &Rejection| match &rejection.failure {
-            Some(failure) if failure.title == super::OUT_OF_TIME => f64::INFINITY,
+            _ if rejection.was_stopped => f64::INFINITY,
             Some(_) => 1e9 - rejection.episode as f64,
             None => rejection.breaches.iter().map(|breach| breach.excess).sum(),
         };
@@ -91,6 +95,15 @@ impl Outcome {
             self.candidates.iter().filter_map(|candidate| Some((shortfall(candidate.rejection()?), candidate)));
         let least = || misses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate);
         self.nearest.map(|index| &self.candidates[index]).or_else(least)
+    }
+
+    pub fn verified(&self) -> Option<&Verified> {
+        self.candidates[self.winner?].verified.as_ref()
+    }
+
+    /// Why there is no verified plan.
+    pub fn rejection(&self) -> Option<&Rejection> {
+        self.ruled_out.as_ref().or_else(|| self.subject()?.rejection())
     }
 
     /// The candidate that a plan folder is about.

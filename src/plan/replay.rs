@@ -1,13 +1,13 @@
 //! Simulates a whole transition: each adjustment is ramped, and each state is waited for until it settles.
 
-use super::Clock;
 use super::assess::{self, Assessment, Known};
-use super::breach::Rejection;
-use super::course::Course;
 use super::prepared::{Prepared, Setting};
+use super::{Clock, Course, Rejection};
 use crate::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Kind, Simulation};
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Functional, Probe, Role, Source};
+use crate::ir::{Binary, Functional, Probe, Role, Source};
+use crate::verify::{self, Trial, Visit};
+use std::collections::BTreeMap;
 
 /// A state counts as settled once it has stayed near its steady value for this long, in seconds.
 const DWELL: f64 = 2.0;
@@ -29,19 +29,6 @@ pub struct Pace {
     pub timeout: f64,
 }
 
-/// A steady state that the simulation reached.
-#[derive(Clone)]
-pub struct Visit {
-    pub point: Vec<f64>,
-    /// The recorded quantities there. The plan's outputs come first.
-    pub recorded: Vec<f64>,
-    /// When the move to it began, and when it had settled.
-    pub began: f64,
-    pub settled: f64,
-    /// The largest difference in a recorded quantity between the simulation's end and the planned state.
-    pub deviation: f64,
-}
-
 /// The visits that an episode's adjustment and switching lead to.
 #[derive(Clone, Copy, Default)]
 pub struct Leg {
@@ -55,6 +42,14 @@ pub struct Replay {
     pub legs: Vec<Leg>,
     /// The time, then the recorded quantities. A switching has two rows.
     pub rows: Vec<Vec<f64>>,
+    /// The stage's variables that only a simulation can fill in, with their values.
+    pub measured: Vec<(usize, f64)>,
+}
+
+impl Replay {
+    pub fn trial<'a>(&'a self, stage: &'a Prepared<'a>, course: &'a Course) -> Trial<'a> {
+        Trial { stage, course, visits: &self.visits, measured: &self.measured }
+    }
 }
 
 pub struct Judged {
@@ -76,6 +71,9 @@ struct Response {
 pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, clock: &Clock) -> Judged {
     let mut known = Known::default();
     let planned = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut known);
+    if let Err(rejection) = verify::check_freedom(prepared, course) {
+        return Judged { replay: Replay::default(), assessment: planned, rejection: Some(rejection) };
+    }
     let foreseen = prepared.rejection(&planned, false);
     let episodes = match &foreseen {
         Some(rejection) if thorough => rejection.episode,
@@ -92,19 +90,24 @@ pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, c
             };
         }
     };
+    let reject = |episode, failure| {
+        if clock.is_out() { Rejection::stopped(episode) } else { Rejection::failed(episode, failure) }
+    };
     let failed = (1..=episodes)
-        .find_map(|episode| run.episode(episode, &mut known).err().map(|failure| Rejection::failed(episode, failure)));
+        .find_map(|episode| run.episode(episode, &mut known).err().map(|failure| reject(episode, failure)));
     let rejection = match (failed, foreseen) {
         (Some(failed), Some(foreseen)) if failed.episode == foreseen.episode => {
-            Some(if run.broke_guard { Rejection { breaches: foreseen.breaches, ..failed } } else { foreseen })
+            Some(if run.broke_guard { Rejection { failure: failed.failure, ..foreseen } } else { foreseen })
         }
+        (Some(failed), Some(foreseen)) => Some(Rejection { at_ends: foreseen.at_ends, ..failed }),
         (failed, foreseen) => failed.or(foreseen),
     };
     if let Some(rejection) = rejection {
         return Judged { replay: run.replay, assessment: planned, rejection: Some(rejection) };
     }
     let mut assessment = prepared.assess(planned.variables, &mut known);
-    let probed = run.probe(&mut assessment).err().map(|failure| Rejection::failed(course.episodes(), failure));
+    let probed = run.probe(&mut assessment).err().map(|failure| reject(course.episodes(), failure));
+    run.replay.measured = prepared.simulated_variables().map(|index| (index, assessment.variables[index])).collect();
     assessment.nodes = prepared.nodes(&assessment.variables, &[]);
     Judged { replay: run.replay, rejection: probed.or_else(|| prepared.rejection(&assessment, true)), assessment }
 }
@@ -130,8 +133,8 @@ impl<'a> Run<'a> {
         let rows = vec![[&[0.0][..], &recorded].concat()];
         let simulation = Simulation::new(dae, &point, DEFAULT_TOLERANCE);
         let states = (0..point.len()).filter(|&slot| dae.system().slots[slot].role == Role::State).collect();
-        let visits = vec![Visit { point, recorded, began: 0.0, settled: 0.0, deviation: 0.0 }];
-        let replay = Replay { visits, legs: Vec::new(), rows };
+        let visits = vec![Visit { episode: 0, point, recorded, began: 0.0, settled: 0.0, deviation: 0.0 }];
+        let replay = Replay { visits, rows, ..Replay::default() };
         let mut run = Run {
             prepared,
             course,
@@ -163,7 +166,7 @@ impl<'a> Run<'a> {
             self.pause()?;
             inputs.extend(adjustments.iter().copied());
             self.simulation.ramp(&adjustments, self.pace.ramp);
-            self.settle(Setting::new(self.prepared.dae, inputs.clone()), false, known)?;
+            self.settle(&inputs, false, known)?;
             self.replay.legs[episode - 1].adjusted = Some(self.replay.visits.len() - 1);
         }
         if !switchings.is_empty() {
@@ -173,7 +176,7 @@ impl<'a> Run<'a> {
             let point = self.simulation.point().to_vec();
             let jumped = self.sample(self.simulation.time(), &point);
             self.replay.rows.push(jumped);
-            self.settle(Setting::new(self.prepared.dae, inputs), true, known)?;
+            self.settle(&inputs, true, known)?;
             self.replay.legs[episode - 1].switched = Some(self.replay.visits.len() - 1);
         }
         Ok(())
@@ -189,8 +192,10 @@ impl<'a> Run<'a> {
     }
 
     /// Integrates until the grid has come to rest, and records where.
-    fn settle(&mut self, setting: Setting, is_transient: bool, known: &mut Known) -> Result<(), Diagnostic> {
+    fn settle(&mut self, inputs: &BTreeMap<u32, f64>, is_transient: bool, known: &mut Known) -> Result<(), Diagnostic> {
         let (prepared, began) = (self.prepared, self.simulation.time());
+        let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
+        let setting = Setting::new(prepared.dae, inputs.iter().copied());
         let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
         let planned = match planned.clone() {
             Ok(planned) => planned,
@@ -204,12 +209,19 @@ impl<'a> Run<'a> {
             }
         };
         let aim = prepared.recorded.read(&planned.point);
+        if !aim.iter().all(|value| value.is_finite()) {
+            return Err(Diagnostic::error(
+                "a quantity that the simulation records is not a number in the steady state",
+            ));
+        }
         let mut near_since = began + if is_transient { 0.0 } else { self.pace.ramp };
         let mut until = began + self.pace.timeout + self.pace.ramp;
         while self.simulation.time() < until {
             let farthest = self.advance(until, Some((&aim, is_transient)))?;
             let now = self.simulation.time();
-            if farthest > self.pace.settled || self.state_distance(&planned.point) > STATE_SLACK * self.pace.settled {
+            let is_near =
+                farthest <= self.pace.settled && self.state_distance(&planned.point) <= STATE_SLACK * self.pace.settled;
+            if !is_near {
                 near_since = near_since.max(now);
                 until = began + self.pace.timeout + self.pace.ramp;
             } else {
@@ -222,10 +234,11 @@ impl<'a> Run<'a> {
             return Err(self.unsettled(&planned.point, deviation));
         }
         // The state that is judged is the equilibrium that the simulation itself has come to.
-        let reached = prepared.state(prepared.dae.solve(Kind::Steady, point, &[]));
+        let reached = prepared.state(prepared.dae.solve(Kind::Steady, point, &inputs));
         let point = reached.as_ref().map_err(|failure| failure.diagnostic.clone())?.point.clone();
         known.insert(setting, reached);
         self.replay.visits.push(Visit {
+            episode: self.replay.legs.len(),
             recorded: prepared.recorded.read(&point),
             point,
             began,
@@ -236,7 +249,7 @@ impl<'a> Run<'a> {
     }
 
     fn state_distance(&self, from: &[f64]) -> f64 {
-        self.states.iter().map(|&slot| (self.simulation.point()[slot] - from[slot]).abs()).fold(0.0, f64::max)
+        self.states.iter().map(|&slot| (self.simulation.point()[slot] - from[slot]).abs()).fold(0.0, larger)
     }
 
     fn unsettled(&self, planned: &[f64], deviation: f64) -> Diagnostic {
@@ -256,8 +269,12 @@ impl<'a> Run<'a> {
     fn sample(&mut self, time: f64, point: &[f64]) -> Vec<f64> {
         let values = self.prepared.recorded.read(point);
         if let Some(response) = self.responses.last_mut() {
-            response.highest.iter_mut().zip(&values).for_each(|(highest, value)| *highest = highest.max(*value));
-            response.lowest.iter_mut().zip(&values).for_each(|(lowest, value)| *lowest = lowest.min(*value));
+            response.highest.iter_mut().zip(&values).for_each(|(highest, value)| *highest = larger(*highest, *value));
+            response
+                .lowest
+                .iter_mut()
+                .zip(&values)
+                .for_each(|(lowest, value)| *lowest = Binary::Min.apply(*lowest, *value));
         }
         [&[time][..], &values].concat()
     }
@@ -266,7 +283,7 @@ impl<'a> Run<'a> {
     /// in a transient adds to its energy.
     fn advance(&mut self, until: f64, aim: Option<(&[f64], bool)>) -> Result<f64, Diagnostic> {
         if self.clock.is_out() {
-            return Err(Diagnostic::error(super::OUT_OF_TIME));
+            return Err(Diagnostic::error("the time is up"));
         }
         let start = self.simulation.time();
         let step = self.simulation.step(until);
@@ -282,7 +299,7 @@ impl<'a> Run<'a> {
             self.simulation.interpolate(time, &mut point);
             rows.push(self.sample(time, &point));
         }
-        let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, f64::max));
+        let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));
         let mut is_faint = farthest < 10.0 * self.pace.settled;
         if let (Some((aim, true)), Some(response)) = (aim, self.responses.last_mut()) {
             let before: f64 = response.energy.iter().sum();
@@ -318,12 +335,11 @@ impl<'a> Run<'a> {
                 }
                 Source::Probe(Probe::Damping { snapshot, tuning, band }) => {
                     let state = at.states[*snapshot as usize].as_ref().map_err(|failure| failure.diagnostic.clone())?;
-                    let modes = prepared
+                    let tuned = assess::tuned(state, tuning, &at.variables);
+                    prepared
                         .dae
-                        .modes(&assess::tuned(state, tuning, &at.variables), false)
-                        .map_err(|failure| failure.diagnostic)?;
-                    let within = modes.iter().filter(|mode| (band.0..=band.1).contains(&mode.im));
-                    within.map(|mode| -mode.re / mode.re.hypot(mode.im).max(f64::MIN_POSITIVE)).fold(1.0, f64::min)
+                        .least_damping(&tuned, *band, &|| self.clock.is_out())
+                        .map_err(|failure| failure.diagnostic)?
                 }
                 _ => continue,
             };
@@ -333,5 +349,10 @@ impl<'a> Run<'a> {
 }
 
 fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, larger)
+}
+
+/// Unlike `f64::max`, this keeps a NaN.
+fn larger(a: f64, b: f64) -> f64 {
+    Binary::Max.apply(a, b)
 }

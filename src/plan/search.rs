@@ -44,9 +44,12 @@ impl Planner<'_, '_> {
         let first_of_level = self.outcome.candidates.len();
         // The plans without adjustments go first: they are quick, and something to show if time runs out.
         for batch in plain.chunks(unadjusted.max(1)).take(if unadjusted == 0 { 0 } else { ROUNDS }) {
-            if self.outcome.baseline.is_none() && !self.clock.is_out() {
+            if self.outcome.baseline.is_none() && !self.must_stop() {
                 self.judge(batch.iter().map(candidate).collect(), false)?;
             }
+        }
+        if self.watched.has_grown() {
+            return Ok(());
         }
         for round in 0..ROUNDS {
             let mut orders = found.ranked(if round == 0 { Ranking::Hopeful } else { Ranking::Nearest });
@@ -68,7 +71,7 @@ impl Planner<'_, '_> {
                 .map(|baseline| &self.outcome.candidates[baseline]);
             candidates.extend(unmoved.map(|best| Candidate::new(best.course.clone(), best.estimate)));
             self.carry_through(candidates)?;
-            if self.outcome.winner.is_some() || self.clock.is_out() {
+            if self.outcome.winner.is_some() || self.must_stop() {
                 break;
             }
         }

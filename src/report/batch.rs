@@ -14,6 +14,7 @@ pub struct BatchRow {
     pub unadjusted: Option<Figures>,
     /// Why it is not verified.
     pub reason: String,
+    pub exceptions: usize,
     /// The scenario's plan folder, relative to the report.
     pub folder: Option<String>,
 }
@@ -69,6 +70,8 @@ fn opening(title: &str, rows: &[BatchRow]) -> String {
     tiles.extend(
         median(rows.iter().map(|row| row.seconds).collect()).map(|seconds| (format!("{seconds:.1} s"), "median time")),
     );
+    let excepted = rows.iter().filter(|row| row.exceptions > 0).count();
+    tiles.extend((excepted > 0).then(|| (excepted.to_string(), "verified with exceptions")));
     let counts: Vec<String> =
         statuses.iter().map(|(status, count)| format!("{count} {}", status.replace('_', " "))).collect();
     format!(
@@ -165,10 +168,13 @@ fn scenarios(rows: &[BatchRow]) -> String {
         let amount = |value: Option<f64>| Cell::number(&value.map_or("–".into(), figure));
         vec![
             row.folder.as_ref().map_or_else(|| Cell::text(&row.name), link),
-            Cell::styled(
-                if row.status == Status::Verified.word() { "good" } else { "strong bad" },
-                &row.status.replace('_', "\u{a0}"),
-            ),
+            match row.exceptions {
+                0 if row.status == Status::Verified.word() => Cell::styled("good", &row.status),
+                0 => Cell::styled("strong bad", &row.status.replace('_', "\u{a0}")),
+                count => {
+                    Cell::styled("strong caution", &format!("{} with {}", row.status, counted(count, "exception")))
+                }
+            },
             amount(row.term("total")),
             amount(row.unadjusted.as_ref().and_then(|terms| terms.get("total").copied())),
             Cell::number(&row.ratio("total").map_or("–".into(), |ratio| format!("{ratio:.2}"))),
@@ -204,6 +210,7 @@ mod tests {
             bumpiness: total.map(figures),
             unadjusted: total.map(|_| figures(8.0)),
             reason: name.into(),
+            exceptions: 0,
             folder: Some(name.into()),
         }
     }

@@ -51,7 +51,8 @@ pub fn margins(plan: &Plan) -> String {
 }
 
 pub fn already_broken(plan: &Plan) -> String {
-    if plan.already_broken.is_empty() {
+    // A verified plan has them at its head, among the exceptions.
+    if plan.already_broken.is_empty() || plan.status == Status::Verified {
         return String::new();
     }
     let share = |margin: &Margin| margin.margin.unwrap_or(0.0) / margin.bound.unwrap_or(1.0).abs().max(1e-3);
@@ -135,7 +136,7 @@ pub fn candidates(plan: &Plan) -> String {
                 Cell::text(&format!("Rejected in {}, at step {}: {}", candidate.stage, failure.episode, failure.reason))
             }
             None if candidate.chosen => Cell::styled("strong good", "Chosen"),
-            None if candidate.bumpiness.is_some() => Cell::styled("quiet", "Passed, but did no better"),
+            None if candidate.bumpiness.is_some() => Cell::styled("quiet", "Passed the simulation, but did no better"),
             None => Cell::styled("quiet", "Not simulated"),
         };
         let adjusts = Cell::text(if candidate.adjusts { "yes" } else { "no" });
@@ -174,7 +175,13 @@ pub fn proof(plan: &Plan) -> String {
                 "In a nonlinear simulation the grid settled after every move, with each output within {deviation:.1e} \
                  (per unit or radians) of its steady state."
             ));
-            shown.push("Every limit that the model's problem holds was checked.".into());
+            shown.push(
+                "Every limit that the model's problem holds was checked on the states that it settled to.".into(),
+            );
+            shown.push(match plan.initial_instability {
+                Some(_) => "No step adds a growing mode to those of the start, or speeds one up.".into(),
+                None => "None of those states has a growing mode.".into(),
+            });
             shown.push(format!(
                 "The {} are in states/ as solved cases, for another tool to confirm.",
                 counted(plan.states.len(), "steady state")
@@ -185,6 +192,9 @@ pub fn proof(plan: &Plan) -> String {
         Status::Rejected => {
             shown.push("This sequence fails in this model, for the reason at the top.".into());
             open.push("That the steps after the failure are sound, or that another sequence would fail.");
+        }
+        Status::NotFound if plan.failure.as_ref().is_some_and(|failure| !failure.at_ends.is_empty()) => {
+            shown.push("An end of the transition breaks a limit in this model, whatever the order.".into());
         }
         Status::NotFound => shown.push("No candidate that was tried passed.".into()),
     }

@@ -43,7 +43,7 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
         opening::set_points(order),
         html::scripts(&serde_json::json!({ "diagram": diagram, "curves": curves }), &SCRIPTS),
     ];
-    Ok(html::page(&format!("{}: {files}", opening::headline(plan)), &body.concat()))
+    Ok(html::page(&format!("{}: {files}", plan.headline()), &body.concat()))
 }
 
 /// The names of the user's own files, without their folders.

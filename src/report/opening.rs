@@ -3,6 +3,7 @@
 use super::evidence::margin_table;
 use super::html::{self, Cell, counted, escape, figure};
 use crate::model::assumed;
+use crate::output::exceptions::Exception;
 use crate::output::order::{Change, Order, Step, Switching, capitalised, waiting_time};
 use crate::output::plan::{Figures, Plan, Status, Timing};
 use std::collections::BTreeMap;
@@ -14,14 +15,6 @@ const IN_STEP: usize = 4;
 /// The most steps that a table of set-points has room for on paper.
 const STEPS_ACROSS: usize = 6;
 
-pub fn headline(plan: &Plan) -> &'static str {
-    match plan.status {
-        Status::Verified => "Verified",
-        Status::Rejected => "Rejected",
-        Status::NotFound => "No plan found",
-    }
-}
-
 pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let sentence = match (plan.status, &plan.failure) {
         (Status::Verified, _) => plan.assurance(),
@@ -31,6 +24,9 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
                 capitalised(&plan.step_name(failure.episode)),
                 failure.reason
             )
+        }
+        (Status::NotFound, Some(failure)) if !failure.at_ends.is_empty() => {
+            format!("There is nothing to carry out: {}.", failure.reason)
         }
         (Status::NotFound, Some(failure)) => {
             format!("There is nothing to carry out. In the attempt that came nearest, {}.", failure.reason)
@@ -42,16 +38,27 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
             html::note("Each of these limits would have to give by its margin.")
                 + &margin_table(plan, &failure.limits, UNFOLDED)
         }
-        _ if plan.status == Status::Verified => key_figures(plan, order),
+        _ if plan.status == Status::Verified => exceptions(plan) + &key_figures(plan, order),
         _ => String::new(),
     };
     format!(
         "<header id=\"verdict\" class=\"{}\">\n<p class=\"subject\">Topology transition · {}</p>\n<h1>{}</h1>\n<p class=\"lead\">{}</p>\n{detail}</header>\n",
-        plan.status.word(),
+        if plan.exceptions.is_empty() { plan.status.word() } else { "excepted" },
         escape(files),
-        headline(plan),
+        plan.headline(),
         escape(&sentence),
     )
+}
+
+fn exceptions(plan: &Plan) -> String {
+    let kind = |same: &[Exception]| {
+        let lines: Vec<String> = same.iter().map(|exception| exception.text.clone()).collect();
+        format!("<h3>{}</h3>\n{}", escape(&same[0].kind.heading(plan)), long_list(&lines))
+    };
+    match plan.exceptions.chunk_by(|a, b| a.kind == b.kind).map(kind).collect::<String>() {
+        kinds if kinds.is_empty() => kinds,
+        kinds => format!("<div id=\"exceptions\">\n{kinds}</div>\n"),
+    }
 }
 
 fn key_figures(plan: &Plan, order: &Order) -> String {

@@ -24,8 +24,8 @@ fn an_interrupted_comparison_keeps_the_earlier_plans() {
 fn compare_and_batch_give_the_warnings_that_run_gives() {
     let (scratch, model) = (Scratch::new(), repository("examples/ieee9.btt"));
     let few = ["--set=candidates=1", "--set=unadjusted_candidates=1"];
-    let compare = ["compare", &model, "--close=5-6", "--scheme=s2", "--set=bus[9].v_min=1.05"];
-    scratch.run(&[&compare[..], &few].concat()).says("already broken").says("--scheme has no effect");
+    let compare = ["compare", &model, "--close=5-6", "--scheme=s2", "--set=bus[9].v_min=1.05", "--accept=all"];
+    scratch.run(&[&compare[..], &few].concat()).says("bus[9].voltage is").says("--scheme has no effect");
 
     let rule = "extend btt { limit product[t in episodes]: after[t].bus[5].v * after[t].bus[9].v >= 0.8 }";
     scratch.write("rule.btt", rule).write("s.csv", "name,open,close\na,8-9,5-6\n");

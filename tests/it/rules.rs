@@ -124,13 +124,6 @@ fn an_outage_that_islands_only_on_the_way_rejects_the_order() {
 }
 
 #[test]
-fn outages_that_island_an_end_are_left_out_aloud() {
-    // Three feed generators; 6-7 is a bridge until 5-6 closes, and 7-8 once 8-9 opens.
-    let model = ruled("n_minus_1", &["contingencies = branches"]);
-    model.verify(CLOSE_FIRST).exits(0).says("leaves out 1-4:1 3-6:1 6-7:1 7-8:1 8-2:1:");
-}
-
-#[test]
 fn an_emergency_rating_changes_the_order() {
     let model = ruled("n_minus_1", &[r#"contingencies = [line["4-5"]]"#, r#"line["6-7"].emergency_rating = 50 MVA"#]);
     model.verify(CLOSE_FIRST).exits(1).says("n1_loading[1,after,4-5:1,6-7:1]");

@@ -239,9 +239,9 @@ fn the_time_budget_bounds_the_adjustments_and_inertia_counts_among_them() {
 
 #[test]
 fn a_limit_broken_at_the_start_must_not_get_worse_or_is_refused_if_strict() {
-    let overlay = "set bus[9].v_min = 1.05";
+    let overlay = "set bus[9].v_min = 1.05\nset accepted = [\"voltage\"]\nset voltage_dead_band = 0";
     let scratch = Scratch::new();
-    nine_bus(&scratch, "run", overlay, &[]).exits(0).says("already broken");
+    nine_bus(&scratch, "run", overlay, &[]).exits(0).says("bus[9].voltage is");
     let plan = scratch.json("plan/plan.json");
     let worst = plan["already_broken"]
         .as_array()
@@ -254,7 +254,9 @@ fn a_limit_broken_at_the_start_must_not_get_worse_or_is_refused_if_strict() {
         let bus9: Vec<&str> = case.lines().find(|line| line.starts_with("\t9\t")).unwrap().split('\t').collect();
         assert!(bus9[8].parse::<f64>().unwrap() >= worst - 1e-6);
     }
-    nine_bus(&scratch, "run", overlay, &["--set", "strict=true"]).exits(1).says("bus[9].voltage");
+    nine_bus(&scratch, "run", overlay, &["--set", "strict=true", "--set", "accepted=[]"])
+        .exits(1)
+        .says("bus[9].voltage");
 }
 
 #[test]

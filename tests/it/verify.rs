@@ -35,7 +35,7 @@ fn each_of_the_papers_limits_can_reject_a_step() {
         ("set motor_shaft_limit = 0.001", "motor_shaft[1,"),
         ("set line[\"5-6\"].closing_angle = 1 deg", "closing_angle[1,5-6:1]"),
         // An open line has no angle limit, however wide the angle across it.
-        ("set line[\"5-6\"].angle_min = -1 deg\nset strict = true", "line[5-6:1].angle at after[1]"),
+        ("set line[\"5-6\"].angle_min = -1 deg\nset strict = true", "line[5-6:1].angle at the target"),
         // Closing the line adds charging, so the converter absorbs more: the lower side of the power factor.
         ("set generator[3].power_factor = 0.98\nset strict = true", "generator[3:1].power_factor"),
     ] {
@@ -129,7 +129,9 @@ fn a_switching_that_loses_synchronism_is_rejected_for_that() {
     let lenient = ["--set", "rotor_shaft_limit=10"];
     for options in [&lenient[..], &[lenient[0], lenient[1], "--set", "line[\"1-2:2\"].x=2"], &[]] {
         for command in [&["run"][..], &["verify", "--order", "open 1-2:1"]] {
-            scratch.run(&[command, &["swing.btt", "-o", "plan"], options].concat()).exits(1);
+            scratch
+                .run(&[command, &["swing.btt", "--accept", "angle,voltage", "-o", "plan"], options].concat())
+                .exits(1);
             let reason = scratch.json("plan/plan.json")["failure"]["reason"].to_string();
             assert!(reason.contains("generator[2].synchronism"), "{reason}");
         }

@@ -151,7 +151,16 @@ fn conclude(folder: &Folder, study: &Study, expected: &[&Scenario], console: &Co
         console.print_json(&serde_json::json!({ "format": stored::FORMAT, "results": records, "missing": missing }))?;
     } else {
         let mut text = format!("{verified} of {} scenarios have a verified plan.\n", expected.len());
-        let others = [("No plan found", with(Some(Status::NotFound))), ("In error", with(Some(Status::Error)))];
+        let counting = |test: fn(Option<usize>) -> bool| -> Vec<&Scenario> {
+            let verified = with(Some(Status::Verified)).into_iter();
+            verified.filter(|scenario| record(scenario).is_some_and(|record| test(record.exceptions))).collect()
+        };
+        let others = [
+            ("With exceptions", counting(|count| count > Some(0))),
+            ("Judged by an earlier release, which let a target break limits", counting(|count| count.is_none())),
+            ("No plan found", with(Some(Status::NotFound))),
+            ("In error", with(Some(Status::Error))),
+        ];
         for (label, scenarios) in others.iter().chain([&("Missing", missing)]).filter(|(_, some)| !some.is_empty()) {
             text += &format!("{label} ({}): {}\n", scenarios.len(), named(scenarios));
         }

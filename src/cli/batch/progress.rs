@@ -3,7 +3,7 @@
 use crate::batch::stored::Record;
 use crate::cli::console::Console;
 use crate::cli::summary::figure;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, counted};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::collections::HashSet;
 use std::time::Duration;
@@ -31,7 +31,10 @@ impl<'a> Progress<'a> {
         self.bar.inc(1);
         let (done, total, Record { scenario, status, seconds, .. }) = (self.bar.position(), self.total, record);
         let result = record.total().map_or(record.reason.clone(), |total| format!("H = {}", figure(total)));
-        let line = format!("[{done}/{total}] {}: {} in {seconds:.1} s; {result}", scenario.folder, status.word());
+        let excepted = record.exceptions.filter(|&count| count > 0);
+        let excepted = excepted.map_or(String::new(), |count| format!(" with {}", counted(count, "exception")));
+        let line =
+            format!("[{done}/{total}] {}: {}{excepted} in {seconds:.1} s; {result}", scenario.folder, status.word());
         self.bar.suspend(|| {
             self.console.note(&line);
             self.console.report(&messages);

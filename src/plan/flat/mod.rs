@@ -10,11 +10,14 @@ use super::assess::Assessment;
 use crate::dae::Dae;
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Shape, Stop, protocol};
-use crate::ir::{Planned, Problem, Stage};
+use crate::ir::{Case, Family, Planned, Problem, Stage};
 use crate::model::{Fault, Model};
 use copy::Basis;
 use network::Network;
 use tangent::{Steps, linearise};
+
+/// The most rows that the families of a stage are written out to.
+const MAX_ROWS: usize = 5_000_000;
 
 /// The first stage on a linear model of the network.
 pub struct Misocp {
@@ -27,7 +30,7 @@ pub struct Misocp {
 
 impl Misocp {
     pub fn new(model: &mut Model, dae: &Dae, detours: usize) -> Result<Misocp, Fault> {
-        let (stage, system, formulation, reach) = model.evaluate(|evaluator| {
+        let (mut stage, system, formulation, reach) = model.evaluate(|evaluator| {
             let mut second = evaluator.formulated("misocp", dae.initial())?;
             let stage = second
                 .process()
@@ -36,6 +39,7 @@ impl Misocp {
             let reach = evaluator.number_parameter(protocol::LINEAR_REACH)?;
             Ok((stage?, second.system, second.formulation.ok_or(Stop)?, reach))
         })?;
+        write_out_families(&mut stage, |_, _| true)?;
         let mut network = Network::new(&stage, &system, formulation.variables, formulation.constraints);
         network.problem = linearise(network.problem, Steps::Level).0;
         let (flat, decisions) = copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
@@ -58,6 +62,17 @@ impl Misocp {
         });
         Ok(Misocp { problem, formulation: formulation.names[0], planned: planned.collect(), warnings })
     }
+}
+
+/// Adds every row of the wanted cases to a stage, since a solver takes no families.
+pub(super) fn write_out_families(stage: &mut Stage, is_wanted: impl Fn(&Family, &Case) -> bool) -> Result<(), Fault> {
+    let rows = stage.family_rows();
+    if rows > MAX_ROWS {
+        let title = format!("`{}` has {rows} rows with its cases written out, over {MAX_ROWS}", stage.problem.name);
+        return Err(Diagnostic::error(title).hint("list fewer outages, or plan with `--method search`").into());
+    }
+    stage.write_out_all(is_wanted);
+    Ok(())
 }
 
 /// A stage on the AC equations, which starts from an assessment of it.

@@ -4,6 +4,7 @@
 mod dynamics;
 mod opf;
 mod power_flow;
+mod verdict;
 
 /// A path under the shared folder.
 pub fn shared(path: &str) -> String {

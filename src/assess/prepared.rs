@@ -1,7 +1,7 @@
 //! A stage made ready to be evaluated many times.
 
 use crate::dae::{Dae, Energy, Failure, Kind};
-use crate::ir::{Binding, Constraint, Id, Node, Probe, Relation, Role, Source, Stage, Unary};
+use crate::ir::{Binding, Constraint, Id, Node, Probe, Role, Source, Stage, Unary};
 use crate::model::{Gauges, Model};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -102,6 +102,24 @@ impl<'d> Prepared<'d> {
         }
     }
 
+    /// The variables that only a simulation can fill in.
+    pub fn simulated_variables(&self) -> impl Iterator<Item = usize> {
+        let is_simulated = |source: &Source| {
+            matches!(source, Source::Probe(Probe::Response { .. } | Probe::Damping { .. } | Probe::Gramian(_)))
+        };
+        (0..self.stage.sources.len()).filter(move |&variable| is_simulated(&self.stage.sources[variable]))
+    }
+
+    /// Whether a snapshot is a steady state that is the same in every plan.
+    pub fn is_fixed(&self, snapshot: usize) -> bool {
+        let (snapshot, variables) = (&self.stage.snapshots[snapshot], &self.stage.problem.variables);
+        snapshot.jump_from.is_none()
+            && snapshot.inputs.iter().all(|(_, binding)| match *binding {
+                Binding::Variable(index) => variables[index as usize].lower == variables[index as usize].upper,
+                Binding::Constant(_) => true,
+            })
+    }
+
     /// 1 to minimise and -1 to maximise.
     pub fn sign(&self) -> f64 {
         if self.stage.problem.maximize { -1.0 } else { 1.0 }
@@ -179,11 +197,7 @@ fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
 
 /// The nodes that a constraint reads.
 pub fn roots(constraint: &Constraint) -> impl Iterator<Item = Id> + use<> {
-    let sides = match constraint.relation {
-        Relation::AtMost(left, right) | Relation::Equal(left, right) => Some([left, right]),
-        Relation::Sos2(_) => None,
-    };
-    sides.into_iter().flatten().chain(constraint.condition.map(|condition| condition.0))
+    constraint.roots()
 }
 
 /// Whether any node that a constraint reads is marked.

@@ -1,9 +1,9 @@
 //! Constraints and failures, told in the model's own words.
 
-use super::assess::{self, Assessment, TOLERANCE};
 use super::prepared::{Prepared, roots};
+use crate::assess::{self, Assessment, TOLERANCE};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Source};
+use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Role, Source};
 
 const CASES_LISTED: usize = 10;
 
@@ -34,6 +34,21 @@ impl std::fmt::Display for Margin {
     }
 }
 
+impl Margin {
+    pub fn against_bound(&self) -> String {
+        format!("{} ({} against {})", self.name, self.display.show(self.value), self.display.show(self.bound))
+    }
+
+    /// A warning that lists the worst of these cases of one `expect`.
+    pub fn warning(unmet: &[Margin]) -> Option<Diagnostic> {
+        let mut unmet: Vec<&Margin> = unmet.iter().collect();
+        unmet.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        let mut lines: Vec<String> = unmet.iter().take(CASES_LISTED).map(|margin| margin.against_bound()).collect();
+        lines.extend((unmet.len() > CASES_LISTED).then(|| format!("and {} more", unmet.len() - CASES_LISTED)));
+        Some(Diagnostic::warning(lines.join("\n  ")).at(unmet.first()?.span))
+    }
+}
+
 /// Why a candidate is out.
 #[derive(Clone, Debug)]
 pub struct Rejection {
@@ -43,25 +58,53 @@ pub struct Rejection {
     pub failure: Option<Diagnostic>,
     /// The broken constraints, the earliest first and then the worst.
     pub breaches: Vec<Margin>,
+    /// The devices' limits among them that are broken at the start or the target, which no plan can change.
+    pub at_ends: Vec<Margin>,
+    /// Whether the time limit or an interrupt came first, so that nothing is known against it.
+    pub was_stopped: bool,
 }
 
 impl Rejection {
-    pub fn failed(episode: usize, failure: Diagnostic) -> Rejection {
-        Rejection { episode, failure: Some(failure), breaches: Vec::new() }
+    pub fn at(episode: usize) -> Rejection {
+        Rejection { episode, failure: None, breaches: Vec::new(), at_ends: Vec::new(), was_stopped: false }
     }
 
-    /// The first thing that goes wrong.
-    pub fn reason(&self) -> String {
-        match (&self.failure, self.breaches.first()) {
-            (Some(failure), _) => failure.title.clone(),
-            (_, breach) => breach.map_or(String::new(), Margin::to_string),
-        }
+    pub fn failed(episode: usize, failure: Diagnostic) -> Rejection {
+        Rejection { failure: Some(failure), ..Rejection::at(episode) }
     }
+
+    pub fn stopped(episode: usize) -> Rejection {
+        Rejection { was_stopped: true, ..Rejection::failed(episode, Diagnostic::error("stopped before it was judged")) }
+    }
+
+    /// The one that comes first, with the breaches of all.
+    pub fn earliest(mut all: Vec<Rejection>) -> Option<Rejection> {
+        let mut breaches: Vec<Margin> = all.iter_mut().flat_map(|one| std::mem::take(&mut one.breaches)).collect();
+        sort_breaches(&mut breaches);
+        let first = all.into_iter().min_by_key(|one| (one.episode, one.failure.is_none()))?;
+        Some(Rejection { breaches, ..first })
+    }
+
+    /// The first thing that goes wrong, and what no other plan could mend.
+    pub fn reason(&self) -> String {
+        let first = match (&self.failure, self.breaches.first()) {
+            (Some(failure), _) => Some(failure.title.clone()),
+            (None, breach) => {
+                breach.filter(|breach| self.at_ends.iter().all(|end| end.name != breach.name)).map(Margin::to_string)
+            }
+        };
+        let at_end = self.at_ends.first().map(|breach| format!("no order can help, since {breach}"));
+        first.into_iter().chain(at_end).collect::<Vec<_>>().join("; and ")
+    }
+}
+
+fn sort_breaches(breaches: &mut [Margin]) {
+    breaches.sort_by(|a, b| a.episode.cmp(&b.episode).then(b.excess.total_cmp(&a.excess)));
 }
 
 impl Prepared<'_> {
     /// The last episode that each node depends on.
-    fn episodes(&self) -> Vec<Option<u32>> {
+    pub fn episodes(&self) -> Vec<Option<u32>> {
         let episode = |variable: usize| match self.stage.sources[variable] {
             Source::Decision { plans, .. } => plans.map(|planned| planned.episode),
             Source::Probe(_) => None,
@@ -85,8 +128,9 @@ impl Prepared<'_> {
             return None;
         }
         let episodes = self.episodes();
-        breaches.extend(broken.into_iter().map(|constraint| self.margin(constraint, at, &episodes)));
-        breaches.sort_by(|a, b| a.episode.cmp(&b.episode).then(b.excess.total_cmp(&a.excess)));
+        breaches.extend(broken.iter().map(|constraint| self.margin(constraint, at, &episodes)));
+        sort_breaches(&mut breaches);
+        let at_ends = self.at_ends(&broken, at);
         let failures = at
             .states
             .iter()
@@ -98,10 +142,36 @@ impl Prepared<'_> {
                 let origin = &self.stage.snapshots[snapshot].origin;
                 let mut failure = failure.diagnostic.clone();
                 failure.title = format!("{} (at {origin})", failure.title);
-                Rejection { episode, failure: Some(failure), breaches }
+                Rejection { breaches, at_ends, ..Rejection::failed(episode, failure) }
             }
-            _ => Rejection { episode: first_breach, failure: None, breaches },
+            _ => Rejection { breaches, at_ends, ..Rejection::at(first_breach) },
         })
+    }
+
+    /// The devices' limits that these constraints find broken in a state that every plan has, the worst first.
+    fn at_ends(&self, broken: &[&Constraint], at: &Assessment) -> Vec<Margin> {
+        let system = self.dae.system();
+        let at_start: Vec<(u32, f64)> = (self.stage.planned().filter(|(_, planned)| planned.episode == 0))
+            .map(|(variable, planned)| (planned.slot, at.variables[variable]))
+            .collect();
+        let limits = broken.iter().filter_map(|constraint| self.device_limit(constraint));
+        let mut margins = indexmap::IndexMap::new();
+        for (index, snapshot) in limits.filter(|&(_, snapshot)| self.is_fixed(snapshot)) {
+            let (limit, Ok(state)) = (&system.limits[index], &at.states[snapshot]) else { continue };
+            let is_start = at_start.iter().all(|&(slot, value)| {
+                state.point[slot as usize] == value || system.slots[slot as usize].role == Role::Tuning
+            });
+            let [value, bound, excess] =
+                [limit.value, limit.bound, limit.excess].map(|id| system.graph.value(id, &state.point));
+            let (end, episode) = if is_start { ("the start", 0) } else { ("the target", self.stage.episodes()) };
+            let (name, span, display) = (limit.origin.label(), limit.origin.span, limit.display);
+            let margin = Margin { name, at: Some(end.into()), span, episode, value, bound, excess, display };
+            // A problem may also hold a device to less than its limit, which is no breach of that.
+            margins.extend((excess > TOLERANCE).then_some(((index, is_start), margin)));
+        }
+        let mut margins: Vec<Margin> = margins.into_values().collect();
+        sort_breaches(&mut margins);
+        margins
     }
 
     /// A warning for each `expect` that does not hold, with its worst cases.
@@ -109,19 +179,12 @@ impl Prepared<'_> {
         let episodes = std::cell::LazyCell::new(|| self.episodes());
         let warning = |cases: &[Constraint]| {
             let unmet = cases.iter().filter(|case| assess::violation(case, &at.nodes) > 0.0);
-            let mut unmet: Vec<Margin> = unmet.map(|case| self.margin(case, at, &episodes)).collect();
-            unmet.sort_by(|a, b| b.excess.total_cmp(&a.excess));
-            let line = |Margin { name, value, bound, display, .. }: &Margin| {
-                format!("{name} ({} against {})", display.show(*value), display.show(*bound))
-            };
-            let mut lines: Vec<String> = unmet.iter().take(CASES_LISTED).map(line).collect();
-            lines.extend((unmet.len() > CASES_LISTED).then(|| format!("and {} more", unmet.len() - CASES_LISTED)));
-            Some(Diagnostic::warning(lines.join("\n  ")).at(unmet.first()?.span))
+            Margin::warning(&unmet.map(|case| self.margin(case, at, &episodes)).collect::<Vec<_>>())
         };
         self.stage.expectations.chunk_by(|a, b| a.origin.span == b.origin.span).filter_map(warning).collect()
     }
 
-    fn episode_of(&self, snapshot: usize) -> usize {
+    pub fn episode_of(&self, snapshot: usize) -> usize {
         let episode = |(_, binding): &(u32, crate::ir::Binding)| match binding {
             crate::ir::Binding::Variable(variable) => match self.stage.sources[*variable as usize] {
                 Source::Decision { plans: Some(planned), .. } => planned.episode as usize,
@@ -195,7 +258,7 @@ impl Prepared<'_> {
         constraints.iter().map(|constraint| self.margin(constraint, at, &episodes)).collect()
     }
 
-    fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
+    pub fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
         let sides: Vec<Id> = roots(constraint).take(2).collect();
         // The side that does not change from episode to episode is the bound.
         let (value, bound) =

@@ -1,8 +1,14 @@
-//! Evaluates a stage exactly, for given decisions.
+//! Evaluates a stage exactly, for given decisions. The planner and the verdict both stand on this.
 
-use super::prepared::{Prepared, Setting, Solved, State, touches};
+pub mod breach;
+pub mod course;
+pub mod prepared;
+
 use crate::dae::{EnergyOptions, Failure};
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
+pub use breach::{Margin, Rejection};
+pub use course::Course;
+use prepared::{Prepared, Setting, Solved, State, touches};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

@@ -63,6 +63,17 @@ impl Course {
         self.changes(episode).filter(|&(slot, _)| system.slots[slot as usize].role != Role::Switch).collect()
     }
 
+    /// The inputs at each point where the network comes to rest, with the episode: the start, and then before and
+    /// after each episode's switching.
+    pub fn halts<'a>(&'a self, system: &'a System) -> impl Iterator<Item = (usize, BTreeMap<u32, f64>)> + 'a {
+        let later = (1..=self.episodes()).flat_map(move |episode| {
+            let mut adjusted = self.inputs[episode - 1].clone();
+            adjusted.extend(self.adjustments(system, episode));
+            [(episode, adjusted), (episode, self.inputs[episode].clone())]
+        });
+        std::iter::once((0, self.inputs[0].clone())).chain(later)
+    }
+
     pub fn adjusts(&self, system: &System) -> bool {
         (1..=self.episodes()).any(|episode| !self.adjustments(system, episode).is_empty())
     }

@@ -1,0 +1,51 @@
+//! Snapshots that stand for one in each of many cases.
+
+use super::scope::Env;
+use super::value::Value;
+use super::{Evaluator, Outcome};
+use crate::diagnostic::Span;
+use crate::ir::{Binding, Case, Family};
+
+impl Evaluator<'_> {
+    /// `each_steady(cases, inputs)`.
+    pub(super) fn each_steady(
+        &mut self,
+        cases: &(Value, Span),
+        (inputs, at): &(Value, Span),
+        span: Span,
+        env: &Env,
+    ) -> Outcome<Value> {
+        let records = self.elements(&cases.0, cases.1)?;
+        let cases = records.iter().map(|record| self.case(record, cases.1)).collect::<Outcome<Vec<Case>>>()?;
+        let mut leaves = Vec::new();
+        self.flatten(inputs, *at, &mut leaves)?;
+        let snapshot = self.snapshot(None, &leaves, span, env)?;
+        let stage = &mut self.building(span)?.stage;
+        let family = stage.families.iter().position(|family| family.cases == cases).unwrap_or_else(|| {
+            stage.families.push(Family { cases, ..Family::default() });
+            stage.families.len() - 1
+        });
+        stage.families[family].snapshots.push(stage.snapshots.len() as u32 - 1);
+        Ok(snapshot)
+    }
+
+    fn case(&mut self, record: &Value, span: Span) -> Outcome<Case> {
+        let field = |name: &str| match record {
+            Value::Record(fields) => {
+                fields.iter().find(|(own, _)| own.as_str() == name).map(|(_, value)| value.clone())
+            }
+            _ => None,
+        };
+        let (Some(name), Some(title), Some(inputs)) = (field("name"), field("title"), field("inputs")) else {
+            return self.error("a case is a record with `name`, `title` and `inputs`", span);
+        };
+        let mut constants = Vec::new();
+        for (slot, binding) in self.nested_bindings(&(inputs, span))? {
+            let Binding::Constant(value) = binding else {
+                return self.error("a case assigns constants, not variables", span);
+            };
+            constants.push((slot, value));
+        }
+        Ok(Case { name: self.show(&name).into(), title: self.show(&title).into(), inputs: constants })
+    }
+}

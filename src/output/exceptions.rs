@@ -1,0 +1,118 @@
+//! What a verified plan is excused from, as it is stored and as it heads the summary and the switching order.
+
+use super::plan::Plan;
+use serde::{Deserialize, Serialize};
+use std::fmt::Write;
+
+/// More exceptions of one sort than this are told together, by their names and the worst of them.
+const TOLD_SINGLY: usize = 8;
+/// The most names in one line of the summary, and in one cell of the order.
+const NAMES_IN_SUMMARY: usize = 60;
+const NAMES_IN_CELL: usize = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Accepted,
+    UnstableStart,
+    Allowed,
+    Inherited,
+    AtTarget,
+    Eased,
+    Unsolved,
+}
+
+impl Kind {
+    pub fn heading(self, plan: &Plan) -> String {
+        let band = plan.dead_band.as_ref().map_or(String::new(), |band| format!(" (dead band: {band})"));
+        match self {
+            Kind::Accepted => "Accepted by you: the target creates or worsens these breaches".into(),
+            Kind::UnstableStart => "Unstable at the start".into(),
+            Kind::Allowed => "Broken by this transition, which the model's own rules allow".into(),
+            Kind::Inherited => format!("Inherited: already broken or on the limit at the start{band}"),
+            Kind::AtTarget => "Broken at the target, whatever the plan, and of a kind that is only reported".into(),
+            Kind::Eased => format!("Not secure at an end of the transition, and no worse on the way{band}"),
+            Kind::Unsolved => "Not checked: no steady state was found at an end of the transition".into(),
+        }
+    }
+
+    fn word(self) -> &'static str {
+        match self {
+            Kind::Accepted => "Accepted",
+            Kind::UnstableStart => "Unstable start",
+            Kind::Allowed => "Allowed by the model",
+            Kind::Inherited => "Inherited",
+            Kind::AtTarget => "At the target",
+            Kind::Eased => "Not secure",
+            Kind::Unsolved => "Not checked",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Exception {
+    pub kind: Kind,
+    /// The limit, mode or outage.
+    pub limit: String,
+    /// For a device's limit, its name without the device.
+    pub group: String,
+    pub text: String,
+    /// A limit's value at the start, at its worst and at the target, and its bound.
+    pub start: Option<f64>,
+    pub worst: Option<f64>,
+    pub target: Option<f64>,
+    pub bound: Option<f64>,
+    pub unit: String,
+    /// Where it is declared, as `file:line:column`.
+    pub source: Option<String>,
+}
+
+/// The exceptions that are told together, the worst of each first. What the user has accepted is never among others.
+fn sorts(plan: &Plan) -> Vec<Vec<&Exception>> {
+    let mut sorts: indexmap::IndexMap<_, Vec<&Exception>> = indexmap::IndexMap::new();
+    plan.exceptions.iter().for_each(|one| sorts.entry((one.kind, &one.group)).or_default().push(one));
+    let split = |sort: Vec<_>| match sort.first() {
+        Some(&&Exception { kind, .. }) if kind != Kind::Accepted && sort.len() > TOLD_SINGLY => vec![sort],
+        _ => sort.into_iter().map(|one| vec![one]).collect(),
+    };
+    sorts.into_values().flat_map(split).collect()
+}
+
+fn names(exceptions: &[&Exception]) -> String {
+    exceptions.iter().map(|exception| exception.limit.as_str()).collect::<Vec<_>>().join("; ")
+}
+
+/// The exceptions under their headings, with a blank line after them.
+pub fn listing(plan: &Plan) -> String {
+    let (mut text, mut kind) = (String::new(), None);
+    for sort in sorts(plan) {
+        if kind.replace(sort[0].kind) != Some(sort[0].kind) {
+            let _ = writeln!(text, "{}:", sort[0].kind.heading(plan));
+        }
+        let _ = writeln!(text, "  {}", sort[0].text);
+        let _ = match &sort[1..] {
+            [] => Ok(()),
+            like if like.len() <= NAMES_IN_SUMMARY => writeln!(text, "  and {} like it: {}", like.len(), names(like)),
+            like => writeln!(text, "  and {} like it, which the switching order and plan.json list", like.len()),
+        };
+    }
+    if text.is_empty() { text } else { text + "\n" }
+}
+
+/// The rows that head a switching order with these columns. They have no number, since they are not actions.
+pub fn order_rows(plan: &Plan, header: &[String]) -> Vec<Vec<String>> {
+    let row = |part: &[&Exception]| {
+        let (first, like) = (part[0], &part[1..]);
+        let cell = |column: &String| match column.as_str() {
+            "Action" => "EXCEPTION".into(),
+            "Equipment" if like.is_empty() => first.limit.clone(),
+            "Equipment" => format!("{} and {} like it", first.limit, like.len()),
+            "Quantity" => first.kind.word().into(),
+            "Note" if like.is_empty() => first.text.clone(),
+            "Note" => format!("{}. Likewise: {}", first.text, names(like)),
+            _ => String::new(),
+        };
+        header.iter().map(cell).collect()
+    };
+    sorts(plan).iter().flat_map(|sort| sort.chunks(NAMES_IN_CELL)).map(row).collect()
+}

@@ -1,0 +1,113 @@
+//! What a verified plan is excused from. Broken limits are found in the visited states themselves, so none is
+//! missed, whatever the model's problem allows or drops.
+
+use super::Trial;
+use crate::assess::{Margin, TOLERANCE};
+use crate::diagnostic::Span;
+use crate::ir::{Display, Limit};
+use rustc_hash::FxHashMap;
+
+/// Why something does not stand in the way of a plan. The gravest come first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ground {
+    /// The target creates or worsens the breach, and the user has taken that on.
+    Accepted,
+    UnstableStart,
+    /// The model's own rules allow a breach that the start does not have.
+    Allowed,
+    /// The start has the breach.
+    Inherited,
+    /// The target creates or worsens it, and limits of its kind are only reported.
+    AtTarget,
+    /// An end of the transition fails what is expected of a case.
+    Eased,
+    /// A case has no steady state at an end, so it is left out.
+    Unsolved,
+}
+
+#[derive(Clone, Debug)]
+pub struct Exception {
+    pub ground: Ground,
+    /// The limit or the case.
+    pub name: String,
+    /// What it shares with its like, such as the name of the limit without its device.
+    pub group: String,
+    /// The same in a sentence.
+    pub text: String,
+    /// For a limit, where it is at its worst.
+    pub worst: Option<Margin>,
+    /// For a device's limit, its value at the start and at the target.
+    pub ends: Option<[f64; 2]>,
+    pub span: Span,
+}
+
+impl Exception {
+    pub fn without_limit(ground: Ground, name: &str, text: String, span: Span) -> Exception {
+        Exception { ground, name: name.into(), group: String::new(), text, worst: None, ends: None, span }
+    }
+
+    /// The breach as a share of the bound.
+    pub fn severity(&self) -> f64 {
+        self.worst.as_ref().map_or(0.0, |worst| worst.excess / worst.bound.abs().max(1e-3))
+    }
+}
+
+pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>) -> Vec<Exception> {
+    let system = trial.stage.dae.system();
+    // For each limit, its margin at the start, at its worst and at the target. A NaN is the worst of all.
+    let mut margins: Vec<[Reading; 3]> = Vec::new();
+    for visit in trial.visits {
+        let nodes = system.graph.values(&visit.point);
+        let readings = system.limits.iter().map(|limit| {
+            let [value, bound, excess] = [limit.value, limit.bound, limit.excess].map(|id| nodes[id.index()]);
+            Reading { episode: visit.episode, value, bound, excess }
+        });
+        if margins.is_empty() {
+            margins.extend(readings.clone().map(|reading| [reading; 3]));
+        }
+        for ([_, worst, last], reading) in margins.iter_mut().zip(readings) {
+            *last = reading;
+            if reading.excess > worst.excess || reading.excess.is_nan() {
+                *worst = reading;
+            }
+        }
+    }
+    let broken = system.limits.iter().zip(margins).enumerate();
+    let broken = broken.filter(|(_, (_, [_, worst, _]))| worst.excess > TOLERANCE || worst.excess.is_nan());
+    broken.map(|(index, (limit, readings))| of_limit(limit, readings, grounds.get(&index).copied())).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Reading {
+    episode: usize,
+    value: f64,
+    bound: f64,
+    excess: f64,
+}
+
+fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], at_target: Option<Ground>) -> Exception {
+    let ground = match at_target {
+        Some(ground) if target.excess > start.excess.max(0.0) + TOLERANCE => ground,
+        _ if start.excess >= -TOLERANCE => Ground::Inherited,
+        _ => Ground::Allowed,
+    };
+    let (name, display, span) = (limit.origin.label(), limit.display, limit.origin.span);
+    let Reading { episode, value, bound, excess } = worst;
+    Exception {
+        ground,
+        group: limit.origin.name.to_string(),
+        text: format!("{name} {}", course_of(display, [start, worst, target])),
+        worst: Some(Margin { name: name.clone(), at: None, span, episode, value, bound, excess, display }),
+        ends: Some([start.value, target.value]),
+        name,
+        span,
+    }
+}
+
+fn course_of(display: Display, [start, worst, target]: [Reading; 3]) -> String {
+    let [from, peak, to, bound] =
+        [start.value, worst.value, target.value, worst.bound].map(|value| display.show(value));
+    let on_the_way =
+        if peak == from || peak == to { String::new() } else { format!(", {peak} in step {}", worst.episode) };
+    format!("is {from} at the start{on_the_way} and {to} at the target, against a limit of {bound}")
+}

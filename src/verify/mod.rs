@@ -1,0 +1,144 @@
+//! The verdict. Only [`Verifier::grant`] makes a [`Verified`], and it reads the states that a simulation visited,
+//! not what the planner expected of them. Whatever it cannot check is no pass.
+
+mod cases;
+mod exceptions;
+mod stability;
+
+use crate::assess::prepared::{Prepared, Setting};
+use crate::assess::{Assessment, Course, Known, Rejection};
+use crate::diagnostic::Diagnostic;
+pub use cases::Culprit;
+pub use exceptions::{Exception, Ground};
+use rustc_hash::{FxHashMap, FxHashSet};
+pub use stability::Screen;
+
+/// Says when the time is up.
+pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// A steady state that the simulation reached.
+#[derive(Clone)]
+pub struct Visit {
+    pub episode: usize,
+    pub point: Vec<f64>,
+    /// The recorded quantities there. The plan's outputs come first.
+    pub recorded: Vec<f64>,
+    /// When the move to it began, and when it had settled.
+    pub began: f64,
+    pub settled: f64,
+    /// The largest difference in a recorded quantity between the simulation's end and the planned state.
+    pub deviation: f64,
+}
+
+/// What a simulation of a whole course leaves to be judged.
+#[derive(Clone, Copy)]
+pub struct Trial<'a> {
+    pub stage: &'a Prepared<'a>,
+    pub course: &'a Course,
+    pub visits: &'a [Visit],
+    /// The stage's variables that only a simulation can fill in, with their values.
+    pub measured: &'a [(usize, f64)],
+}
+
+/// A plan that may be carried out, with all that it is excused from.
+#[derive(Clone)]
+pub struct Verified {
+    exceptions: Vec<Exception>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Verified {
+    pub fn exceptions(&self) -> &[Exception] {
+        &self.exceptions
+    }
+
+    /// What the stage expects in vain.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+}
+
+pub struct Refusal {
+    pub rejection: Rejection,
+    /// The rows of families that are at fault, the worst first.
+    pub culprits: Vec<Culprit>,
+}
+
+impl From<Rejection> for Refusal {
+    fn from(rejection: Rejection) -> Refusal {
+        Refusal { rejection, culprits: Vec::new() }
+    }
+}
+
+pub struct Verifier {
+    pub screen: Screen,
+    /// For each of the system's limits that the target may break, on what ground.
+    pub grounds: FxHashMap<usize, Ground>,
+}
+
+impl Verifier {
+    pub fn grant(&mut self, trial: Trial, stop: Stop) -> Result<Verified, Refusal> {
+        let at = trial.assessed()?;
+        trial.stage.rejection(&at, true).map_or(Ok(()), Err)?;
+        let mut exceptions = exceptions::of_limits(trial, &self.grounds);
+        exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, stop)?);
+        let cases = cases::check(trial.stage, &at, stop)?;
+        exceptions.extend(cases.exceptions);
+        exceptions.sort_by(|a, b| a.ground.cmp(&b.ground).then(b.severity().total_cmp(&a.severity())));
+        Ok(Verified { exceptions, warnings: [trial.stage.unmet_expectations(&at), cases.warnings].concat() })
+    }
+}
+
+impl Trial<'_> {
+    /// The stage evaluated on the visited states. The simulation must have reached every state of the course,
+    /// and the stage must read every state that it reached.
+    pub fn assessed(&self) -> Result<Assessment, Rejection> {
+        let Trial { stage, course, visits, measured } = *self;
+        check_freedom(stage, course)?;
+        let fail = |episode: usize, title: &str| Err(Rejection::failed(episode, Diagnostic::error(title)));
+        let mut variables = stage.with_incoming(course.variables(&stage.stage));
+        stage.simulated_variables().for_each(|variable| variables[variable] = f64::NAN);
+        measured.iter().for_each(|&(variable, value)| variables[variable] = value);
+
+        let is_plain = |&index: &usize| {
+            stage.stage.snapshots[index].jump_from.is_none()
+                && stage.stage.families.iter().all(|family| !family.snapshots.contains(&(index as u32)))
+        };
+        let snapshots = (0..stage.stage.snapshots.len()).filter(is_plain);
+        let read: FxHashSet<Setting> =
+            snapshots.map(|index| Setting::new(stage.dae, stage.inputs(index, &variables))).collect();
+        let mut reached = Known::default();
+        for visit in visits {
+            let inputs = course.inputs[0].keys().map(|&slot| (slot, visit.point[slot as usize]));
+            let setting = Setting::new(stage.dae, inputs);
+            if !visit.point.iter().all(|value| value.is_finite()) {
+                return fail(visit.episode, "the simulation reached a state that is not a number");
+            } else if !read.contains(&setting) {
+                return fail(visit.episode, "the simulation reached a state whose limits the model does not judge");
+            }
+            reached.insert(setting, stage.state(Ok(visit.point.clone())));
+        }
+        let is_reached = |inputs| reached.contains_key(&Setting::new(stage.dae, inputs));
+        if let Some((episode, _)) = course.halts(stage.dae.system()).find(|(_, inputs)| !is_reached(inputs.clone())) {
+            return fail(episode, "the simulation did not reach this step");
+        }
+        Ok(stage.assess(variables, &mut reached))
+    }
+}
+
+/// Fails if a course moves an input that the stage does not plan. No snapshot would hold that move.
+pub fn check_freedom(stage: &Prepared, course: &Course) -> Result<(), Rejection> {
+    let planned: FxHashSet<u32> = stage.stage.planned().map(|(_, planned)| planned.slot).collect();
+    for (episode, inputs) in course.inputs.iter().enumerate() {
+        let moved = inputs.iter().filter(|&(&slot, &value)| value != stage.dae.initial()[slot as usize]);
+        let barred = moved.filter(|(slot, _)| !planned.contains(slot));
+        let names: Vec<String> =
+            barred.map(|(&slot, _)| stage.dae.system().slots[slot as usize].origin.label()).collect();
+        if !names.is_empty() {
+            let title = format!("the plan moves what the model does not let move: {}", names.join(", "));
+            let barred = Diagnostic::error(title).hint("an `adjust` clause says what may move, and how far");
+            return Err(Rejection::failed(episode, barred));
+        }
+    }
+    Ok(())
+}
