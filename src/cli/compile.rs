@@ -19,9 +19,8 @@ pub struct Check {
 impl Check {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
         let program = self.model.load(console);
-        let mut model = self.model.compile(&program, console)?;
-        model.check()?;
-        model.check_misocp()?;
+        let mut model = self.model.build(&program, &self.model.switchings(), &self.model.settings())?;
+        model.strictly(|model| model.check().and_then(|()| model.check_misocp()))?;
         console.report(&model.take_messages());
         if self.model.json {
             return console.print_json(&serde_json::json!({ "status": "ok" }));

@@ -1,11 +1,11 @@
 //! `bttc library`
 
 use super::console::{self, Console};
+use crate::check::{describe, reference};
 use crate::diagnostic::Diagnostic;
 use crate::load::{self, library};
 use crate::model::Fault;
 use crate::output;
-use crate::resolve::{describe, reference};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\

@@ -1,7 +1,7 @@
 //! Arithmetic on scalars: checks units, folds what is known, and adds the rest to a graph.
 
 use super::scope::Env;
-use super::unit::{Kind, Unit};
+use super::unit::{self, Kind, Unit};
 use super::value::{Amount, Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
@@ -84,21 +84,7 @@ impl<'p> Evaluator<'p> {
         if scalar.fits_any_unit() || scalar.unit.common(unit).is_some() {
             return Ok(());
         }
-        let mismatch = Diagnostic::error(format!("unit mismatch: {} must be {unit}", what()));
-        let mismatch = self.advise(mismatch.label(span, format!("this is {}", scalar.unit)), scalar.unit, unit);
-        self.fail(mismatch)
-    }
-
-    fn advise(&self, mismatch: Diagnostic, a: Unit, b: Unit) -> Diagnostic {
-        let other = if a == Unit::BARE { b } else { a };
-        let name = other.display(self.base).unit;
-        if (a == Unit::BARE || b == Unit::BARE) && !name.is_empty() {
-            mismatch.hint(format!("write the unit after the number, as in `2 {name}`"))
-        } else if a.volt != b.volt {
-            mismatch.hint("divide kV by a bus's `base_kv`, and ohm by its square, to get per unit")
-        } else {
-            mismatch
-        }
+        self.fail(unit::misfit(&what(), unit, (scalar.unit, span)))
     }
 
     /// The unit that operands of a sum or a comparison share.
@@ -107,10 +93,7 @@ impl<'p> Evaluator<'p> {
         let Some(&(Scalar { mut unit, .. }, mut span)) = typed.next() else { return Ok(Unit::BARE) };
         for &(other, other_span) in typed {
             let Some(common) = unit.common(other.unit) else {
-                let mismatch = Diagnostic::error("unit mismatch")
-                    .label(other_span, format!("this is {}", other.unit))
-                    .label(span, format!("this is {unit}"));
-                return self.fail(self.advise(mismatch, unit, other.unit));
+                return self.fail(unit::mismatch((unit, span), (other.unit, other_span)));
             };
             if common != unit {
                 (unit, span) = (common, other_span);

@@ -5,7 +5,7 @@ use super::given::Parameters;
 use super::map::Map;
 use super::memo::{Memo, Place};
 use super::scope::Env;
-use super::unit::{self, Kind, Unit};
+use super::unit::{self, Unit};
 use super::value::{Given, Literal, Scalar, Value};
 use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
@@ -375,8 +375,7 @@ impl<'p> Evaluator<'p> {
     /// The unit that a declaration gives its values.
     pub(super) fn declared_unit(&mut self, name: Name) -> Outcome<Unit> {
         match name.symbol.as_str() {
-            "pu" => Ok(Unit { kind: Kind::PerUnit, ..Unit::ANY }),
-            "number" | "binary" => Ok(Unit::BARE),
+            word @ ("pu" | "number" | "binary") => Unit::declared(word).map_err(|_| Stop),
             _ => Ok(self.unit(name)?.1),
         }
     }

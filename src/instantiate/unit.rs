@@ -45,6 +45,31 @@ pub fn unknown(factor: &str, span: Span) -> Diagnostic {
     unknown.suggest(factor, NAMES.iter().chain(TYPES).copied()).hint(format!("the units are {}", NAMES.join(", ")))
 }
 
+/// The complaint that two operands of a sum or a comparison do not agree.
+pub fn mismatch((first, first_span): (Unit, Span), (second, second_span): (Unit, Span)) -> Diagnostic {
+    let mismatch = Diagnostic::error("unit mismatch")
+        .label(second_span, format!("this is {second}"))
+        .label(first_span, format!("this is {first}"));
+    advised(mismatch, first, second)
+}
+
+/// The complaint that `what` is not in the unit that is wanted of it.
+pub fn misfit(what: &str, wanted: Unit, (found, span): (Unit, Span)) -> Diagnostic {
+    let misfit = Diagnostic::error(format!("unit mismatch: {what} must be {wanted}"));
+    advised(misfit.label(span, format!("this is {found}")), found, wanted)
+}
+
+fn advised(mismatch: Diagnostic, a: Unit, b: Unit) -> Diagnostic {
+    let name = if a == Unit::BARE { b } else { a }.display(1.0).unit;
+    if (a == Unit::BARE || b == Unit::BARE) && !name.is_empty() {
+        mismatch.hint(format!("write the unit after the number, as in `2 {name}`"))
+    } else if a.volt != b.volt {
+        mismatch.hint("divide kV by a bus's `base_kv`, and ohm by its square, to get per unit")
+    } else {
+        mismatch
+    }
+}
+
 impl Unit {
     pub const BARE: Unit = Unit::of(Kind::Bare);
     pub const ANY: Unit = Unit::of(Kind::Any);
@@ -97,6 +122,15 @@ impl Unit {
             sign = if factor.ends_with('/') { -1 } else { 1 };
         }
         Ok((scale, unit))
+    }
+
+    /// The unit that a declaration gives its values. The error is the factor that is not a unit.
+    pub fn declared(text: &str) -> Result<Unit, &str> {
+        match text {
+            "pu" => Ok(Unit::of(Kind::PerUnit)),
+            "number" | "binary" => Ok(Unit::BARE),
+            _ => Ok(Unit::parse(text, 1.0)?.1),
+        }
     }
 
     pub fn is_plain(self) -> bool {

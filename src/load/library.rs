@@ -30,6 +30,12 @@ pub fn home_of(name: &str) -> Option<&'static str> {
     MODULES.iter().find(|(_, text)| text.lines().any(declares)).map(|(module, _)| *module)
 }
 
+/// Whether a word stands anywhere in the embedded modules.
+pub fn has_word(word: &str) -> bool {
+    let is_break = |character: char| !character.is_ascii_alphanumeric() && character != '_';
+    MODULES.iter().any(|(_, text)| text.split(is_break).any(|other| other == word))
+}
+
 /// A buffer that imports every module.
 pub fn index() -> (PathBuf, String) {
     ("the library".into(), MODULES.iter().map(|(name, _)| format!("import {name}\n")).collect())

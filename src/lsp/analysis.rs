@@ -1,10 +1,10 @@
 //! Loads an open file in the setting that gives its names a meaning, and checks it.
 
 use super::{Document, convert};
+use crate::check::{self, Cause, Finding, Names, Strictness};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::load::{self, Program, Request, library};
 use crate::model::Model;
-use crate::resolve::{self, Names, Strictness};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -81,15 +81,22 @@ impl Analysis {
         } else {
             let hint = format!("if it is declared in another file, name that in a comment `{OVERLAY_MARK} model.btt`");
             let is_overlay = !self.program.is_library(Span::new(self.file(), 0..0));
-            let explained = |mistake: Diagnostic| if is_overlay { mistake.hint(&hint) } else { mistake };
-            self.unknown_names().into_iter().map(explained).collect()
+            let explained = |finding: Finding| match finding.cause {
+                Cause::Undeclared | Cause::OutOfScope if is_overlay => finding.message.hint(&hint),
+                _ => finding.message,
+            };
+            self.findings().into_iter().map(explained).collect()
         }
     }
 
-    fn unknown_names(&self) -> Vec<Diagnostic> {
+    fn findings(&self) -> Vec<Finding> {
         let strictness = if self.is_whole { Strictness::WholeModel } else { Strictness::WithoutNetwork };
-        let mistakes = resolve::mistakes(&Names::new(&self.program), strictness, |module| module == self.module);
-        mistakes.into_iter().filter(Diagnostic::is_error).collect()
+        check::findings(&Names::new(&self.program), strictness, |module| module == self.module)
+    }
+
+    fn unknown_names(&self) -> Vec<Diagnostic> {
+        let is_unknown = |finding: &Finding| matches!(finding.cause, Cause::Undeclared | Cause::OutOfScope);
+        self.findings().into_iter().filter(is_unknown).map(|finding| finding.message).collect()
     }
 
     /// A message at its first place in the document. An error that lies elsewhere shows at the top.

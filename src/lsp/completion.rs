@@ -3,8 +3,8 @@
 
 use super::analysis::Workspace;
 use super::{Document, convert};
+use crate::check::{self, Declaration, Names, What, describe};
 use crate::load::library;
-use crate::resolve::{Declaration, Names, Role, What, describe};
 use crate::syntax::ast::{ItemKind, MemberKind};
 use crate::syntax::{self, layout};
 use serde_json::{Value, json};
@@ -37,14 +37,11 @@ pub fn complete(workspace: &Workspace, document: &Document, offset: usize) -> Op
     let mut is_statement = line.is_empty();
     if let Some(analysis) = repaired(before, after).and_then(|text| workspace.analyse(document, &text)) {
         let names = Names::new(&analysis.program);
-        names.walk(analysis.module, &mut |name, role, scope| {
-            if name.symbol.as_str() == PLACEHOLDER {
-                is_statement &= !matches!(role, Role::Parameter(_));
-                let choices = names.choices(role, scope).into_iter().map(|(_, choice)| choice);
-                let choices = choices.filter(|choice| choice.name.symbol != name.symbol).enumerate();
-                items = choices.map(|(rank, choice)| item(&names, &choice, rank)).collect();
-            }
-        });
+        if let Some(mention) = check::mention(&names, analysis.module, before.len()) {
+            is_statement &= !mention.is_parameter;
+            let choices = mention.choices.iter().filter(|choice| choice.name.symbol != mention.name.symbol);
+            items = choices.enumerate().map(|(rank, choice)| item(&names, choice, rank)).collect();
+        }
     }
     if is_statement {
         items.extend(keywords(before).split(' ').map(|word| json!({ "label": word, "kind": KEYWORD })));

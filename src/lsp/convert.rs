@@ -26,10 +26,15 @@ pub fn range(text: &str, range: Range<usize>) -> Value {
     json!({ "start": position(text, range.start), "end": position(text, range.end) })
 }
 
-/// The file that a URI names. A buffer that was never saved gets a name that no file has.
+/// The file that a URI names: `file:///path`, `file:/path` or `file://localhost/path`. Another host's file is a
+/// network path. A buffer that was never saved gets a name that no file has.
 pub fn path(uri: &str) -> PathBuf {
-    let Some(encoded) = uri.strip_prefix("file://") else {
+    let Some((_, rest)) = uri.split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("file")) else {
         return uri.replace(|character: char| !character.is_ascii_alphanumeric(), "-").into();
+    };
+    let encoded = match rest.strip_prefix("//").map(|rest| rest.split_at(rest.find('/').unwrap_or(rest.len()))) {
+        Some((host, path)) if host.is_empty() || host.eq_ignore_ascii_case("localhost") => path,
+        _ => rest,
     };
     let mut pieces = encoded.split('%');
     let mut bytes = pieces.next().unwrap_or("").as_bytes().to_vec();

@@ -2,8 +2,8 @@
 
 use super::analysis::{Analysis, Workspace};
 use super::{Document, convert};
+use crate::check::{self, Declaration, Names, describe};
 use crate::diagnostic::Span;
-use crate::resolve::{Declaration, Names, describe};
 use crate::syntax::ast::ItemKind;
 use serde_json::{Value, json};
 
@@ -13,13 +13,8 @@ fn holds(span: Span, offset: usize) -> bool {
 
 /// The name at an offset, and what it means.
 fn meaning<'p>(names: &Names<'p>, analysis: &Analysis, offset: usize) -> Option<(Span, Declaration<'p>)> {
-    let mut found = None;
-    names.walk(analysis.module, &mut |name, role, scope| {
-        if holds(name.span, offset) {
-            let meant = names.find(name.symbol, role, scope);
-            found = meant.map(|declaration| (name.span, declaration)).or(found);
-        }
-    });
+    let used = check::mention(names, analysis.module, offset);
+    let found = used.and_then(|mention| Some((mention.name.span, mention.meaning?)));
     let is_here = |one: &&Declaration| one.name.span.file == analysis.file() && holds(one.name.span, offset);
     found.or_else(|| names.declarations.iter().find(is_here).map(|own| (own.name.span, *own)))
 }

@@ -6,14 +6,15 @@ mod fault;
 pub mod problem;
 pub mod spare;
 pub mod trajectory;
+mod unreached;
 
+use crate::check::Finding;
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Evaluator, Outcome, Purpose, Solver, Stop, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
-use crate::load::{Program, Provenance};
-use crate::resolve::{self, Names, Strictness};
+use crate::load::Program;
 use crate::solve::{self, Settings, Status};
 pub use fault::{Fault, Verdict};
 use std::{rc::Rc, sync::Arc};
@@ -38,6 +39,8 @@ pub struct Model<'p> {
     /// The messages so far, and how many of them have been handed out.
     messages: Vec<Diagnostic>,
     handed_out: usize,
+    /// Mistakes in code that has not been evaluated. They become warnings when messages are next taken.
+    unreached: Vec<Finding>,
 }
 
 impl<'p> Model<'p> {
@@ -70,7 +73,7 @@ impl<'p> Model<'p> {
             &Settings::default(),
             Rc::new(|_| Err(Vec::new())),
         );
-        let messages = model.and_then(|mut model| model.check().map(|()| model.take_messages()));
+        let messages = model.and_then(|mut model| model.strictly(Model::check).map(|()| model.take_messages()));
         messages.unwrap_or_else(|fault| fault.diagnostics)
     }
 
@@ -90,15 +93,17 @@ impl<'p> Model<'p> {
             limiters: Limiters::Ignore,
             messages: program.diagnostics.clone(),
             handed_out: 0,
+            unreached: Vec::new(),
         };
-        model.evaluate(|evaluator| {
+        model.unreached = model.evaluate(|evaluator| {
             let outcome = evaluator.instantiate(switchings, purpose);
-            // The settings of the command line have no path. All of them are evaluated, and may hold bare words.
-            let is_users = |module: usize| {
-                program.modules[module].provenance == Provenance::User && program.modules[module].path.is_some()
+            let (said, mut later) = (evaluator.diagnostics.clone(), Vec::new());
+            let findings = || {
+                let (now, rest) = unreached::findings(program, &said, outcome.is_err());
+                later = rest;
+                now
             };
-            let unreached = || resolve::mistakes(&Names::new(program), Strictness::WholeModel, is_users);
-            evaluator.add_messages(unreached).and(outcome)
+            evaluator.add_messages(findings).and(outcome).map(|()| later)
         })?;
         Ok(model)
     }
@@ -111,6 +116,8 @@ impl<'p> Model<'p> {
     /// The messages that have not been handed out yet.
     pub fn take_messages(&mut self) -> Vec<Diagnostic> {
         self.messages.append(&mut self.evaluator.diagnostics);
+        self.unreached.retain(|finding| !self.messages.iter().any(|earlier| finding.repeats(earlier)));
+        self.messages.extend(self.unreached.drain(..).map(|finding| unreached::as_warning(&finding)));
         let first = std::mem::replace(&mut self.handed_out, self.messages.len());
         self.messages[first..].to_vec()
     }

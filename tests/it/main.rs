@@ -2,6 +2,7 @@
 
 mod api;
 mod batch;
+mod checking;
 mod commands;
 mod corrections;
 mod diagnostics;

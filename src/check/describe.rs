@@ -66,8 +66,8 @@ impl Names<'_> {
                     }
                 }
             }
-            What::Family(_) => {
-                let components = self.family(name.symbol).filter_map(|(_, component)| Some(component?.symbol.as_str()));
+            What::Family(family) => {
+                let components = self.families[family].classes.iter().map(|&class| self.class_name(class).as_str());
                 format!("{}[key]: {}", name.symbol, components.collect::<Vec<_>>().join(" or "))
             }
             What::Builtin(parameters, _) => format!("{}({parameters})", name.symbol),
