@@ -5,7 +5,7 @@ use super::{Fault, Model};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Display, Origin, Problem, Term};
 use crate::lower::{self, Class};
-use crate::solve::{self, Status};
+use crate::solve::{self, Solution, Status};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -68,9 +68,11 @@ impl Model<'_> {
             fault: None,
         };
         if !solution.status.has_point() {
-            answer.fault = Some(Fault::no(self.explain(problem, solution.status)));
+            answer.fault = Some(Fault::no(self.explain(problem, &solution)));
             return Ok(answer);
         }
+        let unproven = |doubt| Diagnostic::warning(format!("`{name}` is not shown to be optimal: {doubt}"));
+        self.evaluator.diagnostics.extend(solution.doubt.map(unproven));
         let nodes = problem.graph.values(&solution.values);
         let value = |term: &Term| nodes[term.value.index()];
         let mut shown = |origin: &Origin, value: f64, display: Display| {
@@ -87,9 +89,9 @@ impl Model<'_> {
         Ok(answer)
     }
 
-    fn explain(&self, problem: &Problem, status: Status) -> Vec<Diagnostic> {
+    fn explain(&self, problem: &Problem, solution: &Solution) -> Vec<Diagnostic> {
         let name = &problem.name;
-        let headline = match status {
+        let headline = match solution.status {
             Status::Infeasible => Diagnostic::error(format!("`{name}` is infeasible")),
             Status::Unbounded => {
                 let unbounded = Diagnostic::error(format!("`{name}` is unbounded"));
@@ -98,6 +100,9 @@ impl Model<'_> {
             }
             _ => Diagnostic::error(format!("no solution of `{name}` was found, and no proof that it has none")),
         };
+        if let Some(doubt) = solution.doubt {
+            return vec![headline.hint(doubt)];
+        }
         let conflict = solve::conflict(problem, &self.settings).map(|conflict| conflict.diagnostic());
         [headline].into_iter().chain(conflict).collect()
     }

@@ -28,7 +28,8 @@ pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Re
     solver.set_intermediate_callback(Some(|adapter, _| !adapter.settings.is_over()));
     let result = solver.solve();
     let ending = match result.status {
-        SolveStatus::SolveSucceeded | SolveStatus::SolvedToAcceptableLevel => Ending::Converged,
+        SolveStatus::SolveSucceeded => Ending::Converged,
+        SolveStatus::SolvedToAcceptableLevel => Ending::Stalled,
         SolveStatus::DivergingIterates => Ending::Diverged,
         SolveStatus::InvalidNumberDetected => Ending::NotANumber,
         _ => Ending::Stopped,

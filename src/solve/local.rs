@@ -1,21 +1,25 @@
 //! Solves a non-convex problem locally, with kernels as the solver's callbacks.
 
 use super::check::{Evaluation, TOLERANCE};
-use super::{Settings, Smooth, Solution, Status, nlp};
+use super::{Settings, Smooth, Solution, Status, nlp, rescaled};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Block, Origin, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::lower::{self, Nonlinear};
 
 const ROWS_PER_KERNEL: usize = 8;
+/// An objective that is smaller than this at the start, with its derivatives, would pass for optimal anywhere.
+const FAINT: f64 = 1e-4;
 
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<Diagnostic>> {
     let form = lower::nonlinear(problem)?;
     let mut callbacks = Callbacks::new(&form);
-    let found = match (nlp(&mut callbacks, settings), callbacks.explain_failure()) {
+    callbacks.magnify_faint_objective();
+    let found = nlp(&mut callbacks, settings).and_then(|found| rescaled::confirm(&mut callbacks, found, settings));
+    let found = match (found, callbacks.explain_failure()) {
         (Ok(found), _) if found.status.has_point() => found,
         (_, Some(error)) | (Err(error), None) => return Err(vec![error]),
-        (Ok(found), None) => return Ok(Solution::without_point(found.status, found.solver)),
+        (Ok(found), None) => return Ok(Solution { objective: None, values: Vec::new(), ..found }),
     };
     let evaluation = Evaluation::new(problem, &found.values);
     let objective = evaluation.objective();
@@ -40,6 +44,7 @@ pub fn kernels(form: &Nonlinear) -> Kernels {
 struct Callbacks<'a> {
     form: &'a Nonlinear,
     kernels: Kernels,
+    /// What the objective is multiplied by. It is negative to maximise.
     sense: f64,
     /// The latest values and Jacobian, each with the point at which it was taken.
     values: (Option<Vec<f64>>, Vec<f64>),
@@ -55,6 +60,20 @@ impl<'a> Callbacks<'a> {
         let slopes = (None, vec![0.0; kernels.pattern().columns.len()]);
         let sense = if form.maximize { -1.0 } else { 1.0 };
         Callbacks { form, kernels, sense, values: (None, vec![0.0; count + 1]), slopes, bad_hessian: None }
+    }
+
+    fn magnify_faint_objective(&mut self) {
+        let start = self.start();
+        if let Some(value) = self.objective(&start).filter(|value| value.abs() < FAINT) {
+            let (mut slopes, mut curvatures) =
+                (vec![0.0; start.len()], vec![0.0; self.kernels.hessian_pattern().len()]);
+            let is_finite = self.gradient(&start, &mut slopes) && self.hessian(&start, 1.0, &[], &mut curvatures);
+            let size = slopes.iter().chain(&curvatures).fold(value.abs(), |size, entry| size.max(entry.abs()));
+            if is_finite && size.is_normal() && size < FAINT {
+                self.sense /= size;
+            }
+            self.bad_hessian = None;
+        }
     }
 
     fn values_at(&mut self, x: &[f64]) -> &[f64] {

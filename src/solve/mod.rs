@@ -6,14 +6,18 @@
 mod check;
 mod clarabel;
 mod conflict;
+mod convex;
 mod highs;
 #[cfg(feature = "ipopt")]
 mod ipopt;
 mod local;
+mod magnitudes;
 mod master;
 mod outer;
 mod pounce;
 mod program;
+mod rescaled;
+mod scaling;
 mod smooth;
 #[cfg(test)]
 mod tests;
@@ -25,7 +29,7 @@ use crate::lower::{self, Class};
 pub use check::Evaluation;
 pub use conflict::conflict;
 pub use local::kernels;
-use program::{Outcome, Program};
+use program::Program;
 pub use smooth::{Smooth, nlp};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -66,7 +70,7 @@ impl Settings {
         if objective.is_finite() { objective - (self.gap.max(1e-6) * objective.abs()).max(1e-6) } else { objective }
     }
 
-    fn is_over(&self) -> bool {
+    pub fn is_over(&self) -> bool {
         self.stop.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 }
@@ -111,11 +115,13 @@ pub struct Solution {
     /// One per variable of the problem; empty if there is no point.
     pub values: Vec<f64>,
     pub solver: &'static str,
+    /// Why the status says no more than it does, where the solver itself said more.
+    pub doubt: Option<&'static str>,
 }
 
 impl Solution {
     fn without_point(status: Status, solver: &'static str) -> Solution {
-        Solution { status, objective: None, bound: None, values: Vec::new(), solver }
+        Solution { status, objective: None, bound: None, values: Vec::new(), solver, doubt: None }
     }
 }
 
@@ -128,7 +134,7 @@ pub fn problem(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<D
 /// A point that another solver found. Its claims of optimality are not known here.
 pub fn given(problem: &Problem, values: Vec<f64>) -> Solution {
     let objective = Some(Evaluation::new(problem, &values).objective());
-    Solution { status: Status::Feasible, objective, bound: None, values, solver: "an outside solver" }
+    Solution { status: Status::Feasible, objective, bound: None, values, solver: "an outside solver", doubt: None }
 }
 
 /// The best `count` solutions that differ in the binary variables `distinct`, best first, or one solution
@@ -150,56 +156,6 @@ pub fn best_distinct(
         let name = conic.columns.get(*index as usize).map_or(format!("variable {index}"), |c| c.origin.to_string());
         return Err(vec![Diagnostic::error(format!("`{name}` cannot tell solutions apart, since it is not binary"))]);
     }
-    let mut program = Program::new(&conic);
-    let solver = program.solver();
-    let mut outcomes = tree::solve(&program, distinct, count.max(1), starts, settings);
-    if outcomes[0].status == Status::Unbounded {
-        refuse_vast_bounds(&conic)?;
-        // A direction of endless descent proves nothing until there is a point to start from.
-        program.cost.fill(0.0);
-        program.quadratic.fill(0.0);
-        let status = tree::solve(&program, &[], 1, &[], settings)[0].status;
-        return Ok(vec![Solution::without_point(if status.has_point() { Status::Unbounded } else { status }, solver)]);
-    }
-    let mut solutions: Vec<_> = outcomes.drain(..).map(|outcome| confirm(problem, outcome, solver, settings)).collect();
-    if solutions.iter().any(|solution| solution.status.has_point()) {
-        solutions.retain(|solution| solution.status.has_point());
-    } else {
-        solutions.truncate(1);
-    }
-    Ok(solutions)
-}
-
-/// Keeps of a solver's claims only what the problem's own expressions bear out.
-fn confirm(problem: &Problem, outcome: Outcome, solver: &'static str, settings: &Settings) -> Solution {
-    let sense = if problem.maximize { -1.0 } else { 1.0 };
-    let bound = outcome.bound.is_finite().then_some(sense * outcome.bound);
-    if !outcome.status.has_point() {
-        return Solution { bound, ..Solution::without_point(outcome.status, solver) };
-    }
-    let evaluation = Evaluation::new(problem, &outcome.point[..problem.variables.len()]);
-    let objective = evaluation.objective();
-    if evaluation.first_breach(check::TOLERANCE).is_some() || !objective.is_finite() {
-        return Solution { bound, ..Solution::without_point(Status::NotFound, solver) };
-    }
-    let allowed = settings.gap * objective.abs() + check::TOLERANCE * (1.0 + objective.abs());
-    let is_closed = bound.is_some_and(|bound| (objective - bound).abs() <= allowed);
-    Solution {
-        status: if outcome.status == Status::Optimal && !is_closed { Status::Feasible } else { outcome.status },
-        objective: Some(objective),
-        bound: bound.map(|bound| sense * (sense * bound).min(sense * objective)),
-        values: evaluation.point,
-        solver,
-    }
-}
-
-/// Solvers take a bound of 1e20 or more as none, so beside one their "unbounded" proves nothing.
-fn refuse_vast_bounds(conic: &lower::Conic) -> Result<(), Diagnostic> {
-    let columns = conic.columns.iter().map(|column| (&column.origin, [column.lower, column.upper]));
-    let mut all = columns.chain(conic.rows.iter().map(|row| (&row.origin, [row.lower, row.upper])));
-    let is_vast = |bound: &f64| bound.is_finite() && bound.abs() >= 1e20;
-    all.find(|(_, bounds)| bounds.iter().any(is_vast)).map_or(Ok(()), |(origin, _)| {
-        let vast = Diagnostic::error(format!("the bound on `{origin}` is too large for the solver")).at(origin.span);
-        Err(vast.hint("keep bounds below 1e20, or write `inf`"))
-    })
+    let request = convex::Request { problem, distinct, count: count.max(1), starts, settings };
+    Ok(request.solve(&Program::new(&conic)))
 }

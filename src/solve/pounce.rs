@@ -24,7 +24,8 @@ pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Re
     let erased = unsafe { std::mem::transmute::<Rc<RefCell<dyn TNLP + '_>>, Rc<RefCell<dyn TNLP>>>(borrowing) };
     let status = application(layout, settings)?.optimize_tnlp(erased);
     let ending = match status {
-        ApplicationReturnStatus::SolveSucceeded | ApplicationReturnStatus::SolvedToAcceptableLevel => Ending::Converged,
+        ApplicationReturnStatus::SolveSucceeded => Ending::Converged,
+        ApplicationReturnStatus::SolvedToAcceptableLevel => Ending::Stalled,
         ApplicationReturnStatus::DivergingIterates => Ending::Diverged,
         ApplicationReturnStatus::InvalidNumberDetected => Ending::NotANumber,
         ApplicationReturnStatus::InvalidOption | ApplicationReturnStatus::InvalidProblemDefinition => {

@@ -64,6 +64,12 @@ impl Outcome {
     pub fn without_point(status: Status) -> Outcome {
         Outcome { status, point: Vec::new(), objective: f64::INFINITY, bound: f64::NEG_INFINITY, supports: Vec::new() }
     }
+
+    /// Its point alone, if it has one.
+    pub fn without_proof(self) -> Outcome {
+        let status = if self.status.has_point() { Status::Feasible } else { Status::NotFound };
+        Outcome { status, bound: f64::NEG_INFINITY, ..self }
+    }
 }
 
 impl Program {
@@ -95,6 +101,10 @@ impl Program {
 
     pub fn is_linear(&self) -> bool {
         self.cones.is_empty() && self.quadratic.iter().all(|&weight| weight == 0.0)
+    }
+
+    pub fn cone_members(&self) -> impl Iterator<Item = &Affine> {
+        self.cones.iter().flat_map(|cone| cone.heads.iter().chain(&cone.tail))
     }
 
     pub fn solver(&self) -> &'static str {

@@ -4,6 +4,10 @@ use super::check::TOLERANCE;
 use super::{NlpSolver, Settings, Solution, Status, pounce};
 use crate::diagnostic::Diagnostic;
 
+const DIVERGED: &str =
+    "a variable grew past 1e20, so it may be unbounded, or its solution too large; a local solver cannot tell which";
+const STALLED: &str = "the solver stalled short of its tolerance, so this point may not be a local optimum";
+
 /// A problem to minimise. `None` or `false` says that it cannot be evaluated at `x`, and the solver steps back.
 pub trait Smooth {
     fn bounds(&self) -> (Vec<f64>, Vec<f64>);
@@ -31,6 +35,8 @@ pub struct Layout {
 
 pub enum Ending {
     Converged,
+    /// The solver settled for its looser, "acceptable" tolerances, which show no optimum.
+    Stalled,
     Diverged,
     NotANumber,
     Stopped,
@@ -101,6 +107,9 @@ pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diag
             "the problem or its derivatives are NaN or infinite where the solver needs them",
         ));
     }
+    if matches!(ending, Ending::Diverged) {
+        return Ok(Solution { doubt: Some(DIVERGED), ..Solution::without_point(Status::NotFound, solver) });
+    }
     if values.len() != layout.start.len() || values.iter().any(|value| !value.is_finite()) {
         return Ok(Solution::without_point(Status::NotFound, solver));
     }
@@ -112,13 +121,13 @@ pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diag
     let mut rows = vec![0.0; lower.len()];
     let is_feasible = (rows.is_empty() || model.rows(&values, &mut rows))
         && (0..rows.len()).all(|i| (lower[i] - rows[i]).max(rows[i] - upper[i]) <= TOLERANCE * (1.0 + rows[i].abs()));
+    let doubt = matches!(ending, Ending::Stalled).then_some(STALLED);
     let status = match (ending, objective.filter(|_| is_feasible)) {
         (_, None) => Status::NotFound,
         (Ending::Converged, _) => Status::LocallyOptimal,
-        (Ending::Diverged, Some(..-1e15)) => return Ok(Solution::without_point(Status::Unbounded, solver)),
         _ => Status::Feasible,
     };
-    Ok(Solution { status, objective, bound: None, values, solver })
+    Ok(Solution { status, objective, bound: None, values, solver, doubt })
 }
 
 type Backend = fn(&mut dyn Smooth, &Layout, &Settings) -> Result<(Ending, Vec<f64>), Diagnostic>;

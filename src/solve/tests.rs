@@ -80,8 +80,7 @@ fn unbounded_needs_a_feasible_point() {
     assert_eq!(solve("var x 0 inf; max x").status, Status::Unbounded);
     assert_eq!(solve("var x 0 inf; var y 0 1; bin z; max x - y^2 + z").status, Status::Unbounded);
     assert_eq!(solve("var x 0 inf; bin z; bin w; max x; z + w == 1; z == w").status, Status::Infeasible);
-    let vast = super::problem(&problem("var x 0 1e25; max x"), &Settings::default()).unwrap_err();
-    assert!(vast[0].title.contains("too large for the solver"), "{vast:?}");
+    assert_near(solve("var x 0 1e25; max x").objective, 1e25);
 }
 
 /// Each binary pulls the point into a disc of its own and earns a reward.

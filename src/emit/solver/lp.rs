@@ -1,6 +1,6 @@
 //! The LP format, with quadratic rows and SOS2 sets.
 
-use super::names::{self, OBJECTIVE};
+use super::names::{self, CONSTANT, OBJECTIVE};
 use super::quadratic::Quadratic;
 use crate::lower::Conic;
 
@@ -13,11 +13,13 @@ pub fn lp(conic: &Conic) -> String {
     // Listing every column fixes their order and declares those that are in no row.
     (0..form.columns.len())
         .for_each(|j| file.term(conic.cost.get(j).map_or(0.0, |cost| conic.sense() * cost), j as u32));
-    let squares = (0..).zip(&conic.quadratic).filter(|(_, weight)| **weight != 0.0);
-    file.products(&squares.map(|(j, weight)| (j, j, 2.0 * conic.sense() * weight)).collect::<Vec<_>>(), " / 2");
+    // Gurobi reads a bare number here as the name of a column, so the constant is the cost of a fixed one.
     if conic.constant != 0.0 {
         file.weight(conic.sense() * conic.constant);
+        put!(file.out, " {CONSTANT}");
     }
+    let squares = (0..).zip(&conic.quadratic).filter(|(_, weight)| **weight != 0.0);
+    file.products(&squares.map(|(j, weight)| (j, j, 2.0 * conic.sense() * weight)).collect::<Vec<_>>(), " / 2");
     file.out += "\nSubject To\n";
     for (row, name) in form.rows.iter().zip(&names.rows) {
         file.label(name);
@@ -35,6 +37,9 @@ pub fn lp(conic: &Conic) -> String {
             (lower, f64::INFINITY) => put!(file.out, " {name} >= {lower:?}\n"),
             (lower, upper) => put!(file.out, " {lower:?} <= {name} <= {upper:?}\n"),
         }
+    }
+    if conic.constant != 0.0 {
+        put!(file.out, " {CONSTANT} = 1.0\n");
     }
     let binaries = form.columns.iter().zip(&names.columns).filter(|(column, _)| column.is_binary && column.is_free());
     for (count, (_, name)) in binaries.enumerate() {

@@ -7,9 +7,12 @@ use rustc_hash::FxHashMap;
 pub const OBJECTIVE: &str = "objective";
 /// The formats allow 255 characters, and a suffix may follow.
 const LONGEST: usize = 200;
-const KEYWORDS: &str = "bin binaries binary bound bounds end free gen general generals int integer integers lazy max \
-    maximise maximize maximum min minimise minimize minimum name objective pwlobj s.t. s1 s2 semi semis sos st st. \
-    subject such user";
+/// The column, fixed at 1, that carries the objective's constant in an LP file. No name of a model has a `$`.
+pub const CONSTANT: &str = "objective$constant";
+/// What Gurobi, CPLEX, SCIP or HiGHS misreads in an LP or an MPS file.
+const KEYWORDS: &str = "bin binaries binary bound bounds end free gen gencons general generals gens int integer \
+    integers ints lazy marker max maximise maximize maximum min minimise minimize minimum name objective objsense pwl \
+    pwlobj qcmatrix qsection csection rhs s.t. s1 s2 scenario semi semis sos st st. subject such user";
 
 /// One name per origin. A name that is already taken gets `~2`, `~3` and so on.
 pub fn unique<'a>(origins: impl IntoIterator<Item = &'a Origin>) -> Vec<String> {
@@ -61,7 +64,7 @@ fn legal(origin: &Origin) -> String {
 fn is_misread(name: &str) -> bool {
     let starts_with = |word: &str| name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
     match name.as_bytes() {
-        [b'e' | b'E'] | [b'e' | b'E', b'0'..=b'9', ..] => true,
+        [b'e' | b'E'] | [b'e' | b'E', b'0'..=b'9' | b'e' | b'E' | b'.', ..] => true,
         [b'a'..=b'z' | b'A'..=b'Z' | b'_', .., b')'] => starts_with("inf") || starts_with("nan"),
         [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => {
             starts_with("inf") || starts_with("nan") || KEYWORDS.split(' ').any(|word| word.eq_ignore_ascii_case(name))

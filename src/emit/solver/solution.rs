@@ -17,9 +17,11 @@ const HEADINGS: [&str; 3] = ["solution status:", "objective value:", "=obj="];
 pub fn read_solution(file: u32, text: &str, problem: &Problem) -> Result<Vec<f64>, Diagnostic> {
     let own = names::unique(problem.variables.iter().map(|variable| &variable.origin));
     let added = added_columns(problem);
-    let others = added.iter().map(String::as_str).chain(SCIP_COLUMNS).map(|name| (name, None));
+    let others = added.iter().map(String::as_str).chain(SCIP_COLUMNS).chain([names::CONSTANT]).map(|name| (name, None));
+    // Earlier files had some names without the `_` that keeps them from being misread.
+    let bare = own.iter().zip(0..).filter_map(|(name, index)| Some((name.strip_prefix('_')?, Some(index))));
     let known: FxHashMap<&str, Option<usize>> =
-        others.chain(own.iter().map(String::as_str).zip((0..).map(Some))).collect();
+        bare.chain(others).chain(own.iter().map(String::as_str).zip((0..).map(Some))).collect();
     let span = |part: &str| {
         let start = part.as_ptr().addr() - text.as_ptr().addr();
         Span::new(file, start..start + part.len())

@@ -18,7 +18,12 @@ fn each_format_states_the_objective_the_row_and_the_cone() {
     let form = conic(&small).unwrap();
     assert_holds(
         &lp(&form),
-        &["Maximize", "[ - 4.0 x ^2 ] / 2 + 3.0", "c0: + 1.0 x + 2.0 z <= 2.0", "[ + 1.0 x ^2 + 4.0 y ^2 ] <= 16.0"],
+        &[
+            "Maximize",
+            "+ 3.0 objective$constant + [ - 4.0 x ^2 ] / 2\n",
+            "c0: + 1.0 x + 2.0 z <= 2.0",
+            "[ + 1.0 x ^2 + 4.0 y ^2 ] <= 16.0",
+        ],
     );
     assert_holds(
         &mps(&form),
