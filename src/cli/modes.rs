@@ -2,10 +2,16 @@
 
 use super::console::{self, Console};
 use super::options::ModelOptions;
-use crate::dae::MARGINAL;
+use crate::dae::{Dae, Kind, MARGINAL, Mode, Rightmost};
 use crate::model::Fault;
 use crate::output::csv;
+use crate::solve::Settings;
 use std::f64::consts::TAU;
+
+/// With more states than this, listing every mode takes from tens of seconds to hours.
+const MOST_LISTED: usize = 2000;
+/// How many of the rightmost and of the least damped modes are listed then.
+const RIGHTMOST: usize = 10;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: bttc modes kundur.raw --dyr kundur.dyr")]
@@ -15,21 +21,31 @@ pub struct Modes {
     /// Print CSV, with both members of each pair
     #[arg(long, conflicts_with = "json")]
     csv: bool,
+    /// List only the growing modes
+    #[arg(long, group = "which")]
+    growing: bool,
+    /// List only the growing modes, the N rightmost and the N least damped [default above 2,000 states: 10]
+    #[arg(long, group = "which", value_name = "N", value_parser = clap::value_parser!(u8).range(1..=100))]
+    rightmost: Option<u8>,
+    /// List every mode, however large the grid; the time grows with the cube of the number of states
+    #[arg(long, group = "which")]
+    all: bool,
 }
 
 impl Modes {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        let settings = self.model.settings();
         let program = self.model.load(console);
         let model = self.model.compile(&program, console)?;
         self.model.warn_that_nothing_opens(console);
         console.report_assumptions(&model);
         let dae = model.initialise()?;
-        let modes = dae.modes(dae.initial(), true)?;
+        let modes = self.select(&dae, &settings, console)?;
         let growing = modes.iter().filter(|mode| mode.re > MARGINAL).count();
         if growing > 0 {
             console.note(&format!(
                 "Not small-signal stable: {growing} of {} eigenvalues have a positive real part.",
-                modes.len()
+                dae.equations(Kind::Steady).states()
             ));
         }
         let header = ["re", "im", "frequency_hz", "damping_ratio", "states"];
@@ -49,5 +65,36 @@ impl Modes {
         let rows = rows.map(|(numbers, states)| numbers.map(show).into_iter().chain([states.join("; ")]).collect());
         let rows: Vec<Vec<String>> = [header.map(String::from).to_vec()].into_iter().chain(rows).collect();
         console.print(&if self.csv { csv::text(&rows) } else { console::table(&rows, |column| column < 4) })
+    }
+
+    /// The modes to list, with both members of each pair. It says so if they are not all.
+    fn select(&self, dae: &Dae, settings: &Settings, console: &Console) -> Result<Vec<Mode>, Fault> {
+        let (states, stop) = (dae.equations(Kind::Steady).states(), || settings.is_over());
+        let count = self.rightmost.map(usize::from).or((states > MOST_LISTED && !self.all).then_some(RIGHTMOST));
+        let modes = match count {
+            _ if self.growing => {
+                let modes = dae.growing_modes(dae.initial(), &stop)?;
+                if modes.is_empty() {
+                    console
+                        .note(&format!("Small-signal stable: none of {states} eigenvalues has a positive real part."));
+                }
+                modes
+            }
+            Some(count) => {
+                let Rightmost { modes, decay, damping } = dae.rightmost_modes(dae.initial(), count, &stop)?;
+                console.note(&format!(
+                    "Only the rightmost of {states} eigenvalues are listed: all with a real part above {:.4} / s, and all \
+                     with a damping ratio below {damping:.4}. --all lists every one.",
+                    -decay
+                ));
+                modes
+            }
+            None => return Ok(dae.modes(dae.initial(), true)?),
+        };
+        let both = |mode: Mode| {
+            let partner = (mode.im > 0.0).then(|| Mode { im: -mode.im, ..mode.clone() });
+            [mode].into_iter().chain(partner)
+        };
+        Ok(modes.into_iter().flat_map(both).collect())
     }
 }

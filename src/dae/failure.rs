@@ -19,6 +19,8 @@ pub enum FailureKind {
     NotConverged,
     Guard,
     Unstable,
+    /// The time limit passed, or the user interrupted.
+    Stopped,
 }
 
 #[derive(Clone, Debug)]

@@ -3,47 +3,56 @@
 use super::equations::Equations;
 use super::{Dae, Failure, Kind};
 use crate::linalg::Lu;
+use std::sync::{Mutex, PoisonError};
 
 /// Right-hand sides per sweep of the factors.
 const LANES: usize = 16;
 
-/// Derivatives of every slot by `width` parameters, row-major.
-#[derive(Clone, Debug, Default)]
-pub struct Tangents {
-    pub width: usize,
-    pub values: Vec<f64>,
+/// How a solution moves with the slots that it was given, to first order.
+pub struct Response<'a> {
+    equations: &'a Equations,
+    lu: Mutex<Lu>,
+    /// `(equation, slot, slope)` for the entries of the Jacobian in the given slots.
+    couplings: Vec<(usize, usize, f64)>,
+}
+
+impl Response<'_> {
+    /// `moves` has `WIDTH` changes of each slot. Those of the unknowns are filled in from those of the given slots.
+    pub fn forward<const WIDTH: usize>(&self, moves: &mut [[f64; WIDTH]]) {
+        let mut block = vec![[0.0; WIDTH]; self.equations.size()];
+        for &(row, slot, slope) in &self.couplings {
+            block[row].iter_mut().zip(&moves[slot]).for_each(|(sum, change)| *sum -= slope * change);
+        }
+        self.lu.lock().unwrap_or_else(PoisonError::into_inner).solve_block(&mut block);
+        self.equations.unknowns.iter().zip(block).for_each(|(&slot, solved)| moves[slot as usize] = solved);
+    }
+
+    /// The transpose of `forward`. The weights of the unknowns are passed on to the given slots, and become zero.
+    pub fn backward(&self, weights: &mut [f64]) {
+        let mut multipliers: Vec<f64> =
+            self.equations.unknowns.iter().map(|&slot| std::mem::take(&mut weights[slot as usize])).collect();
+        self.lu.lock().unwrap_or_else(PoisonError::into_inner).solve_transposed(&mut multipliers);
+        self.couplings.iter().for_each(|&(row, slot, slope)| weights[slot] -= multipliers[row] * slope);
+    }
 }
 
 impl Dae {
-    /// Fills in the rows of the unknowns from those of the other slots.
-    pub fn tangents(&self, kind: Kind, point: &[f64], seeds: &mut Tangents) -> Result<(), Failure> {
-        let (equations, width) = (self.equations(kind), seeds.width);
+    /// The response of the solution `point` to the slots that are not its unknowns and that `is_given` chooses.
+    pub fn response(
+        &self,
+        kind: Kind,
+        point: &[f64],
+        is_given: impl Fn(usize) -> bool,
+    ) -> Result<Response<'_>, Failure> {
+        let equations = self.equations(kind);
         let jacobian = equations.jacobian(point);
-        let mut lu = self.factors(kind, &jacobian)?;
-        let is_seeded = |slot: usize| {
-            equations.position[slot].is_none() && seeds.values[slot * width..][..width].iter().any(|&seed| seed != 0.0)
-        };
-        let is_seeded: Vec<bool> = (0..point.len()).map(is_seeded).collect();
-        let couplings = couplings(equations, &jacobian, |slot| is_seeded[slot]);
+        let couplings = couplings(equations, &jacobian, |slot| equations.position[slot].is_none() && is_given(slot));
         if let Some(&(row, ..)) = couplings.iter().find(|coupling| !coupling.2.is_finite()) {
             let mut residual = vec![0.0; equations.size()];
             residual[row] = f64::NAN;
             return Err(equations.blame(&self.system, &residual));
         }
-        let mut block = vec![[0.0; LANES]; equations.size()];
-        for first in (0..width).step_by(LANES) {
-            let lanes = LANES.min(width - first);
-            block.fill([0.0; LANES]);
-            for &(row, slot, slope) in &couplings {
-                let seeds = &seeds.values[slot * width + first..][..lanes];
-                block[row].iter_mut().zip(seeds).for_each(|(sum, seed)| *sum -= slope * seed);
-            }
-            lu.solve_block(&mut block);
-            for (&slot, solved) in equations.unknowns.iter().zip(&block) {
-                seeds.values[slot as usize * width + first..][..lanes].copy_from_slice(&solved[..lanes]);
-            }
-        }
-        Ok(())
+        Ok(Response { equations, lu: Mutex::new(self.factors(kind, &jacobian)?), couplings })
     }
 
     /// Calls `entry(row, column, value)` for every entry of A in dx/dt = A x, the algebraic variables eliminated.
@@ -79,7 +88,7 @@ impl Dae {
         Ok(())
     }
 
-    fn factors(&self, kind: Kind, jacobian: &[f64]) -> Result<Lu, Failure> {
+    pub(super) fn factors(&self, kind: Kind, jacobian: &[f64]) -> Result<Lu, Failure> {
         let equations = self.equations(kind);
         let mut lu = Lu::new(&equations.pattern, self.pivots(kind));
         lu.factor(&equations.matrix(jacobian)).map_err(|breakdown| equations.explain(&self.system, breakdown))?;
@@ -87,7 +96,6 @@ impl Dae {
     }
 }
 
-/// `(equation, slot, slope)` for the entries of the Jacobian in the chosen slots.
 fn couplings(equations: &Equations, jacobian: &[f64], is_chosen: impl Fn(usize) -> bool) -> Vec<(usize, usize, f64)> {
     let entries = equations.kernels.pattern().entries().zip(jacobian);
     entries

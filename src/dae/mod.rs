@@ -6,14 +6,16 @@ mod equations;
 mod failure;
 #[cfg(test)]
 pub mod fixture;
+mod guards;
 pub mod islands;
 mod linear;
 mod modes;
 mod neighbour;
 mod newton;
+mod phasors;
 mod radau;
 mod simulation;
-mod stability;
+mod spectrum;
 mod start;
 mod structure;
 #[cfg(test)]
@@ -22,11 +24,11 @@ mod tests;
 pub use energy::{Energy, EnergyOptions};
 pub use equations::Equations;
 pub use failure::{Failure, FailureKind};
-pub use linear::Tangents;
+pub use linear::Response;
 pub use modes::Mode;
 pub use neighbour::Neighbourhood;
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
-pub use stability::MARGINAL;
+pub use spectrum::{MARGINAL, Rightmost};
 pub use start::power_flow;
 pub use structure::check_structure;
 
@@ -110,9 +112,12 @@ impl Dae {
             && shock.is_finite()
             && let Ok(point) = newton.follow(from, start, shock.ln())
         {
-            return Ok(point);
+            return newton.upright(point, from);
         }
-        newton.solve(start, Steps::Damped, 20).or_else(|failure| newton.follow(from, start, 0.0).map_err(|_| failure))
+        let direct = newton.solve(start, Steps::Damped, 20).and_then(|point| newton.upright(point, from));
+        direct.or_else(|failure| {
+            newton.follow(from, start, 0.0).and_then(|point| newton.upright(point, from)).map_err(|_| failure)
+        })
     }
 
     fn newton(&self, kind: Kind) -> Newton<'_> {

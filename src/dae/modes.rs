@@ -16,6 +16,13 @@ pub struct Mode {
     pub states: Vec<(u32, f64)>,
 }
 
+impl Mode {
+    /// `factors` has the participation factor of each of `slots`, or is empty.
+    pub(super) fn new(value: c64, slots: &[u32], factors: Vec<f64>) -> Mode {
+        Mode { re: value.re, im: value.im, states: largest_shares(slots, factors) }
+    }
+}
+
 impl Dae {
     /// Every eigenvalue at `point`, by decreasing real part.
     pub fn modes(&self, point: &[f64], participation: bool) -> Result<Vec<Mode>, Failure> {
@@ -35,15 +42,18 @@ impl Dae {
         }
         balance(&mut matrix);
         let failed = |_| Failure::new(FailureKind::NotConverged, "the eigenvalue iteration did not converge".into());
-        let mode = |value: c64, states| Mode { re: value.re, im: value.im, states };
+        let mode = |value: c64, factors| Mode::new(value, slots, factors);
         let mut modes: Vec<Mode> = if participation {
             let eigen = matrix.eigen().map_err(failed)?;
             let (right, left) = (eigen.U(), eigen.U().partial_piv_lu().inverse());
             let factors = |k: usize| (0..slots.len()).map(|i| (right[(i, k)] * left[(k, i)]).norm()).collect();
-            (0..slots.len()).map(|k| mode(eigen.S()[k], largest_shares(slots, factors(k)))).collect()
+            (0..slots.len()).map(|k| mode(eigen.S()[k], factors(k))).collect()
         } else {
             matrix.eigenvalues().map_err(failed)?.into_iter().map(|value| mode(value, Vec::new())).collect()
         };
+        if modes.iter().any(|mode| !(mode.re + mode.im).is_finite()) {
+            return Err(Failure::new(FailureKind::NotANumber, "an eigenvalue is not a finite number".into()));
+        }
         modes.sort_by(|a, b| b.re.total_cmp(&a.re).then(b.im.total_cmp(&a.im)));
         Ok(modes)
     }

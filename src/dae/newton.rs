@@ -4,6 +4,7 @@
 
 use super::equations::Equations;
 use super::failure::{Failure, FailureKind};
+use super::phasors;
 use crate::ir::System;
 use crate::linalg::{Lu, Pivots};
 use std::sync::Arc;
@@ -109,9 +110,29 @@ impl<'a> Newton<'a> {
 
     /// Solves from a rough guess, by each method in turn. A failure is that of the first.
     pub fn search(&mut self, guess: &[f64], order: [Steps; 2]) -> Result<Vec<f64>, Failure> {
-        self.solve(guess, order[0], 60).or_else(|failure| {
-            self.solve(guess, order[1], 60).or_else(|_| self.follow(guess, guess, 0.0)).map_err(|_| failure)
-        })
+        let mut attempt = |steps: Option<Steps>| {
+            let point = match steps {
+                Some(steps) => self.solve(guess, steps, 60),
+                None => self.follow(guess, guess, 0.0),
+            };
+            self.upright(point?, guess)
+        };
+        attempt(Some(order[0]))
+            .or_else(|failure| attempt(Some(order[1])).or_else(|_| attempt(None)).map_err(|_| failure))
+    }
+
+    /// A solution with no negative magnitude, from one that may have some. Angles that turn end near those in `near`.
+    pub fn upright(&mut self, mut point: Vec<f64>, near: &[f64]) -> Result<Vec<f64>, Failure> {
+        if phasors::first_negative(self.system, &point).is_none() {
+            return Ok(point);
+        }
+        phasors::turn_upright(self.system, &mut point, near);
+        // The voltage is the same, but an equation that reads its magnitude alone now reads another value.
+        let point = self.solve(&point, Steps::Damped, 20)?;
+        let Some(phasor) = phasors::first_negative(self.system, &point) else { return Ok(point) };
+        let (name, origin) = (self.equations.name, &self.system.slots[phasor.magnitude as usize].origin);
+        let title = format!("{name} did not converge: in the only solution found, the magnitude {origin} is negative");
+        Err(Failure::new(FailureKind::NotConverged, title).at(origin))
     }
 
     /// Moves the known slots from their values in `from` to those in `to`, and the residual from its value

@@ -1,12 +1,10 @@
 //! Time-domain simulation with variable steps, events and ramped inputs.
 
 use super::equations::Equations;
-use super::failure::quantity;
+use super::guards::Guards;
 use super::newton::largest;
 use super::radau::{self, NODES, Radau, Stages, dot};
-use super::{Dae, Failure, FailureKind, Kind, with_inputs};
-use crate::ir::{Block, Limit};
-use crate::kernel::{Kernels, Limiters};
+use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
 
 /// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
 /// The estimate is of lower order than the method, so the true error is much smaller.
@@ -18,8 +16,6 @@ const FIRST_STEP: f64 = 2e-3;
 const SHORTEST_STEP: f64 = 1e-7;
 /// The simulation has stalled if this many steps in a row are under a hundred times the shortest.
 const MOST_TINY_STEPS: usize = 2000;
-/// How finely the last step is searched for the moment at which a guard broke.
-const GUARD_SAMPLES: u32 = 256;
 /// How many earlier events lend their algebraic variables as guesses.
 const REMEMBERED_EVENTS: usize = 4;
 
@@ -40,7 +36,7 @@ impl Ramp {
 pub struct Simulation<'a> {
     dae: &'a Dae,
     equations: &'a Equations,
-    guards: Kernels,
+    guards: Guards<'a>,
     tolerance: f64,
     time: f64,
     point: Vec<f64>,
@@ -53,6 +49,8 @@ pub struct Simulation<'a> {
     /// The last step, whose length is zero just after an event.
     stages: Stages,
     last_length: f64,
+    /// Where it ended, if a magnitude had passed through zero there and `point` has it turned upright.
+    overturned: Option<Vec<f64>>,
     next_length: f64,
     tiny_steps: usize,
     /// For each unknown, its value at the last event and its largest distance from that since.
@@ -63,13 +61,11 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Starts at time zero from `point`, which satisfies the algebraic rows.
     pub fn new(dae: &'a Dae, point: &[f64], tolerance: f64) -> Simulation<'a> {
-        let (system, equations) = (dae.system(), dae.equations(Kind::Steady));
-        let blocks: Vec<_> =
-            system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
+        let equations = dae.equations(Kind::Steady);
         let mut simulation = Simulation {
             dae,
             equations,
-            guards: Kernels::compile(&system.graph, &blocks, blocks.len(), point.len(), Limiters::Keep),
+            guards: Guards::new(dae.system()),
             tolerance,
             time: 0.0,
             point: point.to_vec(),
@@ -80,6 +76,7 @@ impl<'a> Simulation<'a> {
             is_stale: true,
             stages: Vec::new(),
             last_length: 0.0,
+            overturned: None,
             next_length: 0.0,
             tiny_steps: 0,
             origins: Vec::new(),
@@ -117,7 +114,8 @@ impl<'a> Simulation<'a> {
                 .unknowns
                 .iter()
                 .for_each(|&slot| start[slot as usize] = guess[slot as usize]);
-            self.dae.newton(Kind::Jump).follow(guess, &start, 0.0)
+            let mut newton = self.dae.newton(Kind::Jump);
+            newton.follow(guess, &start, 0.0).and_then(|point| newton.upright(point, guess))
         };
         let outcome = guesses[1..].iter().fold(jump_from(guesses[0]), |outcome, guess| {
             outcome.or_else(|failure| jump_from(guess).map_err(|_| failure))
@@ -144,7 +142,7 @@ impl<'a> Simulation<'a> {
         self.restart();
     }
 
-    /// Takes one step, which ends at `until` or before, and checks the guards.
+    /// Takes one step, which ends at `until` or before, and checks the guards all along it.
     pub fn step(&mut self, until: f64) -> Result<(), Failure> {
         let now = self.time;
         if until <= now || until.is_nan() {
@@ -178,6 +176,7 @@ impl<'a> Simulation<'a> {
             }
         };
         self.accept(stages, length, if length == end - now { end } else { now + length });
+        self.stay_upright()?;
 
         self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
         if self.tiny_steps > MOST_TINY_STEPS {
@@ -187,19 +186,51 @@ impl<'a> Simulation<'a> {
             let title = format!("the simulation stalls: {origin} chatters or runs away");
             return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
         }
-        self.check_guards()
+        self.guards.check([now, self.time], &self.point, |t, out| {
+            // A magnitude may pass through zero between two samples, and only the full dense output turns it.
+            if self.overturned.is_some() {
+                return self.interpolate(t, out);
+            }
+            self.dense_output(
+                t,
+                self.guards.read.iter().filter_map(|&slot| self.equations.position[slot as usize]),
+                out,
+            );
+        })
     }
 
     /// Every slot at a time `t` within the last step.
     pub fn interpolate(&self, t: f64, out: &mut [f64]) {
         out.copy_from_slice(&self.point);
         if self.last_length > 0.0 && t != self.time {
-            let weights = radau::weights(1.0 + (t - self.time) / self.last_length);
-            for (&slot, stage) in self.equations.unknowns.iter().zip(&self.stages) {
-                out[slot as usize] += dot(&weights, stage) - stage[2];
-            }
-            self.ramps.iter().for_each(|ramp| ramp.apply(t, out));
+            self.dense_output(t, 0..self.stages.len() as u32, out);
+            phasors::turn_upright(self.dae.system(), out, &self.point);
         }
+    }
+
+    /// Sets the ramped inputs and some of the unknowns to their values at a time within the last step.
+    fn dense_output(&self, t: f64, unknowns: impl Iterator<Item = u32>, out: &mut [f64]) {
+        let weights = radau::weights(1.0 + (t - self.time) / self.last_length);
+        let end = self.overturned.as_ref().unwrap_or(&self.point);
+        for unknown in unknowns {
+            let (slot, stage) = (self.equations.unknowns[unknown as usize] as usize, &self.stages[unknown as usize]);
+            out[slot] = end[slot] + (dot(&weights, stage) - stage[2]);
+        }
+        self.ramps.iter().for_each(|ramp| ramp.apply(t, out));
+    }
+
+    /// Under a nearby fault, a voltage behind a series capacitor can pass through zero.
+    fn stay_upright(&mut self) -> Result<(), Failure> {
+        self.overturned = None;
+        if phasors::first_negative(self.dae.system(), &self.point).is_some() {
+            let upright = self
+                .dae
+                .newton(Kind::Jump)
+                .upright(self.point.clone(), self.before_events.last().unwrap_or(&self.point));
+            let upright = upright.map_err(|failure| self.explain(failure, &self.point))?;
+            (self.overturned, self.is_stale) = (Some(std::mem::replace(&mut self.point, upright)), true);
+        }
+        Ok(())
     }
 
     fn restart(&mut self) {
@@ -253,7 +284,7 @@ impl<'a> Simulation<'a> {
 
     /// Continues the last step's polynomial, unless that has misled twice or would reach too far.
     fn predict(&self, length: f64, setbacks: usize) -> Stages {
-        if length > 6.0 * self.last_length || setbacks > 2 {
+        if length > 6.0 * self.last_length || setbacks > 2 || self.overturned.is_some() {
             return vec![[0.0; 3]; self.equations.size()];
         }
         let [a, b, c] = NODES.map(|node| radau::weights(1.0 + node * length / self.last_length));
@@ -302,31 +333,5 @@ impl<'a> Simulation<'a> {
             Err(split) => failure.hint(split.diagnostic.title),
         }
         .at_time(self.time)
-    }
-
-    /// Names the guards that are broken now, in the order in which they broke during the last step.
-    fn check_guards(&self) -> Result<(), Failure> {
-        let system = self.dae.system();
-        let mut excesses = vec![0.0; system.guards.len()];
-        self.guards.values(&self.point, &mut excesses);
-        let mut broken: Vec<_> = (0..excesses.len()).filter(|&k| excesses[k] > 0.0).map(|k| (self.time, k)).collect();
-        if broken.is_empty() {
-            return Ok(());
-        }
-        let mut point = self.point.clone();
-        for back in 1..=GUARD_SAMPLES {
-            let time = self.time - self.last_length * f64::from(back) / f64::from(GUARD_SAMPLES);
-            self.interpolate(time, &mut point);
-            self.guards.values(&point, &mut excesses);
-            broken.iter_mut().filter(|(_, k)| excesses[*k] > 0.0).for_each(|(since, _)| *since = time.max(0.0));
-        }
-        broken.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let describe = |&(time, k): &(f64, usize)| {
-            let Limit { origin, bound, is_upper, display, .. } = &system.guards[k];
-            let bound = quantity(system.graph.value(*bound, &self.point), *display);
-            format!("at t = {time:.3} s, {origin} is broken ({} {bound})", if *is_upper { "above" } else { "below" })
-        };
-        let title = broken.iter().map(describe).collect::<Vec<_>>().join("; ");
-        Err(Failure::new(FailureKind::Guard, title).at(&system.guards[broken[0].1].origin))
     }
 }

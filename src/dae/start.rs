@@ -3,7 +3,7 @@
 use super::equations::Equations;
 use super::failure::{Failure, FailureKind, list, quantity};
 use super::newton::{Newton, Steps};
-use super::structure;
+use super::{phasors, structure};
 use crate::ir::{Display, Id, Node, Phase, Row, RowKind, Slot, System};
 use crate::kernel::Limiters;
 
@@ -14,6 +14,11 @@ const SLACK: f64 = 1e-7;
 pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
     let mut point = vec![0.0; system.slots.len()];
     guess(system, &mut point, |_| false);
+    if phasors::start_with_shifts(system, &mut point) {
+        let mut is_angle = vec![false; point.len()];
+        system.phasors.iter().for_each(|phasor| is_angle[phasor.angle as usize] = true);
+        guess(system, &mut point, |slot| is_angle[slot]);
+    }
     let plain = Equations::power_flow(system, Limiters::Ignore);
     structure::check(system, &plain)?;
     point = Newton::new(system, &plain, None).search(&point, [Steps::Damped, Steps::Full])?;
@@ -21,7 +26,7 @@ pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failu
         let limited = Equations::power_flow(system, Limiters::Keep);
         point = Newton::new(system, &limited, None).search(&point, [Steps::Full, Steps::Damped])?;
     }
-    guess(system, &mut point, |slot| slot.in_power_flow);
+    guess(system, &mut point, |slot| system.slots[slot].in_power_flow);
     Ok(point)
 }
 
@@ -44,15 +49,15 @@ pub(super) fn initial_point(system: &System, limiters: Limiters) -> Result<Vec<f
 }
 
 /// Sets every slot that is not solved to its start, which may read other slots.
-fn guess(system: &System, point: &mut [f64], is_solved: impl Fn(&Slot) -> bool) {
+fn guess(system: &System, point: &mut [f64], is_solved: impl Fn(usize) -> bool) {
     let graph = &system.graph;
     let (mut values, mut is_opened) = (vec![f64::NAN; graph.len()], vec![false; graph.len()]);
     let start_of = |node: &Node| match node {
-        Node::Var(slot) => Some(&system.slots[*slot as usize]).filter(|slot| !is_solved(slot)).map(|slot| slot.start),
+        Node::Var(slot) => (!is_solved(*slot as usize)).then(|| system.slots[*slot as usize].start),
         _ => None,
     };
     let mut pending = Vec::new();
-    for (k, slot) in system.slots.iter().enumerate().filter(|(_, slot)| !is_solved(slot)) {
+    for (k, slot) in system.slots.iter().enumerate().filter(|&(k, _)| !is_solved(k)) {
         pending.push((slot.start, false));
         while let Some((id, is_ready)) = pending.pop() {
             let node = graph.node(id);

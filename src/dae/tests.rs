@@ -103,14 +103,22 @@ fn steady_states_follow_the_power_angle_curve() {
 }
 
 #[test]
-fn tangents_agree_with_finite_differences() {
+fn responses_and_their_adjoints_agree_with_finite_differences() {
     let dae = start(machine());
     for (kind, seeded) in [(Kind::Steady, POWER), (Kind::Jump, 0), (Kind::Jump, LINE)] {
-        let mut seeds = Tangents { width: 19, values: vec![0.0; 19 * 9] };
-        seeds.values[19 * seeded as usize + 17] = 1.0;
-        dae.tangents(kind, dae.initial(), &mut seeds).unwrap();
+        let response = dae.response(kind, dae.initial(), |slot| slot == seeded as usize).unwrap();
+        let mut moves = [[0.0; 2]; 9];
+        moves[seeded as usize][1] = 1.0;
+        response.forward(&mut moves);
         let moved = |by: f64| dae.solve(kind, dae.initial(), &[(seeded, dae.initial()[seeded as usize] + by)]).unwrap();
-        (0..9).for_each(|k| assert_near(seeds.values[19 * k + 17], (moved(1e-4)[k] - moved(-1e-4)[k]) / 2e-4, 1e-6));
+        for slot in 0..9 {
+            let slope = (moved(1e-4)[slot] - moved(-1e-4)[slot]) / 2e-4;
+            let mut weights = [0.0; 9];
+            weights[slot] = 1.0;
+            response.backward(&mut weights);
+            assert_near(moves[slot][1], slope, 1e-6);
+            assert_near(weights[seeded as usize], slope, 1e-6);
+        }
     }
 }
 

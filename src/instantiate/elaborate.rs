@@ -52,6 +52,8 @@ impl<'p> Evaluator<'p> {
             self.check_balance();
             self.check_guesses();
             self.mark_power_flow();
+            // A fault is among the diagnostics.
+            let _ = self.read_phasors();
         }
         for object in self.network.clauses.clone() {
             self.elaborate(object);

@@ -21,6 +21,7 @@ mod limit_names;
 mod map;
 mod member;
 mod memo;
+mod phasors;
 mod problem;
 mod process;
 pub mod protocol;

@@ -21,6 +21,10 @@ pub const SWITCHED: &str = "switched";
 pub const TARGET_SHEET: &str = "target_sheet";
 pub const DEAD_BAND_SHEET: &str = "dead_band_sheet";
 
+/// The sheets that pair magnitudes with angles, and give the phase shifts between angles.
+pub const PHASOR_SHEET: &str = "bus_phasor_sheet";
+pub const SHIFT_SHEET: &str = "phase_shift_sheet";
+
 /// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
 pub const FORMULATION: &str = "formulation";
 pub const LINEAR_REACH: &str = "linear_reach";

@@ -84,6 +84,22 @@ pub struct Link {
     pub switch: Option<u32>,
 }
 
+/// Two slots that mean the same with the magnitude negated and the angle turned by half a turn.
+#[derive(Clone, Copy, Debug)]
+pub struct Phasor {
+    pub magnitude: u32,
+    pub angle: u32,
+    /// Whether the power flow keeps the angle at its start.
+    pub is_fixed: bool,
+}
+
+/// With no flow between them, the second of two angles is behind the first by `lag`.
+#[derive(Clone, Copy, Debug)]
+pub struct Shift {
+    pub angles: [u32; 2],
+    pub lag: f64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct System {
     pub graph: Graph,
@@ -97,4 +113,7 @@ pub struct System {
     /// The names of the instances that links join.
     pub nodes: Vec<String>,
     pub links: Vec<Link>,
+    pub phasors: Vec<Phasor>,
+    /// One for each pair of angles that is joined at the start, or none if no pair has a lag.
+    pub shifts: Vec<Shift>,
 }

@@ -56,6 +56,7 @@ impl Linearisation<'_> {
     pub fn add_objective(&self, program: &mut Program) {
         let terms = self.prepared.static_terms().map(|id| (self.prepared.sign(), id)).collect();
         let (convex, mut linear) = split(self.graph(), &self.at.nodes, self.moves, terms);
+        self.tabulate(convex.iter().map(|term| term.1));
         let mut squares: BTreeMap<(usize, usize), Vec<Affine>> = BTreeMap::new();
         for (weight, id) in convex {
             match *self.graph().node(id) {

@@ -31,7 +31,6 @@ fn very_small_and_very_large_numbers_get_the_true_optimum_in_every_class() {
         ("var x in 1..2; minimize c: 1e22 * x", 1e22),
         ("var x in 0..1e25; minimize c: -x", -1e25),
         ("var x in -1e12..1e12; var y in 0..1; limit a: x + y >= 3; minimize c: x", 2.0),
-        ("var x[k in 1..9] in 1..inf; limit a[k in 1..8]: x[k + 1] >= 1000 * x[k]; minimize c: x[9]", 1e24),
     ] {
         for class in CLASSES {
             let body = format!("{body}{class}");

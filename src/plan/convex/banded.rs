@@ -31,9 +31,11 @@ pub fn add_outer_products(target: MatMut<f64>, rows: &[(f64, &[f64])]) {
     );
 }
 
-/// Only the lower triangle within the band is kept up.
+/// Stores the lower band alone. Entry (row, column) is at `row + column * stride`, so a square on the diagonal that is
+/// no wider than `stride` is an ordinary dense matrix. Its upper triangle holds other entries, and is never touched.
 pub struct Banded {
-    matrix: Mat<f64>,
+    band: Vec<f64>,
+    stride: usize,
     blocks: Vec<Range<usize>>,
 }
 
@@ -51,18 +53,41 @@ impl Banded {
                 start = end;
             }
         }
-        Banded { matrix: Mat::zeros(size, size), blocks }
+        let pairs =
+            blocks.iter().enumerate().map(|(index, block)| blocks.get(index + 1).unwrap_or(block).end - block.start);
+        let stride = pairs.max().unwrap_or(0).next_multiple_of(8);
+        Banded { band: vec![0.0; size * (stride + 1)], stride, blocks }
+    }
+
+    /// A column from its diagonal entry down to the row before `end`.
+    fn column(&mut self, column: usize, end: usize) -> &mut [f64] {
+        &mut self.band[column * self.stride..][column..end]
+    }
+
+    fn square(&mut self, start: usize, width: usize) -> MatMut<'_, f64> {
+        MatMut::from_column_major_slice_with_stride_mut(
+            &mut self.band[start * (self.stride + 1)..],
+            width,
+            width,
+            self.stride,
+        )
+    }
+
+    /// The width of a block, and of it with the next.
+    fn widths(&self, index: usize) -> (usize, usize) {
+        let width = self.blocks[index].len();
+        (width, width + self.blocks.get(index + 1).map_or(0, Range::len))
     }
 
     pub fn clear(&mut self) {
-        for (index, block) in self.blocks.iter().enumerate() {
-            let end = self.blocks.get(index + 1).unwrap_or(block).end;
-            block.clone().for_each(|column| self.matrix.col_as_slice_mut(column)[column..end].fill(0.0));
+        for index in 0..self.blocks.len() {
+            let (block, (_, both)) = (self.blocks[index].clone(), self.widths(index));
+            block.clone().for_each(|column| self.column(column, block.start + both).fill(0.0));
         }
     }
 
     pub fn add_diagonal(&mut self, column: usize, value: f64) {
-        self.matrix[(column, column)] += value;
+        self.column(column, column + 1)[0] += value;
     }
 
     /// Adds `weight * slope * slope'` for each row, one product for each run of columns.
@@ -71,14 +96,14 @@ impl Banded {
         for run in rows.chunk_by(|a, b| (a.0, a.2.len()) == (b.0, b.2.len())) {
             let (start, width) = (run[0].0, run[0].2.len());
             let rows: Vec<(f64, &[f64])> = run.iter().map(|&(_, weight, slope)| (weight, slope)).collect();
-            add_outer_products(self.matrix.submatrix_mut(start, start, width, width), &rows);
+            add_outer_products(self.square(start, width), &rows);
         }
     }
 
     /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
     pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
         for column in 0..gram.ncols() {
-            let own = &mut self.matrix.col_as_slice_mut(start + column)[start + column..start + slope.len()];
+            let own = self.column(start + column, start + slope.len());
             let scaled = taken * slope[column];
             for ((own, gram), slope) in own.iter_mut().zip(&gram.col_as_slice(column)[column..]).zip(&slope[column..]) {
                 *own += factor * gram - scaled * slope;
@@ -92,11 +117,9 @@ impl Banded {
         let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(widest, Par::Seq, Default::default()));
         let size = right.len();
         let mut right = MatMut::from_column_major_slice_mut(right, size, 1);
-        let next_width = |index: usize| self.blocks.get(index + 1).map_or(0, Range::len);
-        for (index, block) in self.blocks.iter().enumerate() {
-            let (width, both) = (block.len(), block.len() + next_width(index));
-            let (mut diagonal, _, mut below, next) =
-                self.matrix.submatrix_mut(block.start, block.start, both, both).split_at_mut(width, width);
+        for index in 0..self.blocks.len() {
+            let (block, (width, both)) = (self.blocks[index].clone(), self.widths(index));
+            let (mut diagonal, _, mut below, next) = self.square(block.start, both).split_at_mut(width, width);
             let stack = MemStack::new(&mut memory);
             cholesky_in_place(diagonal.rb_mut(), LltRegularization::default(), Par::Seq, stack, Default::default())
                 .ok()?;
@@ -116,10 +139,9 @@ impl Banded {
             solve_lower_triangular_in_place(diagonal.rb(), own.rb_mut(), Par::Seq);
             matmul(later, Accum::Add, below.rb(), own.rb(), -1.0, Par::Seq);
         }
-        for (index, block) in self.blocks.iter().enumerate().rev() {
-            let (width, both) = (block.len(), block.len() + next_width(index));
-            let (diagonal, _, below, _) =
-                self.matrix.submatrix(block.start, block.start, both, both).split_at(width, width);
+        for index in (0..self.blocks.len()).rev() {
+            let (block, (width, both)) = (self.blocks[index].clone(), self.widths(index));
+            let (diagonal, _, below, _) = self.square(block.start, both).split_at(width, width);
             let (mut own, later) = right.rb_mut().subrows_mut(block.start, both).split_at_row_mut(width);
             matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), -1.0, Par::Seq);
             solve_upper_triangular_in_place(diagonal.transpose(), own, Par::Seq);

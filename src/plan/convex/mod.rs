@@ -48,6 +48,16 @@ impl Affine {
         self.slope[start - self.start..].iter_mut().zip(slope).for_each(|(own, other)| *own += factor * other);
     }
 
+    /// Adds `factor * slope` at some columns, which are in order.
+    pub fn add_at(&mut self, columns: &[usize], factor: f64, slope: &[f64]) {
+        let (Some(&first), Some(&last)) = (columns.first(), columns.last()) else { return };
+        if last - first + 1 == columns.len() {
+            return self.add(first, factor, slope);
+        }
+        self.cover(first, last + 1);
+        columns.iter().zip(slope).for_each(|(column, other)| self.slope[column - self.start] += factor * other);
+    }
+
     fn cover(&mut self, start: usize, end: usize) {
         if self.slope.is_empty() {
             self.start = start;
