@@ -156,8 +156,8 @@ fn find_couplers(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
                 let (span, id) = (branch.span, branch.key());
                 let title = format!("branch {id} has no impedance, so its shunt at bus {bus} will not switch with it");
                 warnings.push(Diagnostic::warning(title).at(span));
-                let site = Site { span, bus, id, in_service: branch.closed && branch.in_service };
-                grid.shunts.push(Shunt { site, g, b });
+                let site = Site::new(span, bus, id, branch.closed && branch.in_service);
+                grid.shunts.push(Shunt::new(site, g, b));
             }
         }
     }

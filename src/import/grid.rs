@@ -1,6 +1,9 @@
 //! The grid as every reader delivers it. Powers are in MW and Mvar, angles in degrees, and the rest in
 //! per unit on the system base, unless a field says otherwise.
+//!
+//! A `uid` is the file's own identifier of an element, and a `name` is the file's name for it; either may be empty.
 
+pub use super::equipment::*;
 use crate::diagnostic::Span;
 
 #[derive(Default)]
@@ -12,20 +15,33 @@ pub struct Grid {
     pub loads: Vec<Load>,
     pub shunts: Vec<Shunt>,
     pub branches: Vec<Branch>,
+    pub links: Vec<DcLink>,
+    pub compensators: Vec<Compensator>,
+    pub motors: Vec<InductionMachine>,
+    /// Whether the format can do without swing buses. A supplied island that has none is then given one as the
+    /// reference of its angles; otherwise such an island is left out.
+    pub picks_swing: bool,
+    /// Whether a unit's part of a shared imbalance stops at `p_min` and `p_max`.
+    pub shares_within_limits: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum BusKind {
     Load,
     Generator,
+    /// Keeps its angle. A grid may have several, in one island too.
     Swing,
     Isolated,
 }
 
+#[derive(Clone)]
 pub struct Bus {
     pub span: Span,
     pub number: u64,
+    pub uid: String,
     pub name: String,
+    /// The identifiers of what the reader merged into this bus, such as busbar sections.
+    pub aliases: Vec<String>,
     pub kind: BusKind,
     pub base_kv: f64,
     pub voltage: f64,
@@ -39,10 +55,14 @@ pub struct Bus {
 }
 
 /// What every device at a single bus has.
+#[derive(Clone)]
 pub struct Site {
     pub span: Span,
     pub bus: u64,
+    /// Tells it from the other devices of its kind at the bus.
     pub id: String,
+    pub uid: String,
+    pub name: String,
     pub in_service: bool,
 }
 
@@ -61,6 +81,11 @@ pub struct Generator {
     pub regulating: bool,
     pub remote: Option<u64>,
     pub cost: Option<Cost>,
+    /// Its weight in sharing the imbalance of its island. Where all are zero, the swing bus takes it.
+    pub slack_share: f64,
+    /// Set for a battery or the like, whose `p` is negative while it charges.
+    pub storage: Option<Storage>,
+    pub step_up: Option<StepUp>,
 }
 
 pub enum Cost {
@@ -78,10 +103,13 @@ pub struct Load {
     pub impedance: (f64, f64),
 }
 
+/// `g` is drawn and `b` is supplied, at 1 pu.
 pub struct Shunt {
     pub site: Site,
     pub g: f64,
     pub b: f64,
+    /// The values that `b` can be switched to.
+    pub steps: Option<Steps>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -92,26 +120,38 @@ pub enum BranchKind {
 }
 
 /// A pi section behind an ideal transformer at the `from` end.
+#[derive(Clone)]
 pub struct Branch {
     pub span: Span,
     pub kind: BranchKind,
     pub from: u64,
     pub to: u64,
     pub circuit: String,
+    pub uid: String,
     pub name: String,
     pub r: f64,
     pub x: f64,
     pub b: f64,
-    /// In MVA; zero stands for no limit.
+    /// In MVA, at either end; zero stands for no limit.
     pub rating: f64,
+    /// Further limits, at `from` and at `to`.
+    pub limits: [Limits; 2],
+    /// What each end may carry for a short time. Where nothing is stated, the normal limits hold.
+    pub emergency: [Limits; 2],
     /// Conductance and susceptance directly at the bus, outside the tap.
     pub from_shunt: (f64, f64),
     pub to_shunt: (f64, f64),
     pub tap: f64,
     pub shift: f64,
+    /// The values that `tap` and `shift` can be moved to.
+    pub tap_steps: Option<Steps>,
+    pub shift_steps: Option<Steps>,
+    /// Bounds on the angle at `from` less that at `to`.
     pub angle_min: Option<f64>,
     pub angle_max: Option<f64>,
     pub closed: bool,
+    /// For a branch that is live from one end only, the other end. `closed` is then false.
+    pub open_end: Option<End>,
     pub in_service: bool,
 }
 
@@ -135,7 +175,70 @@ impl BusKind {
     }
 }
 
+impl Bus {
+    /// A load bus at 1 pu, with no limits of its own.
+    pub fn new(span: Span, number: u64, base_kv: f64) -> Bus {
+        Bus {
+            span,
+            number,
+            uid: String::new(),
+            name: String::new(),
+            aliases: Vec::new(),
+            kind: BusKind::Load,
+            base_kv,
+            voltage: 1.0,
+            angle: 0.0,
+            v_min: None,
+            v_max: None,
+            area: 1,
+            zone: 1,
+            internal: false,
+        }
+    }
+}
+
+impl Generator {
+    /// A unit that holds its bus at 1 pu, with no output and no limits.
+    pub fn new(site: Site) -> Generator {
+        Generator {
+            site,
+            p: 0.0,
+            q: 0.0,
+            v_set: 1.0,
+            q_min: f64::NEG_INFINITY,
+            q_max: f64::INFINITY,
+            p_min: f64::NEG_INFINITY,
+            p_max: f64::INFINITY,
+            mbase: None,
+            source: None,
+            regulating: true,
+            remote: None,
+            cost: None,
+            slack_share: 0.0,
+            storage: None,
+            step_up: None,
+        }
+    }
+}
+
+impl Load {
+    /// A load of constant power.
+    pub fn new(site: Site, p: f64, q: f64) -> Load {
+        Load { site, power: (p, q), current: (0.0, 0.0), impedance: (0.0, 0.0) }
+    }
+}
+
+impl Shunt {
+    pub fn new(site: Site, g: f64, b: f64) -> Shunt {
+        Shunt { site, g, b, steps: None }
+    }
+}
+
 impl Site {
+    pub fn new(span: Span, bus: u64, id: String, in_service: bool) -> Site {
+        Site { span, bus, id, uid: String::new(), name: String::new(), in_service }
+    }
+
     pub fn key(&self) -> String {
         format!("{}:{}", self.bus, self.id)
     }
@@ -167,24 +270,36 @@ impl Branch {
             from,
             to,
             circuit,
+            uid: String::new(),
             name: String::new(),
             r: 0.0,
             x: 0.0,
             b: 0.0,
             rating: 0.0,
+            limits: Default::default(),
+            emergency: Default::default(),
             from_shunt: (0.0, 0.0),
             to_shunt: (0.0, 0.0),
             tap: 1.0,
             shift: 0.0,
+            tap_steps: None,
+            shift_steps: None,
             angle_min: None,
             angle_max: None,
             closed: true,
+            open_end: None,
             in_service: true,
         }
     }
 
     pub fn key(&self) -> String {
         format!("{}-{}:{}", self.from, self.to, self.circuit)
+    }
+
+    /// Sets `closed` and `open_end` from the state of each end.
+    pub fn connect(&mut self, from: bool, to: bool) {
+        self.closed = from && to;
+        self.open_end = (from != to).then_some(if from { End::To } else { End::From });
     }
 
     /// The same for all parallel branches, whatever their direction.
@@ -196,6 +311,8 @@ impl Branch {
     pub fn absorb_ratio(&mut self, ratio: f64, shift: f64) {
         self.tap /= ratio;
         self.shift -= shift;
+        self.tap_steps.iter_mut().flat_map(|steps| &mut steps.values).for_each(|value| *value /= ratio);
+        self.shift_steps.iter_mut().flat_map(|steps| &mut steps.values).for_each(|value| *value -= shift);
         self.r *= ratio * ratio;
         self.x *= ratio * ratio;
     }
@@ -233,18 +350,14 @@ impl Grid {
             let first = &star.legs[0];
             let (base_kv, area, zone) = hosts.get(&first.from).map_or((0.0, 1, 1), |host| (host.1, host.2, host.3));
             self.buses.push(Bus {
-                span: first.span,
-                number,
                 name: first.name.clone(),
                 kind: if star.legs.iter().any(live) { BusKind::Load } else { BusKind::Isolated },
-                base_kv,
                 voltage: star.voltage,
                 angle: star.angle,
-                v_min: None,
-                v_max: None,
                 area,
                 zone,
                 internal: true,
+                ..Bus::new(first.span, number, base_kv)
             });
             self.branches.extend(star.legs.map(|leg| Branch { to: number, ..leg }));
         }

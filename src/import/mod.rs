@@ -6,7 +6,9 @@
 mod check;
 mod contingencies;
 mod decode;
+mod equipment;
 mod grid;
+mod identifiers;
 mod matlab;
 mod matpower;
 mod neutral;

@@ -8,27 +8,23 @@ use rustc_hash::FxHashMap;
 pub fn add_bus(grid: &mut Grid, (row, span): ([f64; 13], Span)) {
     let [number, kind, p, q, g, b, area, voltage, angle, base_kv, zone, v_max, v_min] = row;
     let number = number as u64;
-    let site = || Site { span, bus: number, id: "1".into(), in_service: true };
+    let site = || Site::new(span, number, "1".into(), true);
     if (p, q) != (0.0, 0.0) {
-        grid.loads.push(Load { site: site(), power: (p, q), current: (0.0, 0.0), impedance: (0.0, 0.0) });
+        grid.loads.push(Load::new(site(), p, q));
     }
     if (g, b) != (0.0, 0.0) {
-        grid.shunts.push(Shunt { site: site(), g, b });
+        grid.shunts.push(Shunt::new(site(), g, b));
     }
     let is_limited = v_max > 0.0;
     grid.buses.push(Bus {
-        span,
-        number,
-        name: String::new(),
         kind: BusKind::from_code(kind as u64).unwrap_or(BusKind::Load),
-        base_kv,
         voltage,
         angle,
         v_min: is_limited.then_some(v_min),
         v_max: is_limited.then_some(v_max),
         area: area as u64,
         zone: zone as u64,
-        internal: false,
+        ..Bus::new(span, number, base_kv)
     });
 }
 
@@ -38,7 +34,6 @@ pub fn generators(rows: impl Iterator<Item = ([f64; 10], Span)>) -> Vec<Generato
     let generator = |([bus, p, q, q_max, q_min, v_set, mbase, status, p_max, p_min], span): ([f64; 10], Span)| {
         let count = counts.entry(bus as u64).and_modify(|count| *count += 1).or_insert(1);
         Generator {
-            site: Site { span, bus: bus as u64, id: count.to_string(), in_service: status > 0.0 },
             p,
             q,
             v_set,
@@ -47,10 +42,7 @@ pub fn generators(rows: impl Iterator<Item = ([f64; 10], Span)>) -> Vec<Generato
             p_min,
             p_max,
             mbase: Some(mbase).filter(|&mbase| mbase.is_finite() && mbase > 0.0),
-            source: None,
-            regulating: true,
-            remote: None,
-            cost: None,
+            ..Generator::new(Site::new(span, bus as u64, count.to_string(), status > 0.0))
         }
     };
     rows.map(generator).collect()

@@ -2,15 +2,16 @@
 
 mod findings;
 
-use std::{hash::Hash, panic, path::Path};
+use std::{panic, path::Path};
 
 use powerio_core::{PioModule, Source};
 use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::{
     check,
-    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Site, Star},
+    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Star},
+    identifiers::Identifiers,
     unless_any,
 };
 use crate::diagnostic::{Diagnostic, Span};
@@ -75,36 +76,10 @@ fn translate(
         loads: loads(&network)?,
         shunts: shunts(&network),
         branches: branches(&network),
+        ..Grid::default()
     };
     grid.add_stars(network.transformers_3w().iter().map(star).collect());
     Ok(grid)
-}
-
-/// Hands out identifiers that are unique at each bus or corridor: the file's own, or else 1, 2, ...
-#[derive(Default)]
-struct Identifiers<K> {
-    taken: FxHashSet<(K, String)>,
-    counts: FxHashMap<K, usize>,
-}
-
-impl<K: Hash + Eq + Copy> Identifiers<K> {
-    fn next(&mut self, place: K, stated: Option<&str>) -> String {
-        let mut id = stated.map(str::trim).filter(|id| !id.is_empty()).map(str::to_owned);
-        loop {
-            if let Some(id) = id.filter(|id| self.taken.insert((place, id.clone()))) {
-                return id;
-            }
-            let count = self.counts.entry(place).or_default();
-            *count += 1;
-            id = Some(count.to_string());
-        }
-    }
-}
-
-impl Identifiers<u64> {
-    fn site(&mut self, bus: BusId, stated: Option<&str>, in_service: bool) -> Site {
-        Site { span: Span::NONE, bus: number(bus), id: self.next(number(bus), stated), in_service }
-    }
 }
 
 fn stated_id(extras: &io::Extras) -> Option<&str> {
@@ -127,8 +102,6 @@ fn number(bus: BusId) -> u64 {
 fn bus(bus: &io::Bus) -> Bus {
     let limited = bus.vmax > 0.0;
     Bus {
-        span: Span::NONE,
-        number: number(bus.id),
         name: bus.name.as_deref().unwrap_or_default().trim().to_owned(),
         kind: match bus.kind {
             BusType::Pv => BusKind::Generator,
@@ -136,14 +109,13 @@ fn bus(bus: &io::Bus) -> Bus {
             BusType::Isolated => BusKind::Isolated,
             _ => BusKind::Load,
         },
-        base_kv: bus.base_kv,
         voltage: bus.vm,
         angle: bus.va,
         v_min: limited.then_some(bus.vmin),
         v_max: limited.then_some(bus.vmax),
         area: bus.area as u64,
         zone: bus.zone as u64,
-        internal: false,
+        ..Bus::new(Span::NONE, number(bus.id), bus.base_kv)
     }
 }
 
@@ -151,14 +123,18 @@ fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<
     let mut ids = Identifiers::default();
     let stated = psse_unit_ids(network);
     let translate = |unit: &io::Generator| {
-        let site = ids.site(unit.bus, unit.uid.as_deref().and_then(|uid| stated.get(uid).copied()), unit.in_service);
+        let site = ids.site(
+            Span::NONE,
+            number(unit.bus),
+            unit.uid.as_deref().and_then(|uid| stated.get(uid).copied()),
+            unit.in_service,
+        );
         let cost = unit.cost.as_ref().and_then(|cost| {
             let curve = Cost::from_curve(cost.model, &cost.coeffs);
             warnings.extend(curve.is_none().then(|| check::unusable_cost(&site, Span::NONE)));
             curve
         });
         Generator {
-            site,
             p: unit.pg,
             q: unit.qg,
             v_set: unit.vg,
@@ -167,10 +143,10 @@ fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<
             p_min: unit.pmin,
             p_max: unit.pmax,
             mbase: Some(unit.mbase).filter(|&mbase| mbase.is_finite() && mbase > 0.0),
-            source: None,
             regulating: unit.voltage_regulation_on,
             remote: unit.regulated_bus.map(number),
             cost,
+            ..Generator::new(site)
         }
     };
     network.generators().iter().map(translate).collect()
@@ -179,7 +155,7 @@ fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<
 fn loads(network: &BalancedNetwork) -> Result<Vec<Load>, Diagnostic> {
     let mut ids = Identifiers::default();
     let translate = |load: &io::Load| {
-        let site = ids.site(load.bus, stated_id(&load.extras), load.in_service);
+        let site = ids.site(Span::NONE, number(load.bus), stated_id(&load.extras), load.in_service);
         let none = (0.0, 0.0);
         match load.voltage_model {
             None | Some(LoadVoltageModel::ConstantPower) => {
@@ -209,9 +185,10 @@ fn loads(network: &BalancedNetwork) -> Result<Vec<Load>, Diagnostic> {
 fn shunts(network: &BalancedNetwork) -> Vec<Shunt> {
     let mut ids = Identifiers::default();
     let translate = |shunt: &io::Shunt| Shunt {
-        site: ids.site(shunt.bus, stated_id(&shunt.extras), shunt.in_service),
+        site: ids.site(Span::NONE, number(shunt.bus), stated_id(&shunt.extras), shunt.in_service),
         g: shunt.g,
         b: shunt.b,
+        steps: None,
     };
     network.shunts().iter().map(translate).collect()
 }

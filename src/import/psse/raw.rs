@@ -52,10 +52,7 @@ fn each<T>(
 fn bus(record: &Record) -> Outcome<Bus> {
     let limited = record.optional(9, "NVHI")? != Some(0.0);
     Ok(Bus {
-        span: record.span,
-        number: record.bus(0)?,
         name: record.text(1, ""),
-        base_kv: record.number(2, "BASKV", 0.0)?,
         kind: BusKind::from_code(record.code(3, "the bus type IDE", 1..=4, 1)? as u64).unwrap_or(BusKind::Load),
         area: record.integer(4, "AREA", 1)?.unsigned_abs(),
         zone: record.integer(5, "ZONE", 1)?.unsigned_abs(),
@@ -63,12 +60,12 @@ fn bus(record: &Record) -> Outcome<Bus> {
         angle: record.number(8, "VA", 0.0)?,
         v_max: record.optional(9, "NVHI")?.filter(|_| limited),
         v_min: record.optional(10, "NVLO")?.filter(|_| limited),
-        internal: false,
+        ..Bus::new(record.span, record.bus(0)?, record.number(2, "BASKV", 0.0)?)
     })
 }
 
 fn site(record: &Record, status: usize) -> Outcome<Site> {
-    Ok(Site { span: record.span, bus: record.bus(0)?, id: record.text(1, "1"), in_service: record.status(status)? })
+    Ok(Site::new(record.span, record.bus(0)?, record.text(1, "1"), record.status(status)?))
 }
 
 fn load(record: &Record, raw: &RawFile) -> Outcome<Load> {
@@ -87,7 +84,7 @@ fn load(record: &Record, raw: &RawFile) -> Outcome<Load> {
 
 fn fixed_shunt(record: &Record) -> Outcome<Shunt> {
     let (g, b) = record.pair(3, ["GL", "BL"])?;
-    Ok(Shunt { site: site(record, 2)?, g, b })
+    Ok(Shunt::new(site(record, 2)?, g, b))
 }
 
 /// `banks` counts the switched shunts at each bus, which have no identifier before revision 35.
@@ -97,8 +94,8 @@ fn switched_shunt(record: &Record, raw: &RawFile, banks: &mut FxHashMap<u64, usi
     *count += 1;
     let (id, status, initial) =
         if raw.revision >= 35 { (record.text(1, "1"), 4, 11) } else { (count.to_string(), 3, 9) };
-    let site = Site { span: record.span, bus, id: format!("switched{id}"), in_service: record.status(status)? };
-    Ok(Shunt { site, g: 0.0, b: record.number(initial, "BINIT", 0.0)? })
+    let site = Site::new(record.span, bus, format!("switched{id}"), record.status(status)?);
+    Ok(Shunt::new(site, 0.0, record.number(initial, "BINIT", 0.0)?))
 }
 
 /// Revision 35 puts NREG before MBASE, and BASLOD before the owners.
@@ -111,7 +108,6 @@ fn generator(record: &Record, raw: &RawFile) -> Outcome<Generator> {
     let (p, q) = record.pair(2, ["PG", "QG"])?;
     let resistance = record.number(9 + extra, "ZR", 0.0)?;
     let mut unit = Generator {
-        site: site(record, 14 + extra)?,
         p,
         q,
         q_max: record.number(4, "QT", 9999.0)?,
@@ -122,8 +118,7 @@ fn generator(record: &Record, raw: &RawFile) -> Outcome<Generator> {
         source: Some((resistance, record.number(10 + extra, "ZX", 1.0)?)).filter(|&source| source != (0.0, 0.0)),
         p_max: record.number(16 + extra, "PT", 9999.0)?,
         p_min: record.number(17 + extra, "PB", -9999.0)?,
-        regulating: true,
-        cost: None,
+        ..Generator::new(site(record, 14 + extra)?)
     };
     // Wind modes: 2 takes the reactive limits from a power factor, 3 the output itself, and 4 keeps QG.
     let mode = record.code(26 + 2 * extra, "WMOD", 0..=4, 0)?;
