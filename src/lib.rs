@@ -35,6 +35,7 @@ mod lower;
 mod lsp;
 mod model;
 mod output;
+mod partition;
 mod plan;
 mod report;
 mod solve;

@@ -3,6 +3,7 @@
 use super::console::{self, Console};
 use super::options::ModelOptions;
 use crate::dae::{Dae, Kind, MARGINAL, Mode, Rightmost};
+use crate::instantiate::Purpose;
 use crate::model::Fault;
 use crate::output::csv;
 use crate::solve::Settings;
@@ -33,7 +34,8 @@ pub struct Modes {
 }
 
 impl Modes {
-    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+    pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
+        self.model.purpose = Purpose::WholeGrid;
         let settings = self.model.settings();
         let program = self.model.load(console);
         let model = self.model.compile(&program, console)?;

@@ -33,7 +33,7 @@ pub struct ModelOptions {
     /// A folder whose files take the place of library modules [env: BTTC_LIBRARY]
     #[arg(long, value_name = "DIR")]
     pub library: Option<PathBuf>,
-    /// Lines to open, as FROM-TO or FROM-TO:CIRCUIT; with --close, these replace the model's lists
+    /// Lines to open, as FROM-TO, FROM-TO:CIRCUIT or the grid file's own identifiers or names; with --close, these replace the model's lists
     #[arg(long, value_name = "LINES")]
     pub open: Vec<String>,
     /// Lines to close
@@ -97,11 +97,30 @@ pub fn library_from_environment() -> Option<PathBuf> {
     std::env::var_os("BTTC_LIBRARY").filter(|folder| !folder.is_empty()).map(PathBuf::from)
 }
 
-/// The names in a list that commas, semicolons or spaces divide, each with the verb.
+/// The names in a list that commas or semicolons divide, each with the verb. Spaces divide FROM-TO names too; in
+/// any other name they may belong to it, which only the model can tell.
 pub fn switchings_in(verb: &str, list: &str) -> Vec<(String, String)> {
-    let joined = list.replace(['\u{2013}', '\u{2010}', '\u{2212}'], "-").replace(" - ", "-");
-    let names = joined.split(|c: char| c == ',' || c == ';' || c.is_whitespace()).filter(|name| !name.is_empty());
-    names.map(|name| (verb.into(), name.into())).collect()
+    let is_numbered = |word: &str| word.split_once('-').is_some_and(|(from, _)| from.parse::<u64>().is_ok());
+    let names = |piece: &str| match piece.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(quoted) if !quoted.contains('"') => vec![quoted.to_owned()],
+        _ => match piece.replace(['\u{2013}', '\u{2010}', '\u{2212}'], "-").replace(" - ", "-") {
+            joined if joined.split_whitespace().all(is_numbered) => {
+                joined.split_whitespace().map(String::from).collect()
+            }
+            _ => vec![piece.to_owned()],
+        },
+    };
+    list_entries(list).flat_map(names).map(|name| (verb.into(), name)).collect()
+}
+
+/// What stands between the commas, semicolons and line ends that are outside double quotes.
+pub fn list_entries(list: &str) -> impl Iterator<Item = &str> {
+    let (has_pairs, mut is_quoted) = (list.matches('"').count().is_multiple_of(2), false);
+    let entries = list.split(move |c: char| {
+        is_quoted ^= has_pairs && c == '"';
+        !is_quoted && matches!(c, ',' | ';' | '\n')
+    });
+    entries.map(str::trim).filter(|entry| !entry.is_empty())
 }
 
 impl ModelOptions {

@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::options::{self, ModelOptions};
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::instantiate::Purpose;
 use crate::model::Fault;
 use crate::model::trajectory::{self, Event};
 use crate::output::{self, csv};
@@ -43,7 +44,8 @@ enum Happening {
 }
 
 impl Simulate {
-    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+    pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
+        self.model.purpose = Purpose::WholeGrid;
         let mut program = self.model.load(console);
         let happenings: Result<Vec<_>, _> =
             self.event.iter().map(|text| self.read_event(text, &mut program.sources)).collect();

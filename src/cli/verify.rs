@@ -73,7 +73,7 @@ fn read_order(text: &str) -> Result<Vec<(String, String)>, Diagnostic> {
     let malformed = |step: &str| {
         Diagnostic::error(format!("cannot read the step `{step}`")).hint("write an order as 'open 8-9, close 5-6'")
     };
-    let steps = text.split([',', ';', '\n']).map(str::trim).filter(|step| !step.is_empty());
+    let steps = options::list_entries(text);
     let read = |step: &str| {
         let (verb, name) = step.split_once(char::is_whitespace).ok_or_else(|| malformed(step))?;
         let [only] =

@@ -5,28 +5,40 @@ use std::hash::Hash;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    grid::{Branch, BranchKind, BusKind, Grid, Shunt, Site},
-    unless_any,
+    grid::{Branch, BranchKind, DcControl, DcEnd, Grid, Shunt, Site},
+    islands, regulation, unless_any,
 };
 use crate::diagnostic::{Diagnostic, Span};
 
-type Kinds = FxHashMap<u64, BusKind>;
-
 /// Refuses an inconsistent grid, and makes explicit what the formats leave to convention.
 pub fn settle(mut grid: Grid, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
-    let ends = grid.branches.iter().flat_map(|branch| [(branch.from, branch.span), (branch.to, branch.span)]);
-    let remotes = grid.generators.iter().filter_map(|unit| Some((unit.remote?, unit.site.span)));
-    let uses = sites(&grid).map(|(_, site)| (site.bus, site.span)).chain(ends).chain(remotes);
-    bus_numbers(grid.buses.iter().map(|bus| (bus.number, bus.span)).collect(), uses)?;
-    unique_names(&grid)?;
-    move_idle_swing(&mut grid, warnings);
-    let kinds: Kinds = grid.buses.iter().map(|bus| (bus.number, bus.kind)).collect();
-    switch_off_isolated(&mut grid, &kinds);
-    assign_voltage_control(&mut grid, &kinds, warnings);
+    bus_numbers(grid.buses.iter().map(|bus| (bus.number, bus.span)).collect(), bus_uses(&grid))?;
+    tell_apart(&mut grid, warnings);
+    let islands = islands::settle(&mut grid, warnings);
+    regulation::settle(&mut grid, warnings);
     find_couplers(&mut grid, warnings);
     warnings.extend(negative_ratings(&grid));
-    unless_any([unusable_values(&grid), swing_faults(&grid)].concat())?;
+    unless_any([unusable_values(&grid), unusable_equipment(&grid), islands.err().into_iter().collect()].concat())?;
     Ok(grid)
+}
+
+fn bus_uses(grid: &Grid) -> impl Iterator<Item = (u64, Span)> {
+    let ends = grid.branches.iter().flat_map(|branch| [(branch.from, branch.span), (branch.to, branch.span)]);
+    let units = grid.generators.iter().map(|unit| (&unit.site, unit.remote));
+    let sited = units
+        .chain(grid.compensators.iter().map(|unit| (&unit.site, unit.remote)))
+        .chain(grid.loads.iter().map(|load| (&load.site, None)))
+        .chain(grid.shunts.iter().map(|shunt| (&shunt.site, None)))
+        .chain(grid.motors.iter().map(|motor| (&motor.site, None)))
+        .map(|(site, remote)| (site.bus, remote, site.span));
+    let terminals = grid.links.iter().flat_map(|link| {
+        link.ends.iter().map(|end| match end.control {
+            DcControl::Voltage { remote, .. } => (end.bus, remote, link.span),
+            _ => (end.bus, None, link.span),
+        })
+    });
+    let with_remote = |(bus, remote, span)| [Some(bus), remote].into_iter().flatten().map(move |bus| (bus, span));
+    sited.chain(terminals).flat_map(with_remote).chain(ends)
 }
 
 /// Each bus is listed once, and each use names a listed bus.
@@ -69,79 +81,57 @@ fn repeats<K: Hash + Eq + Copy>(
         .collect()
 }
 
-fn sites(grid: &Grid) -> impl Iterator<Item = (&'static str, &Site)> {
-    let generators = grid.generators.iter().map(|unit| ("generator", &unit.site));
-    let loads = grid.loads.iter().map(|load| ("load", &load.site));
-    generators.chain(loads).chain(grid.shunts.iter().map(|shunt| ("shunt", &shunt.site)))
-}
-
-fn unique_names(grid: &Grid) -> Result<(), Vec<Diagnostic>> {
-    let devices = sites(grid).map(|(kind, site)| ((kind, site.bus, site.id.as_str()), site.span));
-    let branches = grid.branches.iter().map(|branch| ((branch.corridor(), branch.circuit.as_str()), branch.span));
-    let mut errors = repeats(devices, |(kind, bus, id)| format!("{kind} {bus}:{id} is listed twice"));
-    errors.extend(repeats(branches, |((from, to), circuit)| format!("branch {from}-{to}:{circuit} is listed twice")));
-    unless_any(errors.into_iter().map(|error| error.hint("give each its own identifier, or remove one")).collect())
-}
-
-fn switch_off_isolated(grid: &mut Grid, kinds: &Kinds) {
-    let live = |bus: u64| kinds.get(&bus) != Some(&BusKind::Isolated);
-    let generators = grid.generators.iter_mut().map(|unit| &mut unit.site);
-    let loads = grid.loads.iter_mut().map(|load| &mut load.site);
-    for site in generators.chain(loads).chain(grid.shunts.iter_mut().map(|shunt| &mut shunt.site)) {
-        site.in_service &= live(site.bus);
+/// Gives a device whose identifier is taken one of its own.
+fn tell_apart(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
+    fn at_bus(site: &mut Site) -> ((u64, Option<u64>), &mut String, Span) {
+        ((site.bus, None), &mut site.id, site.span)
     }
-    for branch in &mut grid.branches {
-        branch.in_service &= live(branch.from) && live(branch.to);
-    }
+    rename_repeats("generator", grid.generators.iter_mut().map(|unit| at_bus(&mut unit.site)), warnings);
+    rename_repeats("compensator", grid.compensators.iter_mut().map(|unit| at_bus(&mut unit.site)), warnings);
+    rename_repeats("load", grid.loads.iter_mut().map(|load| at_bus(&mut load.site)), warnings);
+    rename_repeats("shunt", grid.shunts.iter_mut().map(|shunt| at_bus(&mut shunt.site)), warnings);
+    rename_repeats("induction machine", grid.motors.iter_mut().map(|motor| at_bus(&mut motor.site)), warnings);
+    let between = |a: u64, b: u64| (a.min(b), Some(a.max(b)));
+    let branches = grid.branches.iter_mut().map(|line| (between(line.from, line.to), &mut line.circuit, line.span));
+    rename_repeats("branch", branches, warnings);
+    let links =
+        grid.links.iter_mut().map(|link| (between(link.ends[0].bus, link.ends[1].bus), &mut link.circuit, link.span));
+    rename_repeats("DC link", links, warnings);
 }
 
-/// If the only swing bus has no unit in service, the first generator bus with one takes over, as in MATPOWER.
-fn move_idle_swing(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
-    let supplied: FxHashSet<u64> =
-        grid.generators.iter().filter(|unit| unit.site.in_service).map(|unit| unit.site.bus).collect();
-    let swing: Vec<usize> = (0..grid.buses.len()).filter(|&at| grid.buses[at].kind == BusKind::Swing).collect();
-    let heir = grid.buses.iter().position(|bus| bus.kind == BusKind::Generator && supplied.contains(&bus.number));
-    if let (&[idle], Some(heir)) = (&swing[..], heir)
-        && !supplied.contains(&grid.buses[idle].number)
-    {
-        let (from, to) = (grid.buses[idle].number, grid.buses[heir].number);
-        let title = format!("swing bus {from} has no generator in service, so bus {to} takes its place");
-        warnings.push(Diagnostic::warning(title).at(grid.buses[idle].span));
-        (grid.buses[idle].kind, grid.buses[heir].kind) = (BusKind::Load, BusKind::Swing);
+fn rename_repeats<'a>(
+    kind: &str,
+    devices: impl Iterator<Item = ((u64, Option<u64>), &'a mut String, Span)>,
+    warnings: &mut Vec<Diagnostic>,
+) {
+    let devices: Vec<_> = devices.collect();
+    let mut first = FxHashMap::default();
+    for (at, (place, id, span)) in devices.iter().enumerate() {
+        first.entry((*place, id.to_string())).or_insert((at, *span));
     }
-}
-
-/// Where units disagree about a voltage, the last one in the file decides, as in MATPOWER.
-fn assign_voltage_control(grid: &mut Grid, kinds: &Kinds, warnings: &mut Vec<Diagnostic>) {
-    let swing = |bus: u64| kinds.get(&bus) == Some(&BusKind::Swing);
-    let (mut plants, mut targets) = (FxHashMap::default(), FxHashMap::default());
-    for unit in grid.generators.iter_mut().rev() {
-        let (bus, span) = (unit.site.bus, unit.site.span);
-        unit.regulating = swing(bus) || (unit.regulating && kinds.get(&bus) != Some(&BusKind::Load));
-        unit.remote = unit.remote.filter(|&remote| unit.regulating && remote != bus);
-        if !(unit.regulating && unit.site.in_service) {
+    if first.len() == devices.len() {
+        return;
+    }
+    let mut copies = FxHashMap::default();
+    for (at, (place, id, span)) in devices.into_iter().enumerate() {
+        let (holder, earlier) = first[&(place, id.clone())];
+        if holder == at {
             continue;
         }
-        let usable = |remote: &u64| !swing(bus) && !swing(*remote) && kinds.get(remote) != Some(&BusKind::Isolated);
-        let remote = *plants.entry(bus).or_insert(unit.remote.filter(usable));
-        let (asked, held) = (unit.remote.unwrap_or(bus), remote.unwrap_or(bus));
-        if asked != held {
-            let title = format!("generator {} holds the voltage of bus {held}, not of bus {asked}", unit.site.key());
-            warnings.push(Diagnostic::warning(title).at(span).hint(
-                "the units at a bus follow the last of them, and remote control cannot involve a swing or isolated bus",
-            ));
-        }
-        let (v_set, decider) = *targets.entry(held).or_insert((unit.v_set, span));
-        if v_set != unit.v_set {
-            warnings.push(
-                Diagnostic::warning(format!(
-                    "the units that regulate bus {held} disagree, so it is held at {v_set} pu"
-                ))
-                .label(span, format!("asks for {} pu", unit.v_set))
-                .label(decider, "the last unit decides"),
-            );
-        }
-        (unit.remote, unit.v_set) = (remote, v_set);
+        let copy = copies.entry(holder).or_insert(1_usize);
+        let own = loop {
+            *copy += 1;
+            let own = format!("{id}_{copy}");
+            if !first.contains_key(&(place, own.clone())) {
+                break own;
+            }
+        };
+        let place = place.1.map_or(place.0.to_string(), |to| format!("{}-{to}", place.0));
+        let title = format!("{kind} {place}:{id} is listed again, and the later one is named {place}:{own}");
+        let hint = "both are kept, and the first keeps its name; if they are one device, remove a record";
+        warnings
+            .push(Diagnostic::warning(title).label(span, "listed again here").label(earlier, "listed here").hint(hint));
+        *id = own;
     }
 }
 
@@ -150,6 +140,7 @@ fn find_couplers(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
     let ideal = |branch: &&mut Branch| (branch.r, branch.x, branch.tap, branch.shift) == (0.0, 0.0, 1.0, 0.0);
     for branch in grid.branches.iter_mut().filter(ideal) {
         branch.kind = BranchKind::Coupler;
+        (branch.tap_steps, branch.shift_steps) = (None, None);
         for (bus, (g, b)) in [(branch.from, branch.from_shunt), (branch.to, branch.to_shunt)] {
             let (g, b) = (g * grid.base_mva, (b + branch.b / 2.0) * grid.base_mva);
             if (g, b) != (0.0, 0.0) {
@@ -170,6 +161,13 @@ fn negative_ratings(grid: &Grid) -> Option<Diagnostic> {
     Some(Diagnostic::warning(title).label(first.span, format!("the first of {}", 1 + negative.count())))
 }
 
+const UNSOUND: &str = "has a value that is infinite or not a number";
+
+/// Limits may be infinite.
+fn sound(values: &[f64], limits: &[f64]) -> bool {
+    values.iter().all(|value| value.is_finite()) && !limits.iter().any(|limit| limit.is_nan())
+}
+
 fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
     let mut require = |holds: bool, span: Span, device: &dyn Fn() -> String, fault: &str| {
@@ -177,11 +175,6 @@ fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
             errors.push(Diagnostic::error(format!("{} {fault}", device())).at(span));
         }
     };
-    // Limits may be infinite.
-    let sound = |values: &[f64], limits: &[f64]| {
-        values.iter().all(|value| value.is_finite()) && !limits.iter().any(|limit| limit.is_nan())
-    };
-    let unsound = "has a value that is infinite or not a number";
     for value in [Some(grid.base_mva), grid.frequency].into_iter().flatten() {
         let positive = value.is_finite() && value > 0.0;
         require(positive, Span::NONE, &|| "the grid".into(), "needs a positive base power and frequency");
@@ -189,28 +182,32 @@ fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
     for bus in &grid.buses {
         let limits = [bus.v_min, bus.v_max].map(Option::unwrap_or_default);
         let device = || format!("bus {}", bus.number);
-        require(sound(&[bus.base_kv, bus.voltage, bus.angle], &limits), bus.span, &device, unsound);
+        require(sound(&[bus.base_kv, bus.voltage, bus.angle], &limits), bus.span, &device, UNSOUND);
         require(bus.base_kv.is_nan() || bus.base_kv >= 0.0, bus.span, &device, "has a negative base voltage");
     }
     for unit in &grid.generators {
         let (span, device) = (unit.site.span, || format!("generator {}", unit.site.key()));
         let limits = [unit.p_min, unit.p_max, unit.q_min, unit.q_max];
-        require(sound(&[unit.p, unit.q, unit.v_set], &limits), span, &device, unsound);
+        require(sound(&[unit.p, unit.q, unit.v_set, unit.slack_share], &limits), span, &device, UNSOUND);
         let holds_nothing = unit.regulating && unit.site.in_service && unit.v_set <= 0.0;
         require(!holds_nothing, span, &device, "needs a positive voltage set-point");
     }
     for load in &grid.loads {
         let values = [load.power, load.current, load.impedance].map(<[f64; 2]>::from);
-        require(sound(values.as_flattened(), &[]), load.site.span, &|| format!("load {}", load.site.key()), unsound);
+        require(sound(values.as_flattened(), &[]), load.site.span, &|| format!("load {}", load.site.key()), UNSOUND);
     }
     for shunt in &grid.shunts {
-        require(sound(&[shunt.g, shunt.b], &[]), shunt.site.span, &|| format!("shunt {}", shunt.site.key()), unsound);
+        require(sound(&[shunt.g, shunt.b], &[]), shunt.site.span, &|| format!("shunt {}", shunt.site.key()), UNSOUND);
     }
     for branch in &grid.branches {
         let &Branch { span, r, x, b, tap, shift, from_shunt, to_shunt, .. } = branch;
         let device = || format!("branch {}", branch.key());
         let values = [r, x, b, tap, shift, from_shunt.0, from_shunt.1, to_shunt.0, to_shunt.1];
-        require(sound(&values, &[branch.rating]), span, &device, unsound);
+        let ends = branch.limits.iter().chain(&branch.emergency).flat_map(|limits| limits.values());
+        let limits: Vec<_> = ends.chain([branch.rating, branch.short_term_rating, branch.brief_rating]).collect();
+        require(sound(&values, &limits), span, &device, UNSOUND);
+        let mut steps = branch.tap_steps.iter().chain(&branch.shift_steps);
+        require(steps.all(|steps| sound(&steps.values, &[])), span, &device, UNSOUND);
         require(branch.from != branch.to, span, &device, "joins a bus to itself");
         require(tap.is_nan() || tap > 0.0, span, &device, "needs a positive turns ratio");
         let ideal = branch.kind != BranchKind::Coupler && (r, x) == (0.0, 0.0);
@@ -219,24 +216,49 @@ fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
     errors
 }
 
-fn swing_faults(grid: &Grid) -> Vec<Diagnostic> {
-    let swing: Vec<_> = grid.buses.iter().filter(|bus| bus.kind == BusKind::Swing).collect();
-    if swing.is_empty() {
-        let first = grid.buses.first().map_or(Span::NONE, |bus| bus.span);
-        return Diagnostic::error("the grid has no swing bus")
-            .label(first, "the bus data start here")
-            .hint("mark a generator's bus as the swing (reference) bus, which is type 3")
-            .into();
+fn unusable_equipment(grid: &Grid) -> Vec<Diagnostic> {
+    let mut errors = Vec::new();
+    let mut refuse = |span, device: String, fault: &str| errors.push(Diagnostic::error(device + " " + fault).at(span));
+    for unit in &grid.compensators {
+        let device = || format!("compensator {}", unit.site.key());
+        if !sound(&[unit.q, unit.v_set, unit.slope], &[unit.q_min, unit.q_max]) {
+            refuse(unit.site.span, device(), UNSOUND);
+        } else if unit.site.in_service && (unit.v_set <= 0.0 || unit.q_min > unit.q_max) {
+            refuse(unit.site.span, device(), "needs a positive voltage set-point, and its reactive limits in order");
+        }
     }
-    let supplied: FxHashSet<u64> =
-        grid.generators.iter().filter(|unit| unit.site.in_service).map(|unit| unit.site.bus).collect();
-    swing
-        .into_iter()
-        .filter(|bus| !supplied.contains(&bus.number))
-        .map(|bus| {
-            Diagnostic::error(format!("swing bus {} has no generator in service", bus.number))
-                .at(bus.span)
-                .hint("put a unit there in service, or make another bus the swing bus")
-        })
-        .collect()
+    for motor in grid.motors.iter().filter(|motor| !sound(&[motor.p, motor.q.unwrap_or_default()], &[])) {
+        refuse(motor.site.span, format!("induction machine {}", motor.site.key()), UNSOUND);
+    }
+    for link in &grid.links {
+        let device = || format!("DC link {}", link.key());
+        let is_sound = |end: &DcEnd| match end.control {
+            DcControl::Voltage { v_set: value, .. } | DcControl::Reactive(value) | DcControl::Commutated(value) => {
+                sound(&[value], &[end.q_min, end.q_max])
+            }
+        };
+        let holds_nothing = |control| matches!(control, DcControl::Voltage { v_set, .. } if v_set <= 0.0);
+        let [fixed, linear, quadratic] = link.losses;
+        if !sound(&[link.p, link.p_per_degree, fixed, linear, quadratic], &[link.p_min, link.p_max])
+            || !link.ends.iter().all(is_sound)
+        {
+            refuse(link.span, device(), UNSOUND);
+        } else if link.in_service && link.ends.iter().any(|end| holds_nothing(end.control)) {
+            refuse(link.span, device(), "needs a positive voltage set-point");
+        } else if link.ends[0].bus == link.ends[1].bus {
+            refuse(link.span, device(), "joins a bus to itself");
+        }
+    }
+    let unknown: FxHashSet<u64> = grid.buses.iter().filter(|bus| bus.base_kv == 0.0).map(|bus| bus.number).collect();
+    for branch in grid.branches.iter().filter(|_| !unknown.is_empty()) {
+        let in_amperes = |end: usize| branch.limits[end].amperes.or(branch.emergency[end].amperes).is_some();
+        if (in_amperes(0) && unknown.contains(&branch.from)) || (in_amperes(1) && unknown.contains(&branch.to)) {
+            refuse(
+                branch.span,
+                format!("branch {}", branch.key()),
+                "is rated in amperes at a bus with no base voltage",
+            );
+        }
+    }
+    errors
 }

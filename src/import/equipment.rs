@@ -27,6 +27,16 @@ pub struct Steps {
     pub values: Vec<f64>,
 }
 
+/// What a generator is, as far as its dynamics go.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Nature {
+    Machine,
+    /// The rest of a larger grid.
+    External,
+    /// Behind a converter.
+    Static,
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Storage {
     /// In MWh.
@@ -62,6 +72,8 @@ pub struct Compensator {
     pub q_max: f64,
     /// The drop of the held voltage, in per unit for each Mvar supplied.
     pub slope: f64,
+    /// As for a generator.
+    pub q_share: Option<f64>,
 }
 
 /// A motor, or with negative `p` a generator.
@@ -70,10 +82,12 @@ pub struct InductionMachine {
     /// The electrical power that it draws, or with `on_shaft` the mechanical power that it delivers.
     pub p: f64,
     pub on_shaft: bool,
-    /// The reactive power that it draws, unless that follows from `circuit`.
-    pub q: f64,
+    /// The reactive power that it draws. Without, that follows from its circuit.
+    pub q: Option<f64>,
     /// In MVA.
     pub rating: Option<f64>,
+    /// In seconds.
+    pub inertia: Option<f64>,
     pub circuit: Option<MotorCircuit>,
 }
 
@@ -129,13 +143,24 @@ impl Compensator {
     /// One that holds its bus at 1 pu, with no limits.
     pub fn new(site: Site, kind: CompensatorKind) -> Compensator {
         let (q_min, q_max) = (f64::NEG_INFINITY, f64::INFINITY);
-        Compensator { site, kind, regulating: true, v_set: 1.0, remote: None, q: 0.0, q_min, q_max, slope: 0.0 }
+        Compensator {
+            site,
+            kind,
+            regulating: true,
+            v_set: 1.0,
+            remote: None,
+            q: 0.0,
+            q_min,
+            q_max,
+            slope: 0.0,
+            q_share: None,
+        }
     }
 }
 
 impl InductionMachine {
     pub fn new(site: Site, p: f64, q: f64) -> InductionMachine {
-        InductionMachine { site, p, on_shaft: false, q, rating: None, circuit: None }
+        InductionMachine { site, p, on_shaft: false, q: Some(q), rating: None, inertia: None, circuit: None }
     }
 }
 
@@ -159,6 +184,12 @@ impl DcLink {
 
     pub fn key(&self) -> String {
         format!("{}-{}:{}", self.ends[0].bus, self.ends[1].bus, self.circuit)
+    }
+}
+
+impl Limits {
+    pub fn values(self) -> impl Iterator<Item = f64> {
+        [self.mva, self.amperes, self.mw].into_iter().flatten()
     }
 }
 

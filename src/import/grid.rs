@@ -40,8 +40,6 @@ pub struct Bus {
     pub number: u64,
     pub uid: String,
     pub name: String,
-    /// The identifiers of what the reader merged into this bus, such as busbar sections.
-    pub aliases: Vec<String>,
     pub kind: BusKind,
     pub base_kv: f64,
     pub voltage: f64,
@@ -50,6 +48,8 @@ pub struct Bus {
     pub v_max: Option<f64>,
     pub area: u64,
     pub zone: u64,
+    /// Readers leave this to `check`.
+    pub synchronous_area: usize,
     /// The star point of a three-winding transformer.
     pub internal: bool,
 }
@@ -80,6 +80,9 @@ pub struct Generator {
     pub source: Option<(f64, f64)>,
     pub regulating: bool,
     pub remote: Option<u64>,
+    /// Its weight among the sources that hold one voltage. Without, they go by their reactive ranges.
+    pub q_share: Option<f64>,
+    pub nature: Nature,
     pub cost: Option<Cost>,
     /// Its weight in sharing the imbalance of its island. Where all are zero, the swing bus takes it.
     pub slack_share: f64,
@@ -134,6 +137,11 @@ pub struct Branch {
     pub b: f64,
     /// In MVA, at either end; zero stands for no limit.
     pub rating: f64,
+    /// Rates B and C, in the same way.
+    pub short_term_rating: f64,
+    pub brief_rating: f64,
+    /// Whether those three stand for currents, and so hold at 1 pu.
+    pub rated_by_current: bool,
     /// Further limits, at `from` and at `to`.
     pub limits: [Limits; 2],
     /// What each end may carry for a short time. Where nothing is stated, the normal limits hold.
@@ -183,7 +191,6 @@ impl Bus {
             number,
             uid: String::new(),
             name: String::new(),
-            aliases: Vec::new(),
             kind: BusKind::Load,
             base_kv,
             voltage: 1.0,
@@ -192,6 +199,7 @@ impl Bus {
             v_max: None,
             area: 1,
             zone: 1,
+            synchronous_area: 1,
             internal: false,
         }
     }
@@ -213,6 +221,8 @@ impl Generator {
             source: None,
             regulating: true,
             remote: None,
+            q_share: None,
+            nature: Nature::Machine,
             cost: None,
             slack_share: 0.0,
             storage: None,
@@ -276,6 +286,9 @@ impl Branch {
             x: 0.0,
             b: 0.0,
             rating: 0.0,
+            short_term_rating: 0.0,
+            brief_rating: 0.0,
+            rated_by_current: false,
             limits: Default::default(),
             emergency: Default::default(),
             from_shunt: (0.0, 0.0),

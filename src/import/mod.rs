@@ -9,13 +9,18 @@ mod decode;
 mod equipment;
 mod grid;
 mod identifiers;
+mod islands;
 mod matlab;
 mod matpower;
 mod neutral;
 mod psse;
+mod regulation;
+mod repeats;
+mod table;
 #[cfg(test)]
 mod tests;
 mod write;
+mod write_equipment;
 
 use std::{fs, io::Read, path::Path};
 
@@ -57,9 +62,9 @@ pub fn grid(path: &Path, sources: &mut Sources) -> Result<Imported, Vec<Diagnost
     match outcome {
         Ok(grid) => Ok(Imported {
             btt: write::tables(&grid, &file_name(&name)),
-            warnings: warnings.into_iter().map(name_file).collect(),
+            warnings: repeats::fold(warnings).into_iter().map(name_file).collect(),
         }),
-        Err(errors) => Err(first_few(errors).into_iter().map(name_file).collect()),
+        Err(errors) => Err(first_few(repeats::fold(errors)).into_iter().map(name_file).collect()),
     }
 }
 
@@ -93,12 +98,19 @@ fn read(
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    let too_large = || {
+        Diagnostic::error(format!("the file is larger than the limit of {} MB", MAX_FILE_BYTES >> 20))
+            .hint("reduce the grid to the part that matters, with equivalents for the rest")
+    };
+    if path.metadata().is_ok_and(|file| file.len() > MAX_FILE_BYTES) {
+        return Err(too_large());
+    }
     let mut bytes = Vec::new();
     fs::File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|error| Diagnostic::error(format!("cannot read the file: {error}")))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(Diagnostic::error(format!("the file is larger than the limit of {} MB", MAX_FILE_BYTES >> 20)));
+        return Err(too_large());
     }
     Ok(bytes)
 }

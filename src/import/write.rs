@@ -4,45 +4,60 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Site};
+use super::{
+    grid::{Branch, BranchKind, Bus, BusKind, Cost, End, Generator, Grid, Limits, Load, Nature, Shunt},
+    table::{DEFAULT, Table, list},
+    write_equipment,
+};
 use crate::syntax::quoted;
-
-/// The cell that stands for the library's default.
-const DEFAULT: &str = "_";
-/// Room for a typical row.
-const LINE_BYTES: usize = 128;
 
 pub fn tables(grid: &Grid, source: &str) -> String {
     let mut out = format!("# Imported from {source}.\n\nimport std.grid\n\nbase {} MVA\n", number(grid.base_mva));
     if let Some(frequency) = grid.frequency {
         out += &format!("set frequency = {} Hz\n", number(frequency));
     }
+    if grid.shares_within_limits && grid.generators.iter().any(|unit| unit.slack_share > 0.0) {
+        out += "set shares_within_limits = true\n";
+    }
+    let base_kv: FxHashMap<u64, f64> = grid.buses.iter().map(|bus| (bus.number, bus.base_kv)).collect();
     let (sited, lines): (_, String) = rayon::join(
         || [buses(&grid.buses), generators(&grid.generators), loads(&grid.loads), shunts(&grid.shunts)].concat(),
-        || group_by_kind(&grid.branches).into_iter().map(|((_, kind), rows)| branches(kind, &rows)).collect(),
+        || group_by_kind(&grid.branches).into_iter().map(|((_, kind), rows)| branches(kind, &rows, &base_kv)).collect(),
     );
-    [out, sited, lines, costs(&grid.generators)].concat()
+    [out, sited, lines, write_equipment::tables(grid), costs(&grid.generators)].concat()
 }
 
 fn buses(rows: &[Bus]) -> String {
     Table::new(rows)
         .column("number", |bus| bus.number.to_string())
-        .unless("name", "\"\"", |bus| quoted(&bus.name))
+        .named(|bus| (&bus.uid, &bus.name))
         .column("base_kv [kV]", |bus| number(bus.base_kv))
         // A dead bus is often stored at zero, from where no power flow can start.
         .column("v_start", |bus| number(if bus.voltage > 0.0 { bus.voltage } else { 1.0 }))
         .column("angle_start [deg]", |bus| number(bus.angle))
-        .unless("v_min", "_", |bus| optional(bus.v_min))
-        .unless("v_max", "_", |bus| optional(bus.v_max))
+        .optional("v_min", |bus| bus.v_min)
+        .optional("v_max", |bus| bus.v_max)
         .unless("swing", "false", |bus| (bus.kind == BusKind::Swing).to_string())
         .unless("area", "1", |bus| bus.area.to_string())
         .unless("zone", "1", |bus| bus.zone.to_string())
+        .unless("synchronous_area", "1", |bus| bus.synchronous_area.to_string())
         .unless("internal", "false", |bus| bus.internal.to_string())
         .unless("in_service", "true", |bus| (bus.kind != BusKind::Isolated).to_string())
         .print("bus: Bus")
 }
 
+/// A new table starts wherever the component changes, since the order of the units matters.
 fn generators(rows: &[Generator]) -> String {
+    let component = |unit: &Generator| match unit.nature {
+        _ if unit.storage.is_some() => "Storage",
+        Nature::Machine => "Machine",
+        Nature::External => "ExternalGrid",
+        Nature::Static => "StaticGenerator",
+    };
+    rows.chunk_by(|a, b| component(a) == component(b)).map(|rows| units(component(&rows[0]), rows)).collect()
+}
+
+fn units(component: &str, rows: &[Generator]) -> String {
     Table::sited(rows, |unit| &unit.site)
         .column("unit", |unit| quoted(&unit.site.id))
         .column("p_set [MW]", |unit| number(unit.p))
@@ -52,13 +67,20 @@ fn generators(rows: &[Generator]) -> String {
         .column("q_max [Mvar]", |unit| number(unit.q_max))
         .column("p_min [MW]", |unit| number(unit.p_min))
         .column("p_max [MW]", |unit| number(unit.p_max))
-        .unless("mbase [MVA]", DEFAULT, |unit| optional(unit.mbase))
-        .unless("r_source", DEFAULT, |unit| optional(unit.source.map(|(r, _)| r)))
-        .unless("x_source", DEFAULT, |unit| optional(unit.source.map(|(_, x)| x)))
+        .optional("mbase [MVA]", |unit| unit.mbase)
+        .optional("r_source", |unit| unit.source.map(|(r, _)| r))
+        .optional("x_source", |unit| unit.source.map(|(_, x)| x))
+        .optional("r_step_up", |unit| unit.step_up.map(|step_up| step_up.r))
+        .optional("x_step_up", |unit| unit.step_up.map(|step_up| step_up.x))
+        .optional("step_up_ratio", |unit| unit.step_up.map(|step_up| step_up.ratio))
         .unless("regulating", "true", |unit| unit.regulating.to_string())
-        .unless("remote [bus]", DEFAULT, |unit| unit.remote.map_or(DEFAULT.into(), |bus| bus.to_string()))
+        .optional("remote [bus]", |unit| unit.remote.map(|bus| bus as f64))
+        .optional("q_share", |unit| unit.q_share)
+        .unless("slack_share", "0", |unit| number(unit.slack_share))
+        .optional("capacity", |unit| unit.storage?.capacity)
+        .optional("energy", |unit| unit.storage?.energy)
         .unless("in_service", "true", |unit| unit.site.in_service.to_string())
-        .print("generator: Machine")
+        .print(&format!("generator: {component}"))
 }
 
 fn loads(rows: &[Load]) -> String {
@@ -77,6 +99,7 @@ fn shunts(rows: &[Shunt]) -> String {
     Table::sited(rows, |shunt| &shunt.site)
         .column("g [MW]", |shunt| number(shunt.g))
         .column("b [Mvar]", |shunt| number(shunt.b))
+        .steps("b", " [Mvar]", |shunt| shunt.steps.as_ref())
         .unless("in_service", "true", |shunt| shunt.site.in_service.to_string())
         .print("shunt: Shunt")
 }
@@ -94,13 +117,58 @@ fn group_by_kind(branches: &[Branch]) -> BTreeMap<(usize, BranchKind), Vec<&Bran
     groups
 }
 
-fn branches(kind: BranchKind, rows: &[&Branch]) -> String {
-    let mut table = Table::new(rows)
+/// A branch with as much of its limits as possible in `rating`, which is what users read and set.
+struct Rated<'a> {
+    branch: &'a Branch,
+    rating: f64,
+    by_current: bool,
+    further: [Limits; 2],
+}
+
+impl<'a> Rated<'a> {
+    fn new(branch: &'a Branch, base_kv: &FxHashMap<u64, f64>) -> Rated<'a> {
+        let mut rated =
+            Rated { branch, rating: branch.rating, by_current: branch.rated_by_current, further: branch.limits };
+        let [from, to] = branch.limits;
+        let at_nominal = |amperes: f64, bus| 3_f64.sqrt() * amperes * base_kv.get(&bus).unwrap_or(&0.0) / 1e3;
+        let (ends, by_current) = match (from.mva.zip(to.mva), from.amperes.zip(to.amperes)) {
+            _ if branch.rating > 0.0 || branch.rated_by_current => return rated,
+            (Some((from, to)), _) => ([from, to], false),
+            (_, Some((from, to))) => ([at_nominal(from, branch.from), at_nominal(to, branch.to)], true),
+            _ => return rated,
+        };
+        let wider = ends[0].max(ends[1]);
+        if wider > 0.0 && wider.is_finite() {
+            (rated.rating, rated.by_current) = (wider, by_current);
+            for (limits, _) in rated.further.iter_mut().zip(ends).filter(|&(_, own)| own >= wider * (1.0 - 1e-12)) {
+                *(if by_current { &mut limits.amperes } else { &mut limits.mva }) = None;
+            }
+        }
+        rated
+    }
+}
+
+impl std::ops::Deref for Rated<'_> {
+    type Target = Branch;
+
+    fn deref(&self) -> &Branch {
+        self.branch
+    }
+}
+
+/// Whether the branch has angle limits and a phase shift, which makes them differ in kind from the typical ones.
+fn limits_shift(branch: &Branch) -> bool {
+    branch.angle_min.or(branch.angle_max).is_some() && (branch.shift != 0.0 || branch.shift_steps.is_some())
+}
+
+fn branches(kind: BranchKind, rows: &[&Branch], base_kv: &FxHashMap<u64, f64>) -> String {
+    let rows: Vec<_> = rows.iter().map(|branch| Rated::new(branch, base_kv)).collect();
+    let mut table = Table::new(&rows)
         .column("id", |branch| quoted(&branch.key()))
         .column("from [bus]", |branch| branch.from.to_string())
         .column("to [bus]", |branch| branch.to.to_string())
         .column("circuit", |branch| quoted(&branch.circuit))
-        .unless("name", "\"\"", |branch| quoted(&branch.name));
+        .named(|branch| (&branch.uid, &branch.name));
     if kind != BranchKind::Coupler {
         table = table
             .column("r", |branch| number(branch.r))
@@ -112,11 +180,26 @@ fn branches(kind: BranchKind, rows: &[&Branch]) -> String {
             .unless("b_from", "0", |branch| number(branch.from_shunt.1))
             .unless("g_to", "0", |branch| number(branch.to_shunt.0))
             .unless("b_to", "0", |branch| number(branch.to_shunt.1))
-            .unless("angle_min [deg]", DEFAULT, |branch| optional(branch.angle_min))
-            .unless("angle_max [deg]", DEFAULT, |branch| optional(branch.angle_max));
+            .optional("angle_min [deg]", |branch| branch.angle_min.or(limits_shift(branch).then_some(-f64::INFINITY)))
+            .optional("angle_max [deg]", |branch| branch.angle_max.or(limits_shift(branch).then_some(f64::INFINITY)))
+            .sparse("own_angle_limits", |branch| limits_shift(branch).then(|| true.to_string()))
+            .steps("tap", "", |branch| branch.tap_steps.as_ref())
+            .steps("shift", " [deg]", |branch| branch.shift_steps.as_ref())
+            .sparse("open_end", |branch| {
+                branch.open_end.map(|end| quoted(if end == End::From { "from" } else { "to" }))
+            });
     }
     table
         .unless("rating [MVA]", "inf", |branch| number(if branch.rating > 0.0 { branch.rating } else { f64::INFINITY }))
+        .unless("rated_by_current", "false", |branch| branch.by_current.to_string())
+        .optional("short_term_rating [MVA]", |branch| Some(branch.short_term_rating).filter(|&rating| rating > 0.0))
+        .optional("brief_rating [MVA]", |branch| Some(branch.brief_rating).filter(|&rating| rating > 0.0))
+        .ends("apparent_limits [MVA]", |branch| branch.further.map(|end| end.mva))
+        .ends("current_limits [A]", |branch| branch.further.map(|end| end.amperes))
+        .ends("active_limits [MW]", |branch| branch.further.map(|end| end.mw))
+        .ends("short_term_apparent [MVA]", |branch| branch.emergency.map(|end| end.mva))
+        .ends("short_term_current [A]", |branch| branch.emergency.map(|end| end.amperes))
+        .ends("short_term_active [MW]", |branch| branch.emergency.map(|end| end.mw))
         .unless("closed", "true", |branch| branch.closed.to_string())
         .unless("in_service", "true", |branch| branch.in_service.to_string())
         .print(match kind {
@@ -140,53 +223,9 @@ fn costs(generators: &[Generator]) -> String {
         .column("c0", |(_, cost)| coefficient(cost, 0))
         .unless("points", DEFAULT, |(_, cost)| match cost {
             Cost::Quadratic(_) => DEFAULT.into(),
-            Cost::Piecewise(points) => {
-                format!("[{}]", points.iter().map(|&value| number(value)).collect::<Vec<_>>().join(", "))
-            }
+            Cost::Piecewise(points) => list(points),
         })
         .print("cost: Cost")
-}
-
-/// A table that grows by one column at a time.
-struct Table<'a, T> {
-    rows: &'a [T],
-    /// The header, then one line per row.
-    lines: Vec<String>,
-}
-
-impl<'a, T> Table<'a, T> {
-    fn new(rows: &'a [T]) -> Self {
-        Table { rows, lines: (0..=rows.len()).map(|_| String::with_capacity(LINE_BYTES)).collect() }
-    }
-
-    fn sited(rows: &'a [T], site: impl Fn(&T) -> &Site) -> Self {
-        Table::new(rows)
-            .column("id", |row| quoted(&site(row).key()))
-            .column("bus [bus]", |row| site(row).bus.to_string())
-    }
-
-    fn column(mut self, header: &str, cell: impl Fn(&T) -> String) -> Self {
-        let cells = std::iter::once(header.to_owned()).chain(self.rows.iter().map(cell));
-        for (line, cell) in self.lines.iter_mut().zip(cells) {
-            line.push_str(if line.is_empty() { "  " } else { ", " });
-            line.push_str(&cell);
-        }
-        self
-    }
-
-    /// Adds the column unless every row has the default.
-    fn unless(self, header: &str, default: &str, cell: impl Fn(&T) -> String) -> Self {
-        let needed = self.rows.iter().map(&cell).any(|cell| cell != default && cell != DEFAULT);
-        if needed { self.column(header, cell) } else { self }
-    }
-
-    fn print(self, title: &str) -> String {
-        if self.rows.is_empty() {
-            String::new()
-        } else {
-            format!("\ntable {title} {{\n{}\n}}\n", self.lines.join("\n"))
-        }
-    }
 }
 
 /// The shortest form that reads back as the same value.
@@ -203,8 +242,4 @@ pub fn number(value: f64) -> String {
     } else {
         format!("{value:e}")
     }
-}
-
-fn optional(value: Option<f64>) -> String {
-    value.map_or(DEFAULT.into(), number)
 }

@@ -41,7 +41,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// An edit may change any value worked out before it.
-    fn forget_values(&mut self) {
+    pub(super) fn forget_values(&mut self) {
         self.steps += self.scopes.globals.len() as u64 / 8;
         for place in std::mem::take(&mut self.touched) {
             *self.memos.at(place) = Memo::Empty;

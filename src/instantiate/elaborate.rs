@@ -20,6 +20,10 @@ pub struct Network {
     /// Declared instances, and those that the clauses of a transition make.
     pub declared: Vec<usize>,
     pub clauses: Vec<usize>,
+    /// The positions in `declared` of dead islands and of areas in which nothing is switched.
+    pub left_out: Vec<usize>,
+    /// The slots of the switches that the transition or a given sequence works.
+    pub switched: Vec<u32>,
     pub attachments: Option<FxHashMap<usize, Value>>,
     /// Parts and blocks that wait to be elaborated.
     pub pending: Vec<usize>,
@@ -33,7 +37,7 @@ pub struct Network {
     blocks: FxHashMap<usize, usize>,
     /// The row of each `flow`, and its scale and unit.
     flows: FxHashMap<(usize, Symbol), (u32, Scalar, Unit)>,
-    nodes: FxHashMap<usize, u32>,
+    pub nodes: FxHashMap<usize, u32>,
     is_staged: FxHashMap<usize, bool>,
 }
 

@@ -11,14 +11,19 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::rc::Rc;
 
+const MAX_CHOICES: usize = 20;
+
 pub struct Family {
     pub name: Symbol,
     pub members: IndexMap<Rc<str>, usize, FxBuildHasher>,
     /// The instance, if it was declared without a key.
     pub single: Option<usize>,
     /// Built from the `names` of the members when a key is first not found.
-    pub aliases: Option<FxHashMap<Rc<str>, Vec<usize>>>,
+    pub aliases: Option<FxHashMap<Rc<str>, Holders>>,
 }
+
+/// The instances that have a name, each with the rank of the `names` member that gives it.
+pub type Holders = Vec<(usize, usize)>;
 
 /// What a verb such as `open` does to one instance.
 #[derive(Clone, Debug)]
@@ -79,35 +84,47 @@ impl<'p> Evaluator<'p> {
         self.only_match(&matches, what, key, &[family], span)
     }
 
-    fn matches(&mut self, family: usize, key: &str) -> Outcome<Vec<usize>> {
+    pub(super) fn matches(&mut self, family: usize, key: &str) -> Outcome<Vec<usize>> {
         if let Some(&object) = self.families[family].members.get(key) {
             return Ok(vec![object]);
         }
-        if self.families[family].aliases.is_none() {
-            self.families[family].aliases = Some(FxHashMap::default());
-            self.families[family].aliases = Some(self.aliases(family)?);
-        }
-        let matches =
-            self.families[family].aliases.as_ref().and_then(|aliases| aliases.get(key)).cloned().unwrap_or_default();
+        let holders = self.holders(family, key)?;
+        let first_rank = holders.iter().map(|&(_, rank)| rank).min();
+        let matches: Vec<_> =
+            holders.iter().filter(|holder| Some(holder.1) == first_rank).map(|holder| holder.0).collect();
         // A unit that is off does not make the name of its running neighbour ambiguous.
         let running = self.in_service(matches.clone())?;
         Ok(if running.is_empty() { matches } else { running })
     }
 
-    fn aliases(&mut self, family: usize) -> Outcome<FxHashMap<Rc<str>, Vec<usize>>> {
-        let mut aliases: FxHashMap<Rc<str>, Vec<usize>> = FxHashMap::default();
+    pub(super) fn holders(&mut self, family: usize, key: &str) -> Outcome<Holders> {
+        if self.families[family].aliases.is_none() {
+            self.families[family].aliases = Some(FxHashMap::default());
+            self.families[family].aliases = Some(self.aliases(family)?);
+        }
+        Ok(self.families[family].aliases.as_ref().and_then(|aliases| aliases.get(key)).cloned().unwrap_or_default())
+    }
+
+    fn aliases(&mut self, family: usize) -> Outcome<FxHashMap<Rc<str>, Holders>> {
+        let mut aliases: FxHashMap<Rc<str>, Holders> = FxHashMap::default();
         for object in self.families[family].members.values().copied().collect::<Vec<_>>() {
+            let mut rank = 0;
             for index in 0..self.classes[self.objects[object].class].entries.len() {
                 let entry = self.entry(object, index);
                 let (MemberKind::Names(names), module) = (&entry.member.kind, entry.module) else { continue };
+                rank += 1;
                 if !self.applies(object, index)? {
                     continue;
                 }
                 let list = self.evaluate(names, &mut Env::new(module, Some(object)))?;
                 for name in self.elements(&list, names.span)?.iter() {
-                    let holders = aliases.entry(self.key_text(name, names.span)?).or_default();
-                    if holders.last() != Some(&object) {
-                        holders.push(object);
+                    let name = self.key_text(name, names.span)?;
+                    if name.is_empty() {
+                        continue;
+                    }
+                    let holders = aliases.entry(name).or_default();
+                    if holders.last().is_none_or(|&(last, _)| last != object) {
+                        holders.push((object, rank));
                     }
                 }
             }
@@ -115,7 +132,7 @@ impl<'p> Evaluator<'p> {
         Ok(aliases)
     }
 
-    fn only_match(
+    pub(super) fn only_match(
         &mut self,
         matches: &[usize],
         what: &str,
@@ -141,7 +158,9 @@ impl<'p> Evaluator<'p> {
                 self.fail(unknown)
             }
             _ => {
-                let choices: Vec<&str> = matches.iter().map(|&object| &*self.objects[object].key).collect();
+                let mut choices: Vec<_> =
+                    matches.iter().take(MAX_CHOICES).map(|&object| self.objects[object].key.to_string()).collect();
+                choices.extend((matches.len() > MAX_CHOICES).then(|| format!("{} more", matches.len() - MAX_CHOICES)));
                 self.error(format!("{what} {key} is ambiguous: it could be {}", choices.join(" or ")), span)
             }
         }
@@ -151,26 +170,18 @@ impl<'p> Evaluator<'p> {
         self.classes[self.objects[object].class].named.contains_key(&(Sort::Action, verb))
     }
 
-    /// What a verb does to the instance that a user names on the command line, as in `open 7-8:1`.
-    pub fn action_named(&mut self, verb: &str, key: &str) -> Outcome<Action> {
-        let verb = Name { symbol: Symbol::new(verb), span: Span::NONE };
-        let knows = |family: &usize| {
-            self.families[*family].members.values().any(|&object| self.knows_verb(object, verb.symbol))
-        };
+    /// The families in which something has this action. There is at least one.
+    pub(super) fn families_that(&mut self, verb: Symbol) -> Outcome<Vec<usize>> {
+        let knows =
+            |family: &usize| self.families[*family].members.values().any(|&object| self.knows_verb(object, verb));
         let families: Vec<usize> = (0..self.families.len()).filter(knows).collect();
-        let Some(&first) = families.first() else {
+        if families.is_empty() {
             let names = self.classes.iter().flat_map(|class| class.named.keys());
             let verbs = names.filter(|(sort, _)| *sort == Sort::Action).map(|(_, verb)| verb.as_str());
-            let unknown = Diagnostic::error(format!("nothing in the model can `{}`", verb.symbol));
-            let unknown = unknown.suggest(verb.symbol.as_str(), verbs);
+            let unknown = Diagnostic::error(format!("nothing in the model can `{verb}`")).suggest(verb.as_str(), verbs);
             return self.fail(unknown);
-        };
-        let mut matches = Vec::new();
-        for &family in &families {
-            matches.extend(self.matches(family, key)?);
         }
-        let object = self.only_match(&matches, self.families[first].name.as_str(), key, &families, Span::NONE)?;
-        self.action(object, verb, Span::NONE)
+        Ok(families)
     }
 
     /// Everything that a verb can do to the network.
@@ -196,7 +207,8 @@ impl<'p> Evaluator<'p> {
             return self.error(format!("{name} cannot `{}`", verb.symbol), span);
         };
         if !self.is_in_service(object)? {
-            return self.error(format!("{name} is out of service, so it cannot `{}`", verb.symbol), span);
+            let state = if self.objects[object].is_removed { "not part of the network" } else { "out of service" };
+            return self.error(format!("{name} is {state}, so it cannot `{}`", verb.symbol), span);
         }
         let input = self.field_of(object, *control)?;
         let (slot, unit) = self.input_slot(&input, control.span)?;

@@ -52,7 +52,7 @@ impl<'p> Evaluator<'p> {
         }
         let mut second = Evaluator::new(self.program, self.solver.clone());
         second.formulation = Some(formulation);
-        let outcome = second.instantiate(&self.switchings, super::Purpose::Network);
+        let outcome = second.instantiate_without(&self.network.left_out, &self.switchings, super::Purpose::Network);
         self.adopt_errors(&mut second);
         outcome.map(|()| second)
     }

@@ -3,6 +3,7 @@
 //!
 //! This module knows no solver and reads no file. Of the library it knows only the names in `protocol`.
 
+mod areas;
 mod arithmetic;
 mod builtin;
 mod cases;
@@ -21,6 +22,7 @@ mod limit_names;
 mod map;
 mod member;
 mod memo;
+mod naming;
 mod phasors;
 mod problem;
 mod process;
@@ -57,6 +59,8 @@ pub enum Purpose {
     Network,
     /// Its transition, or else its plain problem, which reads the network's data but needs none of its equations.
     Solving,
+    /// The network with all its synchronous areas, wherever the switchings are.
+    WholeGrid,
 }
 
 /// Evaluation has failed, and the reason is among the diagnostics.
@@ -153,14 +157,26 @@ impl<'p> Evaluator<'p> {
 
     /// Builds the network and reads the transition, if there is one.
     pub fn instantiate(&mut self, switchings: &Switchings, purpose: Purpose) -> Outcome<()> {
-        self.switchings = switchings.clone();
+        self.instantiate_without(&[], switchings, purpose)?;
+        let (left_out, warnings) = self.spare_islands(purpose)?;
+        if left_out.is_empty() {
+            return Ok(());
+        }
+        *self = Evaluator { diagnostics: warnings, ..Evaluator::new(self.program, self.solver.clone()) };
+        self.instantiate_without(&left_out, switchings, purpose)
+    }
+
+    /// `left_out` holds positions among the declared instances.
+    fn instantiate_without(&mut self, left_out: &[usize], switchings: &Switchings, purpose: Purpose) -> Outcome<()> {
+        (self.switchings, self.network.left_out) = (switchings.clone(), left_out.to_vec());
         self.resolve_names();
         self.checkpoint()?;
         self.declare_instances();
         self.checkpoint()?;
+        self.leave_out();
         self.is_declaring = false;
         self.read_transition(switchings);
-        if purpose == Purpose::Network || self.has_switchings() || self.problem_names().is_empty() {
+        if purpose != Purpose::Solving || self.has_switchings() || self.problem_names().is_empty() {
             self.elaborate_network();
         }
         self.check_globals();

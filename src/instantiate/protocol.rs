@@ -8,6 +8,12 @@ pub const OUTPUT: &str = "Output";
 /// An instance whose parameter of this name is false is left out of the network and of every set.
 pub const IN_SERVICE: &str = "in_service";
 
+/// The nodes of the network have this member. An island in which it is nowhere true is left out.
+pub const ANCHORS_ISLAND: &str = "anchors_island";
+
+/// The parameters that hold a grid file's own identifier and name for an instance.
+pub const OWN_NAMES: [&str; 2] = ["uid", "name"];
+
 /// The fields of each element of `limits()`.
 pub const LIMIT_FIELDS: &[&str] = &["value", "bound", "excess", "name"];
 

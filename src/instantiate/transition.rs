@@ -106,12 +106,12 @@ impl<'p> Evaluator<'p> {
     }
 
     fn named(&mut self, given: &[(String, String)]) -> Outcome<Vec<Wanted>> {
-        let actions: Vec<_> = given.iter().map(|(verb, name)| self.action_named(verb, name)).collect();
-        actions.into_iter().map(|action| Ok(Wanted { action: action?, span: Span::NONE })).collect()
+        Ok(self.actions_named(given)?.into_iter().map(|action| Wanted { action, span: Span::NONE }).collect())
     }
 
     /// Whatever is to be opened starts closed, and the other way round.
     fn start_opposite(&mut self, action: &Action, span: Span) -> Outcome<()> {
+        self.network.switched.push(action.slot);
         let slot = &self.system.slots[action.slot as usize];
         let name = &self.objects[action.object].name;
         if slot.role != Role::Switch {

@@ -34,7 +34,7 @@ pub struct Unit {
 
 pub const NAMES: &[&str] = &[
     "pu", "%", "MW", "Mvar", "MVA", "kW", "kvar", "kVA", "GW", "MVAr", "MVAR", "kV", "ohm", "s", "ms", "minute", "Hz",
-    "deg", "rad",
+    "deg", "rad", "A", "kA",
 ];
 
 /// The words that a declaration may give in place of a unit.
@@ -97,6 +97,9 @@ impl Unit {
             "kV" => (1.0, Unit { volt: 1, ..Unit::ANY }),
             // Divided by a base voltage squared, this is the per-unit impedance.
             "ohm" => (base, Unit { volt: 2, ..Unit::ANY }),
+            // Times a base voltage and the root of 3, this is a power.
+            "A" => (1e-3 / base, Unit { volt: -1, ..Unit::ANY }),
+            "kA" => (1.0 / base, Unit { volt: -1, ..Unit::ANY }),
             "s" => (1.0, Unit::SECOND),
             "ms" => (1e-3, Unit::SECOND),
             "minute" => (60.0, Unit::SECOND),
@@ -181,6 +184,7 @@ impl Unit {
             (_, -1, 0) => ("Hz", 1.0),
             (_, -2, 0) => ("Hz/s", 1.0),
             (_, 0, 1) => ("kV", 1.0),
+            (_, 0, -1) => ("A", 1e3 * base),
             _ => ("", 1.0),
         };
         Display { unit, factor }
@@ -197,6 +201,7 @@ impl std::fmt::Display for Unit {
             (_, 1, 0) => f.write_str("a time"),
             (_, -1, 0) => f.write_str("a rate in 1/s"),
             (_, 0, 1) => f.write_str("a voltage in kV"),
+            (_, 0, -1) => f.write_str("a current in A"),
             (_, 0, 2) => f.write_str("an impedance in ohm"),
             (_, time, 0) => write!(f, "a value in s^{time}"),
             (_, 0, volt) => write!(f, "a value in kV^{volt}"),

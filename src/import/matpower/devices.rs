@@ -1,7 +1,9 @@
 //! What the rows of a MATPOWER case stand for. They have been checked, and each comes with its place.
 
-use crate::diagnostic::Span;
-use crate::import::grid::{Branch, BranchKind, Bus, BusKind, Generator, Grid, Load, Shunt, Site};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::import::grid::{
+    Branch, BranchKind, Bus, BusKind, DcControl, DcEnd, DcLink, Generator, Grid, Load, Shunt, Site,
+};
 use rustc_hash::FxHashMap;
 
 /// Adds a bus, with its load and its shunt if it has them.
@@ -51,7 +53,8 @@ pub fn generators(rows: impl Iterator<Item = ([f64; 10], Span)>) -> Vec<Generato
 /// Parallel branches are numbered from 1, in the order of the file and whatever their direction.
 pub fn branches(rows: impl Iterator<Item = ([f64; 13], Span)>) -> Vec<Branch> {
     let mut counts = FxHashMap::<(u64, u64), usize>::default();
-    let branch = |([from, to, r, x, b, rating, _, _, tap, shift, status, low, high], span): ([f64; 13], Span)| {
+    let branch = |(row, span): ([f64; 13], Span)| {
+        let [from, to, r, x, b, rating, rate_b, rate_c, tap, shift, status, low, high] = row;
         let kind = if (tap, shift) == (0.0, 0.0) { BranchKind::Line } else { BranchKind::Transformer };
         let plain = Branch::new(span, kind, from as u64, to as u64, String::new());
         // Two zeros mean no limit, as does a full turn.
@@ -62,6 +65,8 @@ pub fn branches(rows: impl Iterator<Item = ([f64; 13], Span)>) -> Vec<Branch> {
             x,
             b,
             rating,
+            short_term_rating: rate_b.max(0.0),
+            brief_rating: rate_c.max(0.0),
             tap: if tap == 0.0 { 1.0 } else { tap },
             shift,
             angle_min: Some(low).filter(|&low| is_limited && low > -360.0),
@@ -71,4 +76,34 @@ pub fn branches(rows: impl Iterator<Item = ([f64; 13], Span)>) -> Vec<Branch> {
         }
     };
     rows.map(branch).collect()
+}
+
+/// As in MATPOWER with `toggle_dcline`: each end holds the voltage of its bus, and PT follows from the losses.
+pub fn add_dc_line(grid: &mut Grid, (row, span): ([f64; 17], Span), warnings: &mut Vec<Diagnostic>) {
+    let [from, to, status, p, delivered, _, _, v_from, v_to, p_min, p_max, rest @ ..] = row;
+    let [q_min_from, q_max_from, q_min_to, q_max_to, fixed_loss, linear_loss] = rest;
+    let end = |bus: f64, v_set, q_min, q_max| DcEnd {
+        q_min,
+        q_max,
+        ..DcEnd::new(bus as u64, DcControl::Voltage { v_set, remote: None })
+    };
+    let ends = [end(from, v_from, q_min_from, q_max_from), end(to, v_to, q_min_to, q_max_to)];
+    let buses = |ends: &[DcEnd; 2]| (ends[0].bus.min(ends[1].bus), ends[0].bus.max(ends[1].bus));
+    let circuit = 1 + grid.links.iter().filter(|other| buses(&other.ends) == buses(&ends)).count();
+    let link = DcLink {
+        p_min,
+        p_max,
+        losses: [fixed_loss, linear_loss, 0.0],
+        in_service: status > 0.0,
+        ..DcLink::new(span, circuit.to_string(), ends, p)
+    };
+    if link.in_service {
+        let is_end = |bus: &&mut Bus| bus.kind == BusKind::Load && link.ends.iter().any(|end| end.bus == bus.number);
+        grid.buses.iter_mut().filter(is_end).for_each(|bus| bus.kind = BusKind::Generator);
+        if delivered != 0.0 && (delivered - (p - fixed_loss - linear_loss * p)).abs() > 0.01 {
+            let title = format!("DC line {} delivers PF less LOSS0 and LOSS1, as in MATPOWER, and not PT", link.key());
+            warnings.push(Diagnostic::warning(title).at(span));
+        }
+    }
+    grid.links.push(link);
 }

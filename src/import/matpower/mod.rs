@@ -52,14 +52,23 @@ const BRANCH: Layout = Layout { field: "branch", required: 11, columns: &[
 /// Version 1 has solved flows where version 2 has angle limits.
 const BRANCH_VERSION_1: Layout = Layout { columns: BRANCH.columns.split_at(11).0, ..BRANCH };
 
-const READ: [&str; 7] = ["version", "baseMVA", "bus", "gen", "branch", "gencost", "bus_name"];
-/// Labels, results, and data that matter only to equipment that is refused.
-const HARMLESS: [&str; 10] =
-    ["areas", "gentype", "genfuel", "gen_name", "branch_name", "dclinecost", "f", "et", "success", "iterations"];
+#[rustfmt::skip]
+const DC_LINE: Layout = Layout { field: "dcline", required: 17, columns: &[
+    ("F_BUS", BusNumber), ("T_BUS", BusNumber), ("BR_STATUS", Limit), ("PF", Finite), ("PT", Any), ("QF", Any),
+    ("QT", Any), ("VF", Finite), ("VT", Finite), ("PMIN", Limit), ("PMAX", Limit), ("QMINF", Limit), ("QMAXF", Limit),
+    ("QMINT", Limit), ("QMAXT", Limit), ("LOSS0", Finite), ("LOSS1", Finite),
+] };
+/// A case that states no version has version 2 if its generators have this many columns.
+const GEN_COLUMNS_VERSION_2: usize = 21;
+
+const READ: [&str; 10] =
+    ["version", "baseMVA", "bus", "gen", "branch", "dcline", "gencost", "bus_name", "gen_name", "branch_name"];
+/// Labels, results and costs that are not used.
+const HARMLESS: [&str; 8] = ["areas", "gentype", "genfuel", "dclinecost", "f", "et", "success", "iterations"];
 /// Equipment of MATPOWER's extensions and of PowerModels, with the column of its status, if it has one.
 #[rustfmt::skip]
-const EQUIPMENT: [(&str, Option<usize>); 13] = [
-    ("dcline", Some(2)), ("storage", Some(16)), ("switch", Some(6)), ("convdc", None), ("dcconv", None),
+const EQUIPMENT: [(&str, Option<usize>); 12] = [
+    ("storage", Some(16)), ("switch", Some(6)), ("convdc", None), ("dcconv", None),
     ("branchdc", None), ("dcbranch", None), ("bus3p", None), ("buslink", None), ("svc", None), ("tcsc", None),
     ("load", None), ("shunt", None),
 ];
@@ -68,17 +77,24 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     let case = matlab::run_case(file, text)?;
     let end = Span::new(file, text.trim_end().len()..text.trim_end().len());
     let base_mva = base_power(matrix(&case, "baseMVA", end)?)?;
-    let branch_layout = if is_version_1(&case)? { &BRANCH_VERSION_1 } else { &BRANCH };
     let bus = Table::new(&case, &BUS, end)?;
     let units = Table::new(&case, &GEN, end)?;
-    let branch = Table::new(&case, branch_layout, end)?;
+    let is_version_1 =
+        stated_version(&case)?.map_or(units.matrix.columns < GEN_COLUMNS_VERSION_2, |version| version == 1);
+    let branch = Table::new(&case, if is_version_1 { &BRANCH_VERSION_1 } else { &BRANCH }, end)?;
+    warnings.extend(unread_angle_limits(&branch).filter(|_| is_version_1 && !case.contains_key("version")));
+    let links = dc_lines(&case, end)?;
+    unless_any(links.iter().flat_map(Table::faults).collect())?;
     unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
     check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(branch.bus_numbers()))?;
 
     let (generators, branches) = (devices::generators(units.rows()), devices::branches(branch.rows()));
     let mut grid = Grid { base_mva, generators, branches, ..Grid::default() };
     bus.rows().for_each(|row| devices::add_bus(&mut grid, row));
-    add_names(&mut grid, &case, warnings);
+    links.iter().flat_map(Table::rows).for_each(|row| devices::add_dc_line(&mut grid, row, warnings));
+    add_names("bus_name", "bus", grid.buses.iter_mut().map(|bus| &mut bus.name), &case, warnings);
+    add_names("gen_name", "generator", grid.generators.iter_mut().map(|unit| &mut unit.site.name), &case, warnings);
+    add_names("branch_name", "branch", grid.branches.iter_mut().map(|branch| &mut branch.name), &case, warnings);
     add_costs(&mut grid, &case, warnings);
     Ok(grid)
 }
@@ -99,16 +115,35 @@ fn base_power((matrix, span): (&Matrix, Span)) -> Result<f64, Diagnostic> {
     base.ok_or_else(|| Diagnostic::error("`baseMVA` must be one positive number").at(span))
 }
 
-fn is_version_1(case: &Fields) -> Result<bool, Diagnostic> {
-    let Some((version, span)) = case.get("version") else { return Ok(false) };
+/// Version 1 has 11, 15 or 17 columns, so 13 were most likely meant as version 2.
+fn unread_angle_limits(branch: &Table) -> Option<Diagnostic> {
+    let matrix = branch.matrix;
+    let is_limit = |entry: Entry| entry.value != 0.0 && entry.value.abs() < 360.0;
+    let row = (0..matrix.rows).find(|&row| matrix.columns == 13 && matrix.row(row).skip(11).any(is_limit))?;
+    let title = "this case states no version and has short `gen` rows, so it is version 1, which has no angle limits";
+    Some(Diagnostic::warning(title).at(matrix.row_span(row)).hint("to have them read, add `mpc.version = '2';`"))
+}
+
+/// The table of DC lines, if any of them is in service.
+fn dc_lines<'a>(case: &'a Fields, end: Span) -> Result<Option<Table<'a>>, Diagnostic> {
+    let is_on = |matrix: &Matrix, row| !matrix.row(row).nth(2).is_some_and(|status| status.value <= 0.0);
+    match case.get(DC_LINE.field) {
+        Some((Value::Numbers(matrix), _)) if !(0..matrix.rows).any(|row| is_on(matrix, row)) => Ok(None),
+        Some(_) => Table::new(case, &DC_LINE, end).map(Some),
+        None => Ok(None),
+    }
+}
+
+fn stated_version(case: &Fields) -> Result<Option<u8>, Diagnostic> {
+    let Some((version, span)) = case.get("version") else { return Ok(None) };
     let number = match version {
         Value::Text(text) => text.trim().parse().ok(),
         Value::Numbers(matrix) => matrix.as_scalar(),
         _ => None,
     };
     match number {
-        Some(1.0) => Ok(true),
-        Some(2.0) => Ok(false),
+        Some(1.0) => Ok(Some(1)),
+        Some(2.0) => Ok(Some(2)),
         _ => Err(Diagnostic::error("only versions 1 and 2 of the MATPOWER case format can be read").at(*span)),
     }
 }
@@ -187,18 +222,24 @@ fn other_fields(case: &Fields, warnings: &mut Vec<Diagnostic>) -> Vec<Diagnostic
     errors
 }
 
-fn add_names(grid: &mut Grid, case: &Fields, warnings: &mut Vec<Diagnostic>) {
-    match case.get("bus_name") {
-        Some((Value::List(names), _)) if names.len() == grid.buses.len() => {
-            for (bus, name) in grid.buses.iter_mut().zip(names.iter()) {
+fn add_names<'a>(
+    field: &str,
+    kind: &str,
+    places: impl ExactSizeIterator<Item = &'a mut String>,
+    case: &Fields,
+    warnings: &mut Vec<Diagnostic>,
+) {
+    match case.get(field) {
+        Some((Value::List(names), _)) if names.len() == places.len() => {
+            for (place, name) in places.zip(names.iter()) {
                 if let Value::Text(name) = name {
-                    bus.name = name.trim().to_owned();
+                    *place = name.trim().to_owned();
                 }
             }
         }
         Some((_, span)) => {
-            warnings
-                .push(Diagnostic::warning("`bus_name` is left out, as it does not have one name per bus").at(*span));
+            let title = format!("`{field}` is left out, as it does not have one name per {kind}");
+            warnings.push(Diagnostic::warning(title).at(*span));
         }
         None => {}
     }

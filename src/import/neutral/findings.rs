@@ -4,12 +4,14 @@ use indexmap::IndexMap;
 use powerio_core::{Diagnostic as Finding, DiagnosticSeverity};
 use powerio_tx::network::BalancedNetwork;
 
+use super::equipment;
 use crate::{
     diagnostic::{Diagnostic, Span},
     import::check,
 };
 
-const WARNINGS_PER_CODE: usize = 3;
+/// The codes of data that have no part in the circuit, unless `LOSSES` says otherwise.
+const KEPT_FOR_WRITER: &str = ".RETAINED_SOURCE_ONLY";
 
 /// powerio has one code for a skipped table of owners and a skipped table of motors, so its words must decide.
 enum Loss {
@@ -41,24 +43,33 @@ const LOSSES: [(&str, Loss); 12] = [
 /// Passes on the warnings, and returns the errors.
 pub fn relay(findings: &[Finding], file: Option<u32>, warnings: &mut Vec<Diagnostic>) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
-    let mut counts = IndexMap::<&str, usize>::new();
+    let mut kinds = IndexMap::<&str, (Diagnostic, usize)>::new();
     for finding in findings {
+        let message = without_writer_remarks(finding.message());
         if is_loss(finding) || finding.severity() == DiagnosticSeverity::Error {
-            let title = format!("the grid cannot be read in full: {}", finding.message());
+            let title = format!("the grid cannot be read in full: {message}");
             let hint = "remove that data, or export the case as MATPOWER or PSS/E .raw";
             errors.push(Diagnostic::error(title).at(place(finding, file)).hint(hint));
-        } else if finding.severity() == DiagnosticSeverity::Warning {
-            let count = counts.entry(finding.code()).or_default();
-            *count += 1;
-            if *count <= WARNINGS_PER_CODE {
-                warnings.push(Diagnostic::warning(finding.message()).at(place(finding, file)));
-            }
+        } else if finding.severity() == DiagnosticSeverity::Warning && !finding.code().ends_with(KEPT_FOR_WRITER) {
+            let warning = Diagnostic::warning(message).at(place(finding, file));
+            kinds.entry(finding.code()).or_insert((warning, 0)).1 += 1;
         }
     }
-    for (code, count) in counts.into_iter().filter(|&(_, count)| count > WARNINGS_PER_CODE) {
-        warnings.push(Diagnostic::warning(format!("{} more warnings of the kind {code}", count - WARNINGS_PER_CODE)));
-    }
+    warnings.extend(kinds.into_values().map(|(warning, count)| match count {
+        1 => warning,
+        _ => Diagnostic { title: format!("{} (and {} more like it)", warning.title, count - 1), ..warning },
+    }));
     errors
+}
+
+/// powerio also converts files, and says what a file that it wrote would keep. bttc writes none.
+fn without_writer_remarks(message: &str) -> String {
+    const WORDS: [&str; 8] = ["writ", "emit", "emission", "retained", "round trip", "round-trip", "target", "extras"];
+    let is_about_writing = |clause: &&str| WORDS.iter().any(|word| clause.to_lowercase().contains(word));
+    let mut clauses = message.split("; ");
+    let first = clauses.next().unwrap_or_default();
+    let first = first.split_once(" retained ").map_or(first.to_owned(), |(what, _)| format!("{what} not read"));
+    clauses.filter(|clause| !is_about_writing(clause)).fold(first, |text, clause| text + "; " + clause)
 }
 
 fn is_loss(finding: &Finding) -> bool {
@@ -79,8 +90,9 @@ pub fn place(finding: &Finding, file: Option<u32>) -> Span {
 
 /// Equipment that powerio reads and the tables have no place for.
 pub fn unsupported_equipment(network: &BalancedNetwork) -> Vec<Diagnostic> {
-    let links = network.hvdc().iter().filter(|link| link.in_service);
-    let stores = network.storage().iter().filter(|store| store.in_service);
+    let is_read = equipment::has_schedules(network);
+    let links = network.hvdc().iter().filter(|link| link.in_service && !is_read);
+    let stores = network.storage().iter().filter(|store| store.in_service && !(is_read && equipment::is_idle(store)));
     let compensators = network.static_var_compensators().iter().filter(|svc| svc.in_service);
     let dc_grid = network.detailed_connectivity().iter().filter(|details| {
         let converters = details.voltage_source_converters.len() + details.line_commutated_converters.len();

@@ -1,5 +1,6 @@
 //! Reads a grid through powerio, and translates its format-neutral network.
 
+mod equipment;
 mod findings;
 
 use std::{panic, path::Path};
@@ -12,7 +13,7 @@ use super::{
     check,
     grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Star},
     identifiers::Identifiers,
-    unless_any,
+    regulation, unless_any,
 };
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -24,7 +25,26 @@ pub fn read(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
     let module = parse(Source::from_memory(name, bytes), file)?;
-    translate(module, file, warnings)
+    let mut grid = translate(module, file, warnings)?;
+    if super::ending(Path::new(name)) == "uct" {
+        follow_ucte(&mut grid, warnings);
+    }
+    Ok(grid)
+}
+
+/// UCTE-DEF limits currents, and seldom marks a slack node. Without one, the units share the imbalance in
+/// proportion to their largest output, as in PowSyBl.
+fn follow_ucte(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
+    /// PowSyBl takes a larger limit to mean that there is none.
+    const PLAUSIBLE_MW: f64 = 9998.0;
+    grid.branches.iter_mut().for_each(|branch| branch.rated_by_current = true);
+    (grid.picks_swing, grid.shares_within_limits) = (true, true);
+    if grid.buses.iter().all(|bus| bus.kind != BusKind::Swing) {
+        let can_share = |unit: &Generator| unit.p != 0.0 && unit.p_max > 0.0 && unit.p_max <= PLAUSIBLE_MW;
+        grid.generators.iter_mut().filter(|unit| can_share(unit)).for_each(|unit| unit.slack_share = unit.p_max);
+        let taker = if grid.generators.iter().any(can_share) { "the units share" } else { "the largest unit takes" };
+        warnings.push(Diagnostic::warning(format!("the file has no slack node, so {taker} the imbalance")));
+    }
 }
 
 /// Blanks the encoding in an XML declaration, which is no longer true of the decoded text.
@@ -79,6 +99,8 @@ fn translate(
         ..Grid::default()
     };
     grid.add_stars(network.transformers_3w().iter().map(star).collect());
+    regulation::regulate_by_plant(&mut grid, warnings);
+    equipment::add_all(&network, &mut grid);
     Ok(grid)
 }
 
@@ -217,6 +239,8 @@ fn branch(line: &io::Branch) -> Branch {
         r: line.r,
         x: line.x,
         rating: line.rate_a,
+        short_term_rating: line.rate_b.max(0.0),
+        brief_rating: line.rate_c.max(0.0),
         tap,
         shift: line.shift,
         angle_min: Some(line.angmin).filter(|&limit| limited && limit > -360.0),

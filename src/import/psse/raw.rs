@@ -36,6 +36,7 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
         .extend(each(&raw, Section::SwitchedShunt, &mut errors, |record| switched_shunt(record, &raw, &mut banks)));
     errors.extend(unsupported_equipment(&raw));
     unless_any(errors)?;
+    crate::import::regulation::regulate_by_plant(&mut grid, warnings);
     warn_of_omissions(&raw, warnings);
     Ok(grid)
 }

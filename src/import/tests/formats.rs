@@ -132,8 +132,10 @@ fn rawx_agrees_with_our_reader_on_units_loads_and_three_windings() {
 #[test]
 fn what_cannot_be_honoured_is_refused() {
     let linked = format!("{CASE}mpc.dcline = [\n10 30 1 5 5 0 0 1 1 0 9 -9 9 -9 9 0 0;\n];\n");
-    let error = convert(&parse("a.m", &linked), TargetFormat::PowerModelsJson, "a.json").err().unwrap();
-    assert!(error.contains("a.json: DC line 10-30 is in service"), "{error}");
+    let error = convert(&parse("a.m", &linked), TargetFormat::Pslf, "a.epc").err().unwrap();
+    assert!(error.contains("a.epc: DC line 10-30 is in service"), "{error}");
+    let links = convert(&parse("a.m", &linked), TargetFormat::PowerModelsJson, "a.json").unwrap().rows("dc_link");
+    assert_eq!(links, import("a.m", &linked).unwrap().rows("dc_link"));
     for name in ["a.json", "a.pwb", "a.zip", "a.epc", "a.xml", "a.doc"] {
         assert!(import(name, "{ nonsense").err().unwrap().contains(name));
     }

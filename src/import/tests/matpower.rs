@@ -148,7 +148,8 @@ fn faults_are_refused_with_their_line() {
         ("mpc = scale_load(2, mpc);", "`scale_load`"),
         ("winter_peak", "`winter_peak`"),
         ("mpc.branch(:, 3) = mpc.branch(:, 3) / 0;", "BR_R in `branch` is infinite"),
-        ("mpc.dcline = [10 30 1 5 5];", "`dcline` is in service"),
+        ("mpc.dcline = [10 30 1 5 5];", "the rows of `dcline` have 5 columns, and need 17"),
+        ("mpc.convdc = [10 30 1 5 5];", "`convdc` is in service"),
     ] {
         assert_refused("a.m", &format!("{CASE}{statement}"), 17, cause);
     }

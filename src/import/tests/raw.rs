@@ -162,7 +162,6 @@ fn faults_are_refused_with_their_line() {
         ("'MID'", "'MID", 5, "no closing quote"),
         ("80,25", "8O,25", 8, "PL must be a number"),
         ("80,25", "NaN,25", 8, "PL must be a number"),
-        ("30,'G2'", "10,'1'", 13, "generator 10:1 is listed twice"),
         ("0.01,0.1,0.04,200", "0.01", 15, "lacks the reactance"),
         ("20,30,0,'1',1", "20,30,0,'1',4", 17, "CW must be"),
         ("20,30,0", "20,33,0", 17, "unknown bus 33"),
