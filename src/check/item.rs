@@ -4,10 +4,13 @@ use super::Checker;
 use super::declare::extensions;
 use super::names::{Place, Role, What};
 use super::scope::Scope;
-use super::types::Type;
+use super::types::{Type, Typed};
 use crate::instantiate::protocol;
+use crate::instantiate::unit::Unit;
 use crate::syntax::Symbol;
-use crate::syntax::ast::{Class, Clause, ClauseKind, Column, Expr, ExprKind, Extend, Function, ItemKind, Member, Name};
+use crate::syntax::ast::{
+    Class, ClassKind, Clause, ClauseKind, Column, Expr, ExprKind, Extend, Function, ItemKind, Member, Name, Record,
+};
 
 impl<'p> Checker<'_, 'p> {
     /// Checks the module of a scope.
@@ -52,7 +55,7 @@ impl<'p> Checker<'_, 'p> {
                 self.setting(target, value, &inner);
             }
             ItemKind::Table(table) => self.columns(table.component, &table.columns, 1, scope),
-            ItemKind::Record(record) => self.columns(record.component, &record.fields, 0, scope),
+            ItemKind::Record(record) => self.record(record, scope),
             ItemKind::Transition(clauses) => clauses.iter().for_each(|clause| self.clause(clause, scope)),
         }
     }
@@ -79,7 +82,9 @@ impl<'p> Checker<'_, 'p> {
         // With an unknown ancestor, every inherited name would seem unknown too.
         let root = class.and_then(|class| self.names.lineage(class).last());
         if root.is_some_and(|root| self.names.classes[root].syntax.parent.is_none()) {
+            self.in_problem = root.is_some_and(|root| self.names.classes[root].syntax.kind == ClassKind::Problem);
             self.members(members, &Scope { place: Place { class, stage, ..scope.place }, ..scope.clone() });
+            self.in_problem = false;
         }
     }
 
@@ -117,6 +122,17 @@ impl<'p> Checker<'_, 'p> {
             self.resolve(column.name, Role::Parameter(class), scope);
         }
         columns.iter().filter_map(|column| column.bracket).for_each(|bracket| self.unit(bracket, Role::Bracket, scope));
+    }
+
+    /// A field of a record is a number in the unit of its bracket.
+    fn record(&mut self, Record { component, fields, .. }: &Record, scope: &Scope) {
+        self.columns(*component, fields, 0, scope);
+        let Some(class) = self.names.class_named(component.symbol, scope.place.module) else { return };
+        for Column { name, bracket } in fields {
+            let unit = bracket.map_or(Ok((1.0, Unit::BARE)), |unit| Unit::parse(unit.symbol.as_str(), 1.0));
+            let value = Typed::new(unit.map_or(Type::Unknown, |(_, unit)| Type::number(unit)), name.span);
+            self.give(&self.names.meanings(name.symbol, Role::Parameter(class), scope.place), &value, scope);
+        }
     }
 
     fn clause(&mut self, clause: &'p Clause, scope: &Scope<'p>) {

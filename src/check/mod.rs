@@ -52,6 +52,8 @@ pub enum Cause {
 pub struct Finding {
     pub message: Diagnostic,
     pub cause: Cause,
+    /// Whether it lies in a problem, which is evaluated later than the network.
+    pub in_problem: bool,
     /// Where evaluation would fail. For a call that gives a function the wrong thing, that is inside the function.
     origin: Span,
 }
@@ -74,6 +76,7 @@ struct Checker<'n, 'p> {
     types: FxHashMap<(usize, Option<usize>), Type>,
     calls: call::Calls,
     depth: usize,
+    in_problem: bool,
     /// The members that `has` has asked about, which an instance may therefore lack. `None` is any member.
     optional: FxHashSet<Option<Symbol>>,
     /// The fields of the records that have been met, and whether that is all in the program.
@@ -116,8 +119,8 @@ impl Finding {
 
 impl<'n, 'p> Checker<'n, 'p> {
     fn new(names: &'n Names<'p>, strictness: Strictness) -> Checker<'n, 'p> {
-        let (findings, types, calls, optional, labels) = Default::default();
-        Checker { names, strictness, findings, types, calls, depth: 0, optional, labels, cursor: None, mention: None }
+        let (findings, types, calls, depth, in_problem, optional, labels, cursor, mention) = Default::default();
+        Checker { names, strictness, findings, types, calls, depth, in_problem, optional, labels, cursor, mention }
     }
 
     fn is_listening(&self, scope: &Scope) -> bool {
@@ -130,7 +133,7 @@ impl<'n, 'p> Checker<'n, 'p> {
         if let Some(call) = scope.call {
             message.labels.insert(0, (call, "in this call".into()));
         }
-        let finding = Finding { message, cause, origin };
+        let finding = Finding { message, cause, in_problem: self.in_problem, origin };
         if self.is_listening(scope) && self.findings.iter().all(|earlier| earlier.place() != finding.place()) {
             self.findings.push(finding);
         }

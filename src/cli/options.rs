@@ -181,7 +181,9 @@ impl ModelOptions {
 
     /// Compiles the model and prints its warnings.
     pub fn compile<'p>(&self, program: &'p Program, console: &Console) -> Result<Model<'p>, Fault> {
-        self.compile_with(program, &self.switchings(), &self.settings(), console)
+        let mut model = self.compile_with(program, &self.switchings(), &self.settings(), console)?;
+        console.report(&model.take_messages());
+        Ok(model)
     }
 
     pub fn compile_with<'p>(
@@ -192,7 +194,7 @@ impl ModelOptions {
         console: &Console,
     ) -> Result<Model<'p>, Fault> {
         let mut model = self.build(program, switchings, settings)?;
-        console.report(&model.take_messages());
+        console.report(&model.take_early_messages());
         Ok(model)
     }
 

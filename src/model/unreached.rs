@@ -31,6 +31,15 @@ pub fn as_warning(finding: &Finding) -> Diagnostic {
 }
 
 impl Model<'_> {
+    /// The messages so far, for a command that goes on to evaluate a problem. A mistake in a problem waits, since
+    /// evaluation may yet make an error of it.
+    pub fn take_early_messages(&mut self) -> Vec<Diagnostic> {
+        let waiting = self.unreached.extract_if(.., |finding| finding.in_problem).collect();
+        let messages = self.take_messages();
+        self.unreached = waiting;
+        messages
+    }
+
     /// Runs `checks`, and fails also for a mistake that they do not reach. No message must have been taken yet.
     pub fn strictly(&mut self, checks: impl FnOnce(&mut Self) -> Result<(), Fault>) -> Result<(), Fault> {
         let mut unreached = std::mem::take(&mut self.unreached);

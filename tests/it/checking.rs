@@ -72,6 +72,10 @@ fn run_warns_and_check_refuses() {
     let compiled = bttc::load(scratch.path("model.btt"), &bttc::Options::default()).unwrap().compile().unwrap();
     assert!(compiled.warnings()[0].starts_with("warning: unit mismatch"));
 
+    scratch.write("model.btt", &model.replace("cost: x", "cost: x + 1 s"));
+    let said = scratch.run(&["run", "model.btt", "-o", "out"]).exits(2).stderr;
+    assert_eq!((said.matches("warning: ").count(), said.matches("error: ").count()), (1, 1), "{said}");
+
     scratch.write("model.btt", &model.replace("2 s", "nothing"));
     scratch.run(&["run", "model.btt", "-o", "out"]).exits(2).says("error: unknown name `nothing`");
 }
