@@ -54,6 +54,9 @@ pub struct ModelOptions {
     /// Keep generators inside their reactive ranges in the initial power flow
     #[arg(long)]
     pub q_limits: bool,
+    /// Widen each control limit that the initial state is beyond, and list the change as assumed
+    #[arg(long)]
+    pub widen_limits: bool,
     /// The solver for nonlinear programs
     #[arg(long, value_enum, default_value_t = Nlp::Pounce)]
     pub nlp: Nlp,
@@ -127,13 +130,14 @@ impl ModelOptions {
     pub fn request(&self) -> Request {
         let scheme = self.scheme.iter().map(|scheme| format!("scheme={}", scheme.to_lowercase()));
         let method = self.method.iter().map(|method| format!("method={method}"));
+        let widening = self.widen_limits.then(|| "widen_limits=true".to_string());
         Request {
             model: self.model.clone(),
             network: self.network.clone(),
             dynamics: self.dyr.clone(),
             substitutes: self.substitute.clone(),
             overlays: self.with.clone(),
-            settings: self.set.iter().cloned().chain(scheme).chain(method).collect(),
+            settings: self.set.iter().cloned().chain(scheme).chain(method).chain(widening).collect(),
             accepted: self.accept.clone(),
             outages: self.n_minus_1.clone(),
             library: self.library.clone().or_else(library_from_environment),
@@ -204,9 +208,8 @@ impl ModelOptions {
         switchings: &Switchings,
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
-        let mut model = Model::compile_for(self.purpose, program, switchings, settings)?;
-        model.limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
-        Ok(model)
+        let limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
+        Model::compile_for(self.purpose, limiters, program, switchings, settings)
     }
 }
 

@@ -8,6 +8,7 @@ mod failure;
 pub mod fixture;
 mod guards;
 pub mod islands;
+mod limiters;
 mod linear;
 mod modes;
 mod neighbour;
@@ -29,7 +30,7 @@ pub use modes::Mode;
 pub use neighbour::Neighbourhood;
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
 pub use spectrum::{MARGINAL, Rightmost};
-pub use start::power_flow;
+pub use start::{overruns_at_start, power_flow};
 pub use structure::check_structure;
 
 use crate::ir::System;

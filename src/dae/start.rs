@@ -1,14 +1,12 @@
 //! The power flow, and the initial state that follows from it.
 
 use super::equations::Equations;
-use super::failure::{Failure, FailureKind, list, quantity};
+use super::failure::Failure;
+use super::limiters::{self, Overrun};
 use super::newton::{Newton, Steps};
 use super::{phasors, structure};
-use crate::ir::{Display, Id, Node, Phase, Row, RowKind, Slot, System};
+use crate::ir::{Id, Node, System};
 use crate::kernel::Limiters;
-
-/// How far past its bound a limiter may start.
-const SLACK: f64 = 1e-7;
 
 /// A point at which the power-flow rows hold. The other slots are at their guesses.
 pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
@@ -30,12 +28,24 @@ pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failu
     Ok(point)
 }
 
-pub(super) fn initial_point(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
+pub(super) fn initial_point(system: &System, power_flow: Limiters) -> Result<Vec<f64>, Failure> {
+    let point = unlimited_start(system, power_flow)?;
+    limiters::check(system, &point, power_flow)?;
+    Ok(point)
+}
+
+/// The limits that stand in the way of an initial state.
+pub fn overruns_at_start(system: &System, power_flow: Limiters) -> Result<Vec<Overrun>, Failure> {
+    Ok(limiters::overruns(system, &unlimited_start(system, power_flow)?, power_flow))
+}
+
+/// The state at rest that follows from the power flow if no limiter of the dynamic equations acts.
+fn unlimited_start(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
     let equations = Equations::initialisation(system);
     structure::check(system, &equations)?;
     let mut guess = power_flow(system, limiters)?;
     let mut newton = Newton::new(system, &equations, None);
-    let point = newton.search(&guess, [Steps::Damped, Steps::Full]).or_else(|failure| {
+    newton.search(&guess, [Steps::Damped, Steps::Full]).or_else(|failure| {
         // Guesses left at zero make products singular and quotients undefined.
         for (k, &slot) in equations.unknowns.iter().enumerate() {
             if guess[slot as usize] == 0.0 {
@@ -43,9 +53,7 @@ pub(super) fn initial_point(system: &System, limiters: Limiters) -> Result<Vec<f
             }
         }
         newton.search(&guess, [Steps::Damped, Steps::Full]).map_err(|_| failure)
-    })?;
-    check_limiters(system, &point, limiters)?;
-    Ok(point)
+    })
 }
 
 /// Sets every slot that is not solved to its start, which may read other slots.
@@ -71,62 +79,4 @@ fn guess(system: &System, point: &mut [f64], is_solved: impl Fn(usize) -> bool) 
         }
         point[k] = values[slot.start.index()];
     }
-}
-
-/// The point was found with limiters ignored, so it is an equilibrium only if none of them acts.
-fn check_limiters(system: &System, point: &[f64], power_flow: Limiters) -> Result<(), Failure> {
-    let values = system.graph.values(point);
-    let mut is_seen = vec![false; values.len()];
-    let (mut faults, mut pending) = (Vec::new(), Vec::new());
-    for &(row, term) in system.blocks.iter().flat_map(|block| &block.terms) {
-        let row = &system.rows[row as usize];
-        if row.phase == Phase::Dynamic || row.phase == Phase::Both && power_flow == Limiters::Ignore {
-            pending.push(term);
-        }
-        while let Some(id) = pending.pop() {
-            if std::mem::replace(&mut is_seen[id.index()], true) {
-                continue;
-            }
-            match system.graph.node(id) {
-                Node::Select([test, a, b]) => {
-                    pending.extend([*test, if values[test.index()] != 0.0 { *a } else { *b }])
-                }
-                node => {
-                    if let Node::Clamp(operands) = node {
-                        faults.extend(excess(system, row, point, &values, *operands).map(|text| (&row.origin, text)));
-                    }
-                    pending.extend(node.operands());
-                }
-            }
-        }
-    }
-    let Some((first, _)) = faults.first() else { return Ok(()) };
-    let title = format!("the initial state is outside a limiter: {}", list(faults.iter().map(|fault| &fault.1), "; "));
-    Err(Failure::new(FailureKind::Limiter, title).at(first).hint("widen the limit, or change the operating point"))
-}
-
-fn excess(system: &System, row: &Row, point: &[f64], values: &[f64], [input, low, high]: [Id; 3]) -> Option<String> {
-    let value = values[input.index()];
-    let (side, bound) = match () {
-        _ if value > values[high.index()] + SLACK => ("upper", high),
-        _ if value < values[low.index()] - SLACK => ("lower", low),
-        _ => return None,
-    };
-    let (equation, limit) = (&row.origin, values[bound.index()]);
-    if let RowKind::Derivative(state) = row.kind {
-        // A non-windup limit bounds the derivative by a multiple of the room that the state has left.
-        let state = state as usize;
-        let mut moved = point.to_vec();
-        moved[state] += 1.0;
-        let slope = system.graph.value(bound, &moved) - limit;
-        if slope < 0.0 && value.abs() <= SLACK {
-            let (Slot { origin, display, .. }, beyond) = (&system.slots[state], limit / slope);
-            let [start, limit, by] = [point[state], point[state] - beyond, beyond.abs()].map(|x| quantity(x, *display));
-            let text =
-                format!("{origin} starts at {start}, beyond its {side} limit {limit} by {by} (equation {equation})");
-            return (beyond.abs() > SLACK).then_some(text);
-        }
-    }
-    let [value, limit] = [value, limit].map(|x| quantity(x, Display::PLAIN));
-    Some(format!("equation {equation} needs {value}, beyond the {side} limit {limit}"))
 }

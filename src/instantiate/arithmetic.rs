@@ -282,6 +282,7 @@ impl<'p> Evaluator<'p> {
             [_, Some(low), Some(high)] if low > high => {
                 self.error(format!("the lower limit {low} is above the upper limit {high}"), span)
             }
+            _ if self.is_limited_in_network(operands[0].0) => self.limiter(operands, span),
             _ => self.operate(&operands, unit, span, |ids| Node::Clamp([ids[0], ids[1], ids[2]])),
         }
     }

@@ -29,6 +29,8 @@ pub struct Network {
     pub pending: Vec<usize>,
     /// The `let` being evaluated, which lends its name to the blocks and snapshots made in it.
     pub defining: Option<Symbol>,
+    /// Whether limits are made so that they can be widened, once that has been looked up.
+    pub widens: Option<bool>,
     /// The instance that owns each slot, and each row.
     pub slot_owners: Vec<usize>,
     pub row_owners: Vec<usize>,

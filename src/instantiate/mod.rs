@@ -19,6 +19,7 @@ mod formulation;
 mod given;
 mod lanes;
 mod limit_names;
+mod limiter;
 mod map;
 mod member;
 mod memo;

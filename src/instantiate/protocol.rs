@@ -14,6 +14,10 @@ pub const ANCHORS_ISLAND: &str = "anchors_island";
 /// The parameters that hold a grid file's own identifier and name for an instance.
 pub const OWN_NAMES: [&str; 2] = ["uid", "name"];
 
+/// Global parameters that shape the initial state: limits give way to it, and its power flow keeps its limiters.
+pub const WIDEN_LIMITS: &str = "widen_limits";
+pub const REACTIVE_LIMITERS: &str = "reactive_limiters";
+
 /// The fields of each element of `limits()`.
 pub const LIMIT_FIELDS: &[&str] = &["value", "bound", "excess", "name"];
 

@@ -174,6 +174,10 @@ impl Graph {
         self.push(Node::Const(value), Span::NONE)
     }
 
+    pub fn set_constant(&mut self, id: Id, value: f64) {
+        self.nodes[id.index()] = Node::Const(value);
+    }
+
     pub fn var(&mut self, index: usize) -> Id {
         self.push(Node::Var(index as u32), Span::NONE)
     }

@@ -14,4 +14,4 @@ pub use graph::{Binary, Graph, Id, Node, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
-pub use system::{Block, Limit, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System};
+pub use system::{Block, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System};

@@ -77,6 +77,16 @@ pub struct Limit {
     pub display: Display,
 }
 
+/// A `Clamp` in the equations.
+#[derive(Clone, Debug)]
+pub struct Limiter {
+    pub node: Id,
+    /// The block or the `let` that it gives the value of.
+    pub name: Option<std::sync::Arc<str>>,
+    /// Constants that are added to the lower and the upper limit, where the model lets those be widened.
+    pub shifts: [Option<Id>; 2],
+}
+
 /// Joins two nodes of the network, always or while a switch slot is 1.
 #[derive(Clone, Debug)]
 pub struct Link {
@@ -106,6 +116,7 @@ pub struct System {
     pub slots: Vec<Slot>,
     pub rows: Vec<Row>,
     pub blocks: Vec<Block>,
+    pub limiters: Vec<Limiter>,
     /// What steady states must respect.
     pub limits: Vec<Limit>,
     /// What ends a simulation when it is broken, such as synchronism.

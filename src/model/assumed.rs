@@ -3,6 +3,9 @@
 use super::Model;
 use serde::{Deserialize, Serialize};
 
+/// The `parameter` of a limit that was widened. Its `value` says how far.
+pub const WIDENED: &str = crate::instantiate::protocol::WIDEN_LIMITS;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Assumed {
     /// `Component.parameter`, or the name of a global parameter.
@@ -19,7 +22,7 @@ impl Model<'_> {
             value: assumption.value.clone(),
             instances: assumption.instances.iter().map(|name| crate::ir::unquoted(name)).collect(),
         });
-        assumed.collect()
+        assumed.chain(self.widened.iter().cloned()).collect()
     }
 
     pub fn assumption_lines(&self) -> Vec<String> {
@@ -27,10 +30,11 @@ impl Model<'_> {
     }
 }
 
-/// One line for each set of instances that lack the same data.
+/// One line for each set of instances that lack the same data, and one for each limit that was widened.
 pub fn summarise(assumed: &[Assumed]) -> Vec<String> {
     let mut groups: indexmap::IndexMap<(&str, &[String]), Vec<String>> = indexmap::IndexMap::new();
-    for Assumed { parameter, value, instances } in assumed {
+    let (widened, typical): (Vec<_>, Vec<_>) = assumed.iter().partition(|one| one.parameter == WIDENED);
+    for Assumed { parameter, value, instances } in typical {
         let (component, name) = parameter.split_once('.').unwrap_or(("", parameter));
         let shown = if value.len() > 16 { name.into() } else { format!("{name} = {value}") };
         groups.entry((component, instances)).or_default().push(shown);
@@ -43,5 +47,6 @@ pub fn summarise(assumed: &[Assumed]) -> Vec<String> {
         };
         format!("{component} at {who}: {}", parameters.join(", "))
     };
-    groups.into_iter().map(line).collect()
+    let widened = widened.into_iter().map(|one| format!("{}: {}", one.instances.join(", "), one.value));
+    groups.into_iter().map(line).chain(widened).collect()
 }

@@ -25,9 +25,10 @@ impl Fault {
         Fault { verdict: Verdict::No, diagnostics: diagnostics.into_iter().collect() }
     }
 
-    /// The title of the first error.
+    /// The first line of the first error.
     pub fn title(&self) -> &str {
-        self.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).map_or("", |diagnostic| &diagnostic.title)
+        let first = self.diagnostics.iter().find(|diagnostic| diagnostic.is_error());
+        first.and_then(|diagnostic| diagnostic.title.lines().next()).unwrap_or("")
     }
 }
 

@@ -5,6 +5,7 @@ pub mod emit;
 mod fault;
 pub mod problem;
 pub mod spare;
+mod start;
 pub mod trajectory;
 mod unreached;
 
@@ -34,8 +35,11 @@ pub fn with_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Fault> 
 pub struct Model<'p> {
     pub evaluator: Evaluator<'p>,
     pub settings: Settings,
-    /// Whether the initial power flow keeps generators inside their reactive ranges.
-    pub limiters: Limiters,
+    /// Whether generators keep to their reactive ranges in a plain power flow, and in that of the initial state.
+    limiters: Limiters,
+    start_limiters: Limiters,
+    /// The limits that were moved out to the initial state.
+    widened: Vec<assumed::Assumed>,
     /// The messages so far, and how many of them have been handed out.
     messages: Vec<Diagnostic>,
     handed_out: usize,
@@ -45,23 +49,21 @@ pub struct Model<'p> {
 
 impl<'p> Model<'p> {
     pub fn compile(program: &'p Program, switchings: &Switchings, settings: &Settings) -> Result<Model<'p>, Fault> {
-        Model::compile_for(Purpose::Network, program, switchings, settings)
+        Model::compile_for(Purpose::Network, Limiters::Ignore, program, switchings, settings)
     }
 
     pub fn compile_for(
         purpose: Purpose,
+        limiters: Limiters,
         program: &'p Program,
         switchings: &Switchings,
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
         let for_solver = settings.clone();
-        Model::new(
-            purpose,
-            program,
-            switchings,
-            settings,
-            Rc::new(move |problem| solution_values(problem, &for_solver)),
-        )
+        let solver = Rc::new(move |problem: &Problem| solution_values(problem, &for_solver));
+        let mut model = Model::new(purpose, program, switchings, settings, solver)?;
+        model.choose_start(limiters)?;
+        Ok(model)
     }
 
     /// All that `check` says, short of solving anything: what depends on a `solve` goes unchecked.
@@ -91,6 +93,8 @@ impl<'p> Model<'p> {
             evaluator: Evaluator::new(program, solver),
             settings: settings.clone(),
             limiters: Limiters::Ignore,
+            start_limiters: Limiters::Ignore,
+            widened: Vec::new(),
             messages: program.diagnostics.clone(),
             handed_out: 0,
             unreached: Vec::new(),
@@ -170,7 +174,7 @@ impl<'p> Model<'p> {
         if self.evaluator.system.rows.is_empty() {
             return Err(vec![Diagnostic::error("the model has no network").hint("add `network \"grid.m\"`")].into());
         }
-        Ok(Dae::initialise(Arc::new(self.evaluator.system.clone()), self.limiters)?)
+        Ok(Dae::initialise(Arc::new(self.evaluator.system.clone()), self.start_limiters)?)
     }
 
     /// Kernels that give one row for each of these expressions of the network.

@@ -1,13 +1,14 @@
 //! `bttc simulate`, `modes` and `powerflow` on small grids, and how dynamic data reach them.
 
 use crate::harness::{Ran, Scratch, Table, largest_gap, repository};
+use num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
 
-const CASES: [&str; 3] = ["hydro_and_gas", "steam", "converters"];
-const GENROU: &str = "1 'GENROU' 1 6.5 0.04 0.6 0.06 4.5 1 1.8 1.7 0.3 0.55 0.23 0.15 0.08 0.35 /\n";
+const CASES: [&str; 4] = ["hydro_and_gas", "steam", "converters", "static"];
+pub const GENROU: &str = "1 'GENROU' 1 6.5 0.04 0.6 0.06 4.5 1 1.8 1.7 0.3 0.55 0.23 0.15 0.08 0.35 /\n";
 
 /// A machine of 80 MW behind 0.3 pu, joined through 0.2 pu to an infinite bus behind 0.1 pu.
-const ONE_MACHINE: &str = r#"import std.psse
+pub const ONE_MACHINE: &str = r#"import std.psse
 base 100 MVA
 set frequency = 50 Hz
 bus[1] = Bus { number: 1 }
@@ -21,13 +22,13 @@ fn records(case: &str) -> String {
     std::fs::read_to_string(repository(&format!("tests/data/dynamics/{case}.dyr"))).unwrap()
 }
 
-fn on_ring(scratch: &Scratch, command: &str, records: &str, options: &[&str]) -> Ran {
+pub fn on_ring(scratch: &Scratch, command: &str, records: &str, options: &[&str]) -> Ran {
     let grid = repository("tests/data/dynamics/ring.raw");
     let output = if command == "simulate" { "-o." } else { "--csv" };
     scratch.write("a.dyr", records).run(&[&[command, &grid, "--dyr", "a.dyr", output], options].concat())
 }
 
-fn trajectory(scratch: &Scratch) -> Table {
+pub fn trajectory(scratch: &Scratch) -> Table {
     Table::read(scratch.path("trajectory.csv"))
 }
 
@@ -95,9 +96,9 @@ fn the_order_of_records_does_not_matter() {
 #[test]
 fn a_classical_machine_swings_at_its_natural_frequency() {
     let (angle, peak) = power_angle_curve();
-    let modes = Table::parse(&Scratch::new().write("a.btt", ONE_MACHINE).run(&["modes", "a.btt", "--csv"]).stdout);
-    // A constant power is a torque that falls with speed, which damps the swing.
-    let decay = 0.8 / (4.0 * 4.0);
+    let model = format!("{ONE_MACHINE}set generator[1].damping = 2\n");
+    let modes = Table::parse(&Scratch::new().write("a.btt", &model).run(&["modes", "a.btt", "--csv"]).stdout);
+    let decay = 2.0 / (4.0 * 4.0);
     let frequency = (TAU * 50.0 * peak * angle.cos() / (2.0 * 4.0) - decay * decay).sqrt();
     assert!(largest_gap(&modes.column("re"), &[-decay; 2]) < 1e-7);
     assert!((modes.column("im")[0].abs() - frequency).abs() < 1e-7);
@@ -108,11 +109,10 @@ fn the_critical_clearing_time_is_that_of_the_equal_area_criterion() {
     let (angle, _) = power_angle_curve();
     let clearing_angle = ((PI - 2.0 * angle) * angle.sin() - angle.cos()).acos();
     let critical = (4.0 * 4.0 * (clearing_angle - angle) / (TAU * 50.0 * 0.8)).sqrt();
-    // The criterion takes the torque as constant.
-    let (scratch, overlay) = (Scratch::new(), repository("examples/andes_conventions.btt"));
+    let scratch = Scratch::new();
     let clear_after = |time: f64| {
         let clear = format!("--event={} clear 1", 1.0 + time);
-        let arguments = ["simulate", "a.btt", "--with", &overlay, "--event=1 fault 1", &clear, "--until=4", "-o."];
+        let arguments = ["simulate", "a.btt", "--event=1 fault 1", &clear, "--until=4", "-o."];
         scratch.write("a.btt", ONE_MACHINE).run(&arguments)
     };
     clear_after(0.995 * critical).exits(0);
@@ -153,6 +153,26 @@ fn a_salient_pole_machine_starts_as_its_phasor_diagram_says() {
     let table = trajectory(&scratch);
     assert_flat(&table);
     assert!((table.rows[0][1] - (load_angle.cos() + 1.1 * i_d + 0.3 * 1.2)).abs() < 1e-7);
+}
+
+#[test]
+fn exponential_saturation_acts_on_both_axes() {
+    let current = Complex64::new(0.8, -(1.0 - f64::asin(0.8 * 0.2).cos()) / 0.2);
+    let flux = 1.0 + Complex64::I * 0.22 * current;
+    let saturation = 0.1 * flux.norm().powf(3f64.ln() / 1.2f64.ln());
+    let on_q_axis = flux * (1.0 + saturation * (0.7 - 0.14) / (1.1 - 0.14)) + Complex64::I * (0.7 - 0.22) * current;
+    let field = (flux * (1.0 + saturation) + Complex64::I * (1.1 - 0.22) * current) / on_q_axis * on_q_axis.norm();
+    let scratch = Scratch::new();
+    let sheet = "let trajectory_sheet = [{ name: \"field\", value: generator[1].exciter.field_voltage }]\n";
+    for record in [
+        "1 'GENSAE' 1 5 0.05 0.08 3.5 0 1.1 0.7 0.3 0.22 0.14 0.1 0.3 /",
+        "1 'GENROE' 1 5 0.05 0.6 0.08 3.5 0 1.1 0.7 0.3 0.5 0.22 0.14 0.1 0.3 /",
+    ] {
+        scratch.write("a.dyr", record).write("a.btt", ONE_MACHINE).write("b.btt", sheet);
+        scratch.run(&["simulate", "a.btt", "--dyr=a.dyr", "--with=b.btt", "--until=1", "-o."]).exits(0);
+        assert_flat(&trajectory(&scratch));
+        assert!((trajectory(&scratch).rows[0][1] - field.re).abs() < 1e-7, "{record}");
+    }
 }
 
 #[test]

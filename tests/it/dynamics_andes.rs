@@ -31,7 +31,7 @@ fn a_fault_and_its_clearing_match_andes() {
         "--event=0.65 open 5-6",
         "--until=5",
     ];
-    for case in ["hydro_and_gas", "steam", "converters"] {
+    for case in ["hydro_and_gas", "steam", "converters", "static"] {
         let (scratch, dyr) = (Scratch::new(), data(&format!("{case}.dyr")));
         scratch
             .run(&[&["simulate", &grid, "--dyr", &dyr, "--with", &overlay, "-o", "."], &scenario[..]].concat())

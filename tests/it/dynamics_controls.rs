@@ -70,12 +70,7 @@ impl Trace {
 
 /// The step response of the product of (1 + s lead) over that of (1 + s lag). The lags must differ.
 pub fn step(leads: &[f64], lags: &[f64], time: f64) -> f64 {
-    let term = |&lag: &f64| {
-        let zeros: f64 = leads.iter().map(|lead| 1.0 - lead / lag).product();
-        let poles: f64 = lags.iter().filter(|&&other| other != lag).map(|other| 1.0 - other / lag).product();
-        zeros / poles * (-time / lag).exp()
-    };
-    1.0 - lags.iter().map(term).sum::<f64>()
+    1.0 - lags.iter().map(|&lag| residue(leads, lags, lag) * (-time / lag).exp()).sum::<f64>()
 }
 
 /// The same with a further factor of s.
@@ -83,25 +78,37 @@ fn impulse(leads: &[f64], lags: &[f64], time: f64) -> f64 {
     step(&[leads, &[1.0]].concat(), lags, time) - step(leads, lags, time)
 }
 
+/// The same with a further factor of 1 / s.
+pub fn ramp(leads: &[f64], lags: &[f64], time: f64) -> f64 {
+    let lost = |&lag: &f64| lag * residue(leads, lags, lag) * (1.0 - (-time / lag).exp());
+    time - lags.iter().map(lost).sum::<f64>()
+}
+
+/// The weight of one lag's exponential in a step response.
+fn residue(leads: &[f64], lags: &[f64], lag: f64) -> f64 {
+    let zeros: f64 = leads.iter().map(|lead| 1.0 - lead / lag).product();
+    zeros / lags.iter().filter(|&&other| other != lag).map(|other| 1.0 - other / lag).product::<f64>()
+}
+
 /// The lags whose product is 1 + a s + b s^2.
-fn factors(a: f64, b: f64) -> [f64; 2] {
+pub fn factors(a: f64, b: f64) -> [f64; 2] {
     [-1.0, 1.0].map(|sign| (a + sign * (a * a - 4.0 * b).sqrt()) / 2.0)
 }
 
-fn exciter(records: &str) -> Bench<'_> {
+pub fn exciter(records: &str) -> Bench<'_> {
     Bench { records, overlay: "", output: "generator[\"1:1\"].exciter.field_voltage" }
 }
 
-fn governor(records: &str) -> Bench<'_> {
+pub fn governor(records: &str) -> Bench<'_> {
     Bench { records, overlay: "", output: "generator[\"1:1\"].governor.power" }
 }
 
-fn stabilizer(records: &str) -> Bench<'_> {
+pub fn stabilizer(records: &str) -> Bench<'_> {
     Bench { records, overlay: "", output: "generator[\"1:1\"].stabilizer.signal" }
 }
 
-const SAG: &[(f64, &str)] = &[(1.0, "terminal = 0.99")];
-const SLOW: &[(f64, &str)] = &[(1.0, "speed = 0.999")];
+pub const SAG: &[(f64, &str)] = &[(1.0, "terminal = 0.99")];
+pub const SLOW: &[(f64, &str)] = &[(1.0, "speed = 0.999")];
 
 #[test]
 fn exciters_follow_their_transfer_functions() {
@@ -109,7 +116,7 @@ fn exciters_follow_their_transfer_functions() {
     exciter("1 'IEEET1' 1 0.03 50 0.1 9 -9 2 0.8 0 0 0 0 0 0 0 /")
         .trace(SAG, 6.0)
         .follows(|t| 0.25 * step(&[], &[0.03, 0.1, 0.4], t));
-    for model in ["IEEEX1", "EXDC2", "ESDC2A"] {
+    for model in ["IEEEX1", "EXDC1", "EXDC2", "ESDC1A", "ESDC2A"] {
         exciter(&format!("1 '{model}' 1 0.03 50 0.1 1.5 0.6 9 -9 2 0.8 0 1 0 0 0 0 0 /"))
             .trace(SAG, 6.0)
             .follows(|t| 0.25 * step(&[0.6], &[0.03, 0.1, 1.5, 0.4], t));
@@ -274,12 +281,12 @@ fn a_stabiliser_is_limited_and_cut_off() {
 }
 
 #[test]
-fn a_start_beyond_a_limit_names_the_device_the_equation_and_the_limit() {
+fn a_start_beyond_a_limit_names_the_device_and_the_limit() {
     governor("1 'TGOV1' 1 0.05 0.3 0.5 0 1.5 5 0 /")
         .refuses(1, "generator[\"1:1\"].governor.valve.output starts at 0.6, beyond its upper limit 0.5")
-        .says("equation generator[\"1:1\"].governor.valve.der(output)");
+        .says("--widen-limits");
     exciter("1 'EXST1' 1 0 9 -9 0 0 200 0.02 1.5 -5 0 0 1 /")
-        .refuses(1, "equation generator[\"1:1\"].exciter.rectifier needs 2, beyond the upper limit 1.5");
+        .refuses(1, "generator[\"1:1\"].exciter.rectifier starts at 2, beyond its upper limit 1.5");
 }
 
 #[test]
@@ -290,7 +297,7 @@ fn data_that_cannot_be_honoured_are_refused() {
 }
 
 #[test]
-fn the_internal_voltage_of_a_machine_rises_with_its_speed() {
+fn the_internal_voltage_of_a_machine_rises_with_its_speed_only_on_request() {
     let condenser = Bench {
         records: "1 'GENROU' 2 2 0.04 0.6 0.06 4 0 1.8 1.7 0.3 0.55 0.23 0.15 0 0 /",
         overlay: "set generator[\"1:2\"].in_service = true\nset generator[\"1:2\"].p_set = 0 MW",
@@ -298,5 +305,7 @@ fn the_internal_voltage_of_a_machine_rises_with_its_speed() {
     };
     let (speed, field) = (1.01, 1.0 + 1.8 * 0.1);
     let current = (speed * field - 1.0) / (0.23 + speed * (1.8 - 0.23));
-    condenser.trace(&[(1.0, "speed = 1.01")], 30.0).is(0.5, 0.1).is(30.0, current);
+    condenser.trace(&[(1.0, "speed = 1.01")], 30.0).is(30.0, 0.1);
+    let overlay = format!("{}\nset generator[\"1:2\"].speed_in_stator = true", condenser.overlay);
+    Bench { overlay: &overlay, ..condenser }.trace(&[(1.0, "speed = 1.01")], 30.0).is(0.5, 0.1).is(30.0, current);
 }

@@ -10,6 +10,8 @@ use crate::{
 };
 
 const TYPICAL: &str = "typical";
+/// The unit of a field that is no number, such as a circuit's identifier.
+const TEXT: &str = "text";
 const LINES_SHOWN: usize = 8;
 
 /// What `record "SEXS" for generator.exciter: Sexs(ta_tb, tb [s], ...)` declares.
@@ -240,6 +242,9 @@ fn values(record: &ModelRecord, format: &RecordFormat) -> Outcome<String> {
     }
     let entries =
         fields.iter().zip(&format.fields).filter(|(_, (name, _))| name != "_").map(|(field, (name, unit))| {
+            if unit.as_deref() == Some(TEXT) {
+                return Ok(format!("{name}: {}", crate::syntax::quoted(field.text)));
+            }
             let value =
                 field.number().ok_or_else(|| field.is_not(&format!("`{name}` of {}", format.model), "a number"))?;
             Ok(format!("{name}: {}", quantity(value, unit.as_deref())))

@@ -1,0 +1,54 @@
+//! What the model says about its initial state: whether reactive ranges hold in it, and whether limits give way to it.
+
+use super::assumed::{Assumed, WIDENED};
+use super::{Fault, Model};
+use crate::dae;
+use crate::diagnostic::Diagnostic;
+use crate::instantiate::protocol;
+use crate::kernel::Limiters;
+
+impl Model<'_> {
+    pub(super) fn choose_start(&mut self, limiters: Limiters) -> Result<(), Fault> {
+        (self.limiters, self.start_limiters) = (limiters, limiters);
+        let is_asked = self.evaluate(|evaluator| evaluator.library_flag(protocol::REACTIVE_LIMITERS))?;
+        let system = &self.evaluator.system;
+        if is_asked && limiters == Limiters::Ignore && !system.rows.is_empty() {
+            if dae::power_flow(system, Limiters::Keep).is_ok() {
+                self.start_limiters = Limiters::Keep;
+            } else if dae::power_flow(system, Limiters::Ignore).is_ok() {
+                let title = "no power flow within the reactive ranges was found, so the start is the one without them";
+                let hint = "a machine that starts beyond its range is kept from going further";
+                self.evaluator.diagnostics.push(Diagnostic::warning(title).hint(hint));
+            }
+        }
+        self.widen_limits();
+        Ok(())
+    }
+
+    /// Moves each limit that may be moved out to the initial state. Where there is none, `initialise` will say why.
+    fn widen_limits(&mut self) {
+        if self.evaluator.system.limiters.iter().all(|limiter| limiter.shifts == [None; 2]) {
+            return;
+        }
+        let mut overruns = dae::overruns_at_start(&self.evaluator.system, self.start_limiters).unwrap_or_default();
+        // A case that was solved within its reactive ranges can ask the absurd of a small machine without them.
+        if !overruns.is_empty()
+            && self.start_limiters == Limiters::Ignore
+            && let Ok(fewer) = dae::overruns_at_start(&self.evaluator.system, Limiters::Keep)
+            && fewer.len() < overruns.len()
+        {
+            let title =
+                "the start keeps generators inside their reactive ranges, since fewer limits must then be widened";
+            self.evaluator.diagnostics.push(Diagnostic::warning(title).hint("`--q-limits` asks for that start"));
+            (overruns, self.start_limiters) = (fewer, Limiters::Keep);
+        }
+        for overrun in overruns {
+            let Some((shift, amount)) = overrun.shift else { continue };
+            self.evaluator.system.graph.set_constant(shift, amount);
+            if !overrun.is_repeat {
+                let instances = vec![crate::ir::unquoted(&overrun.name)];
+                self.widened.push(Assumed { parameter: WIDENED.into(), value: overrun.widening(), instances });
+            }
+        }
+    }
+}
