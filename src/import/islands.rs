@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::grid::{Branch, Bus, BusKind, End, Generator, Grid, Shunt, Site};
+use super::grid::{Branch, Bus, BusKind, End, Generator, Grid, Nature, Shunt, Site};
 use crate::{
     diagnostic::{Diagnostic, Span},
     partition::Partition,
@@ -25,6 +25,10 @@ impl Islands {
         let is_live = |at: usize| grid.buses[at].kind != BusKind::Isolated;
         let closed = grid.branches.iter().filter(|branch| branch.closed && branch.in_service);
         let edges = closed.map(|branch| (places[&branch.from], places[&branch.to]));
+        // External grids are joined by the system beyond them.
+        let external = grid.generators.iter().filter(|unit| unit.nature == Nature::External && unit.site.in_service);
+        let external = external.map(|unit| places[&unit.site.bus]);
+        let edges = edges.chain(external.clone().zip(external.skip(1)));
         let partition = Partition::new(edges.filter(|&(from, to)| is_live(from) && is_live(to)), grid.buses.len());
         Islands { places, partition }
     }

@@ -7,13 +7,16 @@ mod check;
 mod contingencies;
 mod decode;
 mod equipment;
+mod frames;
 mod grid;
 mod identifiers;
 mod islands;
 mod matlab;
 mod matpower;
 mod neutral;
+mod pandapower;
 mod psse;
+mod pypsa;
 mod regulation;
 mod repeats;
 mod table;
@@ -74,6 +77,9 @@ fn read(
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
+    if pypsa::recognises(path) {
+        return Ok(pypsa::read(path, sources, warnings)?);
+    }
     if path.is_dir() {
         return neutral::read_folder(path, warnings);
     }
@@ -93,6 +99,7 @@ fn read(
     match ending.as_str() {
         "m" => matpower::read(file, &text, warnings),
         "raw" => psse::read(file, &text, warnings),
+        "json" if pandapower::recognises(&text) => Ok(pandapower::read(file, &text, warnings)?),
         _ => neutral::read(name, neutral::without_declared_encoding(text), Some(file), warnings),
     }
 }

@@ -21,19 +21,14 @@ enum Loss {
 
 /// The findings that mean lost equipment, by code and by words in the message, in lower case.
 #[rustfmt::skip]
-const LOSSES: [(&str, Loss); 12] = [
+const LOSSES: [(&str, Loss); 9] = [
     ("READ.CGMES.RECORD_UNMAPPED", Loss::If(&["asynchronousmachine", "nothing places them"])),
     ("READ.IEEE_CDF.SOURCE_MALFORMED", Loss::If(&["is not closed", "record outside a section"])),
-    ("READ.PANDAPOWER.FIELD_DROPPED", Loss::If(&["taps were ignored"])),
-    ("READ.PANDAPOWER.TABLE_UNSUPPORTED", Loss::Unless(&[
-        "`res_", "geodata", "_cost`", "`measurement`", "`controller`", "characteristic", "`group`", "`loadcases`",
-    ])),
     ("READ.POWERMODELS.RECORD_DROPPED", Loss::Unless(&[])),
     ("READ.POWERWORLD.RETAINED_SOURCE_ONLY", Loss::If(&["3wxformer", "dctransmissionline", "vscdcline", "mtdc", "lineshunt"])),
     ("READ.PSLF.RECORD_DROPPED", Loss::Unless(&[])),
     ("READ.PSLF.RETAINED_SOURCE_ONLY", Loss::If(&["vs converter data"])),
     ("READ.PSSE.SECTION_UNSUPPORTED", Loss::Unless(&["zone", "owner", "transfer", "multi-section", "msline", "rating"])),
-    ("READ.PYPSA.TABLE_UNSUPPORTED", Loss::If(&["stores.csv", "_set.csv"])),
     ("READ.SURGE.RETAINED_SOURCE_ONLY", Loss::If(&[
         "facts_devices", "dispatchable_loads", "induction_machines", "power_injections",
     ])),

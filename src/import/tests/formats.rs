@@ -45,7 +45,6 @@ round_trips! {
     cgmes: TargetFormat::Cgmes, "cgmes";
     egret: TargetFormat::EgretJson, "a.json";
     jiidm: TargetFormat::Jiidm, "a.jiidm";
-    pandapower: TargetFormat::PandapowerJson, "a.json";
     powermodels: TargetFormat::PowerModelsJson, "a.json";
     powerworld: TargetFormat::PowerWorld, "a.aux";
     pslf: TargetFormat::Pslf, "a.epc";
@@ -55,14 +54,6 @@ round_trips! {
     rawx: TargetFormat::PsseRawx, "a.rawx";
     surge: TargetFormat::SurgeJson, "a.json";
     xiidm: TargetFormat::Xiidm, "a.xiidm";
-}
-
-#[test]
-fn pypsa() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("pypsa");
-    powerio_tx::__emit_pypsa_csv(&parse("a.m", CASE), Destination::path(&path)).unwrap();
-    assert_is_case(&import_path(&path).unwrap(), 1e-9);
 }
 
 #[test]

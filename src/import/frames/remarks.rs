@@ -1,0 +1,25 @@
+//! Warnings that many rows of a file may earn, each given once.
+
+use indexmap::IndexMap;
+
+use super::Row;
+use crate::diagnostic::{Diagnostic, Span};
+
+/// The most rows that one warning names.
+const NAMED: usize = 3;
+
+#[derive(Default)]
+pub struct Remarks(IndexMap<&'static str, (Span, Vec<String>)>);
+
+impl Remarks {
+    pub fn add(&mut self, row: Row, remark: &'static str) {
+        self.0.entry(remark).or_insert((row.span(), Vec::new())).1.push(row.title());
+    }
+
+    pub fn warnings(self) -> impl Iterator<Item = Diagnostic> {
+        self.0.into_iter().map(|(remark, (span, rows))| {
+            let more = if rows.len() > NAMED { format!(" and {} more", rows.len() - NAMED) } else { String::new() };
+            Diagnostic::warning(format!("{}{more}: {remark}", rows[..rows.len().min(NAMED)].join(", "))).at(span)
+        })
+    }
+}
