@@ -8,6 +8,7 @@ use crate::output::plan::Status;
 use crate::output::{self, folder, record};
 use crate::plan::{self, Planner};
 use crate::solve::Settings;
+use crate::substation::{Staged, Target, Wish};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,6 +18,8 @@ use std::time::{Duration, Instant};
 pub struct Options {
     request: Request,
     switchings: Vec<(String, String)>,
+    wish: Wish,
+    target: Option<PathBuf>,
     time_limit: Option<Duration>,
 }
 
@@ -49,12 +52,32 @@ impl Options {
     /// model's own lists.
     pub fn open(mut self, line: &str) -> Options {
         self.switchings.push(("open".into(), line.into()));
+        self.wish.open.push(line.into());
         self
     }
 
     /// Closes a line.
     pub fn close(mut self, line: &str) -> Options {
         self.switchings.push(("close".into(), line.into()));
+        self.wish.close.push(line.into());
+        self
+    }
+
+    /// Switches to the positions of a PowSyBl action list, or of a second snapshot of the grid.
+    pub fn target(mut self, file: impl Into<PathBuf>) -> Options {
+        self.target = Some(file.into());
+        self
+    }
+
+    /// Takes a line, a transformer or a busbar out for work.
+    pub fn isolate(mut self, equipment: &str) -> Options {
+        self.wish.isolate.push(equipment.into());
+        self
+    }
+
+    /// Puts a line, a transformer or a busbar back into service.
+    pub fn restore(mut self, equipment: &str) -> Options {
+        self.wish.restore.push(equipment.into());
         self
     }
 
@@ -116,7 +139,10 @@ pub fn load(model: impl AsRef<Path>, options: &Options) -> Result<Loaded, Error>
     if program.has_errors() {
         return Err(Error::new(&program.diagnostics.clone().into(), &program.sources));
     }
-    Ok(Loaded { program: Arc::new(program), options: options.clone() })
+    let mut options = options.clone();
+    let target = model::with_stack(|| options.target.as_deref().map(|file| Target::read(file, None)).transpose());
+    options.wish.target = target.and_then(|target| target).map_err(|fault| Error::new(&fault, &program.sources))?;
+    Ok(Loaded { program: Arc::new(program), options, staged: None })
 }
 
 /// A model's parsed text.
@@ -124,26 +150,35 @@ pub fn load(model: impl AsRef<Path>, options: &Options) -> Result<Loaded, Error>
 pub struct Loaded {
     program: Arc<Program>,
     options: Options,
+    staged: Option<Arc<Staged>>,
 }
 
 impl Loaded {
     /// Checks names, units and structure, as `bttc check` does.
     pub fn compile(&self) -> Result<Compiled, Error> {
-        let warnings =
-            self.with_model(|model| model.check().map(|()| rendered(&model.take_messages(), &self.program.sources)))?;
-        Ok(Compiled { loaded: self.clone(), warnings })
+        let staged = model::with_stack(|| Staged::find(&self.program, &self.options.wish, &self.settings()));
+        let staged = staged.and_then(|staged| staged).map_err(|fault| Error::new(&fault, &self.program.sources))?;
+        let loaded = Loaded { staged: staged.map(Arc::new), ..self.clone() };
+        let warnings = loaded.with_model(|model| {
+            model.check().map(|()| rendered(&model.take_messages(), &model.evaluator.program.sources))
+        })?;
+        Ok(Compiled { loaded, warnings })
+    }
+
+    fn settings(&self) -> Settings {
+        let deadline = self.options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        Settings { deadline, ..Settings::default() }
     }
 
     fn with_model<T: Send>(&self, work: impl FnOnce(&mut Model) -> Result<T, Fault> + Send) -> Result<T, Error> {
-        let Options { switchings, time_limit, .. } = &self.options;
-        let switchings =
-            if switchings.is_empty() { Switchings::Declared } else { Switchings::Instead(switchings.clone()) };
-        let settings = Settings {
-            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
-            ..Settings::default()
+        let (program, switchings) = match &self.staged {
+            Some(staged) => (&staged.program, staged.switchings.clone()),
+            None if self.options.switchings.is_empty() => (&*self.program, Switchings::Declared),
+            None => (&*self.program, Switchings::Instead(self.options.switchings.clone())),
         };
-        let outcome = model::with_stack(|| work(&mut Model::compile(&self.program, &switchings, &settings)?));
-        outcome.and_then(|outcome| outcome).map_err(|fault| Error::new(&fault, &self.program.sources))
+        let settings = self.settings();
+        let outcome = model::with_stack(|| work(&mut Model::compile(program, &switchings, &settings)?));
+        outcome.and_then(|outcome| outcome).map_err(|fault| Error::new(&fault, &program.sources))
     }
 }
 
@@ -163,14 +198,18 @@ impl Compiled {
     /// Plans the transition or, if there is nothing to switch, solves the last problem, as `bttc run` does. A search
     /// that finds no plan and a problem that is infeasible are results too, so look at [`Run::status`].
     pub fn run(&self) -> Result<Run, Error> {
-        self.loaded.with_model(|model| if model.evaluator.has_switchings() { planned(model) } else { solved(model) })
+        let staged = self.loaded.staged.as_deref();
+        self.loaded.with_model(|model| {
+            if staged.is_some() || model.evaluator.has_switchings() { planned(model, staged) } else { solved(model) }
+        })
     }
 }
 
-fn planned(model: &mut Model) -> Result<Run, Fault> {
+fn planned(model: &mut Model, staged: Option<&Staged>) -> Result<Run, Fault> {
     let dae = plan::initialise(model)?;
     let outcome = Planner::new(model, &dae, &|_| {})?.plan()?;
-    let plan = record::record(model, &outcome)?;
+    let mut plan = record::record(model, &outcome)?;
+    staged.iter().for_each(|staged| staged.complete(&mut plan));
     let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
     let value = total.filter(|_| plan.status == Status::Verified);
     Ok(Run { status: plan.status.word(), value, is_plan: true, files: folder::files(model, &outcome, &plan)? })

@@ -69,7 +69,9 @@ fn read(path: &Path, formats: &[import::RecordFormat]) -> bool {
             Some("csv") => {
                 let mut warnings = Vec::new();
                 let split = |list: &str| list.split_whitespace().map(String::from).collect();
-                scenarios::parse(file, &text, split, &mut warnings).map(|_| without_text(warnings)).map_err(Vec::from)
+                scenarios::parse(file, &text, split, |_| Ok(Vec::new()), &mut warnings)
+                    .map(|_| without_text(warnings))
+                    .map_err(Vec::from)
             }
             Some("sol") => {
                 let problem = lower::testing::problem("var x 0 9; var y 0 9; bin z; min x + y; z => 3 <= x + y");

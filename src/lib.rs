@@ -39,6 +39,7 @@ mod partition;
 mod plan;
 mod report;
 mod solve;
+mod substation;
 mod syntax;
 mod verify;
 

@@ -3,6 +3,7 @@
 use super::stored::Scenario;
 use super::{folder, names};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::import::target::Action;
 
 const COLUMNS: [&str; 3] = ["name", "open", "close"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -30,23 +31,33 @@ impl Row {
     }
 }
 
-/// The scenarios in a text, each with the place of its row. `split` divides a cell into the names it lists.
+/// The scenarios in a text, each with the place of its row. `split` divides a cell into the names it lists, and
+/// `read_target` reads a file that the column `target` names.
 pub fn parse(
     file: u32,
     text: &str,
     split: impl Fn(&str) -> Vec<String>,
+    read_target: impl Fn(&str) -> Result<Vec<Action>, Diagnostic>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<(Scenario, Span)>, Diagnostic> {
     let (delimiter, header) = find_header(file, text)?;
-    let [name, open, close] = [column(&header, "name")?, column(&header, "open")?, column(&header, "close")?];
+    let target = header.positions("target").first().copied();
+    // A table of targets needs no lists.
+    let list = |title: &str| match target {
+        Some(_) if header.positions(title).is_empty() => Ok(None),
+        _ => column(&header, title).map(Some),
+    };
+    let (name, open, close) = (column(&header, "name")?, list("open")?, list("close")?);
     let mut listed = Vec::new();
     for row in rows(file, text, delimiter).filter(|row| row.span.start > header.span.start) {
         if row.is_unclosed {
             return Err(unclosed_quote(&row));
         }
         let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
-        let lists = [open, close].map(|at| split(unprotected(cell(at))));
-        let is_idle = lists.iter().all(Vec::is_empty);
+        let mut lists = [open, close].map(|at| split(unprotected(at.map_or("", cell))));
+        let target = target.map(cell).filter(|file| file.to_lowercase().ends_with(".json") || open.or(close).is_none());
+        let target = target.filter(|file| !file.is_empty());
+        let is_idle = lists.iter().all(Vec::is_empty) && target.is_none();
         if (is_idle && cell(name).is_empty()) || row.titles() == COLUMNS.len() {
             continue;
         }
@@ -57,7 +68,11 @@ pub fn parse(
             }
             continue;
         }
-        check_width(&row, &header, open.max(close), warnings)?;
+        check_width(&row, &header, open.max(close).unwrap_or(0), warnings)?;
+        for action in target.map_or(Ok(Vec::new()), &read_target).map_err(|error| error.at(row.span))? {
+            lists.iter_mut().for_each(|list| list.retain(|name| *name != action.element));
+            lists[usize::from(!action.opens)].push(action.element);
+        }
         let [open, close] = lists;
         let name = match cell(name) {
             "" => format!("scenario-{}", listed.len() + 1),
@@ -163,7 +178,7 @@ fn assign_folders(listed: &mut [(Scenario, Span)], warnings: &mut Vec<Diagnostic
 mod tests {
     fn read(text: &str) -> Result<Vec<String>, String> {
         let split = |cell: &str| cell.split([' ', ',']).filter(|name| !name.is_empty()).map(String::from).collect();
-        let listed = super::parse(0, text, split, &mut Vec::new()).map_err(|error| error.title)?;
+        let listed = super::parse(0, text, split, |_| Ok(Vec::new()), &mut Vec::new()).map_err(|error| error.title)?;
         Ok(listed.iter().map(|(s, _)| format!("{} -{} +{}", s.name, s.open.join("&"), s.close.join("&"))).collect())
     }
 

@@ -16,6 +16,7 @@ mod powerflow;
 mod run;
 mod simulate;
 mod solve;
+mod substation;
 mod summary;
 mod verify;
 

@@ -33,10 +33,10 @@ pub struct ModelOptions {
     /// A folder whose files take the place of library modules [env: BTTC_LIBRARY]
     #[arg(long, value_name = "DIR")]
     pub library: Option<PathBuf>,
-    /// Lines to open, as FROM-TO, FROM-TO:CIRCUIT or the grid file's own identifiers or names; with --close, these replace the model's lists
+    /// Lines or switches to open, as FROM-TO, FROM-TO:CIRCUIT or the grid file's own identifiers or names; with --close, these replace the model's lists
     #[arg(long, value_name = "LINES")]
     pub open: Vec<String>,
-    /// Lines to close
+    /// Lines or switches to close
     #[arg(long, value_name = "LINES")]
     pub close: Vec<String>,
     /// Let the target break these limits, named as messages give them; `thermal` is all of that name, `all` is all
@@ -187,6 +187,7 @@ impl ModelOptions {
     pub fn compile<'p>(&self, program: &'p Program, console: &Console) -> Result<Model<'p>, Fault> {
         let mut model = self.compile_with(program, &self.switchings(), &self.settings(), console)?;
         console.report(&model.take_messages());
+        crate::substation::check(&mut model)?;
         Ok(model)
     }
 

@@ -2,6 +2,7 @@
 
 use super::console::Console;
 use super::options::{self, ModelOptions};
+use super::substation::{self, TargetOptions};
 use super::{solve, summary};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Purpose, Switchings};
@@ -10,6 +11,7 @@ use crate::model::{Fault, Model};
 use crate::output::plan::{Plan, Status};
 use crate::output::{folder, record, stored};
 use crate::plan::{self, Outcome, Planner};
+use crate::substation::Staged;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
@@ -17,6 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   bttc run examples/ieee9.btt -o plan
   bttc run case118.m --open 103-110,35-37 --close 43-44,100-103 -o plan
+  bttc run grid.xiidm --target actions.json -o plan
   bttc run examples/acopf.btt --network case118.m -o opf
   bttc run examples/ieee9.btt --resume plan --after 2 -o rest";
 
@@ -25,8 +28,10 @@ Examples:
 pub struct Run {
     #[command(flatten)]
     model: ModelOptions,
+    #[command(flatten)]
+    wanted: TargetOptions,
     /// Plan the rest of a transition that has followed this plan part of the way
-    #[arg(long, value_name = "PLAN", requires = "after", conflicts_with_all = ["open", "close"])]
+    #[arg(long, value_name = "PLAN", requires = "after", conflicts_with_all = ["open", "close", "target", "isolate", "restore"])]
     resume: Option<PathBuf>,
     /// How many of that plan's steps are done
     #[arg(long, value_name = "STEPS", requires = "resume")]
@@ -59,15 +64,30 @@ impl Run {
         // A grid given with --resume is taken to be the grid as it is now.
         let is_snapshot = self.model.network.is_some();
         let earlier = earlier.map(|plan| if is_snapshot { plan.for_snapshot() } else { plan });
-        let switchings = match &earlier {
-            Some(plan) => Switchings::Sequence { lists: Some(Vec::new()), steps: plan.switchings() },
-            None => self.model.switchings(),
+        let staged = match &earlier {
+            Some(plan) if is_snapshot => Staged::rest_of(&program, plan, &settings),
+            Some(plan) => Staged::stored(&program, plan, &settings),
+            None if self.problem.is_some() => Ok(None),
+            None => Staged::find(&program, &self.wanted.wish(&self.model)?, &settings),
         };
-        let mut model = self.model.compile_with(&program, &switchings, &settings, console)?;
+        let output = Some(self.output.as_path());
+        let staged = staged
+            .map_err(|fault| substation::refuse(fault, Status::NotFound, &self.model, &program, output, console))?;
+        let earlier =
+            earlier.map(|plan| if is_snapshot && staged.is_some() { plan.without_switchings() } else { plan });
+        let (program, switchings) = match (&staged, &earlier) {
+            (Some(staged), _) => (&staged.program, staged.switchings.clone()),
+            (None, Some(plan)) => {
+                (&program, Switchings::Sequence { lists: Some(Vec::new()), steps: plan.switchings() })
+            }
+            (None, None) => (&program, self.model.switchings()),
+        };
+        console.sources = program.sources.clone();
+        let mut model = self.model.compile_with(program, &switchings, &settings, console)?;
         if let Some(plan) = &earlier {
             plan.course(&mut model)?;
         }
-        if earlier.is_none() && (self.problem.is_some() || !model.evaluator.has_switchings()) {
+        if earlier.is_none() && staged.is_none() && (self.problem.is_some() || !model.evaluator.has_switchings()) {
             if let Some(name) = model.problem_name(self.problem.as_deref())? {
                 return solve::solve(&mut model, name, given, &self.output, console);
             }
@@ -81,7 +101,7 @@ impl Run {
             Some((file, text)) => planner.adopt(file, text)?,
             None => planner.plan()?,
         };
-        deliver(&mut model, &outcome, earlier, Some(&self.output), console)
+        deliver(&mut model, &outcome, earlier, staged.as_ref(), output, console)
     }
 }
 
@@ -90,13 +110,17 @@ pub fn deliver(
     model: &mut Model,
     outcome: &Outcome,
     earlier: Option<Plan>,
+    staged: Option<&Staged>,
     output: Option<&Path>,
     console: &Console,
 ) -> Result<(), Fault> {
     if outcome.winner.is_none() && model.settings.stop.load(Ordering::Relaxed) {
         return Err(Fault::no([Diagnostic::error("interrupted before any plan was verified; nothing was written")]));
     }
-    let plan = Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..record::record(model, outcome)? };
+    let mut plan = Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..record::record(model, outcome)? };
+    if let Some(staged) = staged {
+        staged.complete(&mut plan);
+    }
     if let Some(output) = output {
         folder::write(output, &folder::files(model, outcome, &plan)?)?;
     }

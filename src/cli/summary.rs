@@ -26,6 +26,7 @@ pub fn summary(plan: &Plan) -> String {
     if plan.status != Status::Verified {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
         let reason = plan.failure.as_ref().map_or(String::new(), |failure| match plan.status {
+            _ if failure.is_interlock => format!(": {}", failure.reason),
             Status::Rejected => format!(": {} fails: {}", plan.step_name(failure.episode), failure.reason),
             _ if !failure.at_ends.is_empty() => format!(": {}", failure.reason),
             _ => format!(". In the attempt that came nearest, {}", failure.reason),
@@ -54,6 +55,7 @@ pub fn summary(plan: &Plan) -> String {
         now.extend(episode.adjust.iter().map(|(name, value)| (name.as_str(), *value)));
     }
     text += &table(&rows, |column| matches!(column, 0 | 3 | 4));
+    text += &super::substation::operations(plan);
 
     let terms = plan.bumpiness.iter().flat_map(|terms| terms.keys());
     let mut rows = vec![

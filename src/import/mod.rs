@@ -20,6 +20,7 @@ mod pypsa;
 mod regulation;
 mod repeats;
 mod table;
+pub mod target;
 #[cfg(test)]
 mod tests;
 mod write;

@@ -2,6 +2,9 @@
 
 /// The components that the clauses of a `transition` become instances of.
 pub const SWITCHING: &str = "Switching";
+/// What `open` and `close` become for an instance of `SWITCH`, which is no input of the network.
+pub const SWITCH_TARGET: &str = "SwitchTarget";
+pub const SWITCH: &str = "Switch";
 pub const ADJUSTMENT: &str = "Adjustment";
 pub const OUTPUT: &str = "Output";
 

@@ -72,10 +72,22 @@ impl<'p> Evaluator<'p> {
                     ));
                     return this.fail(wrong.at(span).hint("name it through its family, as in `line[\"4-5\"]`"));
                 };
+                if this.is_switchgear(object) {
+                    let fields = vec![("device", device), ("verb", Value::text(verb.symbol.as_str()))];
+                    let key = this.objects[object].name.to_string();
+                    this.add_clause(protocol::SWITCH_TARGET, &key, fields, None, span)?;
+                    continue;
+                }
                 wanted.push(Wanted { action: this.action(object, *verb, span)?, span });
             }
             Ok(())
         })
+    }
+
+    fn is_switchgear(&self, object: usize) -> bool {
+        let ancestors = std::iter::successors(Some(self.objects[object].class), |&class| self.classes[class].parent);
+        let mut names = ancestors.take(self.classes.len()).map(|class| self.classes[class].name);
+        names.any(|name| name.symbol.as_str() == protocol::SWITCH && self.program.is_library(name.span))
     }
 
     fn apply_switchings(&mut self, mut wanted: Vec<Wanted>, switchings: &Switchings) -> Outcome<()> {

@@ -45,7 +45,7 @@ pub enum Provenance {
     User,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Module {
     pub file: u32,
     pub provenance: Provenance,
@@ -56,7 +56,7 @@ pub struct Module {
 }
 
 /// Modules in the order in which they take effect: each after those it imports. The last sees all the others.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Program {
     pub sources: Sources,
     pub modules: Vec<Module>,
@@ -68,6 +68,20 @@ pub struct Program {
 impl Program {
     pub fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// The program with generated statements laid over its files, before the settings of the command line.
+    /// They can import nothing.
+    pub fn with_text(&self, name: &str, text: &str) -> Program {
+        let mut program = self.clone();
+        let file = program.sources.add(name, text);
+        let (items, errors) = crate::syntax::parse(file, text);
+        program.diagnostics.extend(errors);
+        let place = self.modules.len().saturating_sub(1);
+        let imports = (0..place).collect();
+        program.modules.insert(place, Module { file, provenance: Provenance::User, path: None, items, imports });
+        program.modules.iter_mut().skip(place + 1).for_each(|last| last.imports.push(place));
+        program
     }
 
     /// Every item with the index of its module, in the order in which they take effect.

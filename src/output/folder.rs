@@ -13,6 +13,7 @@ use rayon::prelude::*;
 pub const PLAN: &str = "plan.json";
 pub const REPORT: &str = "report.html";
 pub const ORDER: &str = "switching-order.csv";
+pub const ACTIONS: &str = "actions.json";
 pub const TRAJECTORY: &str = "trajectory.csv";
 pub const STATES: &str = "states";
 
@@ -30,6 +31,7 @@ pub fn files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(S
         files.push((TRAJECTORY.into(), csv::numbers(header, &subject.replay.rows)));
     }
     let order = Order::new(model, outcome, plan)?;
+    files.extend(super::actions::list(model, outcome, plan)?.map(|text| (ACTIONS.into(), text)));
     files.push((ORDER.into(), order.csv(plan)));
     files.push((REPORT.into(), report::plan(model, outcome, plan, &order)?));
     files.push((PLAN.into(), super::json(plan)?));

@@ -1,5 +1,6 @@
 //! Stored formats, and writing results to files.
 
+mod actions;
 pub mod csv;
 pub mod exceptions;
 mod file;
@@ -10,6 +11,7 @@ pub mod plan;
 pub mod record;
 pub mod stored;
 mod swap;
+pub mod switchgear;
 
 use crate::model::Fault;
 pub use file::write_file;

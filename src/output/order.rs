@@ -34,6 +34,7 @@ pub struct Switching {
 }
 
 /// An episode: set-points that are ramped together, and then a switching.
+#[derive(Default)]
 pub struct Step {
     pub adjustments: Vec<Change>,
     pub ramp: Option<Timing>,
@@ -67,7 +68,7 @@ impl Order {
         let mut steps = Vec::new();
         // The steady state that the grid is in, for as long as the simulation has followed the plan.
         let mut state = Some(0);
-        for (episode, number) in plan.episodes.iter().zip(1..) {
+        for (episode, number) in plan.episodes.iter().zip(1..=course.episodes()) {
             let [earlier, later] = [number - 1, number].map(|episode| {
                 let mut point = point(state.or(Some(0))).map_or(vec![f64::NAN; system.slots.len()], <[f64]>::to_vec);
                 course.inputs[episode].iter().for_each(|(&slot, &value)| point[slot as usize] = value);
@@ -88,6 +89,8 @@ impl Order {
             });
             steps.push(Step { adjustments, ramp: episode.ramp, switching });
         }
+        // Operations that change no flow are a step in which no input moves.
+        steps.resize_with(plan.episodes.len(), Step::default);
         Ok(Order { steps, ramp_time })
     }
 
@@ -101,7 +104,7 @@ impl Order {
         let mut rows = vec![HEADER.split(',').map(String::from).collect::<Vec<_>>()];
         if plan.status == Status::Verified {
             for (step, number) in self.steps.iter().zip(1..) {
-                self.add_actions(step, number, &mut rows);
+                super::switchgear::add_step(plan, number, &mut rows, |rows| self.add_actions(step, number, rows));
             }
             rows.splice(1..1, super::exceptions::order_rows(plan, &rows[0].clone()));
         } else {

@@ -1,6 +1,7 @@
 //! plan.json. These types are the stored format: a field may be added, with a default, but never changed.
 
 use super::exceptions::Exception;
+use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
 use crate::model::assumed::Assumed;
 use indexmap::IndexMap;
@@ -79,6 +80,13 @@ pub struct Plan {
     /// For a plan that resumes another, the episodes that were already carried out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub done: Vec<Episode>,
+    /// On a grid with switchgear: every switch to be worked, in order, and those that a resumed plan has worked.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub operations: Vec<Operation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub operations_done: Vec<Operation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub voltage_levels: Vec<Level>,
     #[serde(default)]
     pub states: Vec<State>,
     /// Why the plan is not verified.
@@ -172,7 +180,7 @@ pub struct Control {
     pub home: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Episode {
     /// The controls that change, with their new values.
     #[serde(default)]
@@ -236,7 +244,7 @@ pub struct Concession {
     pub source: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Failure {
     /// The first episode that fails, from 1; 0 is the state before any.
     pub episode: usize,
@@ -246,6 +254,9 @@ pub struct Failure {
     /// The devices' limits that the start or the target breaks, so that no order can help.
     #[serde(default)]
     pub at_ends: Vec<Margin>,
+    /// Whether the interlocks are the reason, so that no episode was simulated.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_interlock: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

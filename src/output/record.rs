@@ -68,6 +68,9 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
         episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject)),
         done: Vec::new(),
+        operations: Vec::new(),
+        operations_done: Vec::new(),
+        voltage_levels: Vec::new(),
         conflict: outcome.conflict.iter().map(|margin| recorder.concession(margin)).collect(),
         states: shown.iter().flat_map(|subject| subject.replay.visits.iter().enumerate().map(state)).collect(),
         failure: outcome.rejection().map(|rejection| recorder.failure(rejection, usize::MAX)),
@@ -245,7 +248,7 @@ impl Recorder<'_, '_> {
     fn failure(&self, rejection: &Rejection, most: usize) -> plan::Failure {
         let limits = rejection.breaches.iter().take(most).map(|margin| self.margin(margin)).collect();
         let at_ends = rejection.at_ends.iter().take(most).map(|margin| self.margin(margin)).collect();
-        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits, at_ends }
+        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits, at_ends, is_interlock: false }
     }
 
     fn exception(&self, exception: &verify::Exception) -> Exception {

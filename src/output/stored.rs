@@ -48,6 +48,8 @@ impl Plan {
             )));
         }
         self.done.extend(self.episodes.drain(..steps));
+        let worked = self.operations.partition_point(|operation| operation.step <= steps);
+        self.operations_done.extend(self.operations.drain(..worked));
         Ok(self)
     }
 
@@ -58,6 +60,12 @@ impl Plan {
             control.home.get_or_insert(control.initial);
         }
         self.done.clear();
+        self
+    }
+
+    /// Its adjustments alone, for a grid whose switchings are planned anew.
+    pub fn without_switchings(mut self) -> Plan {
+        self.episodes.iter_mut().for_each(|episode| episode.switch = None);
         self
     }
 
@@ -106,8 +114,20 @@ impl Plan {
     }
 }
 
+/// The course that makes these switchings, each a verb and a name, and adjusts nothing.
+pub fn course_through(model: &mut Model, steps: &[(String, String)]) -> Result<Course, Fault> {
+    let mut changes = model.evaluate(|evaluator| {
+        let change =
+            |(verb, name): &(String, String)| evaluator.action_named(verb, name).map(|it| vec![(it.slot, it.value)]);
+        steps.iter().map(change).collect::<Result<Vec<_>, _>>()
+    })?;
+    // Operations that change no flow still need the start to be judged.
+    changes.resize(changes.len().max(1), Vec::new());
+    Ok(course_of(model, &changes))
+}
+
 /// The course that makes these changes, one list per episode, from where the model's inputs are now.
-pub fn course_of(model: &Model, changes: &[Vec<(u32, f64)>]) -> Course {
+fn course_of(model: &Model, changes: &[Vec<(u32, f64)>]) -> Course {
     let (system, current) = (&model.evaluator.system, &model.evaluator.current);
     let initial = |&(slot, _): &(u32, f64)| (slot, system.graph.value(system.slots[slot as usize].start, &[]));
     let mut now: BTreeMap<u32, f64> = changes.iter().flatten().map(initial).collect();

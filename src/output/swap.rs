@@ -4,7 +4,7 @@
 //! cannot be done, the old plan is first kept whole in `.bttc-previous`. Its files then go, verdicts first,
 //! and the new ones come, verdicts last. So a plan.json always stands among all of its own files and no others.
 
-use super::folder::{ORDER, PLAN, REPORT, STATES, TRAJECTORY};
+use super::folder::{ACTIONS, ORDER, PLAN, REPORT, STATES, TRAJECTORY};
 use super::matpower;
 use crate::model::Fault;
 use std::fs::{self, File};
@@ -183,7 +183,8 @@ fn plan_files(folder: &Path) -> Vec<String> {
         (start == heading.as_bytes()).then_some(name)
     };
     let mut names: Vec<String> = fs::read_dir(folder.join(STATES)).into_iter().flatten().filter_map(state).collect();
-    let others = (!names.is_empty()).then_some(TRAJECTORY).into_iter().chain([ORDER, REPORT, PLAN]);
+    let beside_states = [TRAJECTORY, ACTIONS].into_iter().filter(|_| !names.is_empty());
+    let others = beside_states.chain([ORDER, REPORT, PLAN]).collect::<Vec<_>>().into_iter();
     names.extend(others.filter(|name| folder.join(name).is_file()).map(String::from));
     names
 }

@@ -18,6 +18,7 @@ const STEPS_ACROSS: usize = 6;
 pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let sentence = match (plan.status, &plan.failure) {
         (Status::Verified, _) => plan.assurance(),
+        (_, Some(failure)) if failure.is_interlock => format!("Do not switch: {}.", failure.reason),
         (Status::Rejected, Some(failure)) => {
             format!(
                 "Do not carry this out. {} fails: {}.",
@@ -113,7 +114,10 @@ pub fn steps(plan: &Plan, order: &Order) -> String {
         };
         let switching =
             step.switching.as_ref().map_or(String::new(), |switching| switching_text(switching, is_verified));
-        format!("<li class=\"{class}\">{remark}{}{switching}</li>\n", adjustment_text(step, order, is_verified))
+        let (before, _, after) = plan.operations_of(number);
+        let actions =
+            [operations_text(before), adjustment_text(step, order, is_verified), switching, operations_text(after)];
+        format!("<li class=\"{class}\">{remark}{}</li>\n", actions.concat())
     };
     let items: String = order.steps.iter().zip(1..).map(item).collect();
     let (heading, note) = if is_verified {
@@ -130,6 +134,20 @@ pub fn steps(plan: &Plan, order: &Order) -> String {
         heading,
         &format!("{}<ol class=\"steps\">\n{items}</ol>\n", html::note(&format!("{note}{resumed}"))),
     )
+}
+
+/// Operations that change no flow.
+fn operations_text(operations: &[crate::output::switchgear::Operation]) -> String {
+    let action = |it: &crate::output::switchgear::Operation| {
+        let (verb, what) = (capitalised(&it.action), format!("{} {} in {}", it.kind, it.switch, it.voltage_level));
+        format!(
+            "<p class=\"action\"><b>{}</b> {}{}</p>\n",
+            escape(&verb),
+            escape(&what),
+            if it.helper { " (helper)" } else { "" }
+        )
+    };
+    operations.iter().map(action).collect()
 }
 
 fn wait(timing: Option<Timing>) -> String {

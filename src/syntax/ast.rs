@@ -9,13 +9,13 @@ pub struct Name {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Item {
     pub kind: ItemKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ItemKind {
     /// `import std.btt`
     ImportLibrary(Vec<Name>),
@@ -55,7 +55,7 @@ pub enum ItemKind {
     Transition(Vec<Clause>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Function {
     pub name: Name,
     pub parameters: Vec<(Name, Option<Expr>)>,
@@ -70,7 +70,7 @@ pub enum ClassKind {
 }
 
 /// A component, block or problem. A block's parameters are its first members.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Class {
     pub kind: ClassKind,
     pub name: Name,
@@ -78,7 +78,7 @@ pub struct Class {
     pub members: Vec<Member>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Extend {
     pub target: Vec<Name>,
     pub members: Vec<Member>,
@@ -87,14 +87,14 @@ pub struct Extend {
 /// A unit as written, such as `MW` or `1/s`, or one of the words `binary`, `bool` and `text`.
 pub type UnitName = Name;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Column {
     pub name: Name,
     /// A unit, or the family that the column's keys name.
     pub bracket: Option<UnitName>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Table {
     pub family: Name,
     pub component: Name,
@@ -102,7 +102,7 @@ pub struct Table {
     pub rows: Vec<(Span, Vec<Cell>)>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Cell {
     Default,
     Number(f64),
@@ -111,7 +111,7 @@ pub enum Cell {
     List(Box<[f64]>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Record {
     pub model: String,
     pub target: Vec<Name>,
@@ -119,7 +119,7 @@ pub struct Record {
     pub fields: Vec<Column>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Clause {
     pub kind: ClauseKind,
     pub fields: Vec<(Name, Expr)>,
@@ -127,7 +127,7 @@ pub struct Clause {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ClauseKind {
     Switch { verb: Name, devices: Vec<Expr> },
     AdjustWithin { control: Expr, reach: Expr },
@@ -135,7 +135,7 @@ pub enum ClauseKind {
     Observe { value: Expr, is_default: bool },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Member {
     pub kind: MemberKind,
     pub replaces: bool,
@@ -179,7 +179,7 @@ pub enum DropKind {
     Objective(ObjectiveKind),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Unknown {
     pub kind: UnknownKind,
     pub names: Vec<Name>,
@@ -191,7 +191,7 @@ pub struct Unknown {
 }
 
 /// `assert` or `expect`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Check {
     pub is_fatal: bool,
     pub condition: Expr,
@@ -199,7 +199,7 @@ pub struct Check {
     pub loops: Loops,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Stage {
     pub name: Name,
     pub solver: Name,
@@ -207,7 +207,7 @@ pub struct Stage {
     pub members: Vec<Member>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum MemberKind {
     Port {
         names: Vec<Name>,
@@ -284,19 +284,19 @@ pub enum MemberKind {
 }
 
 /// `for a in x, b in y if condition`. With no binders it runs once.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Loops {
     pub binders: Vec<(Name, Expr)>,
     pub filter: Option<Box<Expr>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Argument {
     pub name: Option<Name>,
     pub value: Expr,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
@@ -335,14 +335,14 @@ pub enum Comparison {
     Above,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Piece {
     Plain(String),
     Value(Expr),
 }
 
 // A plain tag is quicker to read than one packed into a field.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[repr(u8)]
 pub enum ExprKind {
     Number(f64, Option<UnitName>),

@@ -38,6 +38,8 @@ mod report;
 mod rules;
 mod rules_couplers;
 mod shared;
+mod substations;
+mod substations_search;
 mod transition;
 mod verdict;
 mod verdict_random;

@@ -11,6 +11,7 @@ use crate::batch::{self, Folder, Found, Shard, scenarios};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::load::{self, Program};
 use crate::model::Fault;
+use crate::substation::{self, Target};
 pub use merge::Merge;
 use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroUsize;
@@ -35,7 +36,7 @@ const LISTED: usize = 10;
 pub struct Batch {
     #[command(flatten)]
     model: ModelOptions,
-    /// A table with the columns name, open and close
+    /// A table with the columns name, open and close; a column target may name action lists
     #[arg(value_name = "SCENARIOS.csv")]
     scenarios: PathBuf,
     /// The folder for the plan folders and the summary
@@ -60,7 +61,7 @@ impl Batch {
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
         let program = self.model.load(console);
-        let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, console)?.into_iter().unzip();
+        let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, &program, console)?.into_iter().unzip();
         let study = self.study(&program, scenarios);
         let folder = Folder(&self.output);
         let work = Work { options: &self.model, program: &program, study: &study, folder: &folder, settings, console };
@@ -95,12 +96,26 @@ impl Batch {
     }
 }
 
-fn read_scenarios(path: &Path, console: &mut Console) -> Result<Vec<(Scenario, Span)>, Fault> {
+fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Result<Vec<(Scenario, Span)>, Fault> {
     let mut warnings = Vec::new();
     let text = load::read_text(path, &mut warnings)?;
     let file = console.sources.add(path.display().to_string(), text.as_str());
-    let split = |list: &str| options::switchings_in("", list).into_iter().map(|(_, name)| name).collect();
-    let listed = scenarios::parse(file, &text, split, &mut warnings);
+    // The names of switches may hold spaces, so only the grid can tell where one ends.
+    let is_whole = substation::has_switchgear(program);
+    let split = |list: &str| match list.trim() {
+        "" => Vec::new(),
+        whole if is_whole => vec![whole.into()],
+        _ => options::switchings_in("", list).into_iter().map(|(_, name)| name).collect(),
+    };
+    let target = |name: &str| {
+        let name = path.parent().unwrap_or(Path::new("")).join(name);
+        match Target::read_actions(&name) {
+            Ok(Some(actions)) => Ok(actions),
+            Ok(None) => Err(Diagnostic::error(format!("{} is not a list of actions", name.display()))),
+            Err(fault) => Err(Diagnostic::error(fault.title())),
+        }
+    };
+    let listed = scenarios::parse(file, &text, split, target, &mut warnings);
     console.report(&warnings);
     Ok(listed?)
 }

@@ -12,6 +12,7 @@ use crate::model::{self, Fault, Model, Verdict};
 use crate::output::{folder, record};
 use crate::plan::{self, Planner};
 use crate::solve::Settings;
+use crate::substation::{Staged, Wish};
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,18 +39,19 @@ struct Finished {
     messages: Vec<Diagnostic>,
 }
 
-impl<'a> Work<'a> {
+impl Work<'_> {
     /// Refuses a model that is bad whatever the scenario.
     pub fn check_model(&self) -> Result<(), Fault> {
         self.compile(Vec::new())?;
-        let compiled = self.study.scenarios.iter().filter_map(|scenario| self.compile_for(scenario).ok());
+        let check = |scenario: &Scenario| {
+            let staged = self.stage(scenario).ok()?;
+            let mut model = self.compile_for(scenario, staged.as_ref()).ok()?;
+            Some(model.check().map(|()| self.console.report_assumptions(&model)))
+        };
         let mut first_fault = None;
-        for mut model in compiled.take(TRIALS) {
-            match model.check() {
-                Ok(()) => {
-                    self.console.report_assumptions(&model);
-                    return Ok(());
-                }
+        for outcome in self.study.scenarios.iter().filter_map(check).take(TRIALS) {
+            match outcome {
+                Ok(()) => return Ok(()),
                 Err(fault) => first_fault = first_fault.or(Some(fault)),
             }
         }
@@ -110,12 +112,23 @@ impl<'a> Work<'a> {
     }
 
     /// Each compilation starts the time limit afresh.
-    fn compile(&self, switchings: Vec<(String, String)>) -> Result<Model<'a>, Fault> {
-        let settings = Settings { stop: self.settings.stop.clone(), ..self.options.settings() };
-        self.options.build(self.program, &Switchings::Instead(switchings), &settings)
+    fn compile(&self, switchings: Vec<(String, String)>) -> Result<Model<'_>, Fault> {
+        self.options.build(self.program, &Switchings::Instead(switchings), &self.fresh_settings())
     }
 
-    fn compile_for(&self, scenario: &Scenario) -> Result<Model<'a>, Fault> {
+    fn fresh_settings(&self) -> Settings {
+        Settings { stop: self.settings.stop.clone(), ..self.options.settings() }
+    }
+
+    fn stage(&self, scenario: &Scenario) -> Result<Option<Staged>, Fault> {
+        let wish = Wish { open: scenario.open.clone(), close: scenario.close.clone(), ..Wish::default() };
+        if wish.is_empty() { Ok(None) } else { Staged::find(self.program, &wish, &self.fresh_settings()) }
+    }
+
+    fn compile_for<'s>(&'s self, scenario: &Scenario, staged: Option<&'s Staged>) -> Result<Model<'s>, Fault> {
+        if let Some(staged) = staged {
+            return self.options.build(&staged.program, &staged.switchings, &self.fresh_settings());
+        }
         if scenario.open.is_empty() && scenario.close.is_empty() {
             return Err(Fault::bad_input("the scenario has nothing to switch"));
         }
@@ -126,10 +139,12 @@ impl<'a> Work<'a> {
     }
 
     fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
-        let mut model = self.compile_for(scenario).map_err(|fault| blame_dates(scenario, fault))?;
+        let staged = self.stage(scenario).map_err(|fault| blame_dates(scenario, fault))?;
+        let mut model = self.compile_for(scenario, staged.as_ref()).map_err(|fault| blame_dates(scenario, fault))?;
         let dae = plan::initialise(&model)?;
         let outcome = Planner::new(&mut model, &dae, &|_| {})?.plan()?;
-        let plan = record::record(&mut model, &outcome)?;
+        let mut plan = record::record(&mut model, &outcome)?;
+        staged.iter().for_each(|staged| staged.complete(&mut plan));
         let files = folder::files(&mut model, &outcome, &plan)?;
         let seconds = outcome.seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
         Ok(Finished {

@@ -1,0 +1,87 @@
+//! The library's interlocks, and what they need to know of an operation.
+
+use super::layout::{Layout, places, read_rows};
+use crate::model::{Fault, Model};
+
+/// What working a switch does to the graph. Two of them hold the equipment that they are about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Situation {
+    Bypassed,
+    Idle,
+    Cutting(usize),
+    Energising(usize),
+    Loaded,
+}
+
+const SITUATIONS: [&str; 5] = ["bypassed", "idle", "cutting", "energising", "loaded"];
+
+impl Situation {
+    fn index(self) -> usize {
+        match self {
+            Situation::Bypassed => 0,
+            Situation::Idle => 1,
+            Situation::Cutting(_) => 2,
+            Situation::Energising(_) => 3,
+            Situation::Loaded => 4,
+        }
+    }
+
+    pub fn carries_current(self) -> bool {
+        !matches!(self, Situation::Bypassed | Situation::Idle)
+    }
+}
+
+pub struct Interlock {
+    instance: String,
+    reason: String,
+    /// Whether it bars opening, and closing.
+    actions: [bool; 2],
+    situations: [bool; 5],
+    /// It holds only while these switches are in these positions.
+    pub conditions: Vec<(usize, bool)>,
+}
+
+impl Interlock {
+    pub fn bars(&self, closes: bool, situation: Situation, is_closed: impl Fn(usize) -> bool) -> bool {
+        self.actions[usize::from(closes)]
+            && self.situations[situation.index()]
+            && self.conditions.iter().all(|&(switch, closed)| is_closed(switch) == closed)
+    }
+
+    pub fn always_bars(&self, closes: bool) -> bool {
+        self.actions[usize::from(closes)] && !self.situations.contains(&false) && self.conditions.is_empty()
+    }
+
+    pub fn explain(&self, layout: &Layout, situation: Situation) -> String {
+        let effect = match situation {
+            Situation::Cutting(equipment) => format!(" (it would cut off {})", layout.title(equipment)),
+            Situation::Energising(equipment) => format!(" (it would energise {})", layout.title(equipment)),
+            _ => String::new(),
+        };
+        format!("{}: {}{effect}", self.instance, self.reason)
+    }
+}
+
+pub fn read(layout: &mut Layout, model: &mut Model) -> Result<(), Fault> {
+    layout.interlocks = read_rows(model, "interlock_sheet", |row| {
+        Ok(Interlock {
+            instance: row.text("interlock"),
+            reason: row.text("reason"),
+            actions: ["on_open", "on_close"].map(|column| row.flag(column)),
+            situations: SITUATIONS.map(|column| row.flag(column)),
+            conditions: Vec::new(),
+        })
+    })?;
+    let interlocks = places(layout.interlocks.iter().map(|interlock| &interlock.instance));
+    let switches = places(layout.switches.iter().map(|switch| &switch.instance));
+    read_rows(model, "interlocked_sheet", |row| {
+        layout.switches[row.find("device", &switches)?].interlocks.push(row.find("interlock", &interlocks)?);
+        Ok(())
+    })?;
+    read_rows(model, "interlock_condition_sheet", |row| {
+        let condition = (row.find("device", &switches)?, row.flag("closed"));
+        layout.interlocks[row.find("interlock", &interlocks)?].conditions.push(condition);
+        Ok(())
+    })?;
+    Ok(())
+}

@@ -1,0 +1,116 @@
+//! What a user asks to have switched, by the names in the grid file.
+
+use super::goal::Goal;
+use super::layout::{Layout, read_rows};
+use super::names::Named;
+use crate::diagnostic::Diagnostic;
+use crate::import::target::{self, Action};
+use crate::load::{self, Program, Request};
+use crate::model::{Fault, Model};
+use crate::solve::Settings;
+use std::path::Path;
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub enum Target {
+    Actions(Vec<Action>),
+    /// The grid as it shall be.
+    Snapshot(Arc<Program>),
+}
+
+/// Each text is a list of names.
+#[derive(Clone, Debug, Default)]
+pub struct Wish {
+    pub open: Vec<String>,
+    pub close: Vec<String>,
+    pub isolate: Vec<String>,
+    pub restore: Vec<String>,
+    pub target: Option<Target>,
+}
+
+impl Target {
+    /// None if the file is something else, such as a grid.
+    pub fn read_actions(path: &Path) -> Result<Option<Vec<Action>>, Fault> {
+        if !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json")) {
+            return Ok(None);
+        }
+        Ok(target::read(&path.display().to_string(), &load::read_text(path, &mut Vec::new())?)?)
+    }
+
+    /// `library` is a folder whose files take the place of library modules.
+    pub fn read(path: &Path, library: Option<&Path>) -> Result<Target, Fault> {
+        if let Some(actions) = Target::read_actions(path)? {
+            return Ok(Target::Actions(actions));
+        }
+        let request = Request { model: path.into(), library: library.map(Into::into), ..Request::default() };
+        Ok(Target::Snapshot(Arc::new(load::load(&request))))
+    }
+}
+
+impl Wish {
+    pub fn is_empty(&self) -> bool {
+        self.open.is_empty() && self.close.is_empty() && !self.needs_layout()
+    }
+
+    /// Whether it is more than lists that the planner could take as they are.
+    pub fn needs_layout(&self) -> bool {
+        self.target.is_some() || !self.isolate.is_empty() || !self.restore.is_empty()
+    }
+
+    pub(super) fn goal<'l>(&self, layout: &'l Layout, settings: &Settings) -> Result<Goal<'l>, Fault> {
+        let mut goal = Goal::new(layout);
+        let names = |lists: &[String]| lists.iter().flat_map(|list| layout.split(list)).collect::<Vec<_>>();
+        let mut listed: Vec<(String, bool, bool)> = Vec::new();
+        match &self.target {
+            Some(Target::Snapshot(later)) => {
+                goal.snapshot(&super::read_layout(later, settings).map_err(|fault| in_snapshot(later, &fault))?)?;
+            }
+            Some(Target::Actions(actions)) => {
+                // A list that is an order may work a switch more than once. The last position counts.
+                let last: indexmap::IndexMap<_, _> = actions.iter().map(|it| (&it.element, !it.opens)).collect();
+                listed.extend(last.into_iter().map(|(name, closes)| (name.clone(), closes, false)));
+            }
+            None => {}
+        }
+        let (open, close) = (names(&self.open), names(&self.close));
+        if let Some(name) = open.iter().find(|name| close.contains(name)) {
+            return Err(Fault::bad_input(format!("{name} is listed twice among the switchings")));
+        }
+        listed.extend(open.into_iter().map(|name| (name, false, true)));
+        listed.extend(close.into_iter().map(|name| (name, true, true)));
+        // Switches go first, since they say which busbar a line is to be connected to.
+        listed.sort_by_cached_key(|(name, ..)| !matches!(layout.named(name), Ok(Named::Switch(_))));
+        let errors: Vec<Diagnostic> = listed
+            .iter()
+            .filter_map(|(name, closes, is_order)| goal.switch(name, *closes, *is_order).err())
+            .take(20)
+            .collect();
+        if !errors.is_empty() {
+            return Err(errors.into());
+        }
+        names(&self.restore).iter().try_for_each(|name| goal.restore(name))?;
+        if !self.isolate.is_empty() {
+            goal.isolate(&names(&self.isolate))?;
+        }
+        Ok(goal)
+    }
+}
+
+/// The messages about a snapshot point into its own files, which the model's console does not hold.
+fn in_snapshot(snapshot: &Program, fault: &Fault) -> Fault {
+    let errors = fault.diagnostics.iter().filter(|message| message.is_error());
+    let restated = |error: &Diagnostic| {
+        let place = error.labels.first().and_then(|(span, _)| snapshot.sources.place(*span));
+        let place = place.map_or(String::new(), |place| format!(" ({place})"));
+        let title = format!("the target is neither a list of actions nor a usable grid: {}{place}", error.title);
+        Diagnostic { title, labels: Vec::new(), ..error.clone() }
+    };
+    errors.map(restated).collect::<Vec<_>>().into()
+}
+
+/// What the model's own `transition` asks for.
+pub fn declared<'l>(layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, Fault> {
+    let mut goal = Goal::new(layout);
+    read_rows(model, "target_sheet", |row| Ok(goal.switch(&row.text("device"), row.flag("closes"), true)?))?;
+    Ok(goal)
+}
