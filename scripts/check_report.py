@@ -116,6 +116,34 @@ def check_study(browser: Browser, binary: Path, folder: Path) -> None:
     require(page.inner_text("h1") == "Verified", "a scenario's link does not lead to its report")
 
 
+def check_substation(browser: Browser, binary: Path, folder: Path) -> None:
+    """The single-line diagram draws every switch, follows the operations, and keeps names as text."""
+    folder.mkdir(parents=True, exist_ok=True)
+    grid = (ROOT / "tests/data/substations.btt").read_text().replace('"town_cb"', '"<img src=x onerror=attacked=1>"')
+    (folder / "grid.btt").write_text(grid)
+    target = ["--open", "coupler,c_2,middle 1,ring12", "--close", "c_1"]
+    subprocess.run([binary, "run", folder / "grid.btt", *target, "-o", folder], capture_output=True, check=True)
+    plan = valid_plan(folder, "verified")
+    page = browser.new_page(viewport={"width": 1120, "height": 900}, offline=True)
+    page.goto((folder / "report.html").as_uri())
+    page.locator("#substations").screenshot(path=folder / "substations.png")
+
+    def drawn() -> dict[str, bool]:
+        titles = page.locator(".yard .switch title").all_text_contents()
+        return {title.rpartition(": ")[0]: title.endswith("closed") for title in titles}
+
+    closed = {switch["id"]: switch["closed"] for level in plan["voltage_levels"] for switch in level["switches"]}
+    require(
+        drawn() == closed and len(plan["voltage_levels"]) == 3, "the diagrams do not show the switches at the start"
+    )
+    for operation in plan["operations"]:
+        page.get_by_label("Later operation").click()
+        closed[operation["switch"]] = operation["action"] == "close"
+        require(operation["switch"] in drawn() and drawn().items() <= closed.items(), "the diagram does not step")
+        require(page.locator(".yard .worked.now").count() == 1, "the switch being worked is not marked")
+    require(page.evaluate("window.attacked === undefined && !document.images.length"), "a switch's name became markup")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path, help="the bttc to check")
@@ -134,6 +162,7 @@ def main() -> None:
             print(f"{name}: {status}, {(folder / 'report.html').stat().st_size // 1000} kB", flush=True)
             check_page(browser, folder, valid_plan(folder, status))
         check_study(browser, binary, top / "study")
+        check_substation(browser, binary, top / "substation")
 
 
 if __name__ == "__main__":

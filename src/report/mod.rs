@@ -16,23 +16,28 @@ use crate::output::plan::Plan;
 use crate::plan::Outcome;
 pub use batch::{BatchRow, batch};
 
-const SCRIPTS: [&str; 4] = [
+const SCRIPTS: [&str; 6] = [
     include_str!("assets/draw.js"),
     include_str!("assets/layout.js"),
     include_str!("assets/diagram.js"),
     include_str!("assets/charts.js"),
+    include_str!("assets/bays.js"),
+    include_str!("assets/single_line.js"),
 ];
 
 /// The report of a plan, verified or not.
 pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<String, Fault> {
     let diagram = diagram::diagram(model, outcome, plan, order)?;
     let curves = curves::curves(model, outcome, plan)?;
+    let substations = (!plan.voltage_levels.is_empty())
+        .then(|| serde_json::json!({ "levels": plan.voltage_levels, "operations": plan.operations }));
     let files = input_files(model);
     let body = [
         opening::verdict(plan, order, &files),
         evidence::conflict(plan),
         opening::assumptions(plan),
         opening::steps(plan, order),
+        if substations.is_some() { include_str!("assets/single_line.html") } else { "" }.into(),
         if diagram.is_some() { include_str!("assets/diagram.html") } else { "" }.into(),
         if curves.is_some() { include_str!("assets/charts.html") } else { "" }.into(),
         evidence::bumpiness(plan),
@@ -41,7 +46,10 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
         evidence::candidates(plan),
         evidence::proof(plan),
         opening::set_points(order),
-        html::scripts(&serde_json::json!({ "diagram": diagram, "curves": curves }), &SCRIPTS),
+        html::scripts(
+            &serde_json::json!({ "diagram": diagram, "curves": curves, "substations": substations }),
+            &SCRIPTS,
+        ),
     ];
     Ok(html::page(&format!("{}: {files}", plan.headline()), &body.concat()))
 }
