@@ -169,7 +169,9 @@ class Builder:
         given = {"vn_kv": self.pick(110, 120), "step": self.pick(0, 1, 3), "max_step": 3}
         pp.create_shunt(net, self.pick(*self.high), between(-3, 3), self.pick(0, 0.1), **given, **self.common())
         if self.chance(0.5):
-            pp.create_shunt(net, anywhere(), 9, step=2, max_step=2, step_dependency_table=True, id_characteristic_table=0)
+            pp.create_shunt(
+                net, anywhere(), 9, step=2, max_step=2, step_dependency_table=True, id_characteristic_table=0
+            )
             steps = {"id_characteristic": 0, "step": [1, 2], "q_mvar": [-1, -1.7], "p_mw": [0.01, 0.03]}
             net["shunt_characteristic_table"] = pd.DataFrame(steps)
 

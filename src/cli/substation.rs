@@ -13,9 +13,12 @@ use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct TargetOptions {
-    /// What to switch: a PowSyBl action list, ToOp's wrapper of one, or a second snapshot of the grid
+    /// What to switch: a PowSyBl action list, ToOp's wrapper of one, an OpenRAO result, or a second snapshot of the grid
     #[arg(long, value_name = "FILE")]
     pub target: Option<PathBuf>,
+    /// The CRAC, in JSON, that defines the actions of an OpenRAO result
+    #[arg(long, value_name = "FILE", requires = "target")]
+    crac: Option<PathBuf>,
     /// Lines, transformers or busbars to take out for work, with their disconnectors open
     #[arg(long, value_name = "EQUIPMENT")]
     pub isolate: Vec<String>,
@@ -27,12 +30,16 @@ pub struct TargetOptions {
 impl TargetOptions {
     pub fn wish(&self, model: &ModelOptions) -> Result<Wish, Fault> {
         let library = model.request().library;
+        let read = |path: &Path| match &self.crac {
+            Some(crac) => Target::read_openrao(path, crac),
+            None => Target::read(path, library.as_deref()),
+        };
         Ok(Wish {
             open: model.open.clone(),
             close: model.close.clone(),
             isolate: self.isolate.clone(),
             restore: self.restore.clone(),
-            target: self.target.as_deref().map(|path| Target::read(path, library.as_deref())).transpose()?,
+            target: self.target.as_deref().map(read).transpose()?,
         })
     }
 }

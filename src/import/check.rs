@@ -208,7 +208,13 @@ fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
         require(sound(&values, &limits), span, &device, UNSOUND);
         let mut steps = branch.tap_steps.iter().chain(&branch.shift_steps);
         require(steps.all(|steps| sound(&steps.values, &[])), span, &device, UNSOUND);
-        require(branch.from != branch.to, span, &device, "joins a bus to itself");
+        // Closed switches may bypass a branch.
+        require(
+            branch.from != branch.to || !grid.switchgear.switches.is_empty(),
+            span,
+            &device,
+            "joins a bus to itself",
+        );
         require(tap.is_nan() || tap > 0.0, span, &device, "needs a positive turns ratio");
         let ideal = branch.kind != BranchKind::Coupler && (r, x) == (0.0, 0.0);
         require(!ideal, span, &device, "has a tap or phase shift but no impedance");

@@ -4,6 +4,7 @@
 //! A `uid` is the file's own identifier of an element, and a `name` is the file's name for it; either may be empty.
 
 pub use super::equipment::*;
+use super::switchgear::Switchgear;
 use crate::diagnostic::Span;
 
 #[derive(Default)]
@@ -23,6 +24,9 @@ pub struct Grid {
     pub picks_swing: bool,
     /// Whether a unit's part of a shared imbalance stops at `p_min` and `p_max`.
     pub shares_within_limits: bool,
+    /// Whether PowSyBl knows its equipment by the same identifiers.
+    pub takes_powsybl_actions: bool,
+    pub switchgear: Switchgear,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,6 +44,8 @@ pub struct Bus {
     pub number: u64,
     pub uid: String,
     pub name: String,
+    /// The identifiers of the busbar sections that it is made of.
+    pub sections: Vec<String>,
     pub kind: BusKind,
     pub base_kv: f64,
     pub voltage: f64,
@@ -191,6 +197,7 @@ impl Bus {
             number,
             uid: String::new(),
             name: String::new(),
+            sections: Vec::new(),
             kind: BusKind::Load,
             base_kv,
             voltage: 1.0,

@@ -3,6 +3,7 @@
 //! Every reader fills a [`grid::Grid`]; `check` then applies the rules that all formats share, and `write`
 //! prints the tables. Nothing here knows how the text is compiled.
 
+mod cgmes;
 mod check;
 mod contingencies;
 mod decode;
@@ -10,15 +11,19 @@ mod equipment;
 mod frames;
 mod grid;
 mod identifiers;
+mod iidm;
 mod islands;
 mod matlab;
 mod matpower;
 mod neutral;
+pub mod openrao;
 mod pandapower;
+mod powsybl;
 mod psse;
 mod pypsa;
 mod regulation;
 mod repeats;
+mod switchgear;
 mod table;
 pub mod target;
 #[cfg(test)]
@@ -36,8 +41,11 @@ pub use psse::{RecordFormat, dynamics};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_ERRORS: usize = 20;
-const ENDINGS: [&str; 14] =
-    ["m", "raw", "rawx", "json", "aux", "pwb", "epc", "uct", "cdf", "txt", "xiidm", "jiidm", "xml", "zip"];
+#[rustfmt::skip]
+const ENDINGS: [&str; 21] = [
+    "m", "raw", "rawx", "json", "aux", "pwb", "epc", "uct", "cdf", "txt", "xiidm", "jiidm", "iidm", "biidm", "xml", "rdf",
+    "zip", "gz", "bz2", "xz", "zst",
+];
 
 /// The .btt text that a file stands for, and what the user should know about the translation.
 #[derive(Clone, Debug)]
@@ -81,6 +89,9 @@ fn read(
     if pypsa::recognises(path) {
         return Ok(pypsa::read(path, sources, warnings)?);
     }
+    if let Some(grid) = powsybl::read(path, sources, warnings)? {
+        return Ok(grid);
+    }
     if path.is_dir() {
         return neutral::read_folder(path, warnings);
     }
@@ -101,7 +112,7 @@ fn read(
         "m" => matpower::read(file, &text, warnings),
         "raw" => psse::read(file, &text, warnings),
         "json" if pandapower::recognises(&text) => Ok(pandapower::read(file, &text, warnings)?),
-        _ => neutral::read(name, neutral::without_declared_encoding(text), Some(file), warnings),
+        _ => neutral::read(name, text.into_bytes(), Some(file), warnings),
     }
 }
 

@@ -18,6 +18,10 @@ const WRAPPER: &str = "/forced-actions/preventive-actions-list";
 pub fn read(name: &str, text: &str) -> Result<Option<Vec<Action>>, Vec<Diagnostic>> {
     let document: Value =
         serde_json::from_str(text).map_err(|error| Diagnostic::error(format!("{name} is not valid JSON: {error}")))?;
+    if super::openrao::is_result(&document) {
+        let error = Diagnostic::error(format!("{name} is an OpenRAO result, which only names its actions"));
+        return Err(error.hint("give the file that defines them with `--crac FILE`").into());
+    }
     let Some(list) = document.pointer(WRAPPER).unwrap_or(&document).get("actions") else {
         let has_no_list = Diagnostic::error(format!("{name} has no preventive actions under `forced-actions`"));
         return if document.get("forced-actions").is_some() { Err(has_no_list.into()) } else { Ok(None) };

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     grid::{Branch, BranchKind, Bus, BusKind, Cost, End, Generator, Grid, Limits, Load, Nature, Shunt},
+    switchgear,
     table::{DEFAULT, Table, list},
     write_equipment,
 };
@@ -19,18 +20,24 @@ pub fn tables(grid: &Grid, source: &str) -> String {
     if grid.shares_within_limits && grid.generators.iter().any(|unit| unit.slack_share > 0.0) {
         out += "set shares_within_limits = true\n";
     }
+    if grid.takes_powsybl_actions && grid.switchgear.levels.is_empty() {
+        out += "\nimport std.sheets.actions\n\nset powsybl_actions = true\n";
+    }
     let base_kv: FxHashMap<u64, f64> = grid.buses.iter().map(|bus| (bus.number, bus.base_kv)).collect();
     let (sited, lines): (_, String) = rayon::join(
         || [buses(&grid.buses), generators(&grid.generators), loads(&grid.loads), shunts(&grid.shunts)].concat(),
         || group_by_kind(&grid.branches).into_iter().map(|((_, kind), rows)| branches(kind, &rows, &base_kv)).collect(),
     );
-    [out, sited, lines, write_equipment::tables(grid), costs(&grid.generators)].concat()
+    [out, sited, lines, write_equipment::tables(grid), switchgear::tables(grid), costs(&grid.generators)].concat()
 }
 
 fn buses(rows: &[Bus]) -> String {
     Table::new(rows)
         .column("number", |bus| bus.number.to_string())
         .named(|bus| (&bus.uid, &bus.name))
+        .unless("sections", "[]", |bus| {
+            format!("[{}]", bus.sections.iter().map(|id| quoted(id)).collect::<Vec<_>>().join(", "))
+        })
         .column("base_kv [kV]", |bus| number(bus.base_kv))
         // A dead bus is often stored at zero, from where no power flow can start.
         .column("v_start", |bus| number(if bus.voltage > 0.0 { bus.voltage } else { 1.0 }))

@@ -192,6 +192,7 @@ impl<'p> Evaluator<'p> {
             Cell::Number(value) => quantity(value),
             Cell::Bool(truth) => Value::Bool(*truth),
             Cell::Text(text) => Value::text(text),
+            Cell::Texts(texts) => texts.iter().map(|text| Value::text(text)).collect(),
             Cell::List(values) => values.iter().map(quantity).collect(),
         };
         let Reading::Key(family) = reading else { return Ok(Some(value)) };

@@ -4,6 +4,7 @@ use super::goal::Goal;
 use super::layout::{Layout, read_rows};
 use super::names::Named;
 use crate::diagnostic::Diagnostic;
+use crate::import::openrao;
 use crate::import::target::{self, Action};
 use crate::load::{self, Program, Request};
 use crate::model::{Fault, Model};
@@ -35,6 +36,12 @@ impl Target {
             return Ok(None);
         }
         Ok(target::read(&path.display().to_string(), &load::read_text(path, &mut Vec::new())?)?)
+    }
+
+    pub fn read_openrao(result: &Path, crac: &Path) -> Result<Target, Fault> {
+        let read = |path: &Path| load::read_text(path, &mut Vec::new()).map(|text| (path.display().to_string(), text));
+        let (result, crac) = (read(result)?, read(crac)?);
+        Ok(Target::Actions(openrao::read((&result.0, &result.1), (&crac.0, &crac.1))?))
     }
 
     /// `library` is a folder whose files take the place of library modules.

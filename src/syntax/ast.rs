@@ -109,6 +109,7 @@ pub enum Cell {
     Bool(bool),
     Text(Box<str>),
     List(Box<[f64]>),
+    Texts(Box<[Box<str>]>),
 }
 
 #[derive(Clone, Debug)]

@@ -48,18 +48,35 @@ fn number(text: &str) -> Option<f64> {
     (value.is_finite() || text.ends_with("inf")).then_some(value)
 }
 
+fn unquoted(text: &str) -> Option<Box<str>> {
+    let mut characters = text.strip_prefix('"')?.strip_suffix('"')?.chars();
+    let mut plain = String::new();
+    while let Some(character) = characters.next() {
+        plain.push(match character {
+            '\\' if characters.as_str().starts_with(super::ESCAPED) => characters.next()?,
+            '"' => return None,
+            _ => character,
+        });
+    }
+    Some(plain.into())
+}
+
+fn texts(mut list: &str) -> Option<Cell> {
+    let mut texts = Vec::new();
+    while !list.trim().is_empty() {
+        let (entry, rest) = list.split_at(cell_length(list));
+        texts.push(unquoted(entry.trim())?);
+        list = rest.strip_prefix(',').unwrap_or(rest);
+    }
+    Some(Cell::Texts(texts.into()))
+}
+
 fn cell(text: &str) -> Option<Cell> {
-    if let Some(quoted) = text.strip_prefix('"') {
-        let mut characters = quoted.strip_suffix('"')?.chars();
-        let mut plain = String::new();
-        while let Some(character) = characters.next() {
-            plain.push(match character {
-                '\\' if characters.as_str().starts_with(super::ESCAPED) => characters.next()?,
-                '"' => return None,
-                _ => character,
-            });
-        }
-        return Some(Cell::Text(plain.into()));
+    if text.starts_with('"') {
+        return unquoted(text).map(Cell::Text);
+    }
+    if let Some(list) = text.strip_prefix('[').filter(|list| list.trim_start().starts_with('"')) {
+        return texts(list.strip_suffix(']')?);
     }
     if let Some(list) = text.strip_prefix('[') {
         let entries = list.strip_suffix(']')?.split_terminator(',');

@@ -21,8 +21,7 @@ enum Loss {
 
 /// The findings that mean lost equipment, by code and by words in the message, in lower case.
 #[rustfmt::skip]
-const LOSSES: [(&str, Loss); 9] = [
-    ("READ.CGMES.RECORD_UNMAPPED", Loss::If(&["asynchronousmachine", "nothing places them"])),
+const LOSSES: [(&str, Loss); 7] = [
     ("READ.IEEE_CDF.SOURCE_MALFORMED", Loss::If(&["is not closed", "record outside a section"])),
     ("READ.POWERMODELS.RECORD_DROPPED", Loss::Unless(&[])),
     ("READ.POWERWORLD.RETAINED_SOURCE_ONLY", Loss::If(&["3wxformer", "dctransmissionline", "vscdcline", "mtdc", "lineshunt"])),
@@ -32,7 +31,6 @@ const LOSSES: [(&str, Loss); 9] = [
     ("READ.SURGE.RETAINED_SOURCE_ONLY", Loss::If(&[
         "facts_devices", "dispatchable_loads", "induction_machines", "power_injections",
     ])),
-    ("READ.XIIDM.ELEMENT_UNMAPPED", Loss::If(&["xiidm element `"])),
 ];
 
 /// Passes on the warnings, and returns the errors.

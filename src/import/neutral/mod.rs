@@ -47,19 +47,6 @@ fn follow_ucte(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
     }
 }
 
-/// Blanks the encoding in an XML declaration, which is no longer true of the decoded text.
-pub fn without_declared_encoding(mut text: String) -> Vec<u8> {
-    let declaration = text.split_once("?>").map(|(start, _)| start).filter(|start| start.starts_with("<?xml"));
-    let attribute = declaration.and_then(|declaration| {
-        let start = declaration.find("encoding")?;
-        Some(start..start + declaration[start..].match_indices(['"', '\'']).nth(1)?.0 + 1)
-    });
-    if let Some(attribute) = attribute {
-        text.replace_range(attribute.clone(), &" ".repeat(attribute.len()));
-    }
-    text.into_bytes()
-}
-
 pub fn read_folder(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
     translate(parse(Source::open(path), None)?, None, warnings)
 }

@@ -42,9 +42,7 @@ macro_rules! round_trips {
 }
 
 round_trips! {
-    cgmes: TargetFormat::Cgmes, "cgmes";
     egret: TargetFormat::EgretJson, "a.json";
-    jiidm: TargetFormat::Jiidm, "a.jiidm";
     powermodels: TargetFormat::PowerModelsJson, "a.json";
     powerworld: TargetFormat::PowerWorld, "a.aux";
     pslf: TargetFormat::Pslf, "a.epc";
@@ -53,7 +51,6 @@ round_trips! {
     raw_35: TargetFormat::Psse { rev: 35 }, "a.RAW";
     rawx: TargetFormat::PsseRawx, "a.rawx";
     surge: TargetFormat::SurgeJson, "a.json";
-    xiidm: TargetFormat::Xiidm, "a.xiidm";
 }
 
 #[test]

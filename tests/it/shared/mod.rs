@@ -5,6 +5,7 @@ mod dynamics;
 mod modes;
 mod opf;
 mod power_flow;
+mod powsybl;
 mod psse;
 mod verdict;
 

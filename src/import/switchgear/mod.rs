@@ -1,0 +1,85 @@
+//! The inside of substations, as every reader of a node-breaker model delivers it.
+//!
+//! A reader gives the grid one bus for each node, attaches the equipment to those, lists here what lies between
+//! them, and calls [`reduce`]. That leaves one bus for each set of nodes that closed switches join.
+
+mod reduce;
+mod write;
+
+pub use reduce::reduce;
+pub use write::tables;
+
+use crate::diagnostic::Span;
+
+#[derive(Default)]
+pub struct Switchgear {
+    pub levels: Vec<VoltageLevel>,
+    pub nodes: Vec<Node>,
+    pub busbars: Vec<Busbar>,
+    pub switches: Vec<Switch>,
+    /// Pairs of nodes that are joined for good.
+    pub links: Vec<(u64, u64)>,
+    /// Filled in by [`reduce`].
+    pub terminals: Vec<Terminal>,
+}
+
+pub struct VoltageLevel {
+    pub id: String,
+    pub substation: String,
+    pub nominal_kv: f64,
+}
+
+pub struct Node {
+    /// The number of the bus that stands for it until the grid is reduced.
+    pub number: u64,
+    /// A position in `levels`.
+    pub level: usize,
+    /// Filled in by [`reduce`], unless neither equipment nor a busbar is joined to the node.
+    pub bus: Option<u64>,
+}
+
+pub struct Busbar {
+    pub id: String,
+    pub node: u64,
+    /// Which busbar of its level it is a section of, and which section, both from 1.
+    pub position: Option<(u32, u32)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SwitchKind {
+    Breaker,
+    Disconnector,
+    LoadBreakSwitch,
+}
+
+pub struct Switch {
+    pub span: Span,
+    pub id: String,
+    pub name: String,
+    pub kind: SwitchKind,
+    pub from: u64,
+    pub to: u64,
+    pub closed: bool,
+    /// It exists only in the model, so nobody can work it.
+    pub fictitious: bool,
+}
+
+/// Where one end of a piece of equipment is attached.
+pub struct Terminal {
+    pub node: u64,
+    pub end: End,
+}
+
+/// Each holds a position in the grid's list of that kind.
+#[derive(Clone, Copy)]
+pub enum End {
+    Generator(usize),
+    Load(usize),
+    Shunt(usize),
+    From(usize),
+    To(usize),
+    Compensator(usize),
+    Motor(usize),
+    /// With the position of the end in the link.
+    Converter(usize, usize),
+}
