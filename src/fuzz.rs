@@ -59,7 +59,7 @@ fn mutate(bytes: &mut Vec<u8>, other: &[u8], rng: &mut Rng) {
 fn read(path: &Path, formats: &[import::RecordFormat]) -> bool {
     let mut sources = Sources::default();
     let outcome = if import::is_grid_file(path) {
-        import::grid(path, &mut sources)
+        import::grid(path, None, &mut sources)
     } else {
         let Ok(text) = load::read_text(path, &mut Vec::new()) else { return false };
         let file = sources.add("input", text.as_str());

@@ -18,6 +18,9 @@ pub struct Import {
     /// PSS/E dynamic data to write with it
     #[arg(long, value_name = "FILE")]
     dyr: Option<PathBuf>,
+    /// The code page of a grid file and its dynamic data that are not Unicode, such as windows-1251 or gbk
+    #[arg(long, value_name = "NAME", value_parser = import::code_page)]
+    encoding: Option<import::CodePage>,
     /// Read an unknown dynamic model as another, or as `typical`; `*` stands for all
     #[arg(long, value_name = "MODEL=OTHER", value_parser = options::pair)]
     substitute: Vec<(String, String)>,
@@ -43,6 +46,7 @@ impl Import {
         let request = Request {
             model: self.grid,
             dynamics: self.dyr,
+            encoding: self.encoding,
             substitutes: self.substitute,
             library: options::library_from_environment(),
             ..Request::default()

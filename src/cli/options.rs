@@ -2,6 +2,7 @@
 
 use super::console::Console;
 use crate::diagnostic::Diagnostic;
+use crate::import;
 use crate::instantiate::{Purpose, Switchings};
 use crate::kernel::Limiters;
 use crate::load::{self, Program, Request};
@@ -21,6 +22,9 @@ pub struct ModelOptions {
     /// PSS/E dynamic data for the grid
     #[arg(long, value_name = "FILE")]
     pub dyr: Option<PathBuf>,
+    /// The code page of a grid file and its dynamic data that are not Unicode, such as windows-1251 or gbk
+    #[arg(long, value_name = "NAME", value_parser = import::code_page)]
+    pub encoding: Option<import::CodePage>,
     /// Read an unknown dynamic model as another, or as `typical`; `*` stands for all
     #[arg(long, value_name = "MODEL=OTHER", value_parser = pair)]
     pub substitute: Vec<(String, String)>,
@@ -135,6 +139,7 @@ impl ModelOptions {
             model: self.model.clone(),
             network: self.network.clone(),
             dynamics: self.dyr.clone(),
+            encoding: self.encoding,
             substitutes: self.substitute.clone(),
             overlays: self.with.clone(),
             settings: self.set.iter().cloned().chain(scheme).chain(method).chain(widening).collect(),

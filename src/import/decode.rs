@@ -1,6 +1,6 @@
 //! Turns the bytes of any text file into UTF-8 with `\n` line endings.
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::diagnostic::Diagnostic;
 
@@ -23,24 +23,60 @@ struct Wide {
     big_endian: bool,
 }
 
+pub type CodePage = &'static Encoding;
+
+/// The encoding with this label, such as `windows-1251`, `cp866` or `gbk`, or with this Windows number.
+pub fn code_page(label: &str) -> Result<CodePage, String> {
+    let lower = label.trim().to_lowercase().replace('_', "-");
+    let number = lower.trim_start_matches("cp").trim_start_matches("windows").trim_start_matches('-');
+    let known = match number {
+        "932" => "shift-jis".into(),
+        "936" => "gbk".into(),
+        "949" => "euc-kr".into(),
+        "950" => "big5".into(),
+        "866" => "ibm866".into(),
+        _ if number.parse::<u16>().is_ok() => format!("windows-{number}"),
+        _ => lower.replace("latin-", "latin"),
+    };
+    Encoding::for_label_no_replacement(known.as_bytes()).ok_or_else(|| {
+        "expected a code page such as windows-1250, windows-1251, iso-8859-2, koi8-r, cp866, gbk, big5, shift_jis or euc-kr"
+            .into()
+    })
+}
+
 /// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and anything else as Windows-1252.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, Diagnostic> {
+    decode_as(name, bytes, None)
+}
+
+/// The same, but in `code_page` if one is given and the file is neither marked as Unicode nor wide.
+pub fn decode_as(name: &str, bytes: &[u8], code_page: Option<CodePage>) -> Result<Decoded, Diagnostic> {
     let not_text = |cause: &str| {
         Diagnostic::error(format!("{name} is not a text file: {cause}")).hint("save or export it as plain UTF-8 text")
     };
     let mut warning = None;
-    let text = match Wide::detect(bytes) {
-        Some(wide) => {
+    let text = match (Wide::detect(bytes), code_page.filter(|_| Encoding::for_bom(bytes).is_none())) {
+        (Some(wide), _) => {
             wide.decode(bytes).ok_or_else(|| not_text(&format!("it is damaged or cut-off UTF-{}", 8 * wide.bytes)))?
         }
-        None => {
+        (None, Some(code_page)) => {
+            let (text, is_faulty) = code_page.decode_without_bom_handling(bytes);
+            if is_faulty {
+                let line = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or("").split('\n').count();
+                return Err(Diagnostic::error(format!("{name} is not in {} (see line {line})", code_page.name()))
+                    .hint("give --encoding the code page that the file was saved in"));
+            }
+            text.into_owned()
+        }
+        (None, None) => {
             let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
             match std::str::from_utf8(bytes) {
                 Ok(text) => text.to_owned(),
                 Err(error) => {
                     let line = 1 + bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
                     let title = format!("{name} is not UTF-8 (see line {line}), so it is read as Windows-1252");
-                    warning = Some(Diagnostic::warning(title).hint("if names look wrong, save the file as UTF-8"));
+                    let hint = "if names look wrong, save the file as UTF-8, or give a grid's code page with --encoding";
+                    warning = Some(Diagnostic::warning(title).hint(hint));
                     WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
                 }
             }

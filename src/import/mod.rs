@@ -35,7 +35,7 @@ use std::{fs, io::Read, path::Path};
 
 use crate::diagnostic::{Diagnostic, Sources};
 pub use contingencies::{EVERY_OUTAGE, contingencies};
-pub use decode::{Decoded, decode};
+pub use decode::{CodePage, Decoded, code_page, decode, decode_as};
 use grid::Grid;
 pub use psse::{RecordFormat, dynamics};
 
@@ -60,10 +60,10 @@ pub fn is_grid_file(path: &Path) -> bool {
 }
 
 /// Reads a grid file or folder. Its text is added to `sources`, so that messages can show it.
-pub fn grid(path: &Path, sources: &mut Sources) -> Result<Imported, Vec<Diagnostic>> {
+pub fn grid(path: &Path, code_page: Option<CodePage>, sources: &mut Sources) -> Result<Imported, Vec<Diagnostic>> {
     let name = path.display().to_string();
     let mut warnings = Vec::new();
-    let outcome = read(path, &name, sources, &mut warnings).and_then(|grid| check::settle(grid, &mut warnings));
+    let outcome = read(path, &name, code_page, sources, &mut warnings).and_then(|grid| check::settle(grid, &mut warnings));
     // A message without a place must still say which file it is about.
     let name_file = |mut message: Diagnostic| {
         if message.labels.is_empty() && !message.title.starts_with(&name) {
@@ -83,6 +83,7 @@ pub fn grid(path: &Path, sources: &mut Sources) -> Result<Imported, Vec<Diagnost
 fn read(
     path: &Path,
     name: &str,
+    code_page: Option<CodePage>,
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
@@ -105,13 +106,15 @@ fn read(
     if matches!(ending.as_str(), "pwb" | "zip") {
         return neutral::read(name, bytes, None, warnings);
     }
-    let Decoded { text, warning } = decode(name, &bytes)?;
+    let Decoded { text, warning } = decode_as(name, &bytes, code_page)?;
     warnings.extend(warning);
     let file = sources.add(name, text.as_str());
     match ending.as_str() {
         "m" => matpower::read(file, &text, warnings),
         "raw" => psse::read(file, &text, warnings),
         "json" if pandapower::recognises(&text) => Ok(pandapower::read(file, &text, warnings)?),
+        "rawx" => psse::read_json(file, &text, warnings),
+        "json" if text.contains("\"caseid\"") && text.contains("\"sbase\"") => psse::read_json(file, &text, warnings),
         _ => neutral::read(name, text.into_bytes(), Some(file), warnings),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Module, Program, Provenance, Request, library, records, settings};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::import::{self, Imported};
+use crate::import::{self, CodePage, Imported};
 use crate::syntax::ast::{Item, ItemKind};
 use std::collections::HashMap;
 use std::io::Read;
@@ -17,6 +17,10 @@ const MAX_FAILURES: usize = 50;
 
 /// Reads and decodes a text file of bounded size.
 pub fn read_text(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<String, Diagnostic> {
+    read_text_as(path, None, warnings)
+}
+
+fn read_text_as(path: &Path, code_page: Option<CodePage>, warnings: &mut Vec<Diagnostic>) -> Result<String, Diagnostic> {
     let name = path.display().to_string();
     let mut bytes = Vec::new();
     std::fs::File::open(path)
@@ -25,7 +29,7 @@ pub fn read_text(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<String, 
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(Diagnostic::error(format!("{name} is larger than the limit of {} MB", MAX_FILE_BYTES >> 20)));
     }
-    let decoded = import::decode(&name, &bytes)?;
+    let decoded = import::decode_as(&name, &bytes, code_page)?;
     warnings.extend(decoded.warning);
     Ok(decoded.text)
 }
@@ -140,10 +144,14 @@ impl<'r> Gatherer<'r> {
     }
 
     fn read(&mut self, path: &Path, at: Span) -> Option<String> {
+        self.read_as(path, None, at)
+    }
+
+    fn read_as(&mut self, path: &Path, code_page: Option<CodePage>, at: Span) -> Option<String> {
         if let Some((_, text)) = self.request.buffers.iter().find(|(buffer, _)| buffer == path) {
             return Some(text.clone());
         }
-        read_text(path, &mut self.program.diagnostics).map_err(|error| self.report(error.at(at))).ok()
+        read_text_as(path, code_page, &mut self.program.diagnostics).map_err(|error| self.report(error.at(at))).ok()
     }
 
     fn library(&mut self, name: &str, at: Span) -> Option<usize> {
@@ -175,7 +183,7 @@ impl<'r> Gatherer<'r> {
         self.program.has_network = true;
         let path = self.request.network.as_deref().filter(|_| is_outermost).unwrap_or(path);
         let grid = if import::is_grid_file(path) {
-            let imported = import::grid(path, &mut self.program.sources);
+            let imported = import::grid(path, self.request.encoding, &mut self.program.sources);
             let text = self.accept(imported, at)?;
             self.add(format!("{} (as .btt)", path.display()), text, Provenance::Grid, None, &[])
         } else {
@@ -199,7 +207,7 @@ impl<'r> Gatherer<'r> {
     }
 
     fn read_dynamics(&mut self, module: usize, path: &Path, at: Span) -> Option<()> {
-        let text = self.read(path, at)?;
+        let text = self.read_as(path, self.request.encoding, at)?;
         let file = self.program.sources.add(path.display().to_string(), text.as_str());
         let formats = records::formats(&self.program);
         let keys = records::keys(&self.program, &formats);

@@ -20,6 +20,8 @@ pub struct Request {
     /// A grid in place of the one that the model names.
     pub network: Option<PathBuf>,
     pub dynamics: Option<PathBuf>,
+    /// The code page of the grid and its dynamic data, if they are not Unicode.
+    pub encoding: Option<crate::import::CodePage>,
     /// Pairs of a dynamic model that is unknown and what to read it as.
     pub substitutes: Vec<(String, String)>,
     pub overlays: Vec<PathBuf>,

@@ -21,13 +21,12 @@ enum Loss {
 
 /// The findings that mean lost equipment, by code and by words in the message, in lower case.
 #[rustfmt::skip]
-const LOSSES: [(&str, Loss); 7] = [
+const LOSSES: [(&str, Loss); 6] = [
     ("READ.IEEE_CDF.SOURCE_MALFORMED", Loss::If(&["is not closed", "record outside a section"])),
     ("READ.POWERMODELS.RECORD_DROPPED", Loss::Unless(&[])),
     ("READ.POWERWORLD.RETAINED_SOURCE_ONLY", Loss::If(&["3wxformer", "dctransmissionline", "vscdcline", "mtdc", "lineshunt"])),
     ("READ.PSLF.RECORD_DROPPED", Loss::Unless(&[])),
     ("READ.PSLF.RETAINED_SOURCE_ONLY", Loss::If(&["vs converter data"])),
-    ("READ.PSSE.SECTION_UNSUPPORTED", Loss::Unless(&["zone", "owner", "transfer", "multi-section", "msline", "rating"])),
     ("READ.SURGE.RETAINED_SOURCE_ONLY", Loss::If(&[
         "facts_devices", "dispatchable_loads", "induction_machines", "power_injections",
     ])),

@@ -7,7 +7,6 @@ use std::{panic, path::Path};
 
 use powerio_core::{PioModule, Source};
 use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel};
-use rustc_hash::FxHashMap;
 
 use super::{
     check,
@@ -95,15 +94,6 @@ fn stated_id(extras: &io::Extras) -> Option<&str> {
     ["id", "pslf_circuit", "LineCircuit"].into_iter().find_map(|key| extras.get(key)?.as_str())
 }
 
-/// The identifiers by which a .dyr file names the units of a .rawx case.
-fn psse_unit_ids(network: &BalancedNetwork) -> FxHashMap<&str, &str> {
-    let metadata = network.detailed_connectivity().iter().flat_map(|details| &details.component_metadata);
-    metadata
-        .filter(|item| item.component.component_type() == "generator")
-        .filter_map(|item| Some((item.component.local_id(), item.properties.get("psse_eqid")?.as_str())))
-        .collect()
-}
-
 fn number(bus: BusId) -> u64 {
     bus.0 as u64
 }
@@ -130,12 +120,11 @@ fn bus(bus: &io::Bus) -> Bus {
 
 fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<Generator> {
     let mut ids = Identifiers::default();
-    let stated = psse_unit_ids(network);
     let translate = |unit: &io::Generator| {
         let site = ids.site(
             Span::NONE,
             number(unit.bus),
-            unit.uid.as_deref().and_then(|uid| stated.get(uid).copied()),
+            None,
             unit.in_service,
         );
         let cost = unit.cost.as_ref().and_then(|cost| {

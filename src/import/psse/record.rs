@@ -94,11 +94,6 @@ impl<'a> Record<'a> {
         self.optional(at, name)?.ok_or_else(|| self.lacks(name))
     }
 
-    /// Two numbers side by side, each zero by default.
-    pub fn pair(&self, at: usize, names: [&str; 2]) -> Outcome<(f64, f64)> {
-        Ok((self.number(at, names[0], 0.0)?, self.number(at + 1, names[1], 0.0)?))
-    }
-
     pub fn integer(&self, at: usize, name: &str, default: i64) -> Outcome<i64> {
         self.field(at).map_or(Ok(default), |field| field.integer().ok_or_else(|| field.is_not(name, "a whole number")))
     }
@@ -107,10 +102,6 @@ impl<'a> Record<'a> {
         let Some(field) = self.field(at) else { return Ok(default) };
         let code = field.integer().filter(|code| allowed.contains(code));
         code.ok_or_else(|| field.is_not(name, &format!("a code from {} to {}", allowed.start(), allowed.end())))
-    }
-
-    pub fn status(&self, at: usize) -> Outcome<bool> {
-        Ok(self.code(at, "the status", 0..=1, 1)? == 1)
     }
 
     /// A minus sign only marks the metered end.
@@ -124,9 +115,26 @@ impl<'a> Record<'a> {
     }
 }
 
-/// A quote that a letter follows is an apostrophe, as in 'O'HARE', unless no other closes the text.
-fn closing_quote(text: &str, quote: char) -> Option<usize> {
-    let mut quotes = text.match_indices(quote).map(|(at, _)| at).skip(1).peekable();
-    let first = quotes.peek().copied();
-    quotes.find(|at| !text[at + 1..].starts_with(|next: char| next.is_alphabetic() || next == quote)).or(first)
+/// The quote that ends the text which `rest` starts with. A name may hold apostrophes, as in 'O'HARE' and '20' SPAN'.
+fn closing_quote(rest: &str, quote: char) -> Option<usize> {
+    let quotes = || rest.match_indices(quote).map(|(at, _)| at).skip(1);
+    let is_inner = |at: usize| rest[at + 1..].starts_with(|next: char| next.is_alphabetic() || next == quote);
+    let Some(mut end) = quotes().find(|&at| !is_inner(at)) else { return quotes().next() };
+    let following = |at: usize| rest[at + 1..].trim_start().chars().next();
+    let ends_field = |at: usize| matches!(following(at), None | Some(',' | '/'));
+    // The text goes on if the next quote cannot be the start of another.
+    while let Some(next) = rest[end + 1..].find(quote).map(|offset| end + 1 + offset) {
+        let between = &rest[end + 1..next];
+        let is_last = !rest[next + 1..].contains(quote);
+        let may_open = between.trim_end().ends_with(',') || (between.ends_with(char::is_whitespace) && !ends_field(next));
+        let may_be_comment = between.contains('/') && (ends_field(end) || following(next) != Some(','));
+        if may_be_comment || (!is_last && (may_open || (ends_field(end) && following(next) != Some(',')))) {
+            break;
+        }
+        if is_last && between.trim_end().ends_with(',') {
+            break;
+        }
+        end = next;
+    }
+    Some(end)
 }

@@ -2,7 +2,11 @@
 
 use std::{collections::BTreeMap, iter::Peekable};
 
-use super::record::{self, Record};
+use super::{
+    header::{self, Header},
+    layout::{Item, Layout},
+    record::{self, Record},
+};
 use crate::diagnostic::{Diagnostic, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -10,10 +14,13 @@ pub enum Section {
     Bus,
     Load,
     FixedShunt,
+    VoltageDroop,
     Generator,
+    RatingSet,
     Branch,
     SwitchingDevice,
     Transformer,
+    TapAdjustment,
     TwoTerminalDc,
     VscDc,
     ImpedanceCorrection,
@@ -28,14 +35,21 @@ pub enum Section {
 }
 use Section::*;
 
+/// Each section with its name and the first and last revision that have it there.
 #[rustfmt::skip]
-const ORDER: [(Section, &str); 21] = [
-    (Bus, "bus"), (Load, "load"), (FixedShunt, "fixed shunt"), (Generator, "generator"), (Branch, "branch"),
-    (SwitchingDevice, "system switching device"), (Transformer, "transformer"), (Bookkeeping, "area"),
-    (TwoTerminalDc, "two-terminal dc"), (VscDc, "vsc dc"), (ImpedanceCorrection, "impedance correction"),
-    (MultiTerminalDc, "multi-terminal dc"), (Bookkeeping, "multi-section line"), (Bookkeeping, "zone"),
-    (Bookkeeping, "inter-area transfer"), (Bookkeeping, "owner"), (Facts, "facts"), (SwitchedShunt, "switched shunt"),
-    (Gne, "gne"), (InductionMachine, "induction machine"), (Substation, "substation"),
+const ORDER: [(Section, &str, i64, i64); 28] = [
+    (Bus, "bus", 23, 36), (Load, "load", 29, 36), (FixedShunt, "fixed shunt", 31, 36),
+    (VoltageDroop, "voltage droop", 36, 36), (Generator, "generator", 23, 36),
+    (RatingSet, "switching device rating", 36, 36), (Branch, "branch", 23, 36),
+    (SwitchingDevice, "system switching device", 34, 36), (TapAdjustment, "transformer adjustment", 23, 23),
+    (Transformer, "transformer", 29, 36), (Bookkeeping, "area", 23, 36), (TwoTerminalDc, "two-terminal dc", 23, 36),
+    (VscDc, "vsc dc", 29, 36), (SwitchedShunt, "switched shunt", 23, 30),
+    (ImpedanceCorrection, "impedance correction", 23, 36), (MultiTerminalDc, "multi-terminal dc", 23, 36),
+    (Bookkeeping, "multi-section line", 23, 36), (Bookkeeping, "zone", 23, 36),
+    (Bookkeeping, "inter-area transfer", 23, 36), (Bookkeeping, "owner", 23, 36), (Facts, "facts", 23, 36),
+    (SwitchedShunt, "switched shunt", 31, 36), (Gne, "gne", 31, 36), (InductionMachine, "induction machine", 31, 36),
+    (Bookkeeping, "load type", 36, 36), (Bookkeeping, "interface", 36, 36), (Bookkeeping, "interface element", 36, 36),
+    (Substation, "substation", 31, 36),
 ];
 
 /// The lines of one piece of equipment.
@@ -45,72 +59,99 @@ pub struct Entry<'a> {
 }
 
 pub struct RawFile<'a> {
-    pub base_mva: f64,
-    pub revision: i64,
-    pub frequency: Option<f64>,
-    sections: BTreeMap<Section, Vec<Entry<'a>>>,
+    pub header: Header,
+    sections: Sections<'a>,
 }
 
+type Sections<'a> = BTreeMap<Section, (Layout, Vec<Entry<'a>>)>;
 type Outcome<T> = Result<T, Diagnostic>;
 
 impl<'a> RawFile<'a> {
-    pub fn split(file: u32, text: &'a str) -> Outcome<RawFile<'a>> {
+    pub fn new(header: Header, sections: Sections<'a>) -> RawFile<'a> {
+        RawFile { header, sections }
+    }
+
+    pub fn split(file: u32, text: &'a str, warnings: &mut Vec<Diagnostic>) -> Outcome<RawFile<'a>> {
         let lines = record::lines(file, text).filter(|(line, _)| !line.trim_start().starts_with("@!")).peekable();
         let mut reader = Reader { lines, end: Span::new(file, text.trim_end().len()..text.trim_end().len()) };
-        let header = reader.next()?.ok_or_else(|| Diagnostic::error("the file holds no data").at(reader.end))?;
-        let mut raw = RawFile::from_header(&header)?;
-        // The two title lines are free text, and may be blank.
-        reader.lines.nth(1);
-        reader.skip_system_wide_data(raw.revision)?;
-        raw.read_sections(&mut reader)?;
+        let first = reader.next()?.ok_or_else(|| Diagnostic::error("the file holds no data").at(reader.end))?;
+        if header::is_bus(&first) {
+            let hint = "the first line gives the base power and the revision, as in `0, 100.0, 33`; two titles follow";
+            return Err(Diagnostic::error("the file starts with a bus, and has no header").at(first.span).hint(hint));
+        }
+        let mut header = Header::read(&first)?;
+        warnings.extend(reader.skip_titles());
+        reader.skip_system_wide_data(header.revision)?;
+        let is_guessed = header.revision == 0;
+        if is_guessed {
+            let &(line, span) = reader.lines.peek().unwrap_or(&("", reader.end));
+            header.revision = header::guess_revision(&Record::split(line, span)?, text);
+        }
+        let mut raw = RawFile::new(header, BTreeMap::new());
+        if is_guessed { raw.read_guessed(&mut reader, first.span, warnings)? } else { raw.read_sections(&mut reader)? }
         Ok(raw)
     }
 
     pub fn section(&self, section: Section) -> &[Entry<'a>] {
-        self.sections.get(&section).map_or(&[], Vec::as_slice)
+        self.sections.get(&section).map_or(&[], |(_, entries)| entries)
     }
 
-    pub fn records(&self, section: Section) -> impl Iterator<Item = &Record<'a>> {
-        self.section(section).iter().map(|entry| &entry.first)
+    pub fn items(&self, section: Section) -> impl Iterator<Item = Item<'_>> {
+        let found = self.sections.get(&section).into_iter();
+        found.flat_map(|(layout, entries)| entries.iter().map(move |entry| Item { entry, layout }))
     }
 
-    fn from_header(header: &Record) -> Outcome<RawFile<'a>> {
-        if header.integer(0, "IC, the first field of a .raw file,", 0)? != 0 {
-            return Err(Diagnostic::error("this file holds changes to another case (IC is not 0)")
-                .at(header.place(0))
-                .hint("save the whole case"));
+    /// Reads a file that states no revision, and makes sure that the records bear the guess out.
+    fn read_guessed(
+        &mut self,
+        reader: &mut Reader<impl Iterator<Item = (&'a str, Span)>>,
+        header: Span,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Outcome<()> {
+        let outcome = self.read_sections(reader);
+        // Revisions 24 to 28 have a ratio and an angle in each branch, which move its status.
+        if self.items(Branch).any(|line| line.field("STAT").is_some_and(|status| status.text.contains('.'))) {
+            return Err(header::unreadable("states no revision and looks like one from 24 to 28").at(header));
         }
-        let revision = header.integer(2, "REV", 0)?;
-        if !(32..=35).contains(&revision) {
-            let found = if revision == 0 { "states no revision".into() } else { format!("has revision {revision}") };
-            return Err(Diagnostic::error(format!("this .raw file {found}, and only 32 to 35 can be read"))
-                .at(header.place(2))
-                .hint("save it as revision 33"));
+        let has_29_shunts = self.section(SwitchedShunt).iter().any(|shunt| shunt.first.fields.get(5).is_some_and(|it| it.quoted));
+        if let Some((layout, _)) = self.sections.get_mut(&SwitchedShunt).filter(|_| has_29_shunts && self.header.revision == 30) {
+            (*layout, self.header.revision) = (Layout::of(SwitchedShunt, 29), 29);
         }
-        let base_mva = header.number(1, "SBASE", 100.0)?;
-        let frequency = header.optional(5, "BASFRQ")?.filter(|&frequency| frequency != 0.0);
-        if base_mva <= 0.0 || frequency.is_some_and(|frequency| frequency < 0.0) {
-            return Err(Diagnostic::error("the base power and frequency must be positive").at(header.span));
-        }
-        Ok(RawFile { base_mva, revision, frequency, sections: BTreeMap::new() })
+        let guess = format!("the file states no revision, and is read as revision {}", self.header.revision);
+        outcome.map_err(|error| error.hint(&guess))?;
+        warnings.push(Diagnostic::warning(guess).at(header).hint("the revision is the third field of the first line"));
+        Ok(())
     }
 
     fn read_sections(&mut self, reader: &mut Reader<impl Iterator<Item = (&'a str, Span)>>) -> Outcome<()> {
-        let mut comment = String::new();
-        for (section, name) in ORDER {
-            // Some writers of the later revisions leave this section out, and say so.
-            if section == SwitchingDevice && (self.revision < 34 || comment.contains("begin transformer")) {
+        let revision = self.header.revision;
+        let order: Vec<_> = ORDER.iter().filter(|(.., first, last)| (*first..=*last).contains(&revision)).collect();
+        // A file may end without `Q` once it is past the equipment that every writer of its revision knows.
+        let last_needed = if matches!(revision, 29 | 30) { Facts } else { SwitchedShunt };
+        let (mut comment, mut may_end) = (String::new(), false);
+        for (position, &&(section, name, since, _)) in order.iter().enumerate() {
+            // Some writers of the later revisions leave the newer sections out, and say so.
+            let begins = |name: &str| comment.contains(&format!("begin {name}"));
+            if since >= 34 && !begins(name) && order[position + 1..].iter().any(|later| begins(later.1)) {
                 continue;
             }
-            let mut entries = Vec::new();
+            let (layout, mut entries) = (Layout::of(section, revision), Vec::<Entry>::new());
             let last = loop {
                 match reader.next()? {
-                    None if section > SwitchedShunt && section != Bookkeeping && entries.is_empty() => break None,
+                    None if may_end && entries.is_empty() => break None,
                     None => return Err(reader.cut_short(name)),
                     Some(record) if starts_with(&record, "Q") => break None,
+                    // A zone or an owner may have the number 0.
+                    Some(record) if section == Bookkeeping && record.fields.get(1).is_some_and(|name| name.quoted) => {
+                        entries.push(Entry { first: record, rest: Vec::new() });
+                    }
                     Some(record) if starts_with(&record, "0") => break Some(record),
-                    Some(first) => {
-                        let rest = reader.rest_of_entry(section, name, &first, self.revision)?;
+                    Some(mut first) => {
+                        layout.align(&mut first);
+                        if section == InductionMachine {
+                            reader.join_wrapped(&mut first)?;
+                        }
+                        let rest = reader.rest_of_entry(section, name, &first, revision)?;
                         entries.push(Entry { first, rest });
                     }
                 }
@@ -119,7 +160,8 @@ impl<'a> RawFile<'a> {
             if let (Bookkeeping, Some(entry)) = (section, entries.first()) {
                 refuse_misplaced(entry, name, &comment)?;
             }
-            self.sections.insert(section, entries);
+            self.sections.insert(section, (layout, entries));
+            may_end |= section == last_needed;
             if last.is_none() {
                 return Ok(());
             }
@@ -139,9 +181,9 @@ fn starts_with(record: &Record, word: &str) -> bool {
 
 /// If a section's end line is missing or doubled, equipment can land in a section that is not read.
 fn refuse_misplaced(entry: &Entry, name: &str, comment: &str) -> Outcome<()> {
-    match ORDER.iter().find(|(section, other)| *section != Bookkeeping && comment.contains(&format!("end of {other}")))
-    {
-        Some((_, other)) => Err(Diagnostic::error(format!("these {other} data stand where the {name} data belong"))
+    let ends = |name: &str| comment.contains(&format!("end of {name}"));
+    match ORDER.iter().find(|(section, other, ..)| *section != Bookkeeping && ends(other) && !ends(name)) {
+        Some((_, other, ..)) => Err(Diagnostic::error(format!("these {other} data stand where the {name} data belong"))
             .at(entry.first.span)
             .hint("every section, even an empty one, ends with one line that starts with 0")),
         None => Ok(()),
@@ -173,6 +215,26 @@ impl<'a, I: Iterator<Item = (&'a str, Span)>> Reader<I> {
         Diagnostic::error(format!("the file is cut short: it ends in the {section} data"))
             .label(self.end, "the file ends here")
             .hint("a complete file ends with a line `Q`")
+    }
+
+    /// The two title lines are free text, and may be blank. Some files lack them.
+    fn skip_titles(&mut self) -> Option<Diagnostic> {
+        let is_title = |&(line, span): &(&str, Span)| !Record::split(line, span).is_ok_and(|record| header::is_bus(&record));
+        let titles = (0..2).map_while(|_| self.lines.next_if(is_title)).count();
+        let &(_, span) = self.lines.peek().filter(|_| titles < 2)?;
+        let title = "two title lines should follow the first line, but the buses start here, and are read from here";
+        Some(Diagnostic::warning(title).at(span))
+    }
+
+    /// Adds the lines that go on with a long record. They start with a fraction, where a record starts with a bus.
+    fn join_wrapped(&mut self, first: &mut Record<'a>) -> Outcome<()> {
+        let goes_on = |&(line, span): &(&str, Span)| {
+            Record::split(line, span).is_ok_and(|next| next.field(0).is_some_and(|field| field.text.contains('.')))
+        };
+        while let Some((line, span)) = self.lines.next_if(goes_on) {
+            first.fields.extend(Record::split(line, span)?.fields);
+        }
+        Ok(())
     }
 
     /// Solver settings and rating names, which start with a keyword where a bus starts with its number. They

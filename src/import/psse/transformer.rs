@@ -4,20 +4,24 @@
 use rustc_hash::FxHashMap;
 
 use super::{
-    record::Record,
+    branches,
+    layout::Item,
+    raw::each,
     sections::{Entry, RawFile, Section},
 };
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Span},
     import::{
         check,
-        grid::{Branch, BranchKind, Grid, Star},
+        grid::{Branch, BranchKind, Grid, Star, Steps},
     },
 };
 
 type Outcome<T> = Result<T, Diagnostic>;
 /// Real and imaginary part.
 type Complex = (f64, f64);
+/// A winding with more positions than this is meant to move smoothly.
+const MAX_POSITIONS: i64 = 201;
 
 struct Context<'a> {
     raw: &'a RawFile<'a>,
@@ -36,35 +40,31 @@ struct Winding {
 }
 
 pub fn add_all(raw: &RawFile, grid: &mut Grid, errors: &mut Vec<Diagnostic>, warnings: &mut Vec<Diagnostic>) {
-    let tables = raw.section(Section::ImpedanceCorrection).iter().map(|entry| correction_table(entry, raw.revision));
+    let tables = raw.section(Section::ImpedanceCorrection).iter();
+    let tables = tables.map(|entry| correction_table(entry, raw.header.revision));
     let context = Context {
         raw,
         base_kv: grid.buses.iter().map(|bus| (bus.number, bus.base_kv)).collect(),
         corrections: tables.filter_map(|table| table.map_err(|error| errors.push(error)).ok()).collect(),
     };
-    let (mut stars, mut automatic) = (Vec::new(), Vec::new());
-    for Entry { first, rest } in raw.section(Section::Transformer) {
-        let mut add = || {
-            let Some((impedances, lines)) = rest.split_first() else { return Ok(()) };
-            let windings = lines.iter().enumerate().map(|(k, line)| context.winding(first, k, line, lines.len() == 3));
-            let mut windings = windings.collect::<Outcome<Vec<_>>>()?;
-            automatic.extend(windings.iter().any(|winding| winding.automatic).then_some(first.span));
-            if let Some(primary) = windings.first_mut() {
-                primary.leg.from_shunt = context.magnetising(first, impedances, primary.nominal)?;
-            }
-            match <[Winding; 3]>::try_from(windings) {
-                Ok(three) => stars.push(context.three_windings(first, impedances, three)?),
-                Err(windings) => {
-                    if let Ok(two) = <[Winding; 2]>::try_from(windings) {
-                        grid.branches.push(context.two_windings(first, impedances, two)?);
-                    }
-                }
-            }
-            Ok(())
-        };
-        errors.extend(add().err());
-    }
+    let mut stars = Vec::new();
+    let mut automatic = each(raw, Section::TapAdjustment, errors, |item| context.adjust(item, &mut grid.branches));
+    automatic.extend(each(raw, Section::Transformer, errors, |item| {
+        let of_three = item.other_bus("K")?.is_some();
+        let (mut primary, secondary) = (context.winding(item, 1, true)?, context.winding(item, 2, of_three)?);
+        primary.leg.from_shunt = context.magnetising(item, primary.nominal)?;
+        let mut is_automatic = primary.automatic || secondary.automatic;
+        if of_three {
+            let tertiary = context.winding(item, 3, true)?;
+            is_automatic |= tertiary.automatic;
+            stars.push(context.three_windings(item, [primary, secondary, tertiary])?);
+        } else {
+            grid.branches.push(context.two_windings(item, [primary, secondary])?);
+        }
+        Ok(is_automatic.then_some(item.span()))
+    }));
     grid.add_stars(stars);
+    let automatic: Vec<Span> = automatic.into_iter().flatten().collect();
     if let Some(&first) = automatic.first() {
         warnings.push(
             Diagnostic::warning("transformers under automatic control keep the ratio and angle in the file")
@@ -73,23 +73,46 @@ pub fn add_all(raw: &RawFile, grid: &mut Grid, errors: &mut Vec<Diagnostic>, war
     }
 }
 
+/// `count` evenly spaced positions from `low` to `high`.
+fn positions(low: f64, high: f64, count: i64) -> Option<Steps> {
+    let value = |step: i64| low + (high - low) * step as f64 / (count - 1) as f64;
+    ((2..=MAX_POSITIONS).contains(&count) && low < high).then(|| Steps { first: 1, values: (0..count).map(value).collect() })
+}
+
 impl Context<'_> {
-    fn two_windings(&self, first: &Record, impedances: &Record, [primary, secondary]: [Winding; 2]) -> Outcome<Branch> {
-        let (r, x) = corrected(self.impedance(first, impedances, 0)?, primary.correction);
-        let mut branch = Branch { to: secondary.leg.from, r, x, closed: first.status(11)?, ..primary.leg };
+    /// Applies a record of revision 23 to its branch. Gives its place if the control is automatic.
+    fn adjust(&self, item: Item, branches: &mut [Branch]) -> Outcome<Option<Span>> {
+        let (from, to, circuit) = (item.bus("I")?, item.bus("J")?, item.text("CKT", "1"));
+        let is_meant = |branch: &&mut Branch| branch.corridor() == (from.min(to), from.max(to)) && branch.circuit == circuit;
+        let unknown = || Diagnostic::error(format!("there is no branch {from}-{to}:{circuit} to adjust")).at(item.span());
+        let branch = branches.iter_mut().find(is_meant).ok_or_else(unknown)?;
+        let (high, low, step) = (item.number("RMA", 1.5)?, item.number("RMI", 0.51)?, item.number("STEP", 0.00625)?);
+        let shifts_phase = low <= 0.0 || high > 2.0;
+        let correction = self.correction(item, "TABLE", branch, shifts_phase)?;
+        (branch.r, branch.x) = corrected((branch.r, branch.x), correction);
+        if correction.is_none() && step > 0.0 {
+            let steps = positions(low, high, (((high - low) / step).round() as i64).saturating_add(1));
+            *(if shifts_phase { &mut branch.shift_steps } else { &mut branch.tap_steps }) = steps;
+        }
+        Ok((item.integer("CNTRL", 1)? != 0).then_some(item.span()))
+    }
+
+    fn two_windings(&self, item: Item, [primary, secondary]: [Winding; 2]) -> Outcome<Branch> {
+        let (r, x) = corrected(self.impedance(item, "1-2")?, primary.correction);
+        let mut branch = Branch { to: secondary.leg.from, r, x, closed: item.is_on()?, ..primary.leg };
         branch.absorb_ratio(secondary.leg.tap, 0.0);
         Ok(branch)
     }
 
-    fn three_windings(&self, first: &Record, impedances: &Record, windings: [Winding; 3]) -> Outcome<Star> {
-        if windings.iter().any(|winding| winding.correction.is_some()) && first.integer(21, "ZCOD", 0)? != 0 {
+    fn three_windings(&self, item: Item, windings: [Winding; 3]) -> Outcome<Star> {
+        if windings.iter().any(|winding| winding.correction.is_some()) && item.integer("ZCOD", 0)? != 0 {
             return Err(Diagnostic::error("impedance correction between buses (ZCOD = 1) cannot be applied")
-                .at(first.place(21))
+                .at(item.place("ZCOD"))
                 .hint("enter the corrected impedances, and set the table numbers to 0"));
         }
-        let status = first.code(11, "the status", 0..=4, 1)?;
-        let between = |pair| self.impedance(first, impedances, pair);
-        let (z12, z23, z31) = (between(0)?, between(1)?, between(2)?);
+        let status = item.code("STAT", 0..=4, 1)?;
+        let between = |pair| self.impedance(item, pair);
+        let (z12, z23, z31) = (between("1-2")?, between("2-3")?, between("3-1")?);
         let leg = |winding: Winding, a: Complex, b: Complex, opposite: Complex, status_if_open| {
             let own = ((a.0 + b.0 - opposite.0) / 2.0, (a.1 + b.1 - opposite.1) / 2.0);
             let (r, x) = corrected(own, winding.correction);
@@ -98,107 +121,104 @@ impl Context<'_> {
         let [one, two, three] = windings;
         Ok(Star {
             legs: [leg(one, z12, z31, z23, 4), leg(two, z12, z23, z31, 2), leg(three, z23, z31, z12, 3)],
-            voltage: impedances.number(9, "VMSTAR", 1.0)?,
-            angle: impedances.number(10, "ANSTAR", 0.0)?,
+            voltage: item.number("VMSTAR", 1.0)?,
+            angle: item.number("ANSTAR", 0.0)?,
         })
     }
 
-    /// Winding `k`, from zero.
-    fn winding(&self, first: &Record, k: usize, line: &Record, of_three: bool) -> Outcome<Winding> {
-        let bus = first.bus(k)?;
-        let base_kv = *self.base_kv.get(&bus).ok_or_else(|| check::unknown_bus(bus, first.place(k)))?;
+    /// Winding `k`, from one. The second of two has a ratio and nothing else.
+    fn winding(&self, item: Item, k: usize, is_whole: bool) -> Outcome<Winding> {
+        let (field, end) = (|name: &str| format!("{name}{k}"), ["I", "J", "K"][k - 1]);
+        let bus = item.bus(end)?;
+        let base_kv = *self.base_kv.get(&bus).ok_or_else(|| check::unknown_bus(bus, item.place(end)))?;
         let per_unit = |kv: f64| (base_kv > 0.0).then(|| kv / base_kv);
-        let nominal_kv = line.number(1, "NOMV", 0.0)?;
+        let nominal_kv = item.number(&field("NOMV"), 0.0)?;
         let nominal = if nominal_kv == 0.0 { Some(1.0) } else { per_unit(nominal_kv) };
-        // Files converted from MATPOWER keep its zero for a nominal ratio.
-        let stated = line.optional(0, "WINDV")?.filter(|&ratio| ratio != 0.0);
-        let tap = match (first.code(4, "the winding code CW", 1..=3, 1)?, stated) {
+        let code = item.code("CW", 1..=3, 1)?;
+        let as_ratio = |stated: Option<f64>| match (code, stated) {
             (1 | 2, None) => Some(1.0),
             (1, ratio) => ratio,
             (2, Some(kv)) => per_unit(kv),
             (_, ratio) => nominal.map(|nominal| nominal * ratio.unwrap_or(1.0)),
         };
-        let tap = tap.ok_or_else(|| no_base_voltage(bus, line))?;
+        // Files converted from MATPOWER keep its zero for a nominal ratio.
+        let (stated, place) = (item.optional(&field("WINDV"))?.filter(|&ratio| ratio != 0.0), item.place(&field("WINDV")));
+        let tap = as_ratio(stated).ok_or_else(|| no_base_voltage(bus, place))?;
         if tap <= 0.0 {
-            return Err(Diagnostic::error("the winding's ratio WINDV must be positive").at(line.place(0)));
+            return Err(Diagnostic::error("the winding's ratio WINDV must be positive").at(place));
         }
-        let leg = Branch::new(first.span, BranchKind::Transformer, bus, 0, first.text(3, "1"));
-        let mut winding = Winding {
-            leg: Branch { name: first.text(10, ""), tap, ..leg },
-            nominal,
-            correction: None,
-            automatic: false,
-        };
-        if k == 0 || of_three {
-            // Revision 34 has nine more ratings, and revision 35 adds NODE after CONT.
-            let (control, table) = match self.raw.revision {
-                ..34 => (6, 13),
-                34 => (15, 22),
-                _ => (15, 23),
-            };
-            let mode = line.integer(control, "COD", 0)?;
-            winding.automatic = mode > 0;
-            winding.leg.shift = line.number(2, "ANG", 0.0)?;
-            winding.leg.rating = line.number(3, "the first rating", 0.0)?;
-            winding.correction = self.correction(line, table, &winding.leg, matches!(mode.abs(), 3 | 5))?;
+        let leg = Branch::new(item.span(), BranchKind::Transformer, bus, 0, item.text("CKT", "1"));
+        let leg = Branch { name: item.text("NAME", ""), tap, ..leg };
+        if !is_whole {
+            return Ok(Winding { leg, nominal, correction: None, automatic: false });
         }
-        Ok(winding)
+        let mut leg = branches::rated(leg, item, &format!("WDG{k}RATE"), self.raw.header.transformers_by_current)?;
+        leg.shift = item.number(&field("ANG"), 0.0)?;
+        // A negative mode is one whose automatic control is off.
+        let mode = item.integer(&field("COD"), 0)?;
+        let correction = self.correction(item, &field("TAB"), &leg, matches!(mode.abs(), 3 | 5))?;
+        let range = item.optional(&field("RMI"))?.zip(item.optional(&field("RMA"))?);
+        // A move would change a corrected impedance, which the tables cannot say.
+        if let Some((low, high)) = range.filter(|_| correction.is_none()) {
+            let count = item.integer(&field("NTP"), 33)?;
+            let ratios = as_ratio(Some(low)).zip(as_ratio(Some(high))).filter(|&(low, _)| low > 0.0);
+            match mode.abs() {
+                1 | 2 => leg.tap_steps = ratios.and_then(|(low, high)| positions(low, high, count)),
+                3 => leg.shift_steps = positions(low, high, count),
+                _ => {}
+            }
+        }
+        Ok(Winding { leg, nominal, correction, automatic: mode > 0 })
     }
 
     /// The impedance of a pair of windings (1-2, 2-3, 3-1), on the system base.
-    fn impedance(&self, first: &Record, line: &Record, pair: usize) -> Outcome<Complex> {
-        let r = line.number(3 * pair, "the resistance R", 0.0)?;
-        let x = line.required(3 * pair + 1, "the reactance X")?;
-        let code = first.code(5, "the impedance code CZ", 1..=3, 1)?;
+    fn impedance(&self, item: Item, pair: &str) -> Outcome<Complex> {
+        let (r, x) = (item.number(&format!("R{pair}"), 0.0)?, item.required(&format!("X{pair}"), "the reactance")?);
+        let code = item.code("CZ", 1..=3, 1)?;
         if code == 1 {
             return Ok((r, x));
         }
-        let own_base = self.winding_base(line, pair)?;
+        let system_base = self.raw.header.base_mva;
+        let own_base = item.positive(&format!("SBASE{pair}"), Some(system_base))?;
         let (r, x) = if code == 2 {
             (r, x)
         } else {
             // Load loss in watts, and the magnitude of the impedance.
             let r = r / 1e6 / own_base;
-            let fault = || Diagnostic::error("the load loss is more than the impedance allows (CZ = 3)").at(line.span);
+            let fault = || {
+                Diagnostic::error("the load loss is more than the impedance allows (CZ = 3)").at(item.place(&format!("R{pair}")))
+            };
             (r, other_side(x, r).ok_or_else(fault)?.copysign(x))
         };
-        Ok((r * self.raw.base_mva / own_base, x * self.raw.base_mva / own_base))
+        Ok((r * system_base / own_base, x * system_base / own_base))
     }
 
-    fn winding_base(&self, line: &Record, pair: usize) -> Outcome<f64> {
-        let base = line.number(3 * pair + 2, "SBASE", self.raw.base_mva)?;
-        if base <= 0.0 {
-            return Err(Diagnostic::error("the winding's base power must be positive").at(line.place(3 * pair + 2)));
-        }
-        Ok(base)
-    }
-
-    fn magnetising(&self, first: &Record, impedances: &Record, nominal: Option<f64>) -> Outcome<Complex> {
-        let stated = first.pair(7, ["MAG1", "MAG2"])?;
-        if first.code(6, "the magnetising code CM", 1..=2, 1)? == 1 || stated == (0.0, 0.0) {
+    fn magnetising(&self, item: Item, nominal: Option<f64>) -> Outcome<Complex> {
+        let stated = item.pair("MAG1", "MAG2")?;
+        if item.code("CM", 1..=2, 1)? == 1 || stated == (0.0, 0.0) {
             return Ok(stated);
         }
         // No-load loss in watts, and exciting current on the winding's own power and nominal voltage.
-        let bus = first.bus(0)?;
-        let scale = 1.0 / (self.raw.base_mva * nominal.ok_or_else(|| no_base_voltage(bus, first))?.powi(2));
-        let (g, y) = (stated.0 / 1e6 * scale, stated.1 * self.winding_base(impedances, 0)? * scale);
+        let (bus, system_base) = (item.bus("I")?, self.raw.header.base_mva);
+        let scale = 1.0 / (system_base * nominal.ok_or_else(|| no_base_voltage(bus, item.span()))?.powi(2));
+        let (g, y) = (stated.0 / 1e6 * scale, stated.1 * item.positive("SBASE1-2", Some(system_base))? * scale);
         let fault = || {
-            Diagnostic::error("the no-load loss is more than the exciting current allows (CM = 2)").at(first.place(7))
+            Diagnostic::error("the no-load loss is more than the exciting current allows (CM = 2)").at(item.place("MAG1"))
         };
         // Files often give the loss alone.
         Ok((g, if y == 0.0 { 0.0 } else { -other_side(y, g).ok_or_else(fault)? }))
     }
 
-    /// The factor on a winding's impedance at its present ratio or angle, if field `at` names a table.
-    fn correction(&self, line: &Record, at: usize, leg: &Branch, shifts_phase: bool) -> Outcome<Option<Complex>> {
-        let number = line.integer(at, "TAB", 0)?;
+    /// The factor on a winding's impedance at its present ratio or angle, if the field names a table.
+    fn correction(&self, item: Item, field: &str, leg: &Branch, shifts_phase: bool) -> Outcome<Option<Complex>> {
+        let number = item.integer(field, 0)?;
         if number == 0 {
             return Ok(None);
         }
         let points = self.corrections.get(&number).map_or(&[][..], Vec::as_slice);
         let (Some(low), Some(high)) = (points.first(), points.last()) else {
             return Err(
-                Diagnostic::error(format!("there is no impedance correction table {number}")).at(line.place(at))
+                Diagnostic::error(format!("there is no impedance correction table {number}")).at(item.place(field))
             );
         };
         let by_angle = shifts_phase || low.0 < 0.5 || high.0 > 1.5;
@@ -239,6 +259,6 @@ fn other_side(hypotenuse: f64, side: f64) -> Option<f64> {
     Some(hypotenuse * hypotenuse - side * side).filter(|&square| square >= 0.0).map(f64::sqrt)
 }
 
-fn no_base_voltage(bus: u64, record: &Record) -> Diagnostic {
-    Diagnostic::error(format!("this winding is stated in kV, but bus {bus} has no base voltage")).at(record.span)
+fn no_base_voltage(bus: u64, span: Span) -> Diagnostic {
+    Diagnostic::error(format!("this winding is stated in kV, but bus {bus} has no base voltage")).at(span)
 }

@@ -47,7 +47,7 @@ fn describe(messages: &[Diagnostic], sources: &Sources) -> String {
 
 fn import_path(path: &Path) -> Result<Tables, String> {
     let mut sources = Sources::default();
-    match super::grid(path, &mut sources) {
+    match super::grid(path, None, &mut sources) {
         Ok(imported) => Ok(Tables { btt: imported.btt, warnings: describe(&imported.warnings, &sources) }),
         Err(errors) => Err(describe(&errors, &sources)),
     }

@@ -131,7 +131,7 @@ fn loads_count_consumption_and_units_may_hold_another_bus() {
     let tables = read(&edit(&edit(&raw(), "80,25", "80,25,4,3,2,-1"), "1.01,0,80", "1.01,20,80"));
     assert!(tables.btt.contains("\"20:1\", 20, 80, 25, 4, 3, 2, 1\n"));
     assert_eq!(tables.column("generator", "remote"), ["_", "20"]);
-    assert!(read(&edit(&raw(), "0.3,0,0,1", "0.3,0,0.12,1")).warnings.contains("a.raw:13:1 step-up"));
+    assert_eq!(read(&edit(&raw(), "0.3,0,0,1", "0.3,0,0.12,1")).column("generator", "x_step_up"), ["_", "0.12"]);
 }
 
 #[test]
@@ -158,7 +158,7 @@ fn later_revisions_move_fields() {
 #[test]
 fn faults_are_refused_with_their_line() {
     for (old, new, line, cause) in [
-        ("100, 33", "100, 30", 1, "revision 30"),
+        ("100, 33", "100, 27", 1, "revision 27"),
         ("'MID'", "'MID", 5, "no closing quote"),
         ("80,25", "8O,25", 8, "PL must be a number"),
         ("80,25", "NaN,25", 8, "PL must be a number"),
@@ -170,12 +170,12 @@ fn faults_are_refused_with_their_line() {
         assert_refused("a.raw", &edit(&raw(), old, new), line, cause);
     }
     for (section, records, line, cause) in [
-        ("dc", "'LINK',1,5,100,500\n10,2\n30,2", 23, "two-terminal DC line `LINK`"),
-        ("vsc", "'LINK',1,0.7\n10,1\n30,2", 24, "VSC DC line `LINK`"),
+        ("dc", "'LINK',1,5,100,500\n10,2\n30,2", 24, "EBASR must be a positive number"),
+        ("vsc", "'LINK',1,0.7\n10,1\n30,2", 25, "DCSET1 must be a positive number"),
         ("multi-terminal", "'RING',1,1,1,1\n10\n1\n1,2", 26, "multi-terminal DC line `RING`"),
-        ("facts", "'SVC',20,0,1", 31, "FACTS device `SVC`"),
+        ("facts", "'UPFC',20,10,1", 31, "FACTS device `UPFC`, which has a series element"),
         ("gne", "'BOX','MODEL',1,20,2,0,0\n1,1,20\n0.5,0.1", 33, "GNE device `BOX`"),
-        ("machine", "20,'M',1", 34, "induction machine at bus `20`"),
+        ("machine", "20,'M',1", 34, "lacks the power PSET"),
     ] {
         assert_refused("a.raw", &adding(&raw(), section, records), line, cause);
     }
