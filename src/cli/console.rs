@@ -1,6 +1,7 @@
 //! Printing: results to stdout, messages to stderr.
 
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::model::legend::Legend;
 use crate::model::{Fault, Model, Verdict};
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
@@ -11,6 +12,8 @@ pub struct Console {
     pub sources: Sources,
     /// Whether results are printed as JSON. A fault then is too.
     pub json: bool,
+    /// The grid file's own names, once a model is compiled.
+    pub legend: std::sync::OnceLock<Legend>,
     has_printed: std::sync::atomic::AtomicBool,
 }
 
@@ -27,6 +30,22 @@ impl Console {
         }
     }
 
+    /// Prints a result for people, and under it what the grid file calls the equipment in it.
+    pub fn print_with_names(&self, text: &str) -> Result<(), Fault> {
+        let names = self.legend.get().and_then(|legend| legend.line(text));
+        self.print(&names.map_or(text.into(), |names| format!("{text}In the grid file, {names}.\n")))
+    }
+
+    fn with_names(&self, diagnostic: &Diagnostic) -> Diagnostic {
+        let labels = diagnostic.labels.iter().map(|(_, text)| text);
+        let text: Vec<&str> =
+            [&diagnostic.title].into_iter().chain(labels).chain(&diagnostic.hints).map(String::as_str).collect();
+        let names = self.legend.get().and_then(|legend| legend.line(&text.join("\n")));
+        names
+            .into_iter()
+            .fold(diagnostic.clone(), |diagnostic, names| diagnostic.hint(format!("in the grid file, {names}")))
+    }
+
     pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Fault> {
         self.print(&crate::output::json(value)?)
     }
@@ -40,7 +59,7 @@ impl Console {
         let colour =
             std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         for diagnostic in diagnostics {
-            let _ = std::io::stderr().write_all(diagnostic.render(&self.sources, colour).as_bytes());
+            let _ = std::io::stderr().write_all(self.with_names(diagnostic).render(&self.sources, colour).as_bytes());
         }
     }
 
@@ -67,7 +86,7 @@ impl Console {
             "severity": if diagnostic.is_error() { "error" } else { "warning" },
             "message": diagnostic.title,
             "place": diagnostic.labels.first().and_then(|(span, _)| self.sources.place(*span)),
-            "hints": diagnostic.hints,
+            "hints": self.with_names(diagnostic).hints,
         })
     }
 }

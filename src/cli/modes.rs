@@ -66,7 +66,11 @@ impl Modes {
         let show = |value: f64| if self.csv { csv::number(value) } else { format!("{value:.4}") };
         let rows = rows.map(|(numbers, states)| numbers.map(show).into_iter().chain([states.join("; ")]).collect());
         let rows: Vec<Vec<String>> = [header.map(String::from).to_vec()].into_iter().chain(rows).collect();
-        console.print(&if self.csv { csv::text(&rows) } else { console::table(&rows, |column| column < 4) })
+        if self.csv {
+            console.print(&csv::text(&rows))
+        } else {
+            console.print_with_names(&console::table(&rows, |column| column < 4))
+        }
     }
 
     /// The modes to list, with both members of each pair. It says so if they are not all.

@@ -204,6 +204,7 @@ impl ModelOptions {
         console: &Console,
     ) -> Result<Model<'p>, Fault> {
         let mut model = self.build(program, switchings, settings)?;
+        console.legend.get_or_init(|| model.legend());
         console.report(&model.take_early_messages());
         Ok(model)
     }

@@ -133,7 +133,7 @@ pub fn deliver(
         console.print_json(&plan)?;
     } else {
         let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
-        console.print(&(summary::summary(&plan) + &written))?;
+        console.print_with_names(&(summary::summary(&plan) + &written))?;
     }
     if plan.status == Status::Verified { Ok(()) } else { Err(summary::fault(&plan, outcome)) }
 }

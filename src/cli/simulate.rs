@@ -86,6 +86,7 @@ impl Simulate {
             "reason": run.failure.as_ref().map(|failure| &failure.diagnostic.title),
             "events": self.event,
             "assumed": model.assumed(),
+            "names": model.legend().all(),
         });
         output::write_file(&self.output.join("simulation.json"), &format!("{summary:#}\n"))?;
         match &run.failure {

@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Display;
 use crate::model::Fault;
 use crate::output::exceptions;
-use crate::output::plan::{Episode, Figures, Plan, Status};
+use crate::output::plan::{Episode, Figures, Plan, Status, Switch};
 use crate::plan::{Margin, Outcome, Rejection};
 use std::collections::HashMap;
 use std::fmt::Write;
@@ -44,7 +44,7 @@ pub fn summary(plan: &Plan) -> String {
         rows.push(vec![
             (number + 1).to_string(),
             adjustment(plan, episode, &now),
-            episode.switch.as_ref().map_or("-".into(), |switch| format!("{} {}", switch.action, switch.line)),
+            episode.switch.as_ref().map_or("-".into(), Switch::title),
             timing.map_or(String::new(), |timing| format!("{:.0} s", timing.at)),
             timing.map_or(String::new(), |timing| format!("{:.0} s", timing.settled - timing.at)),
             episode

@@ -75,7 +75,8 @@ pub fn decode_as(name: &str, bytes: &[u8], code_page: Option<CodePage>) -> Resul
                 Err(error) => {
                     let line = 1 + bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
                     let title = format!("{name} is not UTF-8 (see line {line}), so it is read as Windows-1252");
-                    let hint = "if names look wrong, save the file as UTF-8, or give a grid's code page with --encoding";
+                    let hint =
+                        "if names look wrong, save the file as UTF-8, or give a grid's code page with --encoding";
                     warning = Some(Diagnostic::warning(title).hint(hint));
                     WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
                 }

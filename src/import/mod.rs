@@ -63,7 +63,8 @@ pub fn is_grid_file(path: &Path) -> bool {
 pub fn grid(path: &Path, code_page: Option<CodePage>, sources: &mut Sources) -> Result<Imported, Vec<Diagnostic>> {
     let name = path.display().to_string();
     let mut warnings = Vec::new();
-    let outcome = read(path, &name, code_page, sources, &mut warnings).and_then(|grid| check::settle(grid, &mut warnings));
+    let outcome =
+        read(path, &name, code_page, sources, &mut warnings).and_then(|grid| check::settle(grid, &mut warnings));
     // A message without a place must still say which file it is about.
     let name_file = |mut message: Diagnostic| {
         if message.labels.is_empty() && !message.title.starts_with(&name) {

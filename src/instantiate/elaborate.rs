@@ -7,8 +7,9 @@ use super::value::{Amount, Comparison, Scalar, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Block, Limit, Link, Origin, Phase, Role, Row, RowKind};
+use crate::load::Provenance;
 use crate::syntax::Symbol;
-use crate::syntax::ast::{ClassKind, ConstraintKind, Expr, ExprKind, Loops, MemberKind, Name, ParamKind};
+use crate::syntax::ast::{ClassKind, ConstraintKind, Expr, ExprKind, Loops, MemberKind, Name, ParamKind, Piece};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -41,6 +42,15 @@ pub struct Network {
     flows: FxHashMap<(usize, Symbol), (u32, Scalar, Unit)>,
     pub nodes: FxHashMap<usize, u32>,
     is_staged: FxHashMap<usize, bool>,
+}
+
+fn is_literal(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Number(..) => true,
+        ExprKind::Text(pieces) => matches!(pieces[..], [] | [Piece::Plain(_)]),
+        ExprKind::Name(name) => matches!(name.as_str(), "none" | "inf" | "true" | "false"),
+        _ => false,
+    }
 }
 
 impl<'p> Evaluator<'p> {
@@ -95,6 +105,14 @@ impl<'p> Evaluator<'p> {
             // A typical value counts as assumed only if something reads it.
             (MemberKind::Param { kind: ParamKind::Param, assumed: true, .. }, Some((_, name)))
                 if self.objects[object].given.get(name.symbol).is_none() =>
+            {
+                Ok(())
+            }
+            // The library's own plain defaults hold no mistake, and a grid has millions of them.
+            (MemberKind::Param { kind: ParamKind::Param, default: Some(default), .. }, Some((_, name)))
+                if is_literal(default)
+                    && self.program.modules[module].provenance == Provenance::Library
+                    && self.objects[object].given.get(name.symbol).is_none() =>
             {
                 Ok(())
             }

@@ -30,6 +30,8 @@ pub type Holders = Vec<(usize, usize)>;
 pub struct Action {
     pub verb: &'static str,
     pub key: String,
+    /// The grid file's own identifier and name for the instance.
+    pub own_names: [String; 2],
     pub slot: u32,
     pub value: f64,
     pub(super) object: usize,
@@ -213,6 +215,13 @@ impl<'p> Evaluator<'p> {
         let input = self.field_of(object, *control)?;
         let (slot, unit) = self.input_slot(&input, control.span)?;
         let value = self.constant_in(value, unit, &mut Env::new(module, Some(object)))?;
-        Ok(Action { verb: verb.symbol.as_str(), key: self.objects[object].key.to_string(), slot, value, object })
+        Ok(Action {
+            verb: verb.symbol.as_str(),
+            key: self.objects[object].key.to_string(),
+            own_names: self.own_names(object),
+            slot,
+            value,
+            object,
+        })
     }
 }

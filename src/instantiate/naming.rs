@@ -5,6 +5,7 @@ use super::{Action, Evaluator, Outcome, protocol};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::Symbol;
 use crate::syntax::ast::Name;
+use std::sync::LazyLock;
 
 /// The most commas in one name that is given without quotes.
 const MAX_COMMAS: usize = 3;
@@ -34,7 +35,11 @@ impl Evaluator<'_> {
             let following = rest.iter().take(MAX_COMMAS + 1).take_while(|(other, _)| other == verb);
             let pieces: Vec<&str> = following.map(|(_, piece)| piece.as_str()).collect();
             let (mut names, mut used) = (None, 1);
-            for count in 1..=pieces.len() {
+            // Where the first piece is a name, a longer reading counts only if the next piece is none.
+            let stands_alone = |this: &mut Self, piece: &str| Ok(!this.typed_matches(&families, piece)?.is_empty());
+            let is_list =
+                stands_alone(self, entry)? && pieces.get(1).map_or(Ok(true), |next| stands_alone(self, next))?;
+            for count in (1..=if is_list { 1 } else { pieces.len() }).rev() {
                 let name = pieces[..count].join(", ");
                 if !self.typed_matches(&families, &name)?.is_empty() {
                     (names, used) = (Some(vec![name]), count);
@@ -100,12 +105,18 @@ impl Evaluator<'_> {
 
     /// The grid file's own identifier and name for an instance. Either may be empty.
     pub(super) fn own_names(&self, object: usize) -> [String; 2] {
-        protocol::OWN_NAMES.map(|name| {
-            match self.objects[object].given.get(Symbol::new(name)).map(|given| given.value) {
-                Some(Value::Text(text)) => text.to_string(),
-                _ => String::new(),
-            }
+        static NAMES: LazyLock<[Symbol; 2]> = LazyLock::new(|| protocol::OWN_NAMES.map(Symbol::new));
+        NAMES.map(|name| match self.objects[object].given.get(name).map(|given| given.value) {
+            Some(Value::Text(text)) => text.to_string(),
+            _ => String::new(),
         })
+    }
+
+    /// Each instance that has such names, by its name in results.
+    pub fn named_instances(&self) -> impl Iterator<Item = (String, [String; 2])> {
+        let named = self.network.declared.iter().map(|&object| (object, self.own_names(object)));
+        let named = named.filter(|(_, names)| names.iter().any(|name| !name.is_empty()));
+        named.map(|(object, names)| (crate::ir::unquoted(&self.objects[object].name), names))
     }
 
     /// An instance as messages give it, with the grid file's own names.

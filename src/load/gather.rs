@@ -20,7 +20,11 @@ pub fn read_text(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<String, 
     read_text_as(path, None, warnings)
 }
 
-fn read_text_as(path: &Path, code_page: Option<CodePage>, warnings: &mut Vec<Diagnostic>) -> Result<String, Diagnostic> {
+fn read_text_as(
+    path: &Path,
+    code_page: Option<CodePage>,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<String, Diagnostic> {
     let name = path.display().to_string();
     let mut bytes = Vec::new();
     std::fs::File::open(path)

@@ -3,6 +3,7 @@
 pub mod assumed;
 pub mod emit;
 mod fault;
+pub mod legend;
 pub mod problem;
 pub mod spare;
 mod start;

@@ -4,6 +4,7 @@ use super::exceptions::Exception;
 use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
 use crate::model::assumed::Assumed;
+use crate::model::legend::{Entries, OwnNames};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -106,6 +107,9 @@ pub struct Plan {
     pub controls: Vec<Control>,
     #[serde(default)]
     pub assumed: Vec<Assumed>,
+    /// What the grid file calls the equipment that the steps, the limits and the warnings mention.
+    #[serde(default, skip_serializing_if = "Entries::is_empty")]
+    pub names: Entries,
     /// All that a verified plan is excused from, the gravest first.
     #[serde(default)]
     pub exceptions: Vec<Exception>,
@@ -130,7 +134,7 @@ impl Plan {
     /// How a sentence names an episode, counted from 1.
     pub fn step_name(&self, episode: usize) -> String {
         match self.episodes.get(episode.wrapping_sub(1)).and_then(|step| step.switch.as_ref()) {
-            Some(switch) => format!("step {episode} ({} {})", switch.action, switch.line),
+            Some(switch) => format!("step {episode} ({})", switch.title()),
             None if episode == 0 => "the state before step 1".into(),
             None => format!("step {episode}"),
         }
@@ -206,9 +210,19 @@ pub struct Timing {
 pub struct Switch {
     pub line: String,
     pub action: String,
+    #[serde(flatten)]
+    pub own_names: OwnNames,
     /// Absent where the simulation did not get this far.
     #[serde(flatten)]
     pub timing: Option<Timing>,
+}
+
+impl Switch {
+    /// As in "open 8-9:1", with the grid file's own names.
+    pub fn title(&self) -> String {
+        let (Switch { action, line, .. }, names) = (self, self.own_names.text());
+        if names.is_empty() { format!("{action} {line}") } else { format!("{action} {line} [{names}]") }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

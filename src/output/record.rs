@@ -5,6 +5,7 @@ use super::plan::{self, Figures, Plan, Status};
 use crate::diagnostic::counted;
 use crate::instantiate::{Action, protocol};
 use crate::ir::{Role, System};
+use crate::model::legend::OwnNames;
 use crate::model::{Fault, Model};
 use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Proof, Rejection};
 use crate::verify::{self, Ground, Verified, Visit};
@@ -55,7 +56,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let is_given = outcome.evidence.method == "given";
     // A search that found nothing has no episodes to offer: nobody should carry out its nearest miss.
     let shown = subject.filter(|_| outcome.winner.is_some() || is_given);
-    Ok(Plan {
+    let plan = Plan {
         format: plan::FORMAT,
         status: if outcome.winner.is_some() {
             Status::Verified
@@ -78,6 +79,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         unadjusted: outcome.baseline.and_then(|baseline| figures(&outcome.candidates[baseline])),
         controls: subject.map_or(Vec::new(), |subject| recorder.controls(&subject.course)),
         assumed: model.assumed(),
+        names: Default::default(),
         exceptions: outcome
             .verified()
             .into_iter()
@@ -90,7 +92,10 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         warnings: model.warnings().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),
         search: search(&outcome.evidence, outcome),
         candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),
-    })
+    };
+    let Plan { episodes, failure, conflict, exceptions, already_broken, warnings, .. } = &plan;
+    let mentions = serde_json::json!([episodes, failure, conflict, exceptions, already_broken, warnings]);
+    Ok(Plan { names: model.legend().entries(&mentions.to_string()), ..plan })
 }
 
 fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
@@ -208,6 +213,7 @@ impl Recorder<'_, '_> {
                 switch: self.switching(course, number).map(|action| plan::Switch {
                     line: action.key.clone(),
                     action: action.verb.into(),
+                    own_names: OwnNames { id: action.own_names[0].clone(), name: action.own_names[1].clone() },
                     timing: leg.switched.map(timing),
                 }),
                 margins: candidate

@@ -46,12 +46,22 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
         evidence::candidates(plan),
         evidence::proof(plan),
         opening::set_points(order),
+        own_names(plan),
         html::scripts(
             &serde_json::json!({ "diagram": diagram, "curves": curves, "substations": substations }),
             &SCRIPTS,
         ),
     ];
     Ok(html::page(&format!("{}: {files}", plan.headline()), &body.concat()))
+}
+
+fn own_names(plan: &Plan) -> String {
+    if plan.names.is_empty() {
+        return String::new();
+    }
+    let rows =
+        plan.names.iter().map(|(label, own)| [label, &own.id, &own.name].map(|text| html::Cell::text(text)).into());
+    html::section("names", "Names in the grid file", &html::table(&["In this report", "Identifier", "Name"], rows))
 }
 
 /// The names of the user's own files, without their folders.

@@ -121,12 +121,7 @@ fn bus(bus: &io::Bus) -> Bus {
 fn generators(network: &BalancedNetwork, warnings: &mut Vec<Diagnostic>) -> Vec<Generator> {
     let mut ids = Identifiers::default();
     let translate = |unit: &io::Generator| {
-        let site = ids.site(
-            Span::NONE,
-            number(unit.bus),
-            None,
-            unit.in_service,
-        );
+        let site = ids.site(Span::NONE, number(unit.bus), None, unit.in_service);
         let cost = unit.cost.as_ref().and_then(|cost| {
             let curve = Cost::from_curve(cost.model, &cost.coeffs);
             warnings.extend(curve.is_none().then(|| check::unusable_cost(&site, Span::NONE)));

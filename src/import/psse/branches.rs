@@ -57,9 +57,11 @@ pub fn switching_device(item: Item, raw: &RawFile) -> Outcome<Branch> {
         ..between_buses(item)?
     };
     let ratings = match item.field("RSETNAM") {
-        Some(name) => raw.items(Section::RatingSet).find(|set| set.text("RSETNAM", "") == name.text).ok_or_else(|| {
-            Diagnostic::error(format!("there is no switching device rating set `{}`", name.text)).at(name.span)
-        })?,
+        Some(name) => {
+            raw.items(Section::RatingSet).find(|set| set.text("RSETNAM", "") == name.text).ok_or_else(|| {
+                Diagnostic::error(format!("there is no switching device rating set `{}`", name.text)).at(name.span)
+            })?
+        }
         None => item,
     };
     rated(device, ratings, "RATE", raw.header.lines_by_current)

@@ -112,7 +112,8 @@ pub fn voltage_sourced(item: Item) -> Outcome<Option<DcLink>> {
         (1, 2) => ['1', '2'],
         (2, 1) => ['2', '1'],
         _ => {
-            let title = "one converter of a VSC DC line must set the DC voltage (TYPE 1), and the other the power (TYPE 2)";
+            let title =
+                "one converter of a VSC DC line must set the DC voltage (TYPE 1), and the other the power (TYPE 2)";
             return Err(Diagnostic::error(title).at(item.place("TYPE2")));
         }
     };

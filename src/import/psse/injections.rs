@@ -5,9 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::layout::Item;
 use crate::{
     diagnostic::Diagnostic,
-    import::grid::{
-        Bus, BusKind, Generator, Grid, InductionMachine, Load, MotorCircuit, Shunt, Site, StepUp, Steps,
-    },
+    import::grid::{Bus, BusKind, Generator, Grid, InductionMachine, Load, MotorCircuit, Shunt, Site, StepUp, Steps},
 };
 
 type Outcome<T> = Result<T, Diagnostic>;
@@ -132,7 +130,8 @@ pub fn share_among_plants(grid: &mut Grid) {
         let plant = holders.entry(unit.site.bus).or_default();
         *plant = (unit.q_share.unwrap_or_default(), plant.1 + range(unit));
     }
-    plants.retain(|_, plants| plants.len() > 1 && plants.values().all(|&(percent, range)| percent > 0.0 && range > 0.0));
+    plants
+        .retain(|_, plants| plants.len() > 1 && plants.values().all(|&(percent, range)| percent > 0.0 && range > 0.0));
     for unit in &mut grid.generators {
         let plant = plants.get(&unit.remote.unwrap_or(unit.site.bus)).and_then(|plants| plants.get(&unit.site.bus));
         unit.q_share = plant.filter(|_| holds(unit)).map(|(percent, whole)| percent * range(unit) / whole);

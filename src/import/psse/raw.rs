@@ -54,7 +54,8 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
     let commutated = each(raw, Section::TwoTerminalDc, errors, |item| converters::two_terminal(item, &buses));
     let sourced = each(raw, Section::VscDc, errors, converters::voltage_sourced);
     grid.links = converters::numbered(commutated.into_iter().chain(sourced).flatten());
-    grid.compensators = converters::at_buses(each(raw, Section::Facts, errors, converters::statcom).into_iter().flatten());
+    grid.compensators =
+        converters::at_buses(each(raw, Section::Facts, errors, converters::statcom).into_iter().flatten());
     errors.extend(unsupported_equipment(raw));
     unless_any(std::mem::take(errors))?;
 
@@ -90,7 +91,8 @@ fn bus(item: Item) -> Outcome<Bus> {
 
 fn unsupported_equipment(raw: &RawFile) -> Vec<Diagnostic> {
     // Each kind with the field of its status, and the default of that.
-    let kinds = [(Section::MultiTerminalDc, "multi-terminal DC line", "MDC", 0), (Section::Gne, "GNE device", "STAT", 1)];
+    let kinds =
+        [(Section::MultiTerminalDc, "multi-terminal DC line", "MDC", 0), (Section::Gne, "GNE device", "STAT", 1)];
     let mut errors = Vec::new();
     for (section, kind, status, default) in kinds {
         each(raw, section, &mut errors, |item| match item.integer(status, default)? {

@@ -122,7 +122,12 @@ impl<'a> Scanner<'a> {
             return Err(self.expected("a text in double quotes"));
         }
         let (start, mut is_escaped) = (self.at, false);
-        let is_end = |c: char| !std::mem::replace(&mut is_escaped, false) && { is_escaped = c == '\\'; c == '"' };
+        let is_end = |c: char| {
+            !std::mem::replace(&mut is_escaped, false) && {
+                is_escaped = c == '\\';
+                c == '"'
+            }
+        };
         let Some(length) = self.text[start..].find(is_end) else {
             self.at = self.text.len();
             return Err(self.expected("a closing quote"));
@@ -130,7 +135,8 @@ impl<'a> Scanner<'a> {
         self.at += length + 1;
         let inner = &self.text[start..start + length];
         // A backslash that starts no escape is taken as itself.
-        let unescaped = inner.contains('\\').then(|| serde_json::from_str::<String>(&self.text[start - 1..self.at]).ok());
+        let unescaped =
+            inner.contains('\\').then(|| serde_json::from_str::<String>(&self.text[start - 1..self.at]).ok());
         Ok(unescaped.flatten().map_or(Cow::Borrowed(inner), Cow::Owned))
     }
 }
@@ -145,7 +151,11 @@ impl Json<'_> {
     }
 
     fn list(&self) -> Outcome<&[Json<'_>]> {
-        if let Value::List(list) = &self.value { Ok(list) } else { Err(Diagnostic::error("expected a list").at(self.span)) }
+        if let Value::List(list) = &self.value {
+            Ok(list)
+        } else {
+            Err(Diagnostic::error("expected a list").at(self.span))
+        }
     }
 
     fn field(&self) -> Outcome<Field<'_>> {
@@ -183,7 +193,9 @@ impl<'a> Table<'a> {
     fn read(network: &'a Json<'a>, name: &str) -> Outcome<Table<'a>> {
         let Some(table) = network.member(name) else { return Ok(Table::default()) };
         let part = |part| {
-            table.member(part).ok_or_else(|| Diagnostic::error(format!("the table `{name}` has no `{part}`")).at(table.span))
+            table
+                .member(part)
+                .ok_or_else(|| Diagnostic::error(format!("the table `{name}` has no `{part}`")).at(table.span))
         };
         let names = part("fields")?.list()?.iter().map(|field| Ok(raw_name(field.field()?.text)));
         let (names, data) = (names.collect::<Outcome<Vec<_>>>()?, part("data")?);
@@ -198,7 +210,10 @@ impl<'a> Table<'a> {
             Ok(Entry { first: Record { fields, comment: None, span: row.span }, rest: Vec::new() })
         };
         let rows = if is_flat { std::slice::from_ref(data) } else { data.list()? };
-        Ok(Table { entries: rows.iter().map(entry).collect::<Outcome<_>>()?, layout: Layout::single_line(names.into_iter()) })
+        Ok(Table {
+            entries: rows.iter().map(entry).collect::<Outcome<_>>()?,
+            layout: Layout::single_line(names.into_iter()),
+        })
     }
 
     /// Each row with the text in its field `key`, as the line of a .raw file that holds the fields `names`.
@@ -206,7 +221,8 @@ impl<'a> Table<'a> {
         self.entries.iter().map(move |entry| {
             let (item, span) = (Item { entry, layout: &self.layout }, entry.first.span);
             let field = |name| self.layout.position(name).and_then(|at| entry.first.fields.get(at).copied());
-            let fields = names(&item).split(' ').map(|name| field(name).unwrap_or(Field { text: "", quoted: false, span }));
+            let fields =
+                names(&item).split(' ').map(|name| field(name).unwrap_or(Field { text: "", quoted: false, span }));
             (item.text(key, ""), Record { fields: fields.collect(), comment: None, span })
         })
     }

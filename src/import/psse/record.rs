@@ -126,7 +126,8 @@ fn closing_quote(rest: &str, quote: char) -> Option<usize> {
     while let Some(next) = rest[end + 1..].find(quote).map(|offset| end + 1 + offset) {
         let between = &rest[end + 1..next];
         let is_last = !rest[next + 1..].contains(quote);
-        let may_open = between.trim_end().ends_with(',') || (between.ends_with(char::is_whitespace) && !ends_field(next));
+        let may_open =
+            between.trim_end().ends_with(',') || (between.ends_with(char::is_whitespace) && !ends_field(next));
         let may_be_comment = between.contains('/') && (ends_field(end) || following(next) != Some(','));
         if may_be_comment || (!is_last && (may_open || (ends_field(end) && following(next) != Some(',')))) {
             break;

@@ -88,7 +88,11 @@ impl<'a> RawFile<'a> {
             header.revision = header::guess_revision(&Record::split(line, span)?, text);
         }
         let mut raw = RawFile::new(header, BTreeMap::new());
-        if is_guessed { raw.read_guessed(&mut reader, first.span, warnings)? } else { raw.read_sections(&mut reader)? }
+        if is_guessed {
+            raw.read_guessed(&mut reader, first.span, warnings)?
+        } else {
+            raw.read_sections(&mut reader)?
+        }
         Ok(raw)
     }
 
@@ -113,8 +117,11 @@ impl<'a> RawFile<'a> {
         if self.items(Branch).any(|line| line.field("STAT").is_some_and(|status| status.text.contains('.'))) {
             return Err(header::unreadable("states no revision and looks like one from 24 to 28").at(header));
         }
-        let has_29_shunts = self.section(SwitchedShunt).iter().any(|shunt| shunt.first.fields.get(5).is_some_and(|it| it.quoted));
-        if let Some((layout, _)) = self.sections.get_mut(&SwitchedShunt).filter(|_| has_29_shunts && self.header.revision == 30) {
+        let has_29_shunts =
+            self.section(SwitchedShunt).iter().any(|shunt| shunt.first.fields.get(5).is_some_and(|it| it.quoted));
+        if let Some((layout, _)) =
+            self.sections.get_mut(&SwitchedShunt).filter(|_| has_29_shunts && self.header.revision == 30)
+        {
             (*layout, self.header.revision) = (Layout::of(SwitchedShunt, 29), 29);
         }
         let guess = format!("the file states no revision, and is read as revision {}", self.header.revision);
@@ -183,9 +190,11 @@ fn starts_with(record: &Record, word: &str) -> bool {
 fn refuse_misplaced(entry: &Entry, name: &str, comment: &str) -> Outcome<()> {
     let ends = |name: &str| comment.contains(&format!("end of {name}"));
     match ORDER.iter().find(|(section, other, ..)| *section != Bookkeeping && ends(other) && !ends(name)) {
-        Some((_, other, ..)) => Err(Diagnostic::error(format!("these {other} data stand where the {name} data belong"))
-            .at(entry.first.span)
-            .hint("every section, even an empty one, ends with one line that starts with 0")),
+        Some((_, other, ..)) => {
+            Err(Diagnostic::error(format!("these {other} data stand where the {name} data belong"))
+                .at(entry.first.span)
+                .hint("every section, even an empty one, ends with one line that starts with 0"))
+        }
         None => Ok(()),
     }
 }
@@ -219,7 +228,8 @@ impl<'a, I: Iterator<Item = (&'a str, Span)>> Reader<I> {
 
     /// The two title lines are free text, and may be blank. Some files lack them.
     fn skip_titles(&mut self) -> Option<Diagnostic> {
-        let is_title = |&(line, span): &(&str, Span)| !Record::split(line, span).is_ok_and(|record| header::is_bus(&record));
+        let is_title =
+            |&(line, span): &(&str, Span)| !Record::split(line, span).is_ok_and(|record| header::is_bus(&record));
         let titles = (0..2).map_while(|_| self.lines.next_if(is_title)).count();
         let &(_, span) = self.lines.peek().filter(|_| titles < 2)?;
         let title = "two title lines should follow the first line, but the buses start here, and are read from here";

@@ -76,15 +76,18 @@ pub fn add_all(raw: &RawFile, grid: &mut Grid, errors: &mut Vec<Diagnostic>, war
 /// `count` evenly spaced positions from `low` to `high`.
 fn positions(low: f64, high: f64, count: i64) -> Option<Steps> {
     let value = |step: i64| low + (high - low) * step as f64 / (count - 1) as f64;
-    ((2..=MAX_POSITIONS).contains(&count) && low < high).then(|| Steps { first: 1, values: (0..count).map(value).collect() })
+    ((2..=MAX_POSITIONS).contains(&count) && low < high)
+        .then(|| Steps { first: 1, values: (0..count).map(value).collect() })
 }
 
 impl Context<'_> {
     /// Applies a record of revision 23 to its branch. Gives its place if the control is automatic.
     fn adjust(&self, item: Item, branches: &mut [Branch]) -> Outcome<Option<Span>> {
         let (from, to, circuit) = (item.bus("I")?, item.bus("J")?, item.text("CKT", "1"));
-        let is_meant = |branch: &&mut Branch| branch.corridor() == (from.min(to), from.max(to)) && branch.circuit == circuit;
-        let unknown = || Diagnostic::error(format!("there is no branch {from}-{to}:{circuit} to adjust")).at(item.span());
+        let is_meant =
+            |branch: &&mut Branch| branch.corridor() == (from.min(to), from.max(to)) && branch.circuit == circuit;
+        let unknown =
+            || Diagnostic::error(format!("there is no branch {from}-{to}:{circuit} to adjust")).at(item.span());
         let branch = branches.iter_mut().find(is_meant).ok_or_else(unknown)?;
         let (high, low, step) = (item.number("RMA", 1.5)?, item.number("RMI", 0.51)?, item.number("STEP", 0.00625)?);
         let shifts_phase = low <= 0.0 || high > 2.0;
@@ -142,7 +145,8 @@ impl Context<'_> {
             (_, ratio) => nominal.map(|nominal| nominal * ratio.unwrap_or(1.0)),
         };
         // Files converted from MATPOWER keep its zero for a nominal ratio.
-        let (stated, place) = (item.optional(&field("WINDV"))?.filter(|&ratio| ratio != 0.0), item.place(&field("WINDV")));
+        let (stated, place) =
+            (item.optional(&field("WINDV"))?.filter(|&ratio| ratio != 0.0), item.place(&field("WINDV")));
         let tap = as_ratio(stated).ok_or_else(|| no_base_voltage(bus, place))?;
         if tap <= 0.0 {
             return Err(Diagnostic::error("the winding's ratio WINDV must be positive").at(place));
@@ -186,7 +190,8 @@ impl Context<'_> {
             // Load loss in watts, and the magnitude of the impedance.
             let r = r / 1e6 / own_base;
             let fault = || {
-                Diagnostic::error("the load loss is more than the impedance allows (CZ = 3)").at(item.place(&format!("R{pair}")))
+                Diagnostic::error("the load loss is more than the impedance allows (CZ = 3)")
+                    .at(item.place(&format!("R{pair}")))
             };
             (r, other_side(x, r).ok_or_else(fault)?.copysign(x))
         };
@@ -203,7 +208,8 @@ impl Context<'_> {
         let scale = 1.0 / (system_base * nominal.ok_or_else(|| no_base_voltage(bus, item.span()))?.powi(2));
         let (g, y) = (stated.0 / 1e6 * scale, stated.1 * item.positive("SBASE1-2", Some(system_base))? * scale);
         let fault = || {
-            Diagnostic::error("the no-load loss is more than the exciting current allows (CM = 2)").at(item.place("MAG1"))
+            Diagnostic::error("the no-load loss is more than the exciting current allows (CM = 2)")
+                .at(item.place("MAG1"))
         };
         // Files often give the loss alone.
         Ok((g, if y == 0.0 { 0.0 } else { -other_side(y, g).ok_or_else(fault)? }))

@@ -38,6 +38,21 @@ fn public_cases_match_their_references() {
 
 #[test]
 #[ignore = "reads ../shared"]
+fn every_reported_file_gives_its_csv() {
+    let inputs = files("inputs/reported", "");
+    for csv in files("inputs/reported", ".csv") {
+        let grid = inputs.iter().find(|input| **input != csv && input.file_stem() == csv.file_stem()).unwrap();
+        assert_matches(
+            grid.to_str().unwrap(),
+            &format!("inputs/reported/{}", csv.file_name().unwrap().display()),
+            1e-5,
+            1e-3,
+        );
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
 fn every_spelling_of_one_grid_gives_the_same_answer() {
     for file in files("inputs/same", "") {
         assert_matches(file.to_str().unwrap(), "inputs/expected.csv", 1e-7, 1e-6);
