@@ -89,7 +89,7 @@ fn read(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
     if pypsa::recognises(path) {
-        return Ok(pypsa::read(path, sources, warnings)?);
+        return Ok(pypsa::read(path, code_page, sources, warnings)?);
     }
     if let Some(grid) = powsybl::read(path, sources, warnings)? {
         return Ok(grid);

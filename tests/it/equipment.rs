@@ -123,3 +123,23 @@ fn a_store_that_is_nearly_empty_is_warned_of() {
     store(4.9).run(&["check", "model.btt"]).exits(0).says("soon empty");
     assert_eq!(store(5.1).run(&["check", "model.btt"]).exits(0).stderr, "");
 }
+
+#[test]
+fn a_step_up_transformer_acts_as_one_with_a_bus_of_its_own() {
+    let machine =
+        "replace generator[\"UNIT\"] with Machine { rating: 200 MVA, mbase: 250 MVA, headroom: 1, unit: \"1\" }";
+    let sheet =
+        "let trajectory_sheet = [{ name: \"x{k}\", value: [generator[\"UNIT\"].speed, bus[2].v][k] } for k in 1..2]";
+    let inside = "set generator[2].x_step_up = 0.15\nset generator[2].step_up_ratio = 1.05";
+    let apart = "mpc.bus(6, :) = [6 2 0 0 0 0 1 1 0 20 1 1.1 0.9]; mpc.bus(2, BUS_TYPE) = PQ; mpc.gen(2, GEN_BUS) = 6;
+                 mpc.branch(6, :) = [2 6 0 0.06 0 0 0 0 1.05 0 1 0 0];";
+    let runs = [("", "2:1", inside), (apart, "6:1", "set generator[6].remote = bus[2]")].map(|(grid, unit, text)| {
+        let scratch = model(grid, &format!("{machine}\n{text}\n{sheet}").replace("UNIT", unit));
+        scratch.run(&["simulate", "model.btt", "--event", "1 open 2-4", "--until", "5", "-o", "out"]).exits(0);
+        Table::read(scratch.path("out/trajectory.csv"))
+    });
+    for column in ["x1", "x2"] {
+        let [inside, apart] = [0, 1].map(|run| runs[run].column(column));
+        assert!(largest_gap(&inside, &apart) < 1e-2 * largest_gap(&apart, &vec![apart[0]; apart.len()]), "{column}");
+    }
+}

@@ -21,6 +21,7 @@ const SERIES_BYTES: u64 = 16 << 20;
 
 pub struct Folder<'a> {
     pub path: &'a Path,
+    pub code_page: Option<import::CodePage>,
     pub sources: &'a mut Sources,
     pub warnings: &'a mut Vec<Diagnostic>,
     /// The series that gave a value.
@@ -94,7 +95,7 @@ impl Folder<'_> {
 
     fn sheet(&mut self, stem: &str, bytes: &[u8], most_rows: usize) -> Read<Sheet> {
         let name = self.file(stem).display().to_string();
-        let decoded = import::decode(&name, bytes)?;
+        let decoded = import::decode_as(&name, bytes, self.code_page)?;
         self.warnings.extend(decoded.warning);
         let file = self.sources.add(name, decoded.text.as_str());
         Sheet::parse(&decoded.text, most_rows, |range| Span::new(file, range))

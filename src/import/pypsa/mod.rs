@@ -21,8 +21,13 @@ pub fn recognises(folder: &Path) -> bool {
     ["buses.csv", "network.csv"].iter().any(|name| folder.join(name).is_file())
 }
 
-pub fn read(path: &Path, sources: &mut Sources, warnings: &mut Vec<Diagnostic>) -> Read<Grid> {
-    let mut folder = Folder { path, sources, warnings, series: Vec::new() };
+pub fn read(
+    path: &Path,
+    code_page: Option<super::CodePage>,
+    sources: &mut Sources,
+    warnings: &mut Vec<Diagnostic>,
+) -> Read<Grid> {
+    let mut folder = Folder { path, code_page, sources, warnings, series: Vec::new() };
     let mut buses = folder.table("buses", "bus")?;
     if buses.rows().next().is_none() {
         return Err(Diagnostic::error("a PyPSA folder needs a buses.csv that lists its buses"));
