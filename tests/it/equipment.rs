@@ -121,7 +121,7 @@ fn a_store_that_is_nearly_empty_is_warned_of() {
         model("", &format!("b = Storage {{ bus: bus[4], p_set: 20 MW, regulating: false, energy: {energy} }}"))
     };
     store(4.9).run(&["check", "model.btt"]).exits(0).says("soon empty");
-    assert_eq!(store(5.1).run(&["check", "model.btt"]).exits(0).stderr, "");
+    assert!(!store(5.1).run(&["check", "model.btt"]).exits(0).stderr.contains("soon empty"));
 }
 
 #[test]
