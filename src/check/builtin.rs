@@ -72,7 +72,11 @@ impl<'p> Checker<'_, 'p> {
                 leaves.iter().for_each(|leaf| self.truth(leaf, scope));
                 Type::Truth(None)
             }
-            ("steady" | "jump", _) => Type::Snapshot,
+            ("jump", [from, ..]) => {
+                self.snapshot(from, scope);
+                Type::Snapshot
+            }
+            ("steady", _) => Type::Snapshot,
             _ => Type::Unknown,
         }
     }
@@ -114,8 +118,20 @@ impl<'p> Checker<'_, 'p> {
                 let x = self.number(x, scope).alike();
                 if name.as_str() == "energy" { x.times(x).times(Quantity::of(Unit::SECOND)) } else { x }
             }
-            ("gramian", _) => Quantity::of(Unit::SECOND),
-            ("least_damping", _) => Quantity::of(Unit::ANY),
+            ("gramian", [from, steady, outputs, _, faster_than, diagonal]) => {
+                self.snapshot(from, scope);
+                self.snapshot(steady, scope);
+                self.elements(outputs, scope);
+                self.measured(faster_than, Some(Unit::SECOND), "this", scope);
+                self.truth(diagonal, scope);
+                Quantity::of(Unit::SECOND)
+            }
+            ("least_damping", [steady, _, lowest, highest]) => {
+                self.snapshot(steady, scope);
+                self.measured(lowest, Some(Unit::HERTZ), "this", scope);
+                self.measured(highest, Some(Unit::HERTZ), "this", scope);
+                Quantity::of(Unit::ANY)
+            }
             _ => return None,
         })
     }
@@ -157,7 +173,11 @@ impl<'p> Checker<'_, 'p> {
                 Type::Unknown
             }
             ("name", _) => Type::Text,
-            ("is_tuning", _) => Type::Truth(None),
+            ("is_tuning", [input]) => {
+                self.number(input, scope);
+                Type::Truth(None)
+            }
+            ("each_steady", _) => Type::Snapshot,
             ("limits", _) => Type::list(Type::Limit),
             _ => Type::Unknown,
         }

@@ -144,8 +144,13 @@ impl<'p> Checker<'_, 'p> {
                 parameters.extend(names.iter().map(|name| (*name, default.is_some())));
             }
         }
-        if block.is_extended || has_conditional_parameter(&syntax.members, false) {
+        let is_parameter = |member: &Member| matches!(member.kind, MemberKind::Param { .. });
+        let hides_parameter = |member: &Member| !is_parameter(member) && holds(member, is_parameter);
+        if block.is_extended || syntax.members.iter().any(hides_parameter) {
             return self.skim(arguments, scope);
+        }
+        if !syntax.members.iter().any(|member| holds(member, |one| matches!(one.kind, MemberKind::Return(_)))) {
+            self.misuse(format!("`{}` has no `return`", syntax.name.symbol), span, scope);
         }
         let signature = Signature { name: syntax.name.symbol, parameters };
         let Some(given) = self.bind(&signature, arguments, span, scope) else { return Type::Unknown };
@@ -189,12 +194,10 @@ fn named_types(signature: &Signature, given: &[Option<Typed>]) -> Vec<(Name, Typ
     pairs.filter_map(|((name, _), given)| Some((*name, given.as_ref()?.whole.clone()))).collect()
 }
 
-fn has_conditional_parameter(members: &[Member], is_inside: bool) -> bool {
-    members.iter().any(|member| match &member.kind {
-        MemberKind::Param { .. } => is_inside,
-        MemberKind::Branch { then, otherwise, .. } => {
-            has_conditional_parameter(then, true) || has_conditional_parameter(otherwise, true)
-        }
-        _ => false,
-    })
+/// Whether a member, or one in its branches, is of some sort.
+fn holds(member: &Member, is_wanted: fn(&Member) -> bool) -> bool {
+    match &member.kind {
+        MemberKind::Branch { then, otherwise, .. } => then.iter().chain(otherwise).any(|inner| holds(inner, is_wanted)),
+        _ => is_wanted(member),
+    }
 }

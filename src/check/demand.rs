@@ -1,12 +1,13 @@
 //! What a use demands of a value: that it is a number, a truth or a set, or has some unit.
 
-use super::names::Declaration;
+use super::names::{Declaration, Role};
 use super::quantity::{Measure, Quantity};
 use super::scope::Scope;
 use super::types::{Type, Typed};
 use super::{Cause, Checker};
+use crate::diagnostic::{Diagnostic, Span};
 use crate::instantiate::unit::{self, Kind, Unit};
-use crate::syntax::ast::{MemberKind, Name, ParamKind};
+use crate::syntax::ast::{Expr, ExprKind, MemberKind, Name, ParamKind};
 
 /// The unit that a declaration gives its values, if it gives one.
 pub fn declared_unit(name: Name) -> Option<Unit> {
@@ -33,6 +34,10 @@ impl<'p> Checker<'_, 'p> {
 
     pub(super) fn instance(&mut self, found: &Typed, scope: &Scope) {
         self.expect(found, "an instance", |of| matches!(of, Type::Instance(_)), scope);
+    }
+
+    pub(super) fn snapshot(&mut self, found: &Typed, scope: &Scope) {
+        self.expect(found, "a snapshot", |of| matches!(of, Type::Snapshot), scope);
     }
 
     /// Something that is decided as the model is compiled.
@@ -100,6 +105,36 @@ impl<'p> Checker<'_, 'p> {
             None => Measure::Free,
         };
         Quantity { measure, value: None, is_constant: numbers.iter().all(|number| number.is_constant) }
+    }
+
+    /// A `control`, a `tuning` or a `switch`. A `let` or a parameter with no unit may be another name for one.
+    pub(super) fn input(&mut self, input: &'p Expr, scope: &Scope<'p>) -> Quantity {
+        let meanings = match &input.kind {
+            ExprKind::Field(holder, name) => match self.expression(holder, &Scope { is_silent: true, ..scope.clone() })
+            {
+                Type::Instance(classes) if !classes.is_empty() => {
+                    self.names.meanings(name.symbol, Role::Field(&classes), scope.place)
+                }
+                _ => Vec::new(),
+            },
+            _ => Vec::new(),
+        };
+        self.among_inputs(&meanings, input.span, scope);
+        let input = self.typed(input, scope);
+        self.number(&input, scope)
+    }
+
+    pub(super) fn among_inputs(&mut self, meanings: &[usize], span: Span, scope: &Scope) {
+        let is_no_input = |&index: &usize| {
+            matches!(
+                self.names.declarations[index].value(),
+                Some(MemberKind::Unknown(_) | MemberKind::Param { kind: ParamKind::Param, unit: Some(_), .. })
+            )
+        };
+        if !meanings.is_empty() && meanings.iter().all(is_no_input) {
+            let mistake = Diagnostic::error("this is not an input").at(span);
+            self.file(Cause::Misuse, mistake.hint("an input is declared with `control`, `tuning` or `switch`"), scope);
+        }
     }
 
     /// A value for a parameter, a port or a part, if all that its name may mean ask the same of it.

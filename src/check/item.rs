@@ -107,6 +107,10 @@ impl<'p> Checker<'_, 'p> {
             let classes = if let Type::Instance(classes) = &holder.whole { &classes[..] } else { &[] };
             meanings = self.resolve(*name, Role::Field(classes), scope);
             meanings.retain(|_| !classes.is_empty());
+            if !meanings.is_empty() && !meanings.iter().any(|&index| self.names.declarations[index].takes_value()) {
+                let title = format!("`{}` has no parameter `{}`", self.names.class_name(classes[0]), name.symbol);
+                self.misuse(title, name.span, scope);
+            }
         } else {
             // Instantiation checks the `set` of a global whether or not anything reads it.
             self.expression(target, scope);
@@ -161,8 +165,7 @@ impl<'p> Checker<'_, 'p> {
 
     /// Gives the component that the clause makes.
     fn adjustment(&mut self, control: &'p Expr, bounds: &[&'p Expr], scope: &Scope<'p>) -> &'static str {
-        let control = self.typed(control, scope);
-        let unit = self.number(&control, scope).unit();
+        let unit = self.input(control, scope).unit();
         bounds.iter().for_each(|bound| self.in_unit(bound, unit, "this", scope));
         protocol::ADJUSTMENT
     }

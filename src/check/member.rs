@@ -75,7 +75,7 @@ impl<'p> Checker<'_, 'p> {
                     let end = self.typed(end, scope);
                     self.instance(&end, scope);
                 }
-                switch.iter().for_each(|switch| self.in_unit(switch, None, "", scope));
+                switch.iter().for_each(|switch| _ = self.input(switch, scope));
             }
             MemberKind::Names(names) => {
                 let names = self.typed(names, scope);
@@ -83,6 +83,7 @@ impl<'p> Checker<'_, 'p> {
                 self.key(&name, scope);
             }
             MemberKind::Action { control, value, .. } => {
+                self.among_inputs(&self.names.meanings(control.symbol, Role::Value, scope.place), control.span, scope);
                 let control = Typed::new(self.named(*control, scope), control.span);
                 let unit = self.number(&control, scope).unit();
                 self.in_unit(value, unit, "this", scope);
@@ -146,9 +147,8 @@ impl<'p> Checker<'_, 'p> {
     fn unknown(&mut self, unknown: &'p Unknown, scope: &Scope<'p>) {
         self.declared_unit(unknown.unit, scope);
         let inner = self.enter(&unknown.indices, scope);
-        let planned = unknown.plans.as_ref().map(|input| self.typed(input, &inner));
-        planned.iter().for_each(|input| _ = self.number(input, &inner));
-        let unit = variable(unknown.unit, planned.map(|input| input.whole)).unit();
+        let planned = unknown.plans.as_ref().map(|input| Type::Number(self.input(input, &inner)));
+        let unit = variable(unknown.unit, planned).unit();
         for value in unknown.bounds.iter().flat_map(|(low, high)| [low, high]).chain(&unknown.start) {
             self.in_unit(value, unit, "this", &inner);
         }

@@ -259,7 +259,7 @@ impl<'p> Declaration<'p> {
     }
 
     /// Whether an instance can be given a value for it.
-    fn takes_value(&self) -> bool {
+    pub(super) fn takes_value(&self) -> bool {
         matches!(self.value(), Some(MemberKind::Port { .. } | MemberKind::Param { .. } | MemberKind::Part { .. }))
     }
 }

@@ -68,7 +68,7 @@ impl<'p> Checker<'_, 'p> {
                 right.whole.element().map_or(Type::Unknown, |_| Type::list(Type::Unknown))
             }
             (Operator::At, _) => {
-                self.expect(&right, "a snapshot", |of| matches!(of, Type::Snapshot), scope);
+                self.snapshot(&right, scope);
                 left.whole
             }
             (Operator::Is, _) => {
