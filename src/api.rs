@@ -1,6 +1,7 @@
 //! The public interface: load a model, compile it, run it.
 
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::driver::plan_files;
 use crate::instantiate::Switchings;
 use crate::load::{self, Program, Request};
 use crate::model::{self, Fault, Model, Verdict};
@@ -212,7 +213,7 @@ fn planned(model: &mut Model, staged: Option<&Staged>) -> Result<Run, Fault> {
     staged.iter().for_each(|staged| staged.complete(&mut plan));
     let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
     let value = total.filter(|_| plan.status == Status::Verified);
-    Ok(Run { status: plan.status.word(), value, is_plan: true, files: folder::files(model, &outcome, &plan)? })
+    Ok(Run { status: plan.status.word(), value, is_plan: true, files: plan_files(model, &outcome, &plan)? })
 }
 
 fn solved(model: &mut Model) -> Result<Run, Fault> {

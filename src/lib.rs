@@ -20,6 +20,7 @@ mod batch;
 mod check;
 mod dae;
 mod diagnostic;
+mod driver;
 mod emit;
 mod format;
 

@@ -4,6 +4,7 @@ use super::console::{Console, table};
 use super::options::{self, ModelOptions};
 use super::summary::{self, figure};
 use crate::diagnostic::Diagnostic;
+use crate::driver::plan_files;
 use crate::model::Fault;
 use crate::output::plan::Plan;
 use crate::output::{exceptions, folder, record};
@@ -50,7 +51,7 @@ impl Compare {
             // As in `run`, an interrupt does not cost the plan that is already in the folder.
             let is_abandoned = outcome.winner.is_none() && settings.stop.load(Ordering::Relaxed);
             if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {
-                folder::write(&output.join(scheme), &folder::files(&mut model, &outcome, &plan)?)?;
+                folder::write(&output.join(scheme), &plan_files(&mut model, &outcome, &plan)?)?;
             }
             if plans.is_empty() {
                 console.report(&model.take_messages());

@@ -3,9 +3,9 @@
 use super::console::Console;
 use super::options::ModelOptions;
 use crate::diagnostic::Diagnostic;
+use crate::driver::emit::{Emitter, Kind};
 use crate::instantiate::Purpose;
 use crate::model::Fault;
-use crate::model::emit::{Emitter, Kind};
 use crate::output;
 use std::path::PathBuf;
 

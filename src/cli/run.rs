@@ -5,6 +5,7 @@ use super::options::{self, ModelOptions};
 use super::substation::{self, TargetOptions};
 use super::{solve, summary};
 use crate::diagnostic::Diagnostic;
+use crate::driver::plan_files;
 use crate::instantiate::{Purpose, Switchings};
 use crate::load;
 use crate::model::{Fault, Model};
@@ -122,7 +123,7 @@ pub fn deliver(
         staged.complete(&mut plan);
     }
     if let Some(output) = output {
-        folder::write(output, &folder::files(model, outcome, &plan)?)?;
+        folder::write(output, &plan_files(model, outcome, &plan)?)?;
     }
     console.report(&model.take_messages());
     console.report(&outcome.warnings);

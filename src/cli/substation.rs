@@ -2,6 +2,7 @@
 
 use super::console::{Console, table};
 use super::options::ModelOptions;
+use crate::driver::plan_files;
 use crate::instantiate::Switchings;
 use crate::load::Program;
 use crate::model::{Fault, Verdict};
@@ -61,7 +62,7 @@ pub fn refuse(
         plan.failure = Some(Failure { reason: fault.title().into(), is_interlock: true, ..Failure::default() });
         plan.search.summary = "No flows were calculated, since the interlocks come first.".into();
         if let Some(output) = output {
-            folder::write(output, &folder::files(&mut model, &outcome, &plan)?)?;
+            folder::write(output, &plan_files(&mut model, &outcome, &plan)?)?;
         }
         if console.json { console.print_json(&plan) } else { Ok(()) }
     };

@@ -3,7 +3,7 @@
 //! This is sparse forward mode. Unlike reverse mode it differentiates a choice by choosing between
 //! derivatives, so an infinity in the branch that is not taken never reaches the result.
 
-use super::program::{Builder, Op, Program};
+use super::program::{Builder, Op, StraightLine};
 use crate::ir::Binary::{self, Add, Div, Less, Mul, Pow, Sub};
 use crate::ir::Unary;
 use std::collections::BTreeMap;
@@ -12,14 +12,14 @@ use std::collections::BTreeMap;
 type Gradient = BTreeMap<u32, u32>;
 
 /// The outputs are d term / d variable, labelled `[term, variable]`.
-pub fn jacobian(terms: &Program) -> (Program, Vec<[u32; 2]>) {
+pub fn jacobian(terms: &StraightLine) -> (StraightLine, Vec<[u32; 2]>) {
     let (mut builder, roots) = Builder::holding(terms);
     let (labels, outputs) = partials(&mut builder, &roots);
     (builder.finish(&outputs), labels)
 }
 
 /// The outputs are second derivatives of the weighted sum of terms, labelled by both variables, each pair once.
-pub fn hessian(terms: &Program) -> (Program, Vec<[u32; 2]>) {
+pub fn hessian(terms: &StraightLine) -> (StraightLine, Vec<[u32; 2]>) {
     let (mut builder, roots) = Builder::holding(terms);
     let mut total = builder.literal(0.0);
     for (term, &root) in roots.iter().enumerate() {
@@ -31,7 +31,7 @@ pub fn hessian(terms: &Program) -> (Program, Vec<[u32; 2]>) {
 }
 
 /// The outputs are d2 term / d chosen d variable, labelled `[term, chosen, variable]`.
-pub fn mixed(terms: &Program, is_chosen: impl Fn(u32) -> bool) -> (Program, Vec<[u32; 3]>) {
+pub fn mixed(terms: &StraightLine, is_chosen: impl Fn(u32) -> bool) -> (StraightLine, Vec<[u32; 3]>) {
     let (builder, roots) = Builder::holding(terms);
     second(builder, &roots, is_chosen, Some)
 }
@@ -41,7 +41,7 @@ fn second<Label>(
     roots: &[u32],
     first_by: impl Fn(u32) -> bool,
     label: impl Fn([u32; 3]) -> Option<Label>,
-) -> (Program, Vec<Label>) {
+) -> (StraightLine, Vec<Label>) {
     let (labels, firsts) = partials(&mut builder, roots);
     let (labels, firsts): (Vec<_>, Vec<_>) = labels.into_iter().zip(firsts).filter(|([_, a], _)| first_by(*a)).unzip();
     let (pairs, seconds) = partials(&mut builder, &firsts);

@@ -1,6 +1,6 @@
 //! Compiles a program to machine code for one instance, with Cranelift.
 
-use super::program::{Op, Program};
+use super::program::{Op, StraightLine};
 use super::trig;
 use crate::ir::{Binary, Unary};
 use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, SigRef, Value, condcodes::FloatCC, types};
@@ -13,7 +13,7 @@ use cranelift_module::{Module, default_libcall_names};
 pub type Code = unsafe extern "C" fn(*const f64, *const f64, *mut f64, *const u32, *const f64, *const u32, *const u32);
 
 /// `None` where the host cannot run generated code. The code is never freed.
-pub fn compile(program: &Program) -> Option<Code> {
+pub fn compile(program: &StraightLine) -> Option<Code> {
     let mut flags = settings::builder();
     for name in ["use_colocated_libcalls", "is_pic", "enable_verifier"] {
         flags.set(name, "false").ok()?;
@@ -57,7 +57,7 @@ struct Writer<'a> {
     /// Of library functions with one and two arguments.
     signatures: [SigRef; 2],
     arguments: [Value; 7],
-    program: &'a Program,
+    program: &'a StraightLine,
     values: Vec<Option<Value>>,
 }
 

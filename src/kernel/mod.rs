@@ -12,7 +12,7 @@ mod tests;
 mod trig;
 
 pub use crate::linalg::Pattern;
-pub use program::{Op, Program};
+pub use program::{Op, StraightLine};
 pub use routine::Batch;
 
 use crate::ir::{Block, Graph};
@@ -34,16 +34,16 @@ type Derivative = (Arc<Routine>, Vec<[u32; 2]>);
 
 /// One equation pattern, with whatever has been derived from it so far.
 struct Shape {
-    terms: Program,
+    terms: StraightLine,
     values: Arc<Routine>,
     jacobian: OnceLock<Derivative>,
     hessian: OnceLock<Derivative>,
 }
 
 impl Shape {
-    fn of(program: Program) -> Arc<Shape> {
-        static KNOWN: LazyLock<Mutex<FxHashMap<Program, Arc<Shape>>>> = LazyLock::new(Mutex::default);
-        let new = |program: &Program| {
+    fn of(program: StraightLine) -> Arc<Shape> {
+        static KNOWN: LazyLock<Mutex<FxHashMap<StraightLine, Arc<Shape>>>> = LazyLock::new(Mutex::default);
+        let new = |program: &StraightLine| {
             let (builder, outputs) = Builder::holding(program);
             let terms = builder.finish(&outputs);
             let values = Routine::new(terms.clone());
@@ -64,7 +64,7 @@ impl Shape {
     }
 }
 
-fn runnable((program, labels): (Program, Vec<[u32; 2]>)) -> Derivative {
+fn runnable((program, labels): (StraightLine, Vec<[u32; 2]>)) -> Derivative {
     (Routine::new(program), labels)
 }
 

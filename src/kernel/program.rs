@@ -45,12 +45,12 @@ impl Op {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Program {
+pub struct StraightLine {
     pub ops: Vec<Op>,
     pub outputs: Vec<u32>,
 }
 
-impl fmt::Display for Program {
+impl fmt::Display for StraightLine {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let name = |position: u32| match self.ops[position as usize] {
             Op::Literal(bits) => f64::from_bits(bits).to_string(),
@@ -82,7 +82,7 @@ pub struct Builder {
 
 impl Builder {
     /// A builder that holds `program`, and the positions of its outputs.
-    pub fn holding(program: &Program) -> (Builder, Vec<u32>) {
+    pub fn holding(program: &StraightLine) -> (Builder, Vec<u32>) {
         let mut builder = Builder::default();
         let mut new = Vec::with_capacity(program.ops.len());
         for op in &program.ops {
@@ -170,7 +170,7 @@ impl Builder {
     }
 
     /// The operations that `outputs` need.
-    pub fn finish(&self, outputs: &[u32]) -> Program {
+    pub fn finish(&self, outputs: &[u32]) -> StraightLine {
         let mut needed = vec![false; self.ops.len()];
         outputs.iter().for_each(|&output| needed[output as usize] = true);
         for (position, op) in self.ops.iter().enumerate().rev() {
@@ -184,6 +184,6 @@ impl Builder {
             new[position] = ops.len() as u32;
             ops.push(op.renumber(&new));
         }
-        Program { ops, outputs: outputs.iter().map(|&output| new[output as usize]).collect() }
+        StraightLine { ops, outputs: outputs.iter().map(|&output| new[output as usize]).collect() }
     }
 }

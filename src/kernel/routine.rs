@@ -3,7 +3,7 @@
 //! A program starts on the tape. It moves to machine code once an idle thread has compiled it, or it has done enough
 //! work to repay the compilation. The two give the same bits, so results do not depend on when that happens.
 
-use super::program::Program;
+use super::program::StraightLine;
 use super::shape::Instances;
 use super::{jit, tape};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -31,14 +31,14 @@ static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var(
 });
 
 pub struct Routine {
-    program: Program,
+    program: StraightLine,
     calls: AtomicUsize,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
 }
 
 impl Routine {
-    pub fn new(program: Program) -> Arc<Routine> {
+    pub fn new(program: StraightLine) -> Arc<Routine> {
         Arc::new(Routine { program, calls: AtomicUsize::new(0), work: AtomicUsize::new(0), code: OnceLock::new() })
     }
 
@@ -78,7 +78,7 @@ impl Batch {
         Batch { routine: routine.clone(), instances: instances.clone(), targets }
     }
 
-    pub fn program(&self) -> &Program {
+    pub fn program(&self) -> &StraightLine {
         &self.routine.program
     }
 

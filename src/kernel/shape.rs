@@ -1,7 +1,7 @@
 //! Recovers equation patterns: blocks that differ only in their numbers and slots share one program.
 
 use super::Limiters;
-use super::program::{Op, Program};
+use super::program::{Op, StraightLine};
 use crate::ir::{Binary, Block, Graph, Id, Node, Unary};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -49,7 +49,7 @@ fn run<T>(table: &[T], count: usize, instance: usize) -> &[T] {
 }
 
 /// The patterns of `blocks`, in order of first appearance.
-pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limiters) -> Vec<(Program, Instances)> {
+pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limiters) -> Vec<(StraightLine, Instances)> {
     let mut reader = Reader {
         graph,
         limiters,
@@ -57,10 +57,10 @@ pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limite
         of_slot: vec![UNSEEN; variables],
         seen: Vec::new(),
         pending: Vec::new(),
-        program: Program::default(),
+        program: StraightLine::default(),
         instance: Instances { count: 1, ..Instances::default() },
     };
-    let mut groups: IndexMap<Program, Instances, FxBuildHasher> = IndexMap::default();
+    let mut groups: IndexMap<StraightLine, Instances, FxBuildHasher> = IndexMap::default();
     let mut file = |reader: &Reader| match groups.get_mut(&reader.program) {
         Some(instances) => instances.append(&reader.instance, 0),
         None => drop(groups.insert(reader.program.clone(), reader.instance.clone())),
@@ -118,7 +118,7 @@ struct Reader<'a> {
     of_slot: Vec<u32>,
     seen: Vec<Id>,
     pending: Vec<(Id, bool)>,
-    program: Program,
+    program: StraightLine,
     instance: Instances,
 }
 

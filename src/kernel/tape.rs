@@ -1,6 +1,6 @@
 //! Runs a program over several instances at once, one operation at a time.
 
-use super::program::{Op, Program};
+use super::program::{Op, StraightLine};
 use super::routine::Batch;
 use super::trig;
 use crate::ir::{Binary, Unary};
@@ -19,7 +19,7 @@ pub fn run(batch: &Batch, x: &[f64], weights: &[f64], out: &mut [f64]) {
 }
 
 fn run_lanes<const LANES: usize>(batch: &Batch, x: &[f64], weights: &[f64], out: &mut [f64], store: &mut Vec<f64>) {
-    let (Program { ops, outputs }, instances) = (batch.program(), batch.instances());
+    let (StraightLine { ops, outputs }, instances) = (batch.program(), batch.instances());
     store.resize(store.len().max(ops.len() * LANES), 0.0);
     let (registers, _) = store.as_chunks_mut::<LANES>();
     for first in (0..instances.count).step_by(LANES) {

@@ -3,8 +3,8 @@
 use super::{Document, convert};
 use crate::check::{self, Cause, Finding, Names, Strictness};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::driver;
 use crate::load::{self, Program, Request, library};
-use crate::model::Model;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -77,7 +77,7 @@ impl Analysis {
         if self.program.has_errors() {
             self.program.diagnostics.clone()
         } else if self.is_whole {
-            Model::review(&self.program)
+            driver::review(&self.program)
         } else {
             let hint = format!("if it is declared in another file, name that in a comment `{OVERLAY_MARK} model.btt`");
             let is_overlay = !self.program.is_library(Span::new(self.file(), 0..0));

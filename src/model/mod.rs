@@ -1,7 +1,6 @@
 //! A compiled model: joins the front end to the solvers and the runtime. It prints nothing and writes no file.
 
 pub mod assumed;
-pub mod emit;
 mod fault;
 pub mod legend;
 pub mod problem;
@@ -13,7 +12,7 @@ mod unreached;
 use crate::check::Finding;
 use crate::dae::{self, Dae};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Purpose, Solver, Stop, Switchings};
+use crate::instantiate::{Evaluator, Outcome, Purpose, Solver, Switchings};
 use crate::ir::{Block, Id, Problem};
 use crate::kernel::{Kernels, Limiters};
 use crate::load::Program;
@@ -67,17 +66,9 @@ impl<'p> Model<'p> {
         Ok(model)
     }
 
-    /// All that `check` says, short of solving anything: what depends on a `solve` goes unchecked.
-    pub fn review(program: &'p Program) -> Vec<Diagnostic> {
-        let model = Model::new(
-            Purpose::Network,
-            program,
-            &Switchings::Declared,
-            &Settings::default(),
-            Rc::new(|_| Err(Vec::new())),
-        );
-        let messages = model.and_then(|mut model| model.strictly(Model::check).map(|()| model.take_messages()));
-        messages.unwrap_or_else(|fault| fault.diagnostics)
+    /// A model in which every `solve` fails, with no message.
+    pub fn compile_without_solving(program: &'p Program) -> Result<Model<'p>, Fault> {
+        Model::new(Purpose::Network, program, &Switchings::Declared, &Settings::default(), Rc::new(|_| Err(Vec::new())))
     }
 
     fn new(
@@ -130,29 +121,6 @@ impl<'p> Model<'p> {
     /// Every warning so far.
     pub fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {
         self.messages.iter().chain(&self.evaluator.diagnostics).filter(|message| !message.is_error())
-    }
-
-    /// Finds every mistake that shows without solving anything.
-    pub fn check(&mut self) -> Result<(), Fault> {
-        dae::check_structure(&self.evaluator.system)?;
-        self.evaluate(|evaluator| {
-            let mut problems = Vec::new();
-            for name in evaluator.problem_names() {
-                problems.push(evaluator.problem(name).and_then(|stage| {
-                    let mut obstacles = problem::obstacles(&stage.problem);
-                    let outcome = if obstacles.is_empty() { Ok(()) } else { Err(Stop) };
-                    obstacles.retain(|obstacle| !evaluator.diagnostics.contains(obstacle));
-                    evaluator.diagnostics.append(&mut obstacles);
-                    outcome
-                }));
-            }
-            if evaluator.has_switchings() {
-                let stages = evaluator.process()?;
-                evaluator.diagnostics.extend(crate::plan::check_chain(&stages).err());
-                problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
-            }
-            problems.into_iter().collect()
-        })
     }
 
     /// The columns of a simulated trajectory.

@@ -1,14 +1,6 @@
-//! The files of a plan folder.
+//! The names in a plan folder, and how it is written.
 
-use super::csv;
-use super::matpower::CaseWriter;
-use super::order::Order;
-use super::plan::Plan;
 pub use super::swap::{prepare, write};
-use crate::model::{Fault, Model};
-use crate::plan::Outcome;
-use crate::report;
-use rayon::prelude::*;
 
 pub const PLAN: &str = "plan.json";
 pub const REPORT: &str = "report.html";
@@ -16,24 +8,3 @@ pub const ORDER: &str = "switching-order.csv";
 pub const ACTIONS: &str = "actions.json";
 pub const TRAJECTORY: &str = "trajectory.csv";
 pub const STATES: &str = "states";
-
-/// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
-pub fn files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(String, String)>, Fault> {
-    let mut files = Vec::new();
-    if let Some(subject) = outcome.subject().filter(|_| !plan.states.is_empty()) {
-        let writer = CaseWriter::new(model)?;
-        let graph = &model.evaluator.system.graph;
-        let cases = plan.states.par_iter().zip(&subject.replay.visits).enumerate();
-        files.par_extend(
-            cases.map(|(index, (state, visit))| (state.file.clone(), writer.case(index, &graph.values(&visit.point)))),
-        );
-        let header = ["t"].into_iter().chain(plan.outputs.iter().map(|output| output.name.as_str()));
-        files.push((TRAJECTORY.into(), csv::numbers(header, &subject.replay.rows)));
-    }
-    let order = Order::new(model, outcome, plan)?;
-    files.extend(super::actions::list(model, outcome, plan)?.map(|text| (ACTIONS.into(), text)));
-    files.push((ORDER.into(), order.csv(plan)));
-    files.push((REPORT.into(), report::plan(model, outcome, plan, &order)?));
-    files.push((PLAN.into(), super::json(plan)?));
-    Ok(files)
-}

@@ -1,11 +1,11 @@
 //! Stored formats, and writing results to files.
 
-mod actions;
+pub mod actions;
 pub mod csv;
 pub mod exceptions;
 mod file;
 pub mod folder;
-mod matpower;
+pub mod matpower;
 pub mod order;
 pub mod plan;
 pub mod record;

@@ -1,6 +1,7 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
 mod api;
+mod architecture;
 mod batch;
 mod checking;
 mod commands;

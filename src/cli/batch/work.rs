@@ -6,10 +6,11 @@ use crate::batch::{Folder, looks_like_a_date};
 use crate::cli::console::Console;
 use crate::cli::options::ModelOptions;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::driver::plan_files;
 use crate::instantiate::Switchings;
 use crate::load::Program;
 use crate::model::{self, Fault, Model, Verdict};
-use crate::output::{folder, record};
+use crate::output::record;
 use crate::plan::{self, Planner};
 use crate::solve::Settings;
 use crate::substation::{Staged, Wish};
@@ -145,7 +146,7 @@ impl Work<'_> {
         let outcome = Planner::new(&mut model, &dae, &|_| {})?.plan()?;
         let mut plan = record::record(&mut model, &outcome)?;
         staged.iter().for_each(|staged| staged.complete(&mut plan));
-        let files = folder::files(&mut model, &outcome, &plan)?;
+        let files = plan_files(&mut model, &outcome, &plan)?;
         let seconds = outcome.seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
         Ok(Finished {
             record: Record::of_plan(self.study, scenario, &plan, seconds),

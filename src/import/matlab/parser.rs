@@ -2,7 +2,7 @@
 
 use super::{
     lexer::{self, Kind, Token},
-    syntax::{Expr, Form, Path, Program, Statement},
+    syntax::{Expr, Form, MatlabFile, Path, Statement},
 };
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -45,7 +45,7 @@ struct Parser<'a> {
 }
 
 /// Parses the file's first function, or its script. Further functions cannot be called, and are not read.
-pub fn parse(file: u32, text: &str) -> Parsed<Program<'_>> {
+pub fn parse(file: u32, text: &str) -> Parsed<MatlabFile<'_>> {
     let length = text.trim_end().len();
     let end = Token { kind: Kind::End, text: "", span: Span::new(file, length..length), spaced: true };
     let mut parser = Parser { tokens: lexer::tokens(file, text)?, next: 0, end, depth: 0, in_matrix: false };
@@ -57,7 +57,7 @@ pub fn parse(file: u32, text: &str) -> Parsed<Program<'_>> {
         parser.skip_separators();
     }
     match parser.peek().text {
-        "" | "function" => Ok(Program { outputs, body }),
+        "" | "function" => Ok(MatlabFile { outputs, body }),
         _ => Err(parser.unexpected()),
     }
 }

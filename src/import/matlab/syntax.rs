@@ -2,7 +2,7 @@
 
 use crate::diagnostic::Span;
 
-pub struct Program<'a> {
+pub struct MatlabFile<'a> {
     /// What the file's function returns; nothing for a script.
     pub outputs: Vec<(&'a str, Span)>,
     pub body: Vec<Statement<'a>>,

@@ -1,9 +1,9 @@
 //! The files that `bttc compile` makes of a model.
 
-use super::{Fault, Model};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::instantiate::Shape;
 use crate::ir::Problem;
+use crate::model::{Fault, Model};
 use crate::plan::{self, Misocp, Planner};
 use crate::{emit, lower};
 

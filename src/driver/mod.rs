@@ -1,0 +1,8 @@
+//! The steps that join a model, the planner and the formats. The command, the Rust API and the editor share them.
+
+pub mod emit;
+mod plan_files;
+mod review;
+
+pub use plan_files::plan_files;
+pub use review::review;

@@ -1,0 +1,39 @@
+//! The mistakes that show once a model's problems and stages are instantiated.
+
+use crate::diagnostic::Diagnostic;
+use crate::instantiate::Stop;
+use crate::load::Program;
+use crate::model::{Fault, Model, problem};
+use crate::{dae, plan};
+
+/// All that `check` says, short of solving anything: the values that a `solve` gives go unchecked.
+pub fn review(program: &Program) -> Vec<Diagnostic> {
+    let model = Model::compile_without_solving(program);
+    let messages = model.and_then(|mut model| model.strictly(Model::check).map(|()| model.take_messages()));
+    messages.unwrap_or_else(|fault| fault.diagnostics)
+}
+
+impl Model<'_> {
+    /// Finds every mistake that shows without solving anything.
+    pub fn check(&mut self) -> Result<(), Fault> {
+        dae::check_structure(&self.evaluator.system)?;
+        self.evaluate(|evaluator| {
+            let mut problems = Vec::new();
+            for name in evaluator.problem_names() {
+                problems.push(evaluator.problem(name).and_then(|stage| {
+                    let mut obstacles = problem::obstacles(&stage.problem);
+                    let outcome = if obstacles.is_empty() { Ok(()) } else { Err(Stop) };
+                    obstacles.retain(|obstacle| !evaluator.diagnostics.contains(obstacle));
+                    evaluator.diagnostics.append(&mut obstacles);
+                    outcome
+                }));
+            }
+            if evaluator.has_switchings() {
+                let stages = evaluator.process()?;
+                evaluator.diagnostics.extend(plan::check_chain(&stages).err());
+                problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
+            }
+            problems.into_iter().collect()
+        })
+    }
+}
