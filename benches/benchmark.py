@@ -121,6 +121,19 @@ def andes(bench: Bench) -> None:
     table("12 s of WECC with full models, whole process", ["", "Seconds", "MB", "Times faster"], rows)
 
 
+def texas(bench: Bench) -> None:
+    case, seconds = bench.shared / "cases/psse_extra/activsg2000", 10
+    model = [case.with_suffix(".raw"), "--dyr", case.with_suffix(".dyr"), "--widen-limits", "--q-limits"]
+    rows: list[list[object]] = []
+    for line in ("6030-7274:1", "5047-5260:1"):
+        events = ["--event", f"1 open {line}", "--until", seconds]
+        ran = median_run([bench.bttc, "simulate", *model, *events, "-o", bench.scratch], 3)
+        steps = read_json(bench.scratch / "simulation.json")["steps"]
+        rows.append([line, steps, ran.seconds, ran.megabytes, seconds / ran.seconds])
+    title = f"{seconds} s of activsg2000 on its own dynamic data, whole process"
+    table(title, ["Line that trips", "Steps", "Seconds", "MB", "Times real time"], rows)
+
+
 def pyomo(bench: Bench) -> None:
     case = bench.shared / "cases/pglib/pglib_opf_case1354_pegase.m"
     peer = [sys.executable, ROOT / "benches/peer_pyomo.py", case, bench.scratch / "pyomo.nl"]
@@ -183,7 +196,7 @@ def scaling(bench: Bench) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (check, andes, pyomo, scaling, stages, quality, large, scip)}
+PARTS = {part.__name__: part for part in (check, andes, texas, pyomo, scaling, stages, quality, large, scip)}
 
 
 def main() -> None:

@@ -117,7 +117,11 @@ impl Dae {
         }
         let direct = newton.solve(start, Steps::Damped, 20).and_then(|point| newton.upright(point, from));
         direct.or_else(|failure| {
-            newton.follow(from, start, 0.0).and_then(|point| newton.upright(point, from)).map_err(|_| failure)
+            let mut found = newton.follow(from, start, 0.0);
+            if found.is_err() && kind == Kind::Steady && !self.system.limiters.is_empty() {
+                found = newton.extrapolate(from, start).or_else(|_| newton.relax(start));
+            }
+            found.and_then(|point| newton.upright(point, from)).map_err(|_| failure)
         })
     }
 

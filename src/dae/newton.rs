@@ -19,6 +19,11 @@ const REUSE_RATE: f64 = 0.2;
 /// A step this short is taken even if it does not help, because it may lead across a kink.
 const LEAST_DAMPING: f64 = 1.0 / 16.0;
 
+/// The first and the last step of `relax`, in seconds, and the factor by which steps grow or shrink.
+const RELAXATION_STEPS: [f64; 2] = [0.1, 1e5];
+const RELAXATION_GROWTH: f64 = 4.0;
+const MOST_RELAXATION_SETBACKS: usize = 5;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Steps {
     /// Shortened until the next correction is smaller.
@@ -34,6 +39,8 @@ pub struct Newton<'a> {
     residual: Vec<f64>,
     /// What the residual should become, if not zero.
     target: Vec<f64>,
+    /// While an implicit Euler step is solved: the inverse of its length, and the point that it starts from.
+    euler: Option<(f64, Vec<f64>)>,
     /// For each unknown, 1 / (1 + |x|) at the start.
     weights: Vec<f64>,
     factorisations: usize,
@@ -48,6 +55,7 @@ impl<'a> Newton<'a> {
             lu,
             residual: Vec::new(),
             target: Vec::new(),
+            euler: None,
             weights: Vec::new(),
             factorisations: 0,
         }
@@ -164,16 +172,56 @@ impl<'a> Newton<'a> {
         Ok(point)
     }
 
+    /// Solves from the linear response of the solution `from` to the inputs in `to`. That keeps every linear equation,
+    /// so a large move of a set-point does not start on a rate limit, where an equation has no slope.
+    pub fn extrapolate(&mut self, from: &[f64], to: &[f64]) -> Result<Vec<f64>, Failure> {
+        let mut change = vec![0.0; self.equations.skipped + self.equations.size()];
+        for ((row, slot), slope) in self.equations.kernels.pattern().entries().zip(self.equations.jacobian(from)) {
+            change[row as usize] += slope * (to[slot as usize] - from[slot as usize]);
+        }
+        change.drain(..self.equations.skipped);
+        self.factor(from)?;
+        self.lu.solve(&mut change);
+        let mut guess = to.to_vec();
+        self.equations.unknowns.iter().zip(change).for_each(|(&slot, by)| guess[slot as usize] -= by);
+        self.solve(&guess, Steps::Damped, 20)
+    }
+
+    /// Follows the motion from `start` to rest, by ever longer implicit Euler steps. Limiters then engage a few at a
+    /// time.
+    pub fn relax(&mut self, start: &[f64]) -> Result<Vec<f64>, Failure> {
+        let [mut length, longest] = RELAXATION_STEPS;
+        let (mut point, mut setbacks) = (start.to_vec(), 0);
+        while length < longest {
+            self.euler = Some((1.0 / length, point.clone()));
+            let outcome = self.solve(&point, Steps::Full, 12);
+            self.euler = None;
+            match outcome {
+                Ok(later) => (point, length) = (later, length * RELAXATION_GROWTH),
+                Err(failure) if setbacks == MOST_RELAXATION_SETBACKS => return Err(failure),
+                Err(_) => (length, setbacks) = (length / RELAXATION_GROWTH, setbacks + 1),
+            }
+        }
+        self.solve(&point, Steps::Damped, 20)
+    }
+
     /// The largest residual at `point`.
     pub fn evaluate(&mut self, point: &[f64]) -> f64 {
         self.equations.residual(point, &mut self.residual);
         self.residual.iter_mut().zip(&self.target).for_each(|(value, target)| *value -= target);
+        if let Some((rate, from)) = &self.euler {
+            let states = &self.equations.unknowns[..self.equations.states()];
+            for (value, &slot) in self.residual.iter_mut().zip(states) {
+                *value -= rate * (point[slot as usize] - from[slot as usize]);
+            }
+        }
         largest(self.residual.iter().copied())
     }
 
     fn factor(&mut self, point: &[f64]) -> Result<(), Failure> {
         self.factorisations += 1;
-        let matrix = self.equations.matrix(&self.equations.jacobian(point));
+        let matrix =
+            self.equations.shifted(&self.equations.jacobian(point), self.euler.as_ref().map_or(0.0, |step| step.0));
         self.lu.factor(&matrix).map_err(|breakdown| self.equations.explain(self.system, breakdown))
     }
 

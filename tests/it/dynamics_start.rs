@@ -91,3 +91,30 @@ fn a_machine_holds_the_end_of_its_reactive_range_and_lets_its_voltage_go() {
     // Inside its range it regulates, with the small droop of its exciter.
     assert!((at(450.0).1 - 1.0).abs() < 2e-3);
 }
+
+/// The first Newton step of such a move meets the valve's rate limit, where the valve's equation has no slope.
+#[test]
+fn a_steady_state_is_found_past_a_rate_limit() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a.btt",
+        &format!(
+            "import std.btt\n{ONE_MACHINE}line[\"1-2:2\"] = Line {{ from: bus[1], to: bus[2], x: 0.2, circuit: \"2\", closing_angle: 5 deg }}
+             set generator[1].damping = 20
+             transition {{
+               close line[\"1-2:2\"]
+               adjust generator[1].p_set within 60 MW
+             }}\n"
+        ),
+    );
+    for governor in [
+        "1 'IEEEG1' 1 0 0 20 0 0 0.1 0.02 -0.02 1 0 0.2 1 0 0 0 0 0 0 0 0 0 0 /",
+        "1 'GGOV1' 1 1 0 0.04 1 0.05 -0.05 10 2 0 1 1 0.15 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0 0.1 -0.1 0 0.01 10 0.1 0 0 4 5 99 -99 /",
+    ] {
+        scratch.write("a.dyr", governor).run(&["run", "a.btt", "--dyr=a.dyr", "-o", "plan"]).exits(0);
+        // At 5 degrees the line carries 0.436 pu times the two voltages, which rise a little as the power falls.
+        let adjusted = &scratch.json("plan/plan.json")["episodes"][0]["adjust"];
+        let moved = adjusted.as_object().unwrap().values().next().unwrap().as_f64().unwrap();
+        assert!((40.0..46.0).contains(&moved), "{adjusted}");
+    }
+}

@@ -7,6 +7,7 @@ mod opf;
 mod power_flow;
 mod powsybl;
 mod psse;
+mod real_dynamics;
 mod verdict;
 
 /// A path under the shared folder.
