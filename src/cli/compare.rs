@@ -9,6 +9,7 @@ use crate::model::Fault;
 use crate::output::plan::Plan;
 use crate::output::{exceptions, folder, record};
 use crate::plan::{self, Planner};
+use crate::substation::Staged;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
@@ -20,6 +21,8 @@ const TERMS: [&str; 4] = ["total", "boundedness", "volatility", "transient"];
 pub struct Compare {
     #[command(flatten)]
     model: ModelOptions,
+    #[command(flatten)]
+    wanted: super::substation::TargetOptions,
     /// A folder in which each scheme gets a plan folder
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
@@ -40,14 +43,19 @@ impl Compare {
         for scheme in SCHEMES {
             let options = ModelOptions { scheme: Some(scheme.into()), ..self.model.clone() };
             let program = options.load(console);
-            let mut model = options.build(&program, &options.switchings(), &settings)?;
-            if !model.evaluator.has_switchings() {
+            let staged = Staged::find(&program, &self.wanted.wish(&options)?, &settings)?;
+            let (program, switchings) =
+                staged.as_ref().map_or((&program, options.switchings()), |it| (&it.program, it.switchings.clone()));
+            console.sources = program.sources.clone();
+            let mut model = options.build(program, &switchings, &settings)?;
+            if staged.is_none() && !model.evaluator.has_switchings() {
                 return Err(Fault::bad_input("the model has nothing to switch; give --open and --close"));
             }
             let dae = plan::initialise(&model)?;
             let outcome =
                 Planner::new(&mut model, &dae, &|doing| console.note(&format!("{scheme} {doing}")))?.plan()?;
-            let plan = record::record(&mut model, &outcome)?;
+            let mut plan = record::record(&mut model, &outcome)?;
+            staged.iter().for_each(|staged| staged.complete(&mut plan));
             // As in `run`, an interrupt does not cost the plan that is already in the folder.
             let is_abandoned = outcome.winner.is_none() && settings.stop.load(Ordering::Relaxed);
             if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {

@@ -120,9 +120,12 @@ impl Bays<'_> {
 
     /// Closes a path to an energised busbar through each of a terminal's breakers. False if there is none.
     pub fn connect_terminal(&mut self, node: usize) -> bool {
+        if self.yard.is_busbar[node] {
+            return true;
+        }
         let zone = self.zone(node, |switch, far| !self.breaks(switch) && !self.yard.is_busbar[far]);
         let breakers: Vec<usize> = zone.boundary.iter().copied().filter(|&switch| self.breaks(switch)).collect();
-        let mut is_connected = self.yard.is_busbar[node];
+        let mut is_connected = false;
         for breaker in breakers {
             is_connected |= self.close_path(node, |switch| switch == breaker || !zone.boundary.contains(&switch));
         }

@@ -132,6 +132,11 @@ impl<'l> Goal<'l> {
         if missed.len() == nodes.len() {
             return Err(Diagnostic::error(format!("cannot restore {name}: no switches lead from it to a live busbar")));
         }
+        // A line may also be open in itself, as a grid file with no breakers for it says.
+        if let Named::Equipment(pieces) = &named {
+            let is_open = |&&at: &&usize| self.layout.equipment[at].is_link && !self.layout.equipment[at].conducts;
+            self.links.extend(pieces.iter().filter(is_open).map(|&at| (at, true)));
+        }
         for node in missed {
             let level = &self.layout.levels[self.layout.nodes[node]].id;
             let title = format!("{level} has no live busbar for {name}, so its switches there stay as they are");

@@ -102,16 +102,20 @@ impl Search<'_> {
     }
 
     /// The operations that no interlock bars, in the order in which an operator would take them: one bay at a time,
-    /// and paths are made before others are broken.
+    /// paths made before others are broken, and a bay's breaker opened before its disconnectors.
     fn allowed(&self, closed: &[bool], switches: Vec<usize>, last: Option<usize>) -> Vec<(usize, Situation)> {
         let yard = self.yard;
         let judged = switches.into_iter().map(|switch| (switch, yard.situation(closed, switch, self.around)));
         let mut allowed: Vec<_> =
             judged.filter(|&(switch, situation)| yard.interlock(closed, switch, situation).is_none()).collect();
-        allowed.sort_by_key(|&(switch, _)| {
+        allowed.sort_by_cached_key(|&(switch, _)| {
             let (breaks_current, bay) = (yard.switch(switch).breaks_current, yard.bays[switch]);
             let leaves_bay = last.is_none_or(|last| yard.bays[last] != bay);
-            (breaks_current, breaks_current && closed[switch], leaves_bay, !yard.is_feeder_bay(bay), closed[switch])
+            let opens_breaker =
+                |other: usize| yard.switch(other).breaks_current && self.start[other] && !self.goal[other];
+            let waits_for_breaker = !breaks_current && yard.bay(bay).any(opens_breaker);
+            let turn = (waits_for_breaker, breaks_current, breaks_current && closed[switch]);
+            (turn, leaves_bay, !yard.is_feeder_bay(bay), closed[switch])
         });
         allowed
     }

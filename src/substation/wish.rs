@@ -118,6 +118,6 @@ fn in_snapshot(snapshot: &Program, fault: &Fault) -> Fault {
 /// What the model's own `transition` asks for.
 pub fn declared<'l>(layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, Fault> {
     let mut goal = Goal::new(layout);
-    read_rows(model, "target_sheet", |row| Ok(goal.switch(&row.text("device"), row.flag("closes"), true)?))?;
+    read_rows(model, "switch_target_sheet", |row| Ok(goal.switch(&row.text("device"), row.flag("closes"), true)?))?;
     Ok(goal)
 }

@@ -232,6 +232,15 @@ fn what_cannot_be_honoured_is_refused_by_name() {
 }
 
 #[test]
+fn a_breach_at_the_target_needs_acceptance_and_is_listed_as_accepted() {
+    let scratch = Scratch::new();
+    let target = ["--open", "b_cb", "--set", "line[\"a\"].rating=45 MVA"];
+    run(&scratch, &target).exits(1).says("add --accept");
+    run(&scratch, &[&target[..], &["--accept", "thermal"]].concat()).exits(0);
+    assert_eq!(scratch.json("plan/plan.json")["exceptions"][0]["kind"], "accepted");
+}
+
+#[test]
 fn names_stay_plain_text() {
     let scratch = Scratch::new();
     let name = "=1+1 </script><img src=x> {a} \"b\\";

@@ -69,7 +69,14 @@ impl<'a> Reader<'a> {
         let p = self.set_point(element, &["targetP"])?;
         let q = if control.is_some() { element.or_zero("targetQ")? } else { self.set_point(element, &["targetQ"])? };
         let always_runs = element.is("isCondenser")? || element.is("fictitious")?;
-        let unit = Unit { control, always_runs, rating: element.optional("ratedS")?, ..self.unit(element, p, q)? };
+        let has_converter = matches!(element.get("energySource"), Some("WIND" | "SOLAR"));
+        let unit = Unit {
+            control,
+            always_runs,
+            has_converter,
+            rating: element.optional("ratedS")?,
+            ..self.unit(element, p, q)?
+        };
         self.network.add_unit(element.label(), at, unit);
         Ok(())
     }

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::{Label, Network, Terminal};
-use crate::import::grid::{Compensator, CompensatorKind, Generator, Load, Site, Storage};
+use crate::import::grid::{Compensator, CompensatorKind, Generator, Load, Nature, Site, Storage};
 
 /// PowSyBl takes less than this many MW for none.
 const NO_POWER: f64 = 1e-4;
@@ -41,6 +41,8 @@ pub struct Unit {
     pub control: Option<Control>,
     /// Whether it runs even at no output, as a condenser does.
     pub always_runs: bool,
+    /// Whether it is a wind or a solar plant.
+    pub has_converter: bool,
     /// In percent. Zero for a unit that takes no part of the imbalance.
     pub droop: f64,
     /// Its part in supplying reactive power, among the units that hold one voltage from several buses.
@@ -91,6 +93,7 @@ impl Unit {
             rating: None,
             control: None,
             always_runs: false,
+            has_converter: false,
             droop: DEFAULT_DROOP,
             q_percent: None,
             stored_p: None,
@@ -164,7 +167,10 @@ impl Network {
         let ((q_min, q_max), (p_min, p_max)) = (unit.reactive.at(unit.p), unit.range());
         self.widest_ranges
             .push(unit.reactive.0.iter().map(|point| point[2] - point[1]).reduce(f64::max).unwrap_or(f64::INFINITY));
+        // No synchronous machine is without a reactive range.
+        let is_static = target.is_none() && !unit.is_battery && (unit.has_converter || q_max <= q_min);
         self.grid.generators.push(Generator {
+            nature: if is_static { Nature::Static } else { Nature::Machine },
             p: unit.p,
             q: unit.q,
             v_set: target.map_or(1.0, |(v_set, _)| v_set),
