@@ -244,7 +244,7 @@ impl Prepared<'_> {
     }
 
     /// The device's limit and the snapshot, if a constraint bounds the excess of one.
-    fn device_limit(&self, constraint: &Constraint) -> Option<(usize, usize)> {
+    pub fn device_limit(&self, constraint: &Constraint) -> Option<(usize, usize)> {
         let Relation::AtMost(left, _) = constraint.relation else { return None };
         let Node::Var(variable) = self.stage.problem.graph.node(left) else { return None };
         let Source::Probe(Probe::Value { snapshot, observable }) = self.stage.sources[*variable as usize] else {

@@ -74,6 +74,11 @@ impl Course {
         std::iter::once((0, self.inputs[0].clone())).chain(later)
     }
 
+    /// The number of changes of an input other than a switch.
+    pub fn moves(&self, system: &System) -> usize {
+        (1..=self.episodes()).map(|episode| self.adjustments(system, episode).len()).sum()
+    }
+
     pub fn adjusts(&self, system: &System) -> bool {
         (1..=self.episodes()).any(|episode| !self.adjustments(system, episode).is_empty())
     }
@@ -84,6 +89,12 @@ impl Course {
             (1..=self.episodes()).flat_map(|episode| self.switchings(system, episode)).map(|(slot, _)| slot).collect();
         slots.sort_unstable();
         slots.dedup();
-        Shape { detours: 0, plan: Some((self.episodes(), slots)) }
+        let episodes = || 1..=self.episodes();
+        Shape {
+            detours: 0,
+            plan: Some((self.episodes(), slots)),
+            unadjusted: episodes().filter(|&episode| self.adjustments(system, episode).is_empty()).collect(),
+            unswitched: episodes().filter(|&episode| self.switchings(system, episode).is_empty()).collect(),
+        }
     }
 }

@@ -3,12 +3,14 @@
 pub mod breach;
 pub mod course;
 pub mod prepared;
+mod reserve;
 
 use crate::dae::{EnergyOptions, Failure};
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
 pub use breach::{Margin, Rejection};
 pub use course::Course;
 use prepared::{Prepared, Setting, Solved, State, touches};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -77,6 +79,44 @@ impl Prepared<'_> {
             self.read(index, &state, &mut variables);
             states.push(state);
         }
+        Assessment { nodes: self.stage.problem.graph.values(&variables), variables, states }
+    }
+
+    /// The same for `variables` that are those of `earlier` with other decisions, solving only the snapshots that
+    /// differ, side by side. `offsets` are added to slots in every steady state.
+    pub fn reassess(&self, earlier: &Assessment, mut variables: Vec<f64>, offsets: &[(u32, f64)]) -> Assessment {
+        let (snapshots, mut states) = (&self.stage.snapshots, earlier.states.clone());
+        let mut is_stale: Vec<bool> = Vec::new();
+        for (index, snapshot) in snapshots.iter().enumerate() {
+            let has_moved =
+                !offsets.is_empty() || self.inputs(index, &variables) != self.inputs(index, &earlier.variables);
+            is_stale.push(has_moved || snapshot.jump_from.is_some_and(|from| is_stale[from as usize]));
+        }
+        let setting = |index: usize| {
+            let mut inputs: std::collections::BTreeMap<u32, f64> = self.inputs(index, &variables).into_iter().collect();
+            offsets
+                .iter()
+                .for_each(|&(slot, by)| *inputs.entry(slot).or_insert(self.dae.initial()[slot as usize]) += by);
+            (index, Setting::new(self.dae, inputs))
+        };
+        let stale = || (0..snapshots.len()).filter(|&index| is_stale[index]);
+        let steady: Vec<_> = stale().filter(|&index| snapshots[index].jump_from.is_none()).map(setting).collect();
+        let distinct: rustc_hash::FxHashSet<&Setting> = steady.iter().map(|(_, setting)| setting).collect();
+        let solved: FxHashMap<_, _> =
+            distinct.into_par_iter().map(|one| (one, self.state(one.solve(self.dae)))).collect();
+        steady.iter().for_each(|(index, setting)| states[*index] = solved[setting].clone());
+        let jumps: Vec<_> =
+            stale().filter_map(|index| Some((index, states[snapshots[index].jump_from? as usize].clone()))).collect();
+        let jump = |(index, from): (usize, Solved)| {
+            (index, from.and_then(|from| self.jump(&from, &self.inputs(index, &variables))))
+        };
+        jumps
+            .into_par_iter()
+            .map(jump)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|(index, state)| states[index] = state);
+        stale().for_each(|index| self.read(index, &states[index], &mut variables));
         Assessment { nodes: self.stage.problem.graph.values(&variables), variables, states }
     }
 

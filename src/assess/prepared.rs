@@ -50,6 +50,8 @@ pub struct Prepared<'d> {
     pub needs_simulation: Vec<bool>,
     /// For each node, whether it depends on a count of changes, which has no useful derivative.
     pub is_counting: Vec<bool>,
+    /// One for each constraint, or none at all.
+    pub reserves: Vec<super::reserve::Reserve>,
 }
 
 impl<'d> Prepared<'d> {
@@ -93,6 +95,7 @@ impl<'d> Prepared<'d> {
             recorded_rows,
             readers,
             energies,
+            reserves: Vec::new(),
             needs_simulation: marked(
                 &stage,
                 |node| matches!(node, Node::Var(variable) if is_simulated(*variable as usize)),

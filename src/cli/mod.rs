@@ -9,6 +9,7 @@ mod fmt;
 mod import;
 mod library;
 mod lsp;
+mod meter;
 mod modes;
 mod new;
 mod options;

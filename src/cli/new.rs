@@ -3,7 +3,7 @@
 use super::console::Console;
 use crate::instantiate::Switchings;
 use crate::load::{self, Request};
-use crate::model::{Fault, Model, spare};
+use crate::model::{Fault, Model, openable};
 use crate::solve::Settings;
 use crate::{output, syntax};
 use std::path::{Component, Path, PathBuf};
@@ -32,7 +32,7 @@ impl New {
         console.sources = program.sources.clone();
         let mut model = Model::compile(&program, &Switchings::Declared, &Settings::default())?;
         console.report(&model.take_messages());
-        let (start, switchings) = match &spare::switches(&mut model, "open")?[..] {
+        let (start, switchings) = match &openable::switches(&mut model, "open")?[..] {
             [] => (String::new(), "  # Opening any line that was tried splits this grid or collapses it.\n".into()),
             [only] => (String::new(), format!("  open {}\n", only.owner)),
             [first, second, ..] => (

@@ -52,6 +52,9 @@ pub struct ModelOptions {
     /// s1 is the full method; s2, s3 and s4 adjust nothing and take the best, the statically best and the worst order
     #[arg(long, value_parser = ["s1", "s2", "s3", "s4"], ignore_case = true)]
     pub scheme: Option<String>,
+    /// At most N set-point changes for each switching, restorations included; `all` for no limit [default for a grid file: 3]
+    #[arg(long, value_name = "N", value_parser = moves)]
+    pub moves: Option<f64>,
     /// How the first stage is solved
     #[arg(long, value_parser = ["search", "misocp"])]
     pub method: Option<String>,
@@ -95,6 +98,11 @@ pub fn non_negative(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|value| (0.0..1e9).contains(value)).ok_or("expected a number from 0 to 1e9".into())
 }
 
+fn moves(text: &str) -> Result<f64, String> {
+    let count = non_negative(text).ok().filter(|&count| count <= 1000.0);
+    count.or((text == "all").then_some(f64::INFINITY)).ok_or("expected a number from 0 to 1000, or `all`".into())
+}
+
 pub fn positive(text: &str) -> Result<f64, String> {
     non_negative(text).ok().filter(|&value| value > 0.0).ok_or("expected a positive number below 1e9".into())
 }
@@ -135,6 +143,7 @@ impl ModelOptions {
         let scheme = self.scheme.iter().map(|scheme| format!("scheme={}", scheme.to_lowercase()));
         let method = self.method.iter().map(|method| format!("method={method}"));
         let widening = self.widen_limits.then(|| "widen_limits=true".to_string());
+        let moves = self.moves.iter().map(|moves| format!("max_moves={moves}"));
         Request {
             model: self.model.clone(),
             network: self.network.clone(),
@@ -142,7 +151,7 @@ impl ModelOptions {
             encoding: self.encoding,
             substitutes: self.substitute.clone(),
             overlays: self.with.clone(),
-            settings: self.set.iter().cloned().chain(scheme).chain(method).chain(widening).collect(),
+            settings: self.set.iter().cloned().chain(scheme).chain(method).chain(moves).chain(widening).collect(),
             accepted: self.accept.clone(),
             outages: self.n_minus_1.clone(),
             library: self.library.clone().or_else(library_from_environment),

@@ -9,6 +9,7 @@ use crate::driver::plan_files;
 use crate::instantiate::{Purpose, Switchings};
 use crate::load;
 use crate::model::{Fault, Model};
+use crate::output::order::Order;
 use crate::output::plan::{Plan, Status};
 use crate::output::{folder, record, stored};
 use crate::plan::{self, Outcome, Planner};
@@ -96,13 +97,15 @@ impl Run {
             return Err(idle.hint("give --open and --close, or write `transition { open line[\"4-5\"] }`").into());
         }
         let dae = plan::initialise(&model)?;
-        let progress = |doing: &str| console.note(doing);
-        let planner = Planner::new(&mut model, &dae, &progress)?;
+        let bar = std::sync::Arc::new(super::meter::Bar::default());
+        let progress = |doing: &str| bar.announce(console, doing);
+        let planner = Planner::new(&mut model, &dae, &progress)?.with_meter(bar.clone());
         let outcome = match given {
-            Some((file, text)) => planner.adopt(file, text)?,
-            None => planner.plan()?,
+            Some((file, text)) => planner.adopt(file, text),
+            None => planner.plan(),
         };
-        deliver(&mut model, &outcome, earlier, staged.as_ref(), output, console)
+        bar.clear();
+        deliver(&mut model, &outcome?, earlier, staged.as_ref(), output, console)
     }
 }
 
@@ -134,7 +137,8 @@ pub fn deliver(
         console.print_json(&plan)?;
     } else {
         let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
-        console.print_with_names(&(summary::summary(&plan) + &written))?;
+        let order = if outcome.has_few_moves { Order::new(model, outcome, &plan)? } else { Order::default() };
+        console.print_with_names(&(summary::summary(&plan, &order) + &written))?;
     }
     if plan.status == Status::Verified { Ok(()) } else { Err(summary::fault(&plan, outcome)) }
 }

@@ -5,7 +5,10 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Display;
 use crate::model::Fault;
 use crate::output::exceptions;
+use crate::output::operating;
+use crate::output::order::{Change, Order};
 use crate::output::plan::{Episode, Figures, Plan, Status, Switch};
+use crate::plan::Method;
 use crate::plan::{Margin, Outcome, Rejection};
 use std::collections::HashMap;
 use std::fmt::Write;
@@ -21,7 +24,8 @@ fn amount(value: Option<f64>, unit: &str) -> String {
     value.map_or("?".into(), |value| format!("{} {unit}", Display::PLAIN.show(value)).trim_end().into())
 }
 
-pub fn summary(plan: &Plan) -> String {
+/// A plan of few moves lists each, in the words of its switching order.
+pub fn summary(plan: &Plan, order: &Order) -> String {
     let mut text = String::new();
     if plan.status != Status::Verified {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
@@ -31,7 +35,9 @@ pub fn summary(plan: &Plan) -> String {
             _ if !failure.at_ends.is_empty() => format!(": {}", failure.reason),
             _ => format!(". In the attempt that came nearest, {}", failure.reason),
         });
-        return format!("{verdict}{reason}.\n{}\n", plan.search.summary);
+        let assumed = plan.failure.as_ref().and_then(|failure| operating::supply(&failure.rests_on));
+        let assumed = assumed.map_or(String::new(), |sentence| sentence + "\n");
+        return format!("{verdict}{reason}.\n{assumed}{}\n", plan.search.summary);
     }
     let _ = writeln!(text, "{}. {}\n\n{}", plan.headline(), plan.assurance(), exceptions::listing(plan));
     text.pop();
@@ -41,9 +47,13 @@ pub fn summary(plan: &Plan) -> String {
     let mut rows = vec![["Step", "Adjust", "Switch", "At", "Settles in", "Tightest margin"].map(String::from).to_vec()];
     for (number, episode) in plan.episodes.iter().enumerate() {
         let timing = episode.switch.as_ref().map_or(episode.ramp, |switch| switch.timing);
+        let worded = |Change { equipment, from, to, unit, .. }: &Change| {
+            format!("{equipment}: {from} -> {to} {unit}").trim_end().to_string()
+        };
+        let mut moves = order.steps.get(number).into_iter().flat_map(|step| &step.adjustments).map(worded);
         rows.push(vec![
             (number + 1).to_string(),
-            adjustment(plan, episode, &now),
+            moves.next().unwrap_or_else(|| adjustment(plan, episode, &now)),
             episode.switch.as_ref().map_or("-".into(), Switch::title),
             timing.map_or(String::new(), |timing| format!("{:.0} s", timing.at)),
             timing.map_or(String::new(), |timing| format!("{:.0} s", timing.settled - timing.at)),
@@ -52,10 +62,16 @@ pub fn summary(plan: &Plan) -> String {
                 .first()
                 .map_or(String::new(), |margin| format!("{} ({})", margin.limit, amount(margin.margin, &margin.unit))),
         ]);
+        rows.extend(moves.map(|with| vec![String::new(), format!("with {with}")]));
         now.extend(episode.adjust.iter().map(|(name, value)| (name.as_str(), *value)));
     }
     text += &table(&rows, |column| matches!(column, 0 | 3 | 4));
     text += &super::substation::operations(plan);
+
+    let remarks = operating::remarks(plan);
+    if !remarks.is_empty() {
+        let _ = writeln!(text, "\n{}", remarks.join("\n"));
+    }
 
     let terms = plan.bumpiness.iter().flat_map(|terms| terms.keys());
     let mut rows = vec![
@@ -71,11 +87,11 @@ pub fn summary(plan: &Plan) -> String {
     rows.extend(
         plan.unadjusted
             .as_ref()
-            .filter(|_| plan.search.method != "given")
+            .filter(|_| !plan.search.is_by(Method::Given))
             .map(|figures| row("Best without adjustments", figures)),
     );
     let _ = write!(text, "\n{}", table(&rows, |column| column > 0));
-    if plan.unadjusted.is_none() && !matches!(plan.search.method.as_str(), "given" | "outside") {
+    if plan.unadjusted.is_none() && !plan.search.is_by(Method::Given) && !plan.search.is_by(Method::Outside) {
         text += "No plan without adjustments was found.\n";
     }
     let _ = writeln!(text, "\n{}", plan.search.summary);
@@ -89,7 +105,9 @@ fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> Strin
     };
     match episode.adjust.first() {
         None => "-".into(),
-        Some(_) if episode.adjust.iter().all(is_home) => format!("restore {}", episode.adjust.len()),
+        Some(_) if episode.adjust.iter().all(is_home) => {
+            format!("restore {}", episode.adjust.len())
+        }
         Some((name, value)) if episode.adjust.len() == 1 => {
             let unit = plan.controls.iter().find(|control| control.name == *name).map_or("", |control| &control.unit);
             format!("{name} {} -> {}", amount(now.get(name.as_str()).copied(), ""), amount(Some(*value), unit))

@@ -26,6 +26,9 @@ pub struct Shape {
     pub detours: usize,
     /// For a given plan, its number of episodes and the switch slots it works.
     pub plan: Option<(usize, Vec<u32>)>,
+    /// Its episodes without an adjustment, and those without a switching. Each repeats a state.
+    pub unadjusted: Vec<usize>,
+    pub unswitched: Vec<usize>,
 }
 
 impl Evaluator<'_> {
@@ -79,6 +82,11 @@ impl Evaluator<'_> {
                 (protocol::EPISODE_COUNT, Value::number(*episodes as f64)),
                 (protocol::SWITCHED, devices.collect()),
             ]);
+        }
+        for (name, episodes) in [(protocol::UNADJUSTED, &shape.unadjusted), (protocol::UNSWITCHED, &shape.unswitched)] {
+            if !episodes.is_empty() {
+                values.push((name, episodes.iter().map(|&episode| Value::number(episode as f64)).collect()));
+            }
         }
         let given = values.into_iter().map(|(name, value)| Given { name: Symbol::new(name), value, span: Span::NONE });
         let mut stage = self.build(head.class, given.collect())?.1;

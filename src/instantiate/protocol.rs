@@ -29,6 +29,9 @@ pub const LIMIT_FIELDS: &[&str] = &["value", "bound", "excess", "name"];
 pub const EPISODE_COUNT: &str = "episode_count";
 pub const DETOURS: &str = "detours";
 pub const SWITCHED: &str = "switched";
+/// Two more, for the last stage on a large grid: the episodes of a given plan that adjust nothing, and that switch nothing.
+pub const UNADJUSTED: &str = "episodes_unadjusted";
+pub const UNSWITCHED: &str = "episodes_unswitched";
 
 /// The limits that the target may break, each with `excess` and `is_accepted`; and the dead band in words.
 pub const TARGET_SHEET: &str = "target_sheet";

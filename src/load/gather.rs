@@ -78,7 +78,7 @@ impl<'r> Gatherer<'r> {
         }
         let mut visible = Vec::new();
         if import::is_grid_file(&request.model) {
-            visible.extend(self.library("std.standard", Span::NONE));
+            visible.extend(self.library("std.operator", Span::NONE));
             visible.extend(self.network(&request.model, Span::NONE, true));
         } else {
             visible.extend(self.file(&request.model, Span::NONE, &[]));

@@ -3,8 +3,8 @@
 pub mod assumed;
 mod fault;
 pub mod legend;
+pub mod openable;
 pub mod problem;
-pub mod spare;
 mod start;
 pub mod trajectory;
 mod unreached;

@@ -6,6 +6,7 @@ pub mod exceptions;
 mod file;
 pub mod folder;
 pub mod matpower;
+pub mod operating;
 pub mod order;
 pub mod plan;
 pub mod record;

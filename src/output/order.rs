@@ -2,6 +2,7 @@
 
 use super::csv;
 use super::plan::{Plan, Status, Timing};
+use super::record::control_name;
 use crate::instantiate::Sheet;
 use crate::ir::System;
 use crate::model::{Fault, Model};
@@ -21,6 +22,8 @@ pub struct Change {
     pub from: String,
     pub to: String,
     pub unit: String,
+    /// What it is for. Empty where the plan does not say.
+    pub purpose: String,
 }
 
 pub struct Switching {
@@ -38,14 +41,27 @@ pub struct Switching {
 pub struct Step {
     pub adjustments: Vec<Change>,
     pub ramp: Option<Timing>,
+    /// The seconds over which the simulation moved them.
+    ramp_time: Option<f64>,
+    is_stepped: bool,
     pub switching: Option<Switching>,
+}
+
+impl Step {
+    /// Positions are stepped through, and anything else is ramped.
+    pub fn verb(&self) -> &'static str {
+        if self.is_stepped { "Step" } else { "Ramp" }
+    }
+
+    /// How set-points must move for the simulation's verdict to hold.
+    pub fn ramp_wording(&self) -> String {
+        self.ramp_time.map_or(String::new(), |seconds| format!(" over {} s", csv::number(seconds)))
+    }
 }
 
 #[derive(Default)]
 pub struct Order {
     pub steps: Vec<Step>,
-    /// The seconds over which the simulation ramped set-points, if its stage states them.
-    pub ramp_time: Option<f64>,
 }
 
 impl Order {
@@ -53,12 +69,8 @@ impl Order {
         let Some(subject) = outcome.subject().filter(|_| !plan.episodes.is_empty()) else {
             return Ok(Order::default());
         };
-        let (inputs, checks, process) = model.evaluate(|evaluator| {
-            Ok((evaluator.sheet("order_inputs")?, evaluator.sheet("order_checks")?, evaluator.process()?))
-        })?;
-        let options = process.last().into_iter().flat_map(|stage| &stage.options);
-        let ramp_time = options.filter(|(name, _)| name.symbol.as_str() == "ramp").map(|(_, value)| *value).next();
-
+        let (inputs, checks) =
+            model.evaluate(|evaluator| Ok((evaluator.sheet("order_inputs")?, evaluator.sheet("order_checks")?)))?;
         let system = &model.evaluator.system;
         let rows = inputs.column("input").enumerate().filter_map(|(row, cell)| Some((cell.slot(&system.graph)?, row)));
         let wording = Wording { system, rows: rows.collect(), inputs: &inputs, checks: &checks };
@@ -75,7 +87,11 @@ impl Order {
                 point
             });
             let adjusted = course.adjustments(system, number);
-            let adjustments = adjusted.iter().map(|&(slot, _)| wording.adjustment(slot, &earlier, &later)).collect();
+            let adjustment = |&(slot, _): &(u32, f64)| Change {
+                purpose: episode.purposes.get(&control_name(system, slot)).cloned().unwrap_or_default(),
+                ..wording.adjustment(slot, &earlier, &later, outcome.has_few_moves)
+            };
+            let adjustments = adjusted.iter().map(adjustment).collect();
             if !adjusted.is_empty() {
                 state = episode.ramp.map(|timing| timing.state);
             }
@@ -84,19 +100,18 @@ impl Order {
                 let before = wording.readings(slot, &switch.action, "before", point(state));
                 state = switch.timing.map(|timing| timing.state);
                 let after = wording.readings(slot, &switch.action, "after", point(state));
-                let change = wording.switching(slot, position);
+                let change = Change {
+                    purpose: episode.interim.clone().unwrap_or_default(),
+                    ..wording.switching(slot, position)
+                };
                 Switching { verb: capitalised(&switch.action), change, before, after, timing: switch.timing }
             });
-            steps.push(Step { adjustments, ramp: episode.ramp, switching });
+            let is_stepped = subject.replay.legs.get(number - 1).is_some_and(|leg| leg.is_stepped);
+            steps.push(Step { adjustments, ramp: episode.ramp, ramp_time: episode.ramp_time, is_stepped, switching });
         }
         // Operations that change no flow are a step in which no input moves.
         steps.resize_with(plan.episodes.len(), Step::default);
-        Ok(Order { steps, ramp_time })
-    }
-
-    /// How set-points must move for the simulation's verdict to hold.
-    pub fn ramp_wording(&self) -> String {
-        self.ramp_time.map_or(String::new(), |seconds| format!(" over {} s", csv::number(seconds)))
+        Ok(Order { steps })
     }
 
     /// switching-order.csv. A plan that is not verified has no actions, only a row that says so.
@@ -131,10 +146,12 @@ impl Order {
         let together = if last > first { format!(" actions {first} to {last} together") } else { String::new() };
         for (change, action) in step.adjustments.iter().zip(first..) {
             let wait = if action == last { wait(step.ramp) } else { "0".into() };
-            add("Set", change, [String::new(), String::new(), wait, format!("Ramp{together}{}", self.ramp_wording())]);
+            let note = format!("{}{together}{}", step.verb(), step.ramp_wording());
+            let note = if change.purpose.is_empty() { note } else { format!("{note}. {}", change.purpose) };
+            add("Set", change, [String::new(), String::new(), wait, note]);
         }
         if let Some(Switching { verb, change, before, after, timing }) = &step.switching {
-            add(verb, change, [before.join("; "), after.join("; "), wait(*timing), String::new()]);
+            add(verb, change, [before.join("; "), after.join("; "), wait(*timing), change.purpose.clone()]);
         }
     }
 }
@@ -167,16 +184,20 @@ impl Wording<'_> {
             unit: word("unit", of.display.unit),
             from,
             to,
+            purpose: String::new(),
         }
     }
 
-    fn adjustment(&self, slot: u32, earlier: &[f64], later: &[f64]) -> Change {
+    fn adjustment(&self, slot: u32, earlier: &[f64], later: &[f64], is_round: bool) -> Change {
         let read = |point: &[f64]| {
             let given =
                 self.rows.get(&slot).and_then(|&row| self.inputs.cell(row, "value").at(&self.system.graph, point));
             given.unwrap_or(point[slot as usize] * self.system.slots[slot as usize].display.factor)
         };
-        self.change(slot, told_apart(read(earlier), read(later)))
+        let short = |text: String| {
+            if is_round && text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
+        };
+        self.change(slot, told_apart(read(earlier), read(later)).map(short))
     }
 
     fn switching(&self, slot: u32, position: f64) -> Change {

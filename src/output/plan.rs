@@ -1,12 +1,14 @@
 //! plan.json. These types are the stored format: a field may be added, with a default, but never changed.
 
 use super::exceptions::Exception;
+use super::operating::Operating;
 use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
 use crate::model::assumed::Assumed;
 use crate::model::legend::{Entries, OwnNames};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 pub const FORMAT: u32 = 1;
 
@@ -128,6 +130,9 @@ pub struct Plan {
     pub search: Search,
     #[serde(default)]
     pub candidates: Vec<Candidate>,
+    /// For a verified plan of few moves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operating: Option<Operating>,
 }
 
 impl Plan {
@@ -192,6 +197,15 @@ pub struct Episode {
     /// When the ramp begins, when the grid has settled after it, and in which state.
     #[serde(default)]
     pub ramp: Option<Timing>,
+    /// The seconds that the adjustment takes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ramp_time: Option<f64>,
+    /// What each change is for, by the control's name, in a plan of few moves.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub purposes: BTreeMap<String, String>,
+    /// What the switching is for, if the transition does not list it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interim: Option<String>,
     #[serde(default)]
     pub switch: Option<Switch>,
     /// The limits nearest their bounds in this episode.
@@ -265,6 +279,9 @@ pub struct Failure {
     pub reason: String,
     /// The limits that are broken. Each would have to give by its margin.
     pub limits: Vec<Margin>,
+    /// The assumed data that those limits rest on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rests_on: Vec<String>,
     /// The devices' limits that the start or the target breaks, so that no order can help.
     #[serde(default)]
     pub at_ends: Vec<Margin>,
@@ -287,6 +304,12 @@ pub struct Search {
     pub misocp: Option<Misocp>,
 }
 
+impl Search {
+    pub fn is_by(&self, method: crate::plan::Method) -> bool {
+        self.method == method.word()
+    }
+}
+
 /// The first stage's result on the linear model.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -307,6 +330,9 @@ pub struct Candidate {
     /// Its switchings, as `bttc verify --order` reads them.
     pub order: String,
     pub adjusts: bool,
+    /// The number of its set-point changes.
+    #[serde(default)]
+    pub moves: Option<usize>,
     /// The first stage's objective.
     pub estimate: Option<f64>,
     /// The last stage that it reached.

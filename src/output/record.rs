@@ -1,13 +1,14 @@
 //! Puts the planner's outcome into the stored form of a plan.
 
 use super::exceptions::{Exception, Kind};
+use super::operating::Reasons;
 use super::plan::{self, Figures, Plan, Status};
 use crate::diagnostic::counted;
 use crate::instantiate::{Action, protocol};
 use crate::ir::{Role, System};
 use crate::model::legend::OwnNames;
 use crate::model::{Fault, Model};
-use crate::plan::{Candidate, Course, Evidence, Margin, Outcome, Proof, Rejection};
+use crate::plan::{Candidate, Course, Evidence, Margin, Method, Outcome, Proof, Rejection};
 use crate::verify::{self, Ground, Verified, Visit};
 
 /// How a plan names an input.
@@ -19,7 +20,8 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let outputs = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
     let dead_band = model.evaluate(|evaluator| evaluator.sheet_if_declared(protocol::DEAD_BAND_SHEET))?;
-    let recorder = Recorder { model, actions };
+    let reasons = Reasons::read(model)?;
+    let recorder = Recorder { model, actions, reasons };
     let subject = outcome.subject();
     let figures =
         |candidate: &Candidate| candidate.score().map(|score| score.reports.iter().cloned().collect::<Figures>());
@@ -47,13 +49,14 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let candidate = |(index, candidate): (usize, &Candidate)| plan::Candidate {
         order: recorder.order(&candidate.course),
         adjusts: candidate.course.adjusts(&model.evaluator.system),
+        moves: Some(candidate.course.moves(&model.evaluator.system)),
         estimate: candidate.estimate.filter(|estimate| estimate.is_finite()),
         stage: candidate.stage.into(),
         chosen: outcome.winner == Some(index),
         bumpiness: figures(candidate),
         failure: candidate.rejection().map(|rejection| recorder.failure(rejection, 3)),
     };
-    let is_given = outcome.evidence.method == "given";
+    let is_given = outcome.evidence.method == Method::Given;
     // A search that found nothing has no episodes to offer: nobody should carry out its nearest miss.
     let shown = subject.filter(|_| outcome.winner.is_some() || is_given);
     let plan = Plan {
@@ -67,7 +70,7 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         },
         bumpiness: subject.and_then(figures),
         outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
-        episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject)),
+        episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject, outcome)),
         done: Vec::new(),
         operations: Vec::new(),
         operations_done: Vec::new(),
@@ -92,9 +95,10 @@ pub fn record(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
         warnings: model.warnings().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),
         search: search(&outcome.evidence, outcome),
         candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),
+        operating: recorder.reasons.operating(outcome, |margin| recorder.margin(margin)),
     };
-    let Plan { episodes, failure, conflict, exceptions, already_broken, warnings, .. } = &plan;
-    let mentions = serde_json::json!([episodes, failure, conflict, exceptions, already_broken, warnings]);
+    let Plan { episodes, failure, conflict, exceptions, already_broken, warnings, operating, .. } = &plan;
+    let mentions = serde_json::json!([episodes, failure, conflict, exceptions, already_broken, warnings, operating]);
     Ok(Plan { names: model.legend().entries(&mentions.to_string()), ..plan })
 }
 
@@ -102,13 +106,13 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
     let simulated = outcome.candidates.iter().filter(|candidate| candidate.score().is_some()).count();
     let misocp = evidence.proof.as_ref().map(misocp);
     let mut summary = match (evidence.method, &misocp) {
-        ("given", _) => "The sequence was given, not searched for.".into(),
+        (Method::Given, _) => "The sequence was given, not searched for.".into(),
         _ if outcome.ruled_out.is_some() => {
             "Nothing was searched, since every plan has the same start and target.".into()
         }
         (method, Some(misocp)) => {
             let total = counted(outcome.candidates.len(), "candidate");
-            format!("{} Of {total}, {simulated} passed the simulation.", proven(misocp, method == "outside"))
+            format!("{} Of {total}, {simulated} passed the simulation.", proven(misocp, method == Method::Outside))
         }
         _ => format!(
             "Ranked {} with set-points unmoved ({} solved) and optimised set-points along {}. Of {}, {simulated} passed the \
@@ -127,7 +131,7 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
         summary += " The time limit or an interrupt cut the work short.";
     }
     plan::Search {
-        method: evidence.method.into(),
+        method: evidence.method.word().into(),
         summary,
         steps_examined: evidence.steps,
         orders_optimised: evidence.orders_optimised,
@@ -166,6 +170,7 @@ fn proven(misocp: &plan::Misocp, is_outside: bool) -> String {
 struct Recorder<'a, 'p> {
     model: &'a Model<'p>,
     actions: Vec<Action>,
+    reasons: Reasons,
 }
 
 impl Recorder<'_, '_> {
@@ -195,7 +200,7 @@ impl Recorder<'_, '_> {
         slots.map(control).collect()
     }
 
-    fn episodes(&self, candidate: &Candidate) -> Vec<plan::Episode> {
+    fn episodes(&self, candidate: &Candidate, outcome: &Outcome) -> Vec<plan::Episode> {
         let (system, course, replay) = (self.system(), &candidate.course, &candidate.replay);
         let timing = |visit: usize| plan::Timing {
             at: replay.visits[visit].began,
@@ -210,6 +215,13 @@ impl Recorder<'_, '_> {
             plan::Episode {
                 adjust: course.adjustments(system, number).into_iter().map(shown).collect(),
                 ramp: leg.adjusted.map(timing),
+                ramp_time: leg.adjusted.map(|_| leg.ramp),
+                purposes: if outcome.has_few_moves {
+                    self.reasons.purposes(system, candidate, number)
+                } else {
+                    Default::default()
+                },
+                interim: self.reasons.interim(system, course, number, outcome),
                 switch: self.switching(course, number).map(|action| plan::Switch {
                     line: action.key.clone(),
                     action: action.verb.into(),
@@ -254,7 +266,14 @@ impl Recorder<'_, '_> {
     fn failure(&self, rejection: &Rejection, most: usize) -> plan::Failure {
         let limits = rejection.breaches.iter().take(most).map(|margin| self.margin(margin)).collect();
         let at_ends = rejection.at_ends.iter().take(most).map(|margin| self.margin(margin)).collect();
-        plan::Failure { episode: rejection.episode, reason: rejection.reason(), limits, at_ends, is_interlock: false }
+        plan::Failure {
+            episode: rejection.episode,
+            reason: rejection.reason(),
+            limits,
+            at_ends,
+            is_interlock: false,
+            rests_on: self.reasons.assumed_in(&rejection.breaches),
+        }
     }
 
     fn exception(&self, exception: &verify::Exception) -> Exception {

@@ -2,7 +2,7 @@
 
 use super::assess::{self, Known, TOLERANCE};
 use super::convex::{self, Program};
-use super::freedom::Freedom;
+use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
 use super::prepared::{Prepared, touches};
 use super::{Clock, Course, Margin};
@@ -20,8 +20,8 @@ pub fn conflict(prepared: &Prepared, course: &Course, clock: &Clock) -> Option<V
     if at.failure().is_some() {
         return None;
     }
-    let freedom = Freedom::new(prepared);
-    let (scales, column_of) = (freedom.scales(prepared, &at.variables), freedom.column_of());
+    let free = FreeInputs::new(prepared);
+    let (scales, column_of) = (free.scales(prepared, &at.variables), free.column_of());
     let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
     let excess = |constraint: &Constraint| assess::excess(constraint, &at.nodes);
     let mut near: Vec<&Constraint> =
@@ -34,10 +34,10 @@ pub fn conflict(prepared: &Prepared, course: &Course, clock: &Clock) -> Option<V
     }
     near.retain(|one| is_adjustable(one));
 
-    let linear = Linearisation::new(prepared, &freedom, &scales, &moves, &at).ok()?;
+    let linear = Linearisation::new(prepared, &free, &scales, &moves, &at).ok()?;
     // The least violation of each limit of a set, when breaking `cheap` costs far less than the others.
     let least = |set: &[&Constraint], cheap: Option<usize>| -> Option<Vec<f64>> {
-        let mut program = Program::new(freedom.room(prepared, &at.variables, &scales, 1.0), freedom.cuts(prepared));
+        let mut program = Program::new(free.room(prepared, &at.variables, &scales, 1.0), free.cuts(prepared));
         for (index, constraint) in set.iter().enumerate() {
             let weight = if cheap == Some(index) { 1.0 } else { 1e4 };
             program.hinges.extend(linear.hinges(constraint).into_iter().map(|hinge| convex::Hinge { weight, ..hinge }));

@@ -5,12 +5,13 @@
 
 use super::Clock;
 use super::prepared::Prepared;
-use super::steps::{Scratch, Steps, Toll};
+use super::steps::{Scratch, StepCost, Steps};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Domain;
 use indexmap::IndexMap;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// One bit per switch: whether it is away from where it starts.
 type Topology = u128;
@@ -29,11 +30,11 @@ pub enum Ranking {
 const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Hopeful, Ranking::Nearest];
 
 impl Ranking {
-    fn score(self, &Order { toll, is_plain, .. }: &Order) -> f64 {
+    fn score(self, &Order { cost, is_plain, .. }: &Order) -> f64 {
         match self {
-            Ranking::Unadjusted if is_plain && toll.curable + toll.incurable == 0.0 => toll.cost,
-            Ranking::Hopeful if toll.incurable == 0.0 => toll.cost + toll.curable,
-            Ranking::Nearest => toll.cost + 1e3 * toll.curable + 1e6 * toll.incurable,
+            Ranking::Unadjusted if is_plain && cost.curable + cost.incurable == 0.0 => cost.objective,
+            Ranking::Hopeful if cost.incurable == 0.0 => cost.objective + cost.curable,
+            Ranking::Nearest => cost.objective + 1e3 * cost.curable + 1e6 * cost.incurable,
             _ => f64::INFINITY,
         }
     }
@@ -64,7 +65,7 @@ impl Tally {
 pub struct Order {
     /// The switch that each episode works.
     pub moves: Vec<u8>,
-    pub toll: Toll,
+    pub cost: StepCost,
     /// Whether each of its topologies is in the beam of the unadjusted ranking. That ranking takes no others, so
     /// the plans that it finds do not depend on what may be adjusted.
     is_plain: bool,
@@ -73,6 +74,8 @@ pub struct Order {
 /// The orders that a sweep of the lattice found.
 pub struct Found {
     pub orders: Vec<Order>,
+    /// The most paths that were kept into one topology.
+    pub width: usize,
     /// Whether every topology was expanded.
     pub saw_every_topology: bool,
     /// Whether, beyond that, no order was dropped for being worse than others.
@@ -91,7 +94,7 @@ impl Found {
 }
 
 pub struct Lattice<'a> {
-    prepared: &'a Prepared<'a>,
+    prepared: Arc<Prepared<'a>>,
     steps: Steps<'a>,
     /// For each switch, its variable in each episode.
     switches: Vec<Vec<usize>>,
@@ -99,12 +102,12 @@ pub struct Lattice<'a> {
     /// The number of switchings.
     length: usize,
     base: Scratch,
-    tolls: FxHashMap<(usize, Topology, u8), Toll>,
+    step_costs: FxHashMap<(usize, Topology, u8), StepCost>,
 }
 
 impl<'a> Lattice<'a> {
     /// `base` is an assessment with the continuous decisions unmoved.
-    pub fn new(prepared: &'a Prepared<'a>, base: Scratch, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
+    pub fn new(prepared: Arc<Prepared<'a>>, base: Scratch, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
         let stage = &prepared.stage;
         let is_binary = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
         let mut by_slot: IndexMap<u32, Vec<usize>> = IndexMap::new();
@@ -133,19 +136,19 @@ impl<'a> Lattice<'a> {
             )));
         }
         Ok(Lattice {
+            steps: Steps::new(prepared.clone()),
             prepared,
-            steps: Steps::new(prepared),
             switches,
             target,
             length,
             base,
-            tolls: FxHashMap::default(),
+            step_costs: FxHashMap::default(),
         })
     }
 
     /// The number of steps between topologies that have been evaluated.
     pub fn steps_examined(&self) -> usize {
-        self.tolls.len()
+        self.step_costs.len()
     }
 
     fn place(&self, variables: &mut [f64], episode: usize, topology: Topology) {
@@ -173,28 +176,30 @@ impl<'a> Lattice<'a> {
     /// Keeps the best `width` paths into each topology and the best `beam` topologies of each layer, under
     /// each ranking.
     pub fn sweep(&mut self, width: usize, beam: usize, clock: &Clock) -> Found {
-        let fixed = self.steps.toll(&self.steps.fixed, &mut self.base.clone(), 0);
-        let mut layer = IndexMap::from([(0, vec![Order { moves: Vec::new(), toll: fixed, is_plain: true }])]);
+        let fixed = self.steps.cost(&self.steps.fixed, &mut self.base.clone(), 0);
+        let mut layer = IndexMap::from([(0, vec![Order { moves: Vec::new(), cost: fixed, is_plain: true }])]);
         let (mut saw_every_topology, mut has_every_order) = (true, true);
         let mut tallies = RANKINGS.map(|_| vec![Tally::default(); self.switches.len()]);
+        // A layer's work is in proportion to the switchings that are left.
+        clock.expect(self.length * (self.length + 1) / 2);
         for episode in 1..=self.length {
             let edges = self.edges(&layer, episode);
             self.evaluate(&edges, episode);
             let mut next: IndexMap<Topology, Vec<Order>> = IndexMap::new();
             for (from, bit) in edges {
-                let toll = self.tolls[&(episode, from, bit)];
+                let cost = self.step_costs[&(episode, from, bit)];
                 for (ranking, tallies) in RANKINGS.iter().zip(&mut tallies) {
-                    if toll.incurable.is_finite()
+                    if cost.incurable.is_finite()
                         && (*ranking != Ranking::Unadjusted || ranking.best(&layer[&from]).is_finite())
                     {
-                        tallies[bit as usize].add(toll.cost);
+                        tallies[bit as usize].add(cost.objective);
                     }
                 }
                 // Undoing the last switching at once gets nowhere.
                 let paths =
-                    layer[&from].iter().filter(|path| toll.incurable.is_finite() && path.moves.last() != Some(&bit));
+                    layer[&from].iter().filter(|path| cost.incurable.is_finite() && path.moves.last() != Some(&bit));
                 for path in paths {
-                    let order = Order { moves: [&path.moves[..], &[bit]].concat(), toll: path.toll + toll, ..*path };
+                    let order = Order { moves: [&path.moves[..], &[bit]].concat(), cost: path.cost + cost, ..*path };
                     next.entry(from ^ (1 << bit)).or_default().push(order);
                 }
             }
@@ -205,17 +210,19 @@ impl<'a> Lattice<'a> {
             saw_every_topology &= self.narrow(&mut next, &tallies, if clock.is_short() { 1 } else { beam });
             self.steps.forget_before(episode);
             layer = next;
+            clock.advance(self.length + 1 - episode);
         }
         let mut orders = layer.swap_remove(&self.target).unwrap_or_default();
         let mut scratch = self.base.clone();
         let mut lost_to_whole_rules = false;
         for order in &mut orders {
-            let toll = self.toll_of_whole(&order.moves, &mut scratch);
-            lost_to_whole_rules |= toll.incurable > 0.0;
-            order.toll = order.toll + toll;
+            let cost = self.cost_of_whole(&order.moves, &mut scratch);
+            lost_to_whole_rules |= cost.incurable > 0.0;
+            order.cost = order.cost + cost;
         }
         Found {
             orders,
+            width,
             saw_every_topology,
             has_every_order: has_every_order && saw_every_topology,
             lost_to_whole_rules,
@@ -223,37 +230,45 @@ impl<'a> Lattice<'a> {
     }
 
     /// What a path costs beyond its steps.
-    fn toll_of_whole(&self, moves: &[u8], scratch: &mut Scratch) -> Toll {
+    fn cost_of_whole(&self, moves: &[u8], scratch: &mut Scratch) -> StepCost {
         self.follow(&mut scratch.variables, moves);
         let rest = self.steps.parts[self.length + 1..].iter().chain([&self.steps.whole]);
-        rest.fold(Toll::default(), |toll, part| toll + self.steps.toll(part, scratch, self.length))
+        rest.fold(StepCost::default(), |cost, part| cost + self.steps.cost(part, scratch, self.length))
     }
 
     /// The orders that exchange two consecutive switchings of this one, take only steps that a sweep has evaluated,
     /// and break nothing that adjusting cannot cure.
     pub fn neighbours(&self, order: &Order) -> Vec<Order> {
         let mut scratch = self.base.clone();
-        let fixed = self.steps.toll(&self.steps.fixed, &mut scratch, self.length);
+        let fixed = self.steps.cost(&self.steps.fixed, &mut scratch, self.length);
         let swapped = |second: usize| {
             let mut moves = order.moves.clone();
             moves.swap(second - 1, second);
-            let (mut topology, mut toll) = (0, fixed);
+            let (mut topology, mut cost) = (0, fixed);
             for (episode, &bit) in (1..).zip(&moves) {
-                toll = toll + *self.tolls.get(&(episode, topology, bit))?;
+                cost = cost + *self.step_costs.get(&(episode, topology, bit))?;
                 topology ^= 1 << bit;
             }
             let undoes_at_once = moves.windows(2).any(|pair| pair[0] == pair[1]);
-            let toll =
-                (toll.incurable == 0.0 && !undoes_at_once).then(|| toll + self.toll_of_whole(&moves, &mut scratch))?;
-            (toll.incurable == 0.0).then_some(Order { moves, toll, is_plain: false })
+            let cost =
+                (cost.incurable == 0.0 && !undoes_at_once).then(|| cost + self.cost_of_whole(&moves, &mut scratch))?;
+            (cost.incurable == 0.0).then_some(Order { moves, cost, is_plain: false })
         };
         (1..order.moves.len()).filter_map(swapped).collect()
+    }
+
+    /// Adds a violation that only a simulation showed to one step of an order. False if it has no such step.
+    pub fn charge(&mut self, moves: &[u8], episode: usize, violation: f64) -> bool {
+        let Some((&bit, earlier)) = moves.get(..episode).and_then(<[u8]>::split_last) else { return false };
+        let from = earlier.iter().fold(0, |topology: Topology, bit| topology ^ (1 << bit));
+        let step = self.step_costs.get_mut(&(episode, from, bit)).filter(|_| violation > 0.0);
+        step.map(|step| step.curable = step.curable.max(violation)).is_some()
     }
 
     /// The required switchings in the order in which they are listed.
     pub fn any_order(&self) -> Order {
         let moves = (0..self.switches.len() as u8).filter(|bit| self.target >> bit & 1 == 1).collect();
-        Order { moves, toll: Toll { cost: f64::NAN, ..Toll::default() }, is_plain: false }
+        Order { moves, cost: StepCost { objective: f64::NAN, ..StepCost::default() }, is_plain: false }
     }
 
     /// The moves from a layer after which the target can still be reached in time.
@@ -277,20 +292,20 @@ impl<'a> Lattice<'a> {
 
     fn evaluate(&mut self, edges: &[(Topology, u8)], episode: usize) {
         let new: Vec<(Topology, u8)> =
-            edges.iter().copied().filter(|&(from, bit)| !self.tolls.contains_key(&(episode, from, bit))).collect();
+            edges.iter().copied().filter(|&(from, bit)| !self.step_costs.contains_key(&(episode, from, bit))).collect();
         let share = new.len().div_ceil(4 * rayon::current_num_threads()).max(1);
-        let tolls: Vec<Toll> = (new.par_chunks(share))
+        let step_costs: Vec<StepCost> = (new.par_chunks(share))
             .flat_map_iter(|chunk| {
                 let mut scratch = self.base.clone();
-                let toll = |&(from, bit): &(Topology, u8)| {
+                let cost = |&(from, bit): &(Topology, u8)| {
                     self.place(&mut scratch.variables, episode - 1, from);
                     self.place(&mut scratch.variables, episode, from ^ (1 << bit));
-                    self.steps.toll(&self.steps.parts[episode], &mut scratch, episode)
+                    self.steps.cost(&self.steps.parts[episode], &mut scratch, episode)
                 };
-                chunk.iter().map(toll).collect::<Vec<_>>()
+                chunk.iter().map(cost).collect::<Vec<_>>()
             })
             .collect();
-        self.tolls.extend(new.into_iter().map(|(from, bit)| (episode, from, bit)).zip(tolls));
+        self.step_costs.extend(new.into_iter().map(|(from, bit)| (episode, from, bit)).zip(step_costs));
     }
 
     /// Cuts a layer to the beam, and says whether all of it fitted. Topologies that have put off the costly

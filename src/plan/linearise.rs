@@ -5,7 +5,7 @@
 
 use super::assess::Assessment;
 use super::convex::Affine;
-use super::freedom::Freedom;
+use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::Prepared;
 use crate::dae::{Failure, Kind, Response};
@@ -48,12 +48,12 @@ pub struct Linearisation<'a> {
 impl<'a> Linearisation<'a> {
     pub fn new(
         prepared: &'a Prepared<'a>,
-        freedom: &Freedom,
+        free: &FreeInputs,
         scales: &'a [f64],
         moves: &'a [bool],
         at: &'a Assessment,
     ) -> Result<Linearisation<'a>, Arc<Failure>> {
-        let (column_of, tables) = (freedom.column_of(), OnceLock::new());
+        let (column_of, tables) = (free.column_of(), OnceLock::new());
         let mut this = Linearisation { prepared, at, moves, column_of, scales, snapshots: Vec::new(), tables };
         for (index, state) in at.states.iter().enumerate() {
             this.snapshots.push(this.sensitivity(index, &state.clone()?.point)?);

@@ -1,10 +1,11 @@
 //! The first stage as one mixed-integer cone program on a linear model of the network.
 
 use super::assess::Known;
-use super::flat::{self, Misocp};
+use super::expanded::{self, Misocp};
 use super::lattice::{Order, Ranking};
 use super::refine::refine;
-use super::{Candidate, Course, Outcome, Planner, option};
+use super::solvers::{Solver, Stage};
+use super::{Candidate, Course, Method, Outcome, Planner, option};
 use crate::diagnostic::Diagnostic;
 use crate::instantiate::Shape;
 use crate::ir::{Domain, Problem, System};
@@ -13,8 +14,8 @@ use crate::solve::{self, Settings, Solution, Status};
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-/// If every candidate fails, this many times as many are taken, once.
-const MORE: usize = 4;
+/// The paths that are kept into each topology when only the best order is wanted.
+const PATHS_FOR_ONE: usize = 4;
 /// A move smaller than this share of an input's range is a solver's rounding.
 const ROUNDING: f64 = 1e-4;
 
@@ -30,46 +31,96 @@ pub struct Proof {
     pub episodes: usize,
 }
 
-impl Planner<'_, '_> {
-    pub(super) fn misocp(&mut self, detours: usize) -> Result<(), Fault> {
-        let keep = (option(&self.stages[0], "keep", 4.0) as usize).max(1);
-        let unadjusted = option(&self.stages[0], "unadjusted", 2.0) as usize;
-        let prepared = self.prepare(0, &Shape { detours, plan: None })?;
-        let wanted = MORE * keep.max(unadjusted);
-        let (lattice, found) =
-            self.timed(0, "ranking orders to start from", |this| this.rank(&prepared, detours, wanted))?;
-        let course = |order: &Order| Course::of(&prepared.stage, &lattice.variables(&order.moves));
-        let misocp = self.timed(0, "writing out the MISOCP", |this| this.write_out(detours))?;
-        // The plans without adjustments go first: they are quick, and something to show if time runs out.
-        let plain = found.ranked(Ranking::Unadjusted).into_iter().take(unadjusted);
-        self.judge(plain.map(|order| Candidate::new(course(&order), None)).collect(), false)?;
+/// The first stage by MISOCP. The search gives it orders to start from, and the plans without adjustments.
+pub struct BestOrders {
+    detours: usize,
+    work: Option<Work>,
+}
 
-        let hopeful = found.ranked(Ranking::Hopeful).into_iter().take(keep);
-        let starts: Vec<_> = hopeful.map(|order| misocp.switches_in(&course(&order))).collect();
-        let mut seen = Vec::new();
-        for count in [keep, MORE * keep] {
-            let doing = format!("solving the MISOCP for the best {count} orders");
-            let solutions = self.timed(0, &doing, |this| this.best_orders(&misocp, count, &starts))?;
-            let candidates = solutions.iter().filter(|solution| solution.status.has_point()).filter_map(|solution| {
-                let (course, system) = (misocp.course(&solution.values, self.dae.system()), self.dae.system());
-                let order: Vec<_> = (1..=course.episodes()).flat_map(|t| course.switchings(system, t)).collect();
-                (!seen.contains(&order)).then(|| seen.push(order)).map(|()| Candidate::new(course, solution.objective))
-            });
-            let candidates: Vec<Candidate> = candidates.collect();
-            self.outcome.evidence.orders_optimised += candidates.len();
-            self.carry_through(candidates)?;
-            if self.outcome.winner.is_some() || self.must_stop() || solutions.len() < count {
-                break;
-            }
+struct Work {
+    misocp: Misocp,
+    starts: Vec<Vec<(u32, f64)>>,
+    /// How many orders each solve that is still to come asks for, the last first.
+    counts: Vec<usize>,
+    seen: Vec<Vec<(u32, f64)>>,
+    plain: Vec<Candidate>,
+    nearest: Course,
+}
+
+impl BestOrders {
+    pub fn new(detours: usize) -> BestOrders {
+        BestOrders { detours, work: None }
+    }
+}
+
+impl<'a> Stage<'a> for BestOrders {
+    fn run(&mut self, planner: &mut Planner<'a, '_>, _: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
+        let work = match &mut self.work {
+            Some(work) => work,
+            none => none.insert(Work::new(planner, self.detours)?),
+        };
+        // The plans without adjustments go first: they are quick, and something to show if time runs out.
+        let mut batch = std::mem::take(&mut work.plain);
+        while batch.is_empty()
+            && (work.counts.len() == 2 || planner.outcome.winner.is_none() && !planner.must_stop())
+            && let Some(count) = work.counts.pop()
+        {
+            batch = work.solve(planner, count)?;
         }
-        if self.outcome.candidates.is_empty() {
+        if batch.is_empty() && planner.outcome.candidates.is_empty() {
             // Judging the order that comes nearest says what rules the transition out.
-            let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
-            self.judge(vec![Candidate::new(course(&nearest), None)], false)?;
+            planner.judge(vec![Candidate::new(work.nearest.clone(), None)], false)?;
         }
-        Ok(())
+        Ok(batch)
+    }
+}
+
+impl Work {
+    fn new(planner: &mut Planner, detours: usize) -> Result<Work, Fault> {
+        let count = |name, default| option(&planner.stages[0], name, default) as usize;
+        let (keep, unadjusted, more) =
+            (count("keep", 4.0).max(1), count("unadjusted", 2.0), count("rounds", 4.0).max(1));
+        let prepared = planner.prepare(0, &Shape { detours, ..Shape::default() })?;
+        let wanted = more * keep.max(unadjusted);
+        let (lattice, found) =
+            planner.timed(0, "ranking orders to start from", |this| this.rank(&prepared, detours, wanted))?;
+        let course = |order: &Order| Course::of(&prepared.stage, &lattice.variables(&order.moves));
+        let misocp = planner.timed(0, "writing out the MISOCP", |this| this.write_out(detours))?;
+        let plain = found.ranked(Ranking::Unadjusted).into_iter().take(unadjusted);
+        let hopeful = found.ranked(Ranking::Hopeful).into_iter().take(keep);
+        let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
+        Ok(Work {
+            starts: hopeful.map(|order| misocp.switches_in(&course(&order))).collect(),
+            misocp,
+            counts: vec![more * keep, keep],
+            seen: Vec::new(),
+            plain: plain.map(|order| Candidate { is_final: true, ..Candidate::new(course(&order), None) }).collect(),
+            nearest: course(&nearest),
+        })
     }
 
+    /// The best `count` orders, less those that were proposed before.
+    fn solve(&mut self, planner: &mut Planner, count: usize) -> Result<Vec<Candidate>, Fault> {
+        let doing = format!("solving the MISOCP for the best {count} orders");
+        let solutions = planner.timed(0, &doing, |this| this.best_orders(&self.misocp, count, &self.starts))?;
+        if solutions.len() < count {
+            self.counts.clear();
+        }
+        let system = planner.dae.system();
+        let candidates = solutions.iter().filter(|solution| solution.status.has_point()).filter_map(|solution| {
+            let course = self.misocp.course(&solution.values, system);
+            let order: Vec<_> = (1..=course.episodes()).flat_map(|t| course.switchings(system, t)).collect();
+            (!self.seen.contains(&order))
+                .then(|| self.seen.push(order))
+                .map(|()| Candidate::new(course, solution.objective))
+        });
+        let candidates: Vec<Candidate> = candidates.collect();
+        planner.outcome.evidence.orders_optimised += candidates.len();
+        Ok(candidates)
+    }
+}
+
+impl Planner<'_, '_> {
     fn write_out(&mut self, detours: usize) -> Result<Misocp, Fault> {
         let misocp = Misocp::new(self.model, self.dae, detours)?;
         misocp.warnings.iter().for_each(|warning| self.warn(warning.clone()));
@@ -100,23 +151,25 @@ impl Planner<'_, '_> {
 
     /// Takes another solver's solution of the emitted MISOCP through the later stages.
     pub fn adopt(mut self, file: u32, text: &str) -> Result<Outcome, Fault> {
-        self.outcome.evidence.method = "outside";
+        self.outcome.evidence.method = Method::Outside;
         let misocp = self.timed(0, "reading the solution", |this| this.write_out(0))?;
         let solution = solve::given(&misocp.problem, crate::emit::read_solution(file, text, &misocp.problem)?);
         self.outcome.evidence.proof = Some(misocp.proof(&solution));
         let course = misocp.course(&solution.values, self.dae.system());
         self.examine_ends(&course, true)?;
         self.carry_through(vec![Candidate::new(course, solution.objective)])?;
-        Ok(self.finish())
+        self.finish()
     }
 
     /// The first `nlp` stage as one problem on the AC equations, for the order that the search ranks first.
     pub fn full_space(mut self) -> Result<Problem, Fault> {
-        let Some(index) = self.stages.iter().position(|head| head.solver.symbol.as_str() == "nlp") else {
-            return Err(Fault::bad_input("the transition has no stage by `nlp`"));
+        let Some(index) = self.stages.iter().position(|head| Solver::of(head) == Some(Solver::Nlp)) else {
+            return Err(Fault::bad_input(
+                "the transition has no stage by `nlp`; one with few moves gets it with `--moves all`",
+            ));
         };
         let first = self.prepare(0, &Shape::default())?;
-        let (lattice, found) = self.rank(&first, 0, MORE)?;
+        let (lattice, found) = self.rank(&first, 0, PATHS_FOR_ONE)?;
         let Some(order) = found.ranked(Ranking::Hopeful).into_iter().next() else {
             return Err(Fault::no([Diagnostic::error("the search found no order to write the NLP for")]));
         };
@@ -127,7 +180,7 @@ impl Planner<'_, '_> {
         );
         let prepared = self.prepare_whole(index, &course)?;
         let at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut Known::default());
-        flat::full_space(&prepared.stage, self.model, self.dae, &at)
+        expanded::full_space(&prepared.stage, self.model, self.dae, &at)
     }
 }
 

@@ -2,21 +2,26 @@
 //! nothing of devices, limits or metrics: those arrive as the stages' IR.
 
 mod chain;
+mod clock;
 mod conflict;
+mod controls;
 mod convex;
 mod convexify;
 mod ends;
-mod flat;
-mod freedom;
+mod expanded;
+mod free_inputs;
 mod gradient;
+mod headroom;
 mod lattice;
 mod linearise;
 mod misocp;
+mod moves;
 mod outcome;
 mod refine;
 mod replay;
 mod search;
 mod shortlist;
+mod solvers;
 mod steps;
 mod tune;
 mod verdict;
@@ -24,41 +29,25 @@ mod verdict;
 use crate::assess::{self, prepared};
 pub use crate::assess::{Course, Margin, Rejection};
 use crate::dae::Dae;
-use crate::diagnostic::Diagnostic;
 use crate::instantiate::{Shape, StageHead};
-use crate::ir::{Domain, Id, Probe, Relation, Source};
+use crate::ir::Id;
 use crate::model::{Fault, Model};
-use crate::solve::Settings;
 use crate::verify::Verifier;
+use clock::Clock;
+pub use clock::Meter;
 pub use ends::initialise;
-pub use flat::Misocp;
+pub use expanded::Misocp;
+pub use headroom::{Headroom, Obstacle};
 pub use misocp::Proof;
-pub use outcome::{Candidate, Evidence, Outcome};
+pub use moves::Purpose;
+pub use outcome::{Candidate, Evidence, Method, Outcome};
 use prepared::Prepared;
 pub use replay::Replay;
 use rustc_hash::FxHashMap;
+pub use solvers::check_chain;
+use solvers::{Solver, check_fit, option};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Instant;
-
-/// Tells when to stop: at the time limit, or on an interrupt.
-pub struct Clock {
-    began: Instant,
-    settings: Settings,
-}
-
-impl Clock {
-    fn is_out(&self) -> bool {
-        self.settings.stop.load(Ordering::Relaxed)
-            || self.settings.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-    }
-
-    /// Whether so much of the time is gone that the search must leave the rest to the simulation.
-    fn is_short(&self) -> bool {
-        self.is_out()
-            || self.settings.deadline.is_some_and(|deadline| 3 * self.began.elapsed() >= deadline - self.began)
-    }
-}
 
 /// Is told what the planner is starting on.
 pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
@@ -69,6 +58,8 @@ pub struct Planner<'a, 'p> {
     stages: Vec<StageHead>,
     outputs: Vec<Id>,
     prepared: FxHashMap<(usize, Shape), Arc<Prepared<'a>>>,
+    /// How each input is worked. Empty unless a stage chooses few moves.
+    controls: controls::Controls,
     verifier: Verifier,
     watched: verdict::Watched,
     clock: Clock,
@@ -76,13 +67,13 @@ pub struct Planner<'a, 'p> {
     outcome: Outcome,
 }
 
-/// The solvers that a stage can name, with their options.
-const SOLVERS: &[(&str, &[&str])] = &[
-    ("search", &["keep", "unadjusted", "beam", "detours", "least_move", "most_loss", "passes", "swaps"]),
-    ("misocp", &["keep", "unadjusted", "beam", "detours"]),
-    ("nlp", &["iterations"]),
-    ("simulate", &["ramp", "settled", "timeout", "growth_band", "frequency_band", "restarts", "cases"]),
-];
+/// The most candidates that are carried through together, which bounds the trajectories held in memory.
+const AT_ONCE: usize = 8;
+/// A stage with more rows than this is instantiated again when it is needed again, rather than kept.
+const LARGE_STAGE: usize = 100_000;
+const MANY_LIMITS: usize = 5000;
+/// Limits in conflict are not sought among more free inputs than this, where moves are few: that is dense work.
+const MOST_IN_CONFLICT: usize = 1500;
 
 impl<'a, 'p> Planner<'a, 'p> {
     pub fn new(model: &'a mut Model<'p>, dae: &'a Dae, progress: Progress<'a>) -> Result<Planner<'a, 'p>, Fault> {
@@ -91,7 +82,9 @@ impl<'a, 'p> Planner<'a, 'p> {
         let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
         let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();
         let verifier = verdict::verifier(model, &stages)?;
-        let clock = Clock { began: Instant::now(), settings: model.settings.clone() };
+        let clock = Clock::new(model.settings.clone());
+        let has_few_moves = stages.iter().any(|head| Solver::of(head) == Some(Solver::Greedy));
+        let controls = if has_few_moves { controls::read(model)? } else { Default::default() };
         let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
         Ok(Planner {
             model,
@@ -99,6 +92,7 @@ impl<'a, 'p> Planner<'a, 'p> {
             stages,
             outputs,
             prepared: FxHashMap::default(),
+            controls,
             verifier,
             watched: verdict::Watched::default(),
             clock,
@@ -107,23 +101,61 @@ impl<'a, 'p> Planner<'a, 'p> {
         })
     }
 
-    /// Finds the best plan that the stages can.
+    pub fn with_meter(mut self, meter: Arc<dyn Meter>) -> Self {
+        self.clock.meter = Some(meter);
+        self
+    }
+
+    /// Finds the best plan that the stages can. Lines that the user did not list are switched only as a last resort.
     pub fn plan(mut self) -> Result<Outcome, Fault> {
-        let is_misocp = self.stages[0].solver.symbol.as_str() == "misocp";
-        self.outcome.evidence.method = if is_misocp { "misocp" } else { "search" };
+        self.outcome.evidence.method = if self.solver(0) == Solver::Misocp { Method::Misocp } else { Method::Search };
         if self.ends_rule_it_out()? {
-            return Ok(self.finish());
+            return self.finish();
         }
         for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
             if self.outcome.winner.is_none() && !self.clock.is_out() {
-                self.until_no_new_rows(|this| if is_misocp { this.misocp(detours) } else { this.search(detours) })?;
+                self.outcome.without_detours = self.outcome.rejection().cloned();
+                self.until_no_new_rows(|this| this.run_chain(detours))?;
             }
         }
         self.outcome.evidence.was_cut_short |= self.clock.is_out();
         if self.outcome.winner.is_none() {
             self.explain()?;
         }
-        Ok(self.finish())
+        self.finish()
+    }
+
+    /// The first stage proposes candidates for as long as it sees a need, and each batch goes through the others.
+    fn run_chain(&mut self, detours: usize) -> Result<(), Fault> {
+        let mut first = self.solver(0).start(0, detours);
+        loop {
+            let proposed = first.run(self, Vec::new())?;
+            if proposed.is_empty() {
+                return Ok(());
+            }
+            self.carry_through(proposed)?;
+        }
+    }
+
+    fn carry_through(&mut self, mut waiting: Vec<Candidate>) -> Result<(), Fault> {
+        while !waiting.is_empty() {
+            let count = if waiting[0].is_final { waiting.len() } else { waiting.len().min(AT_ONCE) };
+            let mut candidates = waiting.drain(..count).collect();
+            for index in 1..self.stages.len() {
+                candidates = self.solver(index).start(index, 0).run(self, candidates)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn solver(&self, index: usize) -> Solver {
+        // `check_chain` has refused any other name.
+        Solver::of(&self.stages[index]).unwrap_or(Solver::Simulate)
+    }
+
+    /// The stage that chooses a few moves, if the chain has one.
+    fn greedy(&self) -> Option<&StageHead> {
+        self.stages.iter().find(|head| Solver::of(head) == Some(Solver::Greedy))
     }
 
     /// Simulates the attempt that came nearest as far as it goes. If only limits stop it, finds those that
@@ -145,36 +177,56 @@ impl<'a, 'p> Planner<'a, 'p> {
         // Where nothing was adjusted, the last stage, in which nothing is free, has the say.
         let index = if self.outcome.evidence.orders_optimised > 0 { 1 } else { self.stages.len() - 1 };
         let prepared = self.prepare(index, &course.shape(self.dae.system()))?;
-        self.outcome.conflict = conflict::conflict(&prepared, &course, &self.clock).unwrap_or_default();
+        if self.greedy().is_none() || free_inputs::FreeInputs::new(&prepared).columns.len() <= MOST_IN_CONFLICT {
+            self.outcome.conflict = conflict::conflict(&prepared, &course, &self.clock).unwrap_or_default();
+        }
         Ok(())
     }
 
     /// Judges one given course by the last stage alone.
     pub fn verify(mut self, course: Course) -> Result<Outcome, Fault> {
         self.examine_ends(&course, false)?;
-        self.outcome.evidence.method = "given";
+        self.outcome.evidence.method = Method::Given;
         self.judge(vec![Candidate::new(course, None)], true)?;
-        Ok(self.finish())
+        self.finish()
     }
 
-    fn finish(mut self) -> Outcome {
+    fn finish(mut self) -> Result<Outcome, Fault> {
+        self.find_headroom()?;
+        self.outcome.has_few_moves = self.greedy().is_some();
         let warnings = self.outcome.verified().map_or(Vec::new(), |verified| verified.warnings().to_vec());
         self.outcome.warnings.extend(warnings);
-        self.outcome
+        Ok(self.outcome)
     }
 
     /// A stage instantiated for a sequence of this shape. Candidates of one shape share it.
     fn prepare(&mut self, index: usize, shape: &Shape) -> Result<Arc<Prepared<'a>>, Fault> {
+        // Leaving out the states that repeat saves memory, but candidates then share the stage less often.
+        let is_lean =
+            index + 1 == self.stages.len() && self.greedy().is_some() && self.dae.system().limits.len() > MANY_LIMITS;
+        let shape = &if is_lean {
+            shape.clone()
+        } else {
+            Shape { plan: shape.plan.clone(), detours: shape.detours, ..Shape::default() }
+        };
         if let Some(prepared) = self.prepared.get(&(index, shape.clone())) {
             return Ok(prepared.clone());
         }
+        self.release(index);
         let head = &self.stages[index];
         let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, shape))?;
         self.watched.write_into(&mut stage);
-        let prepared = Arc::new(Prepared::new(self.model, self.dae, stage, &self.outputs));
+        let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
         check_fit(head, &prepared)?;
+        prepared.set_reserves(&self.model.evaluate(|evaluator| evaluator.sheet_if_declared("margin_sheet"))?);
+        let prepared = Arc::new(prepared);
         self.prepared.insert((index, shape.clone()), prepared.clone());
         Ok(prepared)
+    }
+
+    /// Frees what is large of a stage's instances.
+    fn release(&mut self, index: usize) {
+        self.prepared.retain(|(stage, _), one| *stage != index || one.stage.problem.constraints.len() <= LARGE_STAGE);
     }
 
     /// Does some of a stage's work, and books the time to it.
@@ -184,90 +236,5 @@ impl<'a, 'p> Planner<'a, 'p> {
         let result = work(self);
         self.outcome.seconds[index].1 += began.elapsed().as_secs_f64();
         result
-    }
-}
-
-fn option(head: &StageHead, name: &str, default: f64) -> f64 {
-    head.options.iter().find(|(option, _)| option.symbol.as_str() == name).map_or(default, |(_, value)| *value)
-}
-
-/// A chain starts with a stage that proposes orders and ends with one that simulates them.
-pub fn check_chain(stages: &[StageHead]) -> Result<(), Diagnostic> {
-    for (index, head) in stages.iter().enumerate() {
-        let solver = head.solver.symbol.as_str();
-        let Some((_, options)) = SOLVERS.iter().find(|(name, _)| *name == solver) else {
-            let unknown = Diagnostic::error(format!("there is no solver `{solver}`")).at(head.solver.span);
-            return Err(unknown.suggest(solver, SOLVERS.iter().map(|(name, _)| *name)));
-        };
-        for (name, value) in &head.options {
-            if !options.contains(&name.symbol.as_str()) {
-                let unknown = Diagnostic::error(format!("`{solver}` has no option `{}`", name.symbol)).at(name.span);
-                return Err(unknown.suggest(name.symbol.as_str(), options.iter().copied()));
-            }
-            let may_be_zero = matches!(
-                name.symbol.as_str(),
-                "unadjusted" | "detours" | "keep" | "least_move" | "most_loss" | "swaps" | "growth_band" | "restarts"
-            );
-            if !((0.0..=1e6).contains(value) && (may_be_zero || *value > 0.0)) {
-                return Err(Diagnostic::error(format!("`{}` cannot be {value}", name.symbol)).at(name.span));
-            }
-        }
-        let fits = match solver {
-            "nlp" => index > 0 && index + 1 < stages.len(),
-            "simulate" => index > 0 && index + 1 == stages.len(),
-            _ => index == 0 && stages.len() > 1,
-        };
-        if !fits {
-            let misplaced =
-                Diagnostic::error(format!("the stage `{}` is out of place", head.name)).at(head.solver.span);
-            return Err(misplaced
-                .hint("the first stage is by `search` or `misocp`, the last by `simulate`, and any between by `nlp`"));
-        }
-    }
-    if stages.is_empty() { Err(Diagnostic::error("the problem has no stages left")) } else { Ok(()) }
-}
-
-/// Refuses what a stage's solver would otherwise have to ignore.
-fn check_fit(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnostic> {
-    let (stage, solver) = (&prepared.stage, head.solver.symbol.as_str());
-    if solver == "misocp" {
-        return Ok(());
-    }
-    let has_gramian = prepared.gramians().next().is_some();
-    let refuse = |what: String, span| {
-        let unfit = Diagnostic::error(format!("the stage `{}` cannot handle {what}", head.name)).at(span);
-        Err(unfit.label(head.solver.span, format!("it is solved by `{solver}`")))
-    };
-    for (index, (variable, source)) in stage.problem.variables.iter().zip(&stage.sources).enumerate() {
-        let is_free = stage.is_free(index);
-        match source {
-            Source::Decision { plans: None, .. }
-                if is_free && (variable.domain == Domain::Binary || solver == "simulate") =>
-            {
-                return refuse(format!("the variable {}, which plans no input", variable.origin), variable.origin.span)
-                    .map_err(|unfit| {
-                        unfit.hint(
-                            "define it with `let`, or declare it in the first stage alone and use `--method misocp`",
-                        )
-                    });
-            }
-            Source::Decision { .. } if is_free && variable.domain == Domain::Binary && solver == "nlp" => {
-                return refuse(format!("the binary variable {}", variable.origin), variable.origin.span);
-            }
-            Source::Probe(Probe::Gramian(_)) if solver == "search" => {
-                return refuse("a Gramian".into(), variable.origin.span);
-            }
-            _ => {}
-        }
-    }
-    let moves = |snapshot: &&crate::ir::Snapshot| {
-        snapshot.inputs.iter().any(|(_, binding)| matches!(binding, crate::ir::Binding::Variable(variable) if stage.is_free(*variable as usize)))
-    };
-    if let Some(snapshot) = stage.snapshots.iter().find(moves).filter(|_| has_gramian && solver == "nlp") {
-        return refuse("a Gramian while it also varies a snapshot".into(), snapshot.origin.span);
-    }
-    match stage.problem.constraints.iter().find(|constraint| matches!(constraint.relation, Relation::Sos2(_))) {
-        Some(constraint) => refuse("an SOS2 set".into(), constraint.origin.span),
-        None => Ok(()),
     }
 }

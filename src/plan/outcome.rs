@@ -1,13 +1,14 @@
 //! What planning comes to.
 
-use super::{Course, Margin, Rejection, Replay};
+use super::moves::Purposes;
+use super::{Course, Headroom, Margin, Rejection, Replay};
 use crate::diagnostic::Diagnostic;
 use crate::verify::Verified;
 
 /// What a candidate comes to that settled within its limits in the simulation.
 #[derive(Clone)]
 pub struct Score {
-    /// The last stage's objective, as a cost to be minimised.
+    /// The last stage's objective, as a cost to be minimised, with the price of its moves and of lost margins.
     pub cost: f64,
     /// Its terms, and what the stage reports, by name.
     pub terms: Vec<(String, f64)>,
@@ -28,12 +29,28 @@ pub struct Candidate {
     pub replay: Replay,
     /// The tightest margins of each episode, from the start on.
     pub margins: Vec<Vec<Margin>>,
+    /// The limits that it comes nearer than their margins, each where it is nearest.
+    pub short_of_margin: Vec<Margin>,
+    pub purposes: Purposes,
+    /// Whether it goes to the simulation as it is, past the stages between.
+    pub is_final: bool,
 }
 
 impl Candidate {
     pub fn new(course: Course, estimate: Option<f64>) -> Candidate {
-        let (replay, margins) = Default::default();
-        Candidate { course, estimate, stage: "", fate: None, verified: None, replay, margins }
+        let (replay, margins, short_of_margin, purposes) = Default::default();
+        Candidate {
+            course,
+            estimate,
+            stage: "",
+            fate: None,
+            verified: None,
+            replay,
+            margins,
+            short_of_margin,
+            purposes,
+            is_final: false,
+        }
     }
 
     pub fn score(&self) -> Option<&Score> {
@@ -45,10 +62,33 @@ impl Candidate {
     }
 }
 
+/// Where the candidates came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    #[default]
+    Search,
+    Misocp,
+    /// Another solver's solution of the MISOCP.
+    Outside,
+    /// One sequence, to be judged.
+    Given,
+}
+
+impl Method {
+    pub fn word(self) -> &'static str {
+        match self {
+            Method::Search => "search",
+            Method::Misocp => "misocp",
+            Method::Outside => "outside",
+            Method::Given => "given",
+        }
+    }
+}
+
 /// How much of the space of plans was looked at.
 #[derive(Clone, Debug, Default)]
 pub struct Evidence {
-    pub method: &'static str,
+    pub method: Method,
     /// The steps between topologies that were solved, and the orders whose set-points were optimised.
     pub steps: usize,
     pub orders_optimised: usize,
@@ -71,6 +111,12 @@ pub struct Outcome {
     pub(super) nearest: Option<usize>,
     /// Why nothing was searched, if the ends of the transition rule it out.
     pub ruled_out: Option<Rejection>,
+    /// What stopped the nearest attempt that switched fewer lines than the last search did.
+    pub without_detours: Option<Rejection>,
+    /// Whether moves were chosen a few at a time, and are made at their controls' rates.
+    pub has_few_moves: bool,
+    /// For a rise and for a fall of the system load.
+    pub headroom: Option<[Headroom; 2]>,
     pub evidence: Evidence,
     /// The limits that are already broken in the first or the last steady state.
     pub already_broken: Vec<Margin>,

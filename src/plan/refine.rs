@@ -4,7 +4,7 @@ use super::Clock;
 use super::assess::{self, Assessment, Known};
 use super::convex::{self, Program};
 use super::convexify::{self, PENALTY};
-use super::freedom::Freedom;
+use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
 use super::prepared::{Prepared, touches};
 use crate::ir::{Constraint, Id, Node, Unary};
@@ -20,7 +20,7 @@ const SMALL_GAIN: f64 = 2e-3;
 pub struct Refined {
     pub assessment: Assessment,
     /// The violation that the last convex model could not remove.
-    pub stubborn: f64,
+    pub unavoidable_violation: f64,
     /// Whether some inputs were kept from changing.
     pub was_tied: bool,
 }
@@ -42,25 +42,25 @@ pub fn within_counts(
     prepared: &Prepared,
     mut start: Assessment,
     least_move: Option<f64>,
-    mut solve: impl FnMut(&Freedom, Assessment) -> Refined,
+    mut solve: impl FnMut(&FreeInputs, Assessment) -> Refined,
 ) -> Refined {
     let size = |count: Id, nodes: &[f64]| {
         prepared.stage.problem.graph.node(count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>()
     };
-    let mut freedom = Freedom::new(prepared);
+    let mut free = FreeInputs::new(prepared);
     let mut variables = start.variables.clone();
     if let Some(share) = least_move {
         for count in
-            freedom.open_counts(prepared).into_iter().filter(|&count| share > 0.0 && size(count, &start.nodes) <= IDLE)
+            free.open_counts(prepared).into_iter().filter(|&count| share > 0.0 && size(count, &start.nodes) <= IDLE)
         {
-            freedom.close(prepared, count, &mut variables);
+            free.close(prepared, count, &mut variables);
         }
-        freedom.thin(prepared, share, &mut variables);
+        free.thin(prepared, share, &mut variables);
     }
     if prepared.stage.planned().any(|(variable, _)| variables[variable] != start.variables[variable]) {
         start = prepared.assess(variables, &mut Known::default());
     }
-    let mut refined = solve(&freedom, start);
+    let mut refined = solve(&free, start);
     let is_over = |nodes: &[f64]| {
         let mut counting =
             prepared.static_constraints().filter(|(_, constraint)| touches(constraint, &prepared.is_counting));
@@ -68,26 +68,26 @@ pub fn within_counts(
     };
     while is_over(&refined.assessment.nodes) && refined.assessment.failure().is_none() {
         let Assessment { nodes, variables, .. } = &refined.assessment;
-        let mut counts = freedom.open_counts(prepared);
+        let mut counts = free.open_counts(prepared);
         counts.sort_by(|a, b| size(*a, nodes).total_cmp(&size(*b, nodes)));
         let mut variables = variables.clone();
-        if !counts.into_iter().any(|count| freedom.close(prepared, count, &mut variables)) {
+        if !counts.into_iter().any(|count| free.close(prepared, count, &mut variables)) {
             break;
         }
-        refined = solve(&freedom, prepared.assess(variables, &mut Known::default()));
+        refined = solve(&free, prepared.assess(variables, &mut Known::default()));
     }
     refined
 }
 
 pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
-    within_counts(prepared, start, effort.least_move, |freedom, start| {
-        Descent::new(prepared, freedom, &start).run(start, effort, clock)
+    within_counts(prepared, start, effort.least_move, |free, start| {
+        Descent::new(prepared, free, &start).run(start, effort, clock)
     })
 }
 
 struct Descent<'a> {
     prepared: &'a Prepared<'a>,
-    freedom: &'a Freedom,
+    free: &'a FreeInputs,
     scales: Vec<f64>,
     moves: Vec<bool>,
     /// The counts that are taken as 1 while their inputs are free to change.
@@ -97,12 +97,12 @@ struct Descent<'a> {
 }
 
 impl<'a> Descent<'a> {
-    fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, start: &Assessment) -> Descent<'a> {
-        let column_of = freedom.column_of();
+    fn new(prepared: &'a Prepared<'a>, free: &'a FreeInputs, start: &Assessment) -> Descent<'a> {
+        let column_of = free.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
         let constraints = prepared.movable_constraints(&moves);
-        let scales = freedom.scales(prepared, &start.variables);
-        Descent { prepared, freedom, scales, moves, assumed: freedom.open_counts(prepared), constraints }
+        let scales = free.scales(prepared, &start.variables);
+        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared), constraints }
     }
 
     fn violation(&self, nodes: &[f64]) -> f64 {
@@ -113,7 +113,7 @@ impl<'a> Descent<'a> {
     fn run(&self, mut at: Assessment, effort: Effort, clock: &Clock) -> Refined {
         let prepared = self.prepared;
         let mut best: Option<(f64, Assessment)> = None;
-        let (mut radius, mut stubborn) = (1.0, 0.0);
+        let (mut radius, mut unavoidable_violation) = (1.0, 0.0);
         let mut previous: Option<(f64, f64)> = None;
         for pass in 0.. {
             at.nodes = prepared.nodes(&at.variables, &self.assumed);
@@ -124,24 +124,28 @@ impl<'a> Descent<'a> {
             let has_converged = previous.is_some_and(|(earlier_cost, earlier_violation)| {
                 let is_level = (earlier_cost - cost).abs() <= SMALL_GAIN * cost.abs().max(0.1);
                 (is_level && (violation == 0.0 || effort.may_overstep))
-                    || (stubborn > 0.0 && violation > 0.9 * earlier_violation)
+                    || (unavoidable_violation > 0.0 && violation > 0.9 * earlier_violation)
             });
             let is_done = pass == effort.passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
             if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
                 break;
             }
             let Some(step) = self.step(&at, radius, effort.digits) else { break };
-            (at, stubborn, previous) = (step.next, step.stubborn, Some((cost, violation)));
+            (at, unavoidable_violation, previous) = (step.next, step.unavoidable_violation, Some((cost, violation)));
             radius *= 0.5 * step.share.max(0.5);
         }
-        let left = if effort.may_overstep { stubborn } else { self.violation(&at.nodes) };
+        let left = if effort.may_overstep { unavoidable_violation } else { self.violation(&at.nodes) };
         let merit = prepared.cost(&at.nodes) + PENALTY * left;
-        let (mut assessment, stubborn) = match best {
+        let (mut assessment, unavoidable_violation) = match best {
             Some((cost, feasible)) if cost <= merit || merit.is_nan() => (feasible, 0.0),
-            _ => (at, stubborn),
+            _ => (at, unavoidable_violation),
         };
         assessment.nodes = prepared.nodes(&assessment.variables, &[]);
-        Refined { assessment, stubborn, was_tied: self.scales.len() < Freedom::new(prepared).columns.len() }
+        Refined {
+            assessment,
+            unavoidable_violation,
+            was_tied: self.scales.len() < FreeInputs::new(prepared).columns.len(),
+        }
     }
 
     /// Whether the objective is a sum of norms and squares that are all zero, so that nothing can improve it.
@@ -157,9 +161,9 @@ impl<'a> Descent<'a> {
     /// Solves the convex model, and assesses its answer exactly.
     fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<Step> {
         let prepared = self.prepared;
-        let linear = Linearisation::new(prepared, self.freedom, &self.scales, &self.moves, at).ok()?;
-        let room = self.freedom.room(prepared, &at.variables, &self.scales, radius);
-        let mut program = Program::new(room, self.freedom.cuts(prepared));
+        let linear = Linearisation::new(prepared, self.free, &self.scales, &self.moves, at).ok()?;
+        let room = self.free.room(prepared, &at.variables, &self.scales, radius);
+        let mut program = Program::new(room, self.free.cuts(prepared));
         linear.add_objective(&mut program);
 
         // Few limits bind, so each joins the model only when a step comes near it.
@@ -180,7 +184,7 @@ impl<'a> Descent<'a> {
             next
         };
         let (next, share) = self.backtrack(at, prepared.cost(&predicted), along)?;
-        Some(Step { next, share, stubborn: self.violation(&predicted) })
+        Some(Step { next, share, unavoidable_violation: self.violation(&predicted) })
     }
 
     /// The whole step if its cost is about as the model promised. Otherwise it is halved for as long as that helps.
@@ -217,5 +221,5 @@ struct Step {
     next: Assessment,
     /// How much of the convex model's step was taken, and the violation that the model could not remove.
     share: f64,
-    stubborn: f64,
+    unavoidable_violation: f64,
 }

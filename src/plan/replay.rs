@@ -1,6 +1,7 @@
 //! Simulates a whole transition: each adjustment is ramped, and each state is waited for until it settles.
 
 use super::assess::{self, Assessment, Known};
+use super::controls::Controls;
 use super::prepared::{Prepared, Setting};
 use super::{Clock, Course, Rejection};
 use crate::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Kind, Simulation};
@@ -9,24 +10,27 @@ use crate::ir::{Binary, Functional, Probe, Role, Source};
 use crate::verify::{self, Trial, Visit};
 use std::collections::BTreeMap;
 
-/// A state counts as settled once it has stayed near its steady value for this long, in seconds.
-const DWELL: f64 = 2.0;
-/// How long a grid that has no steady state is watched, in seconds.
-const UNDOING: f64 = 30.0;
-/// Internal states may be this many times further from rest than outputs, since regulators have high gains.
-const STATE_SLACK: f64 = 100.0;
 /// Each step of the integrator is sampled this many times. It is even, for Simpson's rule.
 const SAMPLES: usize = 4;
 /// A step that holds less than this share of a transient's energy so far is recorded by its end alone.
 const FAINT: f64 = 1e-4;
+/// With more recorded quantities than this, every second sample is kept. The energy is still taken from all.
+const WIDE: usize = 1000;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Pace {
-    /// The time over which adjustments are ramped.
+/// The options of the last stage. Times are in seconds.
+#[derive(Clone, Copy)]
+pub struct Pace<'a> {
+    /// The time over which inputs are ramped, unless `controls` gives them rates.
     pub ramp: f64,
-    /// How near its steady value a recorded quantity must stay.
+    pub controls: &'a Controls,
+    /// A state has settled once each recorded quantity has stayed within `settled` of its steady value for `dwell`,
+    /// and each internal state within `state_slack` times that.
     pub settled: f64,
+    pub dwell: f64,
+    pub state_slack: f64,
     pub timeout: f64,
+    /// How long a grid that has no steady state is watched.
+    pub watch: f64,
 }
 
 /// The visits that an episode's adjustment and switching lead to.
@@ -34,6 +38,10 @@ pub struct Pace {
 pub struct Leg {
     pub adjusted: Option<usize>,
     pub switched: Option<usize>,
+    /// The seconds that the adjustment takes.
+    pub ramp: f64,
+    /// Whether it went through positions, and nothing was ramped.
+    pub is_stepped: bool,
 }
 
 #[derive(Clone, Default)]
@@ -93,8 +101,11 @@ pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, c
     let reject = |episode, failure| {
         if clock.is_out() { Rejection::stopped(episode) } else { Rejection::failed(episode, failure) }
     };
-    let failed = (1..=episodes)
-        .find_map(|episode| run.episode(episode, &mut known).err().map(|failure| reject(episode, failure)));
+    let failed = (1..=episodes).find_map(|episode| {
+        let failure = run.episode(episode, &mut known).err();
+        clock.advance(1);
+        failure.map(|failure| reject(episode, failure))
+    });
     let rejection = match (failed, foreseen) {
         (Some(failed), Some(foreseen)) if failed.episode == foreseen.episode => {
             Some(if run.broke_guard { Rejection { failure: failed.failure, ..foreseen } } else { foreseen })
@@ -112,10 +123,20 @@ pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, c
     Judged { replay: run.replay, rejection: probed.or_else(|| prepared.rejection(&assessment, true)), assessment }
 }
 
+/// The stage evaluated on a simulation of the whole course, whatever limits it breaks. None if that fails.
+pub fn measure(prepared: &Prepared, course: &Course, pace: Pace, clock: &Clock) -> Option<Assessment> {
+    let (mut run, mut known) = (Run::new(prepared, course, pace, clock).ok()?, Known::default());
+    (1..=course.episodes()).try_for_each(|episode| run.episode(episode, &mut known)).ok()?;
+    let mut at = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut known);
+    run.probe(&mut at).ok()?;
+    at.nodes = prepared.nodes(&at.variables, &[]);
+    Some(at)
+}
+
 struct Run<'a> {
     prepared: &'a Prepared<'a>,
     course: &'a Course,
-    pace: Pace,
+    pace: Pace<'a>,
     clock: &'a Clock,
     simulation: Simulation<'a>,
     states: Vec<usize>,
@@ -125,7 +146,12 @@ struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    fn new(prepared: &'a Prepared<'a>, course: &'a Course, pace: Pace, clock: &'a Clock) -> Result<Run<'a>, Failure> {
+    fn new(
+        prepared: &'a Prepared<'a>,
+        course: &'a Course,
+        pace: Pace<'a>,
+        clock: &'a Clock,
+    ) -> Result<Run<'a>, Failure> {
         let dae = prepared.dae;
         let mut point = Setting::new(dae, course.inputs[0].clone()).solve(dae)?;
         course.inputs[0].iter().for_each(|(&slot, &value)| point[slot as usize] = value);
@@ -165,35 +191,75 @@ impl<'a> Run<'a> {
         if !adjustments.is_empty() {
             self.pause()?;
             inputs.extend(adjustments.iter().copied());
-            self.simulation.ramp(&adjustments, self.pace.ramp);
-            self.settle(&inputs, false, known)?;
+            let began = self.simulation.time();
+            self.replay.legs[episode - 1].ramp = self.adjust(&adjustments)?;
+            self.settle(&inputs, began, Some(self.replay.legs[episode - 1].ramp), known)?;
             self.replay.legs[episode - 1].adjusted = Some(self.replay.visits.len() - 1);
         }
         if !switchings.is_empty() {
             self.pause()?;
             inputs.extend(switchings.iter().copied());
-            self.simulation.set(&switchings).map_err(|failure| failure.diagnostic)?;
-            let point = self.simulation.point().to_vec();
-            let jumped = self.sample(self.simulation.time(), &point);
-            self.replay.rows.push(jumped);
-            self.settle(&inputs, true, known)?;
+            self.set(&switchings)?;
+            self.settle(&inputs, self.simulation.time(), None, known)?;
             self.replay.legs[episode - 1].switched = Some(self.replay.visits.len() - 1);
         }
         Ok(())
     }
 
+    /// Starts the inputs on their way, and gives the time that the slowest takes, in whole seconds if it has a rate.
+    /// One that has positions is stepped through them.
+    fn adjust(&mut self, inputs: &[(u32, f64)]) -> Result<f64, Diagnostic> {
+        let (began, controls) = (self.simulation.time(), self.pace.controls);
+        let (mut seconds, mut ramped, mut stops) = (0.0_f64, Vec::new(), Vec::new());
+        for &(slot, to) in inputs {
+            let (from, control) = (self.simulation.point()[slot as usize], controls.get(&slot));
+            let own = control.map_or(Vec::new(), |control| control.stops(from, to));
+            seconds = seconds.max(
+                control.map_or(self.pace.ramp, |control| ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)),
+            );
+            ramped.extend(own.is_empty().then_some((slot, to)));
+            stops.extend(own.iter().enumerate().map(|(done, &stop)| (done as f64 / own.len() as f64, slot, stop)));
+        }
+        self.simulation.ramp(&ramped, seconds);
+        self.replay.legs.last_mut().into_iter().for_each(|leg| leg.is_stepped = ramped.is_empty());
+        stops.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (share, slot, stop) in stops {
+            self.wait(began + share * seconds)?;
+            self.set(&[(slot, stop)])?;
+        }
+        Ok(seconds)
+    }
+
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Diagnostic> {
+        self.simulation.set(inputs).map_err(|failure| failure.diagnostic)?;
+        let point = self.simulation.point().to_vec();
+        let jumped = self.sample(self.simulation.time(), &point);
+        self.replay.rows.push(jumped);
+        Ok(())
+    }
+
     /// Waits until a whole second, at least one second on, so that one move stands clear of the next.
     fn pause(&mut self) -> Result<(), Diagnostic> {
-        let until = self.simulation.time().ceil() + 1.0;
+        self.wait(self.simulation.time().ceil() + 1.0)
+    }
+
+    fn wait(&mut self, until: f64) -> Result<(), Diagnostic> {
         while self.simulation.time() < until {
             self.advance(until, None)?;
         }
         Ok(())
     }
 
-    /// Integrates until the grid has come to rest, and records where.
-    fn settle(&mut self, inputs: &BTreeMap<u32, f64>, is_transient: bool, known: &mut Known) -> Result<(), Diagnostic> {
-        let (prepared, began) = (self.prepared, self.simulation.time());
+    /// Integrates until the grid has come to rest, and records where. A switching has no `ramp`.
+    fn settle(
+        &mut self,
+        inputs: &BTreeMap<u32, f64>,
+        began: f64,
+        ramp: Option<f64>,
+        known: &mut Known,
+    ) -> Result<(), Diagnostic> {
+        let (prepared, is_transient) = (self.prepared, ramp.is_none());
+        let latest = began + self.pace.timeout + ramp.unwrap_or(self.pace.ramp);
         let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
         let setting = Setting::new(prepared.dae, inputs.iter().copied());
         let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
@@ -201,7 +267,7 @@ impl<'a> Run<'a> {
             Ok(planned) => planned,
             Err(failure) => {
                 // With no steady state to settle to, the simulation may yet show how the grid fails.
-                let until = began + UNDOING;
+                let until = began + self.pace.watch;
                 while failure.kind != FailureKind::Split && self.simulation.time() < until {
                     self.advance(until, None)?;
                 }
@@ -214,23 +280,23 @@ impl<'a> Run<'a> {
                 "a quantity that the simulation records is not a number in the steady state",
             ));
         }
-        let mut near_since = began + if is_transient { 0.0 } else { self.pace.ramp };
-        let mut until = began + self.pace.timeout + self.pace.ramp;
+        let mut near_since = began + ramp.unwrap_or(0.0);
+        let mut until = latest;
         while self.simulation.time() < until {
             let farthest = self.advance(until, Some((&aim, is_transient)))?;
             let now = self.simulation.time();
-            let is_near =
-                farthest <= self.pace.settled && self.state_distance(&planned.point) <= STATE_SLACK * self.pace.settled;
+            let is_near = farthest <= self.pace.settled
+                && self.state_distance(&planned.point) <= self.pace.state_slack * self.pace.settled;
             if !is_near {
                 near_since = near_since.max(now);
-                until = began + self.pace.timeout + self.pace.ramp;
+                until = latest;
             } else {
-                until = until.min((near_since + DWELL).max(now).ceil());
+                until = until.min((near_since + self.pace.dwell).max(now).ceil());
             }
         }
         let (end, point) = (self.simulation.time(), self.simulation.point());
         let deviation = distance(&prepared.recorded.read(point), &aim);
-        if end - near_since < DWELL {
+        if end - near_since < self.pace.dwell {
             return Err(self.unsettled(&planned.point, deviation));
         }
         // The state that is judged is the equilibrium that the simulation itself has come to.
@@ -311,8 +377,14 @@ impl<'a> Run<'a> {
             }
             is_faint = response.energy.iter().sum::<f64>() - before < FAINT * before;
         }
-        let first_kept = if is_faint { rows.len() - 1 } else { 1 };
-        self.replay.rows.extend(rows.drain(first_kept.max(1)..));
+        let stride = if is_faint {
+            SAMPLES
+        } else if self.prepared.recorded.count > WIDE {
+            2
+        } else {
+            1
+        };
+        self.replay.rows.extend(rows.into_iter().step_by(stride).skip(1));
         self.broke_guard = step.as_ref().is_err_and(|failure| failure.kind == FailureKind::Guard);
         step.map(|()| farthest).map_err(|failure| failure.diagnostic)
     }

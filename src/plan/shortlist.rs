@@ -13,7 +13,7 @@ const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_o
 const FINER: f64 = 10.0;
 
 fn merit(prepared: &Prepared, refined: &Refined) -> f64 {
-    prepared.cost(&refined.assessment.nodes) + 1e3 * refined.stubborn
+    prepared.cost(&refined.assessment.nodes) + 1e3 * refined.unavoidable_violation
 }
 
 impl Planner<'_, '_> {
@@ -71,7 +71,7 @@ impl Planner<'_, '_> {
             }
             let least_move = Some(least_move.max(1e-9) / 2.0);
             let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..finishing }, clock);
-            let is_too_thin = thinned.was_tied && thinned.stubborn > screened.stubborn;
+            let is_too_thin = thinned.was_tied && thinned.unavoidable_violation > screened.unavoidable_violation;
             if is_too_thin { refine(prepared, screened.assessment.clone(), finishing, clock) } else { thinned }
         };
         // A change may be small only because screening stopped early, so the best order is also tried with more.

@@ -8,19 +8,20 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// What some terms and constraints come to, with the continuous decisions unmoved.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Toll {
-    pub cost: f64,
+pub struct StepCost {
+    /// The terms, and the price of the margins that are not left.
+    pub objective: f64,
     /// The sum of the violations that moving the continuous decisions might cure.
     pub curable: f64,
     /// The sum of those that it cannot. Infinite where a snapshot has no solution.
     pub incurable: f64,
 }
 
-impl std::ops::Add for Toll {
-    type Output = Toll;
-    fn add(self, other: Toll) -> Toll {
-        Toll {
-            cost: self.cost + other.cost,
+impl std::ops::Add for StepCost {
+    type Output = StepCost;
+    fn add(self, other: StepCost) -> StepCost {
+        StepCost {
+            objective: self.objective + other.objective,
             curable: self.curable + other.curable,
             incurable: self.incurable + other.incurable,
         }
@@ -41,7 +42,7 @@ pub struct Part {
 type Cached = (usize, Arc<OnceLock<Solved>>);
 
 pub struct Steps<'a> {
-    prepared: &'a Prepared<'a>,
+    prepared: Arc<Prepared<'a>>,
     /// What depends only on the switches before and after episode t is part t.
     pub parts: Vec<Part>,
     /// What spans more, and is judged on whole paths.
@@ -66,7 +67,7 @@ fn join(a: Reach, b: Reach) -> Reach {
 }
 
 impl<'a> Steps<'a> {
-    pub fn new(prepared: &'a Prepared<'a>) -> Steps<'a> {
+    pub fn new(prepared: Arc<Prepared<'a>>) -> Steps<'a> {
         let stage = &prepared.stage;
         let is_switch = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
         let episode = |variable: usize| match stage.sources[variable] {
@@ -78,8 +79,13 @@ impl<'a> Steps<'a> {
         let reach = prepared.spread(None, episode, join);
         let adjustable = prepared.depends_on(|variable| stage.is_free(variable) && !is_switch(variable));
         let parts = (0..=stage.episodes()).map(|_| Part::default()).collect();
-        let mut steps =
-            Steps { prepared, parts, whole: Part::default(), fixed: Part::default(), steady: Mutex::default() };
+        let mut steps = Steps {
+            prepared: prepared.clone(),
+            parts,
+            whole: Part::default(),
+            fixed: Part::default(),
+            steady: Mutex::default(),
+        };
 
         let mut pending: Vec<(f64, Id)> = prepared.static_terms().map(|id| (prepared.sign(), id)).collect();
         let graph = &stage.problem.graph;
@@ -106,7 +112,7 @@ impl<'a> Steps<'a> {
             steps.part(span).constraints.push((index, is_curable));
         }
         for part in steps.parts.iter_mut().chain([&mut steps.whole, &mut steps.fixed]) {
-            part.finish(prepared, &reach);
+            part.finish(&prepared, &reach);
         }
         steps
     }
@@ -120,8 +126,8 @@ impl<'a> Steps<'a> {
     }
 
     /// Evaluates a part for the switch positions in `scratch`. Its other values are those of any assessment.
-    pub fn toll(&self, part: &Part, scratch: &mut Scratch, age: usize) -> Toll {
-        let prepared = self.prepared;
+    pub fn cost(&self, part: &Part, scratch: &mut Scratch, age: usize) -> StepCost {
+        let prepared = &self.prepared;
         for &snapshot in &part.snapshots {
             let state = match prepared.stage.snapshots[snapshot].jump_from {
                 Some(from) => (self.steady(from as usize, &scratch.variables, age))
@@ -129,7 +135,7 @@ impl<'a> Steps<'a> {
                 None => self.steady(snapshot, &scratch.variables, age),
             };
             if state.is_err() {
-                return Toll { incurable: f64::INFINITY, ..Toll::default() };
+                return StepCost { incurable: f64::INFINITY, ..StepCost::default() };
             }
             prepared.read(snapshot, &state, &mut scratch.variables);
         }
@@ -138,20 +144,21 @@ impl<'a> Steps<'a> {
             scratch.nodes[id.index()] =
                 problem.graph.node(id).apply(&scratch.variables, |operand| scratch.nodes[operand.index()]);
         }
-        let mut toll = Toll {
-            cost: part.terms.iter().map(|(factor, id)| factor * scratch.nodes[id.index()]).sum(),
-            ..Toll::default()
+        let mut cost = StepCost {
+            objective: part.terms.iter().map(|(factor, id)| factor * scratch.nodes[id.index()]).sum(),
+            ..StepCost::default()
         };
         for &(constraint, is_curable) in &part.constraints {
+            cost.objective += prepared.shortfall(constraint, &scratch.nodes);
             let amount = violation(&problem.constraints[constraint], &scratch.nodes);
-            *(if is_curable && amount.is_finite() { &mut toll.curable } else { &mut toll.incurable }) += amount;
+            *(if is_curable && amount.is_finite() { &mut cost.curable } else { &mut cost.incurable }) += amount;
         }
-        if toll.cost.is_finite() { toll } else { Toll { incurable: f64::INFINITY, ..Toll::default() } }
+        if cost.objective.is_finite() { cost } else { StepCost { incurable: f64::INFINITY, ..StepCost::default() } }
     }
 
     /// A steady state depends only on its inputs, so every step and order that meets it shares one solve.
     fn steady(&self, snapshot: usize, variables: &[f64], age: usize) -> Solved {
-        let prepared = self.prepared;
+        let prepared = &self.prepared;
         let setting = Setting::new(prepared.dae, prepared.inputs(snapshot, variables));
         let cell = {
             let mut cache = self.steady.lock().unwrap_or_else(PoisonError::into_inner);

@@ -3,7 +3,7 @@
 //! The Lyapunov equation is solved inside the objective, so the only variables are the tuning inputs.
 
 use super::assess::{self, Assessment};
-use super::freedom::Freedom;
+use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::Prepared;
 use super::refine::{Refined, within_counts};
@@ -14,22 +14,21 @@ use crate::solve::{self, Settings, Smooth};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
-/// The surrogate is flat near its least, so a change below this share of an input's range is not worth making.
-const LEAST_MOVE: f64 = 0.03;
-
-/// Tunes the inputs. The error says why the surrogate does not exist where the stage starts.
+/// Tunes the inputs, leaving out changes below the share `least_move` of their ranges. The error says why the
+/// surrogate does not exist where the stage starts.
 pub fn tune(
     prepared: &Prepared,
     start: Assessment,
     iterations: usize,
+    least_move: f64,
     settings: &Settings,
 ) -> Result<Assessment, Diagnostic> {
     let settings = Settings { max_iterations: Some(iterations), tolerance: 1e-3, ..settings.clone() };
     let mut fault = None;
-    let refined = within_counts(prepared, start, None, |freedom, start| {
-        let mut tuner = Tuner::new(prepared, freedom, start.clone());
+    let refined = within_counts(prepared, start, None, |free, start| {
+        let mut tuner = Tuner::new(prepared, free, start.clone());
         let outcome = match tuner.evaluate(&tuner.start()) {
-            Ok(()) if freedom.columns.is_empty() => Ok(()),
+            Ok(()) if free.columns.is_empty() => Ok(()),
             Ok(()) => {
                 tuner.scale = 1.0 / prepared.cost(&tuner.at.nodes).abs().max(1e-12);
                 solve::nlp(&mut tuner, &settings).map(drop)
@@ -39,18 +38,18 @@ pub fn tune(
         fault = fault.take().or(outcome.err());
         let exact = tuner.best.map_or(start, |(_, best)| best);
         let mut rounded = exact.clone();
-        freedom.clone().thin(prepared, LEAST_MOVE, &mut rounded.variables);
+        free.clone().thin(prepared, least_move, &mut rounded.variables);
         rounded.nodes = prepared.nodes(&rounded.variables, &[]);
         let is_worse = prepared.total_violation(&rounded.nodes) > prepared.total_violation(&exact.nodes);
         let assessment = if is_worse { exact } else { rounded };
-        Refined { assessment, stubborn: 0.0, was_tied: false }
+        Refined { assessment, unavoidable_violation: 0.0, was_tied: false }
     });
     fault.map_or(Ok(refined.assessment), Err)
 }
 
 struct Tuner<'a> {
     prepared: &'a Prepared<'a>,
-    freedom: &'a Freedom,
+    free: &'a FreeInputs,
     column_of: FxHashMap<usize, usize>,
     moves: Vec<bool>,
     constraints: Vec<&'a Constraint>,
@@ -65,18 +64,18 @@ struct Tuner<'a> {
 }
 
 impl<'a> Tuner<'a> {
-    fn new(prepared: &'a Prepared<'a>, freedom: &'a Freedom, at: Assessment) -> Tuner<'a> {
-        let column_of = freedom.column_of();
+    fn new(prepared: &'a Prepared<'a>, free: &'a FreeInputs, at: Assessment) -> Tuner<'a> {
+        let column_of = free.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
         let constraints = prepared.movable_constraints(&moves);
-        let frame = |column| match freedom.bounds(prepared, column) {
+        let frame = |column| match free.bounds(prepared, column) {
             (lower, upper) if (upper - lower).is_finite() => (lower, upper - lower),
             _ => (0.0, 1.0),
         };
-        let frames = (0..freedom.columns.len()).map(frame).collect();
+        let frames = (0..free.columns.len()).map(frame).collect();
         Tuner {
             prepared,
-            freedom,
+            free,
             column_of,
             moves,
             constraints,
@@ -94,8 +93,8 @@ impl<'a> Tuner<'a> {
             return Ok(());
         }
         self.x = None;
-        for (column, (members, (offset, size))) in self.freedom.columns.iter().zip(&self.frames).enumerate() {
-            let (lower, upper) = self.freedom.bounds(self.prepared, column);
+        for (column, (members, (offset, size))) in self.free.columns.iter().zip(&self.frames).enumerate() {
+            let (lower, upper) = self.free.bounds(self.prepared, column);
             members
                 .iter()
                 .for_each(|&variable| self.at.variables[variable] = (offset + size * x[column]).clamp(lower, upper));
@@ -145,14 +144,14 @@ impl<'a> Tuner<'a> {
 impl Smooth for Tuner<'_> {
     fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
         let scaled = |(column, (offset, size)): (usize, &(f64, f64))| {
-            let (lower, upper) = self.freedom.bounds(self.prepared, column);
+            let (lower, upper) = self.free.bounds(self.prepared, column);
             ((lower - offset) / size, (upper - offset) / size)
         };
         self.frames.iter().enumerate().map(scaled).unzip()
     }
 
     fn start(&self) -> Vec<f64> {
-        let values = self.freedom.columns.iter().map(|members| self.at.variables[members[0]]);
+        let values = self.free.columns.iter().map(|members| self.at.variables[members[0]]);
         values.zip(&self.frames).map(|(value, (offset, size))| (value - offset) / size).collect()
     }
 

@@ -3,6 +3,7 @@
 use super::html::{self, Cell, counted, escape, figure};
 use crate::ir::Display;
 use crate::output::plan::{Candidate, Concession, Margin, Plan, Status};
+use crate::plan::Method;
 
 /// The most rows of a table whose whole is in plan.json.
 const LISTED: usize = 40;
@@ -11,7 +12,7 @@ const TIGHTEST: usize = 3;
 
 pub fn bumpiness(plan: &Plan) -> String {
     let Some(own) = &plan.bumpiness else { return String::new() };
-    let is_given = plan.search.method == "given";
+    let is_given = plan.search.is_by(Method::Given);
     let other = plan.unadjusted.as_ref().filter(|_| !is_given);
     let largest =
         own.values().chain(other.iter().flat_map(|other| other.values())).fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
@@ -123,7 +124,7 @@ fn remainder(count: usize, shown: usize) -> String {
 }
 
 pub fn candidates(plan: &Plan) -> String {
-    if plan.search.method == "given" || plan.candidates.is_empty() {
+    if plan.search.is_by(Method::Given) || plan.candidates.is_empty() {
         return String::new();
     }
     let total = |candidate: &Candidate| candidate.bumpiness.as_ref()?.get("total").copied();

@@ -8,6 +8,7 @@ mod diagram;
 mod evidence;
 mod html;
 mod opening;
+mod operating;
 
 use crate::load::Provenance;
 use crate::model::{Fault, Model};
@@ -40,7 +41,9 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
         if substations.is_some() { include_str!("assets/single_line.html") } else { "" }.into(),
         if diagram.is_some() { include_str!("assets/diagram.html") } else { "" }.into(),
         if curves.is_some() { include_str!("assets/charts.html") } else { "" }.into(),
+        operating::room(plan),
         evidence::bumpiness(plan),
+        operating::moves(plan),
         evidence::margins(plan),
         evidence::already_broken(plan),
         evidence::candidates(plan),

@@ -37,6 +37,8 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let detail = match &plan.failure {
         Some(failure) if !failure.limits.is_empty() => {
             html::note("Each of these limits would have to give by its margin.")
+                + &crate::output::operating::supply(&failure.rests_on)
+                    .map_or(String::new(), |sentence| html::note(&sentence))
                 + &margin_table(plan, &failure.limits, UNFOLDED)
         }
         _ if plan.status == Status::Verified => exceptions(plan) + &key_figures(plan, order),
@@ -156,7 +158,8 @@ fn wait(timing: Option<Timing>) -> String {
 
 /// Whether the steps are short enough to list their own set-points.
 fn lists_set_points(order: &Order) -> bool {
-    order.steps.iter().all(|step| step.adjustments.len() <= IN_STEP)
+    let has_purpose = |change: &Change| !change.purpose.is_empty();
+    order.steps.iter().all(|step| step.adjustments.len() <= IN_STEP || step.adjustments.iter().all(has_purpose))
 }
 
 fn adjustment_text(step: &Step, order: &Order, is_verified: bool) -> String {
@@ -164,8 +167,11 @@ fn adjustment_text(step: &Step, order: &Order, is_verified: bool) -> String {
     if count == 0 {
         return String::new();
     }
-    let line = |Change { equipment, quantity, from, to, unit, .. }: &Change| {
-        format!("{equipment}: {quantity} from {from} to {to} {unit}")
+    let line = |Change { equipment, quantity, from, to, unit, purpose, .. }: &Change| {
+        format!(
+            "{equipment}: {quantity} from {from} to {to} {unit}{}{purpose}",
+            if purpose.is_empty() { "" } else { ". " }
+        )
     };
     let (what, list) = match counted(count, "set-point") {
         what if lists_set_points(order) => (what, html::list(step.adjustments.iter().map(line))),
@@ -173,7 +179,7 @@ fn adjustment_text(step: &Step, order: &Order, is_verified: bool) -> String {
     };
     let together = if count > 1 { " together" } else { "" };
     let wait = wait(step.ramp.filter(|_| is_verified));
-    format!("<p class=\"action\"><b>Ramp</b> {what}{together}{}{wait}</p>\n{list}", order.ramp_wording())
+    format!("<p class=\"action\"><b>{}</b> {what}{together}{}{wait}</p>\n{list}", step.verb(), step.ramp_wording())
 }
 
 /// Every set-point in every step, where they are too many for the steps to list.
@@ -186,7 +192,7 @@ pub fn set_points(order: &Order) -> String {
     let table = |steps: &[(&Step, usize)]| {
         let mut rows: BTreeMap<u32, Vec<Cell>> = BTreeMap::new();
         for (column, (step, _)) in steps.iter().enumerate() {
-            for Change { slot, equipment, quantity, from, to, unit } in &step.adjustments {
+            for Change { slot, equipment, quantity, from, to, unit, .. } in &step.adjustments {
                 let row = rows.entry(*slot).or_insert_with(|| {
                     let names = [equipment, quantity, unit].map(|name| Cell::text(name));
                     names
@@ -214,10 +220,11 @@ fn switching_text(switching: &Switching, is_verified: bool) -> String {
         _ => format!("<p class=\"readings\"><span>{label}</span> {}</p>\n", escape(&readings.join("; "))),
     };
     format!(
-        "<p class=\"action\"><b>{}</b> {}{}</p>\n{}{}",
+        "<p class=\"action\"><b>{}</b> {}{}</p>\n{}{}{}",
         escape(&switching.verb),
         escape(&switching.change.equipment),
         wait(switching.timing.filter(|_| is_verified)),
+        if switching.change.purpose.is_empty() { String::new() } else { html::list([&switching.change.purpose]) },
         readings(if is_verified { "Confirm first" } else { "Before" }, &switching.before),
         readings("Afterwards", &switching.after),
     )

@@ -33,6 +33,7 @@ mod lsp;
 mod misocp;
 mod modes;
 mod openrao;
+mod operating;
 mod order;
 mod outages;
 mod pandapower;

@@ -3,23 +3,23 @@
 use crate::harness::{Scratch, repository};
 use std::collections::HashMap;
 
-type Action = HashMap<String, String>;
+pub type Action = HashMap<String, String>;
 
-fn actions(scratch: &Scratch) -> Vec<Action> {
+pub fn actions(scratch: &Scratch) -> Vec<Action> {
     let text = scratch.read("out/switching-order.csv");
     let text = text.strip_prefix('\u{feff}').expect("Excel needs the byte-order mark");
     csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
 }
 
 /// The voltage and the angle of a bus in an exported state.
-fn phasor(scratch: &Scratch, state: usize, bus: usize) -> (f64, f64) {
+pub fn phasor(scratch: &Scratch, state: usize, bus: usize) -> (f64, f64) {
     let case = scratch.read(&format!("out/states/{state:02}.m"));
     let row = case.split("mpc.bus = [\n").nth(1).unwrap().lines().nth(bus - 1).unwrap();
     let cells: Vec<&str> = row.split_whitespace().collect();
     (cells[7].parse().unwrap(), cells[8].parse().unwrap())
 }
 
-fn number_after(text: &str, words: &str) -> f64 {
+pub fn number_after(text: &str, words: &str) -> f64 {
     text.split_once(words).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 

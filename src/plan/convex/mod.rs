@@ -6,12 +6,14 @@
 
 mod banded;
 mod barrier;
+mod quadratic;
 mod smoothed;
 #[cfg(test)]
 mod tests;
 
 pub use barrier::minimise;
 use faer::Mat;
+pub use quadratic::Quadratic;
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.

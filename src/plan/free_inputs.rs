@@ -5,20 +5,20 @@ use crate::ir::{Domain, Id, Node, Source, Unary};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone)]
-pub struct Freedom {
+pub struct FreeInputs {
     /// The variables that move together as each column, in order of episode.
     pub columns: Vec<Vec<usize>>,
 }
 
-impl Freedom {
-    pub fn new(prepared: &Prepared) -> Freedom {
+impl FreeInputs {
+    pub fn new(prepared: &Prepared) -> FreeInputs {
         let stage = &prepared.stage;
         let is_continuous = |&variable: &usize| {
             stage.is_free(variable) && stage.problem.variables[variable].domain == Domain::Continuous
         };
         let mut free: Vec<usize> = (0..stage.sources.len()).filter(is_continuous).collect();
         free.sort_by_key(|&variable| episode(prepared, variable));
-        Freedom { columns: free.into_iter().map(|variable| vec![variable]).collect() }
+        FreeInputs { columns: free.into_iter().map(|variable| vec![variable]).collect() }
     }
 
     pub fn column_of(&self) -> FxHashMap<usize, usize> {

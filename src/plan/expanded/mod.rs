@@ -34,7 +34,7 @@ impl Misocp {
             let mut second = evaluator.formulated("misocp", dae.initial())?;
             let stage = second
                 .process()
-                .and_then(|process| second.stage(process.first().ok_or(Stop)?, &Shape { detours, plan: None }));
+                .and_then(|process| second.stage(process.first().ok_or(Stop)?, &Shape { detours, ..Shape::default() }));
             evaluator.adopt_errors(&mut second);
             let reach = evaluator.number_parameter(protocol::LINEAR_REACH)?;
             Ok((stage?, second.system, second.formulation.ok_or(Stop)?, reach))

@@ -1,0 +1,49 @@
+//! On a terminal, a bar with the time left under the line that says what the planner is doing.
+
+use super::console::Console;
+use crate::plan::Meter;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+const BAR: &str = "{bar:30} {elapsed} gone, about {eta} left";
+/// Work that is over sooner shows no bar.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub struct Bar(Mutex<Option<ProgressBar>>);
+
+impl Bar {
+    /// Ends the work in hand, and says what comes next.
+    pub fn announce(&self, console: &Console, doing: &str) {
+        self.replace(None);
+        console.note(doing);
+    }
+
+    pub fn clear(&self) {
+        self.replace(None);
+    }
+
+    fn replace(&self, bar: Option<ProgressBar>) {
+        let old = std::mem::replace(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner), bar);
+        old.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+impl Meter for Bar {
+    fn expect(&self, units: usize) {
+        let style = ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar());
+        self.replace(Some(
+            ProgressBar::with_draw_target(Some(units as u64), ProgressDrawTarget::hidden()).with_style(style),
+        ));
+    }
+
+    fn advance(&self, units: usize) {
+        let Some(bar) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner) else { return };
+        if bar.is_hidden() && bar.elapsed() >= PATIENCE {
+            bar.set_draw_target(ProgressDrawTarget::stderr());
+            bar.enable_steady_tick(PATIENCE);
+        }
+        bar.inc(units as u64);
+    }
+}

@@ -1,0 +1,42 @@
+//! A sum of squares that follows a point as a few of its columns move.
+
+use super::Squares;
+
+pub struct Quadratic {
+    squares: Squares,
+    pub value: f64,
+    /// Half the gradient, over the span.
+    slope: Vec<f64>,
+}
+
+impl Quadratic {
+    /// The sum at zero.
+    pub fn new(squares: Squares) -> Quadratic {
+        Quadratic { value: squares.constant, slope: squares.cross.clone(), squares }
+    }
+
+    pub fn span(&self) -> std::ops::Range<usize> {
+        self.squares.span()
+    }
+
+    fn place(&self, column: usize) -> Option<usize> {
+        self.span().contains(&column).then(|| column - self.squares.start)
+    }
+
+    /// Half the derivative by a column.
+    pub fn slope(&self, column: usize) -> f64 {
+        self.place(column).map_or(0.0, |place| self.slope[place])
+    }
+
+    /// Half the second derivative by two columns.
+    pub fn bend(&self, a: usize, b: usize) -> f64 {
+        self.place(a).zip(self.place(b)).map_or(0.0, |entry| self.squares.gram[entry])
+    }
+
+    pub fn shift(&mut self, column: usize, by: f64) {
+        let Some(place) = self.place(column) else { return };
+        let bends = self.squares.gram.col_as_slice(place);
+        self.value += by * (2.0 * self.slope[place] + by * bends[place]);
+        self.slope.iter_mut().zip(bends).for_each(|(slope, bend)| *slope += by * bend);
+    }
+}
