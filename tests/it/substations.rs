@@ -241,6 +241,17 @@ fn a_breach_at_the_target_needs_acceptance_and_is_listed_as_accepted() {
 }
 
 #[test]
+fn a_transfer_that_changes_no_flow_starts_within_reactive_limits_like_any_plan() {
+    let scratch = Scratch::new();
+    let small = "import std.operator\nsvc = Svc { bus: bus[1], q_min: -1 Mvar, q_max: 1 Mvar, follows_curve: true }\n";
+    scratch.write("small.btt", small);
+    let transfer = ["--with", "small.btt", "--open", "a_1", "--close", "a_2"];
+    run(&scratch, &transfer).exits(0);
+    assert_eq!(operations(&scratch, "plan"), "close a_2, open a_1");
+    run(&scratch, &[&transfer[..], &["--set", "reactive_limiters=false"]].concat()).exits(1).says("outside a limiter");
+}
+
+#[test]
 fn names_stay_plain_text() {
     let scratch = Scratch::new();
     let name = "=1+1 </script><img src=x> {a} \"b\\";
