@@ -50,7 +50,7 @@ impl<'l> Goal<'l> {
         let nodes = self.terminals(pieces);
         let is_switched =
             |bays: &mut Bays, node: usize| if closes { bays.connect_terminal(node) } else { bays.disconnect(node) };
-        let has_breakers = nodes.len() >= 1 + usize::from(layout.equipment[pieces[0]].is_link)
+        let has_breakers = nodes.len() > usize::from(layout.equipment[pieces[0]].is_link)
             && nodes.into_iter().all(|node| self.in_bays(node, is_switched));
         let is_open_itself = pieces.iter().any(|&at| layout.equipment[at].is_link && !layout.equipment[at].conducts);
         if has_breakers && self.closed != before && !is_open_itself {

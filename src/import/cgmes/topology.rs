@@ -154,13 +154,21 @@ impl<'a> Reader<'a> {
         let (parts, mut levels) = (Partition::new(joints, places.len()), FxHashMap::default());
         let housed_first =
             |housed: bool| places.values().enumerate().filter(move |(_, place)| place.level(store).is_some() == housed);
+        let mut level_names = rustc_hash::FxHashSet::default();
         for (position, place) in housed_first(true).chain(housed_first(false)) {
             let gear = &mut self.network.grid.switchgear;
             if *levels.entry(parts.of(position)).or_insert(gear.levels.len()) == gear.levels.len() {
                 let level = place.level(store).or(place.node).unwrap_or(place.users[0].0);
                 let substation = store.follow(level, "Substation").unwrap_or(level);
                 let nominal_kv = place.nominal_kv(store)?;
-                gear.levels.push(VoltageLevel { id: level.id.clone(), substation: substation.id.clone(), nominal_kv });
+                // An operator knows these by name, and no action refers to them.
+                let [name, substation] = [level, substation].map(|object| {
+                    object.value("name").filter(|name| !name.is_empty()).unwrap_or(&object.id).to_owned()
+                });
+                let name = if name.starts_with(&substation) { name } else { format!("{substation} {name}") };
+                let is_taken = !level_names.insert(name.clone());
+                let id = if is_taken { format!("{name} ({})", gear.levels.len() + 1) } else { name };
+                gear.levels.push(VoltageLevel { id, substation, nominal_kv });
             }
         }
         for (position, place) in places.values().enumerate() {
