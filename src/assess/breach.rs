@@ -213,15 +213,30 @@ impl Prepared<'_> {
     }
 
     /// For each episode, the constraints nearest their bounds: the nearest of each kind, relative to its size.
+    /// A device is measured against its own limit, and one that is excused from it is an exception, not a margin.
     pub fn tightest(&self, at: &Assessment, count: usize) -> Vec<Vec<Margin>> {
         let episodes = self.episodes();
         let system = self.dae.system();
         let mut nearest: Vec<indexmap::IndexMap<&str, (f64, &Constraint)>> =
             vec![Default::default(); self.stage.episodes() + 1];
+        let own_excess = |constraint: &Constraint| match constraint.relation {
+            Relation::AtMost(own, _) if self.device_limit(constraint).is_some() => at.nodes[own.index()],
+            _ => assess::excess(constraint, &at.nodes),
+        };
+        let own_margin = |&(excess, constraint): &(f64, &Constraint)| {
+            let margin = self.margin(constraint, at, &episodes);
+            let Some((limit, _)) = self.device_limit(constraint) else { return margin };
+            let bound = margin.value + if system.limits[limit].is_upper { -excess } else { excess };
+            Margin { bound, excess, ..margin }
+        };
         for constraint in &self.stage.problem.constraints {
-            let excess = assess::excess(constraint, &at.nodes);
+            let excess = own_excess(constraint);
+            let is_excused = excess > TOLERANCE && assess::excess(constraint, &at.nodes) <= TOLERANCE;
             // A constraint on the decisions alone, such as a count, is no margin of the grid.
-            if !excess.is_finite() || constraint.display.unit.is_empty() && self.device_limit(constraint).is_none() {
+            if is_excused
+                || !excess.is_finite()
+                || constraint.display.unit.is_empty() && self.device_limit(constraint).is_none()
+            {
                 continue;
             }
             let kind = self
@@ -233,8 +248,7 @@ impl Prepared<'_> {
             }
         }
         let of_episode = |kinds: indexmap::IndexMap<&str, (f64, &Constraint)>| {
-            let mut margins: Vec<Margin> =
-                kinds.values().map(|(_, constraint)| self.margin(constraint, at, &episodes)).collect();
+            let mut margins: Vec<Margin> = kinds.values().map(own_margin).collect();
             let relative = |margin: &Margin| -margin.excess / margin.bound.abs().max(margin.value.abs()).max(1e-3);
             margins.sort_by(|a, b| relative(a).total_cmp(&relative(b)));
             margins.truncate(count);

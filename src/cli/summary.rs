@@ -125,20 +125,27 @@ pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
     let mut first_step = rejection.breaches.iter().filter(|breach| breach.episode == rejection.episode);
     let has_own_fault = rejection.failure.is_some() || !first_step.all(is_at_end);
     let on_the_way = if has_own_fault { on_the_way(plan, outcome, rejection) } else { Vec::new() };
-    Fault::no(on_the_way.into_iter().chain(at_ends(&rejection.at_ends)))
+    Fault::no(on_the_way.into_iter().chain(at_ends(&rejection.at_ends, &outcome.already_broken)))
 }
 
-fn at_ends(breaches: &[Margin]) -> impl Iterator<Item = Diagnostic> {
+fn at_ends(breaches: &[Margin], already_broken: &[Margin]) -> impl Iterator<Item = Diagnostic> {
     let (start, target): (Vec<&Margin>, Vec<&Margin>) = breaches.iter().partition(|breach| breach.episode == 0);
-    let names: Vec<&str> = target.iter().map(|breach| breach.name.as_str()).collect();
-    let names = if names.len() <= LISTED { format!("'{}'", names.join(",")) } else { "thermal,voltage".into() };
+    // A long list is accepted by the names of its limits, without their devices.
+    let names = target.iter().flat_map(|breach| match target.len() {
+        ..=LISTED => Some(breach.name.as_str()),
+        _ => breach.name.rsplit('.').next(),
+    });
+    let names = Vec::from_iter(names.collect::<indexmap::IndexSet<_>>()).join(",");
+    let with_start =
+        |breach: &Margin| match already_broken.iter().find(|old| old.episode == 0 && old.name == breach.name) {
+            Some(old) => format!("{breach}; it starts at {}", old.display.show(old.value)),
+            None => breach.to_string(),
+        };
     let of_start = listing("the start breaks these limits, so no order can help".into(), &start, Margin::to_string);
-    let of_target = listing(
-        "the target creates or worsens these breaches, so no order can help".into(),
-        &target,
-        Margin::to_string,
-    )
-    .hint(format!("to take them on as exceptions, add --accept {names}, or `set accepted = [...]` in the model"));
+    let of_target =
+        listing("the target creates or worsens these breaches, so no order can help".into(), &target, with_start).hint(
+            format!("to take them on as exceptions, add --accept '{names}', or `set accepted = [...]` in the model"),
+        );
     [(start.len(), of_start), (target.len(), of_target)]
         .into_iter()
         .filter(|(count, _)| *count > 0)

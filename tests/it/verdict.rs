@@ -77,6 +77,7 @@ fn an_accepted_breach_heads_every_result() {
     let order = scratch.read("plan/switching-order.csv");
     let rows: Vec<&str> = order.lines().collect();
     assert!(rows[1].starts_with(",,EXCEPTION,line[5-6:1].thermal") && rows[1].contains(text));
+    assert!(!plan["episodes"][0]["margins"].to_string().contains("line[5-6:1].thermal\",\"at\":\"after"));
     assert!(rows[2].contains("EXCEPTION") && rows[3].starts_with("1,1,"));
     let report = scratch.read("plan/report.html");
     let head = &report[report.find("<header").unwrap()..report.find("</header>").unwrap()];
@@ -108,7 +109,10 @@ fn an_inherited_breach_may_worsen_by_the_dead_band_and_no_more() {
     let [start, target] = ends(VOLTAGE);
     let (rise, overlay) = (target - start, format!("set bus[5].v_max = {}\n", start - 0.01));
     assert!(rise > 0.003);
-    close(&Scratch::new(), "verify", &overlay, &[]).exits(1).says("bus[5].voltage at the target");
+    close(&Scratch::new(), "verify", &overlay, &[])
+        .exits(1)
+        .says("bus[5].voltage at the target")
+        .says("it starts at 1.0");
     let with_band = |band: f64| format!("{overlay}set voltage_dead_band = {band} pu");
     close(&Scratch::new(), "verify", &with_band(rise - 1e-4), &[]).exits(1);
     let scratch = Scratch::new();
