@@ -1,7 +1,9 @@
 //! Solves a convex program in units that suit its solver, and keeps only the claims that can be believed.
 
 use super::check::{self, Evaluation};
+use super::highs::{self, Branching};
 use super::magnitudes::{self, Magnitudes};
+use super::master::Master;
 use super::program::{Outcome, Program};
 use super::scaling::{Guide, Scaling};
 use super::{Settings, Solution, Status, tree};
@@ -9,6 +11,9 @@ use crate::ir::Problem;
 
 /// What the solvers' tolerances may hide of an objective, in the units that they are given.
 const HIDDEN: f64 = 1e-7;
+const CUTTING_ROUNDS: usize = 5;
+/// With more, a second search of an ordinary program would cost as much as the first.
+const FEW_BINARIES: usize = 40;
 const OUT_OF_RANGE: &str =
     "its coefficients, costs and bounds span too many orders of magnitude for a solver to prove anything of it";
 
@@ -64,7 +69,10 @@ impl Request<'_> {
         let hidden = unit * (HIDDEN + magnitudes::overlooked_cost(&program));
         let has_credible_coefficients = credible.hold_coefficients_of(&program);
         let is_relaxed = credible.relax(&mut program);
-        let is_credible = has_credible_coefficients && credible.hold_limits_of(&program);
+        let outcomes = tree::solve(&program, self.distinct, self.count, self.starts, self.settings);
+        let is_credible = has_credible_coefficients
+            && credible.hold_limits_of(&program)
+            && (outcomes[0].status != Status::Infeasible || self.bears_out_infeasibility(&program, scaling.is_none()));
         let restore = |outcome: Outcome| {
             let outcome = match scaling {
                 Some(scaling) => scaling.restore(outcome, unit),
@@ -75,7 +83,6 @@ impl Request<'_> {
             }
             Solution { doubt: Some(OUT_OF_RANGE), ..self.confirm(outcome.without_proof(), solver) }
         };
-        let outcomes = tree::solve(&program, self.distinct, self.count, self.starts, self.settings);
         if outcomes[0].status == Status::Unbounded {
             if is_relaxed || !is_credible {
                 return vec![Solution::without_point(Status::NotFound, solver)];
@@ -93,6 +100,32 @@ impl Request<'_> {
             solutions.truncate(1);
         }
         solutions
+    }
+
+    /// Clarabel takes a solution that is merely far away for none, and the simplex method does not. So HiGHS looks
+    /// for a point, with the cones cut down to it in a few rounds. False if it finds one.
+    fn bears_out_infeasibility(&self, program: &Program, is_as_written: bool) -> bool {
+        // Both fail where a chain of rows leads out of their range.
+        if !Scaling::new(program, Guide::Rows).is_mild() {
+            return false;
+        }
+        if program.is_linear() || is_as_written && program.binaries.len() > FEW_BINARIES {
+            return true;
+        }
+        let mut master = Master::new(&Program { quadratic: vec![0.0; program.bounds.len()], ..program.clone() });
+        master.program.cost.fill(0.0);
+        let branching = Branching { gap: 1.0, cutoff: f64::INFINITY, stop_at_first: true };
+        for _ in 0..CUTTING_ROUNDS {
+            let branching = (!program.binaries.is_empty()).then_some(branching);
+            let found = highs::solve(&master.program, &master.program.bounds, branching, self.settings);
+            if !found.status.has_point() {
+                break;
+            } else if program.cones.iter().all(|cone| cone.violation(&found.point) <= HIDDEN) {
+                return false;
+            }
+            master.separate(&found.point);
+        }
+        true
     }
 
     fn allowed_gap(&self, objective: f64) -> f64 {

@@ -17,6 +17,8 @@ const RIDGE: f64 = 1e-6;
 pub enum Guide {
     Coefficients,
     Bounds,
+    /// The rows alone, which say how far away the feasible points are.
+    Rows,
 }
 
 pub struct Scaling {
@@ -99,15 +101,17 @@ fn misfits(program: &Program, guide: Guide) -> Vec<Misfit> {
         all.extend(number.is_normal().then(|| Misfit { weight, logarithm: number.abs().log2(), terms }));
     };
     let objective = program.bounds.len();
-    let (of_bounds, of_cost) = if guide == Guide::Bounds { (1e3, 1e-3) } else { (1e-2, 1.0) };
+    let (of_bounds, of_cost) = match guide {
+        Guide::Coefficients => (1e-2, 1.0),
+        Guide::Bounds => (1e3, 1e-3),
+        Guide::Rows => (1e-2, 0.0),
+    };
     for (column, &(lower, upper)) in program.bounds.iter().enumerate() {
         add(of_cost, program.cost[column], [unit(column, 1.0), (objective, 1.0), NONE]);
         add(of_cost, program.quadratic[column], [unit(column, 2.0), (objective, 1.0), NONE]);
         let reach =
             [lower, upper].into_iter().filter(|end| end.is_finite()).fold(0.0, |most: f64, end| most.max(end.abs()));
-        // A variable is at least as large as a bound that rules out zero.
-        add(1.0, lower.max(-upper).max(0.0), [unit(column, -1.0), NONE, NONE]);
-        add(of_bounds, reach, [unit(column, -1.0), NONE, NONE]);
+        add(if (upper - lower).is_finite() { of_bounds } else { 1e-2 }, reach, [unit(column, -1.0), NONE, NONE]);
     }
     let mut add_body = |body: &Affine, constants: [f64; 2], [factor, tilt]: [(usize, f64); 2]| {
         body.terms.iter().for_each(|&(column, weight)| add(1.0, weight, [unit(column as usize, 1.0), factor, tilt]));

@@ -42,6 +42,21 @@ fn very_small_and_very_large_numbers_get_the_true_optimum_in_every_class() {
 }
 
 #[test]
+fn a_solution_that_a_chain_of_ordinary_rows_puts_far_away_is_not_taken_for_none() {
+    for (length, first) in [(4, "1"), (9, "0"), (9, "1")] {
+        for class in CLASSES {
+            let body = format!(
+                "var x[k in 1..{length}] in {first}..inf; limit first: x[1] >= 1; minimize c: x[{length}]
+                 limit a[k in 2..{length}]: x[k] >= 1000 * x[k - 1]{class}"
+            );
+            let (solution, ran) = solve(&body, &[]);
+            assert_eq!(solution["status"], "optimal", "{body}\n{}", ran.stderr);
+            assert_near(&solution["objective"], 1000f64.powi(length - 1), 1e-5);
+        }
+    }
+}
+
+#[test]
 fn small_numbers_hide_neither_infeasibility_nor_endless_descent() {
     for (body, status) in [
         ("var x in 0..1; limit a: 1e-10 * x >= 1e-9; minimize c: x", "infeasible"),
