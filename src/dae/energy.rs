@@ -2,20 +2,30 @@
 //!
 //! For any shift p > 0 and w = (A - p)^-1 z, the energy of z is 2p |C w|^2 plus the energy of z + 2p w.
 //! Repeating that step (low-rank ADI) needs only sparse solves, and the remainder vanishes if A is stable.
+//! One complex solve takes the steps of a shift and its conjugate together, and leaves the remainder real.
 
 use super::equations::Equations;
 use super::{Dae, Failure, FailureKind, Kind};
 use crate::ir::{Block, Graph, Id};
 use crate::kernel::{JacobianSlopes, Kernels, Limiters};
 use crate::linalg::{Lu, Pivots};
-use std::sync::Arc;
+use faer::c64;
+use std::sync::{Arc, OnceLock};
 
-/// In 1/s. A step removes most from the modes whose magnitude is near its shift.
-const SHIFTS: [f64; 7] = [7.0, 2.0, 25.0, 0.4, 150.0, 0.05, 1200.0];
+/// In 1/s. A step removes most from the modes near the mirror images of its shift and of that shift's conjugate.
+const SHIFTS: [c64; 7] = [
+    c64::new(2.5, 6.0),
+    c64::new(1.5, 1.0),
+    c64::new(5.0, 12.0),
+    c64::new(0.3, 0.1),
+    c64::new(30.0, 20.0),
+    c64::new(0.04, 0.01),
+    c64::new(500.0, 100.0),
+];
 /// The sum ends when its last terms add less than this share.
 const TOLERANCE: f64 = 1e-6;
 /// Enough for a damping ratio of about 0.05%.
-const MOST_STEPS: usize = 20_000;
+const MOST_STEPS: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct EnergyOptions {
@@ -30,8 +40,8 @@ pub struct Energy {
     parameters: usize,
     row_slopes: JacobianSlopes,
     output_slopes: JacobianSlopes,
-    /// |A_ii| at the initial point.
-    rates: Result<Vec<f64>, Failure>,
+    /// |A_ii| at the initial point. It takes a solve for each state, so it waits until it is needed.
+    rates: OnceLock<Result<Vec<f64>, Failure>>,
     /// For the first shift, at the initial point.
     pivots: Option<Arc<Pivots>>,
 }
@@ -42,12 +52,6 @@ impl Energy {
         let equations = dae.equations(Kind::Steady);
         let blocks: Vec<Block> = outputs.iter().zip(0..).map(|(&id, row)| Block { terms: vec![(row, id)] }).collect();
         let outputs = Kernels::compile(graph, &blocks, outputs.len(), dae.initial.len(), Limiters::Keep);
-        let mut rates = vec![0.0; equations.states()];
-        let outcome = dae.state_matrix(&dae.initial, |row, column, value| {
-            if row == column {
-                rates[row] = value.abs();
-            }
-        });
         let jacobian = equations.jacobian(&dae.initial);
         let pivots = Pivots::new(&equations.pattern, &equations.shifted(&jacobian, SHIFTS[0]));
         Energy {
@@ -55,7 +59,7 @@ impl Energy {
             row_slopes: equations.kernels.jacobian_slopes(parameters),
             output_slopes: outputs.jacobian_slopes(parameters),
             outputs,
-            rates: outcome.map(|()| rates),
+            rates: OnceLock::new(),
             pivots: pivots.ok().map(Arc::new),
         }
     }
@@ -69,7 +73,7 @@ impl Energy {
         options: &EnergyOptions,
     ) -> Result<(f64, Vec<f64>), Failure> {
         let equations = dae.equations(Kind::Steady);
-        let rates = self.rates.as_ref().map_err(Failure::clone)?;
+        let rates = self.rates.get_or_init(|| own_rates(dae)).as_ref().map_err(Failure::clone)?;
         let kept: Vec<usize> = (0..rates.len()).filter(|&state| rates[state] * options.faster_than <= 1.0).collect();
         let offset =
             |&state: &usize| from[equations.unknowns[state] as usize] - steady[equations.unknowns[state] as usize];
@@ -90,7 +94,7 @@ impl Energy {
 
     fn linearise(&self, dae: &Dae, steady: &[f64], kept: Vec<usize>) -> Result<Model, Failure> {
         let equations = dae.equations(Kind::Steady);
-        let matrix: Vec<f64> = equations.matrix(&equations.jacobian(steady));
+        let matrix: Vec<c64> = equations.matrix(&equations.jacobian(steady));
         let mut factors = Vec::new();
         for shift in SHIFTS {
             let mut shifted = matrix.clone();
@@ -119,6 +123,16 @@ impl Energy {
     }
 }
 
+fn own_rates(dae: &Dae) -> Result<Vec<f64>, Failure> {
+    let mut rates = vec![0.0; dae.equations(Kind::Steady).states()];
+    dae.state_matrix(&dae.initial, |row, column, value| {
+        if row == column {
+            rates[row] = value.abs();
+        }
+    })?;
+    Ok(rates)
+}
+
 /// An entry of a matrix over the unknowns, or of its derivative by `parameter`.
 struct Entry {
     row: usize,
@@ -141,7 +155,7 @@ struct Model {
     size: usize,
     kept: Vec<usize>,
     /// Of the Jacobian less each shift on the diagonal of the kept states.
-    factors: Vec<Lu>,
+    factors: Vec<Lu<c64>>,
     /// The number of outputs.
     height: usize,
     outputs: Vec<Entry>,
@@ -152,40 +166,41 @@ struct Model {
 /// What the adjoint needs of one step.
 struct Step {
     shift: usize,
-    outputs: Vec<f64>,
+    /// Each output in the two halves of the step.
+    outputs: Vec<[f64; 2]>,
     /// The solution in the column of each row slope, then of each output slope.
-    samples: Vec<f64>,
+    samples: Vec<c64>,
+}
+
+/// The two real vectors that the steps of a shift and its conjugate give, from the solution at the shift.
+fn halves(shift: c64, solution: c64) -> [f64; 2] {
+    [solution.re + shift.re / shift.im * solution.im, shift.norm_sqr().sqrt() / shift.im * solution.im]
 }
 
 impl Model {
     /// The energy of `remainder`, one value per kept state. Its gradient is added to `gradient`.
     fn energy(&mut self, mut remainder: Vec<f64>, gradient: &mut [f64]) -> Result<f64, Failure> {
-        let mut solution = vec![0.0; self.size];
+        let mut solution = vec![c64::ZERO; self.size];
         let (mut steps, mut totals) = (Vec::new(), vec![0.0]);
-        // Each shift is scored by what it gained when last used, and the best goes next. It runs twice,
-        // because one step alone can catch an oscillation at a node.
+        // Each shift is scored by what it gained when last used, and the best goes next.
         let mut scores = [f64::INFINITY; SHIFTS.len()];
         let mut total: f64 = 0.0;
         loop {
             let shift = (0..SHIFTS.len()).fold(0, |best, k| if scores[k] > scores[best] { k } else { best });
             let count = steps.len();
-            if !total.is_finite() || count >= MOST_STEPS || count >= 512 && total > 4.0 * totals[count / 2] {
+            if !total.is_finite() || count >= MOST_STEPS || count >= 256 && total > 4.0 * totals[count / 2] {
                 let title = "the linearised system is unstable or undamped: its response does not die away";
                 return Err(Failure::new(FailureKind::Unstable, title.into()));
             }
-            let recent = total - totals[count - (count / 8).max(8).min(count)];
+            let recent = total - totals[count - (count / 8).max(4).min(count)];
             if scores[shift] <= 0.05 * TOLERANCE * total && recent <= TOLERANCE * total {
                 break;
             }
-            scores[shift] = 0.0;
-            for _ in 0..2 {
-                let step = self.advance(shift, &mut remainder, &mut solution);
-                let gain = 2.0 * SHIFTS[shift] * step.outputs.iter().map(|y| y * y).sum::<f64>();
-                scores[shift] += gain;
-                total += gain;
-                totals.push(total);
-                steps.push(step);
-            }
+            let step = self.advance(shift, &mut remainder, &mut solution);
+            scores[shift] = 4.0 * SHIFTS[shift].re * step.outputs.as_flattened().iter().map(|y| y * y).sum::<f64>();
+            total += scores[shift];
+            totals.push(total);
+            steps.push(step);
         }
         if !(self.row_slopes.is_empty() && self.output_slopes.is_empty()) {
             self.add_gradient(&steps, gradient);
@@ -193,35 +208,42 @@ impl Model {
         Ok(total)
     }
 
-    fn advance(&mut self, shift: usize, remainder: &mut [f64], solution: &mut [f64]) -> Step {
-        solution.fill(0.0);
-        self.kept.iter().zip(&*remainder).for_each(|(&state, &value)| solution[state] = value);
+    fn advance(&mut self, shift: usize, remainder: &mut [f64], solution: &mut [c64]) -> Step {
+        let (weight, by_imaginary) = (4.0 * SHIFTS[shift].re, halves(SHIFTS[shift], c64::I));
+        solution.fill(c64::ZERO);
+        self.kept.iter().zip(&*remainder).for_each(|(&state, &value)| solution[state] = value.into());
         self.factors[shift].solve(solution);
-        self.kept.iter().zip(remainder).for_each(|(&state, value)| *value += 2.0 * SHIFTS[shift] * solution[state]);
-        let mut outputs = vec![0.0; self.height];
+        for (&state, value) in self.kept.iter().zip(remainder) {
+            *value += weight * (solution[state].re + by_imaginary[0] * solution[state].im);
+        }
+        let mut outputs = vec![c64::ZERO; self.height];
         self.outputs.iter().for_each(|entry| outputs[entry.row] += entry.value * solution[entry.column]);
         let samples = self.row_slopes.iter().chain(&self.output_slopes).map(|entry| solution[entry.column]).collect();
-        Step { shift, outputs, samples }
+        Step { shift, outputs: outputs.into_iter().map(|output| halves(SHIFTS[shift], output)).collect(), samples }
     }
 
     /// Runs the steps backward, carrying the derivative of the energy by the remainder.
     fn add_gradient(&mut self, steps: &[Step], gradient: &mut [f64]) {
-        let (mut by_remainder, mut adjoint) = (vec![0.0; self.kept.len()], vec![0.0; self.size]);
+        let (mut by_remainder, mut adjoint) = (vec![0.0; self.kept.len()], vec![c64::ZERO; self.size]);
         for Step { shift, outputs, samples } in steps.iter().rev() {
-            let twice = 2.0 * SHIFTS[*shift];
-            adjoint.fill(0.0);
-            self.kept.iter().zip(&by_remainder).for_each(|(&state, value)| adjoint[state] = twice * value);
+            let (weight, by_imaginary) = (4.0 * SHIFTS[*shift].re, halves(SHIFTS[*shift], c64::I));
+            // The real part of this times a solution is the weighted sum of its two halves.
+            let weigh = |[first, second]: [f64; 2]| {
+                weight * c64::new(first, -by_imaginary[0] * first - by_imaginary[1] * second)
+            };
+            adjoint.fill(c64::ZERO);
+            self.kept.iter().zip(&by_remainder).for_each(|(&state, &value)| adjoint[state] = weigh([value, 0.0]));
             self.outputs
                 .iter()
-                .for_each(|entry| adjoint[entry.column] += 2.0 * twice * entry.value * outputs[entry.row]);
+                .for_each(|entry| adjoint[entry.column] += 2.0 * entry.value * weigh(outputs[entry.row]));
             self.factors[*shift].solve_transposed(&mut adjoint);
-            self.kept.iter().zip(&mut by_remainder).for_each(|(&state, value)| *value += adjoint[state]);
+            self.kept.iter().zip(&mut by_remainder).for_each(|(&state, value)| *value += adjoint[state].re);
             let (of_rows, of_outputs) = samples.split_at(self.row_slopes.len());
             for (entry, sample) in self.row_slopes.iter().zip(of_rows) {
-                gradient[entry.parameter] -= adjoint[entry.row] * entry.value * sample;
+                gradient[entry.parameter] -= entry.value * (adjoint[entry.row] * sample).re;
             }
             for (entry, sample) in self.output_slopes.iter().zip(of_outputs) {
-                gradient[entry.parameter] += 2.0 * twice * outputs[entry.row] * entry.value * sample;
+                gradient[entry.parameter] += 2.0 * entry.value * (weigh(outputs[entry.row]) * sample).re;
             }
         }
     }

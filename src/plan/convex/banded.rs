@@ -9,8 +9,8 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use std::ops::Range;
 use triangular::BlockStructure::{Rectangular, TriangularLower};
 
-/// Adds the sum of `weight * slope * slope'` to the lower triangle. Weights are not negative.
-pub fn add_outer_products(target: MatMut<f64>, rows: &[(f64, &[f64])]) {
+/// Adds `sign` times the sum of `weight * slope * slope'` to the lower triangle. Weights are not negative.
+pub fn add_outer_products(target: MatMut<f64>, sign: f64, rows: &[(f64, &[f64])]) {
     let width = target.nrows();
     let mut scaled = Vec::with_capacity(width * rows.len());
     for (weight, slope) in rows {
@@ -26,7 +26,7 @@ pub fn add_outer_products(target: MatMut<f64>, rows: &[(f64, &[f64])]) {
         Rectangular,
         scaled.transpose(),
         Rectangular,
-        1.0,
+        sign,
         Par::Seq,
     );
 }
@@ -96,7 +96,7 @@ impl Banded {
         for run in rows.chunk_by(|a, b| (a.0, a.2.len()) == (b.0, b.2.len())) {
             let (start, width) = (run[0].0, run[0].2.len());
             let rows: Vec<(f64, &[f64])> = run.iter().map(|&(_, weight, slope)| (weight, slope)).collect();
-            add_outer_products(self.square(start, width), &rows);
+            add_outer_products(self.square(start, width), 1.0, &rows);
         }
     }
 

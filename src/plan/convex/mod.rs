@@ -6,6 +6,7 @@
 
 mod banded;
 mod barrier;
+mod overshoots;
 mod quadratic;
 mod smoothed;
 #[cfg(test)]
@@ -94,21 +95,36 @@ impl Squares {
         let moving = || rows.iter().filter(|row| !row.slope.is_empty());
         let (start, end) =
             (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
-        let mut squares =
-            Squares { start, constant: 0.0, cross: vec![0.0; end - start], gram: Mat::zeros(end - start, end - start) };
-        for row in &mut rows {
-            row.cover(start, end);
-            squares.constant += row.constant * row.constant;
-            squares.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += row.constant * slope);
-        }
-        banded::add_outer_products(
-            squares.gram.as_mut(),
-            &rows.iter().map(|row| (1.0, &row.slope[..])).collect::<Vec<_>>(),
-        );
-        for column in 0..end - start {
-            (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
-        }
+        let mut squares = Squares::over(start..end);
+        rows.iter_mut().for_each(|row| row.cover(start, end));
+        squares.add(&rows.iter().collect::<Vec<_>>(), 1.0);
         squares
+    }
+
+    /// A sum of no rows.
+    fn over(span: std::ops::Range<usize>) -> Squares {
+        Squares {
+            start: span.start,
+            constant: 0.0,
+            cross: vec![0.0; span.len()],
+            gram: Mat::zeros(span.len(), span.len()),
+        }
+    }
+
+    /// Adds `sign` times the squares of rows that have this sum's span.
+    fn add(&mut self, rows: &[&Affine], sign: f64) {
+        if rows.is_empty() {
+            return;
+        }
+        for row in rows {
+            self.constant += sign * row.constant * row.constant;
+            self.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += sign * row.constant * slope);
+        }
+        let slopes: Vec<(f64, &[f64])> = rows.iter().map(|row| (1.0, &row.slope[..])).collect();
+        banded::add_outer_products(self.gram.as_mut(), sign, &slopes);
+        for column in 0..self.cross.len() {
+            (0..column).for_each(|row| self.gram[(row, column)] = self.gram[(column, row)]);
+        }
     }
 
     fn span(&self) -> std::ops::Range<usize> {

@@ -1,6 +1,7 @@
 //! The program under a logarithmic barrier, with each epigraph variable minimised out in closed form.
 
 use super::banded::Banded;
+use super::overshoots::Overshoots;
 use super::{Affine, Hinge, Program, Squares, dot};
 
 /// A cone's tip is rounded over this share of its bound, which tightens it by half the square.
@@ -80,7 +81,7 @@ impl Reading {
 pub struct Point {
     pub x: Vec<f64>,
     pub hinges: Vec<Reading>,
-    overshoots: Vec<f64>,
+    overshoots: Overshoots,
     squares: Vec<Pull>,
     norms: Vec<Pull>,
 }
@@ -90,7 +91,7 @@ impl Point {
         let pulls = |sums: &[Squares]| sums.iter().map(|sum| Pull::of(sum, &x)).collect();
         Point {
             hinges: program.hinges.iter().map(|hinge| Reading::of(hinge, &x)).collect(),
-            overshoots: program.overshoots.iter().map(|row| row.at(&x)).collect(),
+            overshoots: Overshoots::new(&program.overshoots, &x),
             squares: pulls(&program.squares),
             norms: pulls(&program.norms),
             x,
@@ -101,8 +102,8 @@ impl Point {
         let walls = program.bounds.iter().zip(&self.x).map(|(&(lower, upper), x)| mu / (upper - x) - mu / (x - lower));
         let mut gradient = Affine { slope: walls.collect(), ..Affine::default() };
         gradient.add(program.linear.start, 1.0, &program.linear.slope);
-        for (row, value) in program.overshoots.iter().zip(&self.overshoots).filter(|(_, value)| **value > 0.0) {
-            gradient.add(row.start, 2.0 * value, &row.slope);
+        for sum in &self.overshoots.sums {
+            gradient.add(sum.start, 2.0, &Pull::of(sum, &self.x).slope);
         }
         for (sum, pull) in program.squares.iter().zip(&self.squares) {
             gradient.add(sum.start, 2.0, &pull.slope);
@@ -132,8 +133,10 @@ impl Point {
             let (a, b) = norm_shape(pull.squared, mu);
             hessian.add_projected(sum.start, a, &sum.gram, b, &pull.slope);
         }
-        let active = program.overshoots.iter().zip(&self.overshoots).filter(|(_, value)| **value > 0.0);
-        let mut rows: Vec<(usize, f64, &[f64])> = active.map(|(row, _)| (row.start, 2.0, &row.slope[..])).collect();
+        for sum in &self.overshoots.sums {
+            hessian.add_projected(sum.start, 2.0, &sum.gram, 0.0, &sum.cross);
+        }
+        let mut rows: Vec<(usize, f64, &[f64])> = Vec::new();
         let mut cone_rows = Vec::new();
         for (hinge, reading) in program.hinges.iter().zip(&self.hinges) {
             let (slope, curvature) = hinge_shape(hinge.weight, reading.value(), mu);
@@ -158,7 +161,7 @@ impl Point {
             sums.iter().zip(pulls).map(|(sum, pull)| pull.along(sum, direction)).collect()
         };
         let (squares, norms) = (rays(&program.squares, &self.squares), rays(&program.norms, &self.norms));
-        let overshoots: Vec<f64> = program.overshoots.iter().map(|row| row.along(direction)).collect();
+        let overshoots = self.overshoots.rates(&program.overshoots, direction);
         let hinge = |(hinge, reading): (&Hinge, &Reading)| {
             (
                 hinge.row.along(direction),
@@ -176,6 +179,7 @@ impl Point {
                 linear + columns().map(wall).sum::<f64>() + squares.iter().map(|ray| 2.0 * ray.at(t).1).sum::<f64>();
             slope += self
                 .overshoots
+                .values
                 .iter()
                 .zip(&overshoots)
                 .map(|(value, rate)| 2.0 * rate * (value + t * rate).max(0.0))
@@ -196,7 +200,7 @@ impl Point {
         let t = root(slope, 0.99 * room.fold(1e3, f64::min));
 
         self.x.iter_mut().zip(direction).for_each(|(x, d)| *x += t * d);
-        self.overshoots.iter_mut().zip(&overshoots).for_each(|(value, rate)| *value += t * rate);
+        self.overshoots.advance(&program.overshoots, &overshoots, t);
         self.squares
             .iter_mut()
             .zip(&squares)
