@@ -4,7 +4,7 @@
 //! one factorisation serves every neighbour. The equations that are solved are the exact ones.
 
 use super::newton::largest;
-use super::{Dae, Failure, Kind, islands, with_inputs};
+use super::{Dae, Failure, Kind, islands, phasors, with_inputs};
 use crate::linalg::Lu;
 
 /// The last correction, in per unit or radians, and the largest residual that goes with it.
@@ -67,7 +67,7 @@ impl Neighbourhood<'_> {
             }
             equations.unknowns.iter().zip(&step).for_each(|(&slot, change)| point[slot as usize] -= change);
             if size <= STEP_TOLERANCE && worst <= RESIDUAL_TOLERANCE {
-                return Some(point);
+                return phasors::first_negative(&self.dae.system, &point).is_none().then_some(point);
             }
             let length = dot(&step, &step);
             steps.push((step, length));

@@ -180,3 +180,18 @@ pub fn assert_unexcited_growth_is_rejected(model: &str, line: &str) {
 fn a_growing_mode_that_the_switching_does_not_excite_is_rejected() {
     assert_unexcited_growth_is_rejected(&repository("examples/ieee118.btt"), "103-110");
 }
+
+#[test]
+fn the_damping_rule_reads_the_least_damped_mode_of_its_band_on_the_sparse_system() {
+    let damped = |ratio: f64, hertz: f64| [-TAU * hertz * ratio / (1.0 - ratio * ratio).sqrt(), TAU * hertz];
+    // The two that are damped least are outside the band of 0.1 to 3 Hz.
+    let modes = [damped(0.021, 0.7), damped(0.02, 2.9), damped(0.005, 3.1), damped(0.01, 0.09)];
+    let (scratch, model) = (Scratch::new(), repository("examples/ieee118.btt"));
+    // Nothing drives them, so the simulation need not wait for them to die away.
+    let planted = overlay(&modes, 0.0, &[2]).replace(" + (bus.v - initial(bus.v)) / s", "");
+    scratch.write("a.btt", &format!("import std.rules.damping\n{planted}"));
+    let verify =
+        |limit: &str| scratch.run(&["verify", &model, "--with=a.btt", "--order=open 103-110", "--set", limit, "-o."]);
+    verify("damping_limit=1.999 %").exits(0);
+    verify("damping_limit=2.001 %").exits(1).says("modal_damping");
+}
