@@ -50,6 +50,8 @@ pub struct Prepared<'d> {
     pub needs_simulation: Vec<bool>,
     /// For each node, whether it depends on a count of changes, which has no useful derivative.
     pub is_counting: Vec<bool>,
+    /// The most inputs to optimise at once.
+    pub focus: usize,
     /// One for each constraint, or none at all.
     pub reserves: Vec<super::reserve::Reserve>,
 }
@@ -101,6 +103,7 @@ impl<'d> Prepared<'d> {
                 |node| matches!(node, Node::Var(variable) if is_simulated(*variable as usize)),
             ),
             is_counting: marked(&stage, |node| matches!(node, Node::Unary(Unary::NonZero, _))),
+            focus: usize::MAX,
             stage,
         }
     }

@@ -55,6 +55,11 @@ impl Dae {
         Ok(Response { equations, lu: Mutex::new(self.factors(kind, &jacobian)?), couplings })
     }
 
+    /// How many numbers the factors of a steady state hold.
+    pub fn factor_size(&self) -> usize {
+        self.pivots(Kind::Steady).map_or(0, |pivots| pivots.size() + self.equations(Kind::Steady).size())
+    }
+
     /// Calls `entry(row, column, value)` for every entry of A in dx/dt = A x, the algebraic variables eliminated.
     pub(super) fn state_matrix(&self, point: &[f64], mut entry: impl FnMut(usize, usize, f64)) -> Result<(), Failure> {
         let (all, algebraic) = (self.equations(Kind::Steady), self.equations(Kind::Jump));

@@ -32,6 +32,10 @@ pub fn conflict(prepared: &Prepared, course: &Course, clock: &Clock) -> Option<V
     if let Some(fixed) = near.iter().rfind(|one| excess(one) > TOLERANCE && !is_adjustable(one)) {
         return Some(prepared.margins(&[fixed], &at));
     }
+    // A conflict among only the inputs in focus would be no evidence, and one among all is dense work.
+    if free.by_input(prepared).len() > prepared.focus {
+        return None;
+    }
     near.retain(|one| is_adjustable(one));
 
     let linear = Linearisation::new(prepared, &free, &scales, &moves, &at).ok()?;

@@ -81,7 +81,7 @@ pub fn within_counts(
 
 pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
     within_counts(prepared, start, effort.least_move, |free, start| {
-        Descent::new(prepared, free, &start).run(start, effort, clock)
+        Descent::new(prepared, &free.focused(prepared, &start), &start).run(start, effort, clock)
     })
 }
 

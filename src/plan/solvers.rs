@@ -29,7 +29,7 @@ const SOLVERS: [(Solver, &str, &[&str], &[&str]); 5] = [
     (
         Solver::Search,
         "search",
-        &["beam", "rounds", "screened"],
+        &["beam", "rounds", "screened", "focus"],
         &["keep", "unadjusted", "detours", "least_move", "most_loss", "passes", "swaps", "lessons"],
     ),
     (Solver::Misocp, "misocp", &["beam", "rounds"], &["keep", "unadjusted", "detours"]),
@@ -39,7 +39,7 @@ const SOLVERS: [(Solver, &str, &[&str], &[&str]); 5] = [
         &["keep", "pool", "passes"],
         &["budget", "least_gain", "holding_cost", "halvings", "in_turn"],
     ),
-    (Solver::Nlp, "nlp", &["iterations"], &["least_move"]),
+    (Solver::Nlp, "nlp", &["iterations", "focus"], &["least_move"]),
     (
         Solver::Simulate,
         "simulate",

@@ -18,6 +18,7 @@ mod emit;
 mod equipment;
 mod extension;
 mod fmt;
+mod focus;
 mod folder;
 mod frozen;
 mod grid_areas;

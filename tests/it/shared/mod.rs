@@ -2,6 +2,7 @@
 //! They are ignored by default; `cargo test -- --ignored shared::` runs them.
 
 mod dynamics;
+mod memory;
 mod modes;
 mod opf;
 mod power_flow;
