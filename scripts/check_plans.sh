@@ -14,6 +14,7 @@ check() {
 }
 
 check 8-9,7-9 5-6,5-7 examples/ieee9.btt
+check "" 6-7 tests/data/equipment.btt
 check 103-110,35-37 43-44,100-103 ../shared/cases/matpower/case118.m
 check 15-135:1 6-7:2 ../shared/cases/psse/wecc.raw --dyr ../shared/cases/psse/wecc_full.dyr
 while IFS=, read -r _ open close; do

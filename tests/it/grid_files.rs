@@ -99,6 +99,53 @@ fn a_dc_line_is_a_pair_of_units_that_hold_their_voltages() {
 }
 
 #[test]
+fn a_store_draws_its_schedule() {
+    let stored = solved(
+        "mpc.storage = [3 12 -4 20 100 50 70 0.8 0.9 100 -50 70 0.1 0 0 0 1; 4 9 9 1 1 1 1 1 1 1 1 1 1 0 0 0 0];",
+    );
+    assert_same_voltages(&stored, &solved("mpc.bus(3, [PD QD]) = [112 26];"));
+}
+
+#[test]
+fn ucte_units_share_the_imbalance_as_in_powsybl() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "grid.uct",
+        "##C 2007.05.01\n##N\n##ZFR
+FFR1AA11              0 2 400.00 200.000 50.0000 -500.00 0.00000 0.00000 -900.00 900.000 -900.00
+FFR2AA11              0 2 405.00 600.000 90.0000 -300.00 0.00000 0.00000 -600.00 900.000 -900.00
+FFR3AA11              0 0        300.000 80.0000 0.00000 0.00000
+##L
+FFR1AA11 FFR2AA11 1 0 1.0000 10.000 100.0000   1000
+FFR1AA11 FFR3AA11 1 0 1.0000 12.000 100.0000   1000
+FFR2AA11 FFR3AA11 1 0 1.0000 14.000 100.0000    200
+##E\n",
+    );
+    let ran = scratch
+        .run(&["powerflow", "grid.uct", "--csv", "--ids"])
+        .exits(0)
+        .says("FFR3AA11,1.05485")
+        .says("no slack node");
+    // OpenLoadFlow's angles. It stops sharing within 1 MW.
+    assert!(largest_gap(&Table::parse(&ran.stdout).column("va_deg"), &[0.0, -0.88986, -1.09314]) < 2e-3);
+    assert!(!ran.stderr.contains("retained"), "{}", ran.stderr);
+    scratch.run(&["verify", "grid.uct", "--order", "open FFR1AA11-FFR3AA11"]).exits(1).says("a limit of 200 A");
+}
+
+#[test]
+fn a_temporary_current_limit_holds_after_an_outage() {
+    // The loss of 1-2 leaves 1-3 about 290 A.
+    let warned = |limits: &str| {
+        let scratch = case_with("mpc.branch(6, :) = mpc.branch(4, :);");
+        let rule = "import std.rules.n_minus_1\nset contingencies = [line[\"1-2\"]]\nset line[\"1-3\"].current_limits = [260 A, inf]";
+        scratch.write("rule.btt", &format!("{rule}\nset line[\"1-3\"].short_term_current = {limits}\n"));
+        let ran = scratch.run(&["verify", "grid.m", "--order", "open 3-4:2", "--with", "rule.btt"]).exits(0);
+        (ran.stdout + &ran.stderr).contains("overloads")
+    };
+    assert!(warned("[265 A, inf]") && warned("[900 A, 265 A]") && !warned("[400 A, inf]") && !warned("none"));
+}
+
+#[test]
 fn rates_b_and_c_are_the_emergency_ratings() {
     // With 3-4 open and 2-4 lost there is no grid, so the outage is that of 1-2, which leaves 1-3 about 110 MVA.
     let warned = |rates: &str, rate: &str| {

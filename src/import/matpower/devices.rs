@@ -2,8 +2,9 @@
 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::grid::{
-    Branch, BranchKind, Bus, BusKind, DcControl, DcEnd, DcLink, Generator, Grid, Load, Shunt, Site,
+    Branch, BranchKind, Bus, BusKind, DcControl, DcEnd, DcLink, Generator, Grid, Load, Shunt, Site, Storage,
 };
+use crate::import::identifiers::Identifiers;
 use rustc_hash::FxHashMap;
 
 /// Adds a bus, with its load and its shunt if it has them.
@@ -106,4 +107,25 @@ pub fn add_dc_line(grid: &mut Grid, (row, span): ([f64; 17], Span), warnings: &m
         }
     }
     grid.links.push(link);
+}
+
+/// `ps` and `qs` are what a store draws from its bus.
+pub fn stores(rows: impl Iterator<Item = ([f64; 17], Span)>) -> Vec<Generator> {
+    let mut ids = Identifiers::default();
+    let store = |(row, span): ([f64; 17], Span)| {
+        let [bus, p, q, energy, capacity, charging, discharging, _, _, _, q_min, q_max, .., status] = row;
+        let site = Site::new(span, bus as u64, format!("storage{}", ids.next(bus as u64, None)), status > 0.0);
+        Generator {
+            p: -p,
+            q: -q,
+            p_min: -charging,
+            p_max: discharging,
+            q_min: -q_max,
+            q_max: -q_min,
+            regulating: false,
+            storage: Some(Storage { capacity: Some(capacity), energy: Some(energy) }),
+            ..Generator::new(site)
+        }
+    };
+    rows.map(store).collect()
 }

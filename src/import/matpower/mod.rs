@@ -58,17 +58,36 @@ const DC_LINE: Layout = Layout { field: "dcline", required: 17, columns: &[
     ("QT", Any), ("VF", Finite), ("VT", Finite), ("PMIN", Limit), ("PMAX", Limit), ("QMINF", Limit), ("QMAXF", Limit),
     ("QMINT", Limit), ("QMAXT", Limit), ("LOSS0", Finite), ("LOSS1", Finite),
 ] };
+/// PowerModels' extension.
+#[rustfmt::skip]
+const STORAGE: Layout = Layout { field: "storage", required: 17, columns: &[
+    ("storage_bus", BusNumber), ("ps", Finite), ("qs", Finite), ("energy", Finite), ("energy_rating", Limit),
+    ("charge_rating", Limit), ("discharge_rating", Limit), ("charge_efficiency", Any), ("discharge_efficiency", Any),
+    ("thermal_rating", Limit), ("qmin", Limit), ("qmax", Limit), ("r", Any), ("x", Any), ("p_loss", Any),
+    ("q_loss", Any), ("status", Limit),
+] };
 /// A case that states no version has version 2 if its generators have this many columns.
 const GEN_COLUMNS_VERSION_2: usize = 21;
 
-const READ: [&str; 10] =
-    ["version", "baseMVA", "bus", "gen", "branch", "dcline", "gencost", "bus_name", "gen_name", "branch_name"];
+const READ: [&str; 11] = [
+    "version",
+    "baseMVA",
+    "bus",
+    "gen",
+    "branch",
+    "dcline",
+    "storage",
+    "gencost",
+    "bus_name",
+    "gen_name",
+    "branch_name",
+];
 /// Labels, results and costs that are not used.
 const HARMLESS: [&str; 8] = ["areas", "gentype", "genfuel", "dclinecost", "f", "et", "success", "iterations"];
 /// Equipment of MATPOWER's extensions and of PowerModels, with the column of its status, if it has one.
 #[rustfmt::skip]
-const EQUIPMENT: [(&str, Option<usize>); 12] = [
-    ("storage", Some(16)), ("switch", Some(6)), ("convdc", None), ("dcconv", None),
+const EQUIPMENT: [(&str, Option<usize>); 11] = [
+    ("switch", Some(6)), ("convdc", None), ("dcconv", None),
     ("branchdc", None), ("dcbranch", None), ("bus3p", None), ("buslink", None), ("svc", None), ("tcsc", None),
     ("load", None), ("shunt", None),
 ];
@@ -83,8 +102,8 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
         stated_version(&case)?.map_or(units.matrix.columns < GEN_COLUMNS_VERSION_2, |version| version == 1);
     let branch = Table::new(&case, if is_version_1 { &BRANCH_VERSION_1 } else { &BRANCH }, end)?;
     warnings.extend(unread_angle_limits(&branch).filter(|_| is_version_1 && !case.contains_key("version")));
-    let links = dc_lines(&case, end)?;
-    unless_any(links.iter().flat_map(Table::faults).collect())?;
+    let (links, stores) = (in_use(&case, &DC_LINE, 2, end)?, in_use(&case, &STORAGE, 16, end)?);
+    unless_any(links.iter().chain(&stores).flat_map(Table::faults).collect())?;
     unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
     check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(branch.bus_numbers()))?;
 
@@ -96,6 +115,7 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     add_names("gen_name", "generator", grid.generators.iter_mut().map(|unit| &mut unit.site.name), &case, warnings);
     add_names("branch_name", "branch", grid.branches.iter_mut().map(|branch| &mut branch.name), &case, warnings);
     add_costs(&mut grid, &case, warnings);
+    grid.generators.extend(devices::stores(stores.iter().flat_map(Table::rows)));
     Ok(grid)
 }
 
@@ -124,12 +144,12 @@ fn unread_angle_limits(branch: &Table) -> Option<Diagnostic> {
     Some(Diagnostic::warning(title).at(matrix.row_span(row)).hint("to have them read, add `mpc.version = '2';`"))
 }
 
-/// The table of DC lines, if any of them is in service.
-fn dc_lines<'a>(case: &'a Fields, end: Span) -> Result<Option<Table<'a>>, Diagnostic> {
-    let is_on = |matrix: &Matrix, row| !matrix.row(row).nth(2).is_some_and(|status| status.value <= 0.0);
-    match case.get(DC_LINE.field) {
+/// An optional table, if any of its rows is in service by the column `status`.
+fn in_use<'a>(case: &'a Fields, layout: &'a Layout, status: usize, end: Span) -> Result<Option<Table<'a>>, Diagnostic> {
+    let is_on = |matrix: &Matrix, row| !matrix.row(row).nth(status).is_some_and(|status| status.value <= 0.0);
+    match case.get(layout.field) {
         Some((Value::Numbers(matrix), _)) if !(0..matrix.rows).any(|row| is_on(matrix, row)) => Ok(None),
-        Some(_) => Table::new(case, &DC_LINE, end).map(Some),
+        Some(_) => Table::new(case, layout, end).map(Some),
         None => Ok(None),
     }
 }

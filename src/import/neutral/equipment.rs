@@ -50,8 +50,8 @@ pub fn add_all(network: &BalancedNetwork, grid: &mut Grid) {
         grid.generators.push(Generator {
             p_min: -store.charge_rating,
             p_max: store.discharge_rating,
-            q_min: store.qmin,
-            q_max: store.qmax,
+            q_min: -store.qmax,
+            q_max: -store.qmin,
             regulating: false,
             storage: Some(Storage { capacity: Some(store.energy_rating), energy: Some(store.energy) }),
             ..Generator::new(site)

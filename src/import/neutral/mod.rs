@@ -37,6 +37,7 @@ fn follow_ucte(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
     /// PowSyBl takes a larger limit to mean that there is none.
     const PLAUSIBLE_MW: f64 = 9998.0;
     grid.branches.iter_mut().for_each(|branch| branch.rated_by_current = true);
+    grid.buses.iter_mut().for_each(|bus| bus.uid = bus.name.clone());
     (grid.picks_swing, grid.shares_within_limits) = (true, true);
     if grid.buses.iter().all(|bus| bus.kind != BusKind::Swing) {
         let can_share = |unit: &Generator| unit.p != 0.0 && unit.p_max > 0.0 && unit.p_max <= PLAUSIBLE_MW;
