@@ -19,9 +19,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import pypowsybl as pp
-
-from powsybl_networks import Draw
+from powsybl_networks import Draw, pp
 
 BUILT_IN = [
     *(f"ieee{size}" for size in (9, 14, 30, 57, 118, 300)),
@@ -45,7 +43,7 @@ fn legs(l) = [other for other in declared(Branch) if other.uid == l.uid]
 fn label(l) = if count(legs(l)) == 1 then l.uid else "{l.uid} {[k for k in 1..3 if legs(l)[k] == l][1]}"
 fn most(limits) = if count(limits) > 0 then usage(limits) else 0
 let power_flow_sheet = [
-  { id: label(l), normal: most(thermal_limits(l)), emergency: most(emergency_limits(l, 1)) } for l in branches
+  { id: label(l), normal: most(thermal_limits(l)), emergency: most(emergency_limits(l, 1, stated_emergency_rating(l))) } for l in branches
 ]
 """
 
@@ -60,6 +58,11 @@ def solve(network: Any, shared: bool) -> None:
     status = pp.loadflow.run_ac(network, parameters)[0].status.name
     if status != "CONVERGED":
         raise Unsolved(status)
+
+
+def name_slacks(network: Any) -> None:
+    for level in "AZ":
+        network.create_extensions("slackTerminal", voltage_level_id=level, element_id=f"G{level}")
 
 
 def read_back(path: Path) -> Any:
@@ -139,13 +142,12 @@ class Comparison:
         if not all(abs(each) <= TOLERANCE[quantity] for each in gaps.values()):
             self.faults.append(f"{path.name}: {quantity} of {name} is off by {gap:.3g}")
 
-    def check(self, path: Path, shared: bool, slack: str | None) -> None:
+    def check(self, path: Path, shared: bool) -> None:
         is_cgmes = path.suffix == ".zip"
         try:
             network = read_back(path)
-            if is_cgmes and slack:
-                level = network.get_generators().voltage_level_id[slack]
-                network.create_extensions("slackTerminal", voltage_level_id=level, element_id=slack)
+            if is_cgmes and not shared:
+                name_slacks(network)
             solve(network, shared)
         except (pp.PyPowsyblError, Unsolved) as error:
             self.left_out.append(f"{path.name} is left out, as PowSyBl cannot read it back and solve it: {error}")
@@ -185,7 +187,7 @@ def with_tap_formulas(profile: str, seed: str) -> str:
         kind, fields = draw.choice(
             [
                 ("Linear", {"PhaseTapChangerLinear.stepPhaseShiftIncrement": draw.uniform(0.5, 2)}),
-                ("Symmetrical", varying | {"PhaseTapChangerAsymmetrical.windingConnectionAngle": 90}),
+                ("Symmetrical", varying),
                 (
                     "Asymmetrical",
                     varying | {"PhaseTapChangerAsymmetrical.windingConnectionAngle": draw.choice([60, 90])},
@@ -193,10 +195,13 @@ def with_tap_formulas(profile: str, seed: str) -> str:
             ]
         )
         end = re.search(r'TransformerEnd rdf:resource="#([^"]*)"', match[1])
-        x = end and re.search(rf'rdf:ID="{re.escape(end[1])}".*?End\.x>([^<]*)', profile, re.S)
-        if x and float(x[1]) > 0:
+        if end:
+            # Of two windings, one has all the reactance.
+            ends = [end[1], end[1][:-1] + "1", end[1][:-1] + "2"]
+            stated = (re.findall(rf'rdf:ID="{re.escape(name)}".*?End\.x>([^<]*)', profile, re.S)[0] for name in ends)
+            x = next(x for x in map(float, stated) if x > 0)
             owner = "PhaseTapChangerLinear" if kind == "Linear" else "PhaseTapChangerNonLinear"
-            fields |= {f"{owner}.xMin": float(x[1]), f"{owner}.xMax": 1.4 * float(x[1])}
+            fields |= {f"{owner}.xMin": 0.9 * x, f"{owner}.xMax": 1.4 * x}
         body = re.sub(r"<cim:PhaseTapChangerTabular.PhaseTapChangerTable [^>]*>", "", match[1])
         added = "".join(f"<cim:{name}>{value}</cim:{name}>" for name, value in fields.items() if end)
         return f"<cim:PhaseTapChanger{kind} {body}{added}</cim:PhaseTapChanger{kind}>"
@@ -205,38 +210,31 @@ def with_tap_formulas(profile: str, seed: str) -> str:
     return re.sub(r"<cim:PhaseTapChangerTabular (.*?)</cim:PhaseTapChangerTabular>", phase, changed, flags=re.S)
 
 
-def boundary_set(network: Any, model: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
-    """The base voltages and boundary nodes that a model refers to, which PowSyBl does not write."""
-    text = "".join(model.read(name).decode() for name in model.namelist())
-    levels, bases = network.get_voltage_levels().nominal_v, {}
-    for level, base in re.findall(
-        r'<cim:VoltageLevel rdf:ID="_([^"]*)".*?BaseVoltage rdf:resource="#([^"]*)"', text, re.S
-    ):
-        bases[base] = levels[level]
-    missing = {
-        base for base in re.findall(r'BaseVoltage rdf:resource="#([^"]*)"', text) if f'rdf:ID="{base}"' not in text
-    }
-    equipment = "".join(
-        f'<cim:BaseVoltage rdf:ID="{base}"><cim:IdentifiedObject.name>base</cim:IdentifiedObject.name>'
-        f"<cim:BaseVoltage.nominalVoltage>{bases.get(base, 400)}</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage>"
-        for base in sorted(missing)
-    )
-    equipment += '<cim:Line rdf:ID="_border"><cim:IdentifiedObject.name>border</cim:IdentifiedObject.name></cim:Line>'
-    halves, topology = network.get_boundary_lines(all_attributes=True), ""
-    for node, level in zip(halves["CGMES.TopologicalNode_Boundary"], halves.voltage_level_id, strict=True):
-        base = next(base for base, kv in bases.items() if kv == levels[level])
-        topology += (
-            f'<cim:TopologicalNode rdf:ID="_{node}"><cim:IdentifiedObject.name>{node}</cim:IdentifiedObject.name>'
-            f'<cim:TopologicalNode.BaseVoltage rdf:resource="#{base}"/>'
-            '<cim:TopologicalNode.ConnectivityNodeContainer rdf:resource="#_border"/></cim:TopologicalNode>'
-        )
+def with_boundary_set(network: Any, profiles: dict[str, str]) -> dict[str, str]:
+    """Adds the base voltages that PowSyBl leaves out of a model that came as CGMES, and moves its boundary nodes."""
+    text, levels = "".join(profiles.values()), network.get_voltage_levels().nominal_v
+    uses = re.findall(r'<cim:VoltageLevel rdf:ID="_([^"]*)".*?BaseVoltage rdf:resource="#([^"]*)"', text, re.S)
+    bases = {base: levels[level] for level, base in uses}
+    equipment = '<cim:Line rdf:ID="_border"><cim:IdentifiedObject.name>border</cim:IdentifiedObject.name></cim:Line>'
+    for base in sorted(set(re.findall(r'BaseVoltage rdf:resource="#([^"]*)"', text))):
+        if f'rdf:ID="{base}"' not in text:
+            equipment += (
+                f'<cim:BaseVoltage rdf:ID="{base}"><cim:IdentifiedObject.name>base</cim:IdentifiedObject.name>'
+                f"<cim:BaseVoltage.nominalVoltage>{bases.get(base, 400)}</cim:BaseVoltage.nominalVoltage>"
+                "</cim:BaseVoltage>"
+            )
+    keys = "|".join(network.get_boundary_lines(all_attributes=True)["CGMES.TopologicalNode_Boundary"])
+    nodes = re.compile(f'<cim:TopologicalNode rdf:ID="_(?:{keys})".*?</cim:TopologicalNode>', re.S)
+    topology = re.sub(r'(Container rdf:resource="#)[^"]*', r"\1_border", "".join(nodes.findall(text)))
+    profiles = {name: nodes.sub("", profile) for name, profile in profiles.items()}
     opening = text[: text.index("<md:FullModel")]
     for part, profile, body in [("EQ", "Equipment", equipment), ("TP", "Topology", topology)]:
         header = (
             f'<md:FullModel rdf:about="urn:{part}"><md:Model.modelingAuthoritySet>b</md:Model.modelingAuthoritySet>'
             f"<md:Model.profile>http://entsoe.eu/CIM/{profile}Boundary/3/1</md:Model.profile></md:FullModel>"
         )
-        yield f"border_{part}_BD.xml", f"{opening}{header}{body}</rdf:RDF>"
+        profiles[f"border_{part}_BD.xml"] = f"{opening}{header}{body}</rdf:RDF>"
+    return profiles
 
 
 def written(network: Any, stem: Path, draw: random.Random) -> Iterator[Path]:
@@ -257,14 +255,15 @@ def written(network: Any, stem: Path, draw: random.Random) -> Iterator[Path]:
         buffer = network.save_to_binary_buffer(
             "CGMES", {f"iidm.export.cgmes.{key}": value for key, value in options.items()}
         )
-        with zipfile.ZipFile(buffer) as source, zipfile.ZipFile(path, "w") as archive:
-            changes = network.id.startswith("random") and draw.random() < 0.5
-            for name in source.namelist():
-                text = source.read(name).decode()
-                archive.writestr(name, with_tap_formulas(text, path.name) if changes else text)
-            if network.source_format == "CGMES":
-                for name, text in boundary_set(network, source):
-                    archive.writestr(name, text)
+        with zipfile.ZipFile(buffer) as source:
+            profiles = {name: source.read(name).decode() for name in source.namelist()}
+        if network.source_format == "CGMES":
+            profiles = with_boundary_set(network, profiles)
+        elif network.id.startswith("random") and draw.random() < 0.5:
+            profiles = {name: with_tap_formulas(text, path.name) for name, text in profiles.items()}
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, text in profiles.items():
+                archive.writestr(name, text)
         yield path
 
 
@@ -274,15 +273,14 @@ def main(bttc: str, seeds: int, folder: Path) -> None:
         network = getattr(pp.network, f"create_{name}")()
         solve(network, shared=True)
         for path in written(network, folder / name, random.Random(name)):
-            comparison.check(path, shared=True, slack=None)
+            comparison.check(path, shared=True)
     for seed in range(seeds):
         network, shared = Draw(seed, node_breaker=seed % 2 == 1).network, seed % 4 != 0
         if not shared:
-            for level in "AZ":
-                network.create_extensions("slackTerminal", voltage_level_id=level, element_id=f"G{level}")
+            name_slacks(network)
             solve(network, shared)
         for path in written(network, folder / f"random{seed}", random.Random(seed)):
-            comparison.check(path, shared, slack=None if shared else "GA")
+            comparison.check(path, shared)
     gaps = ", ".join(f"{quantity} {gap:.1e}" for quantity, gap in comparison.worst.items())
     print(f"{comparison.files} files and {comparison.ratings} rated branches; largest gaps: {gaps}")
     print(*comparison.left_out, sep="\n")

@@ -4,9 +4,11 @@ import random
 from typing import Any
 
 import pandas as pd
-import pypowsybl as pp
+import pypowsybl
 
 Fields = dict[str, Any]
+# Its modules do not declare what they export.
+pp: Any = pypowsybl
 
 # The ring's nominal voltages differ, so that lines join unequal ones too.
 RING = {"A": 400.0, "B": 400.0, "C": 380.0, "D": 400.0, "E": 400.0, "F": 400.0}
@@ -98,7 +100,7 @@ class Draw:
         self.limit(self.network.update_lines, name, ["ONE", "TWO"])
 
     def lines(self) -> None:
-        for first, second in ["AB", "BC", "CD", "DE", "EF", "FA", "AD", "BA"]:
+        for first, second in zip("ABCDEFAB", "BCDEFADA", strict=True):
             self.line(first + second, self.at(first, "1"), self.at(second, "2"))
         self.line("to the split busbar", self.at("B", "1"), self.at("E", "2", bar=1))
         self.line("maybe <open> & odd", self.at("A", "1", self.chance()), self.at("D", "2", self.chance()))

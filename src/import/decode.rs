@@ -45,11 +45,7 @@ pub fn code_page(label: &str) -> Result<CodePage, String> {
 }
 
 /// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and anything else as Windows-1252.
-pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, Diagnostic> {
-    decode_as(name, bytes, None)
-}
-
-/// The same, but in `code_page` if one is given and the file is neither marked as Unicode nor wide.
+/// `code_page`, if given, counts instead where the file is neither marked as Unicode nor wide.
 pub fn decode_as(name: &str, bytes: &[u8], code_page: Option<CodePage>) -> Result<Decoded, Diagnostic> {
     let not_text = |cause: &str| {
         Diagnostic::error(format!("{name} is not a text file: {cause}")).hint("save or export it as plain UTF-8 text")

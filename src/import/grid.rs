@@ -65,6 +65,8 @@ pub struct Bus {
 pub struct Site {
     pub span: Span,
     pub bus: u64,
+    /// The bus that the file lists it at, which stays in its key when open switches part it from there.
+    pub listed_bus: Option<u64>,
     /// Tells it from the other devices of its kind at the bus.
     pub id: String,
     pub uid: String,
@@ -253,11 +255,11 @@ impl Shunt {
 
 impl Site {
     pub fn new(span: Span, bus: u64, id: String, in_service: bool) -> Site {
-        Site { span, bus, id, uid: String::new(), name: String::new(), in_service }
+        Site { span, bus, listed_bus: None, id, uid: String::new(), name: String::new(), in_service }
     }
 
     pub fn key(&self) -> String {
-        format!("{}:{}", self.bus, self.id)
+        format!("{}:{}", self.listed_bus.unwrap_or(self.bus), self.id)
     }
 }
 

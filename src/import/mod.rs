@@ -35,7 +35,7 @@ use std::{fs, io::Read, path::Path};
 
 use crate::diagnostic::{Diagnostic, Sources};
 pub use contingencies::{EVERY_OUTAGE, contingencies};
-pub use decode::{CodePage, Decoded, code_page, decode, decode_as};
+pub use decode::{CodePage, Decoded, code_page, decode_as};
 use grid::Grid;
 pub use psse::{RecordFormat, dynamics};
 
@@ -91,7 +91,7 @@ fn read(
     if pypsa::recognises(path) {
         return Ok(pypsa::read(path, code_page, sources, warnings)?);
     }
-    if let Some(grid) = powsybl::read(path, sources, warnings)? {
+    if let Some(grid) = powsybl::read(path, code_page, sources, warnings)? {
         return Ok(grid);
     }
     if path.is_dir() {

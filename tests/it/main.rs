@@ -49,6 +49,7 @@ mod rules;
 mod rules_couplers;
 mod shared;
 mod substations;
+mod substations_psse;
 mod substations_search;
 mod transition;
 mod verdict;

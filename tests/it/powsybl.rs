@@ -12,7 +12,7 @@ fn data(name: &str) -> String {
 }
 
 #[track_caller]
-fn edited(text: &str, old: &str, new: &str) -> String {
+pub fn edited(text: &str, old: &str, new: &str) -> String {
     assert!(text.contains(old), "no {old:?}");
     text.replacen(old, new, 1)
 }

@@ -97,9 +97,8 @@ impl<'a> Reader<'a> {
         let ratio = second.rated_kv / first.rated_kv;
         let impedance = first.impedance * ratio.powi(2) + second.impedance;
         let mut winding = Winding::new(impedance, first.admittance / ratio.powi(2) + second.admittance, ratio);
-        let reactance = first.impedance.im + second.impedance.im;
-        self.set_taps(transformer, first.object, reactance, &mut winding, false)?;
-        self.set_taps(transformer, second.object, reactance, &mut winding, true)?;
+        self.set_taps(transformer, first.object, impedance.im / ratio.powi(2), &mut winding, false)?;
+        self.set_taps(transformer, second.object, impedance.im, &mut winding, true)?;
         self.network.add_transformer(
             transformer.label(),
             [first.at, second.at],

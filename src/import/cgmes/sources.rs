@@ -100,6 +100,8 @@ impl<'a> Reader<'a> {
                 at.connected &= injections < 2 || users.len() - injections < 2;
                 unit.droop = 0.0;
             }
+            // Its stored power is what crosses the boundary, which tells nothing of the slack.
+            unit.stored_p = None;
             if injection.is("regulationCapability")? && injection.is("regulationStatus")? {
                 unit.control = injection.optional("regulationTarget")?.map(|kv| Control { kv, at });
             }

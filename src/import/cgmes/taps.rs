@@ -79,7 +79,7 @@ fn vary_reactance(changer: &Object, reactance: f64, taps: &mut [Tap]) -> Outcome
 }
 
 impl<'a> Reader<'a> {
-    /// Applies the tap changers of one end of a transformer, whose `reactance` the file gives.
+    /// Applies the tap changers of one end of a transformer, whose `reactance` is given at that end's rated voltage.
     pub fn set_taps(
         &mut self,
         transformer: &Object<'a>,

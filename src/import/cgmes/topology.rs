@@ -87,6 +87,7 @@ impl<'a> Reader<'a> {
                 self.network.grid.switchgear.links.push((first, node));
             }
         }
+        self.leave_to_switches(&places)?;
         self.nodes(&places)?;
         self.number_buses(&places)
     }
@@ -143,6 +144,25 @@ impl<'a> Reader<'a> {
             }
         }
         Ok(joints.into_iter().map(|(from, to)| (from as usize - 1, to as usize - 1)).collect())
+    }
+
+    /// Files also mark as disconnected a terminal that open switches cut off. Closing those must connect it again.
+    fn leave_to_switches(&mut self, places: &Places<'a>) -> Outcome {
+        let (sets, mut users) =
+            (Partition::new(self.joints(true)?, places.len()), FxHashMap::<usize, Vec<_>>::default());
+        for (position, place) in places.values().enumerate() {
+            let equipment = place.users.iter().filter(|(_, equipment)| !switches::CLASSES.contains(&equipment.class));
+            let is_switched = equipment.clone().count() < place.users.len();
+            users.entry(sets.of(position)).or_default().extend(equipment.map(|&user| (user, is_switched)));
+        }
+        for users in users.values().filter(|_| self.is_node_breaker) {
+            if let [((terminal, equipment), true)] = users[..]
+                && equipment.flag("inService")? != Some(false)
+            {
+                self.terminals.entry(terminal.key).and_modify(|at| at.connected = true);
+            }
+        }
+        Ok(())
     }
 
     /// Voltage levels that a switch joins become one, and a node outside any gets one of its own.

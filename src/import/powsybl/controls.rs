@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Label, Notes, injections::compensator};
 use crate::{
-    import::grid::{BusKind, CompensatorKind, DcControl, Grid, Site},
+    import::grid::{Branch, BusKind, CompensatorKind, DcControl, Grid, Site},
     partition::Partition,
 };
 
@@ -13,9 +13,14 @@ type Target = Option<(f64, Option<u64>)>;
 
 /// The synchronous island of each bus that is not isolated.
 pub fn islands(grid: &Grid) -> FxHashMap<u64, usize> {
+    parts(grid, |_| true)
+}
+
+/// For each bus that is not isolated, its set among those that closed branches of some sort join.
+pub fn parts(grid: &Grid, joins: impl Fn(&Branch) -> bool) -> FxHashMap<u64, usize> {
     let live = grid.buses.iter().filter(|bus| bus.kind != BusKind::Isolated);
     let places: FxHashMap<u64, usize> = live.enumerate().map(|(at, bus)| (bus.number, at)).collect();
-    let closed = grid.branches.iter().filter(|branch| branch.closed);
+    let closed = grid.branches.iter().filter(|branch| branch.closed && joins(branch));
     let edges = closed.filter_map(|branch| Some((*places.get(&branch.from)?, *places.get(&branch.to)?)));
     let parts = Partition::new(edges, grid.buses.len());
     places.iter().map(|(&bus, &at)| (bus, parts.of(at))).collect()

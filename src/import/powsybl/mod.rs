@@ -25,7 +25,12 @@ use notes::Notes;
 pub use steps::{Step, TapChanger, Winding};
 pub use xml::parse as parse_xml;
 
-use super::{Decoded, cgmes, decode, grid::Grid, iidm};
+use super::{
+    Decoded, cgmes,
+    decode::{CodePage, decode_as},
+    grid::Grid,
+    iidm,
+};
 use crate::diagnostic::{Diagnostic, Sources};
 
 /// The text of a document, and its number among the sources.
@@ -37,15 +42,17 @@ pub struct Text {
 /// Reads a file or folder, unless it holds neither IIDM nor CGMES.
 pub fn read(
     path: &Path,
+    code_page: Option<CodePage>,
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Option<Grid>, Vec<Diagnostic>> {
     let documents = documents::gather(path)?;
     let network = match &documents[..] {
         [] => return Ok(None),
-        [only] if only.format == Format::Iidm => iidm::read(&text(only, sources, warnings)?)?,
+        [only] if only.format == Format::Iidm => iidm::read(&text(only, code_page, sources, warnings)?)?,
         all if all.iter().all(|document| document.format == Format::Cgmes) => {
-            let texts: Result<Vec<_>, _> = all.iter().map(|document| text(document, sources, warnings)).collect();
+            let texts: Result<Vec<_>, _> =
+                all.iter().map(|document| text(document, code_page, sources, warnings)).collect();
             cgmes::read(&texts?)?
         }
         [first, .., last] => {
@@ -57,8 +64,13 @@ pub fn read(
     network.into_grid(warnings).map(Some)
 }
 
-fn text(document: &Document, sources: &mut Sources, warnings: &mut Vec<Diagnostic>) -> Result<Text, Diagnostic> {
-    let Decoded { text, warning } = decode(&document.name, &document.bytes)?;
+fn text(
+    document: &Document,
+    code_page: Option<CodePage>,
+    sources: &mut Sources,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Text, Diagnostic> {
+    let Decoded { text, warning } = decode_as(&document.name, &document.bytes, code_page)?;
     warnings.extend(warning);
     Ok(Text { file: sources.add(&document.name, text.as_str()), text })
 }

@@ -14,6 +14,7 @@ mod raw;
 mod rawx;
 mod record;
 mod sections;
+mod substations;
 mod transformer;
 
 pub use dyr::{RecordFormat, dynamics};

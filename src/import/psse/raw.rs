@@ -61,6 +61,7 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
 
     regulation::regulate_by_plant(&mut grid, warnings);
     injections::share_among_plants(&mut grid);
+    super::substations::add_all(raw.section(Section::Substation), &mut grid)?;
     warn_of_omissions(raw, &droops, warnings);
     Ok(grid)
 }
@@ -136,11 +137,5 @@ fn warn_of_omissions(raw: &RawFile, droops: &FxHashSet<String>, warnings: &mut V
         &|motor| nonzero(motor, "STAT", 1.0) && (nonzero(motor, "SE1", 0.0) || nonzero(motor, "SE2", 0.0)),
         "the saturation of induction machines is left out",
         "they draw somewhat less reactive power than in PSS/E",
-    );
-    warn(
-        Section::Substation,
-        &|_| true,
-        "the nodes and breakers inside substations are not read",
-        "each bus is taken as one node, so a bus that open breakers split must be split in the bus data too",
     );
 }

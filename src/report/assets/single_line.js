@@ -166,7 +166,8 @@ function showSingleLines({ levels, operations }) {
   addEventListener("beforeprint", () =>
     paper.replaceChildren(...overview("Before the first operation", 0), ...overview("After the last", operations.length)),
   );
-  section.append(html("nav", {}, arrow("←", -1, "Earlier operation"), arrow("→", 1, "Later operation"), tabs), stage, drawLegend(), paper);
+  const nav = html("nav", {}, arrow("←", -1, "Earlier operation"), arrow("→", 1, "Later operation"), tabs);
+  fill(section, {}, [operations.length > 0 && nav, stage, drawLegend(), paper]);
   show(0);
 }
 
