@@ -226,12 +226,27 @@ def with_boundary_set(network: Any, profiles: dict[str, str]) -> dict[str, str]:
     keys = "|".join(network.get_boundary_lines(all_attributes=True)["CGMES.TopologicalNode_Boundary"])
     nodes = re.compile(f'<cim:TopologicalNode rdf:ID="_(?:{keys})".*?</cim:TopologicalNode>', re.S)
     topology = re.sub(r'(Container rdf:resource="#)[^"]*', r"\1_border", "".join(nodes.findall(text)))
+    for key in keys.split("|"):
+        equipment += (
+            f'<cim:ConnectivityNode rdf:ID="_X{key}"><cim:IdentifiedObject.name>X{key}</cim:IdentifiedObject.name>'
+            '<cim:ConnectivityNode.ConnectivityNodeContainer rdf:resource="#_border"/>'
+            "<entsoe:ConnectivityNode.boundaryPoint>true</entsoe:ConnectivityNode.boundaryPoint></cim:ConnectivityNode>"
+        )
+        topology += (
+            f'<cim:ConnectivityNode rdf:about="#_X{key}">'
+            f'<cim:ConnectivityNode.TopologicalNode rdf:resource="#_{key}"/></cim:ConnectivityNode>'
+        )
     profiles = {name: nodes.sub("", profile) for name, profile in profiles.items()}
     opening = text[: text.index("<md:FullModel")]
-    for part, profile, body in [("EQ", "Equipment", equipment), ("TP", "Topology", topology)]:
+    parts = [
+        ("EQ", ["EquipmentBoundary", "EquipmentBoundaryOperation"], equipment),
+        ("TP", ["TopologyBoundary"], topology),
+    ]
+    for part, kinds, body in parts:
+        listed = "".join(f"<md:Model.profile>http://entsoe.eu/CIM/{kind}/3/1</md:Model.profile>" for kind in kinds)
         header = (
             f'<md:FullModel rdf:about="urn:{part}"><md:Model.modelingAuthoritySet>b</md:Model.modelingAuthoritySet>'
-            f"<md:Model.profile>http://entsoe.eu/CIM/{profile}Boundary/3/1</md:Model.profile></md:FullModel>"
+            f"{listed}</md:FullModel>"
         )
         profiles[f"border_{part}_BD.xml"] = f"{opening}{header}{body}</rdf:RDF>"
     return profiles
