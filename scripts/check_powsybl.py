@@ -41,9 +41,10 @@ SIDES = {"NONE": "", "ONE": "1", "TWO": "2", "THREE": "3"}
 LOADINGS = """
 fn legs(l) = [other for other in declared(Branch) if other.uid == l.uid]
 fn label(l) = if count(legs(l)) == 1 then l.uid else "{l.uid} {[k for k in 1..3 if legs(l)[k] == l][1]}"
+fn eased(l) = emergency_limits(l, 1, stated_emergency_rating(l))
 fn most(limits) = if count(limits) > 0 then usage(limits) else 0
 let power_flow_sheet = [
-  { id: label(l), normal: most(thermal_limits(l)), emergency: most(emergency_limits(l, 1, stated_emergency_rating(l))) } for l in branches
+  { id: label(l), normal: most(thermal_limits(l)), emergency: most(eased(l)) } for l in branches
 ]
 """
 
