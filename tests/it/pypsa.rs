@@ -45,7 +45,7 @@ fn set_points_come_from_the_bus_and_the_first_snapshot() {
 fn a_standard_type_replaces_the_stated_data() {
     let transformer = "name,bus0,bus1,x,type,tap_position\nt,north,south,5,25 MVA 110/20 kV,4\n";
     let own = "name,s_nom,vsc,phase_shift,tap_step,tap_side\n25 MVA 110/20 kV,25,10,30,2.5,1\n";
-    has_voltage(&[("lines", ""), ("transformers", transformer), ("transformer_types", own)], 1.1, -30.0);
+    has_voltage(&[("lines", "name\n"), ("transformers", transformer), ("transformer_types", own)], 1.1, -30.0);
 
     // Three circuits of 0.246 ohm and 13.8 nF a kilometre.
     let line = "name,bus0,bus1,x,type,length,num_parallel\nl,north,south,1,own,100,3\n";
@@ -79,7 +79,10 @@ fn a_file_from_a_spreadsheet_is_read_or_refused_with_the_line() {
         1.04,
         0.0,
     );
+    has_voltage(&[("loads", "Bus,P Set,name\nsouth,100,d\n")], drawing(100.0).0, drawing(100.0).1);
     for (file, text, cause) in [
+        ("lines", "name,bus0,bus1,r,x\nl,north,south,1,\n", "line l has no value for `x`"),
+        ("loads", "", "the file is empty"),
         ("buses", "My grid,\nname,v_nom\nnorth,100\n", "buses.csv:2"),
         ("loads", "name,bus,p_set\nd,sooth,1\n", "did you mean `south`"),
         ("loads", "name,bus,p_set\nd,south,1\nd,south,2\n", "load d is listed twice"),

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::{Reader, capacity, folder, is_active};
+use super::{Reader, capacity, folder, is_active, stated};
 use crate::import::{
     frames::{self, Frame, Read, Row, TwoPort},
     grid::{Branch, BranchKind},
@@ -33,7 +33,7 @@ impl Types {
 }
 
 fn pair(row: Row, real: &str, imaginary: &str) -> Read<Complex64> {
-    Ok(Complex64::new(row.or(real, 0.0)?, row.or(imaginary, 0.0)?))
+    Ok(Complex64::new(stated(row, real, 0.0)?, stated(row, imaginary, 0.0)?))
 }
 
 impl Reader<'_> {
@@ -77,18 +77,22 @@ impl Reader<'_> {
 
     /// The circuit, and the rating before `s_max_pu`.
     fn line(&mut self, row: Row, standard: Option<Row>, from: usize) -> Read<(TwoPort, Option<f64>)> {
-        let (mut ohms, mut siemens) = (pair(row, "r", "x")?, pair(row, "g", "b")?);
-        if let Some(standard) = standard {
+        let (ohms, siemens) = if let Some(standard) = standard {
             let (length, parallel) = (row.positive("length", None)?, row.or("num_parallel", 1.0)?);
             if parallel <= 0.0 && is_active(row)? {
                 let hint = "to take it out of service, set `active` to False";
                 return Err(row.error("has a type and no circuits: its `num_parallel` is 0").hint(hint));
             }
             let (parallel, frequency) = (if parallel > 0.0 { parallel } else { 1.0 }, standard.or("f_nom", 50.0)?);
-            ohms = pair(standard, "r_per_length", "x_per_length")? * length / parallel;
-            siemens.im = TAU * frequency * 1e-9 * standard.or("c_per_length", 0.0)? * length * parallel;
             self.grid.frequency = self.grid.frequency.or(Some(frequency).filter(|&frequency| frequency > 0.0));
-        }
+            let charging = TAU * frequency * 1e-9 * standard.or("c_per_length", 0.0)? * length * parallel;
+            (
+                pair(standard, "r_per_length", "x_per_length")? * length / parallel,
+                Complex64::new(row.or("g", 0.0)?, charging),
+            )
+        } else {
+            (pair(row, "r", "x")?, pair(row, "g", "b")?)
+        };
         let base = self.grid.buses[from].base_kv.powi(2) / self.grid.base_mva;
         Ok((TwoPort::pi(ohms / base, siemens * base), capacity(row, "s_nom")?))
     }

@@ -31,6 +31,7 @@ pub struct Folder<'a> {
 /// A file's header, without the index column, and its rows.
 struct Sheet {
     span: Span,
+    first_column: String,
     header: Vec<String>,
     records: Vec<Record>,
 }
@@ -46,7 +47,11 @@ impl Folder<'_> {
 
     /// The table of `list`.csv, whose rows messages call `noun`.
     pub fn table(&mut self, list: &str, noun: &str) -> Read<Frame> {
-        self.whole(list)?.frame(noun)
+        let sheet = self.whole(list)?;
+        if self.has(list) && sheet.span == Span::NONE {
+            return Err(self.naming(list, Diagnostic::error("the file is empty").hint("export the network again")));
+        }
+        sheet.frame(noun)
     }
 
     /// A number that network.csv states about the whole network.
@@ -82,7 +87,7 @@ impl Folder<'_> {
             if bytes.len() as u64 == SERIES_BYTES {
                 bytes.truncate(bytes.iter().rposition(|&byte| byte == b'\n').unwrap_or(0));
             }
-            let Sheet { span, header, records } = self.sheet(&stem, &bytes, 1)?;
+            let Sheet { span, header, records, .. } = self.sheet(&stem, &bytes, 1)?;
             let Some(first) = records.into_iter().next() else { continue };
             if !header.iter().any(|name| frame.row(name).is_some()) {
                 return Err(Diagnostic::error(format!("no column of {stem}.csv is named in {list}.csv")).at(span));
@@ -113,7 +118,8 @@ pub fn built_in(noun: &str, text: &str) -> Read<Frame> {
 }
 
 impl Sheet {
-    const EMPTY: Sheet = Sheet { span: Span::NONE, header: Vec::new(), records: Vec::new() };
+    const EMPTY: Sheet =
+        Sheet { span: Span::NONE, first_column: String::new(), header: Vec::new(), records: Vec::new() };
 
     fn parse(text: &str, most_rows: usize, place: impl Fn(std::ops::Range<usize>) -> Span) -> Read<Sheet> {
         // A spreadsheet may have saved the file with another separator, and then with decimal commas too.
@@ -142,7 +148,7 @@ impl Sheet {
             let filled = (0..record.len()).rfind(|&at| !record[at].is_empty()).unwrap_or(0);
             let Some(sheet) = &mut sheet else {
                 let header = record.iter().skip(1).take(filled).map(str::to_owned).collect();
-                sheet = Some(Sheet { span, header, records: Vec::new() });
+                sheet = Some(Sheet { span, first_column: record[0].into(), header, records: Vec::new() });
                 continue;
             };
             if filled > sheet.header.len() || record.len() <= sheet.header.len() {
@@ -160,10 +166,16 @@ impl Sheet {
         Ok(sheet.unwrap_or(Sheet::EMPTY))
     }
 
-    fn frame(self, noun: &str) -> Read<Frame> {
-        let header: Vec<String> = self.header.iter().map(|column| column.to_lowercase()).collect();
-        if header.iter().any(|column| column == "name") {
-            return Err(Diagnostic::error("`name` must be the first column").at(self.span));
+    fn frame(mut self, noun: &str) -> Read<Frame> {
+        let plain = |column: &String| column.to_lowercase().replace(' ', "_");
+        let mut header: Vec<String> = self.header.iter().map(plain).collect();
+        // PyPSA writes the names first, but a table that was put together by hand may have them anywhere.
+        if let Some(at) = header.iter().position(|column| column == "name") {
+            header[at] = plain(&self.first_column);
+            for record in &mut self.records {
+                let name = std::mem::replace(&mut record.cells[at], record.index.as_str().into());
+                record.index = name.as_str().unwrap_or("").into();
+            }
         }
         if let Some(nameless) = self.records.iter().find(|record| record.index.is_empty()) {
             return Err(Diagnostic::error(format!("this {noun} has no name")).at(nameless.span));

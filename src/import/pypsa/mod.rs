@@ -69,6 +69,11 @@ fn is_active(row: Row) -> Read<bool> {
     row.flag("active", true)
 }
 
+/// PyPSA leaves out a column of defaults, and fills every cell of any other. So a gap is a value that was lost.
+fn stated(row: Row, column: &str, default: f64) -> Read<f64> {
+    if row.has(column) { row.number(column) } else { Ok(default) }
+}
+
 /// The rating in `column`, such as `s_nom`, or the optimised one where it may be extended. None if there is none.
 fn capacity(row: Row, column: &str) -> Read<Option<f64>> {
     let is_extendable = row.flag(&format!("{column}_extendable"), false)?;
@@ -90,7 +95,7 @@ impl Reader<'_> {
                 // PyPSA fills in 0 and infinity where a bus is given no limits.
                 v_min: row.optional("v_mag_pu_min")?.filter(|&limit| limit != 0.0),
                 v_max: row.optional("v_mag_pu_max")?.filter(|limit| limit.is_finite()),
-                ..Bus::new(row.span(), number, row.positive("v_nom", Some(1.0))?)
+                ..Bus::new(row.span(), number, row.positive("v_nom", (!row.has("v_nom")).then_some(1.0))?)
             });
         }
         Ok(())
