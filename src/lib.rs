@@ -38,6 +38,8 @@ mod model;
 mod output;
 mod partition;
 mod plan;
+#[cfg(feature = "python")]
+mod python;
 mod report;
 mod solve;
 mod substation;

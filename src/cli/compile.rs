@@ -80,8 +80,7 @@ impl Compile {
                 }
             }
         }
-        // The process is about to end, and taking a large model apart costs a twentieth of compiling it.
-        std::mem::forget(emitter);
+        abandon(emitter);
         console.report(&model.take_messages());
         if has_transition || name.is_none() || self.emit.contains(&Kind::C) {
             console.report_assumptions(&model);
@@ -91,8 +90,15 @@ impl Compile {
         } else if fault.is_none() {
             console.print_json(&serde_json::json!({ "status": "ok", "files": written, "assumed": model.assumed() }))?;
         }
-        std::mem::forget(model);
-        std::mem::forget(program);
+        abandon(model);
+        abandon(program);
         fault.map_or(Ok(()), Err)
+    }
+}
+
+/// Taking a large model apart costs a twentieth of compiling it, which a process that is about to end can save.
+fn abandon<T>(value: T) {
+    if super::host::current().is_none() {
+        std::mem::forget(value);
     }
 }

@@ -1,10 +1,10 @@
 //! Printing: results to stdout, messages to stderr.
 
+use super::host::Listener;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::model::legend::Legend;
 use crate::model::{Fault, Model, Verdict};
 use std::io::{IsTerminal, Write};
-use std::process::ExitCode;
 
 #[derive(Default)]
 pub struct Console {
@@ -15,12 +15,23 @@ pub struct Console {
     /// The grid file's own names, once a model is compiled.
     pub legend: std::sync::OnceLock<Legend>,
     has_printed: std::sync::atomic::AtomicBool,
+    /// Takes the place of both streams.
+    listener: Option<Listener>,
 }
 
 impl Console {
+    #[cfg(feature = "python")]
+    pub fn telling(listener: Listener) -> Console {
+        Console { listener: Some(listener), ..Console::default() }
+    }
+
     /// Prints a result. A reader that has gone away, as `head` does, is no error.
     pub fn print(&self, text: &str) -> Result<(), Fault> {
         self.has_printed.store(true, std::sync::atomic::Ordering::Relaxed);
+        if let Some(listener) = &self.listener {
+            listener("result", text.into());
+            return Ok(());
+        }
         let mut stdout = std::io::stdout().lock();
         match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
             Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
@@ -52,14 +63,28 @@ impl Console {
 
     /// Prints a line of progress or context.
     pub fn note(&self, text: &str) {
-        let _ = writeln!(std::io::stderr(), "{text}");
+        self.tell("note", text);
+    }
+
+    fn tell(&self, kind: &'static str, text: &str) {
+        match &self.listener {
+            Some(listener) => listener(kind, text.into()),
+            None => drop(writeln!(std::io::stderr(), "{text}")),
+        }
     }
 
     pub fn report(&self, diagnostics: &[Diagnostic]) {
         let colour =
             std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         for diagnostic in diagnostics {
-            let _ = std::io::stderr().write_all(self.with_names(diagnostic).render(&self.sources, colour).as_bytes());
+            let text = self.with_names(diagnostic).render(&self.sources, colour && self.listener.is_none());
+            if let Some(listener) = &self.listener {
+                let mut message = self.as_json(diagnostic);
+                message["text"] = text.into();
+                listener(if diagnostic.is_error() { "error" } else { "warning" }, message.to_string());
+            } else {
+                let _ = std::io::stderr().write_all(text.as_bytes());
+            }
         }
     }
 
@@ -67,18 +92,19 @@ impl Console {
     pub fn report_assumptions(&self, model: &Model) {
         let lines = model.assumption_lines();
         if !lines.is_empty() {
-            self.note(&format!("Assumed, because the model does not give them:\n  {}", lines.join("\n  ")));
+            self.tell("assumed", &format!("Assumed, because the model does not give them:\n  {}", lines.join("\n  ")));
         }
     }
 
-    pub fn fail(&self, fault: &Fault) -> ExitCode {
+    /// Reports a fault, and returns its exit code.
+    pub fn fail(&self, fault: &Fault) -> u8 {
         self.report(&fault.diagnostics);
         if self.json && !self.has_printed.load(std::sync::atomic::Ordering::Relaxed) {
             let messages: Vec<_> = fault.diagnostics.iter().map(|diagnostic| self.as_json(diagnostic)).collect();
             let status = if fault.verdict == Verdict::No { "failed" } else { "error" };
             let _ = self.print_json(&serde_json::json!({ "status": status, "diagnostics": messages }));
         }
-        ExitCode::from(if fault.verdict == Verdict::No { 1 } else { 2 })
+        if fault.verdict == Verdict::No { 1 } else { 2 }
     }
 
     pub fn as_json(&self, diagnostic: &Diagnostic) -> serde_json::Value {

@@ -6,6 +6,7 @@ mod compile;
 mod completions;
 mod console;
 mod fmt;
+pub(crate) mod host;
 mod import;
 mod library;
 mod lsp;
@@ -102,10 +103,15 @@ impl Command {
 }
 
 pub fn main() -> ExitCode {
-    let command = Arguments::parse().command;
+    ExitCode::from(exit_code(std::env::args_os().collect()))
+}
+
+/// Executes a command line as the `bttc` program.
+pub(crate) fn exit_code(arguments: Vec<std::ffi::OsString>) -> u8 {
+    let command = Arguments::parse_from(arguments).command;
     let mut console = Console::default();
     match model::with_stack(|| command.execute(&mut console)).and_then(|outcome| outcome) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(fault) => console.fail(&fault),
     }
 }

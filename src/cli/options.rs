@@ -1,6 +1,7 @@
 //! The options that say which model to load and how.
 
 use super::console::Console;
+use super::host;
 use crate::diagnostic::Diagnostic;
 use crate::import;
 use crate::instantiate::{Purpose, Switchings};
@@ -155,7 +156,7 @@ impl ModelOptions {
             accepted: self.accept.clone(),
             outages: self.n_minus_1.clone(),
             library: self.library.clone().or_else(library_from_environment),
-            buffers: Vec::new(),
+            buffers: host::current().map_or(Vec::new(), |host| host.buffers),
         }
     }
 
@@ -181,6 +182,7 @@ impl ModelOptions {
             nlp: if matches!(self.nlp, Nlp::Ipopt) { NlpSolver::Ipopt } else { NlpSolver::Pounce },
             gap: self.gap,
             deadline: self.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
+            stop: host::current().map(|host| host.stop).unwrap_or_default(),
             ..Settings::default()
         }
     }
@@ -188,10 +190,12 @@ impl ModelOptions {
     pub fn load(&self, console: &mut Console) -> Program {
         // This thread joins the pool, so that it need not sleep and be woken around each short parallel step.
         // Building fails only if the pool is already running, which keeps its size.
-        let _ = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
-            .use_current_thread()
-            .build_global();
+        if host::current().is_none() {
+            let _ = rayon::ThreadPoolBuilder::new()
+                .num_threads(self.threads.map_or(0, usize::from))
+                .use_current_thread()
+                .build_global();
+        }
         let program = load::load(&self.request());
         (console.sources, console.json) = (program.sources.clone(), self.json);
         program
@@ -231,6 +235,9 @@ impl ModelOptions {
 
 /// The first Ctrl-C asks for the best result so far, and a second ends the program at once.
 pub fn stop_on_interrupt(settings: &Settings) {
+    if host::current().is_some() {
+        return;
+    }
     let stop = settings.stop.clone();
     // Where no handler can be set, Ctrl-C keeps its usual meaning.
     let _ = ctrlc::set_handler(move || {

@@ -73,7 +73,7 @@ impl Simulate {
         let dae = model.initialise()?;
         self.warn_of_idle_events(&events, dae.initial(), console);
         let gauges = model.gauges(columns.iter().map(|(_, value)| *value));
-        let run = trajectory::simulate(&dae, &gauges, &events, self.until, self.sample);
+        let run = trajectory::simulate(&dae, &gauges, &events, self.until, self.sample, &model.settings.stop);
 
         let header = ["t"].into_iter().chain(columns.iter().map(|(name, _)| name.as_str()));
         let file = self.output.join("trajectory.csv");

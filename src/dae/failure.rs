@@ -30,7 +30,7 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub(super) fn new(kind: FailureKind, title: String) -> Failure {
+    pub fn new(kind: FailureKind, title: String) -> Failure {
         Failure { kind, diagnostic: Diagnostic::error(title) }
     }
 

@@ -1,7 +1,8 @@
 //! Simulates a list of events and samples the result at even times.
 
 use super::Gauges;
-use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, Simulation};
+use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, FailureKind, Simulation};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// A system with no more slots than this simulates in moments, so it is worth twice the steps for another digit.
 const SMALL: usize = 500;
@@ -23,7 +24,14 @@ pub struct Trajectory {
     pub failure: Option<Failure>,
 }
 
-pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample: f64) -> Trajectory {
+pub fn simulate(
+    dae: &Dae,
+    gauges: &Gauges,
+    events: &[Event],
+    until: f64,
+    sample: f64,
+    stop: &AtomicBool,
+) -> Trajectory {
     let mut events = events.to_vec();
     events.sort_by(|a, b| a.time.total_cmp(&b.time));
     let tolerance = if dae.initial().len() <= SMALL { DEFAULT_TOLERANCE / 16.0 } else { DEFAULT_TOLERANCE };
@@ -33,6 +41,9 @@ pub fn simulate(dae: &Dae, gauges: &Gauges, events: &[Event], until: f64, sample
     let mut steps = 0;
     let mut advance = |simulation: &mut Simulation, end: f64| -> Result<(), Failure> {
         while simulation.time() < end {
+            if stop.load(Ordering::Relaxed) {
+                return Err(Failure::new(FailureKind::Stopped, "the simulation was interrupted".into()));
+            }
             let step = simulation.step(end);
             steps += 1;
             // Multiples of the sample time are not exact, so one that belongs at the end may fall just past it.

@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+version: str
+
+def execute(
+    arguments: list[str], buffers: list[tuple[str, str]], threads: int, listen: Callable[[str, str], None]
+) -> int: ...
+def command(arguments: list[str]) -> int: ...
+def write_plan(folder: str, files: list[tuple[str, str]]) -> None: ...

@@ -1,0 +1,203 @@
+"""Plans and solutions."""
+
+from __future__ import annotations
+
+import html
+import io
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._driver import Call, Error, FilePath, InputError, Outcome
+from ._grids import Change, grid_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The columns of switching-order.csv that `Plan.actions` has, and their names there.
+ORDER_COLUMNS = {
+    "Step": "step",
+    "Action": "action",
+    "Equipment": "equipment",
+    "Quantity": "quantity",
+    "From": "from",
+    "To": "to",
+    "Unit": "unit",
+    "Confirm first": "confirm",
+    "Expect afterwards": "expect",
+    "Then wait (s)": "wait_s",
+    "Note": "note",
+}
+#: Those that state a verdict are written last.
+LAST_FILES = ["switching-order.csv", "report.html", "plan.json"]
+
+
+def devices_of(call: Call) -> list[dict[str, Any]]:
+    """The rows of devices.btt for the model of a call."""
+    sheet = Path(__file__).with_name("devices.btt")
+    rows: list[dict[str, Any]] = call.json(call.execute("powerflow", "--json", f"--with={sheet}", quiet=True))
+    return rows
+
+
+class Plan:
+    """The result of `run` or `verify`. In a notebook it shows its report.
+
+    Attributes:
+        status: "verified", "rejected" or "not_found". Only a verified plan is one to carry out.
+        reason: Why it is not verified, as the command says it. Otherwise it is empty.
+        actions: The switching order, by action number. It has no rows unless the plan is verified. `element` and `id`
+            are the table and the index in a pandapower net; for any other grid, `id` is the file's identifier.
+        exceptions: The breaches that a verified plan is excused from. Read them before acting on it.
+        assumed: The typical data that stood in for what the model does not give.
+        data: All of plan.json, whose names are the command's.
+    """
+
+    status: str
+    reason: str
+    actions: pd.DataFrame
+    exceptions: pd.DataFrame
+    assumed: list[str]
+    data: dict[str, Any]
+
+    def __init__(self, call: Call, outcome: Outcome, folder: Path) -> None:
+        """Plans come from `run` and `verify`."""
+        import pandas as pd
+
+        paths = [path for path in sorted(folder.rglob("*")) if path.is_file()]
+        self._files = {path.relative_to(folder).as_posix(): path.read_bytes().decode() for path in paths}
+        self._summary = call.grid.explain(outcome.result.rpartition("Wrote ")[0]).strip()
+        self.data = json.loads(self._files["plan.json"])
+        self.status, self.reason, self.assumed = self.data["status"], outcome.reason, outcome.assumed
+        self.exceptions = pd.DataFrame(self.data["exceptions"])
+        self._devices = devices_of(call) if self.status == "verified" else []
+        self.actions = self._read_order(call)
+
+    def _read_order(self, call: Call) -> pd.DataFrame:
+        import pandas as pd
+
+        order = pd.read_csv(io.StringIO(self._files["switching-order.csv"]), dtype=str, keep_default_na=False)
+        order = order[order["No"] != ""]
+        # The file guards a cell that a spreadsheet would run with an apostrophe.
+        order = order.replace(r"^'(?=[=+@-])", "", regex=True)
+        uids = {row["title"]: row["uid"] or row["key"] for row in self._devices}
+        switches = order["Switch"] if "Switch" in order else [""] * len(order)
+        own = [switch or uids.get(title, "") for switch, title in zip(switches, order["Equipment"], strict=True)]
+        places = [call.grid.identify(uid) for uid in own]
+
+        actions = order[list(ORDER_COLUMNS)].rename(columns=ORDER_COLUMNS)
+        actions.index = pd.RangeIndex(1, len(actions) + 1, name="no")
+        actions.insert(2, "element", [table for table, _ in places])
+        actions.insert(3, "id", [index for _, index in places])
+        actions["step"], actions["action"] = actions["step"].astype(int), actions["action"].str.lower()
+        actions["equipment"] = [call.grid.title(*pair) for pair in zip(actions["equipment"], own, strict=True)]
+        actions["wait_s"] = pd.to_numeric(actions["wait_s"])
+        for column in ("confirm", "expect"):
+            actions[column] = actions[column].map(call.grid.renumber)
+        actions["note"] = [" ".join(call.grid.explain(note).split()) for note in actions["note"]]
+        return actions
+
+    @property
+    def bumpiness(self) -> dict[str, float]:
+        """The `total` and its terms, from the simulation. It is empty if there are none."""
+        return dict(self.data.get("bumpiness") or {})
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        """Each output by time in seconds, as in trajectory.csv. A switching instant has two rows."""
+        import pandas as pd
+
+        return pd.read_csv(io.StringIO(self._files.get("trajectory.csv", "t")), index_col="t")
+
+    def write(self, folder: FilePath) -> None:
+        """Writes the plan folder that the command would, whole or not at all.
+
+        Raises:
+            OSError: The folder cannot be written.
+        """
+        names = [name for name in self._files if name not in LAST_FILES] + LAST_FILES
+        _native.write_plan(os.fspath(folder), [(name, self._files[name]) for name in names])
+
+    def apply(self, grid: Any, step: int | None = None) -> None:
+        """Makes the changes of one step, or of all, in a pandapower net or a pypowsybl network.
+
+        Args:
+            grid: The grid that was planned on or a copy of it, with the earlier steps applied.
+            step: A value of `actions.step`. The default is every step in turn.
+
+        Raises:
+            Error: The plan is not verified.
+            InputError: There is no such step, or the grid has no place for one of its changes. Nothing is changed.
+        """
+        if self.status != "verified":
+            raise Error(f"only a verified plan can be applied, and this one is {self.status!r}")
+        steps = range(1, max([len(self.data["episodes"]), *self.actions["step"]]) + 1)
+        if step is not None and step not in steps:
+            raise InputError(f"the plan has steps 1 to {len(steps)}, and no step {step}")
+        target, edits = grid_of(grid), []
+        for number in steps if step is None else [step]:
+            for change in self._changes(number):
+                if (edit := target.edit(change)) is None:
+                    raise InputError(f"step {number} sets `{change.control}` of {change.uid}, which this grid lacks")
+                edits.append(edit)
+        for edit in edits:
+            edit()
+
+    def _changes(self, step: int) -> Iterator[Change]:
+        episode = self.data["episodes"][step - 1] if step <= len(self.data["episodes"]) else {}
+        for name, value in episode.get("adjust", {}).items():
+            device, _, control = name.replace('"', "").rpartition(".")
+            rows = [row for row in self._devices if row["device"].replace('"', "") == device]
+            if positions := [row for row in rows if row["control"] == control]:
+                nearest = min(positions, key=lambda row: abs(row["value"] - value))
+                if abs(nearest["value"] - value) > 1e-6 * max(1, abs(value)):
+                    raise InputError(f"step {step} sets {name} between two of its positions")
+                value = nearest["position"]
+            yield Change(rows[0]["uid"], control, value, rows[0]["kv"]) if rows else Change(device, control, value)
+        operations = [one for one in self.data.get("operations", []) if one["step"] == step]
+        for operation in operations:
+            yield Change(operation["switch"], "closed", operation["action"] == "close")
+        if (switch := episode.get("switch")) and not any(one["episode"] for one in operations):
+            branches = (row for row in self._devices if row["key"] == switch["line"] and not row["number"])
+            yield Change(next((row["uid"] for row in branches), switch["line"]), "closed", switch["action"] == "close")
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    def _repr_html_(self) -> str:
+        # The frame keeps the report's styles and scripts apart from the notebook's.
+        page = html.escape(self._files["report.html"])
+        return f'<iframe srcdoc="{page}" style="width: 100%; height: 46rem; border: 0" title="Plan"></iframe>'
+
+
+class Solution:
+    """The result of `solve`.
+
+    Attributes:
+        status: As in solution.json, such as "optimal", "locally_optimal" or "infeasible".
+        objective: None if there is no solution.
+        reason: Why there is none, as the command says it. Otherwise it is empty.
+        variables: The `value` and the `unit` of each variable, by its name in the model.
+        data: All of solution.json.
+    """
+
+    status: str
+    objective: float | None
+    reason: str
+    variables: pd.DataFrame
+    data: dict[str, Any]
+
+    def __init__(self, outcome: Outcome, file: Path) -> None:
+        """Solutions come from `solve`."""
+        import pandas as pd
+
+        self.data = json.loads(file.read_bytes())
+        self.status, self.objective, self.reason = self.data["status"], self.data["objective"], outcome.reason
+        values, units = self.data["variables"], self.data["units"]
+        columns = {"value": list(values.values()), "unit": [units.get(name.partition("[")[0], "") for name in values]}
+        self.variables = pd.DataFrame(columns, index=pd.Index(list(values), name="name"))
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.data['problem']}: {self.status}, objective {self.objective}>"
