@@ -1,13 +1,12 @@
 //! The public interface: load a model, compile it, run it.
 
 use crate::diagnostic::{Diagnostic, Sources};
-use crate::driver::plan_files;
+use crate::driver::{plan_files, plan_transition, stored_plan};
 use crate::instantiate::Switchings;
 use crate::load::{self, Program, Request};
 use crate::model::{self, Fault, Model, Verdict};
 use crate::output::plan::Status;
-use crate::output::{self, folder, record};
-use crate::plan::{self, Planner};
+use crate::output::{self, folder};
 use crate::solve::Settings;
 use crate::substation::{Staged, Target, Wish};
 use std::path::{Path, PathBuf};
@@ -207,10 +206,8 @@ impl Compiled {
 }
 
 fn planned(model: &mut Model, staged: Option<&Staged>) -> Result<Run, Fault> {
-    let dae = plan::initialise(model)?;
-    let outcome = Planner::new(model, &dae, &|_| {})?.plan()?;
-    let mut plan = record::record(model, &outcome)?;
-    staged.iter().for_each(|staged| staged.complete(&mut plan));
+    let outcome = plan_transition(model, None, &|_| {}, None)?;
+    let plan = stored_plan(model, &outcome, staged)?;
     let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
     let value = total.filter(|_| plan.status == Status::Verified);
     Ok(Run { status: plan.status.word(), value, is_plan: true, files: plan_files(model, &outcome, &plan)? })

@@ -5,14 +5,14 @@ use super::options::{self, ModelOptions};
 use super::substation::{self, TargetOptions};
 use super::{solve, summary};
 use crate::diagnostic::Diagnostic;
-use crate::driver::plan_files;
+use crate::driver::{plan_files, plan_transition, stored_plan};
 use crate::instantiate::{Purpose, Switchings};
 use crate::load;
 use crate::model::{Fault, Model};
 use crate::output::order::Order;
 use crate::output::plan::{Plan, Status};
-use crate::output::{folder, record, stored};
-use crate::plan::{self, Outcome, Planner};
+use crate::output::{folder, stored};
+use crate::plan::Outcome;
 use crate::substation::Staged;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -96,14 +96,9 @@ impl Run {
             let idle = Diagnostic::error("the model has nothing to switch and no problem to solve");
             return Err(idle.hint("give --open and --close, or write `transition { open line[\"4-5\"] }`").into());
         }
-        let dae = plan::initialise(&model)?;
         let bar = std::sync::Arc::new(super::meter::Bar::default());
         let progress = |doing: &str| bar.announce(console, doing);
-        let planner = Planner::new(&mut model, &dae, &progress)?.with_meter(bar.clone());
-        let outcome = match given {
-            Some((file, text)) => planner.adopt(file, text),
-            None => planner.plan(),
-        };
+        let outcome = plan_transition(&mut model, given, &progress, Some(bar.clone()));
         bar.clear();
         deliver(&mut model, &outcome?, earlier, staged.as_ref(), output, console)
     }
@@ -121,10 +116,8 @@ pub fn deliver(
     if outcome.winner.is_none() && model.settings.stop.load(Ordering::Relaxed) {
         return Err(Fault::no([Diagnostic::error("interrupted before any plan was verified; nothing was written")]));
     }
-    let mut plan = Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..record::record(model, outcome)? };
-    if let Some(staged) = staged {
-        staged.complete(&mut plan);
-    }
+    let plan =
+        Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..stored_plan(model, outcome, staged)? };
     if let Some(output) = output {
         folder::write(output, &plan_files(model, outcome, &plan)?)?;
     }

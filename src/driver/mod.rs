@@ -3,6 +3,8 @@
 pub mod emit;
 mod plan_files;
 mod review;
+mod transition;
 
 pub use plan_files::plan_files;
 pub use review::review;
+pub use transition::{plan_transition, stored_plan};

@@ -6,12 +6,10 @@ use crate::batch::{Folder, looks_like_a_date};
 use crate::cli::console::Console;
 use crate::cli::options::ModelOptions;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::driver::plan_files;
+use crate::driver::{plan_files, plan_transition, stored_plan};
 use crate::instantiate::Switchings;
 use crate::load::Program;
 use crate::model::{self, Fault, Model, Verdict};
-use crate::output::record;
-use crate::plan::{self, Planner};
 use crate::solve::Settings;
 use crate::substation::{Staged, Wish};
 use std::num::NonZeroUsize;
@@ -142,10 +140,8 @@ impl Work<'_> {
     fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
         let staged = self.stage(scenario).map_err(|fault| blame_dates(scenario, fault))?;
         let mut model = self.compile_for(scenario, staged.as_ref()).map_err(|fault| blame_dates(scenario, fault))?;
-        let dae = plan::initialise(&model)?;
-        let outcome = Planner::new(&mut model, &dae, &|_| {})?.plan()?;
-        let mut plan = record::record(&mut model, &outcome)?;
-        staged.iter().for_each(|staged| staged.complete(&mut plan));
+        let outcome = plan_transition(&mut model, None, &|_| {}, None)?;
+        let plan = stored_plan(&mut model, &outcome, staged.as_ref())?;
         let files = plan_files(&mut model, &outcome, &plan)?;
         let seconds = outcome.seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
         Ok(Finished {
