@@ -37,7 +37,7 @@ const SOLVERS: [(Solver, &str, &[&str], &[&str]); 5] = [
         Solver::Greedy,
         "greedy",
         &["keep", "pool", "passes"],
-        &["budget", "least_gain", "holding_cost", "halvings", "in_turn"],
+        &["budget", "least_gain", "holding_cost", "halvings", "in_turn", "relaxations", "exchanges"],
     ),
     (Solver::Nlp, "nlp", &["iterations", "focus"], &["least_move"]),
     (

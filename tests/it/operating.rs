@@ -63,6 +63,38 @@ fn the_budget_holds_and_every_move_has_a_purpose() {
     scratch.run(&["run", &model, "--moves", "many", "-o", "out"]).exits(2).says("or `all`");
 }
 
+/// Four changes can move two controls and restore them, so the reference plans with every pair alone.
+#[test]
+fn the_choice_of_controls_is_near_the_best_of_every_subset() {
+    let scratch = Scratch::new();
+    let example = std::fs::read_to_string(repository("examples/ieee9.btt")).unwrap();
+    let example = example.replace("networks/ieee9.btt", &repository("examples/networks/ieee9.btt"));
+    let bare: String = example.lines().filter(|line| !line.contains("adjust ")).flat_map(|line| [line, "\n"]).collect();
+    let controls = [
+        "generator[1].v_set within 0.03 pu",
+        "generator[2].v_set within 0.03 pu",
+        "generator[3].v_set within 0.03 pu",
+        "svc[7].v_set within 0.03 pu",
+        "generator[2].p_set within 50 MW",
+        "generator[3].p_set within 50 MW",
+        "line[\"5-9\"].b_set in -39.65..-6.511",
+        "generator[2].inertia in 1 s..10 s",
+        "generator[3].inertia in 1 s..10 s",
+        "generator[2].damping in 5..30",
+        "generator[3].damping in 5..30",
+    ];
+    let with = |chosen: &[&str], options: &[&str]| {
+        let clauses: String = chosen.iter().map(|control| format!("  adjust {control}\n")).collect();
+        scratch.write("model.btt", &format!("{bare}transition {{\n{clauses}}}\n"));
+        total(&planned(&scratch, "model.btt", &[options, &["--set", "unadjusted_candidates=1"]].concat()))
+    };
+    let options = ["--moves", "1"];
+    let chosen = with(&controls, &options);
+    let pairs = (0..controls.len()).flat_map(|a| (0..a).map(move |b| [controls[a], controls[b]]));
+    let best = pairs.map(|pair| with(&pair, &options)).fold(f64::INFINITY, f64::min);
+    assert!(chosen <= 1.05 * best, "{chosen} against {best}");
+}
+
 #[test]
 fn voltages_move_in_round_steps_one_after_another_at_their_rate() {
     let scratch = Scratch::new();

@@ -5,8 +5,7 @@
 
 use crate::plan::convex::{Affine, Hinge, Program, Quadratic};
 
-/// The share of their weight that norms, and penalties, keep in a relaxed estimate.
-const RELAXED_NORM: f64 = 0.3;
+/// The share of their weight that penalties keep in a relaxed estimate.
 const RELAXED_PENALTY: f64 = 3e-4;
 
 #[derive(Clone, Copy)]
@@ -71,8 +70,8 @@ pub struct Estimate {
     /// The size of the pool.
     width: usize,
     pub point: Vec<f64>,
-    /// Whether norms and penalties count for only a part of their weight.
-    pub is_relaxed: bool,
+    /// The share of their weight that norms keep, while the estimate is relaxed.
+    pub relaxation: Option<f64>,
 }
 
 /// The most that a row can come to as one column moves over its whole range.
@@ -83,7 +82,7 @@ pub fn reach(row: &Affine) -> f64 {
 impl Estimate {
     /// Overshoots that can never come to `negligible` are left out; on a large grid that is most of them.
     pub fn new(program: Program, width: usize, columns: usize, negligible: f64) -> Estimate {
-        let mut estimate = Estimate { terms: Vec::new(), width, point: vec![0.0; columns], is_relaxed: false };
+        let mut estimate = Estimate { terms: Vec::new(), width, point: vec![0.0; columns], relaxation: None };
         for (column, &slope) in (program.linear.start..).zip(&program.linear.slope) {
             estimate.add_slope(column, slope);
         }
@@ -130,13 +129,13 @@ impl Estimate {
     }
 
     pub fn weight_of_norms(&self) -> f64 {
-        if self.is_relaxed { RELAXED_NORM } else { 1.0 }
+        self.relaxation.unwrap_or(1.0)
     }
 
     fn weight(&self, form: Form) -> f64 {
         match form {
             Form::Norm => self.weight_of_norms(),
-            Form::Hinge(_) if self.is_relaxed => RELAXED_PENALTY,
+            Form::Hinge(_) if self.relaxation.is_some() => RELAXED_PENALTY,
             _ => 1.0,
         }
     }

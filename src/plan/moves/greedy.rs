@@ -142,11 +142,13 @@ impl<'a> Selection<'a> {
 
     /// Some moves pay only beside another, which cancels their travel or guards a limit that they would break, so no
     /// single offer leads to them. They are taken on a relaxed estimate, and their partners added before any refit.
-    pub fn try_partnerships(&mut self) {
+    /// `share` of the moves that are left go to the first kind.
+    pub fn try_partnerships(&mut self, relaxation: f64, share: f64) {
         let (before, merit, budget) = (self.values.clone(), self.merit(), self.budget);
-        (self.estimate.is_relaxed, self.budget) = (true, (budget - budget / 4).max(self.used()));
+        let first_kind = (share * budget.saturating_sub(self.used()) as f64).ceil() as usize;
+        (self.estimate.relaxation, self.budget) = (Some(relaxation), self.used() + first_kind);
         self.fill(&[]);
-        (self.estimate.is_relaxed, self.budget) = (false, budget);
+        (self.estimate.relaxation, self.budget) = (None, budget);
         let used: Vec<usize> = (0..self.pool.len()).filter(|&place| changes(&self.values[place]) > 0).collect();
         self.add(&used, false);
         self.fill(&[]);

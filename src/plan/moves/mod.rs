@@ -38,6 +38,10 @@ struct Policy {
     /// How many controls are weighed at once, and how often.
     pub pool: usize,
     pub passes: usize,
+    /// How many of the controls in use are each taken out, and the choice made again from there.
+    pub exchanges: usize,
+    /// On how many ever more relaxed estimates moves that need a partner are sought.
+    pub relaxations: i32,
     /// Whether an episode's moves are made one after another.
     pub in_turn: bool,
 }
@@ -99,15 +103,13 @@ impl<'a> Chooser<'a> {
     fn choose(&self, order: &Course) -> (f64, [Candidate; 2]) {
         let stage = &self.prepared.stage;
         let mut variables = order.variables(stage);
-        for track in &self.tracks {
-            let home = track.home(&variables);
-            track.variables[1..].iter().for_each(|&variable| variables[variable] = home);
-        }
+        self.tracks.iter().for_each(|track| track.send_home(&mut variables));
         let unmoved = self.first_trial(variables);
         let size = self.prepared.cost(&unmoved.at.nodes).abs().max(1e-6);
         let mut budget = self.policy.budget;
         let (best, purposes) = loop {
-            let (best, purposes) = self.pruned(self.descend(&unmoved, size, budget), size);
+            let (best, purposes) =
+                self.pruned(self.exchanged(self.descend(&unmoved, size, budget, None), size, budget), size);
             // The estimate knows the budget of moves alone. Any other count, such as the time, is met with fewer.
             match self.changes(&best.at.variables).checked_sub(1) {
                 Some(fewer) if fewer < budget && self.breaks_a_count(&best) && !self.breaks_a_count(&unmoved) => {
@@ -130,9 +132,9 @@ impl<'a> Chooser<'a> {
     }
 
     /// A pass that makes things worse is still built on, since the next sees where the estimate was wrong.
-    fn descend(&self, unmoved: &Trial, size: f64, budget: usize) -> Trial {
-        let mut best = (self.merit(unmoved, size), unmoved.clone());
-        let mut now = unmoved.clone();
+    fn descend(&self, start: &Trial, size: f64, budget: usize, barred: Option<usize>) -> Trial {
+        let mut best = (self.merit(start, size), start.clone());
+        let mut now = start.clone();
         for pass in 0..3 * self.policy.passes {
             let is_feasible = self.violation(&best.1) == 0.0;
             if now.at.failure().is_some()
@@ -141,7 +143,7 @@ impl<'a> Chooser<'a> {
             {
                 break;
             }
-            let Some((variables, passage)) = self.improve(&now, size, budget) else { break };
+            let Some((variables, passage)) = self.improve(&now, size, budget, barred) else { break };
             now = Trial { passage: Arc::new(passage), ..self.trial(&now, variables) };
             self.clock.advance(usize::from(pass < self.policy.passes));
             let merit = self.merit(&now, size);
@@ -150,6 +152,23 @@ impl<'a> Chooser<'a> {
             }
         }
         best.1
+    }
+
+    /// An estimate made with a control far from home misjudges the plan without it, so that plan is solved too.
+    fn exchanged(&self, mut best: Trial, size: f64, budget: usize) -> Trial {
+        let is_used = |&place: &usize| {
+            self.tracks[place].control.balance.is_none() && changes(&self.tracks[place].values(&best.at.variables)) > 0
+        };
+        let used: Vec<usize> = (0..self.tracks.len()).filter(is_used).take(self.policy.exchanges).collect();
+        for place in used.into_iter().filter(|_| self.responses.is_none() && !self.clock.is_short()) {
+            let mut variables = best.at.variables.clone();
+            self.tracks[place].send_home(&mut variables);
+            let other = self.descend(&self.trial(&best, variables), size, budget, Some(place));
+            if self.merit(&other, size) < self.merit(&best, size) {
+                best = other;
+            }
+        }
+        best
     }
 
     fn changes(&self, variables: &[f64]) -> usize {
@@ -165,6 +184,11 @@ impl Track<'_> {
     /// Where it must end.
     fn home(&self, variables: &[f64]) -> f64 {
         variables[self.variables[self.variables.len() - 1]]
+    }
+
+    fn send_home(&self, variables: &mut [f64]) {
+        let home = self.home(variables);
+        self.variables[1..].iter().for_each(|&variable| variables[variable] = home);
     }
 
     /// How far from home a remedial control is, as a share of its range.

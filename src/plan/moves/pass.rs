@@ -14,12 +14,26 @@ use crate::plan::prepared::touches;
 /// breaks them, for up to so many rounds.
 const WATCHED: usize = 3000;
 const ADMISSIONS: usize = 6;
+/// Each relaxed estimate weighs norms this much less than the last, and is tried with these shares of the moves.
+const RELAXATION: f64 = 0.3;
+const SHARES_RELAXED: [f64; 2] = [0.25, 0.6];
 
 impl Chooser<'_> {
-    /// The variables with better moves, if the estimate at `trial` knows of any.
-    pub(super) fn improve(&self, trial: &Trial, size: f64, budget: usize) -> Option<(Vec<f64>, Passage)> {
+    /// The variables with better moves, if the estimate at `trial` knows of any. The `barred` track stays put.
+    pub(super) fn improve(
+        &self,
+        trial: &Trial,
+        size: f64,
+        budget: usize,
+        barred: Option<usize>,
+    ) -> Option<(Vec<f64>, Passage)> {
         let (prepared, episodes) = (self.prepared, self.prepared.stage.episodes());
-        let pool: Vec<&Track> = self.pool(trial)?.into_iter().map(|place| &self.tracks[place]).collect();
+        let pool: Vec<&Track> = self
+            .pool(trial)?
+            .into_iter()
+            .filter(|&place| Some(place) != barred)
+            .map(|place| &self.tracks[place])
+            .collect();
         let columns =
             (1..episodes).flat_map(|episode| pool.iter().map(move |track| (track.variables[episode], track.range)));
         let (variables, scales): (Vec<usize>, Vec<f64>) = columns.unzip();
@@ -88,7 +102,9 @@ impl Chooser<'_> {
         let mut selection = Selection::new(self, pool, &at.variables, estimate, &passage, size, budget);
         for _ in 0..ADMISSIONS {
             selection.fill(&[]);
-            selection.try_partnerships();
+            for depth in 1..=self.policy.relaxations {
+                SHARES_RELAXED.iter().for_each(|&share| selection.try_partnerships(RELAXATION.powi(depth), share));
+            }
             selection.exchange();
             let nodes = prepared.nodes(&linear.predict(&selection.estimate.point), &[]);
             let broken = waiting.extract_if(.., |(_, index)| nearness(*index, &nodes) > TOLERANCE);

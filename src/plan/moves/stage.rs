@@ -64,6 +64,8 @@ impl Greedy {
             least_gain: option(head, "least_gain", 0.0),
             holding_cost: option(head, "holding_cost", 0.1),
             pool: option(head, "pool", 40.0).ceil() as usize,
+            exchanges: option(head, "exchanges", 0.0) as usize,
+            relaxations: option(head, "relaxations", 1.0).min(8.0) as i32,
             in_turn: option(head, "in_turn", 1.0) != 0.0,
             passes: option(head, "passes", 3.0).ceil() as usize,
         };

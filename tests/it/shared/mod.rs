@@ -4,6 +4,7 @@
 mod dynamics;
 mod memory;
 mod modes;
+mod operating;
 mod opf;
 mod power_flow;
 mod powsybl;
