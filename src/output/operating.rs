@@ -173,7 +173,7 @@ impl Operating {
             let short: Vec<&str> = self.short_of_margin.iter().take(NAMED).map(|one| one.limit.as_str()).collect();
             let kept = match self.short_of_margin.len() {
                 0 => "The plan keeps them".into(),
-                ..=NAMED => format!("The plan has LESS room on {}", short.join(", ")),
+                1..=NAMED => format!("The plan has LESS room on {}", short.join(", ")),
                 count => format!("The plan has LESS room on {} and {} more", short.join(", "), count - NAMED),
             };
             sentences.push(format!(
