@@ -27,7 +27,7 @@ pub fn settle(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
         *remote = remote.filter(|&remote| regulating && remote != site.bus);
         if regulating && site.in_service {
             holders.push(Holder { span: site.span, bus: site.bus, v_set, remote });
-        } else if !regulating && !(v_set.is_finite() && *v_set > 0.0) {
+        } else if !regulating && !is_voltage(*v_set) {
             *v_set = 1.0;
         }
     }
@@ -59,6 +59,10 @@ pub fn settle(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
     }
 }
 
+fn is_voltage(value: f64) -> bool {
+    value.is_finite() && value > 0.0
+}
+
 /// No unit on a load bus regulates. On a swing bus that balances its island alone, at least one does.
 fn choose_regulators(grid: &mut Grid) {
     let buses: FxHashMap<u64, _> = grid.buses.iter().map(|bus| (bus.number, bus)).collect();
@@ -72,7 +76,7 @@ fn choose_regulators(grid: &mut Grid) {
         let must_hold = bus.kind == BusKind::Swing && !sharing.contains(&bus.synchronous_area);
         if must_hold && unit.site.in_service && held.insert(bus.number) {
             (unit.regulating, unit.remote) = (true, None);
-            if !(unit.v_set.is_finite() && unit.v_set > 0.0) {
+            if !is_voltage(unit.v_set) {
                 unit.v_set = bus.voltage;
             }
         }

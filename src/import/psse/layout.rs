@@ -109,8 +109,8 @@ fn names(section: Section, revision: i64) -> String {
             let head = match revision {
                 23 => "I MODSW _3 BINIT",
                 29 => "I MODSW _3 RMIDNT? BINIT",
-                ..=31 => "I MODSW _5 BINIT",
-                ..=34 => "I MODSW ADJM STAT _5 BINIT",
+                30 | 31 => "I MODSW _5 BINIT",
+                32..=34 => "I MODSW ADJM STAT _5 BINIT",
                 35 => "I ID MODSW ADJM STAT _6 BINIT",
                 _ => "I ID MODSW ADJM STAT _6 BINIT NAME?",
             };
