@@ -7,6 +7,7 @@ scripts/install-packages.sh
 cargo build --release --locked
 bttc="${CARGO_TARGET_DIR:-$PWD/target}/release/bttc"
 python="$(scripts/python-env.sh)/python"
+"$python" -m pip install --quiet --disable-pip-version-check lightsim2grid==1.3.2
 if [ "${1:-}" = study ]; then
   exec "$python" benches/study.py "$bttc" "${@:2}"
 fi
