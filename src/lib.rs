@@ -23,6 +23,7 @@ mod diagnostic;
 mod driver;
 mod emit;
 mod format;
+mod free_memory;
 
 #[cfg(test)]
 mod fuzz;

@@ -4,6 +4,7 @@ use super::free_inputs::FreeInputs;
 use super::prepared::Prepared;
 use super::solvers::{Solver, option};
 use crate::diagnostic::Diagnostic;
+use crate::free_memory::available;
 use crate::instantiate::StageHead;
 
 /// The evaluations of a stage that are held at once: those kept as candidates, and those that each thread works on.
@@ -46,17 +47,4 @@ pub fn check_room(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnosti
         refusal = refusal.hint(format!("each of {threads} threads holds its own copy; `--threads 1` takes less"));
     }
     Err(refusal)
-}
-
-/// The bytes that this process can still have, by the least of the machine's free memory, its control group's limit
-/// and the limit on its address space. Only Linux tells.
-fn available() -> Option<usize> {
-    let number = |file: &str, label: &str| -> Option<usize> {
-        let text = std::fs::read_to_string(file).ok()?;
-        text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
-    };
-    let used = |label: &str| 1024 * number("/proc/self/status", label).unwrap_or(0);
-    let free = number("/proc/meminfo", "MemAvailable:").map(|kilobytes| 1024 * kilobytes);
-    let limits = [number("/sys/fs/cgroup/memory.max", ""), number("/proc/self/limits", "Max address space")];
-    limits.into_iter().flatten().map(|limit| limit.saturating_sub(used("VmRSS:"))).chain(free).min()
 }

@@ -79,8 +79,8 @@ struct Response {
 pub fn judge(prepared: &Prepared, course: &Course, pace: Pace, thorough: bool, clock: &Clock) -> Judged {
     let mut known = Known::default();
     let planned = prepared.assess(prepared.with_incoming(course.variables(&prepared.stage)), &mut known);
-    if let Err(rejection) = verify::check_freedom(prepared, course) {
-        return Judged { replay: Replay::default(), assessment: planned, rejection: Some(rejection) };
+    if let Err(refusal) = verify::check_freedom(prepared, course) {
+        return Judged { replay: Replay::default(), assessment: planned, rejection: Some(*refusal.rejection) };
     }
     let foreseen = prepared.rejection(&planned, false);
     let episodes = match &foreseen {

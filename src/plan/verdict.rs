@@ -127,7 +127,7 @@ impl<'a> Planner<'a, '_> {
             match verdict {
                 Ok(verified) => candidate.verified = Some(verified),
                 Err(refusal) => {
-                    candidate.fate = Some(Err(refusal.rejection));
+                    candidate.fate = Some(Err(*refusal.rejection));
                     let most = option(&self.stages[last], "cases", 12.0).ceil() as usize;
                     for culprit in refusal.culprits.into_iter().take(most) {
                         self.watched.add(&stage.stage, culprit);

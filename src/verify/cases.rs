@@ -57,7 +57,7 @@ pub fn check(stage: &Prepared, at: &Assessment, stop: Stop) -> Result<Passed, Re
     failures.sort_by(|(a, _), (b, _)| worst(b).total_cmp(&worst(a)));
     let (rejections, culprits): (Vec<_>, Vec<_>) = failures.into_iter().unzip();
     if let Some(rejection) = Rejection::earliest(rejections) {
-        return Err(Refusal { rejection, culprits });
+        return Err(Refusal { rejection: rejection.into(), culprits });
     }
     unmet.sort_by_key(|margin| margin.span);
     passed.warnings.extend(unmet.chunk_by(|a, b| a.span == b.span).filter_map(Margin::warning));

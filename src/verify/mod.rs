@@ -59,14 +59,14 @@ impl Verified {
 }
 
 pub struct Refusal {
-    pub rejection: Rejection,
+    pub rejection: Box<Rejection>,
     /// The rows of families that are at fault, the worst first.
     pub culprits: Vec<Culprit>,
 }
 
 impl From<Rejection> for Refusal {
     fn from(rejection: Rejection) -> Refusal {
-        Refusal { rejection, culprits: Vec::new() }
+        Refusal { rejection: rejection.into(), culprits: Vec::new() }
     }
 }
 
@@ -79,7 +79,9 @@ pub struct Verifier {
 impl Verifier {
     pub fn grant(&mut self, trial: Trial, stop: Stop) -> Result<Verified, Refusal> {
         let at = trial.assessed()?;
-        trial.stage.rejection(&at, true).map_or(Ok(()), Err)?;
+        if let Some(rejection) = trial.stage.rejection(&at, true) {
+            return Err(rejection.into());
+        }
         let mut exceptions = exceptions::of_limits(trial, &self.grounds);
         exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, stop)?);
         let cases = cases::check(trial.stage, &at, stop)?;
@@ -92,10 +94,10 @@ impl Verifier {
 impl Trial<'_> {
     /// The stage evaluated on the visited states. The simulation must have reached every state of the course,
     /// and the stage must read every state that it reached.
-    pub fn assessed(&self) -> Result<Assessment, Rejection> {
+    fn assessed(&self) -> Result<Assessment, Refusal> {
         let Trial { stage, course, visits, measured } = *self;
         check_freedom(stage, course)?;
-        let fail = |episode: usize, title: &str| Err(Rejection::failed(episode, Diagnostic::error(title)));
+        let fail = |episode: usize, title: &str| Err(Rejection::failed(episode, Diagnostic::error(title)).into());
         let mut variables = stage.with_incoming(course.variables(&stage.stage));
         stage.simulated_variables().for_each(|variable| variables[variable] = f64::NAN);
         measured.iter().for_each(|&(variable, value)| variables[variable] = value);
@@ -127,7 +129,7 @@ impl Trial<'_> {
 }
 
 /// Fails if a course moves an input that the stage does not plan. No snapshot would hold that move.
-pub fn check_freedom(stage: &Prepared, course: &Course) -> Result<(), Rejection> {
+pub fn check_freedom(stage: &Prepared, course: &Course) -> Result<(), Refusal> {
     let planned: FxHashSet<u32> = stage.stage.planned().map(|(_, planned)| planned.slot).collect();
     for (episode, inputs) in course.inputs.iter().enumerate() {
         let moved = inputs.iter().filter(|&(&slot, &value)| value != stage.dae.initial()[slot as usize]);
@@ -137,7 +139,7 @@ pub fn check_freedom(stage: &Prepared, course: &Course) -> Result<(), Rejection>
         if !names.is_empty() {
             let title = format!("the plan moves what the model does not let move: {}", names.join(", "));
             let barred = Diagnostic::error(title).hint("an `adjust` clause says what may move, and how far");
-            return Err(Rejection::failed(episode, barred));
+            return Err(Rejection::failed(episode, barred).into());
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! A simulation can miss a growing mode that it hardly excites, so each state that it visits is also checked on
 //! the linearised system.
 
-use super::{Exception, Ground, Stop, Visit};
+use super::{Exception, Ground, Refusal, Stop, Visit};
 use crate::assess::Rejection;
 use crate::dae::{Dae, Failure, MARGINAL, Mode};
 use crate::diagnostic::{Diagnostic, Span};
@@ -35,7 +35,7 @@ impl Screen {
 
     /// Fails at the first state with a growing mode that the start lacks, or has slower. Those of the start are
     /// exceptions.
-    pub(super) fn check(&mut self, dae: &Dae, visits: &[Visit], stop: Stop) -> Result<Vec<Exception>, Rejection> {
+    pub(super) fn check(&mut self, dae: &Dae, visits: &[Visit], stop: Stop) -> Result<Vec<Exception>, Refusal> {
         self.examine(dae, visits, stop);
         let fail = |visit: &Visit, how: String| {
             Rejection::failed(visit.episode, Diagnostic::error(format!("the steady state {how}")))
@@ -51,7 +51,7 @@ impl Screen {
             let inherited = *at_start.get_or_insert(modes);
             if let Some(mode) = self.first_new(modes, inherited) {
                 let beyond = if inherited.is_empty() { "" } else { ", which is new or faster than at the start" };
-                return Err(fail(visit, format!("is not small-signal stable: {}{beyond}", describe(dae, mode))));
+                return Err(fail(visit, format!("is not small-signal stable: {}{beyond}", describe(dae, mode))).into());
             }
         }
         let exception = |mode: &Mode| {

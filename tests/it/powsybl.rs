@@ -117,7 +117,12 @@ fn a_limit_in_amperes_decides_the_verdict() {
     scratch.write("ample.xiidm", &edited(&data("valley.xiidm"), "\"550\"", "\"690\""));
     for (name, code) in [("tight.xiidm", 1), ("model", 1), ("ample.xiidm", 0)] {
         let ran = scratch.run(&["verify", name, "--order", "open south", "-o", "plan"]).exits(code);
-        assert_eq!(ran.stdout.contains("thermal"), code == 1, "{}", ran.stdout);
+        assert_eq!(
+            ran.stdout.contains("thermal at the target") || ran.stdout.contains("thermal_to at the target"),
+            code == 1,
+            "{}",
+            ran.stdout
+        );
     }
 }
 
