@@ -197,6 +197,7 @@ fn faulty_cgmes_is_refused_with_the_cause() {
         "add the boundary set",
     );
     refused(cgmes(|_, text| text.replace("cim:LinearShuntCompensator", "cim:Novelty")), "Novelty `bank` is connected");
+    refused(cgmes(|name, text| if name.contains("SSH") { String::new() } else { text }), "the SSH profile");
     let two = cgmes(|_, text| text);
     two.write("model/later_SSH.xml", &edited(&data("cgmes/valley_SSH.xml"), "p>300<", "p>310<"));
     refused(two, "EnergyConsumer `works` has both `310` and `300` for `p`");

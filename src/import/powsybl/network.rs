@@ -121,6 +121,10 @@ impl Network {
         let buses = switchgear::reduce(&mut grid)?;
         let bus = |node: u64| buses.get(&numbers[node as usize - 1]).copied();
         controls::settle(&mut grid, &mut notes);
+        if controls::islands(&grid).is_empty() {
+            let error = Diagnostic::error("no connected generator holds a voltage, so the grid has no power flow");
+            return Err(error.hint("the file must give set-points; in CGMES, the SSH profile does").into());
+        }
         controls::share_reactive_power(&mut grid, &self.widest_ranges);
         links::settle(&mut grid, &self.emulating);
         let slacks: Vec<u64> = self.slacks.iter().filter_map(|&node| bus(node)).collect();
