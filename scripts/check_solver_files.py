@@ -10,14 +10,14 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-NAMES = (
-    "e ee eels e1 E2x energy bin binaries bound bounds end free gen gencons general gens int integers ints lazy MARKER "
-    "maximum minimum name nan_ inflow objective objsense pwl pwlobj qcmatrix quadobj ranges rhs s1 s2 scenario semi "
-    "sos st subject such user Constant"
-).split()
+WORDS = """
+    e ee eels e1 E2x energy bin binaries bound bounds end free gen gencons general gens int integers ints lazy MARKER
+    maximum minimum name nan_ inflow objective objsense pwl pwlobj qcmatrix quadobj ranges rhs s1 s2 scenario semi
+    sos st subject such user Constant
+"""
+NAMES = WORDS.split()
 
 
 def awkward_names() -> str:
@@ -87,7 +87,7 @@ def main() -> None:
                 subprocess.run([binary, *command, "p.btt", "-o."], cwd=folder, check=True, stdout=subprocess.DEVNULL)
             ours = json.loads((folder / "solution.json").read_text())["objective"]
             # HiGHS takes no quadratic rows.
-            readers: list[Callable[[str], float]] = [gurobi, cplex, scip] + ([] if name == "cone" else [highs])
+            readers = [gurobi, cplex, scip] + ([] if name == "cone" else [highs])
             for reader in readers:
                 for file in ("p.lp", "p.mps"):
                     theirs = reader(str(folder / file))

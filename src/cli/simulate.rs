@@ -33,6 +33,9 @@ pub struct Simulate {
     /// The time between rows
     #[arg(long, value_name = "SECONDS", value_parser = options::positive, default_value_t = 0.01)]
     sample: f64,
+    /// Take Adams-Bashforth steps of this length with no control of error, to repeat a run of a program such as PSS/E
+    #[arg(long, value_name = "SECONDS", value_parser = options::positive)]
+    fixed_step: Option<f64>,
     /// The folder for trajectory.csv and simulation.json
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -69,11 +72,22 @@ impl Simulate {
                 "the trajectory would hold more than {MAX_CELLS:e} numbers; use a longer --sample"
             )));
         }
+        if self.fixed_step.is_some_and(|step| self.until / step > MAX_CELLS) {
+            return Err(Fault::bad_input(format!("that is more than {MAX_CELLS:e} steps; use a longer --fixed-step")));
+        }
         console.report_assumptions(&model);
         let dae = model.initialise()?;
         self.warn_of_idle_events(&events, dae.initial(), console);
         let gauges = model.gauges(columns.iter().map(|(_, value)| *value));
-        let run = trajectory::simulate(&dae, &gauges, &events, self.until, self.sample, &model.settings.stop);
+        let run = trajectory::simulate(
+            &dae,
+            &gauges,
+            &events,
+            self.until,
+            self.sample,
+            self.fixed_step,
+            &model.settings.stop,
+        );
 
         let header = ["t"].into_iter().chain(columns.iter().map(|(name, _)| name.as_str()));
         let file = self.output.join("trajectory.csv");

@@ -5,6 +5,7 @@ mod adjoint;
 mod energy;
 mod equations;
 mod failure;
+mod fixed_step;
 #[cfg(test)]
 pub mod fixture;
 mod guards;
@@ -26,6 +27,7 @@ mod tests;
 pub use energy::{Energy, EnergyOptions};
 pub use equations::Equations;
 pub use failure::{Failure, FailureKind};
+pub use fixed_step::FixedStep;
 pub use linear::Response;
 pub use modes::Mode;
 pub use neighbour::Neighbourhood;

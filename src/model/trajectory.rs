@@ -1,7 +1,7 @@
 //! Simulates a list of events and samples the result at even times.
 
 use super::Gauges;
-use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, FailureKind, Simulation};
+use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, FailureKind, FixedStep, Simulation};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// A system with no more slots than this simulates in moments, so it is worth twice the steps for another digit.
@@ -24,22 +24,66 @@ pub struct Trajectory {
     pub failure: Option<Failure>,
 }
 
+enum Integrator<'a> {
+    Adaptive(Box<Simulation<'a>>),
+    Fixed(Box<FixedStep<'a>>),
+}
+
+impl<'a> Integrator<'a> {
+    fn new(dae: &'a Dae, step: Option<f64>) -> Integrator<'a> {
+        let tolerance = if dae.initial().len() <= SMALL { DEFAULT_TOLERANCE / 16.0 } else { DEFAULT_TOLERANCE };
+        match step {
+            Some(length) => Integrator::Fixed(FixedStep::new(dae, length).into()),
+            None => Integrator::Adaptive(Simulation::new(dae, dae.initial(), tolerance).into()),
+        }
+    }
+
+    fn time(&self) -> f64 {
+        match self {
+            Integrator::Adaptive(own) => own.time(),
+            Integrator::Fixed(own) => own.time(),
+        }
+    }
+
+    fn step(&mut self, until: f64) -> Result<(), Failure> {
+        match self {
+            Integrator::Adaptive(own) => own.step(until),
+            Integrator::Fixed(own) => own.step(until),
+        }
+    }
+
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
+        match self {
+            Integrator::Adaptive(own) => own.set(inputs),
+            Integrator::Fixed(own) => own.set(inputs),
+        }
+    }
+
+    fn interpolate(&self, time: f64, out: &mut [f64]) {
+        match self {
+            Integrator::Adaptive(own) => own.interpolate(time, out),
+            Integrator::Fixed(own) => own.interpolate(time, out),
+        }
+    }
+}
+
+/// With `step`, every step has that length, whatever its error.
 pub fn simulate(
     dae: &Dae,
     gauges: &Gauges,
     events: &[Event],
     until: f64,
     sample: f64,
+    step: Option<f64>,
     stop: &AtomicBool,
 ) -> Trajectory {
     let mut events = events.to_vec();
     events.sort_by(|a, b| a.time.total_cmp(&b.time));
-    let tolerance = if dae.initial().len() <= SMALL { DEFAULT_TOLERANCE / 16.0 } else { DEFAULT_TOLERANCE };
-    let mut simulation = Simulation::new(dae, dae.initial(), tolerance);
+    let mut simulation = Integrator::new(dae, step);
     let mut point = dae.initial().to_vec();
     let mut rows = vec![[vec![0.0], gauges.read(&point)].concat()];
     let mut steps = 0;
-    let mut advance = |simulation: &mut Simulation, end: f64| -> Result<(), Failure> {
+    let mut advance = |simulation: &mut Integrator, end: f64| -> Result<(), Failure> {
         while simulation.time() < end {
             if stop.load(Ordering::Relaxed) {
                 return Err(Failure::new(FailureKind::Stopped, "the simulation was interrupted".into()));

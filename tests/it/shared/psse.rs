@@ -3,6 +3,8 @@
 use super::shared;
 use crate::harness::{Scratch, Table, largest_gap};
 
+const PSSE_STEP: [&str; 1] = ["--fixed-step=0.005"];
+
 /// The change of a column from its first row, read at `times` along straight lines between the rows.
 fn change_at(table: &Table, name: &str, times: &[f64]) -> Vec<f64> {
     let (t, y) = (table.column("t"), table.column(name));
@@ -42,27 +44,22 @@ fn every_run_of_psse_is_matched() {
     let cases: Vec<_> = cases.lines().skip(1).map(|row| row.split_once(',').unwrap()).collect();
     assert!(cases.len() >= 13);
     for (case, line) in cases {
-        for (name, error) in errors(case, line, &[]) {
-            let allowed = match (case, name.as_str()) {
-                ("gencls", _) => 0.03,
-                // This column misses the 1%, by the error of PSS/E's own step. The next test holds it to 1% without that.
-                ("exac1", "omega_2_1") => 0.0104,
-                _ => 0.01,
-            };
-            assert!(error < allowed, "{case}: {name} is off by {error}");
+        // In exac1, the error of PSS/E's own step is the whole of the tolerance, so that run is repeated with its step.
+        for (name, error) in errors(case, line, if case == "exac1" { &PSSE_STEP } else { &[] }) {
+            assert!(error < if case == "gencls" { 0.03 } else { 0.01 }, "{case}: {name} is off by {error}");
         }
     }
 }
 
-/// A second-order Adams-Bashforth step h makes a swing of w rad/s faster by 5/12 (w h)^2, and the runs have h = 5 ms.
-/// A swing's frequency goes with the root of the grid's.
+/// Such a step h makes a swing of w rad/s faster by 5/12 (w h)^2, which is a growing error of phase.
 #[test]
 #[ignore = "reads ../shared"]
 fn the_largest_differences_are_the_error_of_psses_own_step() {
-    for (case, line, swing) in [("gencls", "101-102:1", 12.38), ("exac1", "1-4:1", 9.27)] {
-        let faster = 1.0 + 5.0 / 12.0 * f64::powi(swing * 0.005, 2);
-        for (name, error) in errors(case, line, &[&format!("--set=frequency={}", 60.0 * faster * faster)]) {
-            assert!(error < 0.01, "{case}: {name} is off by {error}");
-        }
+    for (case, line) in [("gencls", "101-102:1"), ("exac1", "1-4:1"), ("exst1", "1-4:1")] {
+        let worst =
+            |options: &[&str]| errors(case, line, options).iter().fold(0.0, |worst, (_, error)| error.max(worst));
+        let [exact, alike, short] = [&[][..], &PSSE_STEP, &["--fixed-step=0.0005"]].map(worst);
+        assert!(alike < exact / 1.5, "{case}: {alike} against {exact}");
+        assert!((short / exact - 1.0).abs() < 0.05, "{case}: short steps give {short}, and chosen ones {exact}");
     }
 }

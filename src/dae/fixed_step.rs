@@ -1,0 +1,63 @@
+//! Simulation by second-order Adams-Bashforth steps of one length, as the common stability programs take them. It is
+//! there to repeat such a program's run with that program's own error, and no verdict rests on it.
+
+use super::guards::Guards;
+use super::{Dae, Failure, Kind, with_inputs};
+
+pub struct FixedStep<'a> {
+    dae: &'a Dae,
+    guards: Guards<'a>,
+    length: f64,
+    /// The time and the point at the start and at the end of the last step.
+    times: [f64; 2],
+    points: [Vec<f64>; 2],
+    /// The states' slopes at its start. There are none just after an event.
+    earlier_slopes: Option<Vec<f64>>,
+}
+
+impl<'a> FixedStep<'a> {
+    pub fn new(dae: &'a Dae, length: f64) -> FixedStep<'a> {
+        let (guards, points) = (Guards::new(dae.system()), [(); 2].map(|()| dae.initial().to_vec()));
+        FixedStep { dae, guards, length, times: [0.0; 2], points, earlier_slopes: None }
+    }
+
+    pub fn time(&self) -> f64 {
+        self.times[1]
+    }
+
+    /// An event: the inputs change at once, the states hold and the algebraic variables jump.
+    pub fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
+        let jumped = self.dae.settle(Kind::Jump, &self.points[1], &with_inputs(&self.points[1], inputs));
+        self.points[1] = jumped.map_err(|failure| failure.at_time(self.time()))?;
+        self.earlier_slopes = None;
+        Ok(())
+    }
+
+    /// Takes one step, which ends at `until` or before.
+    pub fn step(&mut self, until: f64) -> Result<(), Failure> {
+        let (equations, now) = (self.dae.equations(Kind::Steady), self.time());
+        let end = if until - now < 1.001 * self.length { until } else { now + self.length };
+        let mut slopes = Vec::new();
+        equations.residual(&self.points[1], &mut slopes);
+        slopes.truncate(equations.states());
+        let mut moved = self.points[1].clone();
+        for (state, (&slot, slope)) in equations.unknowns.iter().zip(&slopes).enumerate() {
+            let bend =
+                self.earlier_slopes.as_ref().map_or(0.0, |earlier| (slope - earlier[state]) / (now - self.times[0]));
+            moved[slot as usize] += (end - now) * (slope + bend * (end - now) / 2.0);
+        }
+        let too_long = |failure: Failure| failure.at_time(end).hint("a fixed step must be below every time constant");
+        let point = self.dae.settle(Kind::Jump, &self.points[1], &moved).map_err(too_long)?;
+        self.points = [std::mem::take(&mut self.points[1]), point];
+        (self.times, self.earlier_slopes) = ([now, end], Some(slopes));
+        self.guards.check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
+    }
+
+    /// Every slot at a time within the last step, along a straight line.
+    pub fn interpolate(&self, time: f64, out: &mut [f64]) {
+        let left = if time < self.times[1] { (self.times[1] - time) / (self.times[1] - self.times[0]) } else { 0.0 };
+        for (out, (from, to)) in out.iter_mut().zip(self.points[0].iter().zip(&self.points[1])) {
+            *out = to + left * (from - to);
+        }
+    }
+}
