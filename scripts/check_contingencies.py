@@ -94,9 +94,8 @@ def pypower_excess(state: Path, overload: float, margin: float) -> Readings:
         with np.errstate(all="ignore"):
             result, converged = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-9))
         for name, row in zip(names, result["branch"], strict=True):
-            if name != outage:
-                loading = max(np.hypot(row[PF], row[QF]), np.hypot(row[PT], row[QT]))
-                excess["n1_loading", outage, name] = loading - overload * row[RATE_A] if converged else np.inf
+            loading = max(np.hypot(row[PF], row[QF]), np.hypot(row[PT], row[QT]))
+            excess["n1_loading", outage, name] = loading - overload * row[RATE_A] if converged else np.inf
         for row in result["bus"]:
             excess["n1_undervoltage", outage, f"{row[BUS_I]:.0f}"] = row[VMIN] - margin - row[VM]
             excess["n1_overvoltage", outage, f"{row[BUS_I]:.0f}"] = row[VM] - row[VMAX] - margin
