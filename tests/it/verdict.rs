@@ -232,3 +232,11 @@ fn a_batch_counts_the_exceptions_of_each_plan() {
     scratch.run(&[&batch[..], &["--accept", "thermal"]].concat()).exits(0).says("With exceptions (1): over");
     assert_eq!(crate::harness::Table::read(scratch.path("out/summary.csv")).column("exceptions"), [2.0, 0.0]);
 }
+
+#[test]
+fn a_converters_rating_at_the_target_is_a_reactive_capability() {
+    let overlay = "extend Converter { replace limit apparent_power: -q <= 0.98 * initial(-q) }";
+    let scratch = Scratch::new();
+    close(&scratch, "verify", overlay, &[]).exits(0);
+    assert!(exceptions(&scratch.json("plan/plan.json")).contains(&"at_target generator[3:1].apparent_power".into()));
+}
