@@ -3,7 +3,8 @@
 use super::shared;
 use crate::harness::{Scratch, Table, largest_gap};
 
-const PSSE_STEP: [&str; 1] = ["--fixed-step=0.005"];
+/// The step of the runs. With explicit steps, a limiter cannot act in less than one of them.
+const PSSE_STEP: &[&str] = &["--fixed-step=0.005", "--set=limiter_response=0.005"];
 
 /// The change of a column from its first row, read at `times` along straight lines between the rows.
 fn change_at(table: &Table, name: &str, times: &[f64]) -> Vec<f64> {
@@ -45,7 +46,7 @@ fn every_run_of_psse_is_matched() {
     assert!(cases.len() >= 13);
     for (case, line) in cases {
         // In exac1, the error of PSS/E's own step is the whole of the tolerance, so that run is repeated with its step.
-        for (name, error) in errors(case, line, if case == "exac1" { &PSSE_STEP } else { &[] }) {
+        for (name, error) in errors(case, line, if case == "exac1" { PSSE_STEP } else { &[] }) {
             assert!(error < if case == "gencls" { 0.03 } else { 0.01 }, "{case}: {name} is off by {error}");
         }
     }
@@ -58,7 +59,7 @@ fn the_largest_differences_are_the_error_of_psses_own_step() {
     for (case, line) in [("gencls", "101-102:1"), ("exac1", "1-4:1"), ("exst1", "1-4:1")] {
         let worst =
             |options: &[&str]| errors(case, line, options).iter().fold(0.0, |worst, (_, error)| error.max(worst));
-        let [exact, alike, short] = [&[][..], &PSSE_STEP, &["--fixed-step=0.0005"]].map(worst);
+        let [exact, alike, short] = [&[][..], PSSE_STEP, &["--fixed-step=0.0005"][..]].map(worst);
         assert!(alike < exact / 1.5, "{case}: {alike} against {exact}");
         assert!((short / exact - 1.0).abs() < 0.05, "{case}: short steps give {short}, and chosen ones {exact}");
     }
