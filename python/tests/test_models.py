@@ -101,6 +101,8 @@ def test_ctrl_c_stops_the_work(examples: Path) -> None:
     def interrupt_soon(_: str) -> None:
         timer.start()
 
+    # A process that a script starts in the background inherits an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     timer, before = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]), threads()
     events = [f"{n / 2} {'close' if n % 2 else 'open'} 1-2" for n in range(2000)]
     with pytest.raises(KeyboardInterrupt):
