@@ -2,23 +2,13 @@
 
 use super::failure::{Failure, FailureKind, list};
 use crate::ir::System;
+use crate::partition::Partition;
 
 /// For each node, the first node of its island.
 pub fn label(system: &System, point: &[f64]) -> Vec<usize> {
-    let mut parent: Vec<usize> = (0..system.nodes.len()).collect();
-    for link in system.links.iter().filter(|link| link.switch.is_none_or(|slot| point[slot as usize] != 0.0)) {
-        let [a, b] = link.ends.map(|end| {
-            let mut node = end as usize;
-            while parent[node] != node {
-                parent[node] = parent[parent[node]];
-                node = parent[node];
-            }
-            node
-        });
-        parent[a.max(b)] = a.min(b);
-    }
-    (0..parent.len()).for_each(|node| parent[node] = parent[parent[node]]);
-    parent
+    let closed = system.links.iter().filter(|link| link.switch.is_none_or(|slot| point[slot as usize] != 0.0));
+    let islands = Partition::new(closed.map(|link| (link.ends[0] as usize, link.ends[1] as usize)), system.nodes.len());
+    (0..system.nodes.len()).map(|node| islands.of(node)).collect()
 }
 
 /// Fails if nodes that share a label in `whole` are apart at `point`. The largest part of each counts as the grid.

@@ -32,6 +32,7 @@ pub use linear::Response;
 pub use modes::Mode;
 pub use neighbour::Neighbourhood;
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
+pub use spectrum::Stop;
 pub use spectrum::{MARGINAL, Rightmost};
 pub use start::{overruns_at_start, power_flow};
 pub use structure::check_structure;

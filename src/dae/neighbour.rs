@@ -5,7 +5,7 @@
 
 use super::newton::largest;
 use super::{Dae, Failure, Kind, islands, phasors, with_inputs};
-use crate::linalg::Lu;
+use crate::linalg::{Lu, dot};
 
 /// The last correction, in per unit or radians, and the largest residual that goes with it.
 const STEP_TOLERANCE: f64 = 1e-8;
@@ -74,14 +74,4 @@ impl Neighbourhood<'_> {
         }
         None
     }
-}
-
-/// Four running sums let the compiler use vector instructions.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a_fours.iter().zip(b_fours) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }

@@ -7,14 +7,12 @@ mod stability;
 
 use crate::assess::prepared::{Prepared, Setting};
 use crate::assess::{Assessment, Course, Known, Rejection};
+use crate::dae::Stop;
 use crate::diagnostic::Diagnostic;
 pub use cases::Culprit;
 pub use exceptions::{Exception, Ground};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use stability::Screen;
-
-/// Says when the time is up.
-pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// A steady state that the simulation reached.
 #[derive(Clone)]

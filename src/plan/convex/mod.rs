@@ -12,18 +12,10 @@ mod smoothed;
 #[cfg(test)]
 mod tests;
 
+pub use crate::linalg::dot;
 pub use barrier::minimise;
 use faer::Mat;
 pub use quadratic::Quadratic;
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    // Separate sums let the compiler use vector instructions.
-    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 8], a.as_chunks::<8>(), b.as_chunks::<8>());
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
-    }
-    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
 
 /// `constant + slope . x[start..]`
 #[derive(Clone, Debug, Default)]
