@@ -13,6 +13,9 @@
 
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "fuzz")]
+#[doc(hidden)]
+pub mod fuzz;
 
 mod api;
 mod assess;
@@ -24,9 +27,6 @@ mod driver;
 mod emit;
 mod format;
 mod free_memory;
-
-#[cfg(test)]
-mod fuzz;
 mod import;
 mod instantiate;
 mod ir;

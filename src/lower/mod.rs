@@ -12,7 +12,7 @@ mod rules;
 mod smooth;
 mod sos2;
 mod split;
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzz"))]
 pub mod testing;
 #[cfg(test)]
 mod tests;

@@ -1,0 +1,1 @@
+../../../examples/networks/valley.m
