@@ -1,13 +1,13 @@
 //! The public interface: load a model, compile it, run it.
 
-use crate::diagnostic::{Diagnostic, Sources};
+use crate::diagnostic::{Diagnostic, Fault, Sources, Verdict};
 use crate::driver::{plan_files, plan_transition, stored_plan};
-use crate::instantiate::Switchings;
+use crate::elaborate::Switchings;
+use crate::formats::plan::Status;
+use crate::formats::{self, folder};
 use crate::load::{self, Program, Request};
-use crate::model::{self, Fault, Model, Verdict};
-use crate::output::plan::Status;
-use crate::output::{self, folder};
-use crate::solve::Settings;
+use crate::model::{self, Model};
+use crate::optimise::solve::Settings;
 use crate::substation::{Staged, Target, Wish};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -217,7 +217,7 @@ fn solved(model: &mut Model) -> Result<Run, Fault> {
     let idle = || Fault::bad_input("the model has nothing to switch and no problem to solve");
     let name = model.problem_name(None)?.ok_or_else(idle)?;
     let answer = model.answer(name, None)?;
-    let files = vec![("solution.json".into(), output::json(&answer)?)];
+    let files = vec![("solution.json".into(), formats::json(&answer)?)];
     Ok(Run { status: answer.status, value: answer.objective, is_plan: false, files })
 }
 
@@ -249,7 +249,7 @@ impl Run {
     /// Writes the result into a folder, whole or not at all.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
         let written = match &self.files[..] {
-            [(name, text)] if !self.is_plan => output::write_file(&folder.as_ref().join(name), text),
+            [(name, text)] if !self.is_plan => formats::write_file(&folder.as_ref().join(name), text),
             files => folder::write(folder.as_ref(), files),
         };
         written.map_err(|fault| Error::new(&fault, &Sources::default()))

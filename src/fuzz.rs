@@ -2,8 +2,13 @@
 
 use crate::batch::scenarios;
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::formats::emit;
 use crate::import::{self, Imported, RecordFormat};
-use crate::{emit, format, load, lower, model, syntax};
+use crate::load;
+use crate::model;
+use crate::optimise::lower;
+use crate::syntax;
+use crate::syntax::format;
 use std::ffi::{CString, c_char, c_int};
 use std::path::Path;
 use std::sync::LazyLock;

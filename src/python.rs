@@ -11,8 +11,8 @@ use pyo3::exceptions::{PyOSError, PyRuntimeError};
 use pyo3::prelude::*;
 
 use crate::cli::{self, host::Host};
-use crate::model::Fault;
-use crate::output::folder;
+use crate::diagnostic::Fault;
+use crate::formats::folder;
 
 /// How often Python gets to handle its signals.
 const POLL: Duration = Duration::from_millis(50);

@@ -1,17 +1,17 @@
 //! Evaluates a stage exactly, for given decisions. The planner and the verdict both stand on this.
 
 pub mod breach;
-pub mod course;
 pub mod prepared;
 mod reserve;
+pub mod schedule;
 
-use crate::dae::{EnergyOptions, Failure};
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
+use crate::numeric::dae::{EnergyOptions, Failure};
 pub use breach::{Margin, Rejection};
-pub use course::Course;
 use prepared::{Prepared, Setting, Solved, State, touches};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+pub use schedule::Schedule;
 use std::sync::Arc;
 
 /// A constraint holds if it is exceeded by no more than this, in per unit or radians.

@@ -1,8 +1,8 @@
 //! A stage made ready to be evaluated many times.
 
-use crate::dae::{Dae, Energy, Failure, Kind};
 use crate::ir::{Binding, Constraint, Id, Node, Probe, Role, Source, Stage, Unary};
 use crate::model::{Gauges, Model};
+use crate::numeric::dae::{Dae, Energy, Failure, Kind};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

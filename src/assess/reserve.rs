@@ -2,9 +2,8 @@
 //! leave it is still a plan, so a reserve is a price and never a constraint.
 
 use super::prepared::{Prepared, Setting};
-use super::{Assessment, Course, Margin, TOLERANCE};
-use crate::instantiate::Sheet;
-use crate::ir::{Constraint, Relation};
+use super::{Assessment, Margin, Schedule, TOLERANCE};
+use crate::ir::{Constraint, Relation, Sheet};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reserve {
@@ -57,10 +56,10 @@ impl Prepared<'_> {
     pub fn set_reserves(&mut self, sheet: &Sheet) {
         if !sheet.rows.is_empty() {
             let starts: Vec<f64> = self.stage.problem.variables.iter().map(|variable| variable.start).collect();
-            let course = Course::of(&self.stage, &starts);
-            let end = |episode: usize| Setting::new(self.dae, course.inputs[episode].clone()).solve(self.dae).ok();
+            let schedule = Schedule::of(&self.stage, &starts);
+            let end = |episode: usize| Setting::new(self.dae, schedule.inputs[episode].clone()).solve(self.dae).ok();
             self.reserves =
-                reserves(self, sheet, &[0, course.episodes()].into_iter().filter_map(end).collect::<Vec<_>>());
+                reserves(self, sheet, &[0, schedule.episodes()].into_iter().filter_map(end).collect::<Vec<_>>());
         }
     }
 

@@ -3,10 +3,9 @@
 
 use super::stored::{FORMAT, Record, Scenario, Status, Study};
 use super::{names, summary};
-use crate::diagnostic::Diagnostic;
-use crate::model::Fault;
-use crate::output::folder::{PLAN, REPORT};
-use crate::output::{self, write_file};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::folder::{PLAN, REPORT};
+use crate::formats::{self, write_file};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -71,7 +70,7 @@ impl Folder<'_> {
             let title = format!("{} is in the way of a scenario, and is not a plan folder", path.display());
             return Err(Diagnostic::error(title).hint("move it, or give another folder with -o").into());
         }
-        write_file(&self.0.join(STUDY), &output::json(study)?)
+        write_file(&self.0.join(STUDY), &formats::json(study)?)
     }
 
     pub fn find(&self, study: &Study, scenario: &Scenario) -> Found {
@@ -116,7 +115,7 @@ impl Folder<'_> {
     pub fn store(&self, record: &Record, files: &[(String, String)]) -> Result<(), Fault> {
         self.publish(&record.scenario, |draft| {
             files.iter().try_for_each(|(name, text)| write_file(&draft.join(name), text))?;
-            write_file(&draft.join(RECORD), &output::json(record)?)
+            write_file(&draft.join(RECORD), &formats::json(record)?)
         })
     }
 

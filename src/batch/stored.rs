@@ -1,7 +1,7 @@
 //! batch.json and scenario.json. These types are the stored format: a field may be added, with a default, but
 //! never changed.
 
-use crate::output::plan::{self, Figures, Plan};
+use crate::formats::plan::{self, Figures, Plan};
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: u32 = 1;

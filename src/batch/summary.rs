@@ -1,8 +1,8 @@
 //! summary.csv and report.html: one row for each finished scenario.
 
 use super::stored::{Record, Study};
-use crate::output::csv;
-use crate::output::plan::Figures;
+use crate::formats::csv;
+use crate::formats::plan::Figures;
 use crate::report::{self, BatchRow};
 use indexmap::IndexSet;
 

@@ -7,8 +7,8 @@ use super::scope::Scope;
 use super::types::{Type, Typed};
 use super::{Cause, Checker};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::instantiate::builtin_parameters;
-use crate::instantiate::unit::{Kind, Unit};
+use crate::elaborate::builtin_parameters;
+use crate::ir::unit::{Kind, Unit};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Name, Piece};
 

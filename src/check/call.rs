@@ -6,7 +6,7 @@ use super::types::{Type, Typed};
 use super::value::MAX_DEPTH;
 use super::{Cause, Checker};
 use crate::diagnostic::{Diagnostic, Span, counted};
-use crate::instantiate::builtin_parameters;
+use crate::elaborate::builtin_parameters;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Function, Member, MemberKind, Name};
 

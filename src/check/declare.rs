@@ -2,7 +2,8 @@
 
 use super::names::{Class, Declaration, Family, Names, What, When};
 use crate::diagnostic::Span;
-use crate::instantiate::{BUILTINS, unit};
+use crate::elaborate::BUILTINS;
+use crate::ir::unit;
 use crate::load::Program;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{DropKind, Expr, ExprKind, Extend, ItemKind, Member, MemberKind, Name};

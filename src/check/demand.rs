@@ -6,7 +6,7 @@ use super::scope::Scope;
 use super::types::{Type, Typed};
 use super::{Cause, Checker};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::instantiate::unit::{self, Kind, Unit};
+use crate::ir::unit::{self, Kind, Unit};
 use crate::syntax::ast::{Expr, ExprKind, MemberKind, Name, ParamKind};
 
 /// The unit that a declaration gives its values, if it gives one.

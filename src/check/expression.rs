@@ -6,8 +6,8 @@ use super::scope::Scope;
 use super::types::{Type, Typed};
 use super::{Cause, Checker};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::instantiate::protocol::LIMIT_FIELDS;
-use crate::instantiate::unit::Unit;
+use crate::ir::protocol::LIMIT_FIELDS;
+use crate::ir::unit::Unit;
 use crate::syntax::ast::{ClassKind, Expr, ExprKind, Loops, Name, Operator, Piece};
 
 impl<'p> Checker<'_, 'p> {

@@ -5,8 +5,8 @@ use super::declare::extensions;
 use super::names::{Place, Role, What};
 use super::scope::Scope;
 use super::types::{Type, Typed};
-use crate::instantiate::protocol;
-use crate::instantiate::unit::Unit;
+use crate::ir::protocol;
+use crate::ir::unit::Unit;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{
     Class, ClassKind, Clause, ClauseKind, Column, Expr, ExprKind, Extend, Function, ItemKind, Member, Name, Record,

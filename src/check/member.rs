@@ -9,8 +9,8 @@ use super::types::{Type, Typed};
 use super::value::variable;
 use super::{Cause, Checker};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::derivative_equation;
-use crate::instantiate::unit::Unit;
+use crate::elaborate::derivative_equation;
+use crate::ir::unit::Unit;
 use crate::syntax::ast::{
     Check, ClassKind, Expr, ExprKind, Member, MemberKind, Name, ParamKind, Stage, Unknown, UnknownKind,
 };

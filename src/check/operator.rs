@@ -5,7 +5,7 @@ use super::quantity::Quantity;
 use super::scope::Scope;
 use super::types::{Type, Typed};
 use crate::diagnostic::Span;
-use crate::instantiate::unit::Unit;
+use crate::ir::unit::Unit;
 use crate::syntax::ast::{Comparison, Expr, Operator};
 
 impl<'p> Checker<'_, 'p> {

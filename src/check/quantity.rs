@@ -1,6 +1,6 @@
 //! What is known of a number before the model runs, and how arithmetic carries that on.
 
-use crate::instantiate::unit::{Kind, Unit};
+use crate::ir::unit::{Kind, Unit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Measure {

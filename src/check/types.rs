@@ -2,7 +2,7 @@
 
 use super::quantity::{Measure, Quantity};
 use crate::diagnostic::Span;
-use crate::instantiate::unit::Unit;
+use crate::ir::unit::Unit;
 use crate::syntax::Symbol;
 use crate::syntax::ast::Name;
 use std::rc::Rc;

@@ -7,7 +7,7 @@ use super::scope::Scope;
 use super::types::Type;
 use super::{Cause, Checker};
 use crate::diagnostic::Diagnostic;
-use crate::instantiate::unit::Unit;
+use crate::ir::unit::Unit;
 use crate::syntax::ast::{Expr, Loops, MemberKind, Name, ParamKind};
 use std::rc::Rc;
 

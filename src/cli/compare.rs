@@ -3,12 +3,10 @@
 use super::console::{Console, table};
 use super::options::{self, ModelOptions};
 use super::summary::{self, figure};
-use crate::diagnostic::Diagnostic;
-use crate::driver::plan_files;
-use crate::model::Fault;
-use crate::output::plan::Plan;
-use crate::output::{exceptions, folder, record};
-use crate::plan::{self, Planner};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::driver::{plan_files, plan_transition, stored_plan};
+use crate::formats::plan::Plan;
+use crate::formats::{exceptions, folder};
 use crate::substation::Staged;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
@@ -51,11 +49,8 @@ impl Compare {
             if staged.is_none() && !model.evaluator.has_switchings() {
                 return Err(Fault::bad_input("the model has nothing to switch; give --open and --close"));
             }
-            let dae = plan::initialise(&model)?;
-            let outcome =
-                Planner::new(&mut model, &dae, &|doing| console.note(&format!("{scheme} {doing}")))?.plan()?;
-            let mut plan = record::record(&mut model, &outcome)?;
-            staged.iter().for_each(|staged| staged.complete(&mut plan));
+            let outcome = plan_transition(&mut model, None, &|doing| console.note(&format!("{scheme} {doing}")), None)?;
+            let plan = stored_plan(&mut model, &outcome, staged.as_ref())?;
             // As in `run`, an interrupt does not cost the plan that is already in the folder.
             let is_abandoned = outcome.winner.is_none() && settings.stop.load(Ordering::Relaxed);
             if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {

@@ -2,11 +2,10 @@
 
 use super::console::Console;
 use super::options::ModelOptions;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
 use crate::driver::emit::{Emitter, Kind};
-use crate::instantiate::Purpose;
-use crate::model::Fault;
-use crate::output;
+use crate::elaborate::Purpose;
+use crate::formats;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -67,7 +66,7 @@ impl Compile {
             match emitter.files(kind) {
                 Ok(files) => {
                     for (name, text) in files {
-                        output::write_file(&self.output.join(&name), &text)?;
+                        formats::write_file(&self.output.join(&name), &text)?;
                         written.push(self.output.join(name).display().to_string());
                     }
                 }

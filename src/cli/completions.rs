@@ -1,7 +1,7 @@
 //! `bttc completions`
 
 use super::console::Console;
-use crate::model::Fault;
+use crate::diagnostic::Fault;
 use clap::CommandFactory;
 
 #[derive(clap::Args)]

@@ -1,9 +1,9 @@
 //! Printing: results to stdout, messages to stderr.
 
 use super::host::Listener;
-use crate::diagnostic::{Diagnostic, Sources};
-use crate::model::legend::Legend;
-use crate::model::{Fault, Model, Verdict};
+use crate::diagnostic::{Diagnostic, Fault, Sources, Verdict};
+use crate::ir::legend::Legend;
+use crate::model::Model;
 use std::io::{IsTerminal, Write};
 
 #[derive(Default)]
@@ -58,7 +58,7 @@ impl Console {
     }
 
     pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Fault> {
-        self.print(&crate::output::json(value)?)
+        self.print(&crate::formats::json(value)?)
     }
 
     /// Prints a line of progress or context.

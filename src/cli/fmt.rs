@@ -1,9 +1,10 @@
 //! `bttc fmt`
 
 use super::console::Console;
-use crate::diagnostic::Diagnostic;
-use crate::model::Fault;
-use crate::{format, load, output};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats;
+use crate::load;
+use crate::syntax::format;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -75,7 +76,7 @@ fn rewrite(path: &Path, text: &str) -> Result<(), Fault> {
         return Err(failed(std::io::ErrorKind::PermissionDenied.into()));
     }
     let has_returns = std::fs::read(&target).map_err(failed)?.contains(&b'\r');
-    output::write_file(&target, &if has_returns { text.replace('\n', "\r\n") } else { text.into() })?;
+    formats::write_file(&target, &if has_returns { text.replace('\n', "\r\n") } else { text.into() })?;
     std::fs::set_permissions(&target, permissions).map_err(failed)
 }
 

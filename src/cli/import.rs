@@ -2,12 +2,13 @@
 
 use super::console::Console;
 use super::options;
+use crate::diagnostic::Fault;
+use crate::elaborate::Switchings;
+use crate::formats;
 use crate::import;
-use crate::instantiate::Switchings;
 use crate::load::{self, Provenance, Request};
-use crate::model::{Fault, Model};
-use crate::output;
-use crate::solve::Settings;
+use crate::model::Model;
+use crate::optimise::solve::Settings;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -65,8 +66,8 @@ impl Import {
         }
         match &self.output {
             // A link stays a link, and the file behind it gets the text.
-            Some(path) if path.is_symlink() => output::write_file(&path.canonicalize().unwrap_or(path.clone()), &text),
-            Some(path) => output::write_file(path, &text),
+            Some(path) if path.is_symlink() => formats::write_file(&path.canonicalize().unwrap_or(path.clone()), &text),
+            Some(path) => formats::write_file(path, &text),
             None => console.print(&text),
         }
     }

@@ -2,10 +2,9 @@
 
 use super::console::{self, Console};
 use crate::check::{describe, reference};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats;
 use crate::load::{self, library};
-use crate::model::Fault;
-use crate::output;
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -85,7 +84,7 @@ fn copy(modules: &[(&str, &str)], folder: &Path, console: &Console) -> Result<()
         return Err(Fault::bad_input(format!("{} exists, and may hold your edits; remove it first", path.display())));
     }
     for (path, text) in files {
-        output::write_file(&path, text)?;
+        formats::write_file(&path, text)?;
         console.print(&format!("{}\n", path.display()))?;
     }
     console.note(&format!("Edit the copy, and use it with `--library {}`.", folder.display()));

@@ -1,6 +1,6 @@
 //! `bttc lsp`
 
-use crate::model::Fault;
+use crate::diagnostic::Fault;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

@@ -1,7 +1,7 @@
 //! On a terminal, a bar with the time left under the line that says what the planner is doing.
 
 use super::console::Console;
-use crate::plan::Meter;
+use crate::stages::Meter;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;

@@ -22,7 +22,8 @@ mod substation;
 mod summary;
 mod verify;
 
-use crate::model::{self, Fault};
+use crate::diagnostic::Fault;
+use crate::model::{self};
 use clap::{Parser, Subcommand};
 use console::Console;
 use std::process::ExitCode;

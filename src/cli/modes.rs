@@ -2,11 +2,11 @@
 
 use super::console::{self, Console};
 use super::options::ModelOptions;
-use crate::dae::{Dae, Kind, MARGINAL, Mode, Rightmost};
-use crate::instantiate::Purpose;
-use crate::model::Fault;
-use crate::output::csv;
-use crate::solve::Settings;
+use crate::diagnostic::Fault;
+use crate::elaborate::Purpose;
+use crate::formats::csv;
+use crate::numeric::dae::{Dae, Kind, MARGINAL, Mode, Rightmost};
+use crate::optimise::solve::Settings;
 use std::f64::consts::TAU;
 
 /// With more states than this, listing every mode takes from tens of seconds to hours.

@@ -1,11 +1,13 @@
 //! `bttc new`
 
 use super::console::Console;
-use crate::instantiate::Switchings;
+use crate::diagnostic::Fault;
+use crate::elaborate::Switchings;
+use crate::formats;
 use crate::load::{self, Request};
-use crate::model::{Fault, Model, openable};
-use crate::solve::Settings;
-use crate::{output, syntax};
+use crate::model::{Model, openable};
+use crate::optimise::solve::Settings;
+use crate::syntax;
 use std::path::{Component, Path, PathBuf};
 
 const TEMPLATE: &str = include_str!("starter.btt");
@@ -43,7 +45,7 @@ impl New {
         let grid = seen_from(&output, &self.grid)
             .map_err(|error| Fault::bad_input(format!("cannot write {}: {error}", output.display())))?;
         let text = TEMPLATE.replace("\r\n", "\n").replace("$START\n", &start).replace("$SWITCHINGS", &switchings);
-        output::write_file(&output, &text.replace("$GRID", &syntax::quoted(&grid)))?;
+        formats::write_file(&output, &text.replace("$GRID", &syntax::quoted(&grid)))?;
         console.note(&format!("Wrote {0}. Next: bttc run {0} -o plan", output.display()));
         Ok(())
     }

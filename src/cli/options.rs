@@ -2,13 +2,13 @@
 
 use super::console::Console;
 use super::host;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::{Purpose, Switchings};
 use crate::import;
-use crate::instantiate::{Purpose, Switchings};
-use crate::kernel::Limiters;
 use crate::load::{self, Program, Request};
-use crate::model::{Fault, Model};
-use crate::solve::{NlpSolver, Settings};
+use crate::model::Model;
+use crate::numeric::kernel::Limiters;
+use crate::optimise::solve::{NlpSolver, Settings};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};

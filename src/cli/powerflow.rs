@@ -2,9 +2,10 @@
 
 use super::console::{self, Console};
 use super::options::ModelOptions;
-use crate::instantiate::{Purpose, Sheet};
-use crate::model::Fault;
-use crate::output::csv;
+use crate::diagnostic::Fault;
+use crate::elaborate::Purpose;
+use crate::formats::csv;
+use crate::ir::Sheet;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: bttc powerflow case118.m --csv")]

@@ -4,15 +4,15 @@ use super::console::Console;
 use super::options::{self, ModelOptions};
 use super::substation::{self, TargetOptions};
 use super::{solve, summary};
-use crate::diagnostic::Diagnostic;
-use crate::driver::{plan_files, plan_transition, stored_plan};
-use crate::instantiate::{Purpose, Switchings};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::driver::{plan_files, plan_transition, stored_plan, switching_order};
+use crate::elaborate::{Purpose, Switchings};
+use crate::formats::order::Order;
+use crate::formats::plan::{Plan, Status};
+use crate::formats::{folder, stored};
 use crate::load;
-use crate::model::{Fault, Model};
-use crate::output::order::Order;
-use crate::output::plan::{Plan, Status};
-use crate::output::{folder, stored};
-use crate::plan::Outcome;
+use crate::model::Model;
+use crate::stages::Outcome;
 use crate::substation::Staged;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -87,7 +87,7 @@ impl Run {
         console.sources = program.sources.clone();
         let mut model = self.model.compile_with(program, &switchings, &settings, console)?;
         if let Some(plan) = &earlier {
-            plan.course(&mut model)?;
+            crate::driver::stored_schedule(plan, &mut model)?;
         }
         if earlier.is_none() && staged.is_none() && (self.problem.is_some() || !model.evaluator.has_switchings()) {
             if let Some(name) = model.problem_name(self.problem.as_deref())? {
@@ -130,7 +130,7 @@ pub fn deliver(
         console.print_json(&plan)?;
     } else {
         let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
-        let order = if outcome.has_few_moves { Order::new(model, outcome, &plan)? } else { Order::default() };
+        let order = if outcome.has_few_moves { switching_order(model, outcome, &plan)? } else { Order::default() };
         console.print_with_names(&(summary::summary(&plan, &order) + &written))?;
     }
     if plan.status == Status::Verified { Ok(()) } else { Err(summary::fault(&plan, outcome)) }

@@ -2,11 +2,10 @@
 
 use super::console::Console;
 use super::options::{self, ModelOptions};
-use crate::diagnostic::{Diagnostic, Sources};
-use crate::instantiate::Purpose;
-use crate::model::Fault;
+use crate::diagnostic::{Diagnostic, Fault, Sources};
+use crate::elaborate::Purpose;
+use crate::formats::{self, csv};
 use crate::model::trajectory::{self, Event};
-use crate::output::{self, csv};
 use crate::syntax::{self, ast::Expr};
 use std::path::PathBuf;
 
@@ -91,7 +90,7 @@ impl Simulate {
 
         let header = ["t"].into_iter().chain(columns.iter().map(|(name, _)| name.as_str()));
         let file = self.output.join("trajectory.csv");
-        output::write_file(&file, &csv::numbers(header, &run.rows))?;
+        formats::write_file(&file, &csv::numbers(header, &run.rows))?;
         let end = run.rows.last().map_or(0.0, |row| row[0]);
         let summary = serde_json::json!({
             "status": if run.failure.is_none() { "completed" } else { "stopped" },
@@ -102,7 +101,7 @@ impl Simulate {
             "assumed": model.assumed(),
             "names": model.legend().all(),
         });
-        output::write_file(&self.output.join("simulation.json"), &format!("{summary:#}\n"))?;
+        formats::write_file(&self.output.join("simulation.json"), &format!("{summary:#}\n"))?;
         match &run.failure {
             _ if self.model.json => console.print_json(&summary)?,
             Some(failure) => {

@@ -1,10 +1,11 @@
 //! `bttc run` on a problem that has no stages.
 
 use super::console::{Console, table};
+use crate::diagnostic::Fault;
+use crate::formats;
 use crate::ir::Display;
+use crate::model::Model;
 use crate::model::problem::Answer;
-use crate::model::{Fault, Model};
-use crate::output;
 use serde_json::Value;
 use std::path::Path;
 
@@ -21,8 +22,8 @@ pub fn solve(
 ) -> Result<(), Fault> {
     let answer = model.answer(name, given)?;
     let file = output.join("solution.json");
-    let text = output::json(&answer)?;
-    output::write_file(&file, &text)?;
+    let text = formats::json(&answer)?;
+    formats::write_file(&file, &text)?;
     console.report(&model.take_messages());
     console.print(&if console.json { text } else { format!("{}Wrote {}\n", summary(&answer), file.display()) })?;
     answer.fault.map_or(Ok(()), Err)
@@ -31,7 +32,7 @@ pub fn solve(
 fn summary(answer: &Answer) -> String {
     let Answer { problem, class, solver, .. } = answer;
     let headline = format!("{problem}: {} ({class}, {solver})\n", answer.status.replace('_', " "));
-    let exact = |label: &str, value: f64| vec![format!("  {label}"), output::csv::number(value)];
+    let exact = |label: &str, value: f64| vec![format!("  {label}"), formats::csv::number(value)];
     let mut rows: Vec<_> = answer.objective.map(|objective| exact("objective", objective)).into_iter().collect();
     rows.extend(answer.bound.map(|bound| exact("proven bound", bound)));
     let terms = answer.terms.iter().filter(|_| answer.terms.len() > 1);

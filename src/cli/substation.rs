@@ -2,13 +2,13 @@
 
 use super::console::{Console, table};
 use super::options::ModelOptions;
-use crate::driver::plan_files;
-use crate::instantiate::Switchings;
+use crate::diagnostic::{Fault, Verdict};
+use crate::driver::{plan_files, stored_plan};
+use crate::elaborate::Switchings;
+use crate::formats::folder;
+use crate::formats::plan::{Failure, Plan, Status};
 use crate::load::Program;
-use crate::model::{Fault, Verdict};
-use crate::output::plan::{Failure, Plan, Status};
-use crate::output::{folder, record};
-use crate::plan::Outcome;
+use crate::stages::Outcome;
 use crate::substation::{Target, Wish};
 use std::path::{Path, PathBuf};
 
@@ -57,7 +57,7 @@ pub fn refuse(
     let write = || {
         let nothing = Switchings::Sequence { lists: Some(Vec::new()), steps: Vec::new() };
         let (mut model, outcome) = (options.build(program, &nothing, &options.settings())?, Outcome::default());
-        let mut plan = record::record(&mut model, &outcome)?;
+        let mut plan = stored_plan(&mut model, &outcome, None)?;
         plan.status = status;
         plan.failure = Some(Failure { reason: fault.title().into(), is_interlock: true, ..Failure::default() });
         plan.search.summary = "No flows were calculated, since the interlocks come first.".into();

@@ -1,15 +1,14 @@
 //! What `run` and `verify` print about a plan.
 
 use super::console::table;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::exceptions;
+use crate::formats::operating;
+use crate::formats::order::{Change, Order};
+use crate::formats::plan::{Episode, Figures, Plan, Status, Switch};
 use crate::ir::Display;
-use crate::model::Fault;
-use crate::output::exceptions;
-use crate::output::operating;
-use crate::output::order::{Change, Order};
-use crate::output::plan::{Episode, Figures, Plan, Status, Switch};
-use crate::plan::Method;
-use crate::plan::{Margin, Outcome, Rejection};
+use crate::stages::Method;
+use crate::stages::{Margin, Outcome, Rejection};
 use std::collections::HashMap;
 use std::fmt::Write;
 

@@ -3,14 +3,13 @@
 use super::console::Console;
 use super::options::{self, ModelOptions};
 use super::substation::{TargetOptions, refuse};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::Switchings;
+use crate::formats::plan::{Plan, Status};
+use crate::formats::{folder, stored};
 use crate::import::target::Action;
-use crate::instantiate::Switchings;
 use crate::load::Program;
-use crate::model::Fault;
-use crate::output::plan::{Plan, Status};
-use crate::output::{folder, stored};
-use crate::plan::{self, Planner};
+use crate::stages::{self, Planner};
 use crate::substation::{self, Staged, Target, Wish};
 use std::path::PathBuf;
 
@@ -64,12 +63,12 @@ impl Verify {
         };
         console.sources = program.sources.clone();
         let mut model = self.model.compile_with(program, &switchings, &settings, console)?;
-        let course = match &stored {
-            Some(plan) => plan.course(&mut model)?,
-            None => stored::course_through(&mut model, sequence)?,
+        let schedule = match &stored {
+            Some(plan) => crate::driver::stored_schedule(plan, &mut model)?,
+            None => crate::stages::Schedule::through(&mut model, sequence)?,
         };
-        let dae = plan::initialise(&model)?;
-        let outcome = Planner::new(&mut model, &dae, &|doing| console.note(doing))?.verify(course)?;
+        let dae = stages::initialise(&model)?;
+        let outcome = Planner::new(&mut model, &dae, &|doing| console.note(doing))?.verify(schedule)?;
         super::run::deliver(&mut model, &outcome, stored, staged.as_ref(), output, console)
     }
 

@@ -1,8 +1,10 @@
 //! The one kind of message that every phase reports: a title, labelled spans and a hint.
 
+mod fault;
 mod source;
 
 use codespan_reporting::{diagnostic as codespan, files::SimpleFiles, term};
+pub use fault::{Fault, Verdict};
 pub use source::{Sources, Span};
 
 /// No suggestion is sought for a longer name, and a longer line is not shown.

@@ -1,11 +1,12 @@
 //! The files that `bttc compile` makes of a model.
 
-use crate::diagnostic::{Diagnostic, Sources};
-use crate::instantiate::Shape;
+use crate::diagnostic::{Diagnostic, Fault, Sources};
+use crate::elaborate::Outline;
+use crate::formats::emit;
 use crate::ir::Problem;
-use crate::model::{Fault, Model};
-use crate::plan::{self, Misocp, Planner};
-use crate::{emit, lower};
+use crate::model::Model;
+use crate::optimise::lower;
+use crate::stages::{self, Misocp, Planner};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Kind {
@@ -141,14 +142,14 @@ impl Model<'_> {
     }
 
     fn misocp(&mut self) -> Result<Problem, Fault> {
-        let dae = plan::initialise(self)?;
+        let dae = stages::initialise(self)?;
         let Misocp { problem, warnings, .. } = Misocp::new(self, &dae, 0)?;
         self.evaluator.diagnostics.extend(warnings);
         Ok(problem)
     }
 
     fn recovery(&mut self) -> Result<Problem, Fault> {
-        let dae = plan::initialise(self)?;
+        let dae = stages::initialise(self)?;
         Planner::new(self, &dae, &|_| ())?.full_space()
     }
 
@@ -156,7 +157,7 @@ impl Model<'_> {
     fn stage_files(&mut self) -> Result<Files, Fault> {
         let stages = self.evaluate(|evaluator| evaluator.process())?;
         let file = |head| {
-            let stage = self.evaluate(|evaluator| evaluator.stage(head, &Shape::default()))?;
+            let stage = self.evaluate(|evaluator| evaluator.stage(head, &Outline::default()))?;
             let text = emit::stage_ir(&stage, &self.evaluator.system, &self.evaluator.program.sources);
             Ok((format!("{}.ir", stage.problem.name), text))
         };

@@ -1,10 +1,13 @@
 //! The steps that join a model, the planner and the formats. The command, the Rust API and the editor share them.
 
 pub mod emit;
+mod facts;
 mod plan_files;
+mod resume;
 mod review;
 mod transition;
 
-pub use plan_files::plan_files;
+pub use plan_files::{plan_files, switching_order};
+pub use resume::stored_schedule;
 pub use review::review;
 pub use transition::{plan_transition, stored_plan};

@@ -1,32 +1,53 @@
 //! The files of a plan folder.
 
-use crate::model::{Fault, Model};
-use crate::output::folder::{ACTIONS, ORDER, PLAN, REPORT, TRAJECTORY};
-use crate::output::matpower::CaseWriter;
-use crate::output::order::Order;
-use crate::output::plan::Plan;
-use crate::output::{self, actions, csv};
-use crate::plan::Outcome;
+use super::facts::{facts, sheets};
+use crate::diagnostic::Fault;
+use crate::formats::folder::{ACTIONS, ORDER, PLAN, REPORT, TRAJECTORY};
+use crate::formats::order::Order;
+use crate::formats::plan::{Plan, Status};
+use crate::formats::{self, actions, csv, matpower};
+use crate::load::Provenance;
+use crate::model::Model;
 use crate::report;
+use crate::stages::Outcome;
 use rayon::prelude::*;
 
 /// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
 pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(String, String)>, Fault> {
-    let mut files = Vec::new();
-    if let Some(subject) = outcome.subject().filter(|_| !plan.states.is_empty()) {
-        let writer = CaseWriter::new(model)?;
-        let graph = &model.evaluator.system.graph;
+    let subject = outcome.subject().filter(|_| !plan.states.is_empty());
+    let order = switching_order(model, outcome, plan)?;
+    let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
+    let sheets = sheets(model, &required, if plan.status == Status::Verified { &[actions::SHEET] } else { &[] })?;
+    let actions = model.evaluate(|evaluator| evaluator.actions())?;
+    let was_simulated = outcome.subject().is_some_and(|subject| !subject.replay.visits.is_empty());
+    let start = (!was_simulated && model.evaluator.current.is_empty()).then(|| model.power_flow().ok()).flatten();
+
+    let (facts, mut files, mut warnings) = (facts(model, sheets, actions), Vec::new(), Vec::new());
+    if let Some(subject) = subject {
         let cases = plan.states.par_iter().zip(&subject.replay.visits).enumerate();
-        files.par_extend(
-            cases.map(|(index, (state, visit))| (state.file.clone(), writer.case(index, &graph.values(&visit.point)))),
-        );
+        files.par_extend(cases.map(|(index, (state, visit))| {
+            (state.file.clone(), matpower::case(&facts, index, &facts.system.graph.values(&visit.point)))
+        }));
         let header = ["t"].into_iter().chain(plan.outputs.iter().map(|output| output.name.as_str()));
         files.push((TRAJECTORY.into(), csv::numbers(header, &subject.replay.rows)));
     }
-    let order = Order::new(model, outcome, plan)?;
-    files.extend(actions::list(model, outcome, plan)?.map(|text| (ACTIONS.into(), text)));
+    files.extend(actions::list(&facts, outcome, plan, &mut warnings)?.map(|text| (ACTIONS.into(), text)));
     files.push((ORDER.into(), order.csv(plan)));
-    files.push((REPORT.into(), report::plan(model, outcome, plan, &order)?));
-    files.push((PLAN.into(), output::json(plan)?));
+    files.push((REPORT.into(), report::plan(&facts, outcome, plan, &order, &input_files(model), start.as_deref())));
+    files.push((PLAN.into(), formats::json(plan)?));
+    model.evaluator.diagnostics.append(&mut warnings);
     Ok(files)
+}
+
+pub fn switching_order(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Order, Fault> {
+    let sheets = sheets(model, if plan.episodes.is_empty() { &[] } else { &Order::SHEETS }, &[])?;
+    Ok(Order::new(&facts(model, sheets, Vec::new()), outcome, plan))
+}
+
+/// The names of the user's own files, without their folders.
+fn input_files(model: &Model) -> String {
+    let modules =
+        model.evaluator.program.modules.iter().rev().filter(|module| module.provenance != Provenance::Library);
+    let names = modules.filter_map(|module| Some(module.path.as_ref()?.file_name()?.to_string_lossy()));
+    names.collect::<indexmap::IndexSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
 }

@@ -1,10 +1,11 @@
 //! The mistakes that show once a model's problems and stages are instantiated.
 
-use crate::diagnostic::Diagnostic;
-use crate::instantiate::Stop;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::Stop;
 use crate::load::Program;
-use crate::model::{Fault, Model, problem};
-use crate::{dae, plan};
+use crate::model::{Model, problem};
+use crate::numeric::dae;
+use crate::stages;
 
 /// All that `check` says, short of solving anything: the values that a `solve` gives go unchecked.
 pub fn review(program: &Program) -> Vec<Diagnostic> {
@@ -30,7 +31,7 @@ impl Model<'_> {
             }
             if evaluator.has_switchings() {
                 let stages = evaluator.process()?;
-                evaluator.diagnostics.extend(plan::check_chain(&stages).err());
+                evaluator.diagnostics.extend(stages::check_chain(&stages).err());
                 problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
             }
             problems.into_iter().collect()

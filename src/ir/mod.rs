@@ -2,16 +2,22 @@
 //!
 //! Nothing here knows the syntax, a solver or a kind of device. Values are in per unit, seconds and radians.
 
+pub mod assumed;
 mod family;
 mod graph;
+pub mod legend;
 mod origin;
 mod problem;
+pub mod protocol;
+mod sheet;
 mod stage;
 mod system;
+pub mod unit;
 
 pub use family::{Case, Family};
 pub use graph::{Binary, Graph, Id, Node, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
+pub use sheet::{Action, Cell, Sheet};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{Block, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System};

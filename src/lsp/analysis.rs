@@ -135,7 +135,7 @@ impl Analysis {
                 let text = library::embedded(&source.name)?;
                 let path = library::path_in(&library_cache()?, &source.name);
                 if std::fs::read_to_string(&path).ok().as_deref() != Some(text) {
-                    crate::output::write_file(&path, text).ok()?;
+                    crate::formats::write_file(&path, text).ok()?;
                 }
                 convert::uri(&path)
             }

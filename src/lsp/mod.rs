@@ -138,7 +138,7 @@ fn diagnostics_notice(uri: &str, version: &Value, diagnostics: Vec<Value>) -> No
 
 /// One edit for the whole file. A file with syntax errors is left alone.
 fn formatting(document: &Document) -> Option<Value> {
-    let formatted = crate::format::format(0, &document.text).ok()?;
+    let formatted = crate::syntax::format::format(0, &document.text).ok()?;
     let edit = json!({ "range": convert::range(&document.text, 0..document.text.len()), "newText": formatted });
     Some(if formatted == document.text { json!([]) } else { json!([edit]) })
 }

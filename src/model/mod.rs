@@ -1,8 +1,6 @@
 //! A compiled model: joins the front end to the solvers and the runtime. It prints nothing and writes no file.
 
-pub mod assumed;
-mod fault;
-pub mod legend;
+mod describe;
 pub mod openable;
 pub mod problem;
 mod start;
@@ -10,14 +8,14 @@ pub mod trajectory;
 mod unreached;
 
 use crate::check::Finding;
-use crate::dae::{self, Dae};
-use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Evaluator, Outcome, Purpose, Solver, Switchings};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
+use crate::ir::assumed::Assumed;
 use crate::ir::{Block, Id, Problem};
-use crate::kernel::{Kernels, Limiters};
 use crate::load::Program;
-use crate::solve::{self, Settings, Status};
-pub use fault::{Fault, Verdict};
+use crate::numeric::dae::{self, Dae};
+use crate::numeric::kernel::{Kernels, Limiters};
+use crate::optimise::solve::{self, Settings, Status};
 use std::{rc::Rc, sync::Arc};
 
 /// Evaluation recurses, within a stated limit that this stack is sized for.
@@ -39,7 +37,7 @@ pub struct Model<'p> {
     limiters: Limiters,
     start_limiters: Limiters,
     /// The limits that were moved out to the initial state.
-    widened: Vec<assumed::Assumed>,
+    widened: Vec<Assumed>,
     /// The messages so far, and how many of them have been handed out.
     messages: Vec<Diagnostic>,
     handed_out: usize,

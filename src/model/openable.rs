@@ -1,8 +1,9 @@
 //! Finds the switches that a network can best do without.
 
-use super::{Fault, Model};
-use crate::dae;
+use super::Model;
+use crate::diagnostic::Fault;
 use crate::ir::{Origin, System};
+use crate::numeric::dae;
 
 /// How many switches are tried, each by a power flow. A large network gets fewer.
 const MOST_TRIALS: usize = 24;

@@ -1,11 +1,11 @@
 //! Problems that have no stages: choosing one, checking it and solving it.
 
-use super::assumed::Assumed;
-use super::{Fault, Model};
-use crate::diagnostic::Diagnostic;
+use super::Model;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::ir::assumed::Assumed;
 use crate::ir::{Display, Origin, Problem, Term};
-use crate::lower::{self, Class};
-use crate::solve::{self, Solution, Status};
+use crate::optimise::lower::{self, Class};
+use crate::optimise::solve::{self, Solution, Status};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -49,7 +49,7 @@ impl Model<'_> {
         let stage = self.evaluate(|evaluator| evaluator.problem(name))?;
         let problem = &stage.problem;
         let solution = match given {
-            Some((file, text)) => solve::given(problem, crate::emit::read_solution(file, text, problem)?),
+            Some((file, text)) => solve::given(problem, crate::formats::emit::read_solution(file, text, problem)?),
             None => solve::problem(problem, &self.settings)?,
         };
         let mut answer = Answer {

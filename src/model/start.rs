@@ -1,11 +1,11 @@
 //! What the model says about its initial state: whether reactive ranges hold in it, and whether limits give way to it.
 
-use super::assumed::{Assumed, WIDENED};
-use super::{Fault, Model};
-use crate::dae;
-use crate::diagnostic::Diagnostic;
-use crate::instantiate::protocol;
-use crate::kernel::Limiters;
+use super::Model;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::ir::assumed::{Assumed, WIDENED};
+use crate::ir::protocol;
+use crate::numeric::dae;
+use crate::numeric::kernel::Limiters;
 
 impl Model<'_> {
     pub(super) fn choose_start(&mut self, limiters: Limiters) -> Result<(), Fault> {

@@ -1,7 +1,7 @@
 //! Simulates a list of events and samples the result at even times.
 
 use super::Gauges;
-use crate::dae::{DEFAULT_TOLERANCE, Dae, Failure, FailureKind, FixedStep, Simulation};
+use crate::numeric::dae::{DEFAULT_TOLERANCE, Dae, Failure, FailureKind, FixedStep, Simulation};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// A system with no more slots than this simulates in moments, so it is worth twice the steps for another digit.

@@ -3,9 +3,9 @@
 //! A name that nothing declares stops every command. Any other mistake there is a warning, since the model can run
 //! without that code, and an error only for `check`.
 
-use super::{Fault, Model};
+use super::Model;
 use crate::check::{self, Cause, Finding, Names, Strictness};
-use crate::diagnostic::{Diagnostic, Severity};
+use crate::diagnostic::{Diagnostic, Fault, Severity};
 use crate::load::{Program, Provenance};
 
 const LENIENCE: &str = "this fails if it is ever used, and `bttc check` refuses it";
@@ -50,7 +50,8 @@ impl Model<'_> {
         let mut messages = self.take_messages();
         messages.extend(fault.iter().flat_map(|fault| &fault.diagnostics).cloned());
         unreached.retain(|finding| !messages.iter().any(|earlier| finding.repeats(earlier)));
-        let verdict = fault.filter(|_| unreached.is_empty()).map_or(super::Verdict::BadInput, |fault| fault.verdict);
+        let verdict =
+            fault.filter(|_| unreached.is_empty()).map_or(crate::diagnostic::Verdict::BadInput, |fault| fault.verdict);
         messages.extend(unreached.into_iter().map(|finding| finding.message));
         Err(Fault { verdict, diagnostics: messages })
     }

@@ -1,8 +1,8 @@
 //! The report of a study of many scenarios. It has no script.
 
 use super::html::{self, Cell, counted, escape, figure};
-use crate::output::folder::REPORT;
-use crate::output::plan::{Figures, Status};
+use crate::formats::folder::REPORT;
+use crate::formats::plan::{Figures, Status};
 use indexmap::{IndexMap, IndexSet};
 use std::fmt::Write;
 

@@ -1,10 +1,10 @@
 //! The data of the charts: the outputs that move most, against time and from one steady state to the next.
 
 use super::rounded;
-use crate::instantiate::unit::Unit;
-use crate::model::{Fault, Model};
-use crate::output::plan::{Plan, Status};
-use crate::plan::{Candidate, Outcome};
+use crate::formats::Facts;
+use crate::formats::plan::{Plan, Status};
+use crate::ir::unit::Unit;
+use crate::stages::{Candidate, Outcome};
 use serde_json::{Value, json};
 
 /// The most outputs that a report draws. All of them are in trajectory.csv.
@@ -13,16 +13,10 @@ const DRAWN: usize = 24;
 const SPANS: usize = 500;
 
 /// None if nothing was simulated, or nothing is observed.
-pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Option<Value>, Fault> {
-    let Some(subject) = outcome.subject().filter(|subject| !plan.states.is_empty() && subject.replay.rows.len() > 1)
-    else {
-        return Ok(None);
-    };
-    if plan.outputs.is_empty() {
-        return Ok(None);
-    }
-    let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
-    let actions = model.evaluate(|evaluator| evaluator.actions())?;
+pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
+    let has_curves = !plan.states.is_empty() && !plan.outputs.is_empty();
+    let subject = outcome.subject().filter(|subject| has_curves && subject.replay.rows.len() > 1)?;
+    let (sheet, actions) = (facts.sheet("output_sheet"), &facts.actions);
     let baseline = outcome
         .baseline
         .filter(|&baseline| outcome.winner != Some(baseline))
@@ -40,7 +34,7 @@ pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Optio
 
     let output = |&(output, _): &(usize, f64)| {
         let unit = sheet.cell(output, "unit").text();
-        let one = Unit::named(unit, model.evaluator.base).map_or(1.0, |(one, _)| one);
+        let one = Unit::named(unit, facts.base).map_or(1.0, |(one, _)| one);
         let shown = |y: f64| rounded(y / one, 7);
         let in_run = |run: &&Candidate| {
             let kept = envelope(&run.replay.rows, output + 1);
@@ -55,7 +49,7 @@ pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Optio
     let moves = |run: &&Candidate| {
         let mut moves = Vec::new();
         for (leg, step) in run.replay.legs.iter().zip(1..) {
-            let switched = run.course.switchings(&model.evaluator.system, step);
+            let switched = run.schedule.switchings(facts.system, step);
             let action = actions.iter().find(|action| switched.contains(&(action.slot, action.value)));
             let switching = action.map(|action| format!("{} {}", action.verb, action.key));
             for (visit, switching) in [(leg.adjusted, None), (leg.switched, switching)] {
@@ -66,12 +60,12 @@ pub fn curves(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Optio
         }
         moves
     };
-    Ok(Some(json!({
+    Some(json!({
         "count": plan.outputs.len(),
         "complete": plan.status == Status::Verified,
         "moves": runs.iter().map(moves).collect::<Vec<_>>(),
         "outputs": ranked.iter().take(DRAWN).map(output).collect::<Vec<_>>(),
-    })))
+    }))
 }
 
 /// The rows that draw the same as all of them: the first, the lowest, the highest and the last of each span of time.

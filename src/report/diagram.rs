@@ -1,11 +1,11 @@
 //! The data of the network diagram: nodes and edges in each steady state, and which of them each frame shows.
 
 use super::rounded;
-use crate::instantiate::Sheet;
-use crate::model::{Fault, Model};
-use crate::output::order::Order;
-use crate::output::plan::{Plan, Status};
-use crate::plan::Outcome;
+use crate::formats::Facts;
+use crate::formats::order::Order;
+use crate::formats::plan::{Plan, Status};
+use crate::ir::Sheet;
+use crate::stages::Outcome;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -31,20 +31,16 @@ struct Frame {
 }
 
 /// None if there is no solved state to draw.
-pub fn diagram(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Option<Value>, Fault> {
-    let (nodes, edges, words) = model.evaluate(|evaluator| {
-        Ok((evaluator.sheet("diagram_nodes")?, evaluator.sheet("diagram_edges")?, evaluator.sheet("diagram_words")?))
-    })?;
-    let graph = &model.evaluator.system.graph;
+pub fn diagram(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order, start: Option<&[f64]>) -> Option<Value> {
+    let [nodes, edges, words] = ["diagram_nodes", "diagram_edges", "diagram_words"].map(|name| facts.sheet(name));
+    let graph = &facts.system.graph;
     let visits =
         outcome.subject().into_iter().flat_map(|subject| &subject.replay.visits).take(plan.states.len().max(1));
-    let mut states: Vec<Vec<f64>> = visits.map(|visit| graph.values(&visit.point)).collect();
-    if states.is_empty() && model.evaluator.current.is_empty() {
-        states.extend(model.power_flow().map(|point| graph.values(&point)));
-    }
-    let Some(first) = states.first().filter(|_| !nodes.rows.is_empty()) else { return Ok(None) };
+    let states: Vec<Vec<f64>> =
+        visits.map(|visit| &visit.point[..]).chain(start).map(|point| graph.values(point)).collect();
+    let first = states.first().filter(|_| !nodes.rows.is_empty())?;
 
-    let network = Network::new(&nodes, &edges);
+    let network = Network::new(nodes, edges);
     let frames = frames(plan, order, |slot| edges.column("input").position(|cell| cell.slot(graph) == Some(slot)));
     let listed = edges.column("listed").enumerate().filter(|(_, cell)| cell.number(first) == Some(1.0));
     let switched: IndexSet<usize> =
@@ -62,24 +58,24 @@ pub fn diagram(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order)
             "id": row, "label": cell("label").text(), "title": cell("title").text(), "unit": cell("unit").text(),
             "low": cell("low").number(first), "high": cell("high").number(first),
             "marked": cell("marked").number(first) == Some(1.0), "degree": network.neighbours[row].len(),
-            "level": series(&nodes, row, "level"), "value": series(&nodes, row, "value"),
+            "level": series(nodes, row, "level"), "value": series(nodes, row, "value"),
         })
     };
     let edge = |(row, ends): (usize, &Option<[usize; 2]>)| {
         let ends = ends.filter(|ends| ends.iter().all(is_drawn))?;
         Some(json!({
             "id": row, "ends": ends, "title": edges.cell(row, "title").text(),
-            "closed": series(&edges, row, "closed"), "flow": series(&edges, row, "flow"), "load": series(&edges, row, "load"),
+            "closed": series(edges, row, "closed"), "flow": series(edges, row, "flow"), "load": series(edges, row, "load"),
         }))
     };
     let extremes = |state: &Vec<f64>| {
         json!({
-            "lowest": extreme(&nodes, "level", state, -1.0), "highest": extreme(&nodes, "level", state, 1.0),
-            "heaviest": extreme(&edges, "load", state, 1.0),
+            "lowest": extreme(nodes, "level", state, -1.0), "highest": extreme(nodes, "level", state, 1.0),
+            "heaviest": extreme(edges, "load", state, 1.0),
         })
     };
     let near = near.iter().map(|(edge, members)| json!({ "edge": edge, "nodes": members.iter().collect::<Vec<_>>() }));
-    Ok(Some(json!({
+    Some(json!({
         "words": words.to_json(first).get(0),
         "size": nodes.rows.len(),
         "whole": is_whole,
@@ -88,7 +84,7 @@ pub fn diagram(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order)
         "near": near.collect::<Vec<_>>(),
         "extremes": states.iter().map(extremes).collect::<Vec<_>>(),
         "frames": frames,
-    })))
+    }))
 }
 
 /// The start, each steady state that was reached, and the step that fails if one does.

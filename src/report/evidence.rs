@@ -1,9 +1,9 @@
 //! What the verdict rests on: the bumpiness, the margins, the other candidates, and what was not proven.
 
 use super::html::{self, Cell, counted, escape, figure};
+use crate::formats::plan::{Candidate, Concession, Margin, Plan, Status};
 use crate::ir::Display;
-use crate::output::plan::{Candidate, Concession, Margin, Plan, Status};
-use crate::plan::Method;
+use crate::stages::Method;
 
 /// The most rows of a table whose whole is in plan.json.
 const LISTED: usize = 40;

@@ -103,5 +103,5 @@ pub fn figure(value: f64) -> String {
 
 /// How a term of the bumpiness is headed.
 pub fn term_name(term: &str) -> String {
-    if term == "total" { "H".into() } else { crate::output::order::capitalised(term) }
+    if term == "total" { "H".into() } else { crate::formats::order::capitalised(term) }
 }

@@ -10,11 +10,10 @@ mod html;
 mod opening;
 mod operating;
 
-use crate::load::Provenance;
-use crate::model::{Fault, Model};
-use crate::output::order::Order;
-use crate::output::plan::Plan;
-use crate::plan::Outcome;
+use crate::formats::Facts;
+use crate::formats::order::Order;
+use crate::formats::plan::Plan;
+use crate::stages::Outcome;
 pub use batch::{BatchRow, batch};
 
 const SCRIPTS: [&str; 6] = [
@@ -26,15 +25,23 @@ const SCRIPTS: [&str; 6] = [
     include_str!("assets/single_line.js"),
 ];
 
-/// The report of a plan, verified or not.
-pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<String, Fault> {
-    let diagram = diagram::diagram(model, outcome, plan, order)?;
-    let curves = curves::curves(model, outcome, plan)?;
+pub const SHEETS: [&str; 4] = ["diagram_nodes", "diagram_edges", "diagram_words", "output_sheet"];
+
+/// The report of a plan, verified or not. `files` names its inputs, and `start` is drawn if nothing was simulated.
+pub fn plan(
+    facts: &Facts,
+    outcome: &Outcome,
+    plan: &Plan,
+    order: &Order,
+    files: &str,
+    start: Option<&[f64]>,
+) -> String {
+    let diagram = diagram::diagram(facts, outcome, plan, order, start);
+    let curves = curves::curves(facts, outcome, plan);
     let substations = (!plan.voltage_levels.is_empty())
         .then(|| serde_json::json!({ "levels": plan.voltage_levels, "operations": plan.operations }));
-    let files = input_files(model);
     let body = [
-        opening::verdict(plan, order, &files),
+        opening::verdict(plan, order, files),
         evidence::conflict(plan),
         opening::assumptions(plan),
         opening::steps(plan, order),
@@ -55,7 +62,7 @@ pub fn plan(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) ->
             &SCRIPTS,
         ),
     ];
-    Ok(html::page(&format!("{}: {files}", plan.headline()), &body.concat()))
+    html::page(&format!("{}: {files}", plan.headline()), &body.concat())
 }
 
 fn own_names(plan: &Plan) -> String {
@@ -65,14 +72,6 @@ fn own_names(plan: &Plan) -> String {
     let rows =
         plan.names.iter().map(|(label, own)| [label, &own.id, &own.name].map(|text| html::Cell::text(text)).into());
     html::section("names", "Names in the grid file", &html::table(&["In this report", "Identifier", "Name"], rows))
-}
-
-/// The names of the user's own files, without their folders.
-fn input_files(model: &Model) -> String {
-    let modules =
-        model.evaluator.program.modules.iter().rev().filter(|module| module.provenance != Provenance::Library);
-    let names = modules.filter_map(|module| Some(module.path.as_ref()?.file_name()?.to_string_lossy()));
-    names.collect::<indexmap::IndexSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
 }
 
 /// A number to so many significant digits, which keeps a page's data short.

@@ -2,10 +2,10 @@
 
 use super::evidence::margin_table;
 use super::html::{self, Cell, counted, escape, figure};
-use crate::model::assumed;
-use crate::output::exceptions::Exception;
-use crate::output::order::{Change, Order, Step, Switching, capitalised, waiting_time};
-use crate::output::plan::{Figures, Plan, Status, Timing};
+use crate::formats::exceptions::Exception;
+use crate::formats::order::{Change, Order, Step, Switching, capitalised, waiting_time};
+use crate::formats::plan::{Figures, Plan, Status, Timing};
+use crate::ir::assumed;
 use std::collections::BTreeMap;
 
 /// Longer lists than this are folded away on the screen.
@@ -37,7 +37,7 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
     let detail = match &plan.failure {
         Some(failure) if !failure.limits.is_empty() => {
             html::note("Each of these limits would have to give by its margin.")
-                + &crate::output::operating::supply(&failure.rests_on)
+                + &crate::formats::operating::supply(&failure.rests_on)
                     .map_or(String::new(), |sentence| html::note(&sentence))
                 + &margin_table(plan, &failure.limits, UNFOLDED)
         }
@@ -139,8 +139,8 @@ pub fn steps(plan: &Plan, order: &Order) -> String {
 }
 
 /// Operations that change no flow.
-fn operations_text(operations: &[crate::output::switchgear::Operation]) -> String {
-    let action = |it: &crate::output::switchgear::Operation| {
+fn operations_text(operations: &[crate::formats::switchgear::Operation]) -> String {
+    let action = |it: &crate::formats::switchgear::Operation| {
         let (verb, what) = (capitalised(&it.action), format!("{} {} in {}", it.kind, it.switch, it.voltage_level));
         format!(
             "<p class=\"action\"><b>{}</b> {}{}</p>\n",

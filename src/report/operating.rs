@@ -2,7 +2,7 @@
 
 use super::evidence::margin_table;
 use super::html::{self, Cell, figure};
-use crate::output::plan::Plan;
+use crate::formats::plan::Plan;
 use std::collections::BTreeMap;
 
 /// The most limits that are listed as short of their margins.
@@ -28,7 +28,7 @@ pub fn moves(plan: &Plan) -> String {
             *entry = (total, candidate.chosen);
         }
     }
-    if best.is_empty() || plan.search.is_by(crate::plan::Method::Given) {
+    if best.is_empty() || plan.search.is_by(crate::stages::Method::Given) {
         return String::new();
     }
     let largest = best.values().fold(f64::MIN_POSITIVE, |most, (total, _)| most.max(*total));

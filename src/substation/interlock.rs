@@ -1,7 +1,8 @@
 //! The library's interlocks, and what they need to know of an operation.
 
 use super::layout::{Layout, places, read_rows};
-use crate::model::{Fault, Model};
+use crate::diagnostic::Fault;
+use crate::model::Model;
 
 /// What working a switch does to the graph. Two of them hold the equipment that they are about.
 #[derive(Clone, Copy, PartialEq, Eq)]

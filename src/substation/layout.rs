@@ -1,9 +1,9 @@
 //! The grid as a graph, read from the library's sheets. Its vertices are the nodes of substations, then the buses.
 
 use super::interlock::Interlock;
-use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Cell, Sheet};
-use crate::model::{Fault, Model};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::ir::{Cell, Sheet};
+use crate::model::Model;
 use crate::partition::Partition;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;

@@ -18,12 +18,13 @@ mod trial;
 mod wish;
 mod yard;
 
-use crate::diagnostic::Diagnostic;
-use crate::instantiate::{Switchings, protocol};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::Switchings;
+use crate::formats::plan::Plan;
+use crate::ir::protocol;
 use crate::load::Program;
-use crate::model::{Fault, Model};
-use crate::output::plan::Plan;
-use crate::solve::Settings;
+use crate::model::Model;
+use crate::optimise::solve::Settings;
 use crate::syntax::ast::{ClauseKind, ItemKind};
 use goal::Goal;
 use layout::Layout;

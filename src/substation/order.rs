@@ -3,8 +3,8 @@
 use super::layout::Layout;
 use super::sequence::verb;
 use super::yard::Yard;
-use crate::output::plan::{Episode, Plan, Status};
-use crate::output::switchgear::{Busbar, Feeder, Level, Operation, Switch};
+use crate::formats::plan::{Episode, Plan, Status};
+use crate::formats::switchgear::{Busbar, Feeder, Level, Operation, Switch};
 
 pub struct SwitchOrder {
     /// Each with the number of its yard. Their steps are not known yet.

@@ -3,12 +3,12 @@
 use super::goal::Goal;
 use super::layout::{Layout, read_rows};
 use super::names::Named;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Fault};
 use crate::import::openrao;
 use crate::import::target::{self, Action};
 use crate::load::{self, Program, Request};
-use crate::model::{Fault, Model};
-use crate::solve::Settings;
+use crate::model::Model;
+use crate::optimise::solve::Settings;
 use std::path::Path;
 use std::sync::Arc;
 

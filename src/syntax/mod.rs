@@ -3,6 +3,7 @@
 pub mod ast;
 mod complaint;
 mod expression;
+pub mod format;
 mod item;
 pub mod layout;
 mod member;

@@ -4,9 +4,9 @@
 use super::{Exception, Ground, Refusal, Stop};
 use crate::assess::prepared::{Prepared, Solved};
 use crate::assess::{self, Assessment, Margin, Rejection};
-use crate::dae::Neighbourhood;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Case, Constraint, Family};
+use crate::numeric::dae::Neighbourhood;
 use rayon::prelude::*;
 use std::sync::Arc;
 

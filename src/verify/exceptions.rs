@@ -96,7 +96,7 @@ fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], at_target: Opti
     Exception {
         ground,
         group: limit.origin.name.to_string(),
-        text: format!("{name} {}", course_of(display, [start, worst, target])),
+        text: format!("{name} {}", schedule_of(display, [start, worst, target])),
         worst: Some(Margin { name: name.clone(), at: None, span, episode, value, bound, excess, display }),
         ends: Some([start.value, target.value]),
         name,
@@ -104,7 +104,7 @@ fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], at_target: Opti
     }
 }
 
-fn course_of(display: Display, [start, worst, target]: [Reading; 3]) -> String {
+fn schedule_of(display: Display, [start, worst, target]: [Reading; 3]) -> String {
     let [from, peak, to, bound] =
         [start.value, worst.value, target.value, worst.bound].map(|value| display.show(value));
     let on_the_way =

@@ -6,9 +6,9 @@ mod exceptions;
 mod stability;
 
 use crate::assess::prepared::{Prepared, Setting};
-use crate::assess::{Assessment, Course, Known, Rejection};
-use crate::dae::Stop;
+use crate::assess::{Assessment, Known, Rejection, Schedule};
 use crate::diagnostic::Diagnostic;
+use crate::numeric::dae::Stop;
 pub use cases::Culprit;
 pub use exceptions::{Exception, Ground};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -28,11 +28,11 @@ pub struct Visit {
     pub deviation: f64,
 }
 
-/// What a simulation of a whole course leaves to be judged.
+/// What a simulation of a whole schedule leaves to be judged.
 #[derive(Clone, Copy)]
 pub struct Trial<'a> {
     pub stage: &'a Prepared<'a>,
-    pub course: &'a Course,
+    pub schedule: &'a Schedule,
     pub visits: &'a [Visit],
     /// The stage's variables that only a simulation can fill in, with their values.
     pub measured: &'a [(usize, f64)],
@@ -90,13 +90,13 @@ impl Verifier {
 }
 
 impl Trial<'_> {
-    /// The stage evaluated on the visited states. The simulation must have reached every state of the course,
+    /// The stage evaluated on the visited states. The simulation must have reached every state of the schedule,
     /// and the stage must read every state that it reached.
     fn assessed(&self) -> Result<Assessment, Refusal> {
-        let Trial { stage, course, visits, measured } = *self;
-        check_freedom(stage, course)?;
+        let Trial { stage, schedule, visits, measured } = *self;
+        check_freedom(stage, schedule)?;
         let fail = |episode: usize, title: &str| Err(Rejection::failed(episode, Diagnostic::error(title)).into());
-        let mut variables = stage.with_incoming(course.variables(&stage.stage));
+        let mut variables = stage.with_incoming(schedule.variables(&stage.stage));
         stage.simulated_variables().for_each(|variable| variables[variable] = f64::NAN);
         measured.iter().for_each(|&(variable, value)| variables[variable] = value);
 
@@ -109,7 +109,7 @@ impl Trial<'_> {
             snapshots.map(|index| Setting::new(stage.dae, stage.inputs(index, &variables))).collect();
         let mut reached = Known::default();
         for visit in visits {
-            let inputs = course.inputs[0].keys().map(|&slot| (slot, visit.point[slot as usize]));
+            let inputs = schedule.inputs[0].keys().map(|&slot| (slot, visit.point[slot as usize]));
             let setting = Setting::new(stage.dae, inputs);
             if !visit.point.iter().all(|value| value.is_finite()) {
                 return fail(visit.episode, "the simulation reached a state that is not a number");
@@ -119,17 +119,17 @@ impl Trial<'_> {
             reached.insert(setting, stage.state(Ok(visit.point.clone())));
         }
         let is_reached = |inputs| reached.contains_key(&Setting::new(stage.dae, inputs));
-        if let Some((episode, _)) = course.halts(stage.dae.system()).find(|(_, inputs)| !is_reached(inputs.clone())) {
+        if let Some((episode, _)) = schedule.halts(stage.dae.system()).find(|(_, inputs)| !is_reached(inputs.clone())) {
             return fail(episode, "the simulation did not reach this step");
         }
         Ok(stage.assess(variables, &mut reached))
     }
 }
 
-/// Fails if a course moves an input that the stage does not plan. No snapshot would hold that move.
-pub fn check_freedom(stage: &Prepared, course: &Course) -> Result<(), Refusal> {
+/// Fails if a schedule moves an input that the stage does not plan. No snapshot would hold that move.
+pub fn check_freedom(stage: &Prepared, schedule: &Schedule) -> Result<(), Refusal> {
     let planned: FxHashSet<u32> = stage.stage.planned().map(|(_, planned)| planned.slot).collect();
-    for (episode, inputs) in course.inputs.iter().enumerate() {
+    for (episode, inputs) in schedule.inputs.iter().enumerate() {
         let moved = inputs.iter().filter(|&(&slot, &value)| value != stage.dae.initial()[slot as usize]);
         let barred = moved.filter(|(slot, _)| !planned.contains(slot));
         let names: Vec<String> =

@@ -3,10 +3,10 @@
 
 use super::{Exception, Ground, Refusal, Stop, Visit};
 use crate::assess::Rejection;
-use crate::dae::{Dae, Failure, MARGINAL, Mode};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::Role;
-use crate::linalg::{Matching, Pattern};
+use crate::numeric::dae::{Dae, Failure, MARGINAL, Mode};
+use crate::numeric::linalg::{Matching, Pattern};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 

@@ -4,8 +4,7 @@ use super::{conclude, unfinished};
 use crate::batch::stored::{Scenario, Study};
 use crate::batch::{Folder, Found};
 use crate::cli::console::Console;
-use crate::diagnostic::Diagnostic;
-use crate::model::Fault;
+use crate::diagnostic::{Diagnostic, Fault};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\

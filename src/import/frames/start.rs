@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{
     import::grid::{BusKind, Grid},
-    linalg::{Lu, Pattern},
+    numeric::linalg::{Lu, Pattern},
 };
 
 /// A closed branch between live buses, which are given by their places.

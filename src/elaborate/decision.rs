@@ -1,0 +1,109 @@
+//! The variables of a problem.
+
+use super::scope::Env;
+use super::value::{Amount, Scalar, Space, Value};
+use super::{Evaluator, Outcome};
+use crate::diagnostic::Span;
+use crate::ir::unit::Unit;
+use crate::ir::{Domain, Node, Origin, Planned, Source, Variable};
+use crate::syntax::ast::{Expr, Name, Unknown, UnknownKind};
+use std::sync::Arc;
+
+impl<'p> Evaluator<'p> {
+    pub(super) fn add_variable(&mut self, variable: Variable, source: Source, unit: Unit) -> Outcome<Scalar> {
+        let span = variable.origin.span;
+        let stage = &mut self.building(span)?.stage;
+        let id = stage.problem.graph.push(Node::Var(stage.sources.len() as u32), span);
+        stage.problem.variables.push(variable);
+        stage.sources.push(source);
+        Ok(Scalar::symbolic(Space::Problem, id, unit))
+    }
+
+    pub(super) fn variable_of(&self, value: &Value) -> Option<u32> {
+        let Value::Scalar(Scalar { amount: Amount::Symbolic(Space::Problem, id), .. }) = value else { return None };
+        match self.build.as_ref()?.stage.problem.graph.node(*id) {
+            Node::Var(variable) => Some(*variable),
+            _ => None,
+        }
+    }
+
+    /// The variables of one `var`.
+    pub(super) fn decision(&mut self, unknown: &'p Unknown, name: Name, env: &mut Env) -> Outcome<Value> {
+        if unknown.kind != UnknownKind::Var {
+            return self.error("a problem has only `var`s; states and settings belong in a component", name.span);
+        }
+        let declared = unknown.unit.map(|unit| self.declared_unit(unit)).transpose()?;
+        let is_binary = unknown.unit.is_some_and(|unit| unit.symbol.as_str() == "binary");
+        let (owner, label): (Arc<str>, Arc<str>) = ("".into(), name.symbol.as_str().into());
+        self.indexed(&unknown.indices, env, &mut |this, env| {
+            let planned = unknown.plans.as_ref().map(|input| this.planned(input, env)).transpose()?;
+            let unit = declared.or(planned.map(|(_, unit)| unit)).unwrap_or(Unit::ANY);
+            let (mut lower, mut upper) = if is_binary { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
+            let origin =
+                Origin { owner: owner.clone(), name: label.clone(), index: this.index_text(env), span: name.span };
+            if let Some((low, high)) = &unknown.bounds {
+                (lower, upper) =
+                    (lower.max(this.constant_in(low, unit, env)?), upper.min(this.constant_in(high, unit, env)?));
+                if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
+                    return this.error(format!("the bounds of {origin} leave it no value"), low.span.to(high.span));
+                }
+            }
+            let initial = planned
+                .and_then(|(planned, _)| this.system.graph.as_constant(this.system.slots[planned.slot as usize].start));
+            let start = unknown.start.as_ref().map(|start| this.constant_in(start, unit, env)).transpose()?;
+            let variable = Variable {
+                origin,
+                domain: if is_binary { Domain::Binary } else { Domain::Continuous },
+                lower,
+                upper,
+                start: start.or(initial).unwrap_or(0.0).clamp(lower, upper),
+                display: unit.display(this.base),
+            };
+            // What plans an input is passed from stage to stage, and is free only where a stage says `vary`.
+            let source = Source::Decision { plans: planned.map(|(planned, _)| planned), is_free: planned.is_none() };
+            this.add_variable(variable, source, unit).map(Value::from)
+        })
+    }
+
+    fn planned(&mut self, input: &'p Expr, env: &mut Env) -> Outcome<(Planned, Unit)> {
+        let value = self.evaluate(input, env)?;
+        let (slot, unit) = self.input_slot(&value, input.span)?;
+        let Some((_, episode)) = env.locals.first().cloned() else {
+            return self.error("the first index of a variable that plans an input is its episode", input.span);
+        };
+        Ok((Planned { episode: self.episode(&episode, input.span)?, slot }, unit))
+    }
+
+    pub(super) fn episode(&mut self, value: &Value, span: Span) -> Outcome<u32> {
+        let number = self.whole_number(value, span)?;
+        u32::try_from(number)
+            .ok()
+            .filter(|&episode| episode <= 1000)
+            .map_or_else(|| self.error(format!("there is no episode {number}"), span), Ok)
+    }
+
+    pub(super) fn vary(&mut self, object: usize, name: Name) -> Outcome<()> {
+        let value = self.field_of(object, name)?;
+        let mut leaves = Vec::new();
+        self.flatten(&value, name.span, &mut leaves)?;
+        for (leaf, _) in leaves {
+            let variable = self.variable_of(&leaf);
+            let sources = &mut self.building(name.span)?.stage.sources;
+            match variable.map(|variable| &mut sources[variable as usize]) {
+                Some(Source::Decision { is_free, .. }) => *is_free = true,
+                _ => return self.error(format!("`{}` is not a variable", name.symbol), name.span),
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn sos2(&mut self, members: &[(Value, Span)]) -> Outcome<Value> {
+        let variables = members.iter().map(|(member, span)| {
+            let slot = self.slot_of(member).filter(|_| self.formulation.is_some() && self.build.is_none());
+            self.variable_of(member)
+                .or(slot)
+                .map_or_else(|| self.error("the members of an SOS2 set are variables", *span), Ok)
+        });
+        Ok(Value::Sos2(variables.collect::<Outcome<_>>()?))
+    }
+}

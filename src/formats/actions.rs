@@ -1,0 +1,79 @@
+//! actions.json: a verified plan as a PowSyBl action list. The library's sheet says which action moves each input.
+
+use super::Facts;
+use super::plan::{Plan, Status};
+use super::switchgear::Operation;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::stages::Outcome;
+use serde_json::{Map, Value, json};
+
+const VERSION: &str = "1.2";
+
+pub const SHEET: &str = "action_sheet";
+
+/// None if the plan is not verified, or is not one for PowSyBl.
+pub fn list(
+    facts: &Facts,
+    outcome: &Outcome,
+    plan: &Plan,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Option<String>, Fault> {
+    let Some(subject) = outcome.subject().filter(|_| plan.status == Status::Verified) else { return Ok(None) };
+    let sheet = facts.sheet(SHEET);
+    if sheet.rows.is_empty() && plan.operations.is_empty() {
+        return Ok(None);
+    }
+    let (system, schedule) = (facts.system, &subject.schedule);
+    let mut point = subject.replay.visits.first().map_or(vec![0.0; system.slots.len()], |visit| visit.point.clone());
+    let switch = |it: &Operation| json!({ "type": "SWITCH", "switchId": it.switch, "open": it.action == "open" });
+    let (mut actions, mut left_out) = (Vec::new(), indexmap::IndexSet::new());
+    for step in 1..=plan.episodes.len() {
+        let (before, switching, after) = plan.operations_of(step);
+        actions.extend(before.iter().map(switch));
+        let Some(inputs) = schedule.inputs.get(step) else { continue };
+        inputs.iter().for_each(|(&slot, &value)| point[slot as usize] = value);
+        let links = if switching.is_none() { schedule.switchings(system, step) } else { Vec::new() };
+        for (slot, _) in schedule.adjustments(system, step).into_iter().chain(links) {
+            let row = sheet.column("input").position(|cell| cell.slot(&system.graph) == Some(slot));
+            match row.and_then(|row| {
+                action(|column| sheet.cell(row, column).text(), sheet.cell(row, "value").at(&system.graph, &point)?)
+            }) {
+                Some(action) => actions.push(action),
+                None => drop(left_out.insert(super::record::control_name(system, slot))),
+            }
+        }
+        actions.extend(switching.into_iter().chain(after).map(switch));
+    }
+    if !left_out.is_empty() {
+        let names = left_out.into_iter().collect::<Vec<_>>().join(", ");
+        let warning = Diagnostic::warning(format!(
+            "actions.json lacks the changes of {names}, since PowSyBl has no action for them"
+        ));
+        warnings.push(warning.hint("the plan is verified only with them; see switching-order.csv"));
+    }
+    let actions: Vec<Value> = (1..).zip(actions).map(|(number, action)| numbered(number, action)).collect();
+    super::json(&json!({ "version": VERSION, "actions": actions })).map(Some)
+}
+
+fn action<'s>(text: impl Fn(&str) -> &'s str, value: f64) -> Option<Value> {
+    let value = match text("form") {
+        "flag" => json!(value != 0.0),
+        "whole" => json!(value.round() as i64),
+        _ => json!(value),
+    };
+    let mut action = json!({ "type": text("type"), text("id_field"): text("id"), text("field"): value });
+    if !text("absolute").is_empty() {
+        action[text("absolute")] = json!(false);
+    }
+    (!text("type").is_empty()).then_some(action)
+}
+
+/// PowSyBl reads an action's type first.
+fn numbered(number: usize, action: Value) -> Value {
+    let mut fields =
+        Map::from_iter([("type".into(), action["type"].clone()), ("id".into(), json!(number.to_string()))]);
+    if let Value::Object(rest) = action {
+        fields.extend(rest);
+    }
+    Value::Object(fields)
+}

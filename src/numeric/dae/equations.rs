@@ -1,0 +1,192 @@
+//! The rows and unknowns of one way of solving a system, compiled.
+
+use super::failure::{Failure, FailureKind};
+use crate::ir::{Block, Origin, Phase, Role, RowKind, Slot, System};
+use crate::numeric::kernel::{Kernels, Limiters};
+use crate::numeric::linalg::{Breakdown, Pattern, Scalar};
+use std::sync::Arc;
+
+/// Rows `skipped..` of `kernels`, as equations in `unknowns`.
+pub struct Equations {
+    /// What messages call this solve.
+    pub name: &'static str,
+    pub kernels: Arc<Kernels>,
+    pub skipped: usize,
+    /// The system's row behind each equation.
+    pub rows: Vec<u32>,
+    pub unknowns: Vec<u32>,
+    /// For each slot, its position among the unknowns.
+    pub position: Vec<Option<u32>>,
+    /// Equations by unknowns.
+    pub pattern: Arc<Pattern>,
+    /// Pairs of an entry of `pattern` and the entry of the kernels' Jacobian that fills it.
+    pub sources: Vec<(u32, u32)>,
+    /// The diagonal entry of each leading equation that is the derivative of its unknown.
+    pub state_diagonal: Vec<u32>,
+}
+
+impl Equations {
+    pub fn power_flow(system: &System, limiters: Limiters) -> Equations {
+        let rows = rows_in(system, [Phase::Both, Phase::PowerFlow]);
+        let unknowns = slots_where(system, |slot| slot.in_power_flow);
+        Equations::new("the power flow", system, compile(system, &rows, limiters), 0, rows, unknowns, 0)
+    }
+
+    pub fn initialisation(system: &System) -> Equations {
+        let rows = rows_in(system, [Phase::Dynamic, Phase::Initial]);
+        let unknowns = slots_where(system, |slot| (moves(slot) || slot.role == Role::Setting) && !slot.in_power_flow);
+        Equations::new("the initialisation", system, compile(system, &rows, Limiters::Ignore), 0, rows, unknowns, 0)
+    }
+
+    /// The steady state and the jump, which share kernels. States come first, each with its own derivative row.
+    pub fn dynamic(system: &System) -> Result<[Equations; 2], Failure> {
+        let mut derivatives = vec![Vec::new(); system.slots.len()];
+        let mut algebraic_rows = Vec::new();
+        for row in rows_in(system, [Phase::Both, Phase::Dynamic]) {
+            match system.rows[row as usize].kind {
+                RowKind::Derivative(slot) => derivatives[slot as usize].push(row),
+                RowKind::Algebraic => algebraic_rows.push(row),
+            }
+        }
+        for (Slot { origin, role, .. }, rows) in system.slots.iter().zip(&derivatives) {
+            let fault = match (*role == Role::State, rows.len()) {
+                (true, 1) | (false, 0) => continue,
+                (true, 0) => format!("no equation gives the derivative of the state {origin}"),
+                (true, count) => format!("{count} equations give the derivative of the state {origin}"),
+                (false, _) => format!("an equation gives the derivative of {origin}, which is not a state"),
+            };
+            return Err(Failure::new(FailureKind::Structure, fault).at(origin));
+        }
+        let [states, algebraics] =
+            [Role::State, Role::Algebraic].map(|role| slots_where(system, |slot| slot.role == role));
+        let rows = [&derivatives.concat()[..], &algebraic_rows].concat();
+        let unknowns = [&states[..], &algebraics].concat();
+        let kernels = compile(system, &rows, Limiters::Keep);
+        Ok([
+            Equations::new("the steady state", system, kernels.clone(), 0, rows, unknowns, states.len()),
+            Equations::new("the algebraic system", system, kernels, states.len(), algebraic_rows, algebraics, 0),
+        ])
+    }
+
+    fn new(
+        name: &'static str,
+        system: &System,
+        kernels: Arc<Kernels>,
+        skipped: usize,
+        rows: Vec<u32>,
+        unknowns: Vec<u32>,
+        states: usize,
+    ) -> Equations {
+        let mut position = vec![None; system.slots.len()];
+        unknowns.iter().zip(0..).for_each(|(&slot, k)| position[slot as usize] = Some(k));
+        let inside = kernels.pattern().entries().zip(0..).filter_map(|((row, slot), source)| {
+            Some(((row.checked_sub(skipped as u32)?, position[slot as usize]?), source))
+        });
+        let (mut entries, sources): (Vec<_>, Vec<u32>) = inside.unzip();
+        entries.extend((0..states as u32).map(|k| (k, k)));
+        let (pattern, mut places) = Pattern::from_entries(rows.len(), &entries);
+        let state_diagonal = places.split_off(sources.len());
+        let (pattern, sources) = (Arc::new(pattern), places.into_iter().zip(sources).collect());
+        Equations { name, kernels, skipped, rows, unknowns, position, pattern, sources, state_diagonal }
+    }
+
+    pub fn size(&self) -> usize {
+        self.unknowns.len()
+    }
+
+    pub fn states(&self) -> usize {
+        self.state_diagonal.len()
+    }
+
+    /// Leaves one value per equation in `out`.
+    pub fn residual(&self, point: &[f64], out: &mut Vec<f64>) {
+        out.resize(self.skipped + self.rows.len(), 0.0);
+        self.kernels.values(point, out);
+        out.drain(..self.skipped);
+    }
+
+    /// The Jacobian of all the kernels' rows by all slots.
+    pub fn jacobian(&self, point: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.kernels.pattern().columns.len()];
+        self.kernels.jacobian(point, &mut values);
+        values
+    }
+
+    /// The part of `jacobian` that lies in `pattern`.
+    pub fn matrix<T: Scalar>(&self, jacobian: &[f64]) -> Vec<T> {
+        let mut values = vec![T::default(); self.pattern.columns.len()];
+        self.sources.iter().for_each(|&(entry, source)| values[entry as usize] = jacobian[source as usize].into());
+        values
+    }
+
+    /// `matrix`, less `shift` on the diagonal of the states.
+    pub fn shifted<T: Scalar>(&self, jacobian: &[f64], shift: T) -> Vec<T> {
+        let mut values = self.matrix(jacobian);
+        self.state_diagonal.iter().for_each(|&entry| values[entry as usize] -= shift);
+        values
+    }
+
+    pub fn row_origin<'a>(&self, system: &'a System, equation: usize) -> &'a Origin {
+        &system.rows[self.rows[equation] as usize].origin
+    }
+
+    pub fn unknown_origin<'a>(&self, system: &'a System, unknown: usize) -> &'a Origin {
+        &system.slots[self.unknowns[unknown] as usize].origin
+    }
+
+    pub fn explain(&self, system: &System, breakdown: Breakdown) -> Failure {
+        let (Breakdown::Singular { row, column } | Breakdown::NotFinite { row, column }) = breakdown;
+        let (name, equation, unknown) = (self.name, self.row_origin(system, row), self.unknown_origin(system, column));
+        let (kind, title) = match breakdown {
+            Breakdown::Singular { .. } => (
+                FailureKind::NotConverged,
+                format!("{name} is singular: equation {equation} does not determine {unknown}"),
+            ),
+            Breakdown::NotFinite { .. } => (
+                FailureKind::NotANumber,
+                format!("in {name}, the derivative of equation {equation} by {unknown} is not a finite number"),
+            ),
+        };
+        Failure::new(kind, title).at(equation)
+    }
+
+    /// Names the equation that `residual` satisfies least.
+    pub fn blame(&self, system: &System, residual: &[f64]) -> Failure {
+        let name = self.name;
+        let Some((worst, value)) =
+            residual.iter().map(|value| value.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
+        else {
+            return Failure::new(FailureKind::NotConverged, format!("{name} did not converge"));
+        };
+        let equation = self.row_origin(system, worst);
+        let (kind, title) = if value.is_finite() {
+            (FailureKind::NotConverged, format!("{name} did not converge: equation {equation} is off by {value:.2e}"))
+        } else {
+            (FailureKind::NotANumber, format!("in {name}, equation {equation} is not a number (NaN or infinite)"))
+        };
+        Failure::new(kind, title).at(equation)
+    }
+}
+
+fn moves(slot: &Slot) -> bool {
+    matches!(slot.role, Role::State | Role::Algebraic)
+}
+
+fn rows_in(system: &System, phases: [Phase; 2]) -> Vec<u32> {
+    system.rows.iter().zip(0..).filter(|(row, _)| phases.contains(&row.phase)).map(|(_, k)| k).collect()
+}
+
+fn slots_where(system: &System, is_wanted: impl Fn(&Slot) -> bool) -> Vec<u32> {
+    system.slots.iter().zip(0..).filter(|(slot, _)| is_wanted(slot)).map(|(_, k)| k).collect()
+}
+
+/// Kernels for `rows` alone, numbered in that order.
+fn compile(system: &System, rows: &[u32], limiters: Limiters) -> Arc<Kernels> {
+    let mut renumbered = vec![None; system.rows.len()];
+    rows.iter().zip(0..).for_each(|(&row, k)| renumbered[row as usize] = Some(k));
+    let keep = |block: &Block| Block {
+        terms: block.terms.iter().filter_map(|&(row, term)| Some((renumbered[row as usize]?, term))).collect(),
+    };
+    let blocks: Vec<Block> = system.blocks.iter().map(keep).collect();
+    Arc::new(Kernels::compile(&system.graph, &blocks, rows.len(), system.slots.len(), limiters))
+}

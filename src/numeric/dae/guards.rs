@@ -1,0 +1,83 @@
+//! Watches a system's guards over the whole of each step, in the integrator's dense output.
+
+use super::failure::{Failure, FailureKind, quantity};
+use crate::ir::{Block, Limit, Node, System};
+use crate::numeric::kernel::{Kernels, Limiters};
+
+/// Every step is sampled this many times. The dense output is cubic, so that shows its shape.
+const COARSE: u32 = 6;
+/// A step in which a guard comes near its bound is sampled this many times.
+const FINE: u32 = 256;
+
+pub struct Guards<'a> {
+    system: &'a System,
+    kernels: Kernels,
+    /// The slots that the guards read.
+    pub read: Vec<u32>,
+}
+
+impl<'a> Guards<'a> {
+    pub fn new(system: &'a System) -> Guards<'a> {
+        let blocks: Vec<_> =
+            system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
+        let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
+        let nodes = system.graph.reach(system.guards.iter().map(|guard| guard.excess));
+        let slot = |id| if let Node::Var(slot) = system.graph.node(id) { Some(*slot) } else { None };
+        Guards { system, kernels, read: nodes.into_iter().filter_map(slot).collect() }
+    }
+
+    /// Names the guards that are broken, or are not a number, at any time from `start` to `end`, in the order in
+    /// which that happens. `point` is the one at `end`, and `interpolate` fills in what the guards read at a time.
+    pub fn check(
+        &self,
+        [start, end]: [f64; 2],
+        point: &[f64],
+        interpolate: impl Fn(f64, &mut [f64]),
+    ) -> Result<(), Failure> {
+        let count = self.system.guards.len();
+        if count == 0 {
+            return Ok(());
+        }
+        let mut between = point.to_vec();
+        let mut sample = |index: u32, of: u32| {
+            let (time, mut excesses) = (end - (end - start) * f64::from(of - index) / f64::from(of), vec![0.0; count]);
+            interpolate(time, &mut between);
+            self.kernels.values(&between, &mut excesses);
+            (time, excesses)
+        };
+        let coarse: Vec<Vec<f64>> = (0..=COARSE).map(|index| sample(index, COARSE).1).collect();
+        if (0..count).all(|guard| stays_clear(coarse.iter().map(|excesses| excesses[guard]))) {
+            return Ok(());
+        }
+        let mut broken: Vec<(f64, usize, f64)> = Vec::new();
+        let mut is_listed = vec![false; count];
+        // The coarse samples are among these, so nothing that they show is lost.
+        let samples = FINE.next_multiple_of(COARSE);
+        for (time, excesses) in (0..=samples).map(|index| sample(index, samples)) {
+            for (guard, excess) in excesses.into_iter().enumerate() {
+                if (excess > 0.0 || excess.is_nan()) && !std::mem::replace(&mut is_listed[guard], true) {
+                    broken.push((time.max(0.0), guard, excess));
+                }
+            }
+        }
+        let Some(&(_, first, excess)) = broken.first() else { return Ok(()) };
+        let title = broken.iter().map(|&found| self.describe(found, point)).collect::<Vec<_>>().join("; ");
+        let kind = if excess.is_nan() { FailureKind::NotANumber } else { FailureKind::Guard };
+        Err(Failure::new(kind, title).at(&self.system.guards[first].origin))
+    }
+
+    fn describe(&self, (time, guard, excess): (f64, usize, f64), point: &[f64]) -> String {
+        let Limit { origin, bound, is_upper, display, .. } = &self.system.guards[guard];
+        if excess.is_nan() {
+            return format!("at t = {time:.3} s, {origin} cannot be checked: it is not a number");
+        }
+        let bound = quantity(self.system.graph.value(*bound, point), *display);
+        format!("at t = {time:.3} s, {origin} is broken ({} {bound})", if *is_upper { "above" } else { "below" })
+    }
+}
+
+/// Whether the samples stay below zero by more than they vary. A peak between two of them rises by less than that.
+fn stays_clear(excesses: impl Iterator<Item = f64> + Clone) -> bool {
+    let lowest = excesses.clone().fold(f64::INFINITY, f64::min);
+    excesses.into_iter().all(|excess| excess == f64::NEG_INFINITY || excess + (excess - lowest) <= 0.0)
+}

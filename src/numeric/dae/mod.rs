@@ -1,0 +1,147 @@
+//! Solves a differential-algebraic system: power flow, initial state, steady states, jumps, linear
+//! analysis and simulation. Every result depends on the arguments alone, whatever ran before.
+
+mod adjoint;
+mod energy;
+mod equations;
+mod failure;
+mod fixed_step;
+#[cfg(test)]
+pub mod fixture;
+mod guards;
+pub mod islands;
+mod limiters;
+mod linear;
+mod modes;
+mod neighbour;
+mod newton;
+mod phasors;
+mod radau;
+mod simulation;
+mod spectrum;
+mod start;
+mod structure;
+#[cfg(test)]
+mod tests;
+
+pub use energy::{Energy, EnergyOptions};
+pub use equations::Equations;
+pub use failure::{Failure, FailureKind};
+pub use fixed_step::FixedStep;
+pub use linear::Response;
+pub use modes::Mode;
+pub use neighbour::Neighbourhood;
+pub use simulation::{DEFAULT_TOLERANCE, Simulation};
+pub use spectrum::Stop;
+pub use spectrum::{MARGINAL, Rightmost};
+pub use start::{overruns_at_start, power_flow};
+pub use structure::check_structure;
+
+use crate::ir::System;
+use crate::numeric::kernel::Limiters;
+use crate::numeric::linalg::Pivots;
+use newton::{Newton, Steps};
+use std::sync::{Arc, OnceLock};
+
+/// The largest residual of an initial state. It leaves room for a non-windup state that starts on its limit.
+const EQUILIBRIUM: f64 = 2e-4;
+/// A jump whose first residual exceeds this, as at a short circuit, is approached in stages. Taken at
+/// once it can land on a mirror image of the solution, such as a negative magnitude.
+const VIOLENT: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Every derivative is zero.
+    Steady,
+    /// States hold and algebraic variables move.
+    Jump,
+}
+
+/// A system with its initial state and compiled equations.
+pub struct Dae {
+    system: Arc<System>,
+    initial: Vec<f64>,
+    initial_islands: Vec<usize>,
+    /// By `Kind`.
+    equations: [Equations; 2],
+    /// The pivots at the initial point, from which every solve starts.
+    pivots: [OnceLock<Option<Arc<Pivots>>>; 2],
+}
+
+/// Fails unless the links that are closed at the start join all the nodes. It solves nothing.
+pub fn check_connected(system: &System) -> Result<(), Failure> {
+    let start: Vec<f64> = system.slots.iter().map(|slot| system.graph.as_constant(slot.start).unwrap_or(0.0)).collect();
+    islands::check(system, &start, &vec![0; system.nodes.len()])
+}
+
+impl Dae {
+    pub fn initialise(system: Arc<System>, power_flow_limiters: Limiters) -> Result<Dae, Failure> {
+        let [steady, jump] = Equations::dynamic(&system)?;
+        structure::check(&system, &jump)?;
+        let initial = start::initial_point(&system, power_flow_limiters)?;
+        let mut residual = Vec::new();
+        steady.residual(&initial, &mut residual);
+        if let Some(row) = residual.iter().position(|value| value.abs() > EQUILIBRIUM || value.is_nan()) {
+            let (equation, value) = (steady.row_origin(&system, row), residual[row]);
+            let title = format!("the initial state is not an equilibrium: equation {equation} is off by {value:.2e}");
+            return Err(Failure::new(FailureKind::NotConverged, title).at(equation));
+        }
+        let initial_islands = islands::label(&system, &initial);
+        Ok(Dae { system, initial, initial_islands, equations: [steady, jump], pivots: Default::default() })
+    }
+
+    pub fn system(&self) -> &System {
+        &self.system
+    }
+
+    pub fn initial(&self) -> &[f64] {
+        &self.initial
+    }
+
+    pub fn equations(&self, kind: Kind) -> &Equations {
+        &self.equations[kind as usize]
+    }
+
+    /// The point reached from `from` when the slots in `inputs` take new values.
+    pub fn solve(&self, kind: Kind, from: &[f64], inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
+        let start = with_inputs(from, inputs);
+        islands::check(&self.system, &start, &self.initial_islands)?;
+        self.settle(kind, from, &start)
+    }
+
+    /// Solves from `start`, which is `from` with other values in slots that are not unknowns.
+    fn settle(&self, kind: Kind, from: &[f64], start: &[f64]) -> Result<Vec<f64>, Failure> {
+        let mut newton = self.newton(kind);
+        let shock = if kind == Kind::Jump { newton.evaluate(start) } else { 0.0 };
+        if shock > VIOLENT
+            && shock.is_finite()
+            && let Ok(point) = newton.follow(from, start, shock.ln())
+        {
+            return newton.upright(point, from);
+        }
+        let direct = newton.solve(start, Steps::Damped, 20).and_then(|point| newton.upright(point, from));
+        direct.or_else(|failure| {
+            let mut found = newton.follow(from, start, 0.0);
+            if found.is_err() && kind == Kind::Steady && !self.system.limiters.is_empty() {
+                found = newton.extrapolate(from, start).or_else(|_| newton.relax(start));
+            }
+            found.and_then(|point| newton.upright(point, from)).map_err(|_| failure)
+        })
+    }
+
+    fn newton(&self, kind: Kind) -> Newton<'_> {
+        Newton::new(&self.system, self.equations(kind), self.pivots(kind))
+    }
+
+    fn pivots(&self, kind: Kind) -> Option<Arc<Pivots>> {
+        let equations = self.equations(kind);
+        let find = || Pivots::new(&equations.pattern, &equations.matrix::<f64>(&equations.jacobian(&self.initial)));
+        self.pivots[kind as usize].get_or_init(|| find().ok().map(Arc::new)).clone()
+    }
+}
+
+fn with_inputs(point: &[f64], inputs: &[(u32, f64)]) -> Vec<f64> {
+    let mut point = point.to_vec();
+    inputs.iter().for_each(|&(slot, value)| point[slot as usize] = value);
+    point
+}

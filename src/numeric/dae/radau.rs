@@ -1,0 +1,142 @@
+//! One step of the three-stage Radau IIA method, which is of order 5, L-stable and stiffly accurate.
+//!
+//! The stage equations are diagonalised into one real and one complex system with the Jacobian's pattern.
+
+use super::equations::Equations;
+use super::newton::largest;
+use crate::numeric::linalg::Lu;
+use faer::c64;
+
+const ROOT_6: f64 = 2.449489742783178;
+/// Where the stages lie in the step.
+pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
+/// The eigenvalues of the inverse of the Butcher matrix, and the real basis that diagonalises it.
+const REAL_SHIFT: f64 = 3.637834252744496;
+const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
+const TO_STAGES: [[f64; 3]; 3] = [
+    [0.09443876248897524, -0.1412552950209542, 0.03002919410514742],
+    [0.2502131229653333, 0.2041293522937999, -0.3829421127572619],
+    [1.0, 1.0, 0.0],
+];
+const FROM_STAGES: [[f64; 3]; 3] = [
+    [4.178718591551904, 0.3276828207610624, 0.5233764454994495],
+    [-4.178718591551904, -0.3276828207610624, 0.4766235545005504],
+    [0.5028726349457868, -2.571926949855605, 0.5960392048282249],
+];
+/// Weights of the stages in the difference from an embedded method of order 3.
+const ERROR_WEIGHTS: [f64; 3] = [(-13.0 - 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
+
+const MOST_ITERATIONS: i32 = 8;
+/// The error left by the iteration, as a share of what a step may commit.
+const ITERATION_ERROR: f64 = 0.1;
+
+/// For each unknown, its change from the start of the step at each node.
+pub type Stages = Vec<[f64; 3]>;
+
+/// The weights that give the collocation polynomial at `fraction` of the step.
+pub fn weights(fraction: f64) -> [f64; 3] {
+    std::array::from_fn(|k| {
+        let others = [0.0, NODES[(k + 1) % 3], NODES[(k + 2) % 3]];
+        others.iter().map(|other| (fraction - other) / (NODES[k] - other)).product()
+    })
+}
+
+pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+pub struct Radau<'a> {
+    equations: &'a Equations,
+    real: Lu,
+    complex: Lu<c64>,
+    /// The step length that the factors belong to; zero if there are none.
+    pub factored_for: f64,
+    residuals: [Vec<f64>; 3],
+    real_side: Vec<f64>,
+    complex_side: Vec<c64>,
+}
+
+impl<'a> Radau<'a> {
+    pub fn new(equations: &'a Equations) -> Radau<'a> {
+        Radau {
+            equations,
+            real: Lu::new(&equations.pattern, None),
+            complex: Lu::new(&equations.pattern, None),
+            factored_for: 0.0,
+            residuals: Default::default(),
+            real_side: vec![0.0; equations.size()],
+            complex_side: vec![c64::default(); equations.size()],
+        }
+    }
+
+    pub fn factor(&mut self, jacobian: &[f64], length: f64) -> Option<()> {
+        self.factored_for = 0.0;
+        self.real.factor(&self.equations.shifted(jacobian, REAL_SHIFT / length)).ok()?;
+        self.complex.factor(&self.equations.shifted(jacobian, COMPLEX_SHIFT / length)).ok()?;
+        self.factored_for = length;
+        Some(())
+    }
+
+    /// Improves `stages` by simplified Newton iteration and returns its rate of convergence. `points` hold the
+    /// inputs at each node, and `precision` is the inverse of the error allowed in each unknown.
+    pub fn iterate(
+        &mut self,
+        start: &[f64],
+        points: &mut [Vec<f64>; 3],
+        length: f64,
+        precision: &[f64],
+        stages: &mut Stages,
+    ) -> Option<f64> {
+        let (unknowns, states) = (&self.equations.unknowns, self.equations.states());
+        let (real_shift, complex_shift) = (REAL_SHIFT / length, COMPLEX_SHIFT / length);
+        let mut previous = f64::NAN;
+        for iteration in 0..MOST_ITERATIONS {
+            for (node, (point, residual)) in points.iter_mut().zip(&mut self.residuals).enumerate() {
+                for (&slot, stage) in unknowns.iter().zip(&*stages) {
+                    point[slot as usize] = start[slot as usize] + stage[node];
+                }
+                self.equations.residual(point, residual);
+            }
+            for (k, (real, complex)) in self.real_side.iter_mut().zip(&mut self.complex_side).enumerate() {
+                let residual = [self.residuals[0][k], self.residuals[1][k], self.residuals[2][k]];
+                *real = dot(&FROM_STAGES[0], &residual);
+                *complex = c64::new(dot(&FROM_STAGES[1], &residual), dot(&FROM_STAGES[2], &residual));
+                if k < states {
+                    *real -= real_shift * dot(&FROM_STAGES[0], &stages[k]);
+                    *complex -=
+                        complex_shift * c64::new(dot(&FROM_STAGES[1], &stages[k]), dot(&FROM_STAGES[2], &stages[k]));
+                }
+            }
+            self.real.solve(&mut self.real_side);
+            self.complex.solve(&mut self.complex_side);
+            let size = largest(stages.iter_mut().enumerate().map(|(k, stage)| {
+                let solved = [self.real_side[k], self.complex_side[k].re, self.complex_side[k].im];
+                let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
+                *stage = [stage[0] - change[0], stage[1] - change[1], stage[2] - change[2]];
+                precision[k] * (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0
+            }));
+
+            let rate = size / previous;
+            if size <= 0.1 * ITERATION_ERROR {
+                return Some(if iteration == 0 { 0.0 } else { rate });
+            } else if rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR {
+                return Some(rate);
+            }
+            let is_hopeless = iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR;
+            if !size.is_finite() || rate >= 2.0 || is_hopeless {
+                return None;
+            }
+            previous = size;
+        }
+        None
+    }
+
+    /// The estimated error of each state. `slopes` are the derivatives at the start of the step.
+    pub fn error(&mut self, slopes: &[f64], length: f64, stages: &Stages) -> &[f64] {
+        let states = self.equations.states();
+        self.real_side.copy_from_slice(slopes);
+        self.real_side[..states].iter_mut().zip(stages).for_each(|(side, z)| *side += dot(&ERROR_WEIGHTS, z) / length);
+        self.real.solve(&mut self.real_side);
+        &self.real_side[..states]
+    }
+}

@@ -1,0 +1,222 @@
+//! Values and exact derivatives of rows. Each equation pattern is differentiated and compiled once,
+//! then run over the table of its instances.
+
+mod derive;
+mod jit;
+mod program;
+mod routine;
+mod shape;
+mod tape;
+#[cfg(test)]
+mod tests;
+mod trig;
+
+pub use crate::numeric::linalg::Pattern;
+pub use program::{Op, StraightLine};
+pub use routine::Batch;
+
+use crate::ir::{Block, Graph};
+use program::Builder;
+use routine::{LONGEST_COMPILED, Pass, Routine};
+use rustc_hash::FxHashMap;
+use shape::Instances;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limiters {
+    Keep,
+    /// Reads every `Clamp` as its value.
+    Ignore,
+}
+
+/// A routine whose outputs are labelled by pairs of local indices.
+type Derivative = (Arc<Routine>, Vec<[u32; 2]>);
+
+/// One equation pattern, with whatever has been derived from it so far.
+struct Shape {
+    terms: StraightLine,
+    values: Arc<Routine>,
+    jacobian: OnceLock<Derivative>,
+    hessian: OnceLock<Derivative>,
+}
+
+impl Shape {
+    fn of(program: StraightLine) -> Arc<Shape> {
+        static KNOWN: LazyLock<Mutex<FxHashMap<StraightLine, Arc<Shape>>>> = LazyLock::new(Mutex::default);
+        let new = |program: &StraightLine| {
+            let (builder, outputs) = Builder::holding(program);
+            let terms = builder.finish(&outputs);
+            let values = Routine::new(terms.clone());
+            Arc::new(Shape { terms, values, jacobian: OnceLock::new(), hessian: OnceLock::new() })
+        };
+        if program.ops.len() > LONGEST_COMPILED {
+            return new(&program);
+        }
+        KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(program).or_insert_with_key(new).clone()
+    }
+
+    fn jacobian(&self) -> &Derivative {
+        self.jacobian.get_or_init(|| runnable(derive::jacobian(&self.terms)))
+    }
+
+    fn hessian(&self) -> &Derivative {
+        self.hessian.get_or_init(|| runnable(derive::hessian(&self.terms)))
+    }
+}
+
+fn runnable((program, labels): (StraightLine, Vec<[u32; 2]>)) -> Derivative {
+    (Routine::new(program), labels)
+}
+
+pub struct Kernels {
+    groups: Vec<(Arc<Shape>, Arc<Instances>)>,
+    rows: usize,
+    variables: usize,
+    values: Pass,
+    jacobian: OnceLock<(Pattern, Pass)>,
+    hessian: OnceLock<(Vec<(u32, u32)>, Pass)>,
+}
+
+impl Kernels {
+    pub fn compile(graph: &Graph, blocks: &[Block], rows: usize, variables: usize, limiters: Limiters) -> Kernels {
+        let groups: Vec<_> = shape::group(graph, blocks, variables, limiters)
+            .into_iter()
+            .map(|(program, instances)| (Shape::of(program), Arc::new(instances)))
+            .collect();
+        let batches = groups.iter().map(|(shape, table)| Batch::new(&shape.values, table, table.rows.clone()));
+        let values = Pass::new(batches.collect(), false);
+        Kernels { groups, rows, variables, values, jacobian: OnceLock::new(), hessian: OnceLock::new() }
+    }
+
+    /// Overwrites `out[row]` with the sum of the row's terms.
+    pub fn values(&self, x: &[f64], out: &mut [f64]) {
+        self.values.run(x, &[], out);
+    }
+
+    /// Where the Jacobian can be non-zero.
+    pub fn pattern(&self) -> &Pattern {
+        &self.first().0
+    }
+
+    /// One value per entry of `pattern`.
+    pub fn jacobian(&self, x: &[f64], out: &mut [f64]) {
+        self.first().1.run(x, &[], out);
+    }
+
+    /// The lower triangle, as sorted `(row, column)` pairs.
+    pub fn hessian_pattern(&self) -> &[(u32, u32)] {
+        &self.second().0
+    }
+
+    /// The Hessian of the weighted sum of rows, one value per entry of `hessian_pattern`.
+    pub fn hessian(&self, x: &[f64], weights: &[f64], out: &mut [f64]) {
+        self.second().1.run(x, weights, out);
+    }
+
+    /// The code and tables behind `values` and `jacobian`.
+    pub fn batches(&self) -> [&[Batch]; 2] {
+        [&self.values.batches, &self.first().1.batches]
+    }
+
+    /// How the Jacobian moves with each of the variables in `parameters`.
+    pub fn jacobian_slopes(&self, parameters: &[u32]) -> JacobianSlopes {
+        let positions: FxHashMap<u32, u32> = parameters.iter().copied().zip(0..).collect();
+        let (mut entries, mut batches) = (Vec::new(), Vec::new());
+        for (shape, instances) in &self.groups {
+            let mut by_locals: indexmap::IndexMap<Vec<u32>, Instances> = Default::default();
+            for k in 0..instances.count {
+                let locals = instances.variables_of(k).iter().zip(0..).filter(|(slot, _)| positions.contains_key(slot));
+                by_locals.entry(locals.map(|(_, local)| local).collect()).or_default().append(instances, k);
+            }
+            for (locals, chosen) in by_locals.into_iter().filter(|(locals, _)| !locals.is_empty()) {
+                let (program, labels) = derive::mixed(&shape.terms, |local| locals.contains(&local));
+                let first = entries.len() as u32;
+                for k in 0..chosen.count {
+                    let (rows, slots) = (chosen.rows_of(k), chosen.variables_of(k));
+                    entries.extend(labels.iter().map(|&[term, by, variable]| Slope {
+                        row: rows[term as usize],
+                        column: slots[variable as usize],
+                        parameter: positions[&slots[by as usize]],
+                    }));
+                }
+                let targets = (first..entries.len() as u32).collect();
+                batches.push(Batch::new(&Routine::new(program), &Arc::new(chosen), targets));
+            }
+        }
+        JacobianSlopes { entries, pass: Pass::new(batches, false) }
+    }
+
+    /// The patterns as text, in which `x` is a variable and `p` a number of the instance. Each is headed
+    /// by the rows that its first instance adds to.
+    pub fn describe(&self, row_name: impl Fn(u32) -> String) -> String {
+        let one = |(k, (shape, instances)): (usize, &(Arc<Shape>, Arc<Instances>))| {
+            let plural = if instances.count == 1 { "" } else { "s" };
+            let rows: Vec<String> = instances.rows_of(0).iter().map(|&row| row_name(row)).collect();
+            format!("pattern {k}: {} instance{plural}  # {}\n{}", instances.count, rows.join("; "), shape.terms)
+        };
+        self.groups.iter().enumerate().map(one).collect()
+    }
+
+    fn first(&self) -> &(Pattern, Pass) {
+        self.jacobian.get_or_init(|| {
+            let place = |rows: &[u32], slots: &[u32], [term, k]: [u32; 2]| (rows[term as usize], slots[k as usize]);
+            let (pattern, batches) = self.assemble(self.rows, Shape::jacobian, place);
+            (pattern, Pass::new(batches, false))
+        })
+    }
+
+    fn second(&self) -> &(Vec<(u32, u32)>, Pass) {
+        self.hessian.get_or_init(|| {
+            let (pattern, batches) = self.assemble(self.variables, Shape::hessian, |_, slots, pair| {
+                let [a, b] = pair.map(|k| slots[k as usize]);
+                (a.max(b), a.min(b))
+            });
+            (pattern.entries().collect(), Pass::new(batches, true))
+        })
+    }
+
+    /// Lays the outputs of every instance out in one sparse matrix.
+    fn assemble(
+        &self,
+        height: usize,
+        derivative: fn(&Shape) -> &Derivative,
+        place: impl Fn(&[u32], &[u32], [u32; 2]) -> (u32, u32),
+    ) -> (Pattern, Vec<Batch>) {
+        let mut entries = Vec::new();
+        for (shape, instances) in &self.groups {
+            for k in 0..instances.count {
+                let (rows, slots) = (instances.rows_of(k), instances.variables_of(k));
+                entries.extend(derivative(shape).1.iter().map(|&label| place(rows, slots, label)));
+            }
+        }
+        let (pattern, positions) = Pattern::from_entries(height, &entries);
+        let mut positions = positions.into_iter();
+        let batches = self.groups.iter().map(|(shape, instances)| {
+            let (routine, labels) = derivative(shape);
+            Batch::new(routine, instances, positions.by_ref().take(labels.len() * instances.count).collect())
+        });
+        (pattern, batches.collect())
+    }
+}
+
+/// A part of d Jacobian[row, column] / d parameter. Parts with equal indices add up.
+pub struct Slope {
+    pub row: u32,
+    pub column: u32,
+    /// A position in the list of parameters.
+    pub parameter: u32,
+}
+
+pub struct JacobianSlopes {
+    pub entries: Vec<Slope>,
+    pass: Pass,
+}
+
+impl JacobianSlopes {
+    /// One value per entry.
+    pub fn values(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.entries.len()];
+        self.pass.run(x, &[], &mut out);
+        out
+    }
+}

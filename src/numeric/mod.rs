@@ -1,0 +1,5 @@
+//! The numerical runtime: compiled kernels, sparse LU, and what is solved with them.
+
+pub mod dae;
+pub mod kernel;
+pub mod linalg;

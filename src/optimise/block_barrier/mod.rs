@@ -1,0 +1,164 @@
+//! Minimises a sum of squares, norms and penalties of dense affine rows over a box.
+//!
+//! A general conic solver gives every square and norm variables of its own, and cannot use the fact that
+//! rows are dense within an episode or two and zero elsewhere. Here those variables are eliminated in closed
+//! form, which leaves a barrier method whose Newton matrix is block tridiagonal and as small as the decisions.
+
+mod banded;
+mod barrier;
+mod overshoots;
+mod quadratic;
+mod smoothed;
+#[cfg(test)]
+mod tests;
+
+pub use crate::numeric::linalg::dot;
+pub use barrier::minimise;
+use faer::Mat;
+pub use quadratic::Quadratic;
+
+/// `constant + slope . x[start..]`
+#[derive(Clone, Debug, Default)]
+pub struct Affine {
+    pub constant: f64,
+    pub start: usize,
+    pub slope: Vec<f64>,
+}
+
+impl Affine {
+    pub fn constant(constant: f64) -> Affine {
+        Affine { constant, ..Affine::default() }
+    }
+
+    pub fn end(&self) -> usize {
+        self.start + self.slope.len()
+    }
+
+    /// Adds `factor * slope` at the columns from `start`.
+    pub fn add(&mut self, start: usize, factor: f64, slope: &[f64]) {
+        if slope.is_empty() {
+            return;
+        }
+        self.cover(start, start + slope.len());
+        self.slope[start - self.start..].iter_mut().zip(slope).for_each(|(own, other)| *own += factor * other);
+    }
+
+    /// Adds `factor * slope` at some columns, which are in order.
+    pub fn add_at(&mut self, columns: &[usize], factor: f64, slope: &[f64]) {
+        let (Some(&first), Some(&last)) = (columns.first(), columns.last()) else { return };
+        if last - first + 1 == columns.len() {
+            return self.add(first, factor, slope);
+        }
+        self.cover(first, last + 1);
+        columns.iter().zip(slope).for_each(|(column, other)| self.slope[column - self.start] += factor * other);
+    }
+
+    fn cover(&mut self, start: usize, end: usize) {
+        if self.slope.is_empty() {
+            self.start = start;
+        } else if start < self.start {
+            self.slope.splice(..0, std::iter::repeat_n(0.0, self.start - start));
+            self.start = start;
+        }
+        self.slope.resize(self.end().max(end) - self.start, 0.0);
+    }
+
+    /// How much the row changes along a direction.
+    fn along(&self, direction: &[f64]) -> f64 {
+        dot(&self.slope, &direction[self.start..self.end()])
+    }
+
+    fn at(&self, x: &[f64]) -> f64 {
+        self.constant + self.along(x)
+    }
+}
+
+/// A sum of squared rows, kept as `constant + 2 cross . x + x' gram x` over the columns that they span.
+/// That is smaller than the rows, and stays in the cache.
+pub struct Squares {
+    start: usize,
+    constant: f64,
+    cross: Vec<f64>,
+    gram: Mat<f64>,
+}
+
+impl Squares {
+    pub fn new(mut rows: Vec<Affine>) -> Squares {
+        let moving = || rows.iter().filter(|row| !row.slope.is_empty());
+        let (start, end) =
+            (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
+        let mut squares = Squares::over(start..end);
+        rows.iter_mut().for_each(|row| row.cover(start, end));
+        squares.add(&rows.iter().collect::<Vec<_>>(), 1.0);
+        squares
+    }
+
+    /// A sum of no rows.
+    fn over(span: std::ops::Range<usize>) -> Squares {
+        Squares {
+            start: span.start,
+            constant: 0.0,
+            cross: vec![0.0; span.len()],
+            gram: Mat::zeros(span.len(), span.len()),
+        }
+    }
+
+    /// Adds `sign` times the squares of rows that have this sum's span.
+    fn add(&mut self, rows: &[&Affine], sign: f64) {
+        if rows.is_empty() {
+            return;
+        }
+        for row in rows {
+            self.constant += sign * row.constant * row.constant;
+            self.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += sign * row.constant * slope);
+        }
+        let slopes: Vec<(f64, &[f64])> = rows.iter().map(|row| (1.0, &row.slope[..])).collect();
+        banded::add_outer_products(self.gram.as_mut(), sign, &slopes);
+        for column in 0..self.cross.len() {
+            (0..column).for_each(|row| self.gram[(row, column)] = self.gram[(column, row)]);
+        }
+    }
+
+    fn span(&self) -> std::ops::Range<usize> {
+        self.start..self.start + self.cross.len()
+    }
+
+    fn times(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.cross.len()).map(|column| dot(self.gram.col_as_slice(column), &x[self.span()])).collect()
+    }
+}
+
+/// `weight * max(row + sqrt(cone), 0)`
+pub struct Hinge {
+    pub row: Affine,
+    pub cone: Option<Squares>,
+    pub weight: f64,
+}
+
+pub struct BlockProblem {
+    /// The bounds of each column, which hold zero.
+    bounds: Vec<(f64, f64)>,
+    /// Columns at which the Newton matrix may be cut into blocks.
+    cuts: Vec<usize>,
+    pub linear: Affine,
+    pub squares: Vec<Squares>,
+    /// Rows that count as max(row, 0)^2.
+    pub overshoots: Vec<Affine>,
+    /// Sums whose square roots count.
+    pub norms: Vec<Squares>,
+    pub hinges: Vec<Hinge>,
+}
+
+impl BlockProblem {
+    pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> BlockProblem {
+        BlockProblem {
+            bounds,
+            cuts,
+            linear: Affine::default(),
+            squares: Vec::new(),
+            overshoots: Vec::new(),
+            norms: Vec::new(),
+            hinges: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! The stages that are solved by `nlp` and by `simulate`. Each takes its candidates side by side.
+
+use super::assess::Known;
+use super::free_inputs::FreeInputs;
+use super::outcome::Score;
+use super::prepared::Prepared;
+use super::refine::{Effort, refine};
+use super::replay::{self, Judged, Pace};
+use super::solvers::Stage;
+use super::{Candidate, Clock, Planner, Rejection, option, tune};
+use crate::diagnostic::{Diagnostic, Fault, counted};
+use crate::elaborate::StageHead;
+use crate::ir::Term;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+const MARGINS_SHOWN: usize = 5;
+
+/// A stage that is solved by `nlp`.
+pub struct Nlp {
+    pub index: usize,
+}
+
+impl<'a> Stage<'a> for Nlp {
+    fn run(&mut self, planner: &mut Planner<'a, '_>, mut candidates: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
+        let is_open = |candidate: &Candidate| candidate.fate.is_none() && !candidate.is_final;
+        if !candidates.iter().any(is_open) {
+            return Ok(candidates);
+        }
+        if !planner.clock.is_out() {
+            let warnings = planner.timed(self.index, &counted(candidates.len(), "candidate"), |this| {
+                let prepared = this.prepare_each(self.index, &candidates)?;
+                let (head, clock) = (&this.stages[self.index], &this.clock);
+                let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared).filter(|(one, _)| is_open(one));
+                Ok::<Vec<Diagnostic>, Fault>(
+                    pairs.filter_map(|(candidate, prepared)| improve(prepared, candidate, head, clock)).collect(),
+                )
+            })?;
+            warnings.into_iter().for_each(|warning| planner.warn(warning));
+        }
+        planner.outcome.evidence.was_cut_short |= planner.clock.is_short();
+        Ok(candidates)
+    }
+}
+
+/// The last stage.
+pub struct Simulate;
+
+impl<'a> Stage<'a> for Simulate {
+    fn run(&mut self, planner: &mut Planner<'a, '_>, candidates: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
+        planner.judge(candidates, false).map(|()| Vec::new())
+    }
+}
+
+impl<'a> Planner<'a, '_> {
+    pub(super) fn pace(&self) -> Pace<'_> {
+        let head = &self.stages[self.stages.len() - 1];
+        Pace {
+            ramp: option(head, "ramp", 2.0),
+            controls: &self.controls,
+            settled: option(head, "settled", 1e-4),
+            state_slack: option(head, "state_slack", 100.0),
+            dwell: option(head, "dwell", 2.0),
+            timeout: option(head, "timeout", 300.0),
+            watch: option(head, "watch", 30.0),
+        }
+    }
+
+    pub(super) fn prepare_each(
+        &mut self,
+        index: usize,
+        candidates: &[Candidate],
+    ) -> Result<Vec<Arc<Prepared<'a>>>, Fault> {
+        candidates.iter().map(|candidate| self.prepare(index, &candidate.schedule.outline(self.dae.system()))).collect()
+    }
+
+    /// Simulates the candidates that are still in the running, and files them all.
+    pub(super) fn judge(&mut self, mut candidates: Vec<Candidate>, thorough: bool) -> Result<(), Fault> {
+        let mut seen: Vec<_> = self.outcome.candidates.iter().map(|old| old.schedule.clone()).collect();
+        candidates.retain(|new| {
+            let is_new = !seen.contains(&new.schedule);
+            seen.push(new.schedule.clone());
+            is_new
+        });
+        let running = candidates.iter().filter(|candidate| candidate.fate.is_none()).count();
+        let index = self.stages.len() - 1;
+        let head = self.stages[index].clone();
+        let least_gain = self.greedy().map_or(0.0, |head| option(head, "least_gain", 0.0));
+        if running > 0 {
+            self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
+                let prepared = this.prepare_each(index, &candidates)?;
+                let (clock, pace) = (&this.clock, this.pace());
+                clock.expect(
+                    candidates.iter().filter(|one| one.fate.is_none()).map(|one| one.schedule.episodes()).sum(),
+                );
+                let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared);
+                pairs.filter(|(candidate, _)| candidate.fate.is_none()).for_each(|(candidate, prepared)| {
+                    let judged = replay::judge(prepared, &candidate.schedule, pace, thorough, clock);
+                    file(prepared, candidate, head.name, least_gain, judged);
+                });
+                Ok::<(), Fault>(())
+            })?;
+        }
+        self.outcome.candidates.append(&mut candidates);
+        self.choose()
+    }
+}
+
+/// Notes on a candidate what its simulation found.
+fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, least_gain: f64, judged: Judged) {
+    let Judged { replay, assessment, rejection } = judged;
+    let value = |term: &Term| assessment.nodes[term.value.index()];
+    let named = |terms: &[Term]| terms.iter().map(|term| (term.origin.to_string(), value(term))).collect();
+    let objective = &prepared.stage.problem.objective;
+    let not_a_number = objective.iter().find(|term| !value(term).is_finite()).map(|term| {
+        let title = format!("the objective term `{}` is not a number", term.origin);
+        Rejection::failed(candidate.schedule.episodes(), Diagnostic::error(title).at(term.origin.span))
+    });
+    let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
+    let moves = candidate.schedule.moves(prepared.dae.system());
+    let cost = cost + cost.abs() * (least_gain * moves as f64 + prepared.total_shortfall(&assessment.nodes));
+    let (terms, reports) = (named(objective), named(&prepared.stage.reports));
+    candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(Score { cost, terms, reports }), Err));
+    (candidate.stage, candidate.replay) = (stage, replay);
+    candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
+    candidate.short_of_margin = prepared.short_of_margin(&assessment);
+}
+
+/// Solves an `nlp` stage for one candidate, which it revises or rejects. If the stage has to leave the
+/// candidate as it is, the warning says why.
+fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clock: &Clock) -> Option<Diagnostic> {
+    let (stage, iterations) = (head.name, option(head, "iterations", 10.0).ceil() as usize);
+    if FreeInputs::new(prepared).columns.is_empty() {
+        return None;
+    }
+    let start =
+        prepared.assess(prepared.with_incoming(candidate.schedule.variables(&prepared.stage)), &mut Known::default());
+    let solved = if start.failure().is_some() {
+        start
+    } else if prepared.gramians().next().is_none() {
+        // What does not change in an episode stays so, unless the limits cannot be met that way.
+        let effort = Effort { passes: iterations, digits: 5, least_move: Some(0.0), may_overstep: false };
+        let kept = refine(prepared, start.clone(), effort, clock);
+        if kept.was_tied && prepared.total_violation(&kept.assessment.nodes) > 0.0 {
+            refine(prepared, start, Effort { least_move: None, ..effort }, clock).assessment
+        } else {
+            kept.assessment
+        }
+    } else if clock.is_short() {
+        return Some(Diagnostic::warning(format!("the stage `{stage}` was skipped, to leave time for the simulation")));
+    } else {
+        match tune::tune(prepared, start, iterations, option(head, "least_move", 0.03), &clock.settings) {
+            Ok(tuned) => tuned,
+            // The surrogate is a low-order model. Whether the candidate is stable is for the simulation to say.
+            Err(cause) => {
+                return Some(Diagnostic::warning(format!(
+                    "the stage `{stage}` left a candidate as it was: {}",
+                    cause.title
+                )));
+            }
+        }
+    };
+    candidate.schedule = candidate.schedule.revised(&prepared.stage, &solved.variables);
+    candidate.stage = stage;
+    candidate.fate = prepared.rejection(&solved, false).map(Err);
+    None
+}

@@ -1,0 +1,82 @@
+//! A stage as one plain problem, in which every snapshot has its own copy of the network's equations.
+
+mod copy;
+mod network;
+mod tangent;
+#[cfg(test)]
+mod tests;
+
+use super::assess::Assessment;
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::{Outline, Stop};
+use crate::ir::{Case, Family, Planned, Problem, Stage, protocol};
+use crate::model::Model;
+use crate::numeric::dae::Dae;
+use copy::Basis;
+use network::Network;
+use tangent::{Steps, linearise};
+
+/// The most rows that the families of a stage are written out to.
+const MAX_ROWS: usize = 5_000_000;
+
+/// The first stage on a linear model of the network.
+pub struct Misocp {
+    pub problem: Problem,
+    pub formulation: &'static str,
+    /// The variables that stand for an input of the model's own system in an episode.
+    pub planned: Vec<(usize, Planned)>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Misocp {
+    pub fn new(model: &mut Model, dae: &Dae, detours: usize) -> Result<Misocp, Fault> {
+        let (mut stage, system, formulation, reach) = model.evaluate(|evaluator| {
+            let mut second = evaluator.formulated("misocp", dae.initial())?;
+            let stage = second.process().and_then(|process| {
+                second.stage(process.first().ok_or(Stop)?, &Outline { detours, ..Outline::default() })
+            });
+            evaluator.adopt_errors(&mut second);
+            let reach = evaluator.number_parameter(protocol::LINEAR_REACH)?;
+            Ok((stage?, second.system, second.formulation.ok_or(Stop)?, reach))
+        })?;
+        write_out_families(&mut stage, |_, _| true)?;
+        let mut network = Network::new(&stage, &system, formulation.variables, formulation.constraints);
+        network.problem = linearise(network.problem, Steps::Level).0;
+        let (flat, decisions) = copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
+        let (mut problem, tangents) = linearise(flat, Steps::Kept);
+        copy::confine(&mut problem, decisions.len(), reach);
+
+        let mut warnings = Vec::new();
+        for (span, is_level) in tangents {
+            if is_level {
+                let level =
+                    Diagnostic::error("this is not convex where it stands, and its tangent at the start is level");
+                return Err(level.at(span).hint("the MISOCP cannot hold it; `--method search` can").into());
+            }
+            let title = "this is not convex where it stands, so the MISOCP holds its tangent at the initial state";
+            warnings.push(Diagnostic::warning(title).at(span));
+        }
+        let planned = stage.planned().filter_map(|(variable, Planned { episode, slot })| {
+            let column = decisions.binary_search(&variable).ok()?;
+            Some((column, Planned { episode, slot: formulation.counterparts[slot as usize]? }))
+        });
+        Ok(Misocp { problem, formulation: formulation.names[0], planned: planned.collect(), warnings })
+    }
+}
+
+/// Adds every row of the wanted cases to a stage, since a solver takes no families.
+pub(super) fn write_out_families(stage: &mut Stage, is_wanted: impl Fn(&Family, &Case) -> bool) -> Result<(), Fault> {
+    let rows = stage.family_rows();
+    if rows > MAX_ROWS {
+        let title = format!("`{}` has {rows} rows with its cases written out, over {MAX_ROWS}", stage.problem.name);
+        return Err(Diagnostic::error(title).hint("list fewer outages, or plan with `--method search`").into());
+    }
+    stage.write_out_all(is_wanted);
+    Ok(())
+}
+
+/// A stage on the AC equations, which starts from an assessment of it.
+pub(super) fn full_space(stage: &Stage, model: &Model, dae: &Dae, at: &Assessment) -> Result<Problem, Fault> {
+    let network = Network::exact(stage, &model.evaluator.system, dae.initial());
+    Ok(copy::expand(stage, &network, &Basis::Assessed(at))?.0)
+}

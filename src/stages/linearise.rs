@@ -1,0 +1,270 @@
+//! The snapshots of a stage as linear functions of its free columns, through exact AC sensitivities.
+//!
+//! The network's own unknowns never become variables, so the problems that are solved stay small. Each snapshot keeps
+//! its sparse factors. A step is one solve with them, and the row of a limit one solve with their transpose.
+
+use super::assess::Assessment;
+use super::free_inputs::FreeInputs;
+use super::gradient::gradient;
+use super::prepared::Prepared;
+use crate::ir::{Binding, Id, Node, Probe, Role, Source};
+use crate::numeric::dae::{Failure, Kind, Response};
+use crate::optimise::block_barrier::Affine;
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, OnceLock};
+
+/// Columns per sweep of the factors.
+const LANES: usize = 16;
+
+/// How one snapshot moves with the columns.
+struct Sensitivity<'a> {
+    response: Response<'a>,
+    /// The columns that move it, in order.
+    columns: Vec<usize>,
+    /// The Jacobian of the observables by the slots, on the pattern of the stage's gauges.
+    jacobian: Vec<f64>,
+}
+
+/// The derivatives of some of a snapshot's slots by each of its columns, a row for each slot.
+#[derive(Default)]
+struct Table {
+    row_of: FxHashMap<u32, usize>,
+    values: Vec<f64>,
+}
+
+pub struct Linearisation<'a> {
+    pub prepared: &'a Prepared<'a>,
+    pub at: &'a Assessment,
+    /// For each node, whether it moves with the columns.
+    pub moves: &'a [bool],
+    column_of: FxHashMap<usize, usize>,
+    /// A unit of each column is this much of its variables.
+    scales: &'a [f64],
+    snapshots: Vec<Option<Sensitivity<'a>>>,
+    /// For each snapshot, once `tabulate` has run.
+    tables: OnceLock<Vec<Table>>,
+}
+
+impl<'a> Linearisation<'a> {
+    pub fn new(
+        prepared: &'a Prepared<'a>,
+        free: &FreeInputs,
+        scales: &'a [f64],
+        moves: &'a [bool],
+        at: &'a Assessment,
+    ) -> Result<Linearisation<'a>, Arc<Failure>> {
+        let (column_of, tables) = (free.column_of(), OnceLock::new());
+        let mut this = Linearisation { prepared, at, moves, column_of, scales, snapshots: Vec::new(), tables };
+        for (index, state) in at.states.iter().enumerate() {
+            this.snapshots.push(this.sensitivity(index, &state.clone()?.point)?);
+        }
+        Ok(this)
+    }
+
+    /// Nothing if no column moves the snapshot. A jump inherits the moves of the inputs and states that hold.
+    fn sensitivity(&self, index: usize, point: &[f64]) -> Result<Option<Sensitivity<'a>>, Failure> {
+        let (dae, origin) = (self.prepared.dae, self.origin(index));
+        let mut is_given = vec![false; point.len()];
+        let mut columns = Vec::new();
+        for (slot, column) in origin.into_iter().chain([index]).flat_map(|index| self.inputs(index)) {
+            is_given[slot] |= column.is_some();
+            columns.extend(column);
+        }
+        if columns.is_empty() {
+            return Ok(None);
+        }
+        columns.sort_unstable();
+        columns.dedup();
+        let is_jump = self.prepared.stage.snapshots[index].jump_from.is_some();
+        let is_given = |slot: usize| is_given[slot] || origin.is_some() && dae.system().slots[slot].role == Role::State;
+        let response = dae.response(if is_jump { Kind::Jump } else { Kind::Steady }, point, is_given)?;
+        let kernels = &self.prepared.gauges.kernels;
+        let mut jacobian = vec![0.0; kernels.pattern().columns.len()];
+        kernels.jacobian(point, &mut jacobian);
+        Ok(Some(Sensitivity { response, columns, jacobian }))
+    }
+
+    /// The steady state that a snapshot jumps from, if the columns move it.
+    fn origin(&self, index: usize) -> Option<usize> {
+        let from = self.prepared.stage.snapshots[index].jump_from? as usize;
+        self.snapshots[from].is_some().then_some(from)
+    }
+
+    /// The slots that a snapshot sets, each with its column if it has one.
+    fn inputs(&self, index: usize) -> impl Iterator<Item = (usize, Option<usize>)> {
+        self.prepared.stage.snapshots[index].inputs.iter().map(|(slot, binding)| match binding {
+            Binding::Variable(variable) => (*slot as usize, self.column_of.get(&(*variable as usize)).copied()),
+            Binding::Constant(_) => (*slot as usize, None),
+        })
+    }
+
+    /// The slots that an observable reads, with its derivative by each.
+    fn slopes<'s>(&'s self, of: &'s Sensitivity, observable: usize) -> impl Iterator<Item = (u32, f64)> + 's {
+        let pattern = self.prepared.gauges.kernels.pattern();
+        pattern.row(observable).iter().copied().zip(of.jacobian[pattern.range(observable)].iter().copied())
+    }
+
+    /// The snapshots that the columns move, each steady state with its jumps after it.
+    fn families(&self) -> Vec<Vec<usize>> {
+        let mut families = vec![Vec::new(); self.snapshots.len()];
+        let moving = (0..self.snapshots.len()).filter(|&index| self.snapshots[index].is_some());
+        moving.for_each(|index| families[self.origin(index).unwrap_or(index)].push(index));
+        families.retain(|family| !family.is_empty());
+        families
+    }
+
+    /// Shows `visit` how every slot of each snapshot in a family moves, when each column takes the steps in `steps`.
+    fn propagate<const WIDTH: usize>(
+        &self,
+        family: &[usize],
+        steps: impl Fn(usize) -> [f64; WIDTH],
+        mut visit: impl FnMut(usize, &Sensitivity, &[[f64; WIDTH]]),
+    ) {
+        let mut moves = vec![[0.0; WIDTH]; self.prepared.dae.initial().len()];
+        for (&index, of) in family.iter().filter_map(|index| Some((index, self.snapshots[*index].as_ref()?))) {
+            // A jump leaves the states as they are, so only its inputs need putting back for the next.
+            let mut replaced = Vec::new();
+            for (slot, column) in self.inputs(index) {
+                let own = column.map_or([0.0; WIDTH], |column| steps(column).map(|step| step * self.scales[column]));
+                replaced.push((slot, std::mem::replace(&mut moves[slot], own)));
+            }
+            of.response.forward(&mut moves);
+            visit(index, of, &moves);
+            if self.origin(index).is_some() {
+                replaced.into_iter().rev().for_each(|(slot, earlier)| moves[slot] = earlier);
+            }
+        }
+    }
+
+    /// Works out at once how the slots under these nodes move with each column. That is faster than a solve for
+    /// each of their rows when the rows outnumber the columns, as an objective's do.
+    pub fn tabulate(&self, roots: impl Iterator<Item = Id>) {
+        self.tables.get_or_init(|| {
+            let mut tables: Vec<Table> = self.snapshots.iter().map(|_| Table::default()).collect();
+            for (snapshot, observable) in self.prepared.readings_under(roots) {
+                let row_of = &mut tables[snapshot].row_of;
+                for &slot in self.prepared.gauges.kernels.pattern().row(observable) {
+                    let next = row_of.len();
+                    row_of.entry(slot).or_insert(next);
+                }
+            }
+            for mut family in self.families() {
+                let first = family[0];
+                family.retain(|&index| index == first || !tables[index].row_of.is_empty());
+                if family.iter().any(|&index| !tables[index].row_of.is_empty()) {
+                    self.fill(&family, &mut tables);
+                }
+            }
+            tables
+        });
+    }
+
+    fn fill(&self, family: &[usize], tables: &mut [Table]) {
+        let mut columns: Vec<usize> =
+            family.iter().flat_map(|&index| &self.snapshots[index]).flat_map(|of| of.columns.clone()).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        for strip in columns.chunks(LANES) {
+            let unit = |column: usize| std::array::from_fn(|lane| f64::from(strip.get(lane) == Some(&column)));
+            self.propagate::<LANES>(family, unit, |index, of, moves| {
+                let (Table { row_of, values }, width) = (&mut tables[index], of.columns.len());
+                values.resize(width * row_of.len(), 0.0);
+                let place = |(lane, column)| Some((lane, of.columns.binary_search(column).ok()?));
+                let places: Vec<(usize, usize)> = strip.iter().enumerate().filter_map(place).collect();
+                for (&slot, &row) in &*row_of {
+                    places.iter().for_each(|&(lane, place)| values[row * width + place] = moves[slot as usize][lane]);
+                }
+            });
+        }
+    }
+
+    /// A weighted sum of nodes, to first order in the columns.
+    pub fn row(&self, terms: &[(f64, Id)]) -> Affine {
+        let nodes = &self.at.nodes;
+        let mut row = Affine::constant(terms.iter().map(|(weight, id)| weight * nodes[id.index()]).sum());
+        let mut untabulated: Vec<(usize, u32, f64)> = Vec::new();
+        for (variable, slope) in gradient(&self.prepared.stage.problem.graph, nodes, self.moves, terms.iter().copied())
+        {
+            if let Some(&column) = self.column_of.get(&variable) {
+                row.add(column, slope, &[self.scales[column]]);
+            } else if let Source::Probe(Probe::Value { snapshot, observable }) = self.prepared.stage.sources[variable]
+                && let Some(of) = &self.snapshots[snapshot as usize]
+            {
+                let (table, width) = (self.tables.get().map(|tables| &tables[snapshot as usize]), of.columns.len());
+                for (slot, by_slot) in self.slopes(of, observable as usize) {
+                    match table.and_then(|table| Some(&table.values[table.row_of.get(&slot)? * width..][..width])) {
+                        Some(tangents) => row.add_at(&of.columns, slope * by_slot, tangents),
+                        None => untabulated.push((snapshot as usize, slot, slope * by_slot)),
+                    }
+                }
+            }
+        }
+        untabulated.sort_by_key(|reading| reading.0);
+        for readings in untabulated.chunk_by(|a, b| a.0 == b.0) {
+            let mut weights = vec![0.0; self.prepared.dae.initial().len()];
+            readings.iter().for_each(|&(_, slot, weight)| weights[slot as usize] += weight);
+            for index in [readings[0].0].into_iter().chain(self.origin(readings[0].0)) {
+                self.pull_back(index, &mut weights, &mut row);
+            }
+        }
+        row
+    }
+
+    /// Passes weights on a snapshot's slots to its columns in `row`. Those on what it inherits are left in `weights`.
+    fn pull_back(&self, index: usize, weights: &mut [f64], row: &mut Affine) {
+        let Some(of) = &self.snapshots[index] else { return };
+        of.response.backward(weights);
+        // Rows that span the same columns go into the Newton matrix together.
+        row.add_at(&of.columns, 0.0, &vec![0.0; of.columns.len()]);
+        for (slot, column) in self.inputs(index) {
+            let weight = std::mem::take(&mut weights[slot]);
+            column.into_iter().for_each(|column| row.add(column, weight, &[self.scales[column]]));
+        }
+    }
+
+    /// The variables after a step of the columns, with every reading moved to first order.
+    pub fn predict(&self, step: &[f64]) -> Vec<f64> {
+        let mut variables = self.at.variables.clone();
+        for (&variable, &column) in &self.column_of {
+            variables[variable] += self.scales[column] * step[column];
+        }
+        for family in self.families().into_iter().filter(|_| step.iter().any(|&column| column != 0.0)) {
+            self.propagate(
+                &family,
+                |column| [step[column]],
+                |index, of, moves| {
+                    for &(variable, observable) in &self.prepared.readers[index] {
+                        variables[variable] += self
+                            .slopes(of, observable)
+                            .map(|(slot, slope)| slope * moves[slot as usize][0])
+                            .sum::<f64>();
+                    }
+                },
+            );
+        }
+        variables
+    }
+}
+
+impl Prepared<'_> {
+    /// The snapshot and the observable of each reading that these nodes depend on.
+    pub fn readings_under(&self, roots: impl Iterator<Item = Id>) -> Vec<(usize, usize)> {
+        let graph = &self.stage.problem.graph;
+        let mut is_needed = vec![false; graph.len()];
+        roots.for_each(|id| is_needed[id.index()] = true);
+        let mut readings = Vec::new();
+        for id in (0..graph.len() as u32).rev().map(Id) {
+            match graph.node(id) {
+                _ if !is_needed[id.index()] => {}
+                Node::Var(variable) => {
+                    if let Source::Probe(Probe::Value { snapshot, observable }) = self.stage.sources[*variable as usize]
+                    {
+                        readings.push((snapshot as usize, observable as usize));
+                    }
+                }
+                node => node.operands().for_each(|operand| is_needed[operand.index()] = true),
+            }
+        }
+        readings
+    }
+}

@@ -1,0 +1,244 @@
+//! Runs a model's chain of stages. It knows sequences of discrete states, snapshots and simulations, and
+//! nothing of devices, limits or metrics: those arrive as the stages' IR.
+
+mod chain;
+mod clock;
+mod conflict;
+mod controls;
+mod convexify;
+mod ends;
+mod expanded;
+mod focus;
+mod free_inputs;
+mod gradient;
+mod headroom;
+mod lattice;
+mod linearise;
+mod memory;
+mod misocp;
+mod moves;
+mod outcome;
+mod refine;
+mod replay;
+mod search;
+mod shortlist;
+mod solvers;
+mod steps;
+mod tune;
+mod verdict;
+
+use crate::assess::{self, prepared};
+pub use crate::assess::{Margin, Rejection, Schedule};
+use crate::diagnostic::Fault;
+use crate::elaborate::{Outline, StageHead};
+use crate::ir::Id;
+use crate::model::Model;
+use crate::numeric::dae::Dae;
+use crate::verify::Verifier;
+use clock::Clock;
+pub use clock::Meter;
+pub use ends::initialise;
+pub use expanded::Misocp;
+pub use headroom::{Headroom, Obstacle};
+pub use misocp::Proof;
+pub use moves::Purpose;
+pub use outcome::{Candidate, Evidence, Method, Outcome};
+use prepared::Prepared;
+pub use replay::Replay;
+use rustc_hash::FxHashMap;
+pub use solvers::check_chain;
+use solvers::{Solver, check_fit, option};
+use std::sync::Arc;
+use std::time::Instant;
+
+/// Is told what the planner is starting on.
+pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
+
+pub struct Planner<'a, 'p> {
+    pub model: &'a mut Model<'p>,
+    pub dae: &'a Dae,
+    stages: Vec<StageHead>,
+    outputs: Vec<Id>,
+    prepared: FxHashMap<(usize, Outline), Arc<Prepared<'a>>>,
+    /// How each input is worked. Empty unless a stage chooses few moves.
+    controls: controls::Controls,
+    verifier: Verifier,
+    watched: verdict::Watched,
+    clock: Clock,
+    progress: Progress<'a>,
+    outcome: Outcome,
+}
+
+/// The most candidates that are carried through together, which bounds the trajectories held in memory.
+const AT_ONCE: usize = 8;
+/// A stage with more rows than this is instantiated again when it is needed again, rather than kept.
+const LARGE_STAGE: usize = 100_000;
+const MANY_LIMITS: usize = 5000;
+/// Limits in conflict are not sought among more free inputs than this, where moves are few: that is dense work.
+const MOST_IN_CONFLICT: usize = 1500;
+
+impl<'a, 'p> Planner<'a, 'p> {
+    pub fn new(model: &'a mut Model<'p>, dae: &'a Dae, progress: Progress<'a>) -> Result<Planner<'a, 'p>, Fault> {
+        let stages = model.evaluate(|evaluator| evaluator.process())?;
+        check_chain(&stages)?;
+        let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
+        let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();
+        let verifier = verdict::verifier(model, &stages)?;
+        let clock = Clock::new(model.settings.clone());
+        let has_few_moves = stages.iter().any(|head| Solver::of(head) == Some(Solver::Greedy));
+        let controls = if has_few_moves { controls::read(model)? } else { Default::default() };
+        let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
+        Ok(Planner {
+            model,
+            dae,
+            stages,
+            outputs,
+            prepared: FxHashMap::default(),
+            controls,
+            verifier,
+            watched: verdict::Watched::default(),
+            clock,
+            progress,
+            outcome,
+        })
+    }
+
+    pub fn with_meter(mut self, meter: Arc<dyn Meter>) -> Self {
+        self.clock.meter = Some(meter);
+        self
+    }
+
+    /// Finds the best plan that the stages can. Lines that the user did not list are switched only as a last resort.
+    pub fn plan(mut self) -> Result<Outcome, Fault> {
+        self.outcome.evidence.method = if self.solver(0) == Solver::Misocp { Method::Misocp } else { Method::Search };
+        if self.ends_rule_it_out()? {
+            return self.finish();
+        }
+        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
+            if self.outcome.winner.is_none() && !self.clock.is_out() {
+                self.outcome.without_detours = self.outcome.rejection().cloned();
+                self.until_no_new_rows(|this| this.run_chain(detours))?;
+            }
+        }
+        self.outcome.evidence.was_cut_short |= self.clock.is_out();
+        if self.outcome.winner.is_none() {
+            self.explain()?;
+        }
+        self.finish()
+    }
+
+    /// The first stage proposes candidates for as long as it sees a need, and each batch goes through the others.
+    fn run_chain(&mut self, detours: usize) -> Result<(), Fault> {
+        let mut first = self.solver(0).start(0, detours);
+        loop {
+            let proposed = first.run(self, Vec::new())?;
+            if proposed.is_empty() {
+                return Ok(());
+            }
+            self.carry_through(proposed)?;
+        }
+    }
+
+    fn carry_through(&mut self, mut waiting: Vec<Candidate>) -> Result<(), Fault> {
+        while !waiting.is_empty() {
+            let count = if waiting[0].is_final { waiting.len() } else { waiting.len().min(AT_ONCE) };
+            let mut candidates = waiting.drain(..count).collect();
+            for index in 1..self.stages.len() {
+                candidates = self.solver(index).start(index, 0).run(self, candidates)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn solver(&self, index: usize) -> Solver {
+        // `check_chain` has refused any other name.
+        Solver::of(&self.stages[index]).unwrap_or(Solver::Simulate)
+    }
+
+    /// The stage that chooses a few moves, if the chain has one.
+    fn greedy(&self) -> Option<&StageHead> {
+        self.stages.iter().find(|head| Solver::of(head) == Some(Solver::Greedy))
+    }
+
+    /// Simulates the attempt that came nearest as far as it goes. If only limits stop it, finds those that
+    /// conflict along its order.
+    fn explain(&mut self) -> Result<(), Fault> {
+        let Some(nearest) = self.outcome.nearest_miss().filter(|_| !self.clock.is_out()) else { return Ok(()) };
+        let (schedule, estimate) = (nearest.schedule.clone(), nearest.estimate);
+        self.outcome.candidates.retain(|candidate| candidate.schedule != schedule);
+        self.judge(vec![Candidate::new(schedule.clone(), estimate)], true)?;
+        self.outcome.nearest = Some(self.outcome.candidates.len() - 1);
+        if self
+            .outcome
+            .nearest_miss()
+            .and_then(Candidate::rejection)
+            .is_none_or(|rejection| rejection.failure.is_some())
+        {
+            return Ok(());
+        }
+        // Where nothing was adjusted, the last stage, in which nothing is free, has the say.
+        let index = if self.outcome.evidence.orders_optimised > 0 { 1 } else { self.stages.len() - 1 };
+        let prepared = self.prepare(index, &schedule.outline(self.dae.system()))?;
+        if self.greedy().is_none() || free_inputs::FreeInputs::new(&prepared).columns.len() <= MOST_IN_CONFLICT {
+            self.outcome.conflict = conflict::conflict(&prepared, &schedule, &self.clock).unwrap_or_default();
+        }
+        Ok(())
+    }
+
+    /// Judges one given schedule by the last stage alone.
+    pub fn verify(mut self, schedule: Schedule) -> Result<Outcome, Fault> {
+        self.examine_ends(&schedule, false)?;
+        self.outcome.evidence.method = Method::Given;
+        self.judge(vec![Candidate::new(schedule, None)], true)?;
+        self.finish()
+    }
+
+    fn finish(mut self) -> Result<Outcome, Fault> {
+        self.find_headroom()?;
+        self.outcome.has_few_moves = self.greedy().is_some();
+        let warnings = self.outcome.verified().map_or(Vec::new(), |verified| verified.warnings().to_vec());
+        self.outcome.warnings.extend(warnings);
+        Ok(self.outcome)
+    }
+
+    /// A stage instantiated for a sequence of this outline. Candidates of one outline share it.
+    fn prepare(&mut self, index: usize, outline: &Outline) -> Result<Arc<Prepared<'a>>, Fault> {
+        // Leaving out the states that repeat saves memory, but candidates then share the stage less often.
+        let is_lean =
+            index + 1 == self.stages.len() && self.greedy().is_some() && self.dae.system().limits.len() > MANY_LIMITS;
+        let outline = &if is_lean {
+            outline.clone()
+        } else {
+            Outline { plan: outline.plan.clone(), detours: outline.detours, ..Outline::default() }
+        };
+        if let Some(prepared) = self.prepared.get(&(index, outline.clone())) {
+            return Ok(prepared.clone());
+        }
+        self.release(index);
+        let head = &self.stages[index];
+        let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, outline))?;
+        self.watched.write_into(&mut stage);
+        let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
+        prepared.focus = option(head, "focus", f64::INFINITY) as usize;
+        check_fit(head, &prepared)?;
+        memory::check_room(head, &prepared)?;
+        prepared.set_reserves(&self.model.evaluate(|evaluator| evaluator.sheet_if_declared("margin_sheet"))?);
+        let prepared = Arc::new(prepared);
+        self.prepared.insert((index, outline.clone()), prepared.clone());
+        Ok(prepared)
+    }
+
+    /// Frees what is large of a stage's instances.
+    fn release(&mut self, index: usize) {
+        self.prepared.retain(|(stage, _), one| *stage != index || one.stage.problem.constraints.len() <= LARGE_STAGE);
+    }
+
+    /// Does some of a stage's work, and books the time to it.
+    fn timed<T>(&mut self, index: usize, doing: &str, work: impl FnOnce(&mut Self) -> T) -> T {
+        (self.progress)(&format!("[{}/{}] {}: {doing}", index + 1, self.stages.len(), self.stages[index].name));
+        let began = Instant::now();
+        let result = work(self);
+        self.outcome.seconds[index].1 += began.elapsed().as_secs_f64();
+        result
+    }
+}

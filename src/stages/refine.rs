@@ -1,0 +1,225 @@
+//! Optimises the continuous decisions along one order, by a sequence of convex models of the exact problem.
+
+use super::Clock;
+use super::assess::{self, Assessment, Known};
+use super::convexify::{self, PENALTY};
+use super::free_inputs::FreeInputs;
+use super::linearise::Linearisation;
+use super::prepared::{Prepared, touches};
+use crate::ir::{Constraint, Id, Node, Unary};
+use crate::optimise::block_barrier::{self, BlockProblem};
+
+/// A limit joins the model once the step comes this close to it, in per unit or radians.
+const NEAR: f64 = 2e-3;
+/// An episode whose whole adjustment is no larger than this goes without one, where small changes are dropped.
+const IDLE: f64 = 0.05;
+/// Passes end when one gains less than this share of the objective.
+const SMALL_GAIN: f64 = 2e-3;
+
+#[derive(Clone)]
+pub struct Refined {
+    pub assessment: Assessment,
+    /// The violation that the last convex model could not remove.
+    pub unavoidable_violation: f64,
+    /// Whether some inputs were kept from changing.
+    pub was_tied: bool,
+}
+
+/// How hard to work along an order.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The most convex models to solve, and the digits to which each is solved.
+    pub passes: usize,
+    pub digits: i32,
+    /// An input whose change in an episode starts no larger than this share of its range stays unchanged there.
+    pub least_move: Option<f64>,
+    /// Whether a later stage will remove the small violations that the last step leaves.
+    pub may_overstep: bool,
+}
+
+/// Runs `solve`, and while a budget on the number of changes is broken, gives up the smallest and runs it again.
+pub fn within_counts(
+    prepared: &Prepared,
+    mut start: Assessment,
+    least_move: Option<f64>,
+    mut solve: impl FnMut(&FreeInputs, Assessment) -> Refined,
+) -> Refined {
+    let size = |count: Id, nodes: &[f64]| {
+        prepared.stage.problem.graph.node(count).operands().map(|inner| nodes[inner.index()].abs()).sum::<f64>()
+    };
+    let mut free = FreeInputs::new(prepared);
+    let mut variables = start.variables.clone();
+    if let Some(share) = least_move {
+        for count in
+            free.open_counts(prepared).into_iter().filter(|&count| share > 0.0 && size(count, &start.nodes) <= IDLE)
+        {
+            free.close(prepared, count, &mut variables);
+        }
+        free.thin(prepared, share, &mut variables);
+    }
+    if prepared.stage.planned().any(|(variable, _)| variables[variable] != start.variables[variable]) {
+        start = prepared.assess(variables, &mut Known::default());
+    }
+    let mut refined = solve(&free, start);
+    let is_over = |nodes: &[f64]| {
+        let mut counting =
+            prepared.static_constraints().filter(|(_, constraint)| touches(constraint, &prepared.is_counting));
+        counting.any(|(_, constraint)| assess::violation(constraint, nodes) > 0.0)
+    };
+    while is_over(&refined.assessment.nodes) && refined.assessment.failure().is_none() {
+        let Assessment { nodes, variables, .. } = &refined.assessment;
+        let mut counts = free.open_counts(prepared);
+        counts.sort_by(|a, b| size(*a, nodes).total_cmp(&size(*b, nodes)));
+        let mut variables = variables.clone();
+        if !counts.into_iter().any(|count| free.close(prepared, count, &mut variables)) {
+            break;
+        }
+        refined = solve(&free, prepared.assess(variables, &mut Known::default()));
+    }
+    refined
+}
+
+pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
+    within_counts(prepared, start, effort.least_move, |free, start| {
+        Descent::new(prepared, &free.focused(prepared, &start), &start).run(start, effort, clock)
+    })
+}
+
+struct Descent<'a> {
+    prepared: &'a Prepared<'a>,
+    free: &'a FreeInputs,
+    scales: Vec<f64>,
+    moves: Vec<bool>,
+    /// The counts that are taken as 1 while their inputs are free to change.
+    assumed: Vec<Id>,
+    /// The constraints that the columns can affect.
+    constraints: Vec<&'a Constraint>,
+}
+
+impl<'a> Descent<'a> {
+    fn new(prepared: &'a Prepared<'a>, free: &'a FreeInputs, start: &Assessment) -> Descent<'a> {
+        let column_of = free.column_of();
+        let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
+        let constraints = prepared.movable_constraints(&moves);
+        let scales = free.scales(prepared, &start.variables);
+        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared), constraints }
+    }
+
+    fn violation(&self, nodes: &[f64]) -> f64 {
+        self.constraints.iter().map(|constraint| assess::violation(constraint, nodes)).sum()
+    }
+
+    /// Each step is taken even if it leaves small violations, since the next removes them; the steps shrink.
+    fn run(&self, mut at: Assessment, effort: Effort, clock: &Clock) -> Refined {
+        let prepared = self.prepared;
+        let mut best: Option<(f64, Assessment)> = None;
+        let (mut radius, mut unavoidable_violation) = (1.0, 0.0);
+        let mut previous: Option<(f64, f64)> = None;
+        for pass in 0.. {
+            at.nodes = prepared.nodes(&at.variables, &self.assumed);
+            let (cost, violation) = (prepared.cost(&at.nodes), self.violation(&at.nodes));
+            if violation == 0.0 && best.as_ref().is_none_or(|(least, _)| cost < *least) {
+                best = Some((cost, at.clone()));
+            }
+            let has_converged = previous.is_some_and(|(earlier_cost, earlier_violation)| {
+                let is_level = (earlier_cost - cost).abs() <= SMALL_GAIN * cost.abs().max(0.1);
+                (is_level && (violation == 0.0 || effort.may_overstep))
+                    || (unavoidable_violation > 0.0 && violation > 0.9 * earlier_violation)
+            });
+            let is_done = pass == effort.passes || has_converged || (violation == 0.0 && self.is_at_floor(&at));
+            if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
+                break;
+            }
+            let Some(step) = self.step(&at, radius, effort.digits) else { break };
+            (at, unavoidable_violation, previous) = (step.next, step.unavoidable_violation, Some((cost, violation)));
+            radius *= 0.5 * step.share.max(0.5);
+        }
+        let left = if effort.may_overstep { unavoidable_violation } else { self.violation(&at.nodes) };
+        let merit = prepared.cost(&at.nodes) + PENALTY * left;
+        let (mut assessment, unavoidable_violation) = match best {
+            Some((cost, feasible)) if cost <= merit || merit.is_nan() => (feasible, 0.0),
+            _ => (at, unavoidable_violation),
+        };
+        assessment.nodes = prepared.nodes(&assessment.variables, &[]);
+        Refined {
+            assessment,
+            unavoidable_violation,
+            was_tied: self.scales.len() < FreeInputs::new(prepared).columns.len(),
+        }
+    }
+
+    /// Whether the objective is a sum of norms and squares that are all zero, so that nothing can improve it.
+    fn is_at_floor(&self, at: &Assessment) -> bool {
+        let graph = &self.prepared.stage.problem.graph;
+        let terms = self.prepared.static_terms().map(|id| (self.prepared.sign(), id)).collect();
+        let (convex, rest) = convexify::split(graph, &at.nodes, &self.moves, terms);
+        let is_size = |id: Id| matches!(graph.node(id), Node::Norm(_) | Node::Unary(Unary::Square | Unary::Abs, _));
+        rest.iter().all(|(_, id)| !self.moves[id.index()])
+            && convex.iter().all(|&(_, id)| is_size(id) && at.nodes[id.index()] == 0.0)
+    }
+
+    /// Solves the convex model, and assesses its answer exactly.
+    fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<Step> {
+        let prepared = self.prepared;
+        let linear = Linearisation::new(prepared, self.free, &self.scales, &self.moves, at).ok()?;
+        let room = self.free.room(prepared, &at.variables, &self.scales, radius);
+        let mut program = BlockProblem::new(room, self.free.cuts(prepared));
+        linear.add_objective(&mut program);
+
+        // Few limits bind, so each joins the model only when a step comes near it.
+        let mut waiting = self.constraints.clone();
+        let mut admit = |step: &[f64]| {
+            let nodes = prepared.nodes(&linear.predict(step), &self.assumed);
+            let near = waiting.extract_if(.., |constraint| assess::excess(constraint, &nodes) > -NEAR);
+            near.flat_map(|constraint| linear.hinges(constraint)).collect()
+        };
+        let step = block_barrier::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
+        let predicted = prepared.nodes(&linear.predict(&step), &self.assumed);
+        let along = |share: f64| {
+            let mut next = prepared.assess(
+                linear.predict(&step.iter().map(|column| share * column).collect::<Vec<_>>()),
+                &mut Known::default(),
+            );
+            next.nodes = prepared.nodes(&next.variables, &self.assumed);
+            next
+        };
+        let (next, share) = self.backtrack(at, prepared.cost(&predicted), along)?;
+        Some(Step { next, share, unavoidable_violation: self.violation(&predicted) })
+    }
+
+    /// The whole step if its cost is about as the model promised. Otherwise it is halved for as long as that helps.
+    fn backtrack(
+        &self,
+        at: &Assessment,
+        promised: f64,
+        along: impl Fn(f64) -> Assessment,
+    ) -> Option<(Assessment, f64)> {
+        let (cost, violation) = (self.prepared.cost(&at.nodes), self.violation(&at.nodes));
+        // A violation must weigh more than it costs to cure.
+        let weight = if violation > 0.0 { (2.0 * (promised - cost) / violation).max(1.0) } else { 1.0 };
+        let merit = |next: &Assessment| self.prepared.cost(&next.nodes) + weight * self.violation(&next.nodes);
+        let mut best: Option<(Assessment, f64)> = None;
+        for share in [1.0, 0.5, 0.25, 0.125, 0.0625] {
+            let next = along(share);
+            if next.failure().is_some() {
+                continue;
+            }
+            let surprise = self.prepared.cost(&next.nodes) - promised;
+            if share == 1.0 && surprise <= 0.25 * (cost - promised).abs() + SMALL_GAIN * cost.abs() {
+                return Some((next, share));
+            }
+            if best.as_ref().is_some_and(|(longer, _)| merit(longer) <= merit(&next)) {
+                break;
+            }
+            best = Some((next, share));
+        }
+        best
+    }
+}
+
+struct Step {
+    next: Assessment,
+    /// How much of the convex model's step was taken, and the violation that the model could not remove.
+    share: f64,
+    unavoidable_violation: f64,
+}

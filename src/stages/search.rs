@@ -1,0 +1,241 @@
+//! The first stage by search: ranks orders on the lattice, optimises the set-points along the best, and
+//! proposes candidates until one is verified.
+
+use super::assess::Known;
+use super::free_inputs::FreeInputs;
+use super::lattice::{Found, Lattice, Order, Ranking};
+use super::prepared::Prepared;
+use super::solvers::Stage;
+use super::steps::Scratch;
+use super::{Candidate, Planner, Schedule, option};
+use crate::diagnostic::{Fault, counted};
+use crate::elaborate::{Outline, StageHead};
+use std::sync::Arc;
+
+/// The most paths kept into one topology, when rules on whole paths reject the best.
+const WIDEST: usize = 4096;
+
+/// How many candidates are proposed, by the stage's options.
+struct Quota {
+    /// In each batch, with adjustments and without.
+    keep: usize,
+    unadjusted: usize,
+    /// Set-points are optimised once along this many orders, and the orders ranked again.
+    screened: usize,
+    /// The most batches of each kind, and how many more without adjustments while each teaches something.
+    rounds: usize,
+    lessons: usize,
+}
+
+impl Quota {
+    fn new(head: &StageHead, prepared: &Prepared) -> Quota {
+        let count = |name, default| option(head, name, default) as usize;
+        let keep = if FreeInputs::new(prepared).columns.is_empty() { 0 } else { count("keep", 4.0) };
+        Quota {
+            keep,
+            unadjusted: count("unadjusted", 2.0).max(usize::from(keep == 0)),
+            screened: count("screened", 2.0).max(1) * count("keep", 4.0),
+            rounds: count("rounds", 4.0).max(1),
+            lessons: count("lessons", 12.0),
+        }
+    }
+}
+
+pub struct Search<'a> {
+    detours: usize,
+    ranked: Option<Ranked<'a>>,
+}
+
+struct Ranked<'a> {
+    prepared: Arc<Prepared<'a>>,
+    lattice: Lattice<'a>,
+    found: Found,
+    quota: Quota,
+    /// The orders proposed so far without adjustments and with, and the batches of each.
+    plain: Vec<Order>,
+    adjusted: Vec<Vec<u8>>,
+    plain_batches: usize,
+    adjusted_batches: usize,
+    /// How many of the plain orders have been learnt from.
+    learnt: usize,
+    /// The number of candidates in the outcome when this search began.
+    filed_before: usize,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(detours: usize) -> Search<'a> {
+        Search { detours, ranked: None }
+    }
+}
+
+impl<'a> Stage<'a> for Search<'a> {
+    fn run(&mut self, planner: &mut Planner<'a, '_>, _: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
+        let ranked = match &mut self.ranked {
+            Some(ranked) => ranked,
+            none => none.insert(Ranked::new(planner, self.detours)?),
+        };
+        // The plans without adjustments go first: they are quick, and something to show if time runs out.
+        let mut batch = ranked.next_plain(planner);
+        while batch.is_empty() && ranked.has_adjusted_round(planner) {
+            batch = ranked.next_adjusted(planner);
+        }
+        if batch.is_empty() && self.detours == 0 && planner.outcome.candidates.len() == ranked.filed_before {
+            // Every order is ruled out. Judging the one that comes nearest says by what.
+            let nearest = ranked.found.ranked(Ranking::Nearest).into_iter().next();
+            let nearest = ranked.candidate(&nearest.unwrap_or_else(|| ranked.lattice.any_order()));
+            planner.judge(vec![nearest], false)?;
+        }
+        Ok(batch)
+    }
+}
+
+impl<'a> Ranked<'a> {
+    fn new(planner: &mut Planner<'a, '_>, detours: usize) -> Result<Ranked<'a>, Fault> {
+        let doing = if detours == 0 {
+            "ranking orders".into()
+        } else {
+            format!("ranking orders that switch {detours} more line(s) and back")
+        };
+        let prepared = planner.prepare(0, &Outline { detours, ..Outline::default() })?;
+        let quota = Quota::new(&planner.stages[0], &prepared);
+        let wanted = quota.rounds * quota.unadjusted.max(quota.screened);
+        let (lattice, found) = planner.timed(0, &doing, |this| this.rank(&prepared, detours, wanted))?;
+        let (plain, adjusted, plain_batches, adjusted_batches, learnt) = Default::default();
+        let filed_before = planner.outcome.candidates.len();
+        Ok(Ranked {
+            prepared,
+            lattice,
+            found,
+            quota,
+            plain,
+            adjusted,
+            plain_batches,
+            adjusted_batches,
+            learnt,
+            filed_before,
+        })
+    }
+
+    fn candidate(&self, order: &Order) -> Candidate {
+        let schedule = Schedule::of(&self.prepared.stage, &self.lattice.variables(&order.moves));
+        Candidate::new(schedule, Some(self.prepared.sign() * order.cost.objective))
+    }
+
+    fn next_plain(&mut self, planner: &Planner) -> Vec<Candidate> {
+        if planner.outcome.baseline.is_some() || planner.must_stop() || self.adjusted_batches > 0 {
+            return Vec::new();
+        }
+        let most = self.quota.rounds + if self.learn(planner) { self.quota.lessons } else { 0 };
+        let mut orders = self.found.ranked(Ranking::Unadjusted);
+        orders.retain(|order| self.plain_batches < most && self.plain.iter().all(|old| old.moves != order.moves));
+        orders.truncate(self.quota.unadjusted);
+        self.plain_batches += 1;
+        self.plain.extend_from_slice(&orders);
+        orders.iter().map(|order| Candidate { is_final: true, ..self.candidate(order) }).collect()
+    }
+
+    /// Charges the steps at which the last batch failed in the simulation, and ranks the orders again. That is how
+    /// a rule that only a simulation can judge steers the order. False if there was nothing to learn.
+    fn learn(&mut self, planner: &Planner) -> bool {
+        let mut has_learnt = false;
+        for order in &self.plain[std::mem::replace(&mut self.learnt, self.plain.len())..] {
+            let schedule = self.candidate(order).schedule;
+            let judged = planner.outcome.candidates.iter().find(|candidate| candidate.schedule == schedule);
+            let Some(rejection) = judged.and_then(Candidate::rejection).filter(|one| !one.was_stopped) else {
+                continue;
+            };
+            let failed = rejection.failure.as_ref().map(|_| (rejection.episode, 1.0));
+            for (episode, excess) in
+                rejection.breaches.iter().map(|breach| (breach.episode, breach.excess)).chain(failed)
+            {
+                has_learnt |= self.quota.lessons > 0 && self.lattice.charge(&order.moves, episode, excess);
+            }
+        }
+        if has_learnt {
+            self.found = self.lattice.sweep(self.found.width, beam(planner), &planner.clock);
+        }
+        has_learnt
+    }
+
+    fn has_adjusted_round(&self, planner: &Planner) -> bool {
+        match self.adjusted_batches {
+            0 => !planner.watched.has_grown(),
+            rounds => rounds < self.quota.rounds && planner.outcome.winner.is_none() && !planner.must_stop(),
+        }
+    }
+
+    fn next_adjusted(&mut self, planner: &mut Planner<'a, '_>) -> Vec<Candidate> {
+        let is_first = self.adjusted_batches == 0;
+        self.adjusted_batches += 1;
+        let mut orders = self.found.ranked(if is_first { Ranking::Hopeful } else { Ranking::Nearest });
+        orders.retain(|order| {
+            self.quota.keep > 0 && order.cost.incurable == 0.0 && !self.adjusted.contains(&order.moves)
+        });
+        if option(&planner.stages[0], "passes", 1.0) == 0.0 {
+            // A later stage chooses the moves. The verified plain order goes first, since it needs none for limits.
+            let baseline = planner.outcome.baseline.map(|baseline| &planner.outcome.candidates[baseline].schedule);
+            let is_baseline =
+                |order: &&Order| is_first && self.quota.keep > 0 && Some(&self.candidate(order).schedule) == baseline;
+            if let Some(plain) = self.plain.iter().find(is_baseline) {
+                orders.retain(|order| order.moves != plain.moves);
+                orders.insert(0, plain.clone());
+            }
+            orders.truncate(if planner.clock.is_out() { 0 } else { self.quota.keep });
+            self.adjusted.extend(orders.iter().map(|order| order.moves.clone()));
+            planner.outcome.evidence.orders_optimised += orders.len();
+            return orders.iter().map(|order| self.candidate(order)).collect();
+        }
+        orders.truncate(self.quota.screened);
+        let mut candidates = Vec::new();
+        if !orders.is_empty() && !planner.clock.is_out() {
+            let doing = format!("optimising set-points along {}", counted(orders.len(), "order"));
+            candidates = planner.timed(0, &doing, |this| {
+                let screened = this.screen(&self.prepared, &self.lattice, orders, &mut self.adjusted);
+                this.finish_best(&self.prepared, screened, self.quota.keep)
+            });
+        }
+        // The jump surrogate can mislead, so the later stages also get the best plan with set-points unmoved.
+        let unmoved = planner.outcome.baseline.filter(|_| is_first && !planner.clock.is_short());
+        let unmoved = unmoved.map(|baseline| &planner.outcome.candidates[baseline]);
+        candidates.extend(unmoved.map(|best| Candidate::new(best.schedule.clone(), best.estimate)));
+        candidates
+    }
+}
+
+fn beam(planner: &Planner) -> usize {
+    option(&planner.stages[0], "beam", 40.0).ceil() as usize
+}
+
+impl<'a> Planner<'a, '_> {
+    /// Sweeps the lattice, more widely if too few of the paths kept survive the rules on whole paths.
+    pub(super) fn rank(
+        &mut self,
+        prepared: &Arc<Prepared<'a>>,
+        detours: usize,
+        wanted: usize,
+    ) -> Result<(Lattice<'a>, Found), Fault> {
+        let start = prepared.stage.problem.variables.iter().map(|variable| variable.start).collect();
+        let base = prepared.assess(prepared.with_incoming(start), &mut Known::default());
+        self.examine_ends(&Schedule::of(&prepared.stage, &base.variables), true)?;
+        let mut lattice =
+            Lattice::new(prepared.clone(), Scratch { variables: base.variables, nodes: base.nodes }, detours)?;
+        let (beam, rounds) = (beam(self), option(&self.stages[0], "rounds", 4.0).ceil() as usize);
+        let mut width = wanted;
+        let mut found = lattice.sweep(width, beam, &self.clock);
+        while found.lost_to_whole_rules
+            && found.ranked(Ranking::Hopeful).len() < wanted / rounds
+            && !found.has_every_order
+            && width < WIDEST
+        {
+            width *= 8;
+            found = lattice.sweep(width, beam, &self.clock);
+        }
+        let evidence = &mut self.outcome.evidence;
+        evidence.steps += lattice.steps_examined();
+        evidence.detours = detours;
+        evidence.ranked_every_order |=
+            detours == 0 && found.saw_every_topology && (found.has_every_order || !found.lost_to_whole_rules);
+        evidence.was_cut_short |= self.clock.is_short() && !found.saw_every_topology;
+        Ok((lattice, found))
+    }
+}

@@ -1,0 +1,98 @@
+//! Optimises the set-points along the orders that the search proposes, and keeps the best as candidates.
+
+use super::assess::Known;
+use super::lattice::{Lattice, Order};
+use super::prepared::Prepared;
+use super::refine::{Effort, Refined, refine};
+use super::{Candidate, Planner, Schedule, option};
+use rayon::prelude::*;
+
+pub const SCREENING: Effort = Effort { passes: 1, digits: 5, least_move: None, may_overstep: true };
+const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_overstep: true };
+/// By how much `least_move` is lowered where it costs too much.
+const FINER: f64 = 10.0;
+
+fn merit(prepared: &Prepared, refined: &Refined) -> f64 {
+    prepared.cost(&refined.assessment.nodes) + 1e3 * refined.unavoidable_violation
+}
+
+impl Planner<'_, '_> {
+    /// An effort with the further passes that the stage asks for.
+    fn with_passes(&self, effort: Effort) -> Effort {
+        Effort { passes: effort.passes + option(&self.stages[0], "passes", 1.0).ceil() as usize - 1, ..effort }
+    }
+
+    /// Optimises the set-points once along each order, and returns the results, the best first. Orders were ranked with
+    /// set-points unmoved, which can mislead, so the neighbours of the best are tried for as long as one is better.
+    pub(super) fn screen(
+        &mut self,
+        prepared: &Prepared,
+        lattice: &Lattice,
+        mut orders: Vec<Order>,
+        tried: &mut Vec<Vec<u8>>,
+    ) -> Vec<Refined> {
+        let (clock, screening) = (&self.clock, self.with_passes(SCREENING));
+        let mut screened: Vec<(Order, Refined)> = Vec::new();
+        for swaps_left in (0..=option(&self.stages[0], "swaps", 0.0) as usize).rev() {
+            self.outcome.evidence.orders_optimised += orders.len();
+            tried.extend(orders.iter().map(|order| order.moves.clone()));
+            let once = |(rank, order): (usize, Order)| {
+                let start = || prepared.assess(lattice.variables(&order.moves), &mut Known::default());
+                let refined = (rank == 0 || !clock.is_short()).then(|| refine(prepared, start(), screening, clock))?;
+                Some((order, refined))
+            };
+            screened.par_extend(orders.into_par_iter().with_max_len(1).enumerate().filter_map(once));
+            screened.sort_by(|a, b| merit(prepared, &a.1).total_cmp(&merit(prepared, &b.1)));
+            let best = screened.first().filter(|_| swaps_left > 0 && !clock.is_short());
+            orders = best.map_or(Vec::new(), |(best, _)| lattice.neighbours(best));
+            orders.retain(|order| !tried.contains(&order.moves));
+            if orders.is_empty() {
+                break;
+            }
+        }
+        screened.into_iter().map(|(_, refined)| refined).collect()
+    }
+
+    /// Optimises further along the best `keep` orders, leaving small changes out.
+    pub(super) fn finish_best(
+        &mut self,
+        prepared: &Prepared,
+        mut screened: Vec<Refined>,
+        keep: usize,
+    ) -> Vec<Candidate> {
+        let (clock, finishing) = (&self.clock, self.with_passes(FINISHING));
+        let merit = |refined: &Refined| merit(prepared, refined);
+        screened.truncate(if clock.is_short() { 1 } else { keep });
+        let least_move = option(&self.stages[0], "least_move", 0.0);
+        let most_loss = option(&self.stages[0], "most_loss", 1.0);
+        let further = |(screened, least_move): (&Refined, f64)| {
+            if clock.is_short() {
+                return screened.clone();
+            }
+            let least_move = Some(least_move.max(1e-9) / 2.0);
+            let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..finishing }, clock);
+            let is_too_thin = thinned.was_tied && thinned.unavoidable_violation > screened.unavoidable_violation;
+            if is_too_thin { refine(prepared, screened.assessment.clone(), finishing, clock) } else { thinned }
+        };
+        // A change may be small only because screening stopped early, so the best order is also tried with more.
+        let fuller = screened.first().filter(|_| least_move > 0.0 && most_loss < 1.0);
+        let mut jobs: Vec<_> = screened.iter().map(|screened| (screened, least_move)).collect();
+        jobs.extend(fuller.map(|best| (best, least_move / FINER)));
+        let mut kept: Vec<Refined> = jobs.into_par_iter().with_max_len(1).map(further).collect();
+        if let Some(fuller) = fuller.and_then(|_| kept.pop())
+            && kept.iter().all(|thinned| merit(thinned) - merit(&fuller) > most_loss * merit(&fuller).abs())
+        {
+            kept[0] = fuller;
+        }
+        kept.sort_by(|a, b| merit(a).total_cmp(&merit(b)));
+        kept.truncate(if clock.is_short() { 1 } else { keep });
+        self.outcome.evidence.was_cut_short |= clock.is_short();
+        let candidate = |Refined { assessment, .. }: &Refined| {
+            Candidate::new(
+                Schedule::of(&prepared.stage, &assessment.variables),
+                Some(prepared.sign() * prepared.cost(&assessment.nodes)),
+            )
+        };
+        kept.iter().map(candidate).collect()
+    }
+}

@@ -1,0 +1,173 @@
+//! Puts the best candidates to the verifier, and learns from a refusal which rows of a family to plan with.
+
+use super::prepared::Prepared;
+use super::{Candidate, Planner, Schedule, option};
+use crate::assess::Known;
+use crate::diagnostic::Fault;
+use crate::elaborate::StageHead;
+use crate::ir::{Case, Family, Id, Origin, Stage, protocol};
+use crate::model::Model;
+use crate::verify::{Culprit, Ground, Screen, Verifier};
+use rustc_hash::FxHashMap;
+
+/// The most quantities that one refusal adds to those watched in a case.
+const QUANTITIES_PER_CASE: usize = 6;
+
+pub fn verifier(model: &mut Model, stages: &[StageHead]) -> Result<Verifier, Fault> {
+    let sheet = model.evaluate(|evaluator| evaluator.sheet_if_declared(protocol::TARGET_SHEET))?;
+    let system = &mut model.evaluator.system;
+    let limits: FxHashMap<Id, usize> = system.limits.iter().map(|limit| limit.excess).zip(0..).collect();
+    let grounds = sheet.column("excess").zip(sheet.column("is_accepted")).filter_map(|(excess, is_accepted)| {
+        let ground = if is_accepted.number(&[]) == Some(1.0) { Ground::Accepted } else { Ground::AtTarget };
+        Some((*limits.get(&excess.node(&mut system.graph))?, ground))
+    });
+    let last = &stages[stages.len() - 1];
+    let screen = Screen::new(option(last, "growth_band", 0.01), option(last, "frequency_band", 0.2));
+    Ok(Verifier { screen, grounds: grounds.collect() })
+}
+
+/// What picks out rows of a family in any stage.
+#[derive(PartialEq)]
+enum Rows {
+    /// Those about this quantity of the network, in every episode.
+    Reading(Id),
+    Named(Origin),
+}
+
+/// The rows of families that have stopped a plan. Only these are written out for the planner.
+#[derive(Default)]
+pub struct Watched {
+    cases: Vec<(Case, Vec<Rows>)>,
+    has_grown: bool,
+}
+
+impl Watched {
+    /// Whether rows were added since the search began.
+    pub fn has_grown(&self) -> bool {
+        self.has_grown
+    }
+
+    pub fn write_into(&self, stage: &mut Stage) {
+        for (case, wanted) in &self.cases {
+            for index in 0..stage.families.len() {
+                let family = &stage.families[index];
+                let Some(place) = family.cases.iter().position(|other| other == case) else { continue };
+                let is_wanted = |&row: &usize| {
+                    let row = &family.constraints[row];
+                    let subject = stage.subject(row);
+                    wanted.iter().any(|rows| match rows {
+                        Rows::Reading(quantity) => subject == Some(*quantity),
+                        Rows::Named(origin) => row.origin == *origin,
+                    })
+                };
+                let rows: Vec<usize> = (0..family.constraints.len()).filter(is_wanted).collect();
+                stage.write_out(index, place, &rows);
+            }
+        }
+    }
+
+    fn add(&mut self, stage: &Stage, Culprit { case, rows }: Culprit) {
+        let place = self.cases.iter().position(|(other, _)| *other == case).unwrap_or_else(|| {
+            self.cases.push((case, Vec::new()));
+            self.cases.len() - 1
+        });
+        let wanted = &mut self.cases[place].1;
+        let most = wanted.len() + 2 * QUANTITIES_PER_CASE;
+        for row in rows {
+            let reading = stage.subject(&row).map(Rows::Reading);
+            let named = Rows::Named(row.origin);
+            if wanted.len() < most && !wanted.contains(reading.as_ref().unwrap_or(&named)) {
+                wanted.extend(reading.into_iter().chain([named]));
+                self.has_grown = true;
+            }
+        }
+    }
+}
+
+impl<'a> Planner<'a, '_> {
+    /// Makes the best verified candidate the winner, and the best that adjusts nothing the baseline.
+    pub(super) fn choose(&mut self) -> Result<(), Fault> {
+        let system = self.dae.system();
+        let simulated = self.outcome.candidates.iter().find_map(|candidate| candidate.replay.visits.first());
+        if let Some(start) = simulated {
+            self.outcome.initial_instability =
+                self.verifier.screen.instability(self.dae, start, &|| self.clock.is_out());
+        }
+        self.outcome.winner = self.best_verified(|_| true)?;
+        self.outcome.baseline = self.best_verified(|candidate| !candidate.schedule.adjusts(system))?;
+        let outcome = &mut self.outcome;
+        for (index, candidate) in outcome.candidates.iter_mut().enumerate() {
+            if outcome.winner.is_some() && ![outcome.winner, outcome.baseline].contains(&Some(index)) {
+                candidate.replay = Default::default();
+            }
+        }
+        Ok(())
+    }
+
+    /// Asks for the verdict on the eligible candidates, the best first, until one is verified.
+    fn best_verified(&mut self, is_eligible: impl Fn(&Candidate) -> bool) -> Result<Option<usize>, Fault> {
+        let last = self.stages.len() - 1;
+        loop {
+            let eligible = self.outcome.candidates.iter().enumerate().filter(|(_, candidate)| is_eligible(candidate));
+            let costs = eligible.filter_map(|(index, candidate)| Some((candidate.score()?.cost, index)));
+            let Some((_, best)) = costs.min_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(None) };
+            if self.outcome.candidates[best].verified.is_some() {
+                return Ok(Some(best));
+            }
+            let stage = self.prepare(last, &self.outcome.candidates[best].schedule.outline(self.dae.system()))?;
+            let cases: usize = stage.stage.families.iter().map(|family| family.cases.len()).sum();
+            let doing = format!(
+                "checking the best candidate's modes{}",
+                if cases > 0 { format!(" and {cases} cases") } else { String::new() }
+            );
+            let verdict = self.timed(last, &doing, |this| {
+                let Candidate { replay, schedule, .. } = &this.outcome.candidates[best];
+                this.verifier.grant(replay.trial(&stage, schedule), &|| this.clock.is_out())
+            });
+            let candidate = &mut self.outcome.candidates[best];
+            match verdict {
+                Ok(verified) => candidate.verified = Some(verified),
+                Err(refusal) => {
+                    candidate.fate = Some(Err(*refusal.rejection));
+                    let most = option(&self.stages[last], "cases", 12.0).ceil() as usize;
+                    for culprit in refusal.culprits.into_iter().take(most) {
+                        self.watched.add(&stage.stage, culprit);
+                        self.prepared.clear();
+                    }
+                }
+            }
+        }
+    }
+
+    /// Searches, and searches again for as long as the verdict finds rows that the search did not have.
+    pub(super) fn until_no_new_rows(&mut self, search: impl Fn(&mut Self) -> Result<(), Fault>) -> Result<(), Fault> {
+        let restarts = option(&self.stages[self.stages.len() - 1], "restarts", 12.0) as usize;
+        for _ in 0..=restarts {
+            self.watched.has_grown = false;
+            search(self)?;
+            if !self.watched.has_grown || self.clock.is_out() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a search should leave off: the time is up, or it is about to start again with more rows.
+    pub(super) fn must_stop(&self) -> bool {
+        self.clock.is_out() || self.watched.has_grown
+    }
+
+    /// A stage with every row of its families, but for the cases that have no steady state at an end.
+    pub(super) fn prepare_whole(&mut self, index: usize, schedule: &Schedule) -> Result<Prepared<'a>, Fault> {
+        let part = self.prepare(index, &schedule.outline(self.dae.system()))?;
+        let at = part.assess(part.with_incoming(schedule.variables(&part.stage)), &mut Known::default());
+        let has_ends = |family: &Family, case: &Case| {
+            let ends = family.snapshots.iter().map(|&snapshot| snapshot as usize).filter(|&end| part.is_fixed(end));
+            let mut states = ends.filter_map(|end| at.states[end].as_ref().ok());
+            states.all(|state| self.dae.solve(crate::numeric::dae::Kind::Steady, &state.point, &case.inputs).is_ok())
+        };
+        let mut stage = part.stage.clone();
+        super::expanded::write_out_families(&mut stage, has_ends)?;
+        Ok(Prepared::new(self.model, self.dae, stage, &self.outputs))
+    }
+}
