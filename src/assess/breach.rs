@@ -1,6 +1,6 @@
 //! Constraints and failures, told in the model's own words.
 
-use super::prepared::{Prepared, roots};
+use super::prepared::Prepared;
 use crate::assess::{self, Assessment, TOLERANCE};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Role, Source};
@@ -273,7 +273,7 @@ impl Prepared<'_> {
     }
 
     pub fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
-        let sides: Vec<Id> = roots(constraint).take(2).collect();
+        let sides: Vec<Id> = constraint.roots().take(2).collect();
         // The side that does not change from episode to episode is the bound.
         let (value, bound) =
             if episodes[sides[0].index()].is_some() { (sides[0], sides[1]) } else { (sides[1], sides[0]) };
@@ -305,5 +305,5 @@ impl Prepared<'_> {
 /// The episode that a constraint is about. Its bound may refer to the last state, so the subject decides.
 fn episode_in(constraint: &Constraint, episodes: &[Option<u32>]) -> usize {
     let premise = constraint.condition.and_then(|condition| episodes[condition.0.index()]);
-    roots(constraint).find_map(|id| episodes[id.index()]).max(premise).unwrap_or(0) as usize
+    constraint.roots().find_map(|id| episodes[id.index()]).max(premise).unwrap_or(0) as usize
 }

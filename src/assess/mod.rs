@@ -1,6 +1,7 @@
 //! Evaluates a stage exactly, for given decisions. The planner and the verdict both stand on this.
 
 pub mod breach;
+mod case_readings;
 pub mod prepared;
 mod reserve;
 pub mod schedule;
@@ -8,10 +9,12 @@ pub mod schedule;
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
 use crate::numeric::dae::{EnergyOptions, Failure};
 pub use breach::{Margin, Rejection};
+pub use case_readings::CaseReadings;
 use prepared::{Prepared, Setting, Solved, State, touches};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 pub use schedule::Schedule;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A constraint holds if it is exceeded by no more than this, in per unit or radians.
@@ -65,58 +68,56 @@ impl Prepared<'_> {
     }
 
     /// Solves every snapshot and evaluates every node. Gramians and responses keep the values they have.
-    pub fn assess(&self, mut variables: Vec<f64>, known: &mut Known) -> Assessment {
-        let mut states: Vec<Solved> = Vec::new();
-        for (index, snapshot) in self.stage.snapshots.iter().enumerate() {
-            let inputs = self.inputs(index, &variables);
-            let state = match snapshot.jump_from {
-                Some(from) => states[from as usize].clone().and_then(|from| self.jump(&from, &inputs)),
-                None => {
-                    let setting = Setting::new(self.dae, inputs);
-                    known.entry(setting).or_insert_with_key(|setting| self.state(setting.solve(self.dae))).clone()
-                }
-            };
-            self.read(index, &state, &mut variables);
-            states.push(state);
-        }
-        Assessment { nodes: self.stage.problem.graph.values(&variables), variables, states }
+    pub fn assess(&self, variables: Vec<f64>, known: &mut Known) -> Assessment {
+        self.solve(vec![None; self.stage.snapshots.len()], variables, &[], known)
     }
 
     /// The same for `variables` that are those of `earlier` with other decisions, solving only the snapshots that
-    /// differ, side by side. `offsets` are added to slots in every steady state.
-    pub fn reassess(&self, earlier: &Assessment, mut variables: Vec<f64>, offsets: &[(u32, f64)]) -> Assessment {
-        let (snapshots, mut states) = (&self.stage.snapshots, earlier.states.clone());
-        let mut is_stale: Vec<bool> = Vec::new();
-        for (index, snapshot) in snapshots.iter().enumerate() {
-            let has_moved =
-                !offsets.is_empty() || self.inputs(index, &variables) != self.inputs(index, &earlier.variables);
-            is_stale.push(has_moved || snapshot.jump_from.is_some_and(|from| is_stale[from as usize]));
+    /// differ. `offsets` are added to slots in every steady state.
+    pub fn reassess(&self, earlier: &Assessment, variables: Vec<f64>, offsets: &[(u32, f64)]) -> Assessment {
+        let mut kept: Vec<Option<Solved>> = Vec::new();
+        for (index, snapshot) in self.stage.snapshots.iter().enumerate() {
+            let is_same = offsets.is_empty()
+                && self.inputs(index, &variables) == self.inputs(index, &earlier.variables)
+                && snapshot.jump_from.is_none_or(|from| kept[from as usize].is_some());
+            kept.push(is_same.then(|| earlier.states[index].clone()));
         }
+        self.solve(kept, variables, offsets, &mut Known::default())
+    }
+
+    /// Solves the snapshots that have no state yet, side by side.
+    fn solve(
+        &self,
+        kept: Vec<Option<Solved>>,
+        mut variables: Vec<f64>,
+        offsets: &[(u32, f64)],
+        known: &mut Known,
+    ) -> Assessment {
+        let snapshots = &self.stage.snapshots;
         let setting = |index: usize| {
-            let mut inputs: std::collections::BTreeMap<u32, f64> = self.inputs(index, &variables).into_iter().collect();
+            let mut inputs: BTreeMap<u32, f64> = self.inputs(index, &variables).into_iter().collect();
             offsets
                 .iter()
                 .for_each(|&(slot, by)| *inputs.entry(slot).or_insert(self.dae.initial()[slot as usize]) += by);
-            (index, Setting::new(self.dae, inputs))
+            Setting::new(self.dae, inputs)
         };
-        let stale = || (0..snapshots.len()).filter(|&index| is_stale[index]);
-        let steady: Vec<_> = stale().filter(|&index| snapshots[index].jump_from.is_none()).map(setting).collect();
-        let distinct: rustc_hash::FxHashSet<&Setting> = steady.iter().map(|(_, setting)| setting).collect();
-        let solved: FxHashMap<_, _> =
-            distinct.into_par_iter().map(|one| (one, self.state(one.solve(self.dae)))).collect();
-        steady.iter().for_each(|(index, setting)| states[*index] = solved[setting].clone());
-        let jumps: Vec<_> =
-            stale().filter_map(|index| Some((index, states[snapshots[index].jump_from? as usize].clone()))).collect();
-        let jump = |(index, from): (usize, Solved)| {
-            (index, from.and_then(|from| self.jump(&from, &self.inputs(index, &variables))))
+        let is_wanted = |index: usize| kept[index].is_none() && snapshots[index].jump_from.is_none();
+        let settings: Vec<Option<Setting>> =
+            (0..snapshots.len()).map(|index| is_wanted(index).then(|| setting(index))).collect();
+        let new: FxHashSet<&Setting> = settings.iter().flatten().filter(|one| !known.contains_key(one)).collect();
+        known.par_extend(Vec::from_iter(new).into_par_iter().map(|one| (one.clone(), self.state(one.solve(self.dae)))));
+        let steady = |index: usize| kept[index].clone().or_else(|| Some(known[settings[index].as_ref()?].clone()));
+        let state = |index: usize| {
+            steady(index).or_else(|| {
+                let from = steady(snapshots[index].jump_from? as usize)?;
+                Some(from.and_then(|from| self.jump(&from, &self.inputs(index, &variables))))
+            })
         };
-        jumps
-            .into_par_iter()
-            .map(jump)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|(index, state)| states[index] = state);
-        stale().for_each(|index| self.read(index, &states[index], &mut variables));
+        // Each snapshot is a steady state or jumps from one, so none is left out.
+        let states: Vec<Solved> = (0..snapshots.len()).into_par_iter().filter_map(state).collect();
+        (0..snapshots.len())
+            .filter(|&index| kept[index].is_none())
+            .for_each(|index| self.read(index, &states[index], &mut variables));
         Assessment { nodes: self.stage.problem.graph.values(&variables), variables, states }
     }
 

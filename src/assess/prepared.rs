@@ -1,5 +1,6 @@
 //! A stage made ready to be evaluated many times.
 
+use super::CaseReadings;
 use crate::ir::{Binding, Constraint, Id, Node, Probe, Role, Source, Stage, Unary};
 use crate::model::{Gauges, Model};
 use crate::numeric::dae::{Dae, Energy, Failure, Kind};
@@ -38,6 +39,8 @@ pub struct Prepared<'d> {
     pub dae: &'d Dae,
     pub stage: Stage,
     pub gauges: Gauges,
+    /// For each family, what it reads in a case.
+    pub case_readings: Vec<CaseReadings>,
     /// The quantities that a simulation must record: the plan's outputs, then the stage's own.
     pub recorded: Gauges,
     /// The row among `recorded` of each observable that a response reads.
@@ -93,6 +96,7 @@ impl<'d> Prepared<'d> {
         Prepared {
             dae,
             gauges: model.gauges(stage.observables.iter().map(|observable| observable.value)),
+            case_readings: stage.families.iter().map(|family| CaseReadings::new(model, &stage, family)).collect(),
             recorded: model.gauges(recorded),
             recorded_rows,
             readers,
@@ -201,12 +205,7 @@ fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
     marks
 }
 
-/// The nodes that a constraint reads.
-pub fn roots(constraint: &Constraint) -> impl Iterator<Item = Id> + use<> {
-    constraint.roots()
-}
-
 /// Whether any node that a constraint reads is marked.
 pub fn touches(constraint: &Constraint, marks: &[bool]) -> bool {
-    roots(constraint).any(|id| marks[id.index()])
+    constraint.roots().any(|id| marks[id.index()])
 }

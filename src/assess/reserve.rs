@@ -55,8 +55,7 @@ fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Vec<Reserv
 impl Prepared<'_> {
     pub fn set_reserves(&mut self, sheet: &Sheet) {
         if !sheet.rows.is_empty() {
-            let starts: Vec<f64> = self.stage.problem.variables.iter().map(|variable| variable.start).collect();
-            let schedule = Schedule::of(&self.stage, &starts);
+            let schedule = Schedule::at_start(&self.stage);
             let end = |episode: usize| Setting::new(self.dae, schedule.inputs[episode].clone()).solve(self.dae).ok();
             self.reserves =
                 reserves(self, sheet, &[0, schedule.episodes()].into_iter().filter_map(end).collect::<Vec<_>>());

@@ -50,6 +50,11 @@ impl Schedule {
         Schedule { inputs }
     }
 
+    /// The schedule of a stage's starting values. Its ends are those of every plan.
+    pub fn at_start(stage: &Stage) -> Schedule {
+        Schedule::of(stage, &stage.problem.variables.iter().map(|variable| variable.start).collect::<Vec<_>>())
+    }
+
     /// This schedule, with what a stage decided laid over it.
     pub fn revised(&self, stage: &Stage, variables: &[f64]) -> Schedule {
         let mut revised = self.clone();

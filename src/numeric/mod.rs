@@ -3,3 +3,4 @@
 pub mod dae;
 pub mod kernel;
 pub mod linalg;
+pub mod vectors;

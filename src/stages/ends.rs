@@ -29,8 +29,7 @@ impl Planner<'_, '_> {
     /// Whether the last stage refuses a limit's breach at the start or the target, so that no search can help.
     pub(super) fn ends_rule_it_out(&mut self) -> Result<bool, Fault> {
         let first = self.prepare(0, &Outline::default())?;
-        let starts: Vec<f64> = first.stage.problem.variables.iter().map(|variable| variable.start).collect();
-        let mut direct = Schedule::of(&first.stage, &starts);
+        let mut direct = Schedule::at_start(&first.stage);
         self.examine_ends(&direct, true)?;
         if self.outcome.already_broken.is_empty() {
             return Ok(false);

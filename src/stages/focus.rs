@@ -6,7 +6,7 @@
 use super::assess::{self, Assessment};
 use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
-use super::prepared::{Prepared, roots};
+use super::prepared::Prepared;
 use crate::ir::Source;
 use indexmap::IndexMap;
 
@@ -65,7 +65,7 @@ impl FreeInputs {
             };
             let mut share = prepared.focus.div_ceil(2);
             for constraint in broken.into_iter().take(prepared.focus) {
-                let sides: Vec<_> = [1.0, -1.0].into_iter().zip(roots(constraint)).collect();
+                let sides: Vec<_> = [1.0, -1.0].into_iter().zip(constraint.roots()).collect();
                 let taken = choose(&sides, PER_LIMIT, share);
                 (share, room) = (share - taken, room.saturating_sub(taken));
             }

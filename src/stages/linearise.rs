@@ -6,10 +6,11 @@
 use super::assess::Assessment;
 use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
-use super::prepared::Prepared;
+use super::prepared::{Prepared, State};
 use crate::ir::{Binding, Id, Node, Probe, Role, Source};
 use crate::numeric::dae::{Failure, Kind, Response};
 use crate::optimise::block_barrier::Affine;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock};
 
@@ -55,8 +56,17 @@ impl<'a> Linearisation<'a> {
     ) -> Result<Linearisation<'a>, Arc<Failure>> {
         let (column_of, tables) = (free.column_of(), OnceLock::new());
         let mut this = Linearisation { prepared, at, moves, column_of, scales, snapshots: Vec::new(), tables };
-        for (index, state) in at.states.iter().enumerate() {
-            this.snapshots.push(this.sensitivity(index, &state.clone()?.point)?);
+        let points: Vec<Arc<State>> = at.states.iter().cloned().collect::<Result<_, _>>()?;
+        this.snapshots.resize_with(points.len(), || None);
+        // A jump asks whether its steady state moves, so those go first.
+        for is_jump in [false, true] {
+            let chosen = (0..points.len())
+                .into_par_iter()
+                .filter(|&index| prepared.stage.snapshots[index].jump_from.is_some() == is_jump);
+            let found: Vec<_> = chosen.map(|index| (index, this.sensitivity(index, &points[index].point))).collect();
+            for (index, sensitivity) in found {
+                this.snapshots[index] = sensitivity?;
+            }
         }
         Ok(this)
     }
@@ -148,18 +158,22 @@ impl<'a> Linearisation<'a> {
                     row_of.entry(slot).or_insert(next);
                 }
             }
-            for mut family in self.families() {
+            let fill = |mut family: Vec<usize>| {
                 let first = family[0];
                 family.retain(|&index| index == first || !tables[index].row_of.is_empty());
-                if family.iter().any(|&index| !tables[index].row_of.is_empty()) {
-                    self.fill(&family, &mut tables);
-                }
+                let is_read = family.iter().any(|&index| !tables[index].row_of.is_empty());
+                if is_read { self.tangents(&family, &tables) } else { FxHashMap::default() }
+            };
+            for (index, values) in self.families().into_par_iter().flat_map_iter(fill).collect::<Vec<_>>() {
+                tables[index].values = values;
             }
             tables
         });
     }
 
-    fn fill(&self, family: &[usize], tables: &mut [Table]) {
+    /// The values of the table of each snapshot in a family.
+    fn tangents(&self, family: &[usize], tables: &[Table]) -> FxHashMap<usize, Vec<f64>> {
+        let mut found: FxHashMap<usize, Vec<f64>> = FxHashMap::default();
         let mut columns: Vec<usize> =
             family.iter().flat_map(|&index| &self.snapshots[index]).flat_map(|of| of.columns.clone()).collect();
         columns.sort_unstable();
@@ -167,15 +181,17 @@ impl<'a> Linearisation<'a> {
         for strip in columns.chunks(LANES) {
             let unit = |column: usize| std::array::from_fn(|lane| f64::from(strip.get(lane) == Some(&column)));
             self.propagate::<LANES>(family, unit, |index, of, moves| {
-                let (Table { row_of, values }, width) = (&mut tables[index], of.columns.len());
+                let (row_of, values, width) =
+                    (&tables[index].row_of, found.entry(index).or_default(), of.columns.len());
                 values.resize(width * row_of.len(), 0.0);
                 let place = |(lane, column)| Some((lane, of.columns.binary_search(column).ok()?));
                 let places: Vec<(usize, usize)> = strip.iter().enumerate().filter_map(place).collect();
-                for (&slot, &row) in &*row_of {
+                for (&slot, &row) in row_of {
                     places.iter().for_each(|&(lane, place)| values[row * width + place] = moves[slot as usize][lane]);
                 }
             });
         }
+        found
     }
 
     /// A weighted sum of nodes, to first order in the columns.

@@ -168,6 +168,7 @@ impl Planner<'_, '_> {
             ));
         };
         let first = self.prepare(0, &Outline::default())?;
+        self.examine_ends(&Schedule::at_start(&first.stage), true)?;
         let (lattice, found) = self.rank(&first, 0, PATHS_FOR_ONE)?;
         let Some(order) = found.ranked(Ranking::Hopeful).into_iter().next() else {
             return Err(Fault::no([Diagnostic::error("the search found no order to write the NLP for")]));

@@ -201,7 +201,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         Ok(self.outcome)
     }
 
-    /// A stage instantiated for a sequence of this outline. Candidates of one outline share it.
+    /// A stage instantiated for schedules of this outline. Candidates of one outline share it.
     fn prepare(&mut self, index: usize, outline: &Outline) -> Result<Arc<Prepared<'a>>, Fault> {
         // Leaving out the states that repeat saves memory, but candidates then share the stage less often.
         let is_lean =

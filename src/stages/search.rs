@@ -7,7 +7,7 @@ use super::lattice::{Found, Lattice, Order, Ranking};
 use super::prepared::Prepared;
 use super::solvers::Stage;
 use super::steps::Scratch;
-use super::{Candidate, Planner, Schedule, option};
+use super::{Candidate, Outcome, Planner, Schedule, option};
 use crate::diagnostic::{Fault, counted};
 use crate::elaborate::{Outline, StageHead};
 use std::sync::Arc;
@@ -58,6 +58,7 @@ struct Ranked<'a> {
     adjusted_batches: usize,
     /// How many of the plain orders have been learnt from.
     learnt: usize,
+    has_tried_unmoved: bool,
     /// The number of candidates in the outcome when this search began.
     filed_before: usize,
 }
@@ -78,6 +79,9 @@ impl<'a> Stage<'a> for Search<'a> {
         let mut batch = ranked.next_plain(planner);
         while batch.is_empty() && ranked.has_adjusted_round(planner) {
             batch = ranked.next_adjusted(planner);
+        }
+        if batch.is_empty() {
+            batch = ranked.next_unmoved(planner);
         }
         if batch.is_empty() && self.detours == 0 && planner.outcome.candidates.len() == ranked.filed_before {
             // Every order is ruled out. Judging the one that comes nearest says by what.
@@ -112,6 +116,7 @@ impl<'a> Ranked<'a> {
             plain_batches,
             adjusted_batches,
             learnt,
+            has_tried_unmoved: false,
             filed_before,
         })
     }
@@ -194,11 +199,22 @@ impl<'a> Ranked<'a> {
                 this.finish_best(&self.prepared, screened, self.quota.keep)
             });
         }
-        // The jump surrogate can mislead, so the later stages also get the best plan with set-points unmoved.
-        let unmoved = planner.outcome.baseline.filter(|_| is_first && !planner.clock.is_short());
-        let unmoved = unmoved.map(|baseline| &planner.outcome.candidates[baseline]);
-        candidates.extend(unmoved.map(|best| Candidate::new(best.schedule.clone(), best.estimate)));
         candidates
+    }
+
+    /// The jump surrogate can mislead. So where set-points gained little, the later stages also get the best plan with
+    /// them unmoved, once.
+    fn next_unmoved(&mut self, planner: &Planner) -> Vec<Candidate> {
+        let Outcome { candidates, winner: Some(winner), baseline: Some(baseline), .. } = &planner.outcome else {
+            return Vec::new();
+        };
+        let [best, plain] = [winner, baseline].map(|&index| candidates[index].score().map_or(0.0, |score| score.cost));
+        let has_gained = plain - best > option(&planner.stages[0], "ample_gain", 1.0) * plain.abs();
+        let is_due = self.adjusted_batches > 0 && option(&planner.stages[0], "passes", 1.0) > 0.0;
+        if !is_due || has_gained || planner.clock.is_short() || std::mem::replace(&mut self.has_tried_unmoved, true) {
+            return Vec::new();
+        }
+        vec![Candidate::new(candidates[*baseline].schedule.clone(), candidates[*baseline].estimate)]
     }
 }
 
@@ -216,7 +232,6 @@ impl<'a> Planner<'a, '_> {
     ) -> Result<(Lattice<'a>, Found), Fault> {
         let start = prepared.stage.problem.variables.iter().map(|variable| variable.start).collect();
         let base = prepared.assess(prepared.with_incoming(start), &mut Known::default());
-        self.examine_ends(&Schedule::of(&prepared.stage, &base.variables), true)?;
         let mut lattice =
             Lattice::new(prepared.clone(), Scratch { variables: base.variables, nodes: base.nodes }, detours)?;
         let (beam, rounds) = (beam(self), option(&self.stages[0], "rounds", 4.0).ceil() as usize);

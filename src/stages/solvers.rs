@@ -29,7 +29,7 @@ const SOLVERS: [(Solver, &str, &[&str], &[&str]); 5] = [
         Solver::Search,
         "search",
         &["beam", "rounds", "screened", "focus"],
-        &["keep", "unadjusted", "detours", "least_move", "most_loss", "passes", "swaps", "lessons"],
+        &["keep", "unadjusted", "detours", "least_move", "most_loss", "passes", "swaps", "lessons", "ample_gain"],
     ),
     (Solver::Misocp, "misocp", &["beam", "rounds"], &["keep", "unadjusted", "detours"]),
     (

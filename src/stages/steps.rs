@@ -1,7 +1,7 @@
 //! Cuts a stage into the cost of each step, by seeing which episodes each of its terms touches.
 
 use super::assess::violation;
-use super::prepared::{Prepared, Setting, Solved, roots, touches};
+use super::prepared::{Prepared, Setting, Solved, touches};
 use crate::ir::{Binary, Domain, Id, Node, Probe, Source, Unary};
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -106,7 +106,7 @@ impl<'a> Steps<'a> {
             }
         }
         for (index, constraint) in prepared.static_constraints() {
-            let span = roots(constraint).map(|id| reach[id.index()]).fold(None, join);
+            let span = constraint.roots().map(|id| reach[id.index()]).fold(None, join);
             // A count of changes only grows when set-points move.
             let is_curable = touches(constraint, &adjustable) && !touches(constraint, &prepared.is_counting);
             steps.part(span).constraints.push((index, is_curable));
@@ -179,7 +179,7 @@ impl Part {
     /// Lists the nodes and snapshots that must be worked out anew when the switches change.
     fn finish(&mut self, prepared: &Prepared, reach: &[Reach]) {
         let problem = &prepared.stage.problem;
-        let constraints = self.constraints.iter().flat_map(|&(constraint, _)| roots(&problem.constraints[constraint]));
+        let constraints = self.constraints.iter().flat_map(|&(constraint, _)| problem.constraints[constraint].roots());
         self.nodes = problem.graph.reach(self.terms.iter().map(|(_, id)| *id).chain(constraints));
         self.nodes.retain(|id| reach[id.index()].is_some());
         let snapshot = |&id: &Id| match problem.graph.node(id) {

@@ -11,6 +11,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::{Binding, Constraint, Id, Relation};
 use crate::numeric::dae::Failure;
 use crate::optimise::solve::{self, Settings, Smooth};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -99,8 +100,11 @@ impl<'a> Tuner<'a> {
                 .iter()
                 .for_each(|&variable| self.at.variables[variable] = (offset + size * x[column]).clamp(lower, upper));
         }
-        for (variable, gramian) in self.prepared.gramians() {
-            let (value, slopes) = self.prepared.gramian(variable, gramian, &self.at)?;
+        let gramians: Vec<_> = self.prepared.gramians().collect();
+        let solved: Vec<_> =
+            gramians.par_iter().map(|&(variable, one)| self.prepared.gramian(variable, one, &self.at)).collect();
+        for ((variable, gramian), solved) in gramians.into_iter().zip(solved) {
+            let (value, slopes) = solved?;
             let by_variable = gramian.tuning.iter().zip(slopes).filter_map(|((_, binding), slope)| match binding {
                 Binding::Variable(tuning) => Some((*tuning as usize, slope)),
                 Binding::Constant(_) => None,

@@ -66,21 +66,23 @@ impl Watched {
         }
     }
 
-    fn add(&mut self, stage: &Stage, Culprit { case, rows }: Culprit) {
+    /// Whether any of its rows is new.
+    fn add(&mut self, stage: &Stage, Culprit { case, rows }: Culprit) -> bool {
         let place = self.cases.iter().position(|(other, _)| *other == case).unwrap_or_else(|| {
             self.cases.push((case, Vec::new()));
             self.cases.len() - 1
         });
         let wanted = &mut self.cases[place].1;
-        let most = wanted.len() + 2 * QUANTITIES_PER_CASE;
+        let (before, most) = (wanted.len(), wanted.len() + 2 * QUANTITIES_PER_CASE);
         for row in rows {
             let reading = stage.subject(&row).map(Rows::Reading);
             let named = Rows::Named(row.origin);
             if wanted.len() < most && !wanted.contains(reading.as_ref().unwrap_or(&named)) {
                 wanted.extend(reading.into_iter().chain([named]));
-                self.has_grown = true;
             }
         }
+        self.has_grown |= wanted.len() > before;
+        wanted.len() > before
     }
 }
 
@@ -131,8 +133,9 @@ impl<'a> Planner<'a, '_> {
                     candidate.fate = Some(Err(*refusal.rejection));
                     let most = option(&self.stages[last], "cases", 12.0).ceil() as usize;
                     for culprit in refusal.culprits.into_iter().take(most) {
-                        self.watched.add(&stage.stage, culprit);
-                        self.prepared.clear();
+                        if self.watched.add(&stage.stage, culprit) {
+                            self.prepared.clear();
+                        }
                     }
                 }
             }

@@ -2,13 +2,14 @@
 //! solved, read and dropped, so memory does not grow with the number of cases.
 
 use super::{Exception, Ground, Refusal, Stop};
-use crate::assess::prepared::{Prepared, Solved};
-use crate::assess::{self, Assessment, Margin, Rejection};
+use crate::assess::prepared::Prepared;
+use crate::assess::{Assessment, CaseReadings, Margin, Rejection};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Case, Constraint, Family};
-use crate::numeric::dae::Neighbourhood;
+use crate::numeric::dae::{Effect, Neighbourhood};
 use rayon::prelude::*;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The most breaches that are kept of one case, the worst first.
 const BREACHES_KEPT: usize = 512;
@@ -37,14 +38,20 @@ enum Finding {
 
 pub fn check(stage: &Prepared, at: &Assessment, stop: Stop) -> Result<Passed, Refusal> {
     let (mut passed, mut unmet, mut failures) = (Passed::default(), Vec::new(), Vec::new());
-    for family in &stage.stage.families {
-        let episodes = stage.episodes();
-        let share = family.cases.len().div_ceil(4 * rayon::current_num_threads()).max(1);
-        let sweep = |cases: &[Case]| {
-            let mut sweep = Sweep::new(stage, family, at, &episodes);
-            cases.iter().map(|case| if stop() { Finding::Stopped } else { sweep.judge(case) }).collect::<Vec<_>>()
+    for (family, readings) in stage.stage.families.iter().zip(&stage.case_readings) {
+        let (episodes, next) = (stage.episodes(), AtomicUsize::new(0));
+        let sweep = |_| {
+            let mut sweep = Sweep::new(stage, family, readings, at, &episodes);
+            let places = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+            let cases = places.map_while(|place| Some((place, family.cases.get(place)?)));
+            cases
+                .map(|(place, case)| (place, if stop() { Finding::Stopped } else { sweep.judge(case) }))
+                .collect::<Vec<_>>()
         };
-        for finding in family.cases.par_chunks(share).flat_map_iter(sweep).collect::<Vec<_>>() {
+        let threads = rayon::current_num_threads().min(family.cases.len());
+        let mut findings: Vec<_> = (0..threads).into_par_iter().flat_map_iter(sweep).collect();
+        findings.sort_by_key(|(place, _)| *place);
+        for (_, finding) in findings {
             match finding {
                 Finding::Holds(margins) => unmet.extend(margins),
                 Finding::LeftOut(exception) => passed.exceptions.push(exception),
@@ -72,47 +79,45 @@ pub fn check(stage: &Prepared, at: &Assessment, stop: Stop) -> Result<Passed, Re
 struct Sweep<'a> {
     stage: &'a Prepared<'a>,
     family: &'a Family,
-    base: &'a Assessment,
+    readings: &'a CaseReadings,
     episodes: &'a [Option<u32>],
     /// Each distinct state that the cases are laid over, with its snapshots. Those that no plan changes come first.
-    centres: Vec<(Neighbourhood<'a>, Vec<usize>)>,
+    centres: Vec<(&'a [f64], Neighbourhood<'a>, Vec<usize>)>,
     at: Assessment,
 }
 
 impl<'a> Sweep<'a> {
-    fn new(stage: &'a Prepared, family: &'a Family, base: &'a Assessment, episodes: &'a [Option<u32>]) -> Sweep<'a> {
+    fn new(
+        stage: &'a Prepared,
+        family: &'a Family,
+        readings: &'a CaseReadings,
+        base: &'a Assessment,
+        episodes: &'a [Option<u32>],
+    ) -> Sweep<'a> {
         let mut snapshots: Vec<usize> = family.snapshots.iter().map(|&snapshot| snapshot as usize).collect();
         snapshots.sort_by_key(|&snapshot| (!stage.is_fixed(snapshot), stage.episode_of(snapshot)));
         let mut centres = indexmap::IndexMap::new();
         for snapshot in snapshots {
             // The stage has passed, so each of its snapshots has a solution.
             let Ok(state) = &base.states[snapshot] else { continue };
-            let centre = || (stage.dae.neighbourhood(&state.point), Vec::new());
-            centres.entry(Arc::as_ptr(state)).or_insert_with(centre).1.push(snapshot);
+            let centre = || (&state.point[..], stage.dae.neighbourhood(&state.point), Vec::new());
+            centres.entry(Arc::as_ptr(state)).or_insert_with(centre).2.push(snapshot);
         }
-        Sweep { stage, family, base, episodes, centres: centres.into_values().collect(), at: base.clone() }
+        Sweep { stage, family, readings, episodes, centres: centres.into_values().collect(), at: base.clone() }
     }
 
     fn judge(&mut self, case: &Case) -> Finding {
         if let Some(unsolved) = self.solve(case) {
             return unsolved;
         }
-        let Sweep { stage, family, episodes, at, .. } = self;
-        for &id in &family.nodes {
-            at.nodes[id.index()] = stage.stage.problem.graph.node(id).apply(&at.variables, |of| at.nodes[of.index()]);
-        }
-        let broken = |rows: &'a [Constraint]| {
-            let violations = rows.iter().map(|row| (assess::violation(row, &at.nodes), row));
-            let mut broken: Vec<_> = violations.filter(|(amount, _)| *amount > 0.0).collect();
-            broken.sort_by(|a, b| b.0.total_cmp(&a.0));
-            broken.into_iter().map(|(_, row)| row)
-        };
+        let Sweep { stage, family, readings, episodes, at, .. } = self;
+        let [broken, unmet] = readings.broken(family, &mut at.nodes);
         let margin = |row: &Constraint| {
             stage.margin(&Constraint { origin: case.fill_in(&row.origin), ..row.clone() }, at, episodes)
         };
-        let rows: Vec<Constraint> = broken(&family.constraints).take(BREACHES_KEPT).cloned().collect();
+        let rows: Vec<Constraint> = broken.into_iter().take(BREACHES_KEPT).cloned().collect();
         if rows.is_empty() {
-            return Finding::Holds(broken(&family.expectations).map(margin).collect());
+            return Finding::Holds(unmet.into_iter().map(margin).collect());
         }
         let breaches: Vec<Margin> = rows.iter().map(margin).collect();
         let episode = breaches.iter().map(|breach| breach.episode).min().unwrap_or(0);
@@ -124,15 +129,12 @@ impl<'a> Sweep<'a> {
     fn solve(&mut self, case: &Case) -> Option<Finding> {
         let stage = self.stage;
         // A case moves consecutive states alike, so each solution is the next one's guess.
-        let mut shift = Vec::new();
-        for (centre, snapshots) in &mut self.centres {
+        let mut effect = Effect::default();
+        for (base, centre, snapshots) in &mut self.centres {
             let first = snapshots[0];
-            let state: Solved = self.base.states[first].clone().and_then(|base| {
-                let is_idle = case.inputs.iter().all(|&(slot, value)| base.point[slot as usize] == value);
-                if is_idle { Ok(base) } else { stage.state(centre.solve(&case.inputs, &mut shift)) }
-            });
-            let Err(failure) = &state else {
-                snapshots.iter().for_each(|&snapshot| stage.read(snapshot, &state, &mut self.at.variables));
+            let is_idle = case.inputs.iter().all(|&(slot, value)| base[slot as usize] == value);
+            let solved = if is_idle { Ok(base.to_vec()) } else { centre.solve(&case.inputs, &mut effect) };
+            let Err(failure) = solved.map(|point| self.readings.read(snapshots, &point, &mut self.at.nodes)) else {
                 continue;
             };
             let (origin, episode) = (&stage.stage.snapshots[first].origin, stage.episode_of(first));

@@ -4,7 +4,7 @@ use super::failure::{Failure, FailureKind};
 use crate::ir::{Block, Origin, Phase, Role, RowKind, Slot, System};
 use crate::numeric::kernel::{Kernels, Limiters};
 use crate::numeric::linalg::{Breakdown, Pattern, Scalar};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// Rows `skipped..` of `kernels`, as equations in `unknowns`.
 pub struct Equations {
@@ -23,6 +23,8 @@ pub struct Equations {
     pub sources: Vec<(u32, u32)>,
     /// The diagonal entry of each leading equation that is the derivative of its unknown.
     pub state_diagonal: Vec<u32>,
+    /// Slots that are not unknowns, by the kernels' rows that read them.
+    readers: OnceLock<Pattern>,
 }
 
 impl Equations {
@@ -87,7 +89,8 @@ impl Equations {
         let (pattern, mut places) = Pattern::from_entries(rows.len(), &entries);
         let state_diagonal = places.split_off(sources.len());
         let (pattern, sources) = (Arc::new(pattern), places.into_iter().zip(sources).collect());
-        Equations { name, kernels, skipped, rows, unknowns, position, pattern, sources, state_diagonal }
+        let readers = OnceLock::new();
+        Equations { name, kernels, skipped, rows, unknowns, position, pattern, sources, state_diagonal, readers }
     }
 
     pub fn size(&self) -> usize {
@@ -96,6 +99,15 @@ impl Equations {
 
     pub fn states(&self) -> usize {
         self.state_diagonal.len()
+    }
+
+    /// The rows of the kernels that read a slot which is not an unknown.
+    pub fn rows_reading(&self, slot: u32) -> &[u32] {
+        let transposed = || {
+            let given = self.kernels.pattern().entries().filter(|&(_, slot)| self.position[slot as usize].is_none());
+            Pattern::from_entries(self.position.len(), &given.map(|(row, slot)| (slot, row)).collect::<Vec<_>>()).0
+        };
+        self.readers.get_or_init(transposed).row(slot as usize)
     }
 
     /// Leaves one value per equation in `out`.

@@ -1,7 +1,6 @@
 //! Solves a differential-algebraic system: power flow, initial state, steady states, jumps, linear
 //! analysis and simulation. Every result depends on the arguments alone, whatever ran before.
 
-mod adjoint;
 mod energy;
 mod equations;
 mod failure;
@@ -30,7 +29,7 @@ pub use failure::{Failure, FailureKind};
 pub use fixed_step::FixedStep;
 pub use linear::Response;
 pub use modes::Mode;
-pub use neighbour::Neighbourhood;
+pub use neighbour::{Effect, Neighbourhood};
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
 pub use spectrum::Stop;
 pub use spectrum::{MARGINAL, Rightmost};

@@ -6,7 +6,7 @@ use super::equations::Equations;
 use super::failure::{Failure, FailureKind};
 use super::phasors;
 use crate::ir::System;
-use crate::numeric::linalg::{Lu, Pivots};
+use crate::numeric::linalg::{Lu, Pivots, largest, largest_product};
 use std::sync::Arc;
 
 /// The last correction, relative to 1 + |x|, and the largest residual that goes with it.
@@ -215,7 +215,7 @@ impl<'a> Newton<'a> {
                 *value -= rate * (point[slot as usize] - from[slot as usize]);
             }
         }
-        largest(self.residual.iter().copied())
+        largest(&self.residual)
     }
 
     fn factor(&mut self, point: &[f64]) -> Result<(), Failure> {
@@ -229,11 +229,6 @@ impl<'a> Newton<'a> {
     fn correction(&mut self, step: &mut Vec<f64>) -> f64 {
         step.clone_from(&self.residual);
         self.lu.solve(step);
-        largest(step.iter().zip(&self.weights).map(|(change, weight)| change * weight))
+        largest_product(step, &self.weights)
     }
-}
-
-/// The largest magnitude, or NaN if there is one. Magnitudes order as their bits do, with NaN last.
-pub fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    f64::from_bits(values.map(|value| value.abs().to_bits()).max().unwrap_or(0))
 }

@@ -3,8 +3,7 @@
 //! The stage equations are diagonalised into one real and one complex system with the Jacobian's pattern.
 
 use super::equations::Equations;
-use super::newton::largest;
-use crate::numeric::linalg::Lu;
+use crate::numeric::linalg::{Lu, largest_product};
 use faer::c64;
 
 const ROOT_6: f64 = 2.449489742783178;
@@ -26,6 +25,8 @@ const FROM_STAGES: [[f64; 3]; 3] = [
 /// Weights of the stages in the difference from an embedded method of order 3.
 const ERROR_WEIGHTS: [f64; 3] = [(-13.0 - 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
 
+/// In unknowns.
+const WORTH_A_THREAD: usize = 8000;
 const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
 const ITERATION_ERROR: f64 = 0.1;
@@ -43,6 +44,12 @@ pub fn weights(fraction: f64) -> [f64; 3] {
 
 pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+/// Does two things, side by side if the system is large enough to repay waking a thread.
+fn both<A: Send, B: Send>(size: usize, real: impl FnOnce() -> A + Send, complex: impl FnOnce() -> B + Send) -> (A, B) {
+    let (complex, real) = if size >= WORTH_A_THREAD { rayon::join(complex, real) } else { (complex(), real()) };
+    (real, complex)
 }
 
 pub struct Radau<'a> {
@@ -71,8 +78,12 @@ impl<'a> Radau<'a> {
 
     pub fn factor(&mut self, jacobian: &[f64], length: f64) -> Option<()> {
         self.factored_for = 0.0;
-        self.real.factor(&self.equations.shifted(jacobian, REAL_SHIFT / length)).ok()?;
-        self.complex.factor(&self.equations.shifted(jacobian, COMPLEX_SHIFT / length)).ok()?;
+        let (real, complex) = both(
+            self.equations.size(),
+            || self.real.factor(&self.equations.shifted(jacobian, REAL_SHIFT / length)),
+            || self.complex.factor(&self.equations.shifted(jacobian, COMPLEX_SHIFT / length)),
+        );
+        real.and(complex).ok()?;
         self.factored_for = length;
         Some(())
     }
@@ -107,14 +118,19 @@ impl<'a> Radau<'a> {
                         complex_shift * c64::new(dot(&FROM_STAGES[1], &stages[k]), dot(&FROM_STAGES[2], &stages[k]));
                 }
             }
-            self.real.solve(&mut self.real_side);
-            self.complex.solve(&mut self.complex_side);
-            let size = largest(stages.iter_mut().enumerate().map(|(k, stage)| {
-                let solved = [self.real_side[k], self.complex_side[k].re, self.complex_side[k].im];
+            both(
+                unknowns.len(),
+                || self.real.solve(&mut self.real_side),
+                || self.complex.solve(&mut self.complex_side),
+            );
+            // The real side is spent, and takes the size of each unknown's change.
+            for ((stage, real), complex) in stages.iter_mut().zip(&mut self.real_side).zip(&self.complex_side) {
+                let solved = [*real, complex.re, complex.im];
                 let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
                 *stage = [stage[0] - change[0], stage[1] - change[1], stage[2] - change[2]];
-                precision[k] * (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0
-            }));
+                *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0;
+            }
+            let size = largest_product(&self.real_side, precision);
 
             let rate = size / previous;
             if size <= 0.1 * ITERATION_ERROR {

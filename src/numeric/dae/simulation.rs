@@ -2,9 +2,9 @@
 
 use super::equations::Equations;
 use super::guards::Guards;
-use super::newton::largest;
 use super::radau::{self, NODES, Radau, Stages, dot};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
+use crate::numeric::linalg::largest_product;
 
 /// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
 /// The estimate is of lower order than the method, so the true error is much smaller.
@@ -270,7 +270,7 @@ impl<'a> Simulation<'a> {
 
         let precision = self.precision(&stages);
         let errors = self.radau.error(slopes, length, &stages);
-        let error = largest(errors.iter().zip(&precision).map(|(error, precision)| error * precision));
+        let error = largest_product(errors, &precision);
         let growth = (0.9 * error.powf(-0.25)).clamp(0.2, if setbacks > 0 { 1.0 } else { 5.0 });
         self.next_length = match growth {
             _ if error.is_nan() => return None,

@@ -33,7 +33,7 @@ impl Op {
         all.into_iter().take(count)
     }
 
-    fn renumber(self, new: &[u32]) -> Op {
+    pub fn renumber(self, new: &[u32]) -> Op {
         let at = |old: u32| new[old as usize];
         match self {
             Op::Unary(op, a) => Op::Unary(op, at(a)),

@@ -1,11 +1,13 @@
 //! Chooses how a program runs, and runs it over a table of instances.
 //!
-//! A program starts on the tape. It moves to machine code once an idle thread has compiled it, or it has done enough
-//! work to repay the compilation. The two give the same bits, so results do not depend on when that happens.
+//! A program starts on the tape, and stays there for a table of many instances. For few, it moves to machine code once an
+//! idle thread has compiled it, or it has done enough work to repay the compilation. The two give the same bits, so
+//! results do not depend on when that happens.
 
+use super::jit;
 use super::program::StraightLine;
 use super::shape::Instances;
-use super::{jit, tape};
+use super::tape::{self, Tape, Work};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
@@ -32,6 +34,7 @@ static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var(
 
 pub struct Routine {
     program: StraightLine,
+    tape: Tape,
     calls: AtomicUsize,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
@@ -39,11 +42,13 @@ pub struct Routine {
 
 impl Routine {
     pub fn new(program: StraightLine) -> Arc<Routine> {
-        Arc::new(Routine { program, calls: AtomicUsize::new(0), work: AtomicUsize::new(0), code: OnceLock::new() })
+        let (tape, (calls, work, code)) = (Tape::new(&program), Default::default());
+        Arc::new(Routine { program, tape, calls, work, code })
     }
 
     fn code(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Option<jit::Code> {
-        if forced == Some(Backend::Tape) || self.program.ops.len() > LONGEST_COMPILED {
+        let prefers_tape = forced.map_or(instances >= tape::MANY, |backend| backend == Backend::Tape);
+        if prefers_tape || self.program.ops.len() > LONGEST_COMPILED {
             return None;
         }
         if forced == Some(Backend::Jit)
@@ -94,7 +99,7 @@ impl Batch {
 /// Batches that fill one array together.
 pub struct Pass {
     pub batches: Vec<Batch>,
-    /// The least lengths of `x`, `weights` and `out`, which machine code does not check.
+    /// The least lengths of `x`, `weights` and `out`, which neither the tape nor machine code checks.
     lengths: [usize; 3],
 }
 
@@ -115,9 +120,11 @@ impl Pass {
         assert!(x.len() >= self.lengths[0] && weights.len() >= self.lengths[1] && out.len() >= self.lengths[2]);
         out.fill(0.0);
         for batch in &self.batches {
-            let Instances { count, variables, parameters, rows } = &*batch.instances;
+            let Instances { count, variables, parameters, rows, .. } = &*batch.instances;
             let Some(code) = batch.routine.code(forced, *count) else {
-                tape::run(batch, x, weights, out);
+                let work = Work { instances: &batch.instances, targets: &batch.targets, x, weights };
+                // SAFETY: every index in the tables was checked above.
+                unsafe { batch.routine.tape.run(&work, out) };
                 continue;
             };
             let widths = [variables.len(), parameters.len(), rows.len(), batch.targets.len()].map(|all| all / count);

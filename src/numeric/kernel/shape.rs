@@ -2,10 +2,12 @@
 
 use super::Limiters;
 use super::program::{Op, StraightLine};
+use super::tape::Blocks;
 use crate::ir::{Binary, Block, Graph, Id, Node, Unary};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 /// A block with more operations than this is split into its summands.
 const LARGE_BLOCK: usize = 2000;
@@ -20,6 +22,8 @@ pub struct Instances {
     pub variables: Vec<u32>,
     pub parameters: Vec<f64>,
     pub rows: Vec<u32>,
+    /// The same as the tape reads them, once it has.
+    pub(super) blocks: OnceLock<Blocks>,
 }
 
 impl Instances {

@@ -70,9 +70,10 @@ proptest! {
     fn derivatives_agree_with_finite_differences(
         recipe in prop::collection::vec((0..20u8, 0..99usize, 0..99usize), 3..14),
         x in prop::collection::vec(-1.5..1.5f64, SLOTS),
+        copies in prop::sample::select(vec![1, 15]),
     ) {
         let mut graph = Graph::default();
-        let blocks: Vec<Block> = [0, 1, 2, 4, 6, 10].iter().map(|&shift| instance(&mut graph, &recipe, shift)).collect();
+        let blocks: Vec<Block> = [0, 1, 2, 4, 6, 10].repeat(copies).iter().map(|&shift| instance(&mut graph, &recipe, shift)).collect();
         let kernels = Kernels::compile(&graph, &blocks, 4, SLOTS, Limiters::Keep);
         let direct = |x: &[f64], row: usize| -> f64 {
             let values = graph.values(x);
@@ -84,7 +85,7 @@ proptest! {
         let slopes = kernels.jacobian_slopes(&[5, 2]);
         let slope_values = slopes.values(&x);
         for (row, value) in values.iter().enumerate() {
-            prop_assert!((value - direct(&x, row)).abs() < 1e-12);
+            prop_assert!((value - direct(&x, row)).abs() < 1e-12 * copies as f64);
             for (j, &partial) in jacobian[row].iter().enumerate() {
                 assert_slope(partial, &x, j, |x| direct(x, row));
                 let parts = slopes.entries.iter().zip(&slope_values);

@@ -1,49 +1,52 @@
 //! Numerical factors on known pivots, and solves with them.
 
-use super::pivots::NOISE;
+use super::pivots::{Factors, NOISE};
 use super::{Breakdown, Pattern, Pivots, Scalar};
+use crate::numeric::vectors::widest;
 use std::sync::Arc;
 
 /// Old pivots are kept until an entry of the upper factor exceeds this.
 const GROWTH_LIMIT: f64 = 1e5;
 
-/// The upper factor has a unit diagonal. After a failed `factor`, solves mean nothing until one succeeds.
+/// After a failed `factor`, solves mean nothing until one succeeds.
 pub struct Lu<T = f64> {
     pattern: Arc<Pattern>,
     pivots: Option<Arc<Pivots>>,
-    lower: Vec<T>,
-    upper: Vec<T>,
-    inverse_diagonal: Vec<T>,
+    factors: Factors<T>,
     work: Vec<T>,
 }
 
 impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
-        let inverse_diagonal = vec![T::default(); pattern.height()];
-        Lu { pattern: pattern.clone(), pivots, lower: vec![], upper: vec![], inverse_diagonal, work: vec![] }
+        Lu { pattern: pattern.clone(), pivots, factors: Factors::default(), work: Vec::new() }
+    }
+
+    pub fn height(&self) -> usize {
+        self.pattern.height()
     }
 
     /// Factors the matrix with one value per entry of the pattern, on the previous pivots if they are still stable.
     pub fn factor(&mut self, values: &[T]) -> Result<(), Breakdown> {
-        let pivots = match self.pivots.clone() {
+        let (pivots, factors) = match self.pivots.clone() {
             Some(old) if self.refactor(&old, values).is_ok() => return Ok(()),
             Some(old) => old.revise(values)?,
-            None => Pivots::new(&self.pattern, values)?,
+            None => Pivots::with_factors(&self.pattern, values)?,
         };
-        let outcome = self.refactor(&pivots, values);
-        self.pivots = Some(Arc::new(pivots));
-        outcome
+        (self.pivots, self.factors) = (Some(Arc::new(pivots)), factors);
+        Ok(())
     }
 
     fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
         let Pivots { pattern, rows, columns, places, lower, upper, .. } = pivots;
         let zero = T::default();
-        self.lower.resize(lower.columns.len(), zero);
-        self.upper.resize(upper.columns.len(), zero);
+        let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
+        lower_values.resize(lower.columns.len(), zero);
+        upper_values.resize(upper.columns.len(), zero);
+        inverse_diagonal.resize(rows.len(), zero);
         self.work.clear();
         self.work.resize(rows.len(), zero);
-        let (work, upper_values) = (&mut self.work[..], &mut self.upper[..]);
+        let (work, upper_values) = (&mut self.work[..], &mut upper_values[..]);
         for (step, &row) in rows.iter().enumerate() {
             let entries = pattern.range(row as usize);
             let mut scale = 0.0;
@@ -51,17 +54,14 @@ impl<T: Scalar> Lu<T> {
                 work[place as usize] = value;
                 scale += value.size();
             }
-            for (&earlier, stored) in lower.row(step).iter().zip(&mut self.lower[lower.range(step)]) {
+            for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
                 let factor = std::mem::take(&mut work[earlier as usize]);
                 *stored = factor;
-                let entries = upper.range(earlier as usize);
-                for (&place, &value) in upper.columns[entries.clone()].iter().zip(&upper_values[entries]) {
-                    work[place as usize] -= factor * value;
-                }
+                Row::of(upper, upper_values, earlier as usize).take_from(factor, work);
             }
             let pivot = std::mem::take(&mut work[step]);
             let inverse = pivot.inverse();
-            self.inverse_diagonal[step] = inverse;
+            inverse_diagonal[step] = inverse;
             let mut is_stable = pivot.size() > NOISE * scale;
             for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
                 *stored = std::mem::take(&mut work[place as usize]) * inverse;
@@ -82,22 +82,24 @@ impl<T: Scalar> Lu<T> {
     /// Solves for `WIDTH` right-hand sides in one sweep of the factors.
     pub fn solve_block<const WIDTH: usize>(&mut self, b: &mut [[T; WIDTH]]) {
         let Some(Pivots { rows, columns, lower, upper, .. }) = self.pivots.as_deref() else { return };
-        self.work.resize(rows.len() * WIDTH, T::default());
+        self.work.resize(self.work.len().max(rows.len() * WIDTH), T::default());
         let (work, _) = self.work.as_chunks_mut::<WIDTH>();
-        let reduce = |mut sum: [T; WIDTH], places: &[u32], values: &[T], work: &[[T; WIDTH]]| {
-            for (&place, &value) in places.iter().zip(values) {
-                sum.iter_mut().zip(&work[place as usize]).for_each(|(sum, &known)| *sum -= value * known);
-            }
-            sum
-        };
-        for (step, (&row, &inverse)) in rows.iter().zip(&self.inverse_diagonal).enumerate() {
-            let sum = reduce(b[row as usize], lower.row(step), &self.lower[lower.range(step)], work);
-            work[step] = sum.map(|sum| sum * inverse);
-        }
-        for (step, &column) in columns.iter().enumerate().rev() {
-            work[step] = reduce(work[step], upper.row(step), &self.upper[upper.range(step)], work);
-            b[column as usize] = work[step];
-        }
+        let [lower_values, upper_values, inverses] = self.factors.slices();
+        widest(
+            #[inline(always)]
+            || {
+                for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate() {
+                    work[step] = reduced(b[row as usize], Row::of(lower, lower_values, step), work);
+                    for value in &mut work[step] {
+                        *value = *value * inverse;
+                    }
+                }
+                for (step, &column) in columns.iter().enumerate().rev() {
+                    work[step] = reduced(work[step], Row::of(upper, upper_values, step), work);
+                    b[column as usize] = work[step];
+                }
+            },
+        );
     }
 
     /// Replaces `b` by the solution of A' x = b.
@@ -106,15 +108,49 @@ impl<T: Scalar> Lu<T> {
         self.work.clear();
         self.work.extend(columns.iter().map(|&column| b[column as usize]));
         let work = &mut self.work[..];
-        let spread = |known: T, places: &[u32], values: &[T], work: &mut [T]| {
-            places.iter().zip(values).for_each(|(&place, &value)| work[place as usize] -= value * known);
-        };
-        for step in 0..rows.len() {
-            spread(work[step], upper.row(step), &self.upper[upper.range(step)], work);
-        }
-        for (step, (&row, &inverse)) in rows.iter().zip(&self.inverse_diagonal).enumerate().rev() {
-            b[row as usize] = work[step] * inverse;
-            spread(b[row as usize], lower.row(step), &self.lower[lower.range(step)], work);
+        let [lower_values, upper_values, inverses] = self.factors.slices();
+        widest(
+            #[inline(always)]
+            || {
+                for step in 0..rows.len() {
+                    Row::of(upper, upper_values, step).take_from(work[step], work);
+                }
+                for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate().rev() {
+                    b[row as usize] = work[step] * inverse;
+                    Row::of(lower, lower_values, step).take_from(b[row as usize], work);
+                }
+            },
+        );
+    }
+}
+
+struct Row<'a, T> {
+    places: &'a [u32],
+    values: &'a [T],
+}
+
+impl<'a, T: Scalar> Row<'a, T> {
+    #[inline(always)]
+    fn of(pattern: &'a Pattern, values: &'a [T], step: usize) -> Row<'a, T> {
+        let entries = pattern.range(step);
+        Row { places: &pattern.columns[entries.clone()], values: &values[entries] }
+    }
+
+    #[inline(always)]
+    fn take_from(self, factor: T, work: &mut [T]) {
+        for (&place, &value) in self.places.iter().zip(self.values) {
+            work[place as usize] -= factor * value;
         }
     }
+}
+
+/// `sum` less a row times what is known.
+#[inline(always)]
+fn reduced<T: Scalar, const WIDTH: usize>(mut sum: [T; WIDTH], row: Row<T>, known: &[[T; WIDTH]]) -> [T; WIDTH] {
+    for (&place, &value) in row.places.iter().zip(row.values) {
+        for (sum, &known) in sum.iter_mut().zip(&known[place as usize]) {
+            *sum -= value * known;
+        }
+    }
+    sum
 }

@@ -2,6 +2,7 @@
 
 mod lu;
 mod matching;
+mod patch;
 mod pattern;
 mod pivots;
 #[cfg(test)]
@@ -9,9 +10,11 @@ mod tests;
 
 pub use lu::Lu;
 pub use matching::Matching;
+pub use patch::Patch;
 pub use pattern::Pattern;
 pub use pivots::Pivots;
 
+use super::vectors::widest;
 use faer::c64;
 use std::ops::{Mul, SubAssign};
 
@@ -44,15 +47,64 @@ impl Scalar for c64 {
     }
 
     fn inverse(self) -> c64 {
-        self.inv()
+        self.conj() * (1.0 / self.norm_sqr())
     }
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.
-    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 8], a.as_chunks::<8>(), b.as_chunks::<8>());
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
-    }
-    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 16], a.as_chunks::<16>(), b.as_chunks::<16>());
+    widest(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; 16];
+            for (a, b) in a_chunks.iter().zip(b_chunks) {
+                for lane in 0..16 {
+                    sums[lane] += a[lane] * b[lane];
+                }
+            }
+            lanes = sums;
+        },
+    );
+    let quarter = |lane: usize| (lanes[lane] + lanes[lane + 4]) + (lanes[lane + 8] + lanes[lane + 12]);
+    (0..4).map(quarter).sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+pub fn add_scaled(sum: &mut [f64], factor: f64, vector: &[f64]) {
+    widest(
+        #[inline(always)]
+        || {
+            for (sum, value) in sum.iter_mut().zip(vector) {
+                *sum += factor * value;
+            }
+        },
+    );
+}
+
+/// The largest magnitude, or NaN if there is one. Magnitudes order as their bits do, with NaN last.
+pub fn largest(values: &[f64]) -> f64 {
+    widest(
+        #[inline(always)]
+        || {
+            let mut most = 0;
+            for value in values {
+                most = most.max(value.abs().to_bits() as i64);
+            }
+            f64::from_bits(most as u64)
+        },
+    )
+}
+
+/// The same of the products of two vectors' entries.
+pub fn largest_product(values: &[f64], weights: &[f64]) -> f64 {
+    widest(
+        #[inline(always)]
+        || {
+            let mut most = 0;
+            for (value, weight) in values.iter().zip(weights) {
+                most = most.max((value * weight).abs().to_bits() as i64);
+            }
+            f64::from_bits(most as u64)
+        },
+    )
 }

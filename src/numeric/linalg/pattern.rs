@@ -40,10 +40,12 @@ impl Pattern {
     }
 
     /// The positions of one row's entries.
+    #[inline(always)]
     pub fn range(&self, row: usize) -> Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
+    #[inline(always)]
     pub fn row(&self, row: usize) -> &[u32] {
         &self.columns[self.range(row)]
     }

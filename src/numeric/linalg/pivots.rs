@@ -9,11 +9,14 @@ use std::sync::Arc;
 
 /// A pivot is at least this fraction of the largest entry left in its row.
 const THRESHOLD: f64 = 0.005;
+/// The same for the pivot that the order intends. Passing it over for a regulator's gain would double the factors.
+const INTENDED_THRESHOLD: f64 = 2e-4;
 /// A pivot below this fraction of its row's original entries is rounding noise.
 pub const NOISE: f64 = 1e-15;
 const FREE: u32 = u32::MAX;
 
-/// Step `k` eliminates `rows[k]` on `columns[k]`. The factors are indexed by step and leave out their diagonals.
+/// Step `k` eliminates `rows[k]` on `columns[k]`. The factors are indexed by step and leave out their diagonals. Rows of
+/// the upper one are not sorted.
 pub struct Pivots {
     pub(super) pattern: Arc<Pattern>,
     pub(super) rows: Vec<u32>,
@@ -26,9 +29,29 @@ pub struct Pivots {
     ordered_size: usize,
 }
 
+/// The values of the factors, in the order of their patterns. The upper factor has a unit diagonal.
+#[derive(Default)]
+pub struct Factors<T> {
+    pub lower: Vec<T>,
+    pub upper: Vec<T>,
+    pub inverse_diagonal: Vec<T>,
+}
+
+impl<T> Factors<T> {
+    pub fn slices(&self) -> [&[T]; 3] {
+        [&self.lower, &self.upper, &self.inverse_diagonal]
+    }
+}
+
+type Elimination<T> = Result<(Pivots, Factors<T>), Breakdown>;
+
 impl Pivots {
     /// Puts large entries on the diagonal, orders them for little fill, and pivots where that is not enough.
     pub fn new<T: Scalar>(pattern: &Arc<Pattern>, values: &[T]) -> Result<Pivots, Breakdown> {
+        Ok(Pivots::with_factors(pattern, values)?.0)
+    }
+
+    pub(super) fn with_factors<T: Scalar>(pattern: &Arc<Pattern>, values: &[T]) -> Elimination<T> {
         check_finite(pattern, values)?;
         let size = pattern.height();
         let Matching { column_of, row_of } = Matching::new(pattern, size, &costs(pattern, values));
@@ -40,17 +63,41 @@ impl Pivots {
         let [column_of, row_of] = [column_of, row_of].map(|side| side.into_iter().flatten().collect::<Vec<u32>>());
         let rows = minimum_degree(pattern, &row_of);
         let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
-        eliminate(pattern, values, rows, columns)
+        let first = eliminate(pattern, values, rows, columns, None)?;
+        let steps = first.0.by_levels();
+        let [rows, columns] = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
+        eliminate(pattern, values, rows, columns, None).or(Ok(first))
+    }
+
+    /// The steps in an order that gives the same factors, and puts those that are alike and independent side by side.
+    /// The processor then foresees the lengths of rows, and works on several at once.
+    fn by_levels(&self) -> Vec<usize> {
+        let mut levels = vec![0; self.rows.len()];
+        for step in 0..levels.len() {
+            let below = self.lower.row(step).iter().map(|&earlier| levels[earlier as usize] + 1);
+            let level = below.fold(levels[step], u32::max);
+            levels[step] = level;
+            self.upper
+                .row(step)
+                .iter()
+                .for_each(|&later| levels[later as usize] = levels[later as usize].max(level + 1));
+        }
+        let mut steps: Vec<usize> = (0..levels.len()).collect();
+        steps.sort_by_cached_key(|&step| {
+            let entries = self.pattern.row(self.rows[step] as usize);
+            (levels[step], [self.lower.row(step), self.upper.row(step), entries].map(<[u32]>::len))
+        });
+        steps
     }
 
     /// Pivots for new values, as close to these as is stable and sparse.
-    pub fn revise<T: Scalar>(&self, values: &[T]) -> Result<Pivots, Breakdown> {
+    pub(super) fn revise<T: Scalar>(&self, values: &[T]) -> Elimination<T> {
         check_finite(&self.pattern, values)?;
-        let revised = eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone())?;
+        let (revised, factors) = eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), Some(self))?;
         if revised.size() > self.ordered_size + self.ordered_size / 4 {
-            return Pivots::new(&self.pattern, values);
+            return Pivots::with_factors(&self.pattern, values);
         }
-        Ok(Pivots { ordered_size: self.ordered_size, ..revised })
+        Ok((Pivots { ordered_size: self.ordered_size, ..revised }, factors))
     }
 
     /// The row and the column of each step.
@@ -65,8 +112,8 @@ impl Pivots {
 }
 
 fn check_finite<T: Scalar>(pattern: &Pattern, values: &[T]) -> Result<(), Breakdown> {
-    match pattern.entries().zip(values).find(|(_, value)| !value.size().is_finite()) {
-        Some(((row, column), _)) => Err(Breakdown::NotFinite { row: row as usize, column: column as usize }),
+    match values.iter().position(|value| !value.size().is_finite()).and_then(|entry| pattern.entries().nth(entry)) {
+        Some((row, column)) => Err(Breakdown::NotFinite { row: row as usize, column: column as usize }),
         None => Ok(()),
     }
 }
@@ -97,72 +144,99 @@ fn minimum_degree(pattern: &Pattern, row_of: &[u32]) -> Vec<u32> {
     }
 }
 
-/// Gilbert-Peierls elimination with threshold pivoting. `columns` holds the preferred pivots.
+/// Gilbert-Peierls elimination with threshold pivoting. `columns` holds the preferred pivots. If they are those of
+/// `earlier`, the rows that no change of pivot reaches take their patterns from it.
 fn eliminate<T: Scalar>(
     pattern: &Arc<Pattern>,
     values: &[T],
     rows: Vec<u32>,
     mut columns: Vec<u32>,
-) -> Result<Pivots, Breakdown> {
+    earlier: Option<&Pivots>,
+) -> Elimination<T> {
     let size = rows.len();
-    let mut lower = Pattern { starts: vec![0], columns: Vec::new() };
-    let (mut upper, mut upper_values) = (lower.clone(), Vec::<T>::new());
+    let room = earlier.map_or(0, |earlier| earlier.size() / 2);
+    let [mut lower, mut upper] = [(); 2].map(|()| Pattern { starts: vec![0], columns: Vec::with_capacity(room) });
+    let [lower_values, upper_values, inverse_diagonal] = [room, room, size].map(Vec::with_capacity);
+    let mut factors = Factors::<T> { lower: lower_values, upper: upper_values, inverse_diagonal };
     let mut step_of = vec![FREE; size];
     let mut wanted_at = vec![0; size];
     columns.iter().enumerate().for_each(|(step, &column)| wanted_at[column as usize] = step);
     let mut counts = vec![0u32; size];
     pattern.columns.iter().for_each(|&column| counts[column as usize] += 1);
     let (mut work, mut seen_at) = (vec![T::default(); size], vec![usize::MAX; size]);
-    let (mut earlier, mut free) = (BinaryHeap::new(), Vec::new());
+    let (mut pending, mut free) = (BinaryHeap::new(), Vec::new());
+    // Whether each step has the pivot and the upper pattern that it had earlier.
+    let mut is_same = vec![false; size];
 
     for (step, &row) in rows.iter().enumerate() {
-        let row = row as usize;
-        // The row itself goes in first, as minus one times its entries; then each earlier row that it meets.
-        let (mut factor, mut source) = (T::from(-1.0), (pattern.row(row), &values[pattern.range(row)]));
-        let noise = NOISE * largest(source.1.iter().copied());
-        loop {
-            for (&column, &value) in source.0.iter().zip(source.1) {
-                let at = column as usize;
-                if seen_at[at] != step {
-                    (seen_at[at], work[at]) = (step, T::default());
-                    match step_of[at] {
+        let own = pattern.range(row as usize);
+        let known = earlier.filter(|old| old.lower.row(step).iter().all(|&done| is_same[done as usize]));
+        if let Some(old) = known {
+            free.extend(old.upper.row(step).iter().map(|&later| old.columns[later as usize]));
+            free.push(old.columns[step]);
+        }
+        let known = known.filter(|_| free.iter().all(|&column| step_of[column as usize] == FREE));
+        if let Some(old) = known {
+            lower.columns.extend_from_slice(old.lower.row(step));
+        } else {
+            free.clear();
+            let mut source = pattern.row(row as usize);
+            loop {
+                for &column in source.iter().filter(|&&at| std::mem::replace(&mut seen_at[at as usize], step) != step) {
+                    match step_of[column as usize] {
                         FREE => free.push(column),
-                        done => earlier.push(Reverse(done)),
+                        done => pending.push(Reverse(done)),
                     }
                 }
-                work[at] -= factor * value;
+                let Some(Reverse(done)) = pending.pop() else { break };
+                lower.columns.push(done);
+                source = upper.row(done as usize);
             }
-            let Some(Reverse(done)) = earlier.pop() else { break };
-            lower.columns.push(done);
-            let done = done as usize;
-            (factor, source) = (work[columns[done] as usize], (upper.row(done), &upper_values[upper.range(done)]));
+        }
+        lower.starts.push(lower.columns.len() as u32);
+
+        let noise = NOISE * largest(values[own.clone()].iter().copied());
+        pattern.row(row as usize).iter().zip(&values[own]).for_each(|(&column, &value)| work[column as usize] = value);
+        for &done in lower.row(step) {
+            let (factor, entries) =
+                (std::mem::take(&mut work[columns[done as usize] as usize]), upper.range(done as usize));
+            factors.lower.push(factor);
+            for (&column, &value) in upper.columns[entries.clone()].iter().zip(&factors.upper[entries]) {
+                work[column as usize] -= factor * value;
+            }
         }
 
         let preferred = columns[step];
-        let least = (THRESHOLD * largest(free.iter().map(|&column| work[column as usize]))).max(noise);
-        let stable = free.iter().copied().filter(|&column| work[column as usize].size() > least);
-        let pivot = stable
-            .min_by_key(|&column| (column != preferred, counts[column as usize], wanted_at[column as usize]))
-            .ok_or(Breakdown::Singular { row, column: preferred as usize })?;
+        let top = largest(free.iter().map(|&column| work[column as usize]));
+        let exceeds = |column: u32, share: f64| work[column as usize].size() > noise.max(top * share);
+        let others = free.iter().copied().filter(|&column| exceeds(column, THRESHOLD));
+        let pivot = (exceeds(preferred, INTENDED_THRESHOLD).then_some(preferred))
+            .or_else(|| others.min_by_key(|&column| (counts[column as usize], wanted_at[column as usize])))
+            .ok_or(Breakdown::Singular { row: row as usize, column: preferred as usize })?;
         columns.swap(step, wanted_at[pivot as usize]);
         wanted_at.swap(preferred as usize, pivot as usize);
         step_of[pivot as usize] = step as u32;
+        is_same[step] = earlier.is_some_and(|old| {
+            let is_seen = |&later: &u32| seen_at[old.columns[later as usize] as usize] == step;
+            let is_free = |&later: &u32| step_of[old.columns[later as usize] as usize] == FREE;
+            let has_pattern = || {
+                old.upper.row(step).len() + 1 == free.len()
+                    && old.upper.row(step).iter().all(|later| is_seen(later) && is_free(later))
+            };
+            pivot == old.columns[step] && (known.is_some() || has_pattern())
+        });
 
-        let inverse = work[pivot as usize].inverse();
+        let inverse = std::mem::take(&mut work[pivot as usize]).inverse();
+        factors.inverse_diagonal.push(inverse);
         for column in free.drain(..).filter(|&column| column != pivot) {
             upper.columns.push(column);
-            upper_values.push(work[column as usize] * inverse);
+            factors.upper.push(std::mem::take(&mut work[column as usize]) * inverse);
         }
-        lower.starts.push(lower.columns.len() as u32);
         upper.starts.push(upper.columns.len() as u32);
     }
 
     upper.columns.iter_mut().for_each(|column| *column = step_of[*column as usize]);
-    for step in 0..size {
-        let range = upper.range(step);
-        upper.columns[range].sort_unstable();
-    }
     let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
     let pivots = Pivots { pattern: pattern.clone(), rows, columns, places, lower, upper, ordered_size: 0 };
-    Ok(Pivots { ordered_size: pivots.size(), ..pivots })
+    Ok((Pivots { ordered_size: pivots.size(), ..pivots }, factors))
 }

@@ -1,5 +1,6 @@
 //! A symmetric block tridiagonal matrix, built from outer products and solved by block Cholesky.
 
+use crate::numeric::vectors::widest;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular};
@@ -102,19 +103,24 @@ impl Banded {
 
     /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
     pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
-        for column in 0..gram.ncols() {
-            let own = self.column(start + column, start + slope.len());
-            let scaled = taken * slope[column];
-            for ((own, gram), slope) in own.iter_mut().zip(&gram.col_as_slice(column)[column..]).zip(&slope[column..]) {
-                *own += factor * gram - scaled * slope;
-            }
-        }
+        widest(
+            #[inline(always)]
+            || {
+                for column in 0..gram.ncols() {
+                    let own = self.column(start + column, start + slope.len());
+                    let (scaled, bends) = (taken * slope[column], &gram.col_as_slice(column)[column..]);
+                    for ((own, bend), slope) in own.iter_mut().zip(bends).zip(&slope[column..]) {
+                        *own += factor * bend - scaled * slope;
+                    }
+                }
+            },
+        );
     }
 
     /// Factorises in place and solves. None if the matrix is not positive definite.
     pub fn solve(&mut self, right: &mut [f64]) -> Option<()> {
-        let widest = self.blocks.iter().map(Range::len).max().unwrap_or(0);
-        let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(widest, Par::Seq, Default::default()));
+        let width = self.blocks.iter().map(Range::len).max().unwrap_or(0);
+        let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
         let size = right.len();
         let mut right = MatMut::from_column_major_slice_mut(right, size, 1);
         for index in 0..self.blocks.len() {

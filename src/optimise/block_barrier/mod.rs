@@ -12,9 +12,11 @@ mod smoothed;
 #[cfg(test)]
 mod tests;
 
+use crate::numeric::linalg::add_scaled;
 pub use crate::numeric::linalg::dot;
 pub use barrier::minimise;
-use faer::Mat;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 pub use quadratic::Quadratic;
 
 /// `constant + slope . x[start..]`
@@ -40,7 +42,7 @@ impl Affine {
             return;
         }
         self.cover(start, start + slope.len());
-        self.slope[start - self.start..].iter_mut().zip(slope).for_each(|(own, other)| *own += factor * other);
+        add_scaled(&mut self.slope[start - self.start..], factor, slope);
     }
 
     /// Adds `factor * slope` at some columns, which are in order.
@@ -89,7 +91,14 @@ impl Squares {
             (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
         let mut squares = Squares::over(start..end);
         rows.iter_mut().for_each(|row| row.cover(start, end));
-        squares.add(&rows.iter().collect::<Vec<_>>(), 1.0);
+        for row in &rows {
+            squares.constant += row.constant * row.constant;
+            add_scaled(&mut squares.cross, row.constant, &row.slope);
+        }
+        squares.add_to_gram(&rows.iter().collect::<Vec<_>>(), 1.0);
+        for column in 0..end - start {
+            (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
+        }
         squares
     }
 
@@ -103,19 +112,11 @@ impl Squares {
         }
     }
 
-    /// Adds `sign` times the squares of rows that have this sum's span.
-    fn add(&mut self, rows: &[&Affine], sign: f64) {
-        if rows.is_empty() {
-            return;
-        }
-        for row in rows {
-            self.constant += sign * row.constant * row.constant;
-            self.cross.iter_mut().zip(&row.slope).for_each(|(sum, slope)| *sum += sign * row.constant * slope);
-        }
-        let slopes: Vec<(f64, &[f64])> = rows.iter().map(|row| (1.0, &row.slope[..])).collect();
-        banded::add_outer_products(self.gram.as_mut(), sign, &slopes);
-        for column in 0..self.cross.len() {
-            (0..column).for_each(|row| self.gram[(row, column)] = self.gram[(column, row)]);
+    /// Adds `sign` times the curvature of rows that have this sum's span, to the lower triangle alone.
+    fn add_to_gram(&mut self, rows: &[&Affine], sign: f64) {
+        if !rows.is_empty() {
+            let slopes: Vec<(f64, &[f64])> = rows.iter().map(|row| (1.0, &row.slope[..])).collect();
+            banded::add_outer_products(self.gram.as_mut(), sign, &slopes);
         }
     }
 
@@ -124,7 +125,10 @@ impl Squares {
     }
 
     fn times(&self, x: &[f64]) -> Vec<f64> {
-        (0..self.cross.len()).map(|column| dot(self.gram.col_as_slice(column), &x[self.span()])).collect()
+        let mut product = vec![0.0; self.cross.len()];
+        let (column, x) = (MatMut::from_column_major_slice_mut(&mut product, self.cross.len(), 1), &x[self.span()]);
+        matmul(column, Accum::Replace, &self.gram, MatRef::from_column_major_slice(x, x.len(), 1), 1.0, Par::Seq);
+        product
     }
 }
 

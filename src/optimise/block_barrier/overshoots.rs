@@ -1,6 +1,6 @@
 //! The sum of max(row, 0)^2 over many rows.
 //!
-//! Few rows change sign from one Newton step to the next. So the squares of those that are positive are kept summed,
+//! Few rows change sign from one Newton step to the next. So the curvature of those that are positive is kept summed,
 //! and only the rows that cross zero are added or taken out.
 
 use super::{Affine, Squares};
@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 pub struct Overshoots {
     /// Of each row, at the present point.
     pub values: Vec<f64>,
-    /// The positive rows, with one sum for each span of columns.
+    /// The curvature of the positive rows, with one sum for each span of columns.
     pub sums: Vec<Squares>,
     /// For each row, the place of its sum and whether it is in it.
     members: Vec<(usize, bool)>,
@@ -57,8 +57,8 @@ impl Overshoots {
             }
         }
         for (sum, [leaving, joining]) in self.sums.iter_mut().zip(crossed) {
-            sum.add(&leaving, -1.0);
-            sum.add(&joining, 1.0);
+            sum.add_to_gram(&leaving, -1.0);
+            sum.add_to_gram(&joining, 1.0);
         }
     }
 }

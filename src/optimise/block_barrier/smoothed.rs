@@ -102,8 +102,8 @@ impl Point {
         let walls = program.bounds.iter().zip(&self.x).map(|(&(lower, upper), x)| mu / (upper - x) - mu / (x - lower));
         let mut gradient = Affine { slope: walls.collect(), ..Affine::default() };
         gradient.add(program.linear.start, 1.0, &program.linear.slope);
-        for sum in &self.overshoots.sums {
-            gradient.add(sum.start, 2.0, &Pull::of(sum, &self.x).slope);
+        for (row, value) in program.overshoots.iter().zip(&self.overshoots.values).filter(|(_, value)| **value > 0.0) {
+            gradient.add(row.start, 2.0 * value, &row.slope);
         }
         for (sum, pull) in program.squares.iter().zip(&self.squares) {
             gradient.add(sum.start, 2.0, &pull.slope);

@@ -8,7 +8,6 @@ use crate::ir::{
     Source, Stage, Term, Unary, Variable,
 };
 use crate::optimise::solve::{self, Settings, Status};
-use crate::stages::prepared::roots;
 use std::rc::Rc;
 
 /// The most nodes that the copies may have in all.
@@ -91,7 +90,7 @@ pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<(Proble
 
 fn in_use(problem: &Problem) -> Vec<Id> {
     let terms = problem.objective.iter().map(|term| term.value);
-    problem.graph.reach(problem.constraints.iter().flat_map(roots).chain(terms))
+    problem.graph.reach(problem.constraints.iter().flat_map(Constraint::roots).chain(terms))
 }
 
 impl Expansion<'_> {
@@ -196,7 +195,7 @@ impl Expansion<'_> {
                 Relation::Sos2(set) => {
                     set.iter().all(|&slot| sibling.slots[slot as usize] == replica.slots[slot as usize])
                 }
-                _ => roots(constraint).all(|id| sibling.nodes[id.index()] == replica.nodes[id.index()]),
+                _ => constraint.roots().all(|id| sibling.nodes[id.index()] == replica.nodes[id.index()]),
             });
             if !(is_shared || (is_derivative && snapshot.jump_from.is_some())) {
                 self.constraint(constraint, within(&constraint.origin), &replica.slots, &replica.nodes);
@@ -270,7 +269,7 @@ impl Expansion<'_> {
     fn constraint(&mut self, constraint: &Constraint, origin: Origin, variables: &[Image], nodes: &[Image]) {
         let image = |id: Id| nodes[id.index()];
         let premise = constraint.condition.map_or(Image::Known(1.0), |premise| image(premise.0));
-        if premise == Image::Known(0.0) || roots(constraint).any(|id| image(id) == Image::Simulated) {
+        if premise == Image::Known(0.0) || constraint.roots().any(|id| image(id) == Image::Simulated) {
             return;
         }
         let gap = |left: Id, right: Id| match (image(left), image(right)) {
@@ -330,7 +329,8 @@ pub fn confine(problem: &mut Problem, first: usize, reach: f64) {
     let graph = &problem.graph;
     let is_product = |id: &Id| matches!(*graph.node(*id), Node::Binary(Binary::Mul, a, b) if graph.as_constant(a).or(graph.as_constant(b)).is_none());
     let products = in_use(problem).into_iter().filter(is_product);
-    let implications = problem.constraints.iter().filter(|constraint| constraint.condition.is_some()).flat_map(roots);
+    let implications =
+        problem.constraints.iter().filter(|constraint| constraint.condition.is_some()).flat_map(Constraint::roots);
     for id in graph.reach(products.chain(implications)) {
         if let Node::Var(index) = *graph.node(id)
             && index as usize >= first

@@ -86,7 +86,7 @@ impl Chooser<'_> {
             }
         }
         let kind = if snapshot.jump_from.is_some() { Kind::Jump } else { Kind::Steady };
-        prepared.dae.adjoint(kind, point, weights).ok()?;
+        prepared.dae.response(kind, point, |_| true).ok()?.backward(weights);
         for (slot, binding) in &snapshot.inputs {
             let weight = std::mem::take(&mut weights[*slot as usize]);
             if let Binding::Variable(variable) = binding {

@@ -19,7 +19,7 @@ pub fn problem_ir(problem: &Problem, sources: &Sources) -> String {
         listing.end_line(term.origin.span);
     }
     for constraint in &problem.constraints {
-        listing.begin("limit", &constraint.origin, &roots(constraint));
+        listing.begin("limit", &constraint.origin, &Vec::from_iter(constraint.roots()));
         if let Some(premise) = constraint.condition {
             listing.expression(premise.0, false);
             listing.out += " => ";
@@ -38,14 +38,6 @@ pub fn problem_ir(problem: &Problem, sources: &Sources) -> String {
         listing.end_line(constraint.origin.span);
     }
     listing.out
-}
-
-fn roots(constraint: &crate::ir::Constraint) -> Vec<Id> {
-    let sides = match constraint.relation {
-        Relation::AtMost(left, right) | Relation::Equal(left, right) => vec![left, right],
-        Relation::Sos2(_) => Vec::new(),
-    };
-    sides.into_iter().chain(constraint.condition.map(|premise| premise.0)).collect()
 }
 
 /// Text that stays on one line.
@@ -73,8 +65,12 @@ struct Listing<'a> {
 impl<'a> Listing<'a> {
     fn new(problem: &'a Problem, sources: &'a Sources) -> Listing<'a> {
         let graph = &problem.graph;
-        let tops: Vec<Id> =
-            problem.constraints.iter().flat_map(roots).chain(problem.objective.iter().map(|t| t.value)).collect();
+        let tops: Vec<Id> = problem
+            .constraints
+            .iter()
+            .flat_map(crate::ir::Constraint::roots)
+            .chain(problem.objective.iter().map(|t| t.value))
+            .collect();
         let (mut is_used, mut is_shared) = (vec![false; graph.len()], vec![false; graph.len()]);
         for id in graph.reach(tops.iter().copied()).into_iter().flat_map(|id| graph.node(id).operands()).chain(tops) {
             is_shared[id.index()] =
