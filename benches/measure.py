@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-TURNS, RUNS_PER_TURN = 5, 5
+TURNS, RUNS_PER_TURN = 3, 3
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The paper's 118-bus study: every scenario under the schemes S1 to S4. It resumes where it was stopped."""
+"""The paper's 118-bus study: every scenario under the schemes S1 to S4, and with few moves. It can be resumed."""
 
 import argparse
 import csv
@@ -13,13 +13,14 @@ import matplotlib.pyplot as plt
 from measure import ROOT, summaries, table
 
 SCHEMES = ("s1", "s2", "s3", "s4")
+FEW_MOVES = "few"
 TERMS = {"H": "H", "H_boundedness": "boundedness", "H_volatility": "volatility", "H_transient": "transient"}
 Rows = dict[str, dict[str, str]]
 
 
 def run_scheme(bttc: Path, scenarios: Path, folder: Path, scheme: str) -> Rows:
-    command = [bttc, "batch", ROOT / "examples/ieee118.btt", scenarios, "--scheme", scheme, "-o", folder / scheme]
-    command += ["--jobs", "1"]
+    command = [bttc, "batch", ROOT / "examples/ieee118.btt", scenarios, "-o", folder / scheme]
+    command += ["--moves", "3"] if scheme == FEW_MOVES else ["--scheme", scheme]
     if subprocess.run([str(word) for word in command], stdout=subprocess.DEVNULL, check=False).returncode not in (0, 1):
         raise SystemExit(f"the batch for {scheme} failed")
     with open(folder / scheme / "summary.csv", newline="", encoding="utf-8-sig") as file:
@@ -65,7 +66,7 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         seconds = [float(row["seconds"]) for row in scenarios.values()]
         verified = sum(row["status"] == "verified" for row in scenarios.values())
         rows.append([scheme.upper(), f"{verified} of {len(scenarios)}", statistics.median(seconds), max(seconds)])
-    table("Plans, one scenario at a time", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
+    table("Plans, one scenario to a core", ["Scheme", "Verified", "Median seconds", "Worst seconds"], rows)
 
     columns = [*(name for name in next(iter(results["s1"].values())) if name.startswith("seconds_")), "seconds", "H"]
     planned = [[float(row[name]) for row in results["s1"].values() if row["status"] == "verified"] for name in columns]
@@ -91,6 +92,12 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         return float(results[scheme][name]["H"] or "inf")
 
     print(f"\nS1 is worse than S2 in {sum(h('s1', name) > h('s2', name) for name in results['s1'])} scenarios.")
+    gains = {name: h("s2", name) - h("s1", name) for name, row in results["s2"].items() if row["H"]}
+    shares = [100 * (h("s2", name) - h(FEW_MOVES, name)) / gain for name, gain in gains.items() if gain > 0]
+    quartiles = statistics.quantiles(shares)
+    table(
+        f"The share of S1's gain that few moves keep in {len(shares)} scenarios, %", ["Q1", "Median", "Q3"], [quartiles]
+    )
     blocked = [
         [name, row["blocking_limit"], row["reason"]]
         for name, row in results["s1"].items()
@@ -107,7 +114,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the batches and ratios.png go")
     parser.add_argument("--scenarios", type=Path, default=ROOT.parent / "shared/scenarios/ieee118.csv")
     arguments = parser.parse_args()
-    results = {scheme: run_scheme(arguments.bttc, arguments.scenarios, arguments.folder, scheme) for scheme in SCHEMES}
+    schemes = (*SCHEMES, FEW_MOVES)
+    results = {scheme: run_scheme(arguments.bttc, arguments.scenarios, arguments.folder, scheme) for scheme in schemes}
     report(results, arguments.folder / "ratios.png")
 
 

@@ -2,11 +2,13 @@
 
 use super::console::Console;
 use crate::stages::Meter;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
+use std::fmt::Write;
+use std::io::IsTerminal;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-const BAR: &str = "{bar:30} {elapsed} gone, about {eta} left";
+const BAR: &str = "{bar:30} {elapsed} gone{left}";
 /// Work that is over sooner shows no bar.
 const PATIENCE: Duration = Duration::from_secs(1);
 
@@ -32,7 +34,19 @@ impl Bar {
 
 impl Meter for Bar {
     fn expect(&self, units: usize) {
+        if !std::io::stderr().is_terminal() {
+            return;
+        }
         let style = ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let style = style.with_key("left", |state: &ProgressState, out: &mut dyn Write| {
+            if state.pos() > 0 {
+                _ = write!(
+                    out,
+                    ", about {:#} left",
+                    HumanDuration(state.elapsed().mul_f32((1.0 / state.fraction() - 1.0).clamp(0.0, 1e6)))
+                );
+            }
+        });
         self.replace(Some(
             ProgressBar::with_draw_target(Some(units as u64), ProgressDrawTarget::hidden()).with_style(style),
         ));

@@ -46,8 +46,9 @@ pub fn switching_order(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Res
 
 /// The names of the user's own files, without their folders.
 fn input_files(model: &Model) -> String {
-    let modules =
-        model.evaluator.program.modules.iter().rev().filter(|module| module.provenance != Provenance::Library);
-    let names = modules.filter_map(|module| Some(module.path.as_ref()?.file_name()?.to_string_lossy()));
+    let program = model.evaluator.program;
+    let modules = program.modules.iter().rev().filter(|module| module.provenance != Provenance::Library);
+    let paths = modules.filter_map(|module| module.path.as_ref()).chain(&program.grid_file);
+    let names = paths.filter_map(|path| Some(path.file_name()?.to_string_lossy()));
     names.collect::<indexmap::IndexSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
 }

@@ -86,12 +86,11 @@ impl<'p> Evaluator<'p> {
             test = &sides[0];
         }
         let ExprKind::Binary(Operator::Is, sides) = &test.kind else { return None };
-        match (&sides[0].kind, &sides[1].kind, self.recall(&sides[1], env)?) {
-            (ExprKind::Name(left), ExprKind::Name(right), Value::Class(class))
-                if *left == variable.symbol && left != right =>
-            {
-                Some(*class)
-            }
+        let (ExprKind::Name(left), ExprKind::Name(right)) = (&sides[0].kind, &sides[1].kind) else { return None };
+        let is_member = env.object.is_some_and(|object| self.visible_member(object, *right, env.module).is_some());
+        let is_global = *left == variable.symbol && left != right && env.local(*right).is_none() && !is_member;
+        match self.scopes.callables.get(&(env.module, *right)) {
+            Some(Value::Class(class)) if is_global => Some(*class),
             _ => None,
         }
     }

@@ -20,10 +20,10 @@ impl<'p> Evaluator<'p> {
     #[inline(always)]
     fn evaluate_in_place(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         let span = expr.span;
-        self.step(span)?;
-        if let Some(value) = self.recall(expr, env) {
-            return Ok(value.share());
-        }
+        match expr.kind {
+            ExprKind::Name(_) | ExprKind::Field(..) => self.check_depth(span),
+            _ => self.step(span),
+        }?;
         self.depth += 1;
         let value = match &expr.kind {
             ExprKind::Number(value, None) => Ok(Value::number(*value)),
@@ -60,14 +60,14 @@ impl<'p> Evaluator<'p> {
 
     #[inline(never)]
     fn selection(&mut self, base: &'p Expr, name: &Name, span: Span, env: &mut Env) -> Outcome<Value> {
-        let base = self.evaluate(base, env)?;
+        let base = self.evaluate_in_place(base, env)?;
         self.field(&base, *name, span, env)
     }
 
     #[inline(never)]
     fn subscript(&mut self, base: &'p Expr, indices: &'p [Expr], span: Span, env: &mut Env) -> Outcome<Value> {
-        indices.iter().try_fold(self.evaluate(base, env)?, |value, index| {
-            let key = self.evaluate(index, env)?;
+        indices.iter().try_fold(self.evaluate_in_place(base, env)?, |value, index| {
+            let key = self.evaluate_in_place(index, env)?;
             self.index(&value, &key, span)
         })
     }

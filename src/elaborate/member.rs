@@ -2,7 +2,6 @@
 
 use super::class::{Candidates, Entry, Sort};
 use super::given::Parameters;
-use super::map::Map;
 use super::memo::{Memo, Place};
 use super::scope::Env;
 use super::value::{Given, Literal, Scalar, Value};
@@ -66,10 +65,12 @@ impl<'p> Evaluator<'p> {
     }
 
     /// The value of a member, or none if the instance has no such member.
+    #[inline(always)]
     pub(super) fn member(&mut self, object: usize, name: Symbol, span: Span) -> Outcome<Option<Value>> {
         self.place_of(object, name).map_or(Ok(None), |place| self.member_at(object, name, place, span))
     }
 
+    #[inline(always)]
     pub(super) fn member_at(
         &mut self,
         object: usize,
@@ -77,6 +78,14 @@ impl<'p> Evaluator<'p> {
         place: Place,
         span: Span,
     ) -> Outcome<Option<Value>> {
+        match self.memos.done(place) {
+            Some(value) => Ok(Some(value.share())),
+            None => self.work_out(object, name, place, span),
+        }
+    }
+
+    #[inline(never)]
+    fn work_out(&mut self, object: usize, name: Symbol, place: Place, span: Span) -> Outcome<Option<Value>> {
         match self.memos.at(place).claim() {
             Memo::Empty => self.touched.extend(self.is_declaring.then_some(place)),
             claim => return self.settled(claim, name, span),
@@ -94,6 +103,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// A member that must exist.
+    #[inline(always)]
     pub(super) fn field_of(&mut self, object: usize, name: Name) -> Outcome<Value> {
         self.member(object, name.symbol, name.span)?.map_or_else(|| self.missing_member(object, name), Ok)
     }
@@ -343,17 +353,6 @@ impl<'p> Evaluator<'p> {
             this.expect_unit(scalar, unit, value.span, || format!("`{name}`"))?;
             Ok(Scalar { unit, ..scalar }.into())
         };
-        if let Some(variable) = self.lane_variable(indices, env) {
-            let Value::Map(elements) = self.indexed(indices, env, &mut |_, env| Ok(env.innermost()))? else {
-                return Err(Stop);
-            };
-            let mut values = Vec::with_capacity(elements.values.len());
-            self.in_lanes(value, (variable, &elements.values), env, |this, evaluated, _| {
-                typed(this, evaluated.share()).map(|value| values.push(value))
-            })?;
-            let map = Value::Map(Rc::new(Map::new(elements.keys.clone(), values)));
-            return self.weigh(&map, value.span).map(|_| map);
-        }
         self.indexed(indices, env, &mut |this, env| {
             let outer = this.network.defining.replace(name);
             let evaluated = this.evaluate(value, env);

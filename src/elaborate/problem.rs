@@ -30,8 +30,6 @@ pub enum Coverage {
 #[derive(Default)]
 pub struct Build {
     pub stage: Stage,
-    /// The problem's instance, unless it is a stage.
-    pub plain_problem: Option<usize>,
     /// Each observable's place, and the node that reads it at a snapshot.
     pub observables: FxHashMap<Id, u32>,
     pub readings: FxHashMap<(u32, u32), Id>,
@@ -87,7 +85,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn build(&mut self, class: usize, given: Vec<Given>) -> Outcome<(usize, Stage)> {
         let (name, is_stage) = (self.classes[class].name, !given.is_empty());
         let object = self.create(class, name.symbol.as_str().into(), given, name.span);
-        let mut build = Build { plain_problem: (!is_stage).then_some(object), ..Build::default() };
+        let mut build = Build::default();
         build.stage.problem.name = name.symbol.to_string();
         if !is_stage {
             let (problem, instances) =
@@ -141,12 +139,6 @@ impl<'p> Evaluator<'p> {
             }
             (MemberKind::Constraint { name, indices, relation, .. }, _) => {
                 let (label, span) = (Arc::from(name.symbol.as_str()), name.span.to(relation.span));
-                if let Some(variable) = self.lane_variable(indices, env).filter(|_| coverage == Coverage::Whole) {
-                    let elements = self.collect(indices, env, |_, env| Ok(env.innermost()))?;
-                    return self.in_lanes(relation, (variable, &elements), env, |this, value, env| {
-                        this.demand(&label, span, (value, relation.span), env)
-                    });
-                }
                 let mut first = None;
                 self.each(indices, env, &mut |this, env| {
                     let outer = || env.locals.first().and_then(|(_, value)| value.key());
@@ -173,15 +165,10 @@ impl<'p> Evaluator<'p> {
     }
 
     fn constraint(&mut self, name: &Arc<str>, span: Span, relation: &'p Expr, env: &mut Env) -> Outcome<()> {
-        let value = self.evaluate(relation, env)?;
-        self.demand(name, span, (&value, relation.span), env)
-    }
-
-    /// Adds the rows that the value of a relation demands.
-    fn demand(&mut self, name: &Arc<str>, span: Span, relation: (&Value, Span), env: &Env) -> Outcome<()> {
         static NO_OWNER: std::sync::LazyLock<Arc<str>> = std::sync::LazyLock::new(|| "".into());
+        let value = self.evaluate(relation, env)?;
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };
-        let constraints = self.constraints_of(relation.0, &origin, Space::Problem, relation.1)?;
+        let constraints = self.constraints_of(&value, &origin, Space::Problem, relation.span)?;
         self.building(span)?.stage.problem.constraints.extend(constraints);
         Ok(())
     }

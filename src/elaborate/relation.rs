@@ -44,21 +44,11 @@ impl<'p> Evaluator<'p> {
         rest: &'p [(ast::Comparison, Expr)],
         env: &mut Env,
     ) -> Outcome<Value> {
-        self.chain(first, rest, |this, _, side| this.evaluate(side, env))
-    }
-
-    /// A chain of comparisons. `value_of` gives the value of each side, by its position or its expression.
-    pub(super) fn chain(
-        &mut self,
-        first: &'p Expr,
-        rest: &'p [(ast::Comparison, Expr)],
-        mut value_of: impl FnMut(&mut Self, usize, &'p Expr) -> Outcome<Value>,
-    ) -> Outcome<Value> {
-        let (mut left, mut left_span) = (value_of(self, 0, first)?, first.span);
+        let (mut left, mut left_span) = (self.evaluate(first, env)?, first.span);
         let mut open = Vec::new();
         let mut holds = true;
         for (position, (operator, expr)) in rest.iter().enumerate() {
-            let right = value_of(self, position + 1, expr)?;
+            let right = self.evaluate(expr, env)?;
             let is_numeric = |value: &Value| matches!(value, Value::Scalar(_) | Value::Relation(_));
             let is_equality = matches!(operator, ast::Comparison::Equal | ast::Comparison::Unequal);
             if is_equality && !(is_numeric(&left) && is_numeric(&right)) {

@@ -22,11 +22,6 @@ impl Env {
         Env { module, object, locals: Vec::new() }
     }
 
-    /// The value of the innermost loop variable.
-    pub fn innermost(&self) -> Value {
-        self.locals.last().map_or(Value::None, |(_, value)| value.share())
-    }
-
     pub fn local(&self, name: Symbol) -> Option<&Value> {
         self.locals.iter().rev().find(|(local, _)| *local == name).map(|(_, value)| value)
     }
@@ -212,6 +207,7 @@ impl<'p> Evaluator<'p> {
         self.program.sources.get(self.program.modules[module].file).map_or("its module", |source| &source.name)
     }
 
+    #[inline(always)]
     pub(super) fn lookup(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
         if let Some(value) = env.local(name) {
             return Ok(value.share());
@@ -225,7 +221,11 @@ impl<'p> Evaluator<'p> {
         self.lookup_in_module(name, span, env)
     }
 
+    #[inline(never)]
     fn lookup_in_module(&mut self, name: Symbol, span: Span, env: &Env) -> Outcome<Value> {
+        if let Some(callable) = self.scopes.callables.get(&(env.module, name)) {
+            return Ok(callable.share());
+        }
         let global = self.scopes.find(env.module, name);
         let is_users =
             |global: usize| self.program.modules[self.scopes.globals[global].module].provenance != Provenance::Library;

@@ -37,6 +37,12 @@ impl Evaluator<'_> {
         if is_due { self.check_size(span) } else { Ok(()) }
     }
 
+    /// For reading a name or a member, which is too little work to count.
+    #[inline(always)]
+    pub(super) fn check_depth(&mut self, span: Span) -> Outcome<()> {
+        if self.depth > MAX_DEPTH || self.overrun.is_some() { self.check_size(span) } else { Ok(()) }
+    }
+
     #[cold]
     fn check_size(&mut self, span: Span) -> Outcome<()> {
         let (system, problem) = (&self.system, self.build.as_ref().map(|build| &build.stage.problem));

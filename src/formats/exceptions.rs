@@ -78,8 +78,10 @@ fn sorts(plan: &Plan) -> Vec<Vec<&Exception>> {
     sorts.into_values().flat_map(split).collect()
 }
 
-fn names(exceptions: &[&Exception]) -> String {
-    exceptions.iter().map(|exception| exception.limit.as_str()).collect::<Vec<_>>().join("; ")
+/// The names of those that are like the first, without an opening phrase that they share with it.
+fn names(first: &Exception, like: &[&Exception]) -> String {
+    let opening = first.limit.find(": ").map_or("", |end| &first.limit[..end + 2]);
+    like.iter().map(|one| one.limit.strip_prefix(opening).unwrap_or(&one.limit)).collect::<Vec<_>>().join("; ")
 }
 
 /// The exceptions under their headings, with a blank line after them.
@@ -92,7 +94,9 @@ pub fn listing(plan: &Plan) -> String {
         let _ = writeln!(text, "  {}", sort[0].text);
         let _ = match &sort[1..] {
             [] => Ok(()),
-            like if like.len() <= NAMES_IN_SUMMARY => writeln!(text, "  and {} like it: {}", like.len(), names(like)),
+            like if like.len() <= NAMES_IN_SUMMARY => {
+                writeln!(text, "  and {} like it: {}", like.len(), names(sort[0], like))
+            }
             like => writeln!(text, "  and {} like it, which the switching order and plan.json list", like.len()),
         };
     }
@@ -109,7 +113,7 @@ pub fn order_rows(plan: &Plan, header: &[String]) -> Vec<Vec<String>> {
             "Equipment" => format!("{} and {} like it", first.limit, like.len()),
             "Quantity" => first.kind.word().into(),
             "Note" if like.is_empty() => first.text.clone(),
-            "Note" => format!("{}. Likewise: {}", first.text, names(like)),
+            "Note" => format!("{}. Likewise: {}", first.text, names(first, like)),
             _ => String::new(),
         };
         header.iter().map(cell).collect()

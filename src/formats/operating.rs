@@ -31,6 +31,9 @@ pub struct LoadRoom {
     pub percent: f64,
     /// What stands in the way of more. Null if no more was tried.
     pub stopped_by: Option<String>,
+    /// The step in which loads were tried.
+    #[serde(default)]
+    pub step_percent: f64,
 }
 
 pub struct Reasons {
@@ -48,13 +51,14 @@ impl Reasons {
         let winner = &outcome.candidates[outcome.winner?];
         let margins = self.margins.column("text").map(|text| text.text().to_string()).filter(|text| !text.is_empty());
         let room = |side: usize| {
-            let Headroom { share, stopped_by } = &outcome.headroom.as_ref()?[side];
+            let Headroom { share, step, stopped_by } = &outcome.headroom.as_ref()?[side];
             let stopped_by = match stopped_by {
                 Obstacle::Limit(margin) => Some(margin.name.clone()),
-                Obstacle::NoSteadyState => Some("no steady state".into()),
+                Obstacle::NoSteadyState => Some("no steady state was found".into()),
                 Obstacle::Unknown => None,
             };
-            Some(LoadRoom { percent: (share * 1e8).round() / 1e6, stopped_by })
+            let [percent, step_percent] = [share, step].map(|share| (share * 1e8).round() / 1e6);
+            Some(LoadRoom { percent, stopped_by, step_percent })
         };
         let short_of_margin = winner.short_of_margin.iter().map(stored).collect();
         let operating =
@@ -178,7 +182,8 @@ impl Operating {
                 self.margins.join(", ")
             ));
         }
-        let room = |LoadRoom { percent, stopped_by }: &LoadRoom| match stopped_by {
+        let room = |LoadRoom { percent, stopped_by, step_percent }: &LoadRoom| match stopped_by {
+            Some(obstacle) if percent < step_percent => format!("less than {step_percent}% (then {obstacle})"),
             Some(obstacle) => format!("{percent}% (then {obstacle})"),
             None => format!("at least {percent}%"),
         };

@@ -138,6 +138,10 @@ impl Stage {
         }));
     }
 
+    pub fn cases(&self) -> usize {
+        self.families.iter().map(|family| family.cases.len()).sum()
+    }
+
     /// The number of rows that the families stand for.
     pub fn family_rows(&self) -> usize {
         self.families.iter().map(|family| family.cases.len() * family.constraints.len()).sum()

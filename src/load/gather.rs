@@ -189,6 +189,7 @@ impl<'r> Gatherer<'r> {
         let grid = if import::is_grid_file(path) {
             let imported = import::grid(path, self.request.encoding, &mut self.program.sources);
             let text = self.accept(imported, at)?;
+            self.program.grid_file = Some(path.into());
             self.add(format!("{} (as .btt)", path.display()), text, Provenance::Grid, None, &[])
         } else {
             self.file(path, at, &[])?

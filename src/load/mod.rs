@@ -65,6 +65,8 @@ pub struct Program {
     pub diagnostics: Vec<Diagnostic>,
     /// Whether a grid file or a `network` line was met.
     pub has_network: bool,
+    /// The file that the network was imported from, if it is not .btt.
+    pub grid_file: Option<PathBuf>,
 }
 
 impl Program {

@@ -82,6 +82,11 @@ impl<'a> Planner<'a, '_> {
             seen.push(new.schedule.clone());
             is_new
         });
+        // The only hope will be put to the verdict if it passes, so its cases may as well go first.
+        let mut open: Vec<_> = candidates.iter_mut().filter(|candidate| candidate.fate.is_none()).collect();
+        if let ([only], false) = (&mut open[..], thorough || self.outcome.winner.is_some()) {
+            self.foresee_cases(only)?;
+        }
         let running = candidates.iter().filter(|candidate| candidate.fate.is_none()).count();
         let index = self.stages.len() - 1;
         let head = self.stages[index].clone();

@@ -23,7 +23,9 @@ impl Clock {
         Clock { began: Instant::now(), settings, meter: None }
     }
 
+    /// Long work asks this often, so it also lets the meter show that the work goes on.
     pub(super) fn is_out(&self) -> bool {
+        self.advance(0);
         self.settings.stop.load(Ordering::Relaxed)
             || self.settings.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }

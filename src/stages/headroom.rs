@@ -11,6 +11,7 @@ use crate::ir::Relation;
 pub struct Headroom {
     /// The largest change that was solved and holds, as a share of the load.
     pub share: f64,
+    pub step: f64,
     pub stopped_by: Obstacle,
 }
 
@@ -38,7 +39,12 @@ impl Planner<'_, '_> {
             let at =
                 prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut Known::default());
             let (sweep, clock) = (Sweep::new(&prepared, &at, &slots), &this.clock);
-            let both = [step, -step].map(|step| sweep.farthest(step, steps, clock));
+            clock.expect(2);
+            let both = [step, -step].map(|step| {
+                let farthest = sweep.farthest(step, steps, clock);
+                clock.advance(1);
+                farthest
+            });
             (!clock.is_out()).then_some(both)
         });
         Ok(())
@@ -105,6 +111,6 @@ impl<'a> Sweep<'a> {
             }
             next = (guess as usize).min(fails - 1).max(holds + 1);
         }
-        Headroom { share: holds as f64 * step.abs(), stopped_by }
+        Headroom { share: holds as f64 * step.abs(), step: step.abs(), stopped_by }
     }
 }

@@ -214,7 +214,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         if let Some(prepared) = self.prepared.get(&(index, outline.clone())) {
             return Ok(prepared.clone());
         }
-        self.release(index);
+        (usize::from(index > 0)..self.stages.len()).for_each(|other| self.release(other));
         let head = &self.stages[index];
         let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, outline))?;
         self.watched.write_into(&mut stage);

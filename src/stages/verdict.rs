@@ -1,13 +1,13 @@
 //! Puts the best candidates to the verifier, and learns from a refusal which rows of a family to plan with.
 
 use super::prepared::Prepared;
-use super::{Candidate, Planner, Schedule, option};
+use super::{Candidate, Planner, Rejection, Schedule, option};
 use crate::assess::Known;
-use crate::diagnostic::Fault;
+use crate::diagnostic::{Fault, counted};
 use crate::elaborate::StageHead;
 use crate::ir::{Case, Family, Id, Origin, Stage, protocol};
 use crate::model::Model;
-use crate::verify::{Culprit, Ground, Screen, Verifier};
+use crate::verify::{Culprit, Ground, Refusal, Screen, Verifier, Watch};
 use rustc_hash::FxHashMap;
 
 /// The most quantities that one refusal adds to those watched in a case.
@@ -23,7 +23,7 @@ pub fn verifier(model: &mut Model, stages: &[StageHead]) -> Result<Verifier, Fau
     });
     let last = &stages[stages.len() - 1];
     let screen = Screen::new(option(last, "growth_band", 0.01), option(last, "frequency_band", 0.2));
-    Ok(Verifier { screen, grounds: grounds.collect() })
+    Ok(Verifier::new(screen, grounds.collect()))
 }
 
 /// What picks out rows of a family in any stage.
@@ -92,8 +92,7 @@ impl<'a> Planner<'a, '_> {
         let system = self.dae.system();
         let simulated = self.outcome.candidates.iter().find_map(|candidate| candidate.replay.visits.first());
         if let Some(start) = simulated {
-            self.outcome.initial_instability =
-                self.verifier.screen.instability(self.dae, start, &|| self.clock.is_out());
+            self.outcome.initial_instability = self.verifier.instability(self.dae, start, &|| self.clock.is_out());
         }
         self.outcome.winner = self.best_verified(|_| true)?;
         self.outcome.baseline = self.best_verified(|candidate| !candidate.schedule.adjusts(system))?;
@@ -117,29 +116,54 @@ impl<'a> Planner<'a, '_> {
                 return Ok(Some(best));
             }
             let stage = self.prepare(last, &self.outcome.candidates[best].schedule.outline(self.dae.system()))?;
-            let cases: usize = stage.stage.families.iter().map(|family| family.cases.len()).sum();
+            let has_foreseen = self.verifier.has_foreseen(&self.outcome.candidates[best].schedule);
+            let cases = if has_foreseen { 0 } else { stage.stage.cases() };
             let doing = format!(
                 "checking the best candidate's modes{}",
                 if cases > 0 { format!(" and {cases} cases") } else { String::new() }
             );
             let verdict = self.timed(last, &doing, |this| {
-                let Candidate { replay, schedule, .. } = &this.outcome.candidates[best];
-                this.verifier.grant(replay.trial(&stage, schedule), &|| this.clock.is_out())
+                let (Candidate { replay, schedule, .. }, clock) = (&this.outcome.candidates[best], &this.clock);
+                clock.expect(cases.max(1));
+                let watch = Watch { stop: &|| clock.is_out(), on_case: &|| clock.advance(1) };
+                this.verifier.grant(replay.trial(&stage, schedule), watch)
             });
-            let candidate = &mut self.outcome.candidates[best];
             match verdict {
-                Ok(verified) => candidate.verified = Some(verified),
-                Err(refusal) => {
-                    candidate.fate = Some(Err(*refusal.rejection));
-                    let most = option(&self.stages[last], "cases", 12.0).ceil() as usize;
-                    for culprit in refusal.culprits.into_iter().take(most) {
-                        if self.watched.add(&stage.stage, culprit) {
-                            self.prepared.clear();
-                        }
-                    }
-                }
+                Ok(verified) => self.outcome.candidates[best].verified = Some(verified),
+                Err(refusal) => self.outcome.candidates[best].fate = Some(Err(self.learn_from(&stage, refusal))),
             }
         }
+    }
+
+    /// Rejects a candidate that one of its cases would, before it is simulated.
+    pub(super) fn foresee_cases(&mut self, candidate: &mut Candidate) -> Result<(), Fault> {
+        let last = self.stages.len() - 1;
+        let stage = self.prepare(last, &candidate.schedule.outline(self.dae.system()))?;
+        let cases = stage.stage.cases();
+        if cases == 0 {
+            return Ok(());
+        }
+        let foreseen = self.timed(last, &format!("checking {}", counted(cases, "case")), |this| {
+            let clock = &this.clock;
+            clock.expect(cases);
+            let watch = Watch { stop: &|| clock.is_out(), on_case: &|| clock.advance(1) };
+            this.verifier.foresee(&stage, &candidate.schedule, watch)
+        });
+        if let Err(refusal) = foreseen {
+            (candidate.stage, candidate.fate) = (self.stages[last].name, Some(Err(self.learn_from(&stage, refusal))));
+        }
+        Ok(())
+    }
+
+    /// Watches the rows that are at fault from now on.
+    fn learn_from(&mut self, stage: &Prepared, refusal: Refusal) -> Rejection {
+        let most = option(&self.stages[self.stages.len() - 1], "cases", 12.0).ceil() as usize;
+        for culprit in refusal.culprits.into_iter().take(most) {
+            if self.watched.add(&stage.stage, culprit) {
+                self.prepared.clear();
+            }
+        }
+        *refusal.rejection
     }
 
     /// Searches, and searches again for as long as the verdict finds rows that the search did not have.

@@ -1,11 +1,11 @@
 //! Judges every row of every family in every case, on solutions of the network's own equations. A case's states are
 //! solved, read and dropped, so memory does not grow with the number of cases.
 
-use super::{Exception, Ground, Refusal, Stop};
-use crate::assess::prepared::Prepared;
+use super::{Exception, Ground, Refusal, Watch};
+use crate::assess::prepared::{Prepared, State};
 use crate::assess::{Assessment, CaseReadings, Margin, Rejection};
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Case, Constraint, Family};
+use crate::ir::{Case, Constraint, Family, Role};
 use crate::numeric::dae::{Effect, Neighbourhood};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The most breaches that are kept of one case, the worst first.
 const BREACHES_KEPT: usize = 512;
+const SAME_STATE: f64 = 1e-7;
 
 /// A case in which a plan fails.
 #[derive(Clone, Debug)]
@@ -22,10 +23,29 @@ pub struct Culprit {
     pub rows: Vec<Constraint>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Passed {
+    /// The states that the cases were laid over.
+    centres: Vec<Arc<State>>,
     pub exceptions: Vec<Exception>,
     pub warnings: Vec<Diagnostic>,
+}
+
+impl Passed {
+    /// Whether the cases were judged on these very states, to the accuracy of a solution.
+    pub fn is_about(&self, stage: &Prepared, at: &Assessment) -> bool {
+        let is_same = |(a, b): (&Arc<State>, &Arc<State>)| {
+            let mut slots = a.point.iter().zip(&b.point).zip(&stage.dae.system().slots);
+            slots.all(|((a, b), slot)| (a - b).abs() <= SAME_STATE || slot.role == Role::Tuning)
+        };
+        let now = centres(stage, at);
+        now.len() == self.centres.len() && now.iter().zip(&self.centres).all(is_same)
+    }
+}
+
+fn centres(stage: &Prepared, at: &Assessment) -> Vec<Arc<State>> {
+    let snapshots = stage.stage.families.iter().flat_map(|family| &family.snapshots);
+    snapshots.filter_map(|&snapshot| at.states[snapshot as usize].clone().ok()).collect()
 }
 
 enum Finding {
@@ -36,16 +56,18 @@ enum Finding {
     Stopped,
 }
 
-pub fn check(stage: &Prepared, at: &Assessment, stop: Stop) -> Result<Passed, Refusal> {
-    let (mut passed, mut unmet, mut failures) = (Passed::default(), Vec::new(), Vec::new());
+pub fn check(stage: &Prepared, at: &Assessment, watch: Watch) -> Result<Passed, Refusal> {
+    let mut passed = Passed { centres: centres(stage, at), ..Passed::default() };
+    let (mut unmet, mut failures) = (Vec::new(), Vec::new());
     for (family, readings) in stage.stage.families.iter().zip(&stage.case_readings) {
         let (episodes, next) = (stage.episodes(), AtomicUsize::new(0));
         let sweep = |_| {
             let mut sweep = Sweep::new(stage, family, readings, at, &episodes);
             let places = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-            let cases = places.map_while(|place| Some((place, family.cases.get(place)?)));
+            let cases =
+                places.map_while(|place| Some((place, family.cases.get(place)?))).inspect(|_| (watch.on_case)());
             cases
-                .map(|(place, case)| (place, if stop() { Finding::Stopped } else { sweep.judge(case) }))
+                .map(|(place, case)| (place, if (watch.stop)() { Finding::Stopped } else { sweep.judge(case) }))
                 .collect::<Vec<_>>()
         };
         let threads = rayon::current_num_threads().min(family.cases.len());

@@ -8,7 +8,7 @@ mod stability;
 use crate::assess::prepared::{Prepared, Setting};
 use crate::assess::{Assessment, Known, Rejection, Schedule};
 use crate::diagnostic::Diagnostic;
-use crate::numeric::dae::Stop;
+use crate::numeric::dae::{Dae, Stop};
 pub use cases::Culprit;
 pub use exceptions::{Exception, Ground};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -68,21 +68,58 @@ impl From<Rejection> for Refusal {
     }
 }
 
+/// Says when to give up, and is told of each case that is taken up.
+#[derive(Clone, Copy)]
+pub struct Watch<'a> {
+    pub stop: Stop<'a>,
+    pub on_case: &'a (dyn Fn() + Sync),
+}
+
 pub struct Verifier {
-    pub screen: Screen,
+    screen: Screen,
     /// For each of the system's limits that the target may break, on what ground.
-    pub grounds: FxHashMap<usize, Ground>,
+    grounds: FxHashMap<usize, Ground>,
+    /// The last schedule whose cases passed before it was simulated.
+    foreseen: Option<(Schedule, cases::Passed)>,
 }
 
 impl Verifier {
-    pub fn grant(&mut self, trial: Trial, stop: Stop) -> Result<Verified, Refusal> {
+    pub fn new(screen: Screen, grounds: FxHashMap<usize, Ground>) -> Verifier {
+        Verifier { screen, grounds, foreseen: None }
+    }
+
+    /// How a state is unstable, if it is known to be.
+    pub fn instability(&mut self, dae: &Dae, visit: &Visit, stop: Stop) -> Option<String> {
+        self.screen.instability(dae, visit, stop)
+    }
+
+    /// Judges the cases on the planned states, which spares the simulation of a plan that they refuse. A pass stands
+    /// only if the simulation then comes to those same states.
+    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: Watch) -> Result<(), Refusal> {
+        let at = stage.assess(stage.with_incoming(schedule.variables(&stage.stage)), &mut Known::default());
+        if stage.rejection(&at, false).is_none() {
+            self.foreseen = Some((schedule.clone(), cases::check(stage, &at, watch)?));
+        }
+        Ok(())
+    }
+
+    pub fn has_foreseen(&self, schedule: &Schedule) -> bool {
+        self.foreseen.as_ref().is_some_and(|(foreseen, _)| foreseen == schedule)
+    }
+
+    pub fn grant(&mut self, trial: Trial, watch: Watch) -> Result<Verified, Refusal> {
         let at = trial.assessed()?;
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
         let mut exceptions = exceptions::of_limits(trial, &self.grounds);
-        exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, stop)?);
-        let cases = cases::check(trial.stage, &at, stop)?;
+        exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, watch.stop)?);
+        let cases = match &self.foreseen {
+            Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {
+                passed.clone()
+            }
+            _ => cases::check(trial.stage, &at, watch)?,
+        };
         exceptions.extend(cases.exceptions);
         exceptions.sort_by(|a, b| a.ground.cmp(&b.ground).then(b.severity().total_cmp(&a.severity())));
         Ok(Verified { exceptions, warnings: [trial.stage.unmet_expectations(&at), cases.warnings].concat() })

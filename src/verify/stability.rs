@@ -26,8 +26,7 @@ impl Screen {
         Screen { growth_band, frequency_band, growing: FxHashMap::default() }
     }
 
-    /// How a state is unstable, if it is known to be.
-    pub fn instability(&mut self, dae: &Dae, visit: &Visit, stop: Stop) -> Option<String> {
+    pub(super) fn instability(&mut self, dae: &Dae, visit: &Visit, stop: Stop) -> Option<String> {
         self.examine(dae, std::slice::from_ref(visit), stop);
         let fastest = self.growing[&inputs(dae, visit)].as_ref().ok()?.first()?;
         Some(format!("is not small-signal stable: {}", describe(dae, fastest)))

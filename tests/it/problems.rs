@@ -178,8 +178,7 @@ fn optimal_switching_lowers_the_cost_and_feeds_its_transition() {
 }
 
 #[test]
-fn a_loop_gives_the_same_rows_whether_or_not_it_is_evaluated_in_lanes() {
-    // A loop with a second index is evaluated one element at a time.
+fn a_second_index_of_one_value_changes_no_row() {
     let model = "component Part { param size: number }
         component Heavy extends Part {
           param extra: number = 2
@@ -195,15 +194,15 @@ fn a_loop_gives_the_same_rows_whether_or_not_it_is_evaluated_in_lanes() {
           limit hidden[sin in parts ALSO]: sum(x[b] for b in parts if b.size == sin.size) >= abs(-1)
           minimize total: sum(x)
         }";
-    let [lanes, singly] = [["", ""], [", one in 1..1", "[1]"]].map(|[also, one]| {
+    let [plain, indexed] = [["", ""], [", one in 1..1", "[1]"]].map(|[also, one]| {
         let scratch = Scratch::new();
         scratch.write("p.btt", &model.replace("ALSO", also).replace("ONE", one));
         scratch.run(&["compile", "p.btt", "--emit", "matrices", "-o", "out"]).exits(0);
         scratch.json("out/p.json")
     });
-    assert_eq!(lanes["values"].as_array().unwrap().len(), 3 * 147 + 9 + 150);
+    assert_eq!(plain["values"].as_array().unwrap().len(), 3 * 147 + 9 + 150);
     for field in ["/values", "/jacobian", "/hessian", "/rows/lower", "/rows/upper"] {
-        assert_eq!(lanes.pointer(field).unwrap(), singly.pointer(field).unwrap(), "{field}");
+        assert_eq!(plain.pointer(field).unwrap(), indexed.pointer(field).unwrap(), "{field}");
     }
-    assert_eq!(lanes["rows"]["names"][3 * 146], "both[150]");
+    assert_eq!(plain["rows"]["names"][3 * 146], "both[150]");
 }

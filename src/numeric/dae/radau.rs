@@ -25,7 +25,7 @@ const FROM_STAGES: [[f64; 3]; 3] = [
 /// Weights of the stages in the difference from an embedded method of order 3.
 const ERROR_WEIGHTS: [f64; 3] = [(-13.0 - 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
 
-/// In unknowns.
+/// With this many unknowns, a factorisation repays waking a thread.
 const WORTH_A_THREAD: usize = 8000;
 const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
@@ -44,12 +44,6 @@ pub fn weights(fraction: f64) -> [f64; 3] {
 
 pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-/// Does two things, side by side if the system is large enough to repay waking a thread.
-fn both<A: Send, B: Send>(size: usize, real: impl FnOnce() -> A + Send, complex: impl FnOnce() -> B + Send) -> (A, B) {
-    let (complex, real) = if size >= WORTH_A_THREAD { rayon::join(complex, real) } else { (complex(), real()) };
-    (real, complex)
 }
 
 pub struct Radau<'a> {
@@ -78,11 +72,11 @@ impl<'a> Radau<'a> {
 
     pub fn factor(&mut self, jacobian: &[f64], length: f64) -> Option<()> {
         self.factored_for = 0.0;
-        let (real, complex) = both(
-            self.equations.size(),
-            || self.real.factor(&self.equations.shifted(jacobian, REAL_SHIFT / length)),
-            || self.complex.factor(&self.equations.shifted(jacobian, COMPLEX_SHIFT / length)),
-        );
+        let equations = self.equations;
+        let mut real = || self.real.factor(&equations.shifted(jacobian, REAL_SHIFT / length));
+        let mut complex = || self.complex.factor(&equations.shifted(jacobian, COMPLEX_SHIFT / length));
+        let (complex, real) =
+            if equations.size() >= WORTH_A_THREAD { rayon::join(complex, real) } else { (complex(), real()) };
         real.and(complex).ok()?;
         self.factored_for = length;
         Some(())
@@ -118,11 +112,8 @@ impl<'a> Radau<'a> {
                         complex_shift * c64::new(dot(&FROM_STAGES[1], &stages[k]), dot(&FROM_STAGES[2], &stages[k]));
                 }
             }
-            both(
-                unknowns.len(),
-                || self.real.solve(&mut self.real_side),
-                || self.complex.solve(&mut self.complex_side),
-            );
+            self.real.solve(&mut self.real_side);
+            self.complex.solve(&mut self.complex_side);
             // The real side is spent, and takes the size of each unknown's change.
             for ((stage, real), complex) in stages.iter_mut().zip(&mut self.real_side).zip(&self.complex_side) {
                 let solved = [*real, complex.re, complex.im];

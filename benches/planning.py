@@ -1,0 +1,132 @@
+"""The parts of the benchmarks that plan transitions."""
+
+import json
+import math
+import sys
+from dataclasses import replace
+
+from bench import EXAMPLE, Bench, matpower_case
+from measure import ROOT, read_json, run, summaries, table
+
+# Drawn at random among the single-circuit lines, such that both ends are connected.
+TWENTY_LINES = (
+    "28-29,12-14,69-75,100-106,19-20,24-72,1-2,70-75,75-118,80-98",
+    "93-94,23-25,77-78,30-38,62-66,95-96,32-113,48-49,43-44,20-21",
+)
+# For each grid, lines with another path around them: two to open and two to close.
+FOUR_LINES = {
+    "case300": ("3-7,19-21", "37-41,77-78"),
+    "case1354pegase": ("1188-1539,1526-3916", "3499-2197,2940-7178"),
+    "case2869pegase": ("4663-6443,3378-3291", "4663-519,5685-2459"),
+    "case6515rte": ("2562-2457,5666-168", "5444-2362,1199-1047"),
+    "case9241pegase": ("4498-197,4175-4662", "2912-2196,4349-197"),
+}
+TWENTY_VOLTAGES = """import std.btt
+network "{grid}"
+let regulating = [g for g in generators if g.regulating]
+transition {{
+  adjust regulating[k].v_set within 0.02 pu for k in 1..20
+}}
+"""
+
+
+def release(bench: Bench) -> None:
+    if bench.release is None:
+        print("\nThe part `release` needs --release, the binary of an earlier release.")
+        return
+    earlier, figures = replace(bench, bttc=bench.release), []
+    for _, lines in bench.rows()[: bench.scenarios]:
+        (old, old_h), (new, new_h) = earlier.plan(EXAMPLE, lines), bench.plan(EXAMPLE, lines)
+        figures.append([old.seconds, new.seconds, new.seconds / old.seconds, (new_h or math.inf) / (old_h or math.nan)])
+    header = ["", "Release, seconds", "Seconds", "Ratio of times", "Ratio of H"]
+    table(f"{len(figures)} scenarios on 118 buses, against the release", header, summaries(zip(*figures, strict=True)))
+
+
+def outages(bench: Bench) -> None:
+    results = [bench.plan(EXAMPLE, lines, "--n-1", "all") for _, lines in bench.rows()[: bench.scenarios]]
+    columns = [[ran.seconds for ran, _ in results], [ran.megabytes for ran, _ in results]]
+    verified = sum(h is not None for _, h in results)
+    table(f"118 buses with --n-1 all: {verified} of {len(results)} verified", ["", "Seconds", "MB"], summaries(columns))
+
+
+def lightsim(bench: Bench) -> None:
+    """The check of N-1 is what `verify` takes longer with it. The peer solves branch outages only, and so does this."""
+    name, lines = bench.rows("large")[0]
+    grid, plan, rule = matpower_case(name), bench.scratch / "plan", bench.scratch / "branches.btt"
+    rule.write_text("import std.rules.n_minus_1\nset contingencies = branches\n")
+    ran, h = bench.plan(grid, lines, "--scheme", "s2", "--n-1", "all")
+    table(f"{name} with --scheme s2 --n-1 all", ["Seconds", "MB", "H"], [[ran.seconds, ran.megabytes, h or "no plan"]])
+    verify = [bench.bttc, "verify", grid, "--plan", plan, "--set", "load_headroom_reach=0"]
+    ours = run([*verify, "--with", rule]).seconds - run(verify).seconds
+    peer = run([sys.executable, ROOT / "benches/peer_lightsim.py", *sorted(plan.glob("states/*.m"))])
+    theirs = json.loads(peer.output.splitlines()[-1])
+    rows = [[theirs["outages"], theirs["seconds"], ours, theirs["seconds"] / ours]]
+    table("Every branch outage in each state of that plan", ["Outages", "lightsim2grid", "bttc", "Times faster"], rows)
+
+
+def large(bench: Bench) -> None:
+    """Each plan must pass the independent checker."""
+    texas, given = bench.shared / "cases/psse_extra/activsg2000", dict(bench.rows("large"))
+    own_data = ["--dyr", f"{texas}.dyr", "--widen-limits", "--n-1", "all"]
+    runs = [(name, matpower_case(name), lines, list[str]()) for name, lines in given.items()]
+    runs += [
+        ("case2869pegase, --moves all", matpower_case("case2869pegase"), given["case2869pegase"], ["--moves", "all"]),
+        ("activsg2000, N-1", texas.with_suffix(".raw"), ("6030-7274,4028-7043", "7274-4181,7043-7019"), own_data),
+        ("20 lines, 118 buses", EXAMPLE, TWENTY_LINES, []),
+    ]
+    rows, folder = [], bench.scratch / "plan"
+    for label, model, lines, options in runs:
+        ran, h = bench.plan(model, lines, *options)
+        run([sys.executable, bench.shared / "tools/check_plan.py", folder, *(one.replace(" ", ",") for one in lines)])
+        changes = sum(len(episode["adjust"]) for episode in read_json(folder / "plan.json")["episodes"])
+        rows.append([label, ran.seconds, ran.megabytes, changes, h or "no plan"])
+    table("Large transitions", ["", "Seconds", "MB", "Set-point changes", "H"], rows)
+
+
+def growth(bench: Bench) -> None:
+    rows, model = [], bench.scratch / "model.btt"
+    for name, lines in FOUR_LINES.items():
+        model.write_text(TWENTY_VOLTAGES.format(grid=matpower_case(name)))
+        ran, h = bench.plan(model, lines, "--accept", "all")
+        buses = int("".join(filter(str.isdigit, name)))
+        per_bus = [1e3 * ran.seconds / buses, 1e3 * ran.megabytes / buses]
+        rows.append([name, ran.seconds, ran.megabytes, *per_bus, h or "no plan"])
+    table("Four lines and twenty set-points", ["", "Seconds", "MB", "ms per bus", "kB per bus", "H"], rows)
+
+
+def quality(bench: Bench) -> None:
+    figures = {}
+    small = [(name, lines) for name, lines in bench.rows() if len(" ".join(lines).split()) <= 5]
+    for name, lines in small[: bench.scenarios]:
+        results = []
+        for options in ([], ["--set", "candidates=120", "--set", "least_move=0"]):
+            ran, h = bench.plan(EXAMPLE, lines, *options)
+            survivors = [one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["bumpiness"]]
+            results.append(
+                (min((one["estimate"] for one in survivors), default=float("nan")), h or float("nan"), ran.seconds)
+            )
+        (estimate, h, seconds), (best_estimate, best_h, every_seconds) = results
+        figures[name] = [100 * (estimate / best_estimate - 1), 100 * (h / best_h - 1), h, seconds, every_seconds]
+    rows = [[name, *values] for name, values in figures.items()] + summaries(zip(*figures.values(), strict=True))
+    header = ["Scenario", "Stage 1 excess, %", "H excess, %", "H", "Seconds", "Seconds for every order"]
+    table("The search against taking every order through all four stages", header, rows)
+
+
+def scip(bench: Bench) -> None:
+    ours = []
+    for name, lines in bench.rows()[:5]:
+        ran, h = bench.plan(EXAMPLE, lines)
+        chosen = next(one for one in read_json(bench.scratch / "plan/plan.json")["candidates"] if one["chosen"])
+        switchings = ["--open", lines[0], "--close", lines[1]]
+        run([bench.bttc, "compile", EXAMPLE, *switchings, "--emit", "lp", "-o", bench.scratch / name])
+        ours.append((name, chosen["estimate"], h, ran.stage_seconds()["ordering"]))
+    rows = []
+    for name, estimate, h, seconds in ours:
+        problem = bench.scratch / name / "ordering.lp"
+        peer = run([sys.executable, ROOT / "benches/peer_scip.py", problem, bench.scip_cap])
+        theirs = json.loads(peer.output.splitlines()[-1])
+        ending = "hit the cap" if theirs["status"] == "timelimit" else theirs["status"]
+        found = "none found" if theirs["objective"] is None else theirs["objective"]
+        rows.append([name, estimate, h, seconds, found, theirs["seconds"], ending, theirs["seconds"] / seconds])
+    header = ["Scenario", "Objective", "H", "Seconds", "SCIP's objective", "SCIP's seconds", "SCIP", "Times faster"]
+    table("The first stage against SCIP on the emitted MISOCP", header, rows)
