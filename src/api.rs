@@ -216,7 +216,7 @@ fn planned(model: &mut Model, staged: Option<&Staged>) -> Result<Run, Fault> {
 fn solved(model: &mut Model) -> Result<Run, Fault> {
     let idle = || Fault::bad_input("the model has nothing to switch and no problem to solve");
     let name = model.problem_name(None)?.ok_or_else(idle)?;
-    let answer = model.answer(name, None)?;
+    let answer = crate::driver::solve_problem(model, name, None)?;
     let files = vec![("solution.json".into(), formats::json(&answer)?)];
     Ok(Run { status: answer.status, value: answer.objective, is_plan: false, files })
 }

@@ -20,7 +20,7 @@ pub fn solve(
     output: &Path,
     console: &Console,
 ) -> Result<(), Fault> {
-    let answer = model.answer(name, given)?;
+    let answer = crate::driver::solve_problem(model, name, given)?;
     let file = output.join("solution.json");
     let text = formats::json(&answer)?;
     formats::write_file(&file, &text)?;

@@ -3,11 +3,13 @@
 pub mod emit;
 mod facts;
 mod plan_files;
+mod problem;
 mod resume;
 mod review;
 mod transition;
 
 pub use plan_files::{plan_files, switching_order};
+pub use problem::solve_problem;
 pub use resume::stored_schedule;
 pub use review::review;
 pub use transition::{plan_transition, stored_plan};

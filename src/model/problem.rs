@@ -43,13 +43,16 @@ impl Model<'_> {
         })
     }
 
-    /// Solves a problem, or with `given`, takes the solution from that text: an outside solver's file, and its
-    /// place among the sources.
-    pub fn answer(&mut self, name: &str, given: Option<(u32, &str)>) -> Result<Answer, Fault> {
+    /// Solves a problem, unless `given` has another solver's solution of it.
+    pub fn answer(
+        &mut self,
+        name: &str,
+        given: impl FnOnce(&Problem) -> Result<Option<Vec<f64>>, Fault>,
+    ) -> Result<Answer, Fault> {
         let stage = self.evaluate(|evaluator| evaluator.problem(name))?;
         let problem = &stage.problem;
-        let solution = match given {
-            Some((file, text)) => solve::given(problem, crate::formats::emit::read_solution(file, text, problem)?),
+        let solution = match given(problem)? {
+            Some(values) => solve::given(problem, values),
             None => solve::problem(problem, &self.settings)?,
         };
         let mut answer = Answer {

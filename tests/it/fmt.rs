@@ -42,7 +42,7 @@ fn links_and_permissions_are_kept() {
 #[test]
 fn imported_grids_are_already_formatted() {
     let scratch = Scratch::new();
-    for grid in ["statements.m", "windings.raw"] {
+    for grid in ["matpower/statements.m", "raw/windings.raw"] {
         scratch.run(&["import", &repository(&format!("fuzz/seeds/{grid}")), "-o", "grid.btt"]).exits(0);
         scratch.run(&["fmt", "--check", "grid.btt"]).exits(0);
     }

@@ -63,7 +63,7 @@ fn the_budget_holds_and_every_move_has_a_purpose() {
     scratch.run(&["run", &model, "--moves", "many", "-o", "out"]).exits(2).says("or `all`");
 }
 
-/// Four changes can move two controls and restore them, so the reference plans with every pair alone.
+/// Four changes can move two controls and restore them, so every subset that could be used is within a pair.
 #[test]
 fn the_choice_of_controls_is_near_the_best_of_every_subset() {
     let scratch = Scratch::new();

@@ -5,26 +5,28 @@
 //! equations that are solved are the exact ones.
 
 use super::{Dae, Failure, Kind, islands, phasors, with_inputs};
-use crate::numeric::linalg::{Lu, Patch, add_scaled, dot, largest};
+use crate::numeric::linalg::{Lu, Patch, Patchable, add_scaled, dot, largest};
 
 /// The last correction, in per unit or radians, and the largest residual that goes with it.
 const STEP_TOLERANCE: f64 = 1e-8;
 const RESIDUAL_TOLERANCE: f64 = 1e-6;
 /// A longer correction than this may be on its way to another solution.
 const LONGEST_STEP: f64 = 5.0;
-/// The rows are patched anew when a correction is more than this share of the one before.
-const SLOW: f64 = 0.3;
-const MOST_PATCHES: usize = 6;
+/// The rows are looked at anew when a correction or a residual is more than this share of the one before.
+const SLOW: f64 = 0.9;
+const MOST_PATCHES: usize = 8;
 const MOST_STEPS: usize = 40;
 /// Beyond this many rows, new factors cost less than a patch.
-const MOST_ROWS: usize = 48;
+const MOST_ROWS: usize = 128;
+/// An entry that comes or goes is left to the updates if it is smaller than this.
+const FAINT: f64 = 0.1;
 
 pub struct Neighbourhood<'a> {
     dae: &'a Dae,
     centre: &'a [f64],
     /// The Jacobian at the centre, and its factors unless it is singular.
     matrix: Vec<f64>,
-    factors: Option<Lu>,
+    factors: Option<Patchable>,
 }
 
 /// What a change of inputs did near one centre. It is the first guess of what it does near the next.
@@ -39,7 +41,7 @@ impl Dae {
         let equations = self.equations(Kind::Steady);
         let mut lu = Lu::new(&equations.pattern, self.pivots(Kind::Steady));
         let matrix = equations.matrix(&equations.jacobian(centre));
-        Neighbourhood { dae: self, centre, factors: lu.factor(&matrix).is_ok().then_some(lu), matrix }
+        Neighbourhood { dae: self, centre, factors: lu.factor(&matrix).is_ok().then(|| Patchable::new(lu)), matrix }
     }
 }
 
@@ -64,47 +66,51 @@ impl Neighbourhood<'_> {
 
     fn iterate(&mut self, mut point: Vec<f64>, inputs: &[(u32, f64)], patch: &mut Option<Patch>) -> Option<Vec<f64>> {
         let equations = self.dae.equations(Kind::Steady);
-        // Each correction since the last patch, with its squared length.
         let mut steps: Vec<(Vec<f64>, f64)> = Vec::new();
-        let (mut residual, mut patches, mut previous) = (Vec::new(), 0, f64::INFINITY);
+        let (mut residual, mut patches, mut previous) = (Vec::new(), 0, [f64::INFINITY; 2]);
         for _ in 0..MOST_STEPS {
             equations.residual(&point, &mut residual);
-            let (step, size) = loop {
-                let is_fresh = patch.is_none();
-                if is_fresh {
-                    (*patch, patches) = (Some(self.patch_at(&point, inputs)?), patches + 1);
-                    steps.clear();
-                }
-                let mut step = residual.clone();
-                self.factors.as_mut()?.solve(&mut step);
-                patch.as_ref()?.correct(&mut step);
-                for pair in steps.windows(2) {
-                    let share = dot(&pair[0].0, &step) / pair[0].1;
-                    add_scaled(&mut step, share, &pair[1].0);
-                }
-                if let Some((last, length)) = steps.last() {
-                    let stretch = 1.0 / (1.0 - dot(last, &step) / length);
-                    step.iter_mut().for_each(|own| *own *= stretch);
-                }
-                let size = largest(&step);
-                if is_fresh || patches == MOST_PATCHES || size <= LONGEST_STEP.min(SLOW * previous).max(STEP_TOLERANCE)
-                {
-                    break (step, size);
-                }
-                *patch = None;
+            let worst = largest(&residual);
+            let mut step = patch.as_ref().and_then(|patch| self.correction(&residual, patch, &steps));
+            let is_slow = |step: &Vec<f64>| {
+                let is_short = largest(step) <= LONGEST_STEP.min(SLOW * previous[0]).max(STEP_TOLERANCE);
+                !(is_short && worst <= (SLOW * previous[1]).max(RESIDUAL_TOLERANCE))
             };
+            if patches < MOST_PATCHES && step.as_ref().is_none_or(is_slow) {
+                steps.clear();
+                patches += 1;
+                let fresh = self.patch_at(&point, inputs)?;
+                step = self.correction(&residual, patch.insert(fresh), &steps);
+            }
+            let step = step?;
+            let size = largest(&step);
             if size.is_nan() || size > LONGEST_STEP {
                 return None;
             }
             equations.unknowns.iter().zip(&step).for_each(|(&slot, change)| point[slot as usize] -= change);
-            if size <= STEP_TOLERANCE && largest(&residual) <= RESIDUAL_TOLERANCE {
+            if size <= STEP_TOLERANCE && worst <= RESIDUAL_TOLERANCE {
                 return phasors::first_negative(&self.dae.system, &point).is_none().then_some(point);
             }
             let length = dot(&step, &step);
             steps.push((step, length));
-            previous = size;
+            previous = [size, worst];
         }
         None
+    }
+
+    /// `steps` are the corrections since the patch, with their squared lengths.
+    fn correction(&mut self, residual: &[f64], patch: &Patch, steps: &[(Vec<f64>, f64)]) -> Option<Vec<f64>> {
+        let mut step = residual.to_vec();
+        self.factors.as_mut()?.solve(patch, &mut step);
+        for pair in steps.windows(2) {
+            let share = dot(&pair[0].0, &step) / pair[0].1;
+            add_scaled(&mut step, share, &pair[1].0);
+        }
+        if let Some((last, length)) = steps.last() {
+            let stretch = 1.0 / (1.0 - dot(last, &step) / length);
+            step.iter_mut().for_each(|own| *own *= stretch);
+        }
+        Some(step)
     }
 
     /// Patches the rows that read an input, and those in which an entry has come or gone, as at a limiter.
@@ -112,10 +118,15 @@ impl Neighbourhood<'_> {
         let equations = self.dae.equations(Kind::Steady);
         let (pattern, matrix) = (&equations.pattern, equations.matrix::<f64>(&equations.jacobian(point)));
         let mut rows: Vec<u32> = inputs.iter().flat_map(|&(slot, _)| equations.rows_reading(slot)).copied().collect();
-        let has_toggled = |&entry: &usize| (matrix[entry] == 0.0) != (self.matrix[entry] == 0.0);
-        let is_large = |&entry: &usize| (matrix[entry] - self.matrix[entry]).abs() > 0.1;
+        let has_toggled = |(now, then): (&f64, &f64)| ((*now == 0.0) != (*then == 0.0)) & ((now - then).abs() > FAINT);
         let row_of = |entry: usize| pattern.starts.partition_point(|&start| start as usize <= entry) as u32 - 1;
-        rows.extend((0..matrix.len()).filter(has_toggled).filter(is_large).map(row_of));
+        // Few entries toggle, and a run without any is passed over by vector instructions.
+        for (run, (now, then)) in matrix.chunks(32).zip(self.matrix.chunks(32)).enumerate() {
+            if now.iter().zip(then).fold(false, |any, pair| any | has_toggled(pair)) {
+                let entries = (32 * run..).zip(now.iter().zip(then));
+                rows.extend(entries.filter(|(_, pair)| has_toggled(*pair)).map(|(entry, _)| row_of(entry)));
+            }
+        }
         rows.sort_unstable();
         rows.dedup();
         let change = |&row: &u32| {
@@ -123,6 +134,6 @@ impl Neighbourhood<'_> {
             (row, pattern.range(row as usize).map(entry).collect())
         };
         let changes = (rows.len() <= MOST_ROWS).then(|| rows.iter().map(change).collect())?;
-        Patch::new(self.factors.as_mut()?, changes)
+        self.factors.as_mut()?.patch(changes)
     }
 }

@@ -10,7 +10,7 @@ mod tests;
 
 pub use lu::Lu;
 pub use matching::Matching;
-pub use patch::Patch;
+pub use patch::{Patch, Patchable};
 pub use pattern::Pattern;
 pub use pivots::Pivots;
 

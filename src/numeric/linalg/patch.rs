@@ -2,9 +2,12 @@
 
 use super::{Lu, add_scaled};
 use nalgebra::{DMatrix, DVector};
+use std::rc::Rc;
 
 /// Rows per sweep of the factors.
 const LANES: usize = 4;
+/// The responses that are kept for rows that change again, as those of limiters do.
+const MOST_KEPT: usize = 96;
 
 /// A row, and what is added to it in some columns.
 pub type Change = (u32, Vec<(u32, f64)>);
@@ -12,31 +15,49 @@ pub type Change = (u32, Vec<(u32, f64)>);
 pub struct Patch {
     changes: Vec<Change>,
     /// The unpatched solution for a unit in each changed row.
-    responses: Vec<Vec<f64>>,
+    responses: Vec<Rc<[f64]>>,
     /// The inverse of one plus the changes times the responses.
     coupling: DMatrix<f64>,
 }
 
-impl Patch {
-    /// None if the changed matrix is singular.
-    pub fn new(factors: &mut Lu, changes: Vec<Change>) -> Option<Patch> {
-        let mut responses: Vec<Vec<f64>> = Vec::new();
-        for strip in changes.chunks(LANES) {
-            let mut block = vec![[0.0; LANES]; factors.height()];
-            strip.iter().enumerate().for_each(|(lane, (row, _))| block[*row as usize][lane] = 1.0);
-            factors.solve_block(&mut block);
-            responses.extend((0..strip.len()).map(|lane| block.iter().map(|lanes| lanes[lane]).collect()));
+pub struct Patchable {
+    factors: Lu,
+    /// Responses by row, the last used last.
+    kept: Vec<(u32, Rc<[f64]>)>,
+}
+
+impl Patchable {
+    pub fn new(factors: Lu) -> Patchable {
+        Patchable { factors, kept: Vec::new() }
+    }
+
+    /// None if the changed matrix is singular. The changes are to different rows, in order.
+    pub fn patch(&mut self, changes: Vec<Change>) -> Option<Patch> {
+        let rows: Vec<u32> = changes.iter().map(|(row, _)| *row).collect();
+        let mut found: Vec<_> = self.kept.extract_if(.., |(row, _)| rows.binary_search(row).is_ok()).collect();
+        let missing: Vec<u32> = rows.into_iter().filter(|row| found.iter().all(|(kept, _)| kept != row)).collect();
+        for strip in missing.chunks(LANES) {
+            let mut block = vec![[0.0; LANES]; self.factors.height()];
+            strip.iter().enumerate().for_each(|(lane, &row)| block[row as usize][lane] = 1.0);
+            self.factors.solve_block(&mut block);
+            found.extend(
+                strip.iter().enumerate().map(|(lane, &row)| (row, block.iter().map(|all| all[lane]).collect())),
+            );
         }
+        found.sort_by_key(|(row, _)| *row);
+        let responses: Vec<Rc<[f64]>> = found.iter().map(|(_, response)| response.clone()).collect();
+        self.kept.append(&mut found);
+        self.kept.drain(..self.kept.len().saturating_sub(MOST_KEPT));
         let entry = |row: usize, column: usize| f64::from(row == column) + times(&changes[row], &responses[column]);
         let coupling = DMatrix::from_fn(changes.len(), changes.len(), entry).lu().try_inverse()?;
         Some(Patch { changes, responses, coupling })
     }
 
-    /// Turns a solution by the factors into that of the changed matrix.
-    pub fn correct(&self, solution: &mut [f64]) {
-        let misfits = self.changes.iter().map(|change| times(change, solution));
-        let shares = &self.coupling * DVector::from_iterator(self.changes.len(), misfits);
-        self.responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(solution, -share, response));
+    /// Replaces `b` by the solution for the changed matrix. A patch that was made for like factors gives a like solution.
+    pub fn solve(&mut self, Patch { changes, responses, coupling }: &Patch, b: &mut [f64]) {
+        self.factors.solve(b);
+        let shares = coupling * DVector::from_iterator(changes.len(), changes.iter().map(|change| times(change, b)));
+        responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(b, -share, response));
     }
 }
 

@@ -64,3 +64,24 @@ fn breakdowns_say_where() {
     assert!(matches!(lu.factor(&[2.0, 1.0, 0.0, 0.0]), Err(Breakdown::Singular { row: 1, .. })));
     assert!(matches!(lu.factor(&[1.0, 2.0, 2.0, 4.0]), Err(Breakdown::Singular { .. })));
 }
+
+#[test]
+fn a_patch_solves_the_changed_matrix() {
+    let entry = |row: usize, column: usize| ((7 * row + 3 * column) as f64).sin() + 4.0 * f64::from(row == column);
+    let mut factors = Lu::new(&full(9), None);
+    factors.factor(&(0..81).map(|k| entry(k / 9, k % 9)).collect::<Vec<_>>()).unwrap();
+    let mut patchable = Patchable::new(factors);
+    // The second patch takes some of its responses from the first.
+    for rows in [&[1, 4][..], &[0, 1, 2, 4, 6, 7, 8], &[]] {
+        let changes: Vec<_> = rows.iter().map(|&row| (row, vec![(row, -4.0), ((row + 2) % 9, 2.5)])).collect();
+        let mut dense = Mat::from_fn(9, 9, entry);
+        for (row, entries) in &changes {
+            entries.iter().for_each(|&(column, by)| dense[(*row as usize, column as usize)] += by);
+        }
+        let mut found: Vec<f64> = (0..9).map(f64::from).collect();
+        let expected = dense.partial_piv_lu().solve(Mat::from_fn(9, 1, |row, _| found[row]));
+        let patch = patchable.patch(changes).unwrap();
+        patchable.solve(&patch, &mut found);
+        assert!((0..9).all(|row| (found[row] - expected[(row, 0)]).abs() < 1e-9), "{rows:?}");
+    }
+}
