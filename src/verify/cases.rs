@@ -56,22 +56,39 @@ enum Finding {
     Stopped,
 }
 
-pub fn check(stage: &Prepared, at: &Assessment, watch: Watch) -> Result<Passed, Refusal> {
+/// The cases at the places that `suspects` gives go first, in order. If one of them fails, the others are not tried.
+pub fn check(
+    stage: &Prepared,
+    at: &Assessment,
+    suspects: impl Fn(&[Case]) -> Vec<usize>,
+    watch: Watch,
+) -> Result<Passed, Refusal> {
     let mut passed = Passed { centres: centres(stage, at), ..Passed::default() };
     let (mut unmet, mut failures) = (Vec::new(), Vec::new());
     for (family, readings) in stage.stage.families.iter().zip(&stage.case_readings) {
-        let (episodes, next) = (stage.episodes(), AtomicUsize::new(0));
-        let sweep = |_| {
-            let mut sweep = Sweep::new(stage, family, readings, at, &episodes);
-            let places = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-            let cases =
-                places.map_while(|place| Some((place, family.cases.get(place)?))).inspect(|_| (watch.on_case)());
-            cases
-                .map(|(place, case)| (place, if (watch.stop)() { Finding::Stopped } else { sweep.judge(case) }))
-                .collect::<Vec<_>>()
+        let episodes = stage.episodes();
+        let judge = |places: &[usize]| {
+            let next = AtomicUsize::new(0);
+            let sweep = |_| {
+                let (mut sweep, mut findings) = (Sweep::new(stage, family, readings, at, &episodes), Vec::new());
+                while let Some(&place) = places.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    findings.push((
+                        place,
+                        if (watch.stop)() { Finding::Stopped } else { sweep.judge(&family.cases[place]) },
+                    ));
+                    (watch.on_case)();
+                }
+                findings
+            };
+            (0..rayon::current_num_threads().min(places.len())).into_par_iter().flat_map_iter(sweep).collect::<Vec<_>>()
         };
-        let threads = rayon::current_num_threads().min(family.cases.len());
-        let mut findings: Vec<_> = (0..threads).into_par_iter().flat_map_iter(sweep).collect();
+        let first = suspects(&family.cases);
+        let mut findings = judge(&first);
+        if !findings.iter().any(|(_, finding)| matches!(finding, Finding::Fails(..))) {
+            let others: Vec<usize> =
+                (0..family.cases.len()).filter(|place| first.binary_search(place).is_err()).collect();
+            findings.extend(judge(&others));
+        }
         findings.sort_by_key(|(place, _)| *place);
         for (_, finding) in findings {
             match finding {

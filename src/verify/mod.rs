@@ -4,10 +4,12 @@
 mod cases;
 mod exceptions;
 mod stability;
+mod suspects;
 
 use crate::assess::prepared::{Prepared, Setting};
 use crate::assess::{Assessment, Known, Rejection, Schedule};
 use crate::diagnostic::Diagnostic;
+use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
 pub use cases::Culprit;
 pub use exceptions::{Exception, Ground};
@@ -98,7 +100,8 @@ impl Verifier {
     pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: Watch) -> Result<(), Refusal> {
         let at = stage.assess(stage.with_incoming(schedule.variables(&stage.stage)), &mut Known::default());
         if stage.rejection(&at, false).is_none() {
-            self.foreseen = Some((schedule.clone(), cases::check(stage, &at, watch)?));
+            let suspects = |cases: &[Case]| suspects::suspects(stage.dae.system(), schedule, cases);
+            self.foreseen = Some((schedule.clone(), cases::check(stage, &at, suspects, watch)?));
         }
         Ok(())
     }
@@ -118,7 +121,7 @@ impl Verifier {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {
                 passed.clone()
             }
-            _ => cases::check(trial.stage, &at, watch)?,
+            _ => cases::check(trial.stage, &at, |_| Vec::new(), watch)?,
         };
         exceptions.extend(cases.exceptions);
         exceptions.sort_by(|a, b| a.ground.cmp(&b.ground).then(b.severity().total_cmp(&a.severity())));

@@ -115,6 +115,14 @@ fn a_poorly_damped_state_rejects_its_order() {
     model.verify(OPEN_FIRST).exits(1).says("modal_damping_after[1]");
 }
 
+/// The least bumpy order passes through a damping ratio of 20.19%, and another through none below 20.24%.
+#[test]
+fn damping_steers_the_order() {
+    let model = ruled("damping", &["damping_limit = 20.21 %", "unadjusted_candidates = 1", "candidate_rounds = 1"]);
+    model.bttc("run", &["--scheme", "s2", "--set", "simulation_lessons=0"]).exits(1).says("modal_damping_after[2]");
+    model.bttc("run", &["--scheme", "s2"]).exits(0);
+}
+
 #[test]
 fn an_outage_that_islands_only_on_the_way_rejects_the_order() {
     // The transition opens this line itself.
