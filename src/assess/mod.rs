@@ -105,7 +105,14 @@ impl Prepared<'_> {
         let settings: Vec<Option<Setting>> =
             (0..snapshots.len()).map(|index| is_wanted(index).then(|| setting(index))).collect();
         let new: FxHashSet<&Setting> = settings.iter().flatten().filter(|one| !known.contains_key(one)).collect();
-        known.par_extend(Vec::from_iter(new).into_par_iter().map(|one| (one.clone(), self.state(one.solve(self.dae)))));
+        // Offsets take the states far from the initial one, and all alike, so the first of them is the others' start.
+        let first = settings.iter().flatten().next().filter(|_| !offsets.is_empty());
+        let first = first.map(|first| (first, first.solve(self.dae)));
+        let solve = |one: &Setting| match &first {
+            Some((first, solved)) => one.solve_from(self.dae, first, solved.as_ref().map_err(Failure::clone)?),
+            None => one.solve(self.dae),
+        };
+        known.par_extend(Vec::from_iter(new).into_par_iter().map(|one| (one.clone(), self.state(solve(one)))));
         let steady = |index: usize| kept[index].clone().or_else(|| Some(known[settings[index].as_ref()?].clone()));
         let state = |index: usize| {
             steady(index).or_else(|| {

@@ -30,8 +30,14 @@ impl Setting {
 
     /// Newton always starts from the initial state, so the result depends on nothing but the setting.
     pub fn solve(&self, dae: &Dae) -> Result<Vec<f64>, Failure> {
-        let inputs: Vec<(u32, f64)> = self.0.iter().map(|&(slot, bits)| (slot, f64::from_bits(bits))).collect();
-        dae.solve(Kind::Steady, dae.initial(), &inputs)
+        self.solve_from(dae, &Setting(Vec::new()), dae.initial())
+    }
+
+    /// The same from `point`, which is the steady state of `other`.
+    pub fn solve_from(&self, dae: &Dae, other: &Setting, point: &[f64]) -> Result<Vec<f64>, Failure> {
+        let undone = other.0.iter().map(|&(slot, _)| (slot, dae.initial()[slot as usize]));
+        let own = self.0.iter().map(|&(slot, bits)| (slot, f64::from_bits(bits)));
+        dae.solve(Kind::Steady, point, &undone.chain(own).collect::<Vec<_>>())
     }
 }
 
