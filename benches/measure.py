@@ -18,9 +18,10 @@ TURNS, RUNS_PER_TURN = 3, 3
 
 @dataclass
 class Ran:
-    """One whole process: its wall-clock time, peak memory and output."""
+    """One whole process: its wall-clock time, processor time, peak memory and output."""
 
     seconds: float
+    cpu_seconds: float
     megabytes: float
     code: int
     output: str
@@ -38,7 +39,7 @@ def run(command: Sequence[object], may_fail: bool = False) -> Ran:
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
         log.seek(0)
-        ran = Ran(seconds, usage.ru_maxrss / 1024, process.returncode, log.read())
+        ran = Ran(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, process.returncode, log.read())
     if ran.code not in ((0, 1) if may_fail else (0,)):
         raise RuntimeError(f"{command} exited {ran.code}:\n{ran.output}")
     return ran

@@ -76,11 +76,26 @@ def large(bench: Bench) -> None:
     rows, folder = [], bench.scratch / "plan"
     for label, model, lines, options in runs:
         ran, h = bench.plan(model, lines, *options)
+        print(f"{label}: {ran.seconds:.0f} s, {ran.cpu_seconds:.0f} CPU s, {ran.megabytes:.0f} MB", file=sys.stderr)
         checker = [sys.executable, bench.shared / "tools/check_plan.py", folder]
         checked = run([*checker, *(one.replace(" ", ",") for one in lines)], may_fail=True)
         changes = sum(len(episode["adjust"]) for episode in read_json(folder / "plan.json")["episodes"])
-        rows.append([label, ran.seconds, ran.megabytes, changes, h or "no plan", "no" if checked.code else "yes"])
-    table("Large transitions", ["", "Seconds", "MB", "Set-point changes", "H", "check_plan.py accepts it"], rows)
+        rows.append(
+            [
+                label,
+                ran.seconds,
+                ran.cpu_seconds,
+                ran.megabytes,
+                changes,
+                h or "no plan",
+                "no" if checked.code else "yes",
+            ]
+        )
+    table(
+        "Large transitions",
+        ["", "Seconds", "CPU seconds", "MB", "Set-point changes", "H", "check_plan.py accepts it"],
+        rows,
+    )
 
 
 def growth(bench: Bench) -> None:
@@ -89,9 +104,9 @@ def growth(bench: Bench) -> None:
         model.write_text(TWENTY_VOLTAGES.format(grid=matpower_case(name)))
         ran, h = bench.plan(model, lines, "--accept", "all")
         buses = int("".join(filter(str.isdigit, name)))
-        per_bus = [1e3 * ran.seconds / buses, 1e3 * ran.megabytes / buses]
-        rows.append([name, ran.seconds, ran.megabytes, *per_bus, h or "no plan"])
-    table("Four lines and twenty set-points", ["", "Seconds", "MB", "ms per bus", "kB per bus", "H"], rows)
+        per_bus = [1e3 * ran.cpu_seconds / buses, 1e3 * ran.megabytes / buses]
+        rows.append([name, ran.cpu_seconds, ran.megabytes, *per_bus, h or "no plan"])
+    table("Four lines and twenty set-points", ["", "CPU seconds", "MB", "ms per bus", "kB per bus", "H"], rows)
 
 
 def quality(bench: Bench) -> None:

@@ -140,7 +140,9 @@ class Plan:
         for number in steps if step is None else [step]:
             for change in self._changes(number):
                 if (edit := target.edit(change)) is None:
-                    raise InputError(f"step {number} sets `{change.control}` of {change.uid}, which this grid lacks")
+                    raise InputError(
+                        f"step {number} sets `{change.control}` of {change.uid}, which cannot be set in this grid"
+                    )
                 edits.append(edit)
         for edit in edits:
             edit()

@@ -39,7 +39,7 @@ pub fn minimise(
                 .any(|(hinge, reading)| hinge.cone.is_some() == has_cone && reading.value() > 0.0)
         };
         if (!is_centred || is_cut(true)) && lifts < MOST_LIFTS {
-            (level, lifts) = (FIRST_LEVEL - 1, lifts + 1);
+            (level, lifts) = (FIRST_LEVEL - 2, lifts + 1);
         } else if !is_cut(true) && !is_cut(false) {
             level += 1;
         }
