@@ -31,7 +31,8 @@ impl Host {
     /// Executes a command line on threads of its own, and returns its exit code. Zero threads are one for each core.
     pub fn execute(self, arguments: Vec<std::ffi::OsString>, threads: usize, listener: Listener) -> u8 {
         use super::{Arguments, console::Console};
-        use crate::model::{self, Fault};
+        use crate::diagnostic::Fault;
+        use crate::model;
         use clap::Parser;
 
         let mut console = Console::telling(listener);
