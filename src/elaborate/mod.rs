@@ -12,7 +12,6 @@ mod class;
 mod collection;
 mod decision;
 mod declare;
-mod elaborate;
 mod expression;
 mod family;
 mod formulation;
@@ -23,6 +22,7 @@ mod map;
 mod member;
 mod memo;
 mod naming;
+mod network;
 mod phasors;
 mod problem;
 mod process;
@@ -84,7 +84,7 @@ pub struct Evaluator<'p> {
     classes: Vec<class::Class<'p>>,
     objects: Vec<member::Object>,
     families: Vec<family::Family>,
-    network: elaborate::Network,
+    network: network::Network,
     /// The problem being instantiated.
     build: Option<problem::Build>,
     solver: Solver,
@@ -130,7 +130,7 @@ impl<'p> Evaluator<'p> {
             classes: Vec::new(),
             objects: Vec::new(),
             families: Vec::new(),
-            network: elaborate::Network::default(),
+            network: network::Network::default(),
             build: None,
             solver,
             solutions: FxHashMap::default(),
