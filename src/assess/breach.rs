@@ -1,9 +1,9 @@
 //! Constraints and failures, told in the model's own words.
 
-use super::prepared::Prepared;
-use crate::assess::{self, Assessment, TOLERANCE};
+use super::prepared::{Prepared, spread};
+use crate::assess::{self, Assessment, Row, TOLERANCE};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Constraint, Display, Id, Node, Probe, Relation, Role, Source};
+use crate::ir::{Constraint, Display, Role, Source};
 
 const CASES_LISTED: usize = 10;
 
@@ -103,32 +103,31 @@ fn sort_breaches(breaches: &mut [Margin]) {
 }
 
 impl Prepared<'_> {
-    /// The last episode that each node depends on.
+    /// The last episode that each node and snapshot depends on.
     pub fn episodes(&self) -> Vec<Option<u32>> {
         let episode = |variable: usize| match self.stage.sources[variable] {
             Source::Decision { plans, .. } => plans.map(|planned| planned.episode),
             Source::Probe(_) => None,
         };
-        self.spread(None, episode, Option::max)
+        spread(&self.stage, None, episode, Option::max)
     }
 
     /// The first thing wrong with an assessment. With `simulated`, responses are judged too.
     pub fn rejection(&self, at: &Assessment, simulated: bool) -> Option<Rejection> {
         let failure = at.failure();
-        let is_judged =
-            |constraint: &&Constraint| simulated || !super::prepared::touches(constraint, &self.needs_simulation);
-        let is_broken = |constraint: &&Constraint| {
-            let excess = assess::excess(constraint, &at.nodes);
+        let is_broken = |&row: &Row| {
+            let excess = self.excess(row, at);
             excess > TOLERANCE || (excess.is_nan() && failure.is_none())
         };
-        let broken: Vec<&Constraint> =
-            self.stage.problem.constraints.iter().filter(is_judged).filter(is_broken).collect();
+        let broken: Vec<Row> = match simulated {
+            true => self.rows().filter(is_broken).collect(),
+            false => self.static_rows().filter(is_broken).collect(),
+        };
         let mut breaches: Vec<Margin> = self.out_of_bounds(&at.variables).collect();
         if broken.is_empty() && breaches.is_empty() && failure.is_none() {
             return None;
         }
-        let episodes = self.episodes();
-        breaches.extend(broken.iter().map(|constraint| self.margin(constraint, at, &episodes)));
+        breaches.extend(self.margins(&broken, at));
         sort_breaches(&mut breaches);
         let at_ends = self.at_ends(&broken, at);
         let failures = at
@@ -148,13 +147,13 @@ impl Prepared<'_> {
         })
     }
 
-    /// The devices' limits that these constraints find broken in a state that every plan has, the worst first.
-    fn at_ends(&self, broken: &[&Constraint], at: &Assessment) -> Vec<Margin> {
+    /// The devices' limits that these rows find broken in a state that every plan has, the worst first.
+    fn at_ends(&self, broken: &[Row], at: &Assessment) -> Vec<Margin> {
         let system = self.dae.system();
         let at_start: Vec<(u32, f64)> = (self.stage.planned().filter(|(_, planned)| planned.episode == 0))
             .map(|(variable, planned)| (planned.slot, at.variables[variable]))
             .collect();
-        let limits = broken.iter().filter_map(|constraint| self.device_limit(constraint));
+        let limits = broken.iter().filter_map(|&row| self.device_limit(row));
         let mut margins = indexmap::IndexMap::new();
         for (index, snapshot) in limits.filter(|&(_, snapshot)| self.is_fixed(snapshot)) {
             let (limit, Ok(state)) = (&system.limits[index], &at.states[snapshot]) else { continue };
@@ -211,99 +210,4 @@ impl Prepared<'_> {
             })
         })
     }
-
-    /// For each episode, the constraints nearest their bounds: the nearest of each kind, relative to its size.
-    /// A device is measured against its own limit, and one that is excused from it is an exception, not a margin.
-    pub fn tightest(&self, at: &Assessment, count: usize) -> Vec<Vec<Margin>> {
-        let episodes = self.episodes();
-        let system = self.dae.system();
-        let mut nearest: Vec<indexmap::IndexMap<&str, (f64, &Constraint)>> =
-            vec![Default::default(); self.stage.episodes() + 1];
-        let own_excess = |constraint: &Constraint| match constraint.relation {
-            Relation::AtMost(own, _) if self.device_limit(constraint).is_some() => at.nodes[own.index()],
-            _ => assess::excess(constraint, &at.nodes),
-        };
-        let own_margin = |&(excess, constraint): &(f64, &Constraint)| {
-            let margin = self.margin(constraint, at, &episodes);
-            let Some((limit, _)) = self.device_limit(constraint) else { return margin };
-            let bound = margin.value + if system.limits[limit].is_upper { -excess } else { excess };
-            Margin { bound, excess, ..margin }
-        };
-        for constraint in &self.stage.problem.constraints {
-            let excess = own_excess(constraint);
-            let is_excused = excess > TOLERANCE && assess::excess(constraint, &at.nodes) <= TOLERANCE;
-            // A constraint on the decisions alone, such as a count, is no margin of the grid.
-            if is_excused
-                || !excess.is_finite()
-                || constraint.display.unit.is_empty() && self.device_limit(constraint).is_none()
-            {
-                continue;
-            }
-            let kind = self
-                .device_limit(constraint)
-                .map_or(&constraint.origin.name, |(limit, _)| &system.limits[limit].origin.name);
-            let best = nearest[episode_in(constraint, &episodes)].entry(kind).or_insert((excess, constraint));
-            if excess > best.0 {
-                *best = (excess, constraint);
-            }
-        }
-        let of_episode = |kinds: indexmap::IndexMap<&str, (f64, &Constraint)>| {
-            let mut margins: Vec<Margin> = kinds.values().map(own_margin).collect();
-            let relative = |margin: &Margin| -margin.excess / margin.bound.abs().max(margin.value.abs()).max(1e-3);
-            margins.sort_by(|a, b| relative(a).total_cmp(&relative(b)));
-            margins.truncate(count);
-            margins
-        };
-        nearest.into_iter().map(of_episode).collect()
-    }
-
-    /// The device's limit and the snapshot, if a constraint bounds the excess of one.
-    pub fn device_limit(&self, constraint: &Constraint) -> Option<(usize, usize)> {
-        let Relation::AtMost(left, _) = constraint.relation else { return None };
-        let Node::Var(variable) = self.stage.problem.graph.node(left) else { return None };
-        let Source::Probe(Probe::Value { snapshot, observable }) = self.stage.sources[*variable as usize] else {
-            return None;
-        };
-        Some((self.stage.observables[observable as usize].limit? as usize, snapshot as usize))
-    }
-
-    pub fn margins(&self, constraints: &[&Constraint], at: &Assessment) -> Vec<Margin> {
-        let episodes = self.episodes();
-        constraints.iter().map(|constraint| self.margin(constraint, at, &episodes)).collect()
-    }
-
-    pub fn margin(&self, constraint: &Constraint, at: &Assessment, episodes: &[Option<u32>]) -> Margin {
-        let sides: Vec<Id> = constraint.roots().take(2).collect();
-        // The side that does not change from episode to episode is the bound.
-        let (value, bound) =
-            if episodes[sides[0].index()].is_some() { (sides[0], sides[1]) } else { (sides[1], sides[0]) };
-        let mut margin = Margin {
-            name: constraint.origin.label(),
-            at: None,
-            span: constraint.origin.span,
-            episode: episode_in(constraint, episodes),
-            value: at.nodes[value.index()],
-            bound: at.nodes[bound.index()],
-            excess: assess::excess(constraint, &at.nodes),
-            display: constraint.display,
-        };
-        if let Some((limit, snapshot)) = self.device_limit(constraint)
-            && let Ok(state) = &at.states[snapshot]
-        {
-            let system = self.dae.system();
-            let limit = &system.limits[limit];
-            margin.name = limit.origin.label();
-            margin.at = Some(self.stage.snapshots[snapshot].origin.label());
-            margin.span = limit.origin.span;
-            margin.value = system.graph.value(limit.value, &state.point);
-            margin.bound = margin.value + if limit.is_upper { -margin.excess } else { margin.excess };
-        }
-        margin
-    }
-}
-
-/// The episode that a constraint is about. Its bound may refer to the last state, so the subject decides.
-fn episode_in(constraint: &Constraint, episodes: &[Option<u32>]) -> usize {
-    let premise = constraint.condition.and_then(|condition| episodes[condition.0.index()]);
-    constraint.roots().find_map(|id| episodes[id.index()]).max(premise).unwrap_or(0) as usize
 }

@@ -2,19 +2,21 @@
 
 pub mod breach;
 mod case_readings;
+mod margins;
 pub mod prepared;
 mod reserve;
+mod rows;
 pub mod schedule;
 
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
 use crate::numeric::dae::{EnergyOptions, Failure};
 pub use breach::{Margin, Rejection};
-pub use case_readings::CaseReadings;
-use prepared::{Prepared, Setting, Solved, State, touches};
+pub use case_readings::{CaseReadings, Gauged};
+use prepared::{Point, Prepared, Setting, Solved, State, touches};
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+pub use rows::{Cell, Row, violation_at};
+use rustc_hash::FxHashMap;
 pub use schedule::Schedule;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A constraint holds if it is exceeded by no more than this, in per unit or radians.
@@ -43,11 +45,7 @@ pub fn excess(constraint: &Constraint, nodes: &[f64]) -> f64 {
 
 /// The amount by which a constraint is broken. One that cannot be evaluated does not hold.
 pub fn violation(constraint: &Constraint, nodes: &[f64]) -> f64 {
-    match excess(constraint, nodes) {
-        excess if excess.is_nan() => f64::INFINITY,
-        excess if excess > TOLERANCE => excess,
-        _ => 0.0,
-    }
+    violation_at(excess(constraint, nodes))
 }
 
 impl Assessment {
@@ -69,50 +67,42 @@ impl Prepared<'_> {
 
     /// Solves every snapshot and evaluates every node. Gramians and responses keep the values they have.
     pub fn assess(&self, variables: Vec<f64>, known: &mut Known) -> Assessment {
-        self.solve(vec![None; self.stage.snapshots.len()], variables, &[], known)
+        self.solve(vec![None; self.stage.snapshots.len()], variables, known, &|_, setting| setting.solve(self.dae))
+    }
+
+    /// The same with the caller's way of finding a snapshot's steady state.
+    pub fn assess_by(&self, variables: Vec<f64>, steady: &(dyn Fn(usize, &Setting) -> Point + Sync)) -> Assessment {
+        self.solve(vec![None; self.stage.snapshots.len()], variables, &mut Known::default(), steady)
     }
 
     /// The same for `variables` that are those of `earlier` with other decisions, solving only the snapshots that
-    /// differ. `offsets` are added to slots in every steady state.
-    pub fn reassess(&self, earlier: &Assessment, variables: Vec<f64>, offsets: &[(u32, f64)]) -> Assessment {
+    /// differ.
+    pub fn reassess(&self, earlier: &Assessment, variables: Vec<f64>) -> Assessment {
         let mut kept: Vec<Option<Solved>> = Vec::new();
         for (index, snapshot) in self.stage.snapshots.iter().enumerate() {
-            let is_same = offsets.is_empty()
-                && self.inputs(index, &variables) == self.inputs(index, &earlier.variables)
+            let is_same = self.inputs(index, &variables) == self.inputs(index, &earlier.variables)
                 && snapshot.jump_from.is_none_or(|from| kept[from as usize].is_some());
             kept.push(is_same.then(|| earlier.states[index].clone()));
         }
-        self.solve(kept, variables, offsets, &mut Known::default())
+        self.solve(kept, variables, &mut Known::default(), &|_, setting| setting.solve(self.dae))
     }
 
-    /// Solves the snapshots that have no state yet, side by side.
+    /// Solves the snapshots that have no state yet, side by side. Those of one setting share a solution.
     fn solve(
         &self,
         kept: Vec<Option<Solved>>,
         mut variables: Vec<f64>,
-        offsets: &[(u32, f64)],
         known: &mut Known,
+        steady: &(dyn Fn(usize, &Setting) -> Point + Sync),
     ) -> Assessment {
         let snapshots = &self.stage.snapshots;
-        let setting = |index: usize| {
-            let mut inputs: BTreeMap<u32, f64> = self.inputs(index, &variables).into_iter().collect();
-            offsets
-                .iter()
-                .for_each(|&(slot, by)| *inputs.entry(slot).or_insert(self.dae.initial()[slot as usize]) += by);
-            Setting::new(self.dae, inputs)
-        };
         let is_wanted = |index: usize| kept[index].is_none() && snapshots[index].jump_from.is_none();
-        let settings: Vec<Option<Setting>> =
-            (0..snapshots.len()).map(|index| is_wanted(index).then(|| setting(index))).collect();
-        let new: FxHashSet<&Setting> = settings.iter().flatten().filter(|one| !known.contains_key(one)).collect();
-        // Offsets take the states far from the initial one, and all alike, so the first of them is the others' start.
-        let first = settings.iter().flatten().next().filter(|_| !offsets.is_empty());
-        let first = first.map(|first| (first, first.solve(self.dae)));
-        let solve = |one: &Setting| match &first {
-            Some((first, solved)) => one.solve_from(self.dae, first, solved.as_ref().map_err(Failure::clone)?),
-            None => one.solve(self.dae),
-        };
-        known.par_extend(Vec::from_iter(new).into_par_iter().map(|one| (one.clone(), self.state(solve(one)))));
+        let setting = |index: usize| is_wanted(index).then(|| Setting::new(self.dae, self.inputs(index, &variables)));
+        let settings: Vec<Option<Setting>> = (0..snapshots.len()).map(setting).collect();
+        let wanted = settings.iter().enumerate().rev().filter_map(|(index, one)| Some((one.as_ref()?, index)));
+        let new: FxHashMap<&Setting, usize> = wanted.filter(|(one, _)| !known.contains_key(one)).collect();
+        let solve = |(one, index): (&Setting, usize)| (one.clone(), self.state(steady(index, one)));
+        known.par_extend(Vec::from_iter(new).into_par_iter().map(solve));
         let steady = |index: usize| kept[index].clone().or_else(|| Some(known[settings[index].as_ref()?].clone()));
         let state = |index: usize| {
             steady(index).or_else(|| {
@@ -150,7 +140,7 @@ impl Prepared<'_> {
         nodes
     }
 
-    /// The constraints that can be judged without a simulation.
+    /// The listed constraints that can be judged without a simulation.
     pub fn static_constraints(&self) -> impl Iterator<Item = (usize, &Constraint)> {
         self.stage
             .problem
@@ -160,12 +150,6 @@ impl Prepared<'_> {
             .filter(|(_, constraint)| !touches(constraint, &self.needs_simulation))
     }
 
-    /// Those of them that depend smoothly on the nodes that `moves` marks.
-    pub fn movable_constraints(&self, moves: &[bool]) -> Vec<&Constraint> {
-        let all = self.static_constraints().map(|(_, constraint)| constraint);
-        all.filter(|one| touches(one, moves) && !touches(one, &self.is_counting)).collect()
-    }
-
     pub fn static_terms(&self) -> impl Iterator<Item = Id> {
         self.stage.problem.objective.iter().map(|term| term.value).filter(|id| !self.needs_simulation[id.index()])
     }
@@ -173,10 +157,6 @@ impl Prepared<'_> {
     /// The part of the objective that needs no simulation, as a cost to be minimised.
     pub fn cost(&self, nodes: &[f64]) -> f64 {
         self.sign() * self.static_terms().map(|id| nodes[id.index()]).sum::<f64>()
-    }
-
-    pub fn total_violation(&self, nodes: &[f64]) -> f64 {
-        self.static_constraints().map(|(_, constraint)| violation(constraint, nodes)).sum()
     }
 
     /// A Gramian's value, and its derivative by each of its tuning inputs.

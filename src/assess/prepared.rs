@@ -1,6 +1,7 @@
 //! A stage made ready to be evaluated many times.
 
 use super::CaseReadings;
+use super::reserve::Reserves;
 use crate::ir::{Binding, Constraint, Id, Node, Probe, Role, Source, Stage, Unary};
 use crate::model::{Gauges, Model};
 use crate::numeric::dae::{Dae, Energy, Failure, Kind};
@@ -14,6 +15,7 @@ pub struct State {
     pub observed: Vec<f64>,
 }
 
+pub type Point = Result<Vec<f64>, Failure>;
 pub type Solved = Result<Arc<State>, Arc<Failure>>;
 
 /// The inputs that tell one steady state from another: those away from their initial values.
@@ -29,12 +31,12 @@ impl Setting {
     }
 
     /// Newton always starts from the initial state, so the result depends on nothing but the setting.
-    pub fn solve(&self, dae: &Dae) -> Result<Vec<f64>, Failure> {
+    pub fn solve(&self, dae: &Dae) -> Point {
         self.solve_from(dae, &Setting(Vec::new()), dae.initial())
     }
 
     /// The same from `point`, which is the steady state of `other`.
-    pub fn solve_from(&self, dae: &Dae, other: &Setting, point: &[f64]) -> Result<Vec<f64>, Failure> {
+    pub fn solve_from(&self, dae: &Dae, other: &Setting, point: &[f64]) -> Point {
         let undone = other.0.iter().map(|&(slot, _)| (slot, dae.initial()[slot as usize]));
         let own = self.0.iter().map(|&(slot, bits)| (slot, f64::from_bits(bits)));
         dae.solve(Kind::Steady, point, &undone.chain(own).collect::<Vec<_>>())
@@ -45,7 +47,7 @@ pub struct Prepared<'d> {
     pub dae: &'d Dae,
     pub stage: Stage,
     pub gauges: Gauges,
-    /// For each family, what it reads in a case.
+    /// For each family, what it reads in a case. Only the verdict needs it.
     pub case_readings: Vec<CaseReadings>,
     /// The quantities that a simulation must record: the plan's outputs, then the stage's own.
     pub recorded: Gauges,
@@ -61,12 +63,17 @@ pub struct Prepared<'d> {
     pub is_counting: Vec<bool>,
     /// The most inputs to optimise at once.
     pub focus: usize,
-    /// One for each constraint, or none at all.
-    pub reserves: Vec<super::reserve::Reserve>,
+    pub(super) reserves: Reserves,
 }
 
 impl<'d> Prepared<'d> {
-    pub fn new(model: &Model, dae: &'d Dae, stage: Stage, outputs: &[Id]) -> Prepared<'d> {
+    pub fn new(model: &Model, dae: &'d Dae, mut stage: Stage, outputs: &[Id]) -> Prepared<'d> {
+        // The runtime takes a table's bounds to be the same in every plan.
+        let varies = spread(&stage, false, |variable| stage.is_free(variable), |a, b| a || b);
+        let simulated = simulated_nodes(&stage);
+        let varies = |bound: Id| varies[bound.index()] || simulated[bound.index()];
+        stage.write_out_tables(|table| table.quantities.iter().any(|quantity| varies(quantity.bound)));
+
         let mut readers = vec![Vec::new(); stage.snapshots.len()];
         let mut recorded = outputs.to_vec();
         let mut rows: FxHashMap<Id, usize> = outputs.iter().copied().zip(0..).collect();
@@ -96,22 +103,16 @@ impl<'d> Prepared<'d> {
                 _ => {}
             }
         }
-        let is_simulated = |variable: usize| {
-            matches!(stage.sources[variable], Source::Probe(Probe::Response { .. } | Probe::Damping { .. }))
-        };
         Prepared {
             dae,
             gauges: model.gauges(stage.observables.iter().map(|observable| observable.value)),
-            case_readings: stage.families.iter().map(|family| CaseReadings::new(model, &stage, family)).collect(),
+            case_readings: Vec::new(),
             recorded: model.gauges(recorded),
             recorded_rows,
             readers,
             energies,
-            reserves: Vec::new(),
-            needs_simulation: marked(
-                &stage,
-                |node| matches!(node, Node::Var(variable) if is_simulated(*variable as usize)),
-            ),
+            reserves: Reserves::default(),
+            needs_simulation: simulated_nodes(&stage),
             is_counting: marked(&stage, |node| matches!(node, Node::Unary(Unary::NonZero, _))),
             focus: usize::MAX,
             stage,
@@ -145,7 +146,7 @@ impl<'d> Prepared<'d> {
         self.stage.snapshots[snapshot].inputs.iter().map(|&(slot, binding)| (slot, binding.value(variables))).collect()
     }
 
-    pub fn state(&self, point: Result<Vec<f64>, Failure>) -> Solved {
+    pub fn state(&self, point: Point) -> Solved {
         point.map(|point| Arc::new(State { observed: self.gauges.read(&point), point })).map_err(Arc::new)
     }
 
@@ -156,48 +157,60 @@ impl<'d> Prepared<'d> {
         self.state(self.dae.solve(Kind::Jump, &from.point, inputs))
     }
 
-    /// Folds a property of decision variables through the snapshots and probes into every node.
-    pub fn spread<T: Copy>(&self, none: T, of_decision: impl Fn(usize) -> T, join: impl Fn(T, T) -> T) -> Vec<T> {
-        let stage = &self.stage;
-        let of_inputs = |start: T, inputs: &[(u32, Binding)]| {
-            inputs.iter().fold(start, |all, (_, binding)| match binding {
-                Binding::Variable(variable) => join(all, of_decision(*variable as usize)),
-                Binding::Constant(_) => all,
-            })
-        };
-        let mut snapshots: Vec<T> = Vec::new();
-        for snapshot in &stage.snapshots {
-            snapshots
-                .push(of_inputs(snapshot.jump_from.map_or(none, |from| snapshots[from as usize]), &snapshot.inputs));
-        }
-        let of_variable = |variable: usize| match &stage.sources[variable] {
-            Source::Decision { .. } => of_decision(variable),
-            Source::Probe(Probe::Value { snapshot, .. }) => snapshots[*snapshot as usize],
-            Source::Probe(Probe::Damping { snapshot, tuning, .. }) => of_inputs(snapshots[*snapshot as usize], tuning),
-            Source::Probe(Probe::Gramian(gramian)) => {
-                of_inputs(join(snapshots[gramian.from as usize], snapshots[gramian.steady as usize]), &gramian.tuning)
-            }
-            Source::Probe(Probe::Response { episode, .. }) => {
-                let same = stage.planned().filter(|(_, planned)| planned.episode == *episode);
-                same.take(1).fold(none, |all, (variable, _)| join(all, of_decision(variable)))
-            }
-            Source::Probe(Probe::Incoming(_)) => none,
-        };
-        let graph = &stage.problem.graph;
-        let mut nodes: Vec<T> = Vec::with_capacity(graph.len());
-        for id in 0..graph.len() as u32 {
-            nodes.push(match graph.node(Id(id)) {
-                Node::Var(variable) => of_variable(*variable as usize),
-                node => node.operands().fold(none, |all, operand| join(all, nodes[operand.index()])),
-            });
-        }
-        nodes
+    /// What `spread` gave a snapshot.
+    pub fn at_snapshot<T: Copy>(&self, spread: &[T], snapshot: usize) -> T {
+        spread[self.stage.problem.graph.len() + snapshot]
     }
 
-    /// For each node, whether it depends on one of the chosen variables.
+    /// For each node and snapshot, whether it depends on one of the chosen variables.
     pub fn depends_on(&self, is_chosen: impl Fn(usize) -> bool) -> Vec<bool> {
-        self.spread(false, is_chosen, |a, b| a || b)
+        spread(&self.stage, false, is_chosen, |a, b| a || b)
     }
+}
+
+/// Folds a property of decision variables through the snapshots and probes into every node. The snapshots' own
+/// values come after those of the nodes.
+pub fn spread<T: Copy>(stage: &Stage, none: T, of_decision: impl Fn(usize) -> T, join: impl Fn(T, T) -> T) -> Vec<T> {
+    let of_inputs = |start: T, inputs: &[(u32, Binding)]| {
+        inputs.iter().fold(start, |all, (_, binding)| match binding {
+            Binding::Variable(variable) => join(all, of_decision(*variable as usize)),
+            Binding::Constant(_) => all,
+        })
+    };
+    let mut snapshots: Vec<T> = Vec::new();
+    for snapshot in &stage.snapshots {
+        snapshots.push(of_inputs(snapshot.jump_from.map_or(none, |from| snapshots[from as usize]), &snapshot.inputs));
+    }
+    let of_variable = |variable: usize| match &stage.sources[variable] {
+        Source::Decision { .. } => of_decision(variable),
+        Source::Probe(Probe::Value { snapshot, .. }) => snapshots[*snapshot as usize],
+        Source::Probe(Probe::Damping { snapshot, tuning, .. }) => of_inputs(snapshots[*snapshot as usize], tuning),
+        Source::Probe(Probe::Gramian(gramian)) => {
+            of_inputs(join(snapshots[gramian.from as usize], snapshots[gramian.steady as usize]), &gramian.tuning)
+        }
+        Source::Probe(Probe::Response { episode, .. }) => {
+            let same = stage.planned().filter(|(_, planned)| planned.episode == *episode);
+            same.take(1).fold(none, |all, (variable, _)| join(all, of_decision(variable)))
+        }
+        Source::Probe(Probe::Incoming(_)) => none,
+    };
+    let graph = &stage.problem.graph;
+    let mut nodes: Vec<T> = Vec::with_capacity(graph.len() + snapshots.len());
+    for id in 0..graph.len() as u32 {
+        nodes.push(match graph.node(Id(id)) {
+            Node::Var(variable) => of_variable(*variable as usize),
+            node => node.operands().fold(none, |all, operand| join(all, nodes[operand.index()])),
+        });
+    }
+    nodes.append(&mut snapshots);
+    nodes
+}
+
+fn simulated_nodes(stage: &Stage) -> Vec<bool> {
+    let is_simulated = |variable: u32| {
+        matches!(stage.sources[variable as usize], Source::Probe(Probe::Response { .. } | Probe::Damping { .. }))
+    };
+    marked(stage, |node| matches!(node, Node::Var(variable) if is_simulated(*variable)))
 }
 
 /// For each node, whether it or anything under it passes the test.

@@ -2,8 +2,8 @@
 //! leave it is still a plan, so a reserve is a price and never a constraint.
 
 use super::prepared::{Prepared, Setting};
-use super::{Assessment, Margin, Schedule, TOLERANCE};
-use crate::ir::{Constraint, Relation, Sheet};
+use super::{Assessment, Margin, Row, Schedule, TOLERANCE};
+use crate::ir::{Constraint, Id, Quantity, Relation, Sheet, Table};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reserve {
@@ -18,10 +18,22 @@ impl Reserve {
     pub fn missing(self, excess: f64) -> f64 {
         if excess + self.room > TOLERANCE { (excess + self.room).min(self.room) } else { 0.0 }
     }
+
+    /// What that costs, as a share of the objective.
+    pub fn cost(self, excess: f64) -> f64 {
+        self.price * self.missing(excess)
+    }
+}
+
+/// One for each constraint, and for each quantity of each table. Both are empty if the library asks for no room.
+#[derive(Default)]
+pub struct Reserves {
+    listed: Vec<Reserve>,
+    tabled: Vec<Vec<Reserve>>,
 }
 
 /// `ends` are the first and the last steady state.
-fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Vec<Reserve> {
+fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Reserves {
     let system = prepared.dae.system();
     let rules: Vec<(&str, [f64; 4])> = (0..sheet.rows.len())
         .map(|row| {
@@ -41,15 +53,27 @@ fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Vec<Reserv
         reserve(&limit.origin.name, ends.first()?[limit.bound.index()], room)
     };
     let of_limits: Vec<Option<Reserve>> = system.limits.iter().map(of_limit).collect();
-    let of_constraint = |constraint: &Constraint| match (prepared.device_limit(constraint), &constraint.relation) {
-        (Some((limit, _)), _) => of_limits[limit],
-        (None, Relation::AtMost(_, right)) => {
-            let bound = prepared.stage.problem.graph.as_constant(*right)?;
-            reserve(&constraint.origin.name, bound, bound.abs())
-        }
-        _ => None,
+    let stage = &prepared.stage;
+    let of_row = |limit: Option<usize>, name: &str, bound: Id| match limit {
+        Some(limit) => of_limits[limit],
+        None => stage.problem.graph.as_constant(bound).and_then(|bound| reserve(name, bound, bound.abs())),
     };
-    prepared.stage.problem.constraints.iter().map(|one| of_constraint(one).unwrap_or_default()).collect()
+    let of_constraint = |constraint: &Constraint| {
+        let Relation::AtMost(_, bound) = constraint.relation else { return None };
+        of_row(prepared.device_limit_in(constraint).map(|(limit, _)| limit), &constraint.origin.name, bound)
+    };
+    let of_table = |table: &Table| {
+        let limit = |one: &Quantity| stage.observables[one.observable as usize].limit.map(|limit| limit as usize);
+        table
+            .quantities
+            .iter()
+            .map(|one| of_row(limit(one), &table.origin.name, one.bound).unwrap_or_default())
+            .collect()
+    };
+    Reserves {
+        listed: stage.problem.constraints.iter().map(|one| of_constraint(one).unwrap_or_default()).collect(),
+        tabled: stage.tables.iter().map(of_table).collect(),
+    }
 }
 
 impl Prepared<'_> {
@@ -64,37 +88,36 @@ impl Prepared<'_> {
 
     /// Each limit that lacks some of its room, where it lacks most. The worst come first.
     pub fn short_of_margin(&self, at: &Assessment) -> Vec<Margin> {
-        let short = (0..self.reserves.len()).map(|index| (self.shortfall(index, &at.nodes), index));
-        let mut short: Vec<(f64, usize)> = short.filter(|(shortfall, _)| *shortfall > 0.0).collect();
+        let short = self.rows().map(|row| (self.shortfall(row, at), row));
+        let mut short: Vec<(f64, Row)> = short.filter(|(shortfall, _)| *shortfall > 0.0).collect();
         if short.is_empty() {
             return Vec::new();
         }
         short.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let constraints: Vec<_> = short.iter().map(|&(_, index)| &self.stage.problem.constraints[index]).collect();
-        let (mut margins, mut seen) = (self.margins(&constraints, at), rustc_hash::FxHashSet::default());
+        let rows: Vec<Row> = short.into_iter().map(|(_, row)| row).collect();
+        let (mut margins, mut seen) = (self.margins(&rows, at), rustc_hash::FxHashSet::default());
         margins.retain(|margin| seen.insert(margin.name.clone()));
         margins
     }
 
-    /// A constraint's reserve, and how far it is past its own bound, which an allowance does not move.
-    pub fn reserve(&self, index: usize, nodes: &[f64]) -> Option<(Reserve, f64)> {
-        let reserve = *self.reserves.get(index).filter(|reserve| reserve.room > 0.0)?;
-        let constraint = &self.stage.problem.constraints[index];
-        let excess = super::excess(constraint, nodes);
-        match constraint.relation {
-            Relation::AtMost(left, _) if excess.is_finite() && self.device_limit(constraint).is_some() => {
-                Some((reserve, nodes[left.index()]))
-            }
-            _ => Some((reserve, excess)),
+    /// None for a row that needs no room.
+    pub fn reserve(&self, row: Row) -> Option<Reserve> {
+        let reserve = match row {
+            Row::Listed(index) => self.reserves.listed.get(index),
+            Row::Tabled(cell) => self.reserves.tabled.get(cell.table as usize)?.get(cell.quantity as usize),
+        };
+        reserve.copied().filter(|reserve| reserve.room > 0.0)
+    }
+
+    /// What the room that a row lacks costs, as a share of the objective.
+    pub fn shortfall(&self, row: Row, at: &Assessment) -> f64 {
+        self.reserve(row).map_or(0.0, |reserve| reserve.cost(self.own_excess(row, at)))
+    }
+
+    pub fn total_shortfall(&self, at: &Assessment) -> f64 {
+        if self.reserves.listed.is_empty() && self.reserves.tabled.is_empty() {
+            return 0.0;
         }
-    }
-
-    /// What the room that a constraint lacks costs, as a share of the objective.
-    pub fn shortfall(&self, index: usize, nodes: &[f64]) -> f64 {
-        self.reserve(index, nodes).map_or(0.0, |(reserve, excess)| reserve.price * reserve.missing(excess))
-    }
-
-    pub fn total_shortfall(&self, nodes: &[f64]) -> f64 {
-        (0..self.reserves.len()).map(|index| self.shortfall(index, nodes)).sum()
+        self.rows().map(|row| self.shortfall(row, at)).sum()
     }
 }

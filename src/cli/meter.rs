@@ -47,17 +47,21 @@ impl Meter for Bar {
                 );
             }
         });
-        self.replace(Some(
-            ProgressBar::with_draw_target(Some(units as u64), ProgressDrawTarget::hidden()).with_style(style),
-        ));
+        let bar = ProgressBar::with_draw_target(Some(units as u64), ProgressDrawTarget::hidden()).with_style(style);
+        let waiting = bar.downgrade();
+        self.replace(Some(bar));
+        let show = move || {
+            std::thread::sleep(PATIENCE);
+            if let Some(bar) = waiting.upgrade().filter(|bar| !bar.is_finished()) {
+                bar.set_draw_target(ProgressDrawTarget::stderr());
+                bar.enable_steady_tick(PATIENCE);
+            }
+        };
+        // Without a thread to spare, the work goes on with no bar.
+        drop(std::thread::Builder::new().spawn(show));
     }
 
     fn advance(&self, units: usize) {
-        let Some(bar) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner) else { return };
-        if bar.is_hidden() && bar.elapsed() >= PATIENCE {
-            bar.set_draw_target(ProgressDrawTarget::stderr());
-            bar.enable_steady_tick(PATIENCE);
-        }
-        bar.inc(units as u64);
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|bar| bar.inc(units as u64));
     }
 }

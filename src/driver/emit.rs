@@ -157,7 +157,8 @@ impl Model<'_> {
     fn stage_files(&mut self) -> Result<Files, Fault> {
         let stages = self.evaluate(|evaluator| evaluator.process())?;
         let file = |head| {
-            let stage = self.evaluate(|evaluator| evaluator.stage(head, &Outline::default()))?;
+            let mut stage = self.evaluate(|evaluator| evaluator.stage(head, &Outline::default()))?;
+            stage.write_out_every_table();
             let text = emit::stage_ir(&stage, &self.evaluator.system, &self.evaluator.program.sources);
             Ok((format!("{}.ir", stage.problem.name), text))
         };

@@ -167,7 +167,7 @@ impl<'p> Evaluator<'p> {
     }
 
     #[cold]
-    fn expected(&mut self, wanted: &str, found: &Value, span: Span) -> Outcome<Value> {
+    pub(super) fn expected(&mut self, wanted: &str, found: &Value, span: Span) -> Outcome<Value> {
         self.error(format!("expected {wanted}, but this is {}", found.kind()), span)
     }
 

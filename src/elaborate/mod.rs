@@ -33,6 +33,7 @@ mod size;
 mod slot;
 mod snapshot;
 mod solution;
+mod table;
 mod transition;
 mod value;
 

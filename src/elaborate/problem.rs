@@ -2,6 +2,7 @@
 
 use super::class::{Entry, Sort};
 use super::scope::Env;
+use super::table::Form;
 use super::value::{Given, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
@@ -139,6 +140,9 @@ impl<'p> Evaluator<'p> {
             }
             (MemberKind::Constraint { name, indices, relation, .. }, _) => {
                 let (label, span) = (Arc::from(name.symbol.as_str()), name.span.to(relation.span));
+                if let Some(form) = Form::of(indices, relation) {
+                    return self.table(&label, span, &form, env);
+                }
                 let mut first = None;
                 self.each(indices, env, &mut |this, env| {
                     let outer = || env.locals.first().and_then(|(_, value)| value.key());
@@ -164,7 +168,7 @@ impl<'p> Evaluator<'p> {
         self.build.as_mut().ok_or(Stop)
     }
 
-    fn constraint(&mut self, name: &Arc<str>, span: Span, relation: &'p Expr, env: &mut Env) -> Outcome<()> {
+    pub(super) fn constraint(&mut self, name: &Arc<str>, span: Span, relation: &'p Expr, env: &mut Env) -> Outcome<()> {
         static NO_OWNER: std::sync::LazyLock<Arc<str>> = std::sync::LazyLock::new(|| "".into());
         let value = self.evaluate(relation, env)?;
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };

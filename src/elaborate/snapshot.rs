@@ -98,7 +98,7 @@ impl<'p> Evaluator<'p> {
         }
     }
 
-    fn observable(&mut self, value: Id, span: Span) -> Outcome<u32> {
+    pub(super) fn observable(&mut self, value: Id, span: Span) -> Outcome<u32> {
         let build = self.building(span)?;
         Ok(*build.observables.entry(value).or_insert_with(|| {
             build.stage.observables.push(Observable { value, limit: build.excesses.get(&value).copied() });

@@ -1,6 +1,9 @@
 //! Rows that must hold in each of many cases. They are kept once, and written out for a case only on request.
 
-use super::{Binding, Condition, Constraint, Id, Node, Origin, Probe, Relation, Snapshot, Source, Stage};
+use super::table::Readings;
+use super::{
+    Binding, Condition, Constraint, Id, Node, Origin, Probe, Quantity, Relation, Snapshot, Source, Stage, Table,
+};
 use crate::diagnostic::Span;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -35,10 +38,19 @@ pub struct Family {
     /// The stage's snapshots that each case is laid over. As they stand, they hold no case.
     pub snapshots: Vec<u32>,
     /// The rows that read those snapshots.
+    pub tables: Vec<Table>,
     pub constraints: Vec<Constraint>,
     pub expectations: Vec<Constraint>,
     /// The nodes that differ from case to case, operands first.
     pub nodes: Vec<Id>,
+}
+
+/// What picks out rows of a family in any stage.
+#[derive(Clone, Debug)]
+pub struct RowName {
+    /// The quantity of the network that one side of the row is a plain reading of. It stands for its rows in every episode.
+    pub subject: Option<Id>,
+    pub origin: Origin,
 }
 
 impl Stage {
@@ -68,9 +80,23 @@ impl Stage {
                 },
                 node => only_family(node.operands(), &of_node),
             };
-            let family = family.map_err(|()| graph.span(id))?;
-            family.into_iter().for_each(|family| self.families[family].nodes.push(id));
-            of_node.push(family);
+            of_node.push(family.map_err(|()| graph.span(id))?);
+        }
+        let family_of_table = |table: &Table| of_snapshot[table.snapshots.first()?.0 as usize];
+        let is_mixed = |table: &Table| {
+            let own = family_of_table(table);
+            let mut of_bounds = table.quantities.iter().filter_map(|quantity| of_node[quantity.bound.index()]);
+            table.snapshots.iter().any(|(snapshot, _)| of_snapshot[*snapshot as usize] != own)
+                || of_bounds.any(|family| Some(family) != own)
+        };
+        if self.write_out_tables(is_mixed) {
+            return self.gather_families();
+        }
+        for (id, family) in (0..).map(Id).zip(&of_node) {
+            family.iter().for_each(|&family| self.families[family].nodes.push(id));
+        }
+        for table in std::mem::take(&mut self.tables) {
+            family_of_table(&table).map_or(&mut self.tables, |family| &mut self.families[family].tables).push(table);
         }
         let mut terms = self.problem.objective.iter().chain(&self.reports);
         if let Some(term) = terms.find(|term| of_node[term.value.index()].is_some()) {
@@ -88,22 +114,51 @@ impl Stage {
         Ok(())
     }
 
-    /// The quantity of the network that one side of a row is a plain reading of, if there is one.
-    pub fn subject(&self, row: &Constraint) -> Option<Id> {
-        row.roots().find_map(|id| match self.problem.graph.node(id) {
-            Node::Var(variable) => match self.sources[*variable as usize] {
-                Source::Probe(Probe::Value { observable, .. }) => Some(self.observables[observable as usize].value),
-                _ => None,
-            },
-            _ => None,
-        })
+    pub fn name_of(&self, row: &Constraint) -> RowName {
+        let subject = row.roots().find_map(|id| Some(self.observables[self.reading(id)?.1 as usize].value));
+        RowName { subject, origin: row.origin.clone() }
+    }
+
+    /// Adds the named rows of a family to the problem, for each of these cases.
+    pub fn write_out(&mut self, wanted: &[(Case, Vec<RowName>)]) {
+        let mut readings = if wanted.is_empty() { Readings::default() } else { self.readings() };
+        for (case, names) in wanted {
+            for family in 0..self.families.len() {
+                let Some(case) = self.families[family].cases.iter().position(|other| other == case) else { continue };
+                let is_named = |subject: Option<Id>, is_own: &dyn Fn(&Origin) -> bool| {
+                    names.iter().any(|name| subject.is_some() && name.subject == subject || is_own(&name.origin))
+                };
+                let subjects: Vec<Id> = self.observables.iter().map(|observable| observable.value).collect();
+                let is_wanted = |table: &Table, quantity: &Quantity| {
+                    is_named(Some(subjects[quantity.observable as usize]), &|row| table.names(quantity, row))
+                };
+                let mut rows = self.tabled_rows(family, is_wanted, &mut readings);
+                let own = self.families[family].constraints.iter();
+                rows.extend(own.filter(|own| is_named(self.name_of(own).subject, &|row| *row == own.origin)).cloned());
+                self.copy_for_case(family, case, &rows);
+            }
+        }
+    }
+
+    /// The rows of some quantities in a family's tables, which hold no case yet.
+    fn tabled_rows(
+        &mut self,
+        family: usize,
+        is_wanted: impl Fn(&Table, &Quantity) -> bool,
+        readings: &mut Readings,
+    ) -> Vec<Constraint> {
+        let (tables, first) = (std::mem::take(&mut self.families[family].tables), self.problem.graph.len() as u32);
+        let rows = tables.iter().flat_map(|table| self.rows_of(table, |quantity| is_wanted(table, quantity), readings));
+        let rows = rows.collect();
+        self.families[family].nodes.extend((first..self.problem.graph.len() as u32).map(Id));
+        self.families[family].tables = tables;
+        rows
     }
 
     /// Adds these rows of a family to the problem, for one case, with the snapshots that they read.
-    pub fn write_out(&mut self, family: usize, case: usize, rows: &[usize]) {
+    fn copy_for_case(&mut self, family: usize, case: usize, rows: &[Constraint]) {
         let family = &self.families[family];
-        let case = &family.cases[case];
-        let rows = rows.iter().map(|&row| &family.constraints[row]);
+        let (case, rows) = (&family.cases[case], rows.iter());
         let problem = &mut self.problem;
         let mut snapshots: FxHashMap<u32, u32> = FxHashMap::default();
         let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
@@ -142,18 +197,31 @@ impl Stage {
         self.families.iter().map(|family| family.cases.len()).sum()
     }
 
-    /// The number of rows that the families stand for.
-    pub fn family_rows(&self) -> usize {
-        self.families.iter().map(|family| family.cases.len() * family.constraints.len()).sum()
+    /// The number of rows that the tables and the families stand for.
+    pub fn unwritten_rows(&self) -> usize {
+        let in_tables = |tables: &[Table]| tables.iter().map(Table::rows).sum::<usize>();
+        let of_family = |family: &Family| family.cases.len() * (family.constraints.len() + in_tables(&family.tables));
+        in_tables(&self.tables) + self.families.iter().map(of_family).sum::<usize>()
     }
 
-    /// Writes out every row of the cases that pass the test, as a solver's file needs.
-    pub fn write_out_all(&mut self, is_wanted: impl Fn(&Family, &Case) -> bool) {
+    /// Replaces every table by its rows. Those of a family stay in it.
+    pub fn write_out_every_table(&mut self) {
+        self.write_out_tables(|_| true);
         for family in 0..self.families.len() {
-            let rows: Vec<usize> = (0..self.families[family].constraints.len()).collect();
+            let rows = self.tabled_rows(family, |_, _| true, &mut self.readings());
+            self.families[family].tables.clear();
+            self.families[family].constraints.splice(..0, rows);
+        }
+    }
+
+    /// Writes out every row of the tables, and of the cases that pass the test, as a solver's file needs.
+    pub fn write_out_all(&mut self, is_wanted: impl Fn(&Family, &Case) -> bool) {
+        self.write_out_every_table();
+        for family in 0..self.families.len() {
+            let rows = self.families[family].constraints.clone();
             for case in 0..self.families[family].cases.len() {
                 if is_wanted(&self.families[family], &self.families[family].cases[case]) {
-                    self.write_out(family, case, &rows);
+                    self.copy_for_case(family, case, &rows);
                 }
             }
         }

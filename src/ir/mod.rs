@@ -12,12 +12,14 @@ pub mod protocol;
 mod sheet;
 mod stage;
 mod system;
+mod table;
 pub mod unit;
 
-pub use family::{Case, Family};
+pub use family::{Case, Family, RowName};
 pub use graph::{Binary, Graph, Id, Node, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use sheet::{Action, Cell, Sheet};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{Block, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System};
+pub use table::{Quantity, Table};

@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Constraint, Display, Family, Id, Origin, Problem, Term};
+use super::{Constraint, Display, Family, Id, Origin, Problem, Table, Term};
 
 /// What a snapshot holds an input slot at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,6 +106,8 @@ pub struct Stage {
     pub sources: Vec<Source>,
     pub snapshots: Vec<Snapshot>,
     pub observables: Vec<Observable>,
+    /// Further constraints, each of which stands for many.
+    pub tables: Vec<Table>,
     /// Values to tell the user, which are not part of the objective.
     pub reports: Vec<Term>,
     pub report_displays: Vec<Display>,

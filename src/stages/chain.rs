@@ -123,7 +123,7 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, lea
     });
     let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
     let moves = candidate.schedule.moves(prepared.dae.system());
-    let cost = cost + cost.abs() * (least_gain * moves as f64 + prepared.total_shortfall(&assessment.nodes));
+    let cost = cost + cost.abs() * (least_gain * moves as f64 + prepared.total_shortfall(&assessment));
     let (terms, reports) = (named(objective), named(&prepared.stage.reports));
     candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(Score { cost, terms, reports }), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
@@ -146,7 +146,7 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
         // What does not change in an episode stays so, unless the limits cannot be met that way.
         let effort = Effort { passes: iterations, digits: 5, least_move: Some(0.0), may_overstep: false };
         let kept = refine(prepared, start.clone(), effort, clock);
-        if kept.was_tied && prepared.total_violation(&kept.assessment.nodes) > 0.0 {
+        if kept.was_tied && prepared.total_violation(&kept.assessment) > 0.0 {
             refine(prepared, start, Effort { least_move: None, ..effort }, clock).assessment
         } else {
             kept.assessment

@@ -1,6 +1,7 @@
 //! Time: when to stop, and how far the work in hand has got.
 
 use crate::optimise::solve::Settings;
+use crate::verify::Watch;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -23,9 +24,7 @@ impl Clock {
         Clock { began: Instant::now(), settings, meter: None }
     }
 
-    /// Long work asks this often, so it also lets the meter show that the work goes on.
     pub(super) fn is_out(&self) -> bool {
-        self.advance(0);
         self.settings.stop.load(Ordering::Relaxed)
             || self.settings.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
@@ -42,5 +41,15 @@ impl Clock {
 
     pub(super) fn advance(&self, units: usize) {
         self.meter.iter().for_each(|meter| meter.advance(units));
+    }
+}
+
+impl Watch for Clock {
+    fn must_stop(&self) -> bool {
+        self.is_out()
+    }
+
+    fn on_case(&self) {
+        self.advance(1);
     }
 }

@@ -1,12 +1,12 @@
 //! Explains a miss: a set of limits that cannot hold together along its order, though any smaller set can.
 
-use super::assess::{self, Known, TOLERANCE};
+use super::assess::{Known, Row, TOLERANCE};
 use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
-use super::prepared::{Prepared, touches};
+use super::prepared::Prepared;
 use super::{Clock, Margin, Schedule};
-use crate::ir::Constraint;
 use crate::optimise::block_barrier::{self, BlockProblem};
+use rustc_hash::FxHashSet;
 
 /// A limit this near its bound may be what holds a broken one back.
 const BINDING: f64 = 1e-3;
@@ -23,37 +23,32 @@ pub fn conflict(prepared: &Prepared, schedule: &Schedule, clock: &Clock) -> Opti
     let free = FreeInputs::new(prepared);
     let (scales, column_of) = (free.scales(prepared, &at.variables), free.column_of());
     let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-    let excess = |constraint: &Constraint| assess::excess(constraint, &at.nodes);
-    let mut near: Vec<&Constraint> =
-        prepared.static_constraints().map(|(_, one)| one).filter(|one| excess(one) > -BINDING).collect();
+    let excess = |row: &Row| prepared.excess(*row, &at);
+    let mut near: Vec<Row> = prepared.static_rows().filter(|row| excess(row) > -BINDING).collect();
     near.sort_by(|a, b| excess(a).total_cmp(&excess(b)));
-    let is_adjustable =
-        |constraint: &Constraint| touches(constraint, &moves) && !touches(constraint, &prepared.is_counting);
-    if let Some(fixed) = near.iter().rfind(|one| excess(one) > TOLERANCE && !is_adjustable(one)) {
+    let adjustable: FxHashSet<Row> = prepared.movable_rows(&moves).filter(|row| excess(row) > -BINDING).collect();
+    if let Some(&fixed) = near.iter().rfind(|row| excess(row) > TOLERANCE && !adjustable.contains(row)) {
         return Some(prepared.margins(&[fixed], &at));
     }
     // A conflict among only the inputs in focus would be no evidence, and one among all is dense work.
     if free.by_input(prepared).len() > prepared.focus {
         return None;
     }
-    near.retain(|one| is_adjustable(one));
+    near.retain(|row| adjustable.contains(row));
 
     let linear = Linearisation::new(prepared, &free, &scales, &moves, &at).ok()?;
     // The least violation of each limit of a set, when breaking `cheap` costs far less than the others.
-    let least = |set: &[&Constraint], cheap: Option<usize>| -> Option<Vec<f64>> {
+    let least = |set: &[Row], cheap: Option<usize>| -> Option<Vec<f64>> {
         let mut program = BlockProblem::new(free.room(prepared, &at.variables, &scales, 1.0), free.cuts(prepared));
-        for (index, constraint) in set.iter().enumerate() {
+        for (index, &row) in set.iter().enumerate() {
             let weight = if cheap == Some(index) { 1.0 } else { 1e4 };
-            program
-                .hinges
-                .extend(linear.hinges(constraint).into_iter().map(|hinge| block_barrier::Hinge { weight, ..hinge }));
+            program.hinges.extend(linear.hinges(row).into_iter().map(|hinge| block_barrier::Hinge { weight, ..hinge }));
         }
         let step = block_barrier::minimise(&mut program, 1.0, 7, &mut |_| Vec::new())?;
-        let nodes = prepared.nodes(&linear.predict(&step), &[]);
-        Some(set.iter().map(|constraint| assess::excess(constraint, &nodes)).collect())
+        let there = linear.predict(&step, &[]);
+        Some(set.iter().map(|&row| prepared.excess(row, &there)).collect())
     };
-    let conflicts =
-        |set: &[&Constraint]| least(set, None).map(|excesses| excesses.iter().any(|&excess| excess > CONFLICTING));
+    let conflicts = |set: &[Row]| least(set, None).map(|excesses| excesses.iter().any(|&excess| excess > CONFLICTING));
     if !conflicts(&near)? {
         return None;
     }

@@ -1,9 +1,9 @@
 //! Builds a convex model of a stage. Squares, norms and maxima keep their shape, and what is inside them,
 //! or is none of them, is linearised. So any objective or limit that a user writes has a model.
 
-use super::assess::TOLERANCE;
+use super::assess::{Row, TOLERANCE};
 use super::linearise::Linearisation;
-use crate::ir::{Binary, Constraint, Graph, Id, Node, Relation, Unary};
+use crate::ir::{Binary, Graph, Id, Node, Relation, Unary};
 use crate::optimise::block_barrier::{Affine, BlockProblem, Hinge, Squares};
 use std::collections::BTreeMap;
 
@@ -89,22 +89,21 @@ impl Linearisation<'_> {
         }
     }
 
-    /// The penalties that stand for a constraint.
-    pub fn hinges(&self, constraint: &Constraint) -> Vec<Hinge> {
+    /// The penalties that stand for a row.
+    pub fn hinges(&self, row: Row) -> Vec<Hinge> {
         let mut hinges = Vec::new();
-        match constraint.relation {
-            Relation::AtMost(left, right) => {
-                self.at_most_zero(vec![(1.0, left), (-1.0, right)], 0, &mut hinges);
-                if super::assess::excess(constraint, &self.at.nodes) > TOLERANCE {
-                    hinges.iter_mut().for_each(|hinge| hinge.row.constant += BACK_OFF);
-                }
-            }
-            Relation::Equal(left, right) => {
+        match self.prepared.listed(row).map(|constraint| &constraint.relation) {
+            None => hinges.push(Hinge { row: self.difference(row), cone: None, weight: PENALTY }),
+            Some(&Relation::AtMost(left, right)) => self.at_most_zero(vec![(1.0, left), (-1.0, right)], 0, &mut hinges),
+            Some(&Relation::Equal(left, right)) => {
                 let side =
                     |sign: f64| Hinge { row: self.row(&[(sign, left), (-sign, right)]), cone: None, weight: PENALTY };
-                hinges.extend([side(1.0), side(-1.0)]);
+                return vec![side(1.0), side(-1.0)];
             }
-            Relation::Sos2(_) => {}
+            Some(Relation::Sos2(_)) => {}
+        }
+        if self.prepared.excess(row, self.at) > TOLERANCE {
+            hinges.iter_mut().for_each(|hinge| hinge.row.constant += BACK_OFF);
         }
         hinges
     }

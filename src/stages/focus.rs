@@ -3,11 +3,12 @@
 //! A convex model is dense in the inputs of an episode, so its cost grows with their square. One adjoint solve for
 //! each snapshot shows which inputs would help most.
 
-use super::assess::{self, Assessment};
+use super::assess::{Assessment, Row};
 use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
 use super::prepared::Prepared;
 use crate::ir::Source;
+use crate::optimise::block_barrier::Affine;
 use indexmap::IndexMap;
 
 /// Broken limits may claim up to half of the inputs, this many each.
@@ -46,15 +47,14 @@ impl FreeInputs {
 
         let (scales, column_of) = (self.scales(prepared, &at.variables), self.column_of());
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let mut broken = prepared.movable_constraints(&moves);
-        broken.retain(|constraint| assess::violation(constraint, &at.nodes) > 0.0);
-        broken.sort_by(|a, b| assess::excess(b, &at.nodes).total_cmp(&assess::excess(a, &at.nodes)));
+        let mut broken: Vec<Row> =
+            prepared.movable_rows(&moves).filter(|&row| prepared.violation(row, at) > 0.0).collect();
+        broken.sort_by(|&a, &b| prepared.excess(b, at).total_cmp(&prepared.excess(a, at)));
         if room > 0 || !broken.is_empty() {
             // A snapshot that cannot be linearised stops the optimisation too, which reports it.
             let Ok(linear) = Linearisation::new(prepared, self, &scales, &moves, at) else { return self.clone() };
             // Chooses among the `best` inputs for a sum, up to `most` new ones, and returns how many those are.
-            let mut choose = |terms: &[_], best: usize, most: usize| {
-                let row = linear.row(terms);
+            let mut choose = |row: Affine, best: usize, most: usize| {
                 let slope =
                     |&column: &usize| row.slope.get(column.wrapping_sub(row.start)).map_or(0.0, |slope| slope.abs());
                 let gains: Vec<f64> = inputs.values().map(|columns| columns.iter().map(slope).sum()).collect();
@@ -64,12 +64,11 @@ impl FreeInputs {
                 new.take(most).count()
             };
             let mut share = prepared.focus.div_ceil(2);
-            for constraint in broken.into_iter().take(prepared.focus) {
-                let sides: Vec<_> = [1.0, -1.0].into_iter().zip(constraint.roots()).collect();
-                let taken = choose(&sides, PER_LIMIT, share);
+            for row in broken.into_iter().take(prepared.focus) {
+                let taken = choose(linear.difference(row), PER_LIMIT, share);
                 (share, room) = (share - taken, room.saturating_sub(taken));
             }
-            choose(&prepared.static_terms().map(|id| (1.0, id)).collect::<Vec<_>>(), inputs.len(), room);
+            choose(linear.row(&prepared.static_terms().map(|id| (1.0, id)).collect::<Vec<_>>()), inputs.len(), room);
         }
         let is_kept = |members: &&Vec<usize>| {
             slot_of(prepared, members).and_then(|slot| inputs.get_index_of(&slot)).is_none_or(|input| is_chosen[input])

@@ -1,11 +1,14 @@
 //! How far the system load can rise and fall before a plan breaks a limit that it keeps. This reads steady states
 //! and jumps, and simulates nothing.
 
-use super::assess::{self, Assessment, Known, TOLERANCE};
-use super::prepared::Prepared;
+use super::assess::{Assessment, Known, Row, TOLERANCE};
+use super::prepared::{Prepared, Setting};
 use super::{Clock, Margin, Planner, option};
 use crate::diagnostic::Fault;
-use crate::ir::Relation;
+use crate::numeric::dae::Failure;
+use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 #[derive(Clone, Debug)]
 pub struct Headroom {
@@ -55,33 +58,44 @@ struct Sweep<'a> {
     prepared: &'a Prepared<'a>,
     at: &'a Assessment,
     slots: &'a [u32],
-    /// The constraints that count: all but the devices' limits that are already broken somewhere on the way.
-    kept: Vec<usize>,
+    /// The devices' limits that do not count, since they are already broken somewhere on the way.
+    broken: FxHashSet<usize>,
 }
 
 impl<'a> Sweep<'a> {
     fn new(prepared: &'a Prepared<'a>, at: &'a Assessment, slots: &'a [u32]) -> Sweep<'a> {
-        let mut sweep =
-            Sweep { prepared, at, slots, kept: prepared.static_constraints().map(|(index, _)| index).collect() };
-        let limit =
-            |index: usize| prepared.device_limit(&prepared.stage.problem.constraints[index]).map(|(limit, _)| limit);
-        let broken = sweep.kept.iter().zip(sweep.excesses(at)).filter(|(_, excess)| *excess > TOLERANCE);
-        let broken: rustc_hash::FxHashSet<usize> = broken.filter_map(|(&index, _)| limit(index)).collect();
-        sweep.kept.retain(|&index| limit(index).is_none_or(|limit| !broken.contains(&limit)));
-        sweep
+        let broken = prepared.static_rows().filter(|&row| prepared.own_excess(row, at) > TOLERANCE);
+        Sweep { prepared, at, slots, broken: broken.filter_map(|row| Some(prepared.device_limit(row)?.0)).collect() }
+    }
+
+    fn rows(&self) -> impl Iterator<Item = Row> {
+        let counts =
+            |&row: &Row| self.prepared.device_limit(row).is_none_or(|(limit, _)| !self.broken.contains(&limit));
+        self.prepared.static_rows().filter(counts)
     }
 
     /// A device's limit is held to its own bound, since its allowance would grow with a breach at an end.
     fn excesses(&self, at: &Assessment) -> Vec<f64> {
-        let excess = |&index: &usize| match &self.prepared.stage.problem.constraints[index] {
-            one @ crate::ir::Constraint { relation: Relation::AtMost(left, _), condition: None, .. }
-                if self.prepared.device_limit(one).is_some() =>
-            {
-                at.nodes[left.index()]
+        self.rows().map(|row| self.prepared.own_excess(row, at)).collect()
+    }
+
+    /// The plan with the load changed by this share.
+    fn at_load(&self, share: f64) -> Assessment {
+        let (prepared, dae) = (self.prepared, self.prepared.dae);
+        let setting = |snapshot: usize| {
+            let mut inputs: BTreeMap<u32, f64> = prepared.inputs(snapshot, &self.at.variables).into_iter().collect();
+            for &slot in self.slots {
+                let initial = dae.initial()[slot as usize];
+                *inputs.entry(slot).or_insert(initial) += initial * share;
             }
-            one => assess::excess(one, &at.nodes),
+            Setting::new(dae, inputs)
         };
-        self.kept.iter().map(excess).collect()
+        // That takes the states far from the initial one, and all alike, so the first of them is the others' start.
+        let first = OnceLock::new();
+        prepared.assess_by(self.at.variables.clone(), &|snapshot, _| {
+            let (first, solved) = first.get_or_init(|| (setting(0), setting(0).solve(dae)));
+            setting(snapshot).solve_from(dae, first, solved.as_ref().map_err(Failure::clone)?)
+        })
     }
 
     /// Closes in on the first breach, by interpolating each limit between the last two loads that were solved.
@@ -89,10 +103,7 @@ impl<'a> Sweep<'a> {
         let (mut holds, mut fails, mut stopped_by) = (0, steps + 1, Obstacle::Unknown);
         let (mut known, mut next) = (self.excesses(self.at), 1);
         while holds + 1 < fails && !clock.is_out() {
-            let initial = self.prepared.dae.initial();
-            let offsets: Vec<(u32, f64)> =
-                self.slots.iter().map(|&slot| (slot, initial[slot as usize] * step * next as f64)).collect();
-            let at = self.prepared.reassess(self.at, self.at.variables.clone(), &offsets);
+            let at = self.at_load(step * next as f64);
             if at.failure().is_some() {
                 (fails, stopped_by, next) = (next, Obstacle::NoSteadyState, (holds + next).div_ceil(2));
                 continue;
@@ -103,9 +114,8 @@ impl<'a> Sweep<'a> {
             let (share, first) = crossings.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, 0));
             let guess = holds as f64 + share * (next - holds) as f64;
             if share < 1.0 {
-                let constraint = &self.prepared.stage.problem.constraints[self.kept[first]];
-                (fails, stopped_by) =
-                    (next, self.prepared.margins(&[constraint], &at).pop().map_or(Obstacle::Unknown, Obstacle::Limit));
+                let margin = self.rows().nth(first).and_then(|row| self.prepared.margins(&[row], &at).pop());
+                (fails, stopped_by) = (next, margin.map_or(Obstacle::Unknown, Obstacle::Limit));
             } else {
                 (holds, known) = (next, excesses);
             }

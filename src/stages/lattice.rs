@@ -4,8 +4,9 @@
 //! than k! orders. Layers are expanded in turn, and cut to a beam where they grow too wide.
 
 use super::Clock;
+use super::assess::Assessment;
 use super::prepared::Prepared;
-use super::steps::{Scratch, StepCost, Steps};
+use super::steps::{StepCost, Steps};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Domain;
 use indexmap::IndexMap;
@@ -101,13 +102,13 @@ pub struct Lattice<'a> {
     target: Topology,
     /// The number of switchings.
     length: usize,
-    base: Scratch,
+    base: Assessment,
     step_costs: FxHashMap<(usize, Topology, u8), StepCost>,
 }
 
 impl<'a> Lattice<'a> {
     /// `base` is an assessment with the continuous decisions unmoved.
-    pub fn new(prepared: Arc<Prepared<'a>>, base: Scratch, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
+    pub fn new(prepared: Arc<Prepared<'a>>, base: Assessment, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
         let stage = &prepared.stage;
         let is_binary = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
         let mut by_slot: IndexMap<u32, Vec<usize>> = IndexMap::new();
@@ -230,7 +231,7 @@ impl<'a> Lattice<'a> {
     }
 
     /// What a path costs beyond its steps.
-    fn cost_of_whole(&self, moves: &[u8], scratch: &mut Scratch) -> StepCost {
+    fn cost_of_whole(&self, moves: &[u8], scratch: &mut Assessment) -> StepCost {
         self.follow(&mut scratch.variables, moves);
         let rest = self.steps.parts[self.length + 1..].iter().chain([&self.steps.whole]);
         rest.fold(StepCost::default(), |cost, part| cost + self.steps.cost(part, scratch, self.length))

@@ -3,7 +3,7 @@
 //! The network's own unknowns never become variables, so the problems that are solved stay small. Each snapshot keeps
 //! its sparse factors. A step is one solve with them, and the row of a limit one solve with their transpose.
 
-use super::assess::Assessment;
+use super::assess::{Assessment, Row};
 use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::{Prepared, State};
@@ -16,6 +16,9 @@ use std::sync::{Arc, OnceLock};
 
 /// Columns per sweep of the factors.
 const LANES: usize = 16;
+
+/// Slots of snapshots, each with a weight.
+type Weights = Vec<(usize, u32, f64)>;
 
 /// How one snapshot moves with the columns.
 struct Sensitivity<'a> {
@@ -198,23 +201,54 @@ impl<'a> Linearisation<'a> {
     pub fn row(&self, terms: &[(f64, Id)]) -> Affine {
         let nodes = &self.at.nodes;
         let mut row = Affine::constant(terms.iter().map(|(weight, id)| weight * nodes[id.index()]).sum());
-        let mut untabulated: Vec<(usize, u32, f64)> = Vec::new();
+        let mut untabulated = Weights::new();
         for (variable, slope) in gradient(&self.prepared.stage.problem.graph, nodes, self.moves, terms.iter().copied())
         {
             if let Some(&column) = self.column_of.get(&variable) {
                 row.add(column, slope, &[self.scales[column]]);
-            } else if let Source::Probe(Probe::Value { snapshot, observable }) = self.prepared.stage.sources[variable]
-                && let Some(of) = &self.snapshots[snapshot as usize]
-            {
-                let (table, width) = (self.tables.get().map(|tables| &tables[snapshot as usize]), of.columns.len());
-                for (slot, by_slot) in self.slopes(of, observable as usize) {
-                    match table.and_then(|table| Some(&table.values[table.row_of.get(&slot)? * width..][..width])) {
-                        Some(tangents) => row.add_at(&of.columns, slope * by_slot, tangents),
-                        None => untabulated.push((snapshot as usize, slot, slope * by_slot)),
-                    }
-                }
+            } else if let Source::Probe(Probe::Value { snapshot, observable }) = self.prepared.stage.sources[variable] {
+                self.add_reading((snapshot as usize, observable), slope, &mut row, &mut untabulated);
             }
         }
+        self.completed(row, untabulated)
+    }
+
+    /// A row's left side less its right, to first order in the columns.
+    pub fn difference(&self, row: Row) -> Affine {
+        match row {
+            Row::Listed(index) => {
+                let sides = [1.0, -1.0].into_iter().zip(self.prepared.stage.problem.constraints[index].roots());
+                self.row(&sides.collect::<Vec<_>>())
+            }
+            Row::Tabled(cell) => {
+                let (_, snapshot, quantity) = cell.of(&self.prepared.stage.tables);
+                let (mut sum, mut untabulated) = (Affine::constant(self.prepared.excess(row, self.at)), Vec::new());
+                self.add_reading((snapshot, quantity.observable), 1.0, &mut sum, &mut untabulated);
+                self.completed(sum, untabulated)
+            }
+        }
+    }
+
+    /// Adds a multiple of an observable's slopes to `row`. The slots that no table has go to `untabulated`.
+    fn add_reading(
+        &self,
+        (snapshot, observable): (usize, u32),
+        slope: f64,
+        row: &mut Affine,
+        untabulated: &mut Weights,
+    ) {
+        let Some(of) = &self.snapshots[snapshot] else { return };
+        let (table, width) = (self.tables.get().map(|tables| &tables[snapshot]), of.columns.len());
+        for (slot, by_slot) in self.slopes(of, observable as usize) {
+            match table.and_then(|table| Some(&table.values[table.row_of.get(&slot)? * width..][..width])) {
+                Some(tangents) => row.add_at(&of.columns, slope * by_slot, tangents),
+                None => untabulated.push((snapshot, slot, slope * by_slot)),
+            }
+        }
+    }
+
+    /// The row with the slopes of those slots added, by one adjoint solve for each snapshot.
+    fn completed(&self, mut row: Affine, mut untabulated: Weights) -> Affine {
         untabulated.sort_by_key(|reading| reading.0);
         for readings in untabulated.chunk_by(|a, b| a.0 == b.0) {
             let mut weights = vec![0.0; self.prepared.dae.initial().len()];
@@ -238,27 +272,25 @@ impl<'a> Linearisation<'a> {
         }
     }
 
-    /// The variables after a step of the columns, with every reading moved to first order.
-    pub fn predict(&self, step: &[f64]) -> Vec<f64> {
-        let mut variables = self.at.variables.clone();
+    /// The stage after a step of the columns, with every state moved to first order. The counts in `assumed` are 1.
+    pub fn predict(&self, step: &[f64], assumed: &[Id]) -> Assessment {
+        let (mut variables, mut states) = (self.at.variables.clone(), self.at.states.clone());
         for (&variable, &column) in &self.column_of {
             variables[variable] += self.scales[column] * step[column];
         }
+        let mut shift = |index: usize, of: &Sensitivity, moves: &[[f64; 1]]| {
+            let (Ok(state), moves) = (&self.at.states[index], moves.as_flattened()) else { return };
+            let change =
+                |observable| self.slopes(of, observable).map(|(slot, slope)| slope * moves[slot as usize]).sum();
+            let observed = state.observed.iter().zip((0..).map(change)).map(|(now, by): (_, f64)| now + by).collect();
+            let point = state.point.iter().zip(moves).map(|(now, by)| now + by).collect();
+            states[index] = Ok(Arc::new(State { point, observed }));
+            self.prepared.read(index, &states[index], &mut variables);
+        };
         for family in self.families().into_iter().filter(|_| step.iter().any(|&column| column != 0.0)) {
-            self.propagate(
-                &family,
-                |column| [step[column]],
-                |index, of, moves| {
-                    for &(variable, observable) in &self.prepared.readers[index] {
-                        variables[variable] += self
-                            .slopes(of, observable)
-                            .map(|(slot, slope)| slope * moves[slot as usize][0])
-                            .sum::<f64>();
-                    }
-                },
-            );
+            self.propagate(&family, |column| [step[column]], &mut shift);
         }
-        variables
+        Assessment { nodes: self.prepared.nodes(&variables, assumed), variables, states }
     }
 }
 

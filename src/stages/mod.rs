@@ -27,7 +27,7 @@ mod steps;
 mod tune;
 mod verdict;
 
-use crate::assess::{self, prepared};
+use crate::assess::{self, CaseReadings, prepared};
 pub use crate::assess::{Margin, Rejection, Schedule};
 use crate::diagnostic::Fault;
 use crate::elaborate::{Outline, StageHead};
@@ -71,8 +71,8 @@ pub struct Planner<'a, 'p> {
 
 /// The most candidates that are carried through together, which bounds the trajectories held in memory.
 const AT_ONCE: usize = 8;
-/// A stage with more rows than this is instantiated again when it is needed again, rather than kept.
-const LARGE_STAGE: usize = 100_000;
+/// A stage with more nodes than this is instantiated again when it is needed again, rather than kept.
+const LARGE_STAGE: usize = 400_000;
 const MANY_LIMITS: usize = 5000;
 /// Limits in conflict are not sought among more free inputs than this, where moves are few: that is dense work.
 const MOST_IN_CONFLICT: usize = 1500;
@@ -220,6 +220,11 @@ impl<'a, 'p> Planner<'a, 'p> {
         self.watched.write_into(&mut stage);
         let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
         prepared.focus = option(head, "focus", f64::INFINITY) as usize;
+        if index + 1 == self.stages.len() {
+            let stage = &prepared.stage;
+            prepared.case_readings =
+                stage.families.iter().map(|one| CaseReadings::new(self.model, stage, one)).collect();
+        }
         check_fit(head, &prepared)?;
         memory::check_room(head, &prepared)?;
         prepared.set_reserves(&self.model.evaluate(|evaluator| evaluator.sheet_if_declared("margin_sheet"))?);
@@ -230,7 +235,7 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     /// Frees what is large of a stage's instances.
     fn release(&mut self, index: usize) {
-        self.prepared.retain(|(stage, _), one| *stage != index || one.stage.problem.constraints.len() <= LARGE_STAGE);
+        self.prepared.retain(|(stage, _), one| *stage != index || one.stage.problem.graph.len() <= LARGE_STAGE);
     }
 
     /// Does some of a stage's work, and books the time to it.

@@ -6,8 +6,11 @@ use super::convexify::{self, PENALTY};
 use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
 use super::prepared::{Prepared, touches};
-use crate::ir::{Constraint, Id, Node, Unary};
+use crate::ir::{Id, Node, Unary};
+use crate::numeric::dae::{Failure, Kind};
 use crate::optimise::block_barrier::{self, BlockProblem};
+use rustc_hash::FxHashSet;
+use std::borrow::Cow;
 
 /// A limit joins the model once the step comes this close to it, in per unit or radians.
 const NEAR: f64 = 2e-3;
@@ -92,21 +95,19 @@ struct Descent<'a> {
     moves: Vec<bool>,
     /// The counts that are taken as 1 while their inputs are free to change.
     assumed: Vec<Id>,
-    /// The constraints that the columns can affect.
-    constraints: Vec<&'a Constraint>,
 }
 
 impl<'a> Descent<'a> {
     fn new(prepared: &'a Prepared<'a>, free: &'a FreeInputs, start: &Assessment) -> Descent<'a> {
         let column_of = free.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let constraints = prepared.movable_constraints(&moves);
         let scales = free.scales(prepared, &start.variables);
-        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared), constraints }
+        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared) }
     }
 
-    fn violation(&self, nodes: &[f64]) -> f64 {
-        self.constraints.iter().map(|constraint| assess::violation(constraint, nodes)).sum()
+    /// Of the rows that the columns can affect.
+    fn violation(&self, at: &Assessment) -> f64 {
+        self.prepared.movable_rows(&self.moves).map(|row| self.prepared.violation(row, at)).sum()
     }
 
     /// Each step is taken even if it leaves small violations, since the next removes them; the steps shrink.
@@ -117,7 +118,7 @@ impl<'a> Descent<'a> {
         let mut previous: Option<(f64, f64)> = None;
         for pass in 0.. {
             at.nodes = prepared.nodes(&at.variables, &self.assumed);
-            let (cost, violation) = (prepared.cost(&at.nodes), self.violation(&at.nodes));
+            let (cost, violation) = (prepared.cost(&at.nodes), self.violation(&at));
             if violation == 0.0 && best.as_ref().is_none_or(|(least, _)| cost < *least) {
                 best = Some((cost, at.clone()));
             }
@@ -134,7 +135,7 @@ impl<'a> Descent<'a> {
             (at, unavoidable_violation, previous) = (step.next, step.unavoidable_violation, Some((cost, violation)));
             radius *= 0.5 * step.share.max(0.5);
         }
-        let left = if effort.may_overstep { unavoidable_violation } else { self.violation(&at.nodes) };
+        let left = if effort.may_overstep { unavoidable_violation } else { self.violation(&at) };
         let merit = prepared.cost(&at.nodes) + PENALTY * left;
         let (mut assessment, unavoidable_violation) = match best {
             Some((cost, feasible)) if cost <= merit || merit.is_nan() => (feasible, 0.0),
@@ -167,23 +168,27 @@ impl<'a> Descent<'a> {
         linear.add_objective(&mut program);
 
         // Few limits bind, so each joins the model only when a step comes near it.
-        let mut waiting = self.constraints.clone();
+        let mut admitted = FxHashSet::default();
         let mut admit = |step: &[f64]| {
-            let nodes = prepared.nodes(&linear.predict(step), &self.assumed);
-            let near = waiting.extract_if(.., |constraint| assess::excess(constraint, &nodes) > -NEAR);
-            near.flat_map(|constraint| linear.hinges(constraint)).collect()
+            let (there, mut hinges) = (linear.predict(step, &self.assumed), Vec::new());
+            let near = prepared.movable_rows(&self.moves).filter(|&row| prepared.excess(row, &there) > -NEAR);
+            near.filter(|&row| admitted.insert(row)).for_each(|row| hinges.extend(linear.hinges(row)));
+            hinges
         };
         let step = block_barrier::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
-        let predicted = prepared.nodes(&linear.predict(&step), &self.assumed);
+        let predicted = linear.predict(&step, &self.assumed);
         let along = |share: f64| {
-            let mut next = prepared.assess(
-                linear.predict(&step.iter().map(|column| share * column).collect::<Vec<_>>()),
-                &mut Known::default(),
-            );
+            let shorter = || linear.predict(&step.iter().map(|column| share * column).collect::<Vec<_>>(), &[]);
+            let guess = if share == 1.0 { Cow::Borrowed(&predicted) } else { Cow::Owned(shorter()) };
+            let mut next = prepared.assess_by(guess.variables.clone(), &|index, setting| {
+                let near = guess.states[index].as_ref().map_err(|failure| Failure::clone(failure))?;
+                let inputs = prepared.inputs(index, &guess.variables);
+                prepared.dae.solve(Kind::Steady, &near.point, &inputs).or_else(|_| setting.solve(prepared.dae))
+            });
             next.nodes = prepared.nodes(&next.variables, &self.assumed);
             next
         };
-        let (next, share) = self.backtrack(at, prepared.cost(&predicted), along)?;
+        let (next, share) = self.backtrack(at, prepared.cost(&predicted.nodes), along)?;
         Some(Step { next, share, unavoidable_violation: self.violation(&predicted) })
     }
 
@@ -194,10 +199,10 @@ impl<'a> Descent<'a> {
         promised: f64,
         along: impl Fn(f64) -> Assessment,
     ) -> Option<(Assessment, f64)> {
-        let (cost, violation) = (self.prepared.cost(&at.nodes), self.violation(&at.nodes));
+        let (cost, violation) = (self.prepared.cost(&at.nodes), self.violation(at));
         // A violation must weigh more than it costs to cure.
         let weight = if violation > 0.0 { (2.0 * (promised - cost) / violation).max(1.0) } else { 1.0 };
-        let merit = |next: &Assessment| self.prepared.cost(&next.nodes) + weight * self.violation(&next.nodes);
+        let merit = |next: &Assessment| self.prepared.cost(&next.nodes) + weight * self.violation(next);
         let mut best: Option<(Assessment, f64)> = None;
         for share in [1.0, 0.5, 0.25, 0.125, 0.0625] {
             let next = along(share);

@@ -116,10 +116,9 @@ pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: boo
     if let Some(rejection) = rejection {
         return Judged { replay: run.replay, assessment: planned, rejection: Some(rejection) };
     }
-    let mut assessment = prepared.assess(planned.variables, &mut known);
-    let probed = run.probe(&mut assessment).err().map(|failure| reject(schedule.episodes(), failure));
+    let (assessment, probed) = run.assessed(planned.variables, &mut known);
+    let probed = probed.err().map(|failure| reject(schedule.episodes(), failure));
     run.replay.measured = prepared.simulated_variables().map(|index| (index, assessment.variables[index])).collect();
-    assessment.nodes = prepared.nodes(&assessment.variables, &[]);
     Judged { replay: run.replay, rejection: probed.or_else(|| prepared.rejection(&assessment, true)), assessment }
 }
 
@@ -127,10 +126,8 @@ pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: boo
 pub fn measure(prepared: &Prepared, schedule: &Schedule, pace: Pace, clock: &Clock) -> Option<Assessment> {
     let (mut run, mut known) = (Run::new(prepared, schedule, pace, clock).ok()?, Known::default());
     (1..=schedule.episodes()).try_for_each(|episode| run.episode(episode, &mut known)).ok()?;
-    let mut at = prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
-    run.probe(&mut at).ok()?;
-    at.nodes = prepared.nodes(&at.variables, &[]);
-    Some(at)
+    let (at, probed) = run.assessed(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
+    probed.ok().map(|()| at)
 }
 
 struct Run<'a> {
@@ -387,6 +384,14 @@ impl<'a> Run<'a> {
         self.replay.rows.extend(rows.into_iter().step_by(stride).skip(1));
         self.broke_guard = step.as_ref().is_err_and(|failure| failure.kind == FailureKind::Guard);
         step.map(|()| farthest).map_err(|failure| failure.diagnostic)
+    }
+
+    /// The stage on the states that were reached, and whether all that it asks of a simulation could be measured.
+    fn assessed(&self, variables: Vec<f64>, known: &mut Known) -> (Assessment, Result<(), Diagnostic>) {
+        let mut at = self.prepared.assess(variables, known);
+        let probed = self.probe(&mut at);
+        at.nodes = self.prepared.nodes(&at.variables, &[]);
+        (at, probed)
     }
 
     /// Fills in the variables that only a simulation stage knows.

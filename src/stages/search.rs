@@ -6,7 +6,6 @@ use super::free_inputs::FreeInputs;
 use super::lattice::{Found, Lattice, Order, Ranking};
 use super::prepared::Prepared;
 use super::solvers::Stage;
-use super::steps::Scratch;
 use super::{Candidate, Outcome, Planner, Schedule, option};
 use crate::diagnostic::{Fault, counted};
 use crate::elaborate::{Outline, StageHead};
@@ -232,8 +231,7 @@ impl<'a> Planner<'a, '_> {
     ) -> Result<(Lattice<'a>, Found), Fault> {
         let start = prepared.stage.problem.variables.iter().map(|variable| variable.start).collect();
         let base = prepared.assess(prepared.with_incoming(start), &mut Known::default());
-        let mut lattice =
-            Lattice::new(prepared.clone(), Scratch { variables: base.variables, nodes: base.nodes }, detours)?;
+        let mut lattice = Lattice::new(prepared.clone(), base, detours)?;
         let (beam, rounds) = (beam(self), option(&self.stages[0], "rounds", 4.0).ceil() as usize);
         let mut width = wanted;
         let mut found = lattice.sweep(width, beam, &self.clock);

@@ -1,8 +1,8 @@
 //! Cuts a stage into the cost of each step, by seeing which episodes each of its terms touches.
 
-use super::assess::violation;
-use super::prepared::{Prepared, Setting, Solved, touches};
-use crate::ir::{Binary, Domain, Id, Node, Probe, Source, Unary};
+use super::assess::{Assessment, Cell, Row};
+use super::prepared::{Prepared, Setting, Solved, spread, touches};
+use crate::ir::{Binary, Domain, Id, Node, Source, Unary};
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -34,6 +34,8 @@ pub struct Part {
     terms: Vec<(f64, Id)>,
     /// Each constraint, and whether it is curable.
     constraints: Vec<(usize, bool)>,
+    /// The snapshots at which the tables' rows count, and whether those are curable.
+    tabled: Vec<(usize, bool)>,
     nodes: Vec<Id>,
     snapshots: Vec<usize>,
 }
@@ -50,13 +52,6 @@ pub struct Steps<'a> {
     /// What no order changes.
     pub fixed: Part,
     steady: Mutex<FxHashMap<Setting, Cached>>,
-}
-
-/// Values of variables and nodes, reused from one evaluation to the next.
-#[derive(Clone)]
-pub struct Scratch {
-    pub variables: Vec<f64>,
-    pub nodes: Vec<f64>,
 }
 
 /// The first and last episodes whose switches something depends on.
@@ -76,7 +71,7 @@ impl<'a> Steps<'a> {
             }
             _ => None,
         };
-        let reach = prepared.spread(None, episode, join);
+        let reach = spread(stage, None, episode, join);
         let adjustable = prepared.depends_on(|variable| stage.is_free(variable) && !is_switch(variable));
         let parts = (0..=stage.episodes()).map(|_| Part::default()).collect();
         let mut steps = Steps {
@@ -111,6 +106,11 @@ impl<'a> Steps<'a> {
             let is_curable = touches(constraint, &adjustable) && !touches(constraint, &prepared.is_counting);
             steps.part(span).constraints.push((index, is_curable));
         }
+        let tabled = stage.tables.iter().flat_map(|table| &table.snapshots).map(|(snapshot, _)| *snapshot as usize);
+        for snapshot in tabled.collect::<std::collections::BTreeSet<_>>() {
+            let is_curable = prepared.at_snapshot(&adjustable, snapshot);
+            steps.part(prepared.at_snapshot(&reach, snapshot)).tabled.push((snapshot, is_curable));
+        }
         for part in steps.parts.iter_mut().chain([&mut steps.whole, &mut steps.fixed]) {
             part.finish(&prepared, &reach);
         }
@@ -126,7 +126,7 @@ impl<'a> Steps<'a> {
     }
 
     /// Evaluates a part for the switch positions in `scratch`. Its other values are those of any assessment.
-    pub fn cost(&self, part: &Part, scratch: &mut Scratch, age: usize) -> StepCost {
+    pub fn cost(&self, part: &Part, scratch: &mut Assessment, age: usize) -> StepCost {
         let prepared = &self.prepared;
         for &snapshot in &part.snapshots {
             let state = match prepared.stage.snapshots[snapshot].jump_from {
@@ -138,6 +138,7 @@ impl<'a> Steps<'a> {
                 return StepCost { incurable: f64::INFINITY, ..StepCost::default() };
             }
             prepared.read(snapshot, &state, &mut scratch.variables);
+            scratch.states[snapshot] = state;
         }
         let problem = &prepared.stage.problem;
         for &id in &part.nodes {
@@ -148,11 +149,16 @@ impl<'a> Steps<'a> {
             objective: part.terms.iter().map(|(factor, id)| factor * scratch.nodes[id.index()]).sum(),
             ..StepCost::default()
         };
-        for &(constraint, is_curable) in &part.constraints {
-            cost.objective += prepared.shortfall(constraint, &scratch.nodes);
-            let amount = violation(&problem.constraints[constraint], &scratch.nodes);
+        let mut add = |row: Row, is_curable: bool| {
+            cost.objective += prepared.shortfall(row, scratch);
+            let amount = prepared.violation(row, scratch);
             *(if is_curable && amount.is_finite() { &mut cost.curable } else { &mut cost.incurable }) += amount;
+        };
+        for &(snapshot, is_curable) in &part.tabled {
+            Cell::all(&prepared.stage.tables, |own| own == snapshot)
+                .for_each(|cell| add(Row::Tabled(cell), is_curable));
         }
+        part.constraints.iter().for_each(|&(constraint, is_curable)| add(Row::Listed(constraint), is_curable));
         if cost.objective.is_finite() { cost } else { StepCost { incurable: f64::INFINITY, ..StepCost::default() } }
     }
 
@@ -182,14 +188,8 @@ impl Part {
         let constraints = self.constraints.iter().flat_map(|&(constraint, _)| problem.constraints[constraint].roots());
         self.nodes = problem.graph.reach(self.terms.iter().map(|(_, id)| *id).chain(constraints));
         self.nodes.retain(|id| reach[id.index()].is_some());
-        let snapshot = |&id: &Id| match problem.graph.node(id) {
-            Node::Var(variable) => match prepared.stage.sources[*variable as usize] {
-                Source::Probe(Probe::Value { snapshot, .. }) => Some(snapshot as usize),
-                _ => None,
-            },
-            _ => None,
-        };
-        self.snapshots = self.nodes.iter().filter_map(snapshot).collect();
+        let read = self.nodes.iter().filter_map(|&id| Some(prepared.stage.reading(id)?.0 as usize));
+        self.snapshots = read.chain(self.tabled.iter().map(|(snapshot, _)| *snapshot)).collect();
         // Steady states come first: one that is split or unsolvable makes the jumps needless.
         self.snapshots.sort_unstable_by_key(|&index| (prepared.stage.snapshots[index].jump_from.is_some(), index));
         self.snapshots.dedup();

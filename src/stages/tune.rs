@@ -41,7 +41,7 @@ pub fn tune(
         let mut rounded = exact.clone();
         free.clone().thin(prepared, least_move, &mut rounded.variables);
         rounded.nodes = prepared.nodes(&rounded.variables, &[]);
-        let is_worse = prepared.total_violation(&rounded.nodes) > prepared.total_violation(&exact.nodes);
+        let is_worse = prepared.total_violation(&rounded) > prepared.total_violation(&exact);
         let assessment = if is_worse { exact } else { rounded };
         Refined { assessment, unavoidable_violation: 0.0, was_tied: false }
     });
@@ -68,7 +68,8 @@ impl<'a> Tuner<'a> {
     fn new(prepared: &'a Prepared<'a>, free: &'a FreeInputs, at: Assessment) -> Tuner<'a> {
         let column_of = free.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
-        let constraints = prepared.movable_constraints(&moves);
+        // No snapshot moves here, so no table's row does.
+        let constraints = prepared.movable_rows(&moves).filter_map(|row| prepared.listed(row)).collect();
         let frame = |column| match free.bounds(prepared, column) {
             (lower, upper) if (upper - lower).is_finite() => (lower, upper - lower),
             _ => (0.0, 1.0),

@@ -5,9 +5,9 @@ use super::{Candidate, Planner, Rejection, Schedule, option};
 use crate::assess::Known;
 use crate::diagnostic::{Fault, counted};
 use crate::elaborate::StageHead;
-use crate::ir::{Case, Family, Id, Origin, Stage, protocol};
+use crate::ir::{Case, Family, Id, RowName, Stage, protocol};
 use crate::model::Model;
-use crate::verify::{Culprit, Ground, Refusal, Screen, Verifier, Watch};
+use crate::verify::{Culprit, Ground, Refusal, Screen, Verifier};
 use rustc_hash::FxHashMap;
 
 /// The most quantities that one refusal adds to those watched in a case.
@@ -26,18 +26,10 @@ pub fn verifier(model: &mut Model, stages: &[StageHead]) -> Result<Verifier, Fau
     Ok(Verifier::new(screen, grounds.collect()))
 }
 
-/// What picks out rows of a family in any stage.
-#[derive(PartialEq)]
-enum Rows {
-    /// Those about this quantity of the network, in every episode.
-    Reading(Id),
-    Named(Origin),
-}
-
 /// The rows of families that have stopped a plan. Only these are written out for the planner.
 #[derive(Default)]
 pub struct Watched {
-    cases: Vec<(Case, Vec<Rows>)>,
+    cases: Vec<(Case, Vec<RowName>)>,
     has_grown: bool,
 }
 
@@ -48,37 +40,21 @@ impl Watched {
     }
 
     pub fn write_into(&self, stage: &mut Stage) {
-        for (case, wanted) in &self.cases {
-            for index in 0..stage.families.len() {
-                let family = &stage.families[index];
-                let Some(place) = family.cases.iter().position(|other| other == case) else { continue };
-                let is_wanted = |&row: &usize| {
-                    let row = &family.constraints[row];
-                    let subject = stage.subject(row);
-                    wanted.iter().any(|rows| match rows {
-                        Rows::Reading(quantity) => subject == Some(*quantity),
-                        Rows::Named(origin) => row.origin == *origin,
-                    })
-                };
-                let rows: Vec<usize> = (0..family.constraints.len()).filter(is_wanted).collect();
-                stage.write_out(index, place, &rows);
-            }
-        }
+        stage.write_out(&self.cases);
     }
 
     /// Whether any of its rows is new.
-    fn add(&mut self, stage: &Stage, Culprit { case, rows }: Culprit) -> bool {
+    fn add(&mut self, Culprit { case, rows }: Culprit) -> bool {
         let place = self.cases.iter().position(|(other, _)| *other == case).unwrap_or_else(|| {
             self.cases.push((case, Vec::new()));
             self.cases.len() - 1
         });
         let wanted = &mut self.cases[place].1;
-        let (before, most) = (wanted.len(), wanted.len() + 2 * QUANTITIES_PER_CASE);
+        let before = wanted.len();
         for row in rows {
-            let reading = stage.subject(&row).map(Rows::Reading);
-            let named = Rows::Named(row.origin);
-            if wanted.len() < most && !wanted.contains(reading.as_ref().unwrap_or(&named)) {
-                wanted.extend(reading.into_iter().chain([named]));
+            let is_same = |old: &RowName| row.subject.map_or(old.origin == row.origin, |_| old.subject == row.subject);
+            if wanted.len() < before + QUANTITIES_PER_CASE && !wanted.iter().any(is_same) {
+                wanted.push(row);
             }
         }
         self.has_grown |= wanted.len() > before;
@@ -125,12 +101,11 @@ impl<'a> Planner<'a, '_> {
             let verdict = self.timed(last, &doing, |this| {
                 let (Candidate { replay, schedule, .. }, clock) = (&this.outcome.candidates[best], &this.clock);
                 clock.expect(cases.max(1));
-                let watch = Watch { stop: &|| clock.is_out(), on_case: &|| clock.advance(1) };
-                this.verifier.grant(replay.trial(&stage, schedule), watch)
+                this.verifier.grant(replay.trial(&stage, schedule), clock)
             });
             match verdict {
                 Ok(verified) => self.outcome.candidates[best].verified = Some(verified),
-                Err(refusal) => self.outcome.candidates[best].fate = Some(Err(self.learn_from(&stage, refusal))),
+                Err(refusal) => self.outcome.candidates[best].fate = Some(Err(self.learn_from(refusal))),
             }
         }
     }
@@ -144,22 +119,20 @@ impl<'a> Planner<'a, '_> {
             return Ok(());
         }
         let foreseen = self.timed(last, &format!("checking {}", counted(cases, "case")), |this| {
-            let clock = &this.clock;
-            clock.expect(cases);
-            let watch = Watch { stop: &|| clock.is_out(), on_case: &|| clock.advance(1) };
-            this.verifier.foresee(&stage, &candidate.schedule, watch)
+            this.clock.expect(cases);
+            this.verifier.foresee(&stage, &candidate.schedule, &this.clock)
         });
         if let Err(refusal) = foreseen {
-            (candidate.stage, candidate.fate) = (self.stages[last].name, Some(Err(self.learn_from(&stage, refusal))));
+            (candidate.stage, candidate.fate) = (self.stages[last].name, Some(Err(self.learn_from(refusal))));
         }
         Ok(())
     }
 
     /// Watches the rows that are at fault from now on.
-    fn learn_from(&mut self, stage: &Prepared, refusal: Refusal) -> Rejection {
+    fn learn_from(&mut self, refusal: Refusal) -> Rejection {
         let most = option(&self.stages[self.stages.len() - 1], "cases", 12.0).ceil() as usize;
         for culprit in refusal.culprits.into_iter().take(most) {
-            if self.watched.add(&stage.stage, culprit) {
+            if self.watched.add(culprit) {
                 self.prepared.clear();
             }
         }

@@ -7,6 +7,7 @@ pub mod format;
 mod item;
 pub mod layout;
 mod member;
+mod mentions;
 mod reader;
 mod symbol;
 mod table;

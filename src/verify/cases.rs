@@ -3,9 +3,9 @@
 
 use super::{Exception, Ground, Refusal, Watch};
 use crate::assess::prepared::{Prepared, State};
-use crate::assess::{Assessment, CaseReadings, Margin, Rejection};
+use crate::assess::{Assessment, CaseReadings, Cell, Gauged, Margin, Rejection, Row};
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Case, Constraint, Family, Role};
+use crate::ir::{Case, Constraint, Family, Role, RowName};
 use crate::numeric::dae::{Effect, Neighbourhood};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ const SAME_STATE: f64 = 1e-7;
 pub struct Culprit {
     pub case: Case,
     /// The rows that it breaks, the worst first. With no solution, it fails any row.
-    pub rows: Vec<Constraint>,
+    pub rows: Vec<RowName>,
 }
 
 #[derive(Clone, Default)]
@@ -61,7 +61,7 @@ pub fn check(
     stage: &Prepared,
     at: &Assessment,
     suspects: impl Fn(&[Case]) -> Vec<usize>,
-    watch: Watch,
+    watch: &dyn Watch,
 ) -> Result<Passed, Refusal> {
     let mut passed = Passed { centres: centres(stage, at), ..Passed::default() };
     let (mut unmet, mut failures) = (Vec::new(), Vec::new());
@@ -74,9 +74,9 @@ pub fn check(
                 while let Some(&place) = places.get(next.fetch_add(1, Ordering::Relaxed)) {
                     findings.push((
                         place,
-                        if (watch.stop)() { Finding::Stopped } else { sweep.judge(&family.cases[place]) },
+                        if watch.must_stop() { Finding::Stopped } else { sweep.judge(&family.cases[place]) },
                     ));
-                    (watch.on_case)();
+                    watch.on_case();
                 }
                 findings
             };
@@ -121,8 +121,9 @@ struct Sweep<'a> {
     readings: &'a CaseReadings,
     episodes: &'a [Option<u32>],
     /// Each distinct state that the cases are laid over, with its snapshots. Those that no plan changes come first.
-    centres: Vec<(&'a [f64], Neighbourhood<'a>, Vec<usize>)>,
+    centres: Vec<(Neighbourhood<'a>, Vec<usize>)>,
     at: Assessment,
+    gauged: Gauged,
 }
 
 impl<'a> Sweep<'a> {
@@ -139,29 +140,50 @@ impl<'a> Sweep<'a> {
         for snapshot in snapshots {
             // The stage has passed, so each of its snapshots has a solution.
             let Ok(state) = &base.states[snapshot] else { continue };
-            let centre = || (&state.point[..], stage.dae.neighbourhood(&state.point), Vec::new());
-            centres.entry(Arc::as_ptr(state)).or_insert_with(centre).2.push(snapshot);
+            let centre = || (stage.dae.neighbourhood(&state.point), Vec::new());
+            centres.entry(Arc::as_ptr(state)).or_insert_with(centre).1.push(snapshot);
         }
-        Sweep { stage, family, readings, episodes, centres: centres.into_values().collect(), at: base.clone() }
+        let centres = centres.into_values().collect();
+        Sweep { stage, family, readings, episodes, centres, at: base.clone(), gauged: Gauged::default() }
     }
 
     fn judge(&mut self, case: &Case) -> Finding {
         if let Some(unsolved) = self.solve(case) {
             return unsolved;
         }
-        let Sweep { stage, family, readings, episodes, at, .. } = self;
-        let [broken, unmet] = readings.broken(family, &mut at.nodes);
+        let mut broken = self.readings.broken(self.family, &mut self.at.nodes, &self.gauged);
+        let Sweep { stage, family, readings, episodes, at, gauged, .. } = &*self;
         let margin = |row: &Constraint| {
             stage.margin(&Constraint { origin: case.fill_in(&row.origin), ..row.clone() }, at, episodes)
         };
-        let rows: Vec<Constraint> = broken.into_iter().take(BREACHES_KEPT).cloned().collect();
-        if rows.is_empty() {
-            return Finding::Holds(unmet.into_iter().map(margin).collect());
+        if broken.is_empty() {
+            return Finding::Holds(readings.unmet(family, &at.nodes).into_iter().map(margin).collect());
         }
-        let breaches: Vec<Margin> = rows.iter().map(margin).collect();
+        broken.truncate(BREACHES_KEPT);
+        let breach = |&row: &Row| match row {
+            Row::Listed(index) => margin(&family.constraints[index]),
+            Row::Tabled(cell) => {
+                let sides = readings.sides(family, cell, &at.nodes, gauged);
+                stage.cell_margin(&family.tables, cell, sides, episodes, |origin| case.fill_in(origin))
+            }
+        };
+        let breaches: Vec<Margin> = broken.iter().map(breach).collect();
+        let rows = broken.into_iter().map(|row| self.name_of(row)).collect();
         let episode = breaches.iter().map(|breach| breach.episode).min().unwrap_or(0);
         let rejection = Rejection { breaches, ..Rejection::at(episode) };
         Finding::Fails(rejection, Culprit { case: case.clone(), rows })
+    }
+
+    fn name_of(&self, row: Row) -> RowName {
+        let stage = &self.stage.stage;
+        match row {
+            Row::Listed(index) => stage.name_of(&self.family.constraints[index]),
+            Row::Tabled(cell) => {
+                let (table, _, quantity) = cell.of(&self.family.tables);
+                let subject = Some(stage.observables[quantity.observable as usize].value);
+                RowName { subject, origin: table.origin_of(cell.place as usize, quantity) }
+            }
+        }
     }
 
     /// Reads the case's states into `at`. The finding is that one of them has no solution.
@@ -169,13 +191,10 @@ impl<'a> Sweep<'a> {
         let stage = self.stage;
         // A case moves consecutive states alike, so each solution is the next one's guess.
         let mut effect = Effect::default();
-        for (base, centre, snapshots) in &mut self.centres {
+        for (near, snapshots) in &mut self.centres {
             let first = snapshots[0];
-            let is_idle = case.inputs.iter().all(|&(slot, value)| base[slot as usize] == value);
-            let solved = if is_idle { Ok(base.to_vec()) } else { centre.solve(&case.inputs, &mut effect) };
-            let Err(failure) = solved.map(|point| self.readings.read(snapshots, &point, &mut self.at.nodes)) else {
-                continue;
-            };
+            let read = |point: Vec<f64>| self.readings.read(snapshots, &point, &mut self.at.nodes, &mut self.gauged);
+            let Err(failure) = near.solve(&case.inputs, &mut effect).map(read) else { continue };
             let (origin, episode) = (&stage.stage.snapshots[first].origin, stage.episode_of(first));
             let why = &failure.diagnostic.title;
             return Some(if stage.is_fixed(first) {
@@ -185,7 +204,9 @@ impl<'a> Sweep<'a> {
             } else {
                 let title = format!("after {}, {why} (at {})", case.title, case.fill_in(origin));
                 let rejection = Rejection::failed(episode, Diagnostic { title, ..failure.diagnostic.clone() });
-                let rows = self.family.constraints.iter().take(1).cloned().collect();
+                let cells = Cell::all(&self.family.tables, |_| true).map(Row::Tabled);
+                let rows = cells.chain((0..self.family.constraints.len()).map(Row::Listed));
+                let rows = rows.take(1).map(|row| self.name_of(row)).collect();
                 Finding::Fails(rejection, Culprit { case: case.clone(), rows })
             });
         }

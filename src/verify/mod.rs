@@ -71,10 +71,9 @@ impl From<Rejection> for Refusal {
 }
 
 /// Says when to give up, and is told of each case that is taken up.
-#[derive(Clone, Copy)]
-pub struct Watch<'a> {
-    pub stop: Stop<'a>,
-    pub on_case: &'a (dyn Fn() + Sync),
+pub trait Watch: Sync {
+    fn must_stop(&self) -> bool;
+    fn on_case(&self);
 }
 
 pub struct Verifier {
@@ -97,7 +96,7 @@ impl Verifier {
 
     /// Judges the cases on the planned states, which spares the simulation of a plan that they refuse. A pass stands
     /// only if the simulation then comes to those same states.
-    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: Watch) -> Result<(), Refusal> {
+    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: &dyn Watch) -> Result<(), Refusal> {
         let at = stage.assess(stage.with_incoming(schedule.variables(&stage.stage)), &mut Known::default());
         if stage.rejection(&at, false).is_none() {
             let suspects = |cases: &[Case]| suspects::suspects(stage.dae.system(), schedule, cases);
@@ -110,13 +109,13 @@ impl Verifier {
         self.foreseen.as_ref().is_some_and(|(foreseen, _)| foreseen == schedule)
     }
 
-    pub fn grant(&mut self, trial: Trial, watch: Watch) -> Result<Verified, Refusal> {
+    pub fn grant(&mut self, trial: Trial, watch: &dyn Watch) -> Result<Verified, Refusal> {
         let at = trial.assessed()?;
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
         let mut exceptions = exceptions::of_limits(trial, &self.grounds);
-        exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, watch.stop)?);
+        exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, &|| watch.must_stop())?);
         let cases = match &self.foreseen {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {
                 passed.clone()

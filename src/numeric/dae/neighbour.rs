@@ -49,6 +49,9 @@ impl Neighbourhood<'_> {
     /// The steady state with these inputs. Newton's method takes over where the updates do not converge.
     pub fn solve(&mut self, inputs: &[(u32, f64)], effect: &mut Effect) -> Result<Vec<f64>, Failure> {
         let (dae, centre) = (self.dae, self.centre);
+        if inputs.iter().all(|&(slot, value)| centre[slot as usize] == value) {
+            return Ok(centre.to_vec());
+        }
         let unknowns = &dae.equations(Kind::Steady).unknowns;
         let mut start = with_inputs(centre, inputs);
         islands::check(&dae.system, &start, &dae.initial_islands)?;

@@ -66,9 +66,9 @@ impl Misocp {
 
 /// Adds every row of the wanted cases to a stage, since a solver takes no families.
 pub(super) fn write_out_families(stage: &mut Stage, is_wanted: impl Fn(&Family, &Case) -> bool) -> Result<(), Fault> {
-    let rows = stage.family_rows();
+    let rows = stage.unwritten_rows();
     if rows > MAX_ROWS {
-        let title = format!("`{}` has {rows} rows with its cases written out, over {MAX_ROWS}", stage.problem.name);
+        let title = format!("`{}` has {rows} rows once they are written out, over {MAX_ROWS}", stage.problem.name);
         return Err(Diagnostic::error(title).hint("list fewer outages, or plan with `--method search`").into());
     }
     stage.write_out_all(is_wanted);

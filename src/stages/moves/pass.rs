@@ -4,11 +4,10 @@ use super::estimate::{Estimate, reach};
 use super::greedy::{NOISE, Selection};
 use super::passage::Passage;
 use super::{Chooser, Track, Trial};
-use crate::assess::{self, TOLERANCE};
+use crate::assess::{Assessment, Row, TOLERANCE};
 use crate::optimise::block_barrier::{BlockProblem, Hinge};
 use crate::stages::free_inputs::FreeInputs;
 use crate::stages::linearise::Linearisation;
-use crate::stages::prepared::touches;
 
 /// So many of the limits nearest their bounds are in the estimate from the start. The others join when a choice
 /// breaks them, for up to so many rounds.
@@ -64,35 +63,30 @@ impl Chooser<'_> {
             }
         }
 
-        let constraints = &prepared.stage.problem.constraints;
-        let nearness = |index: usize, nodes: &[f64]| {
-            let of_reserve = prepared.reserve(index, nodes).map(|(reserve, excess)| excess + reserve.room);
-            assess::excess(&constraints[index], nodes).max(of_reserve.unwrap_or(f64::NEG_INFINITY))
+        let nearness = |row: Row, at: &Assessment| {
+            let of_reserve = prepared.reserve(row).map(|reserve| prepared.own_excess(row, at) + reserve.room);
+            prepared.excess(row, at).max(of_reserve.unwrap_or(f64::NEG_INFINITY))
         };
-        let penalties = |index: usize| {
-            let (mut hinges, excess) =
-                (linear.hinges(&constraints[index]), assess::excess(&constraints[index], &at.nodes));
+        let penalties = |row: Row| {
+            let (mut hinges, excess) = (linear.hinges(row), prepared.excess(row, &at));
             if excess <= TOLERANCE {
                 hinges.iter_mut().for_each(|hinge| hinge.row.constant -= excess.clamp(0.0, TOLERANCE));
             }
-            if let Some((reserve, own_excess)) = prepared.reserve(index, &at.nodes) {
-                for mut hinge in linear.hinges(&constraints[index]) {
-                    hinge.row.constant += own_excess - excess + reserve.room;
+            if let Some(reserve) = prepared.reserve(row) {
+                for mut hinge in linear.hinges(row) {
+                    hinge.row.constant += prepared.own_excess(row, &at) - excess + reserve.room;
                     hinges.push(Hinge { weight: size * reserve.price, ..hinge });
                 }
             }
             hinges
         };
-        let movable = prepared
-            .static_constraints()
-            .filter(|(_, one)| touches(one, &moves) && !touches(one, &prepared.is_counting));
-        let mut waiting: Vec<(f64, usize)> = movable.map(|(index, _)| (nearness(index, &at.nodes), index)).collect();
+        let mut waiting: Vec<(f64, Row)> = prepared.movable_rows(&moves).map(|row| (nearness(row, &at), row)).collect();
         waiting.retain(|(nearness, _)| nearness.is_finite());
         waiting.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut rank = 0;
-        waiting.retain(|&(nearness, index)| {
+        waiting.retain(|&(nearness, row)| {
             rank += 1;
-            let hinges = if rank <= WATCHED || nearness > 0.0 { penalties(index) } else { Vec::new() };
+            let hinges = if rank <= WATCHED || nearness > 0.0 { penalties(row) } else { Vec::new() };
             let is_in_reach = hinges.iter().any(|hinge| hinge.cone.is_some() || reach(&hinge.row) > 0.0);
             hinges.into_iter().filter(|_| is_in_reach).for_each(|hinge| _ = estimate.add_hinge(hinge));
             !is_in_reach
@@ -106,9 +100,9 @@ impl Chooser<'_> {
                 SHARES_RELAXED.iter().for_each(|&share| selection.try_partnerships(RELAXATION.powi(depth), share));
             }
             selection.exchange();
-            let nodes = prepared.nodes(&linear.predict(&selection.estimate.point), &[]);
-            let broken = waiting.extract_if(.., |(_, index)| nearness(*index, &nodes) > TOLERANCE);
-            let hinges: Vec<Hinge> = broken.flat_map(|(_, index)| penalties(index)).collect();
+            let there = linear.predict(&selection.estimate.point, &[]);
+            let broken = waiting.extract_if(.., |(_, row)| nearness(*row, &there) > TOLERANCE);
+            let hinges: Vec<Hinge> = broken.flat_map(|(_, row)| penalties(row)).collect();
             if hinges
                 .into_iter()
                 .map(|hinge| selection.estimate.add_hinge(hinge))

@@ -1,13 +1,19 @@
 //! Picks the controls that are worth a closer look. One adjoint solve for each snapshot gives the gradient by all of them.
 
 use super::{Chooser, Trial};
-use crate::assess;
+use crate::assess::Row;
 use crate::ir::{Binding, Id, Node, Relation};
 use crate::numeric::dae::Kind;
 use crate::stages::gradient::partial;
-use crate::stages::prepared::touches;
 use indexmap::IndexSet;
 use rayon::prelude::*;
+
+/// A weighted sum of nodes, plus some readings. A reading is a snapshot and an observable.
+#[derive(Default)]
+struct Sum {
+    nodes: Vec<(f64, Id)>,
+    readings: Vec<(usize, usize)>,
+}
 
 impl Chooser<'_> {
     /// The derivative of a weighted sum of nodes by each node.
@@ -40,17 +46,23 @@ impl Chooser<'_> {
     }
 
     /// The same, with the snapshots and the Gramians following the decisions.
-    fn by_decisions(&self, trial: &Trial, terms: &[(f64, Id)]) -> Option<Vec<f64>> {
-        let (prepared, mut slopes) = (self.prepared, self.by_variables(trial, terms));
+    fn by_decisions(&self, trial: &Trial, sum: &Sum) -> Option<Vec<f64>> {
+        let (prepared, mut slopes) = (self.prepared, self.by_variables(trial, &sum.nodes));
         let snapshots = &prepared.stage.snapshots;
+        let readings = |snapshot: usize| {
+            let of_nodes =
+                prepared.readers[snapshot].iter().map(|&(variable, observable)| (slopes[variable], observable));
+            let own = sum.readings.iter().filter(|reading| reading.0 == snapshot).map(|reading| (1.0, reading.1));
+            of_nodes.filter(|(weight, _)| *weight != 0.0).chain(own).collect::<Vec<_>>()
+        };
         let of_steady = |steady: usize| {
             let (mut found, mut inherited) = (Vec::new(), vec![0.0; prepared.dae.initial().len()]);
             for jump in (0..snapshots.len()).filter(|&jump| snapshots[jump].jump_from == Some(steady as u32)) {
                 let mut weights = vec![0.0; inherited.len()];
-                self.through_snapshot(trial, jump, &slopes, &mut weights, &mut found)?;
+                self.through_snapshot(trial, jump, &readings(jump), &mut weights, &mut found)?;
                 inherited.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight);
             }
-            self.through_snapshot(trial, steady, &slopes, &mut inherited, &mut found).map(|()| found)
+            self.through_snapshot(trial, steady, &readings(steady), &mut inherited, &mut found).map(|()| found)
         };
         let steady = (0..snapshots.len()).into_par_iter().filter(|&index| snapshots[index].jump_from.is_none());
         let found: Vec<Vec<(usize, f64)>> = steady.map(of_steady).collect::<Option<_>>()?;
@@ -68,21 +80,20 @@ impl Chooser<'_> {
         &self,
         trial: &Trial,
         index: usize,
-        slopes: &[f64],
+        readings: &[(f64, usize)],
         weights: &mut [f64],
         found: &mut Vec<(usize, f64)>,
     ) -> Option<()> {
         let (prepared, snapshot) = (self.prepared, &self.prepared.stage.snapshots[index]);
-        let mut readers = prepared.readers[index].iter().filter(|(variable, _)| slopes[*variable] != 0.0).peekable();
-        if readers.peek().is_none() && weights.iter().all(|&weight| weight == 0.0) {
+        if readings.is_empty() && weights.iter().all(|&weight| weight == 0.0) {
             return Some(());
         }
         let (point, kernels) = (&trial.at.states[index].as_ref().ok()?.point, &prepared.gauges.kernels);
         let (pattern, mut jacobian) = (kernels.pattern(), vec![0.0; kernels.pattern().columns.len()]);
         kernels.jacobian(point, &mut jacobian);
-        for &(variable, observable) in readers {
+        for &(weight, observable) in readings {
             for entry in pattern.range(observable) {
-                weights[pattern.columns[entry] as usize] += slopes[variable] * jacobian[entry];
+                weights[pattern.columns[entry] as usize] += weight * jacobian[entry];
             }
         }
         let kind = if snapshot.jump_from.is_some() { Kind::Jump } else { Kind::Steady };
@@ -104,27 +115,29 @@ impl Chooser<'_> {
         let mut pool: IndexSet<usize> = (0..self.tracks.len()).filter(is_used).collect();
         let size = self.policy.pool.max(pool.len() + self.policy.pool / 2);
 
-        let mut at_risk = Vec::new();
-        for (index, constraint) in prepared.static_constraints().filter(|(_, one)| !touches(one, &prepared.is_counting))
+        let mut at_risk = Sum::default();
+        for row in prepared.smooth_rows().filter(|&row| prepared.violation(row, at) + prepared.shortfall(row, at) > 0.0)
         {
-            let is_at_risk =
-                assess::violation(constraint, &at.nodes) > 0.0 || prepared.shortfall(index, &at.nodes) > 0.0;
-            if let (Relation::AtMost(left, right) | Relation::Equal(left, right), true) =
-                (&constraint.relation, is_at_risk)
-            {
-                let is_below = matches!(constraint.relation, Relation::Equal(..))
-                    && at.nodes[left.index()] < at.nodes[right.index()];
-                let sign = if is_below { -1.0 } else { 1.0 };
-                at_risk.extend([(sign, *left), (-sign, *right)]);
+            match row {
+                Row::Tabled(cell) => {
+                    let (_, snapshot, quantity) = cell.of(&prepared.stage.tables);
+                    at_risk.readings.push((snapshot, quantity.observable as usize));
+                }
+                Row::Listed(index) => {
+                    let (constraint, [left, right]) =
+                        (&prepared.stage.problem.constraints[index], prepared.sides(row, at));
+                    let sign =
+                        if matches!(constraint.relation, Relation::Equal(..)) && left < right { -1.0 } else { 1.0 };
+                    at_risk.nodes.extend([sign, -sign].into_iter().zip(constraint.roots()));
+                }
             }
         }
-        let objective = self.objective();
-        if at_risk.is_empty() && trial.response_violation() > 0.0 {
+        let objective = Sum { nodes: self.objective(), ..Sum::default() };
+        let is_safe = at_risk.nodes.is_empty() && at_risk.readings.is_empty();
+        if !is_safe || trial.response_violation() > 0.0 {
             // A simulation has no adjoint. What calms the switchings is the best guess at what helps.
-            at_risk.clone_from(&objective);
-        }
-        if !at_risk.is_empty() {
-            let rankings = self.remedies(trial, &self.by_decisions(trial, &at_risk)?);
+            let at_risk = if is_safe { &objective } else { &at_risk };
+            let rankings = self.remedies(trial, &self.by_decisions(trial, at_risk)?);
             let in_turn = (0..size).flat_map(|rank| rankings.iter().filter_map(move |ranking| ranking.get(rank)));
             let most = size - (size - pool.len()) / 3;
             for &place in in_turn {

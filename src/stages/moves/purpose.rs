@@ -1,7 +1,7 @@
 //! Finds what each move is for by solving the plan without it, and drops those that are for nothing.
 
 use super::{Chooser, Track, Trial};
-use crate::stages::{Margin, assess};
+use crate::assess::{Margin, Row};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Debug)]
@@ -48,14 +48,10 @@ impl<'a> Chooser<'a> {
     }
 
     fn purpose(&self, with: &Trial, without: &Trial, smooths: bool, size: f64) -> Option<Purpose> {
-        let (prepared, [now, otherwise]) = (self.prepared, [&with.at.nodes, &without.at.nodes]);
-        let constraints = &prepared.stage.problem.constraints;
-        let worst = |harm: &dyn Fn(usize) -> f64| {
-            let (_, index) = prepared
-                .static_constraints()
-                .map(|(index, _)| (harm(index), index))
-                .max_by(|a, b| a.0.total_cmp(&b.0))?;
-            prepared.margins(&[&constraints[index]], &without.at).pop()
+        let (prepared, now, otherwise) = (self.prepared, &with.at, &without.at);
+        let worst = |harm: &dyn Fn(Row) -> f64| {
+            let (_, row) = prepared.static_rows().map(|row| (harm(row), row)).max_by(|a, b| a.0.total_cmp(&b.0))?;
+            prepared.margins(&[row], otherwise).pop()
         };
         if without.at.failure().is_some() {
             return Some(Purpose::SteadyState);
@@ -63,17 +59,14 @@ impl<'a> Chooser<'a> {
             let worst = without.responses.iter().flatten().max_by(|a, b| a.excess.total_cmp(&b.excess));
             return Some(worst.cloned().map_or(Purpose::SteadyState, Purpose::Limit));
         } else if self.violation(without) > self.violation(with) {
-            let harm = |index: usize| {
-                assess::violation(&constraints[index], otherwise) - assess::violation(&constraints[index], now)
-            };
-            return worst(&harm).map(Purpose::Limit);
+            return worst(&|row| prepared.violation(row, otherwise) - prepared.violation(row, now)).map(Purpose::Limit);
         }
         let saved = self.changes(&with.at.variables).saturating_sub(self.changes(&without.at.variables));
         let price = self.policy.least_gain * saved.max(1) as f64;
         let gain = (self.cost(without) - self.cost(with)) / size;
         let room = prepared.total_shortfall(otherwise) - prepared.total_shortfall(now);
         if room > 0.0 && room > gain.min(price) && room + gain.min(0.0) >= price {
-            worst(&|index| prepared.shortfall(index, otherwise) - prepared.shortfall(index, now)).map(Purpose::Margin)
+            worst(&|row| prepared.shortfall(row, otherwise) - prepared.shortfall(row, now)).map(Purpose::Margin)
         } else {
             (smooths && gain > 0.0 && gain >= price).then_some(Purpose::Objective(gain))
         }

@@ -3,8 +3,7 @@
 
 use super::{Chooser, Track, Trial};
 use crate::assess::prepared::{Prepared, touches};
-use crate::assess::{self, Schedule, TOLERANCE};
-use crate::ir::Constraint;
+use crate::assess::{self, Row, Schedule, TOLERANCE};
 use crate::optimise::block_barrier::{Affine, Hinge};
 use crate::stages::convexify::PENALTY;
 use crate::stages::replay::{self, Pace};
@@ -20,13 +19,13 @@ pub struct Responses<'a> {
     judge: &'a Prepared<'a>,
     order: &'a Schedule,
     pace: Pace<'a>,
-    limits: Vec<&'a Constraint>,
+    limits: Vec<Row>,
 }
 
 impl<'a> Responses<'a> {
     pub fn new(judge: &'a Prepared<'a>, order: &'a Schedule, pace: Pace<'a>) -> Responses<'a> {
-        let limits =
-            judge.stage.problem.constraints.iter().filter(|one| touches(one, &judge.needs_simulation)).collect();
+        let is_simulated = |&row: &Row| judge.listed(row).is_some_and(|one| touches(one, &judge.needs_simulation));
+        let limits = judge.rows().filter(is_simulated).collect();
         Responses { judge, order, pace, limits }
     }
 }

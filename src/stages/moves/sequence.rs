@@ -3,7 +3,6 @@
 use super::{Chooser, Purposes, Trial};
 use crate::assess::prepared::Setting;
 use crate::assess::{Schedule, TOLERANCE};
-use crate::ir::Relation;
 use std::collections::BTreeMap;
 
 type Inputs = BTreeMap<u32, f64>;
@@ -61,24 +60,18 @@ impl Chooser<'_> {
                 && Setting::new(prepared.dae, prepared.inputs(index, &trial.at.variables)) == end
         };
         let snapshot = (0..prepared.stage.snapshots.len()).find(is_end);
-        let limits: Vec<_> = (prepared.static_constraints())
-            .filter_map(|(index, constraint)| {
-                let (&Relation::AtMost(_, allowance), (limit, at)) =
-                    (&constraint.relation, prepared.device_limit(constraint)?)
-                else {
-                    return None;
-                };
-                let reserve = prepared.reserves.get(index).copied().unwrap_or_default();
-                (Some(at) == snapshot)
-                    .then(|| (prepared.dae.system().limits[limit].excess, trial.at.nodes[allowance.index()], reserve))
-            })
-            .collect();
+        let at_end = |row| {
+            let (limit, _) = prepared.device_limit(row).filter(|&(_, at)| Some(at) == snapshot)?;
+            let [_, allowance] = prepared.sides(row, &trial.at);
+            Some((prepared.dae.system().limits[limit].excess, allowance, prepared.reserve(row).unwrap_or_default()))
+        };
+        let limits: Vec<_> = prepared.static_rows().filter_map(at_end).collect();
         let harm = |inputs: &Inputs, moves: &[(u32, f64)]| {
             let Ok(point) = setting(inputs, moves).solve(prepared.dae) else { return (f64::INFINITY, 0.0) };
             let nodes = prepared.dae.system().graph.values(&point);
             limits.iter().fold((0.0, 0.0), |(broken, short), (excess, allowance, reserve)| {
                 let excess = nodes[excess.index()];
-                (broken + (excess - allowance - TOLERANCE).max(0.0), short + reserve.price * reserve.missing(excess))
+                (broken + (excess - allowance - TOLERANCE).max(0.0), short + reserve.cost(excess))
             })
         };
         let (mut ordered, mut next) = (Vec::new(), Group::new());

@@ -35,7 +35,7 @@ impl Chooser<'_> {
 
     /// `variables` are those of `earlier` with other decisions.
     pub(super) fn trial(&self, earlier: &Trial, variables: Vec<f64>) -> Trial {
-        self.with_gramians(self.prepared.reassess(&earlier.at, variables, &[]), Some(earlier))
+        self.with_gramians(self.prepared.reassess(&earlier.at, variables), Some(earlier))
     }
 
     fn with_gramians(&self, mut at: Assessment, earlier: Option<&Trial>) -> Trial {
@@ -77,8 +77,8 @@ impl Chooser<'_> {
 
     /// The violation of all but the limits on counts.
     pub(super) fn violation(&self, trial: &Trial) -> f64 {
-        let smooth = self.prepared.static_constraints().filter(|(_, one)| !touches(one, &self.prepared.is_counting));
-        smooth.map(|(_, one)| assess::violation(one, &trial.at.nodes)).sum::<f64>() + trial.response_violation()
+        let violations = self.prepared.smooth_rows().map(|row| self.prepared.violation(row, &trial.at));
+        violations.sum::<f64>() + trial.response_violation()
     }
 
     pub(super) fn breaks_a_count(&self, trial: &Trial) -> bool {
@@ -88,11 +88,11 @@ impl Chooser<'_> {
 
     /// The objective with the price of violations, of lost margins and of the moves. `size` is the objective unmoved.
     pub(super) fn merit(&self, trial: &Trial, size: f64) -> f64 {
-        let Assessment { variables, nodes, .. } = &trial.at;
+        let variables = &trial.at.variables;
         let holding = self.tracks.iter().flat_map(|track| {
             track.variables[1..].iter().map(|&variable| track.holding(variables[variable], track.home(variables)))
         });
-        let shares = self.prepared.total_shortfall(nodes)
+        let shares = self.prepared.total_shortfall(&trial.at)
             + self.policy.least_gain * self.changes(variables) as f64
             + self.policy.holding_cost * holding.sum::<f64>();
         let merit = self.cost(trial) + PENALTY * self.violation(trial) + size * shares;
