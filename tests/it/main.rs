@@ -51,6 +51,7 @@ mod shared;
 mod substations;
 mod substations_psse;
 mod substations_search;
+mod tables;
 mod transition;
 mod verdict;
 mod verdict_random;
