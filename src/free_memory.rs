@@ -1,8 +1,21 @@
 //! How much memory the machine has left.
 
+use crate::diagnostic::Diagnostic;
+
+const GIGABYTE: f64 = 1e9;
+/// Less than this is taken to fit, which spares small work the asking.
+const LITTLE: usize = 50_000_000;
+
+/// Fails if the work that `what` names needs more bytes than this process can still have.
+pub fn check(needed: usize, what: impl FnOnce() -> String) -> Result<(), Diagnostic> {
+    let Some(free) = (needed > LITTLE).then(available).flatten().filter(|&free| needed > free) else { return Ok(()) };
+    let (needed, free) = (needed as f64 / GIGABYTE, free as f64 / GIGABYTE);
+    Err(Diagnostic::error(format!("{} would take about {needed:.1} GB of memory, and {free:.1} GB is free", what())))
+}
+
 /// The bytes that this process can still have, by the least of the machine's free memory, its control group's limit
 /// and the limit on its address space. Only Linux tells.
-pub fn available() -> Option<usize> {
+fn available() -> Option<usize> {
     let number = |file: &str, label: &str| -> Option<usize> {
         let text = std::fs::read_to_string(file).ok()?;
         text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()

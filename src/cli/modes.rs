@@ -5,6 +5,7 @@ use super::options::ModelOptions;
 use crate::diagnostic::Fault;
 use crate::elaborate::Purpose;
 use crate::formats::csv;
+use crate::free_memory;
 use crate::numeric::dae::{Dae, Kind, MARGINAL, Mode, Rightmost};
 use crate::optimise::solve::Settings;
 use std::f64::consts::TAU;
@@ -13,6 +14,9 @@ use std::f64::consts::TAU;
 const MOST_LISTED: usize = 2000;
 /// How many of the rightmost and of the least damped modes are listed then.
 const RIGHTMOST: usize = 10;
+
+/// For each entry of the state matrix: it, its Schur form, and the complex eigenvectors with their factors and inverse.
+const BYTES_PER_ENTRY: usize = 80;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: bttc modes kundur.raw --dyr kundur.dyr")]
@@ -95,7 +99,11 @@ impl Modes {
                 ));
                 modes
             }
-            None => return Ok(dae.modes(dae.initial(), true)?),
+            None => {
+                free_memory::check(BYTES_PER_ENTRY * states * states, || format!("listing all {states} modes"))
+                    .map_err(|refusal| refusal.hint("`--rightmost` and `--growing` need no dense matrix"))?;
+                return Ok(dae.modes(dae.initial(), true)?);
+            }
         };
         let both = |mode: Mode| {
             let partner = (mode.im > 0.0).then(|| Mode { im: -mode.im, ..mode.clone() });

@@ -5,6 +5,7 @@ use super::options::{self, ModelOptions};
 use crate::diagnostic::{Diagnostic, Fault, Sources};
 use crate::elaborate::Purpose;
 use crate::formats::{self, csv};
+use crate::free_memory;
 use crate::model::trajectory::{self, Event};
 use crate::syntax::{self, ast::Expr};
 use std::path::PathBuf;
@@ -17,6 +18,9 @@ An event is a time in seconds and one of:
   open LINE, close LINE      as in '1 open 7-8:1'
   fault BUS, clear BUS       as in '1 fault 7' and '1.1 clear 7'
   set INPUT = VALUE          as in '2 set generator[1].v_set = 1.05'";
+
+/// A number of the trajectory, and its text in lines and joined.
+const BYTES_PER_CELL: usize = 34;
 
 #[derive(clap::Args)]
 #[command(after_help = EVENTS)]
@@ -71,6 +75,9 @@ impl Simulate {
                 "the trajectory would hold more than {MAX_CELLS:e} numbers; use a longer --sample"
             )));
         }
+        let cells = (self.until / self.sample) as usize * (columns.len() + 1);
+        free_memory::check(BYTES_PER_CELL * cells, || "the trajectory".into())
+            .map_err(|refusal| refusal.hint("use a longer --sample, or observe less"))?;
         if self.fixed_step.is_some_and(|step| self.until / step > MAX_CELLS) {
             return Err(Fault::bad_input(format!("that is more than {MAX_CELLS:e} steps; use a longer --fixed-step")));
         }

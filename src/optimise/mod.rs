@@ -2,4 +2,5 @@
 
 pub mod block_barrier;
 pub mod lower;
+pub mod secant;
 pub mod solve;

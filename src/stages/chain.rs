@@ -7,7 +7,7 @@ use super::prepared::Prepared;
 use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
 use super::solvers::Stage;
-use super::{Candidate, Clock, Planner, Rejection, option, tune};
+use super::{Candidate, Clock, Planner, Rejection, memory, option, tune};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::StageHead;
 use crate::ir::Term;
@@ -94,6 +94,7 @@ impl<'a> Planner<'a, '_> {
         if running > 0 {
             self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
+                memory::check_simulation(&head, &prepared[0], running)?;
                 let (clock, pace) = (&this.clock, this.pace());
                 clock.expect(
                     candidates.iter().filter(|one| one.fate.is_none()).map(|one| one.schedule.episodes()).sum(),
@@ -145,9 +146,9 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
     } else if prepared.gramians().next().is_none() {
         // What does not change in an episode stays so, unless the limits cannot be met that way.
         let effort = Effort { passes: iterations, digits: 5, least_move: Some(0.0), may_overstep: false };
-        let kept = refine(prepared, start.clone(), effort, clock);
+        let kept = refine(prepared, start.clone().into(), effort, clock);
         if kept.was_tied && prepared.total_violation(&kept.assessment) > 0.0 {
-            refine(prepared, start, Effort { least_move: None, ..effort }, clock).assessment
+            refine(prepared, start.into(), Effort { least_move: None, ..effort }, clock).assessment
         } else {
             kept.assessment
         }

@@ -44,7 +44,7 @@ pub fn conflict(prepared: &Prepared, schedule: &Schedule, clock: &Clock) -> Opti
             let weight = if cheap == Some(index) { 1.0 } else { 1e4 };
             program.hinges.extend(linear.hinges(row).into_iter().map(|hinge| block_barrier::Hinge { weight, ..hinge }));
         }
-        let step = block_barrier::minimise(&mut program, 1.0, 7, &mut |_| Vec::new())?;
+        let step = block_barrier::minimise(&mut program, 1.0, 7, false, &mut |_| Vec::new())?;
         let there = linear.predict(&step, &[]);
         Some(set.iter().map(|&row| prepared.excess(row, &there)).collect())
     };

@@ -176,7 +176,7 @@ impl Planner<'_, '_> {
         let start = first.assess(lattice.variables(&order.moves), &mut Known::default());
         let schedule = Schedule::of(
             &first.stage,
-            &refine(&first, start, super::shortlist::SCREENING, &self.clock).assessment.variables,
+            &refine(&first, start.into(), super::shortlist::SCREENING, &self.clock).assessment.variables,
         );
         let prepared = self.prepare_whole(index, &schedule)?;
         let at = prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut Known::default());

@@ -221,6 +221,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
         prepared.focus = option(head, "focus", f64::INFINITY) as usize;
         if index + 1 == self.stages.len() {
+            memory::check_cases(head, &prepared)?;
             let stage = &prepared.stage;
             prepared.case_readings =
                 stage.families.iter().map(|one| CaseReadings::new(self.model, stage, one)).collect();

@@ -1,7 +1,7 @@
 //! Optimises the continuous decisions along one order, by a sequence of convex models of the exact problem.
 
 use super::Clock;
-use super::assess::{self, Assessment, Known};
+use super::assess::{self, Assessment, Known, Row};
 use super::convexify::{self, PENALTY};
 use super::free_inputs::FreeInputs;
 use super::linearise::Linearisation;
@@ -26,6 +26,14 @@ pub struct Refined {
     pub unavoidable_violation: f64,
     /// Whether some inputs were kept from changing.
     pub was_tied: bool,
+    /// The rows that its convex models held. A further optimisation from here starts with them.
+    pub watched: FxHashSet<Row>,
+}
+
+impl From<Assessment> for Refined {
+    fn from(assessment: Assessment) -> Refined {
+        Refined { assessment, unavoidable_violation: 0.0, was_tied: false, watched: FxHashSet::default() }
+    }
 }
 
 /// How hard to work along an order.
@@ -82,9 +90,9 @@ pub fn within_counts(
     refined
 }
 
-pub fn refine(prepared: &Prepared, start: Assessment, effort: Effort, clock: &Clock) -> Refined {
-    within_counts(prepared, start, effort.least_move, |free, start| {
-        Descent::new(prepared, &free.focused(prepared, &start), &start).run(start, effort, clock)
+pub fn refine(prepared: &Prepared, from: Refined, effort: Effort, clock: &Clock) -> Refined {
+    within_counts(prepared, from.assessment, effort.least_move, |free, start| {
+        Descent::new(prepared, &free.focused(prepared, &start), &start).run(start, from.watched.clone(), effort, clock)
     })
 }
 
@@ -95,6 +103,8 @@ struct Descent<'a> {
     moves: Vec<bool>,
     /// The counts that are taken as 1 while their inputs are free to change.
     assumed: Vec<Id>,
+    /// The cones on the decisions alone. They are in every model, since one that joins late sets the solver back.
+    cones: Vec<Row>,
 }
 
 impl<'a> Descent<'a> {
@@ -102,7 +112,14 @@ impl<'a> Descent<'a> {
         let column_of = free.column_of();
         let moves = prepared.depends_on(|variable| column_of.contains_key(&variable));
         let scales = free.scales(prepared, &start.variables);
-        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared) }
+        let (stage, graph) = (&prepared.stage, &prepared.stage.problem.graph);
+        let is_cone = |&row: &Row| {
+            let left = prepared.listed(row).and_then(|constraint| constraint.roots().next());
+            let norm = left.filter(|&left| matches!(graph.node(left), Node::Norm(_)));
+            norm.is_some() && graph.reach(norm).into_iter().all(|id| stage.reading(id).is_none())
+        };
+        let cones = prepared.movable_rows(&moves).filter(is_cone).collect();
+        Descent { prepared, free, scales, moves, assumed: free.open_counts(prepared), cones }
     }
 
     /// Of the rows that the columns can affect.
@@ -111,7 +128,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Each step is taken even if it leaves small violations, since the next removes them; the steps shrink.
-    fn run(&self, mut at: Assessment, effort: Effort, clock: &Clock) -> Refined {
+    fn run(&self, mut at: Assessment, mut watched: FxHashSet<Row>, effort: Effort, clock: &Clock) -> Refined {
         let prepared = self.prepared;
         let mut best: Option<(f64, Assessment)> = None;
         let (mut radius, mut unavoidable_violation) = (1.0, 0.0);
@@ -131,7 +148,7 @@ impl<'a> Descent<'a> {
             if is_done || self.scales.is_empty() || clock.is_out() || at.failure().is_some() {
                 break;
             }
-            let Some(step) = self.step(&at, radius, effort.digits) else { break };
+            let Some(step) = self.step(&at, &mut watched, radius, effort.digits) else { break };
             (at, unavoidable_violation, previous) = (step.next, step.unavoidable_violation, Some((cost, violation)));
             radius *= 0.5 * step.share.max(0.5);
         }
@@ -145,6 +162,7 @@ impl<'a> Descent<'a> {
         Refined {
             assessment,
             unavoidable_violation,
+            watched,
             was_tied: self.scales.len() < FreeInputs::new(prepared).columns.len(),
         }
     }
@@ -160,7 +178,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Solves the convex model, and assesses its answer exactly.
-    fn step(&self, at: &Assessment, radius: f64, digits: i32) -> Option<Step> {
+    fn step(&self, at: &Assessment, watched: &mut FxHashSet<Row>, radius: f64, digits: i32) -> Option<Step> {
         let prepared = self.prepared;
         let linear = Linearisation::new(prepared, self.free, &self.scales, &self.moves, at).ok()?;
         let room = self.free.room(prepared, &at.variables, &self.scales, radius);
@@ -168,14 +186,21 @@ impl<'a> Descent<'a> {
         linear.add_objective(&mut program);
 
         // Few limits bind, so each joins the model only when a step comes near it.
-        let mut admitted = FxHashSet::default();
+        let (mut admitted, is_warm) = (FxHashSet::default(), !watched.is_empty());
+        watched.extend(&self.cones);
         let mut admit = |step: &[f64]| {
-            let (there, mut hinges) = (linear.predict(step, &self.assumed), Vec::new());
-            let near = prepared.movable_rows(&self.moves).filter(|&row| prepared.excess(row, &there) > -NEAR);
-            near.filter(|&row| admitted.insert(row)).for_each(|row| hinges.extend(linear.hinges(row)));
+            let (there, is_first, mut hinges) = (linear.predict(step, &self.assumed), admitted.is_empty(), Vec::new());
+            let is_due = |&row: &Row| {
+                let excess = prepared.excess(row, &there);
+                excess > -NEAR || is_first && excess.is_finite() && watched.contains(&row)
+            };
+            let due = prepared.movable_rows(&self.moves).filter(is_due);
+            due.filter(|&row| admitted.insert(row)).for_each(|row| hinges.extend(linear.hinges(row)));
             hinges
         };
-        let step = block_barrier::minimise(&mut program, prepared.cost(&at.nodes).abs().max(1e-2), digits, &mut admit)?;
+        let size = prepared.cost(&at.nodes).abs().max(1e-2);
+        let step = block_barrier::minimise(&mut program, size, digits, is_warm, &mut admit)?;
+        watched.extend(admitted);
         let predicted = linear.predict(&step, &self.assumed);
         let along = |share: f64| {
             let shorter = || linear.predict(&step.iter().map(|column| share * column).collect::<Vec<_>>(), &[]);

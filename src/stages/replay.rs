@@ -137,6 +137,8 @@ struct Run<'a> {
     clock: &'a Clock,
     simulation: Simulation<'a>,
     states: Vec<usize>,
+    /// The slots that the recorded quantities read.
+    read: Vec<u32>,
     replay: Replay,
     responses: Vec<Response>,
     broke_guard: bool,
@@ -165,6 +167,7 @@ impl<'a> Run<'a> {
             clock,
             simulation,
             states,
+            read: prepared.recorded.kernels.variables(),
             replay,
             responses: Vec::new(),
             broke_guard: false,
@@ -359,7 +362,7 @@ impl<'a> Run<'a> {
             } else {
                 start + length * sample as f64 / SAMPLES as f64
             };
-            self.simulation.interpolate(time, &mut point);
+            self.simulation.interpolate_some(time, &self.read, &mut point);
             rows.push(self.sample(time, &point));
         }
         let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));

@@ -38,7 +38,8 @@ impl Planner<'_, '_> {
             tried.extend(orders.iter().map(|order| order.moves.clone()));
             let once = |(rank, order): (usize, Order)| {
                 let start = || prepared.assess(lattice.variables(&order.moves), &mut Known::default());
-                let refined = (rank == 0 || !clock.is_short()).then(|| refine(prepared, start(), screening, clock))?;
+                let refined =
+                    (rank == 0 || !clock.is_short()).then(|| refine(prepared, start().into(), screening, clock))?;
                 Some((order, refined))
             };
             screened.par_extend(orders.into_par_iter().with_max_len(1).enumerate().filter_map(once));
@@ -70,9 +71,9 @@ impl Planner<'_, '_> {
                 return screened.clone();
             }
             let least_move = Some(least_move.max(1e-9) / 2.0);
-            let thinned = refine(prepared, screened.assessment.clone(), Effort { least_move, ..finishing }, clock);
+            let thinned = refine(prepared, screened.clone(), Effort { least_move, ..finishing }, clock);
             let is_too_thin = thinned.was_tied && thinned.unavoidable_violation > screened.unavoidable_violation;
-            if is_too_thin { refine(prepared, screened.assessment.clone(), finishing, clock) } else { thinned }
+            if is_too_thin { refine(prepared, screened.clone(), finishing, clock) } else { thinned }
         };
         // A change may be small only because screening stopped early, so the best order is also tried with more.
         let fuller = screened.first().filter(|_| least_move > 0.0 && most_loss < 1.0);

@@ -1,4 +1,5 @@
-//! Optimises a stage whose objective holds Gramians, with the NLP solver's quasi-Newton method.
+//! Optimises a stage whose objective holds Gramians, by secant steps, or with the NLP solver where limits tie
+//! the inputs together.
 //!
 //! The Lyapunov equation is solved inside the objective, so the only variables are the tuning inputs.
 
@@ -6,10 +7,11 @@ use super::assess::{self, Assessment};
 use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::Prepared;
-use super::refine::{Refined, within_counts};
+use super::refine::within_counts;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Binding, Constraint, Id, Relation};
 use crate::numeric::dae::Failure;
+use crate::optimise::secant;
 use crate::optimise::solve::{self, Settings, Smooth};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -32,7 +34,12 @@ pub fn tune(
             Ok(()) if free.columns.is_empty() => Ok(()),
             Ok(()) => {
                 tuner.scale = 1.0 / prepared.cost(&tuner.at.nodes).abs().max(1e-12);
-                solve::nlp(&mut tuner, &settings).map(drop)
+                if tuner.is_in_a_box() {
+                    secant::minimise(tuner.start(), iterations, || settings.is_over(), |x| tuner.with_gradient(x));
+                    Ok(())
+                } else {
+                    solve::nlp(&mut tuner, &settings).map(drop)
+                }
             }
             Err(failure) => Err(failure.diagnostic.clone()),
         };
@@ -42,8 +49,7 @@ pub fn tune(
         free.clone().thin(prepared, least_move, &mut rounded.variables);
         rounded.nodes = prepared.nodes(&rounded.variables, &[]);
         let is_worse = prepared.total_violation(&rounded) > prepared.total_violation(&exact);
-        let assessment = if is_worse { exact } else { rounded };
-        Refined { assessment, unavoidable_violation: 0.0, was_tied: false }
+        if is_worse { exact } else { rounded }.into()
     });
     fault.map_or(Ok(refined.assessment), Err)
 }
@@ -122,6 +128,18 @@ impl<'a> Tuner<'a> {
             self.best = Some((cost, self.at.clone()));
         }
         Ok(())
+    }
+
+    /// Whether finite bounds are all that holds the columns.
+    fn is_in_a_box(&self) -> bool {
+        let (lower, upper) = self.bounds();
+        self.constraints.is_empty() && lower.iter().chain(&upper).all(|bound| bound.is_finite())
+    }
+
+    fn with_gradient(&mut self, x: &[f64]) -> Option<(f64, Vec<f64>)> {
+        let mut slopes = vec![0.0; x.len()];
+        let value = self.objective(x).filter(|value| value.is_finite())?;
+        (self.gradient(x, &mut slopes) && slopes.iter().all(|slope| slope.is_finite())).then_some((value, slopes))
     }
 
     fn differentiate(&self, terms: impl IntoIterator<Item = (f64, Id)>, out: &mut [f64]) {

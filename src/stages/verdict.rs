@@ -167,7 +167,7 @@ impl<'a> Planner<'a, '_> {
             states.all(|state| self.dae.solve(crate::numeric::dae::Kind::Steady, &state.point, &case.inputs).is_ok())
         };
         let mut stage = part.stage.clone();
-        super::expanded::write_out_families(&mut stage, has_ends)?;
+        super::expanded::write_out_families(&mut stage, self.dae.system(), has_ends)?;
         Ok(Prepared::new(self.model, self.dae, stage, &self.outputs))
     }
 }

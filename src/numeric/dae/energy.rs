@@ -8,9 +8,9 @@ use super::equations::Equations;
 use super::{Dae, Failure, FailureKind, Kind};
 use crate::ir::{Block, Graph, Id};
 use crate::numeric::kernel::{JacobianSlopes, Kernels, Limiters};
-use crate::numeric::linalg::{Lu, Pivots};
+use crate::numeric::linalg::Lu;
 use faer::c64;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 /// In 1/s. A step removes most from the modes near the mirror images of its shift and of that shift's conjugate.
 const SHIFTS: [c64; 7] = [
@@ -42,8 +42,6 @@ pub struct Energy {
     output_slopes: JacobianSlopes,
     /// |A_ii| at the initial point. It takes a solve for each state, so it waits until it is needed.
     rates: OnceLock<Result<Vec<f64>, Failure>>,
-    /// For the first shift, at the initial point.
-    pivots: Option<Arc<Pivots>>,
 }
 
 impl Energy {
@@ -52,15 +50,12 @@ impl Energy {
         let equations = dae.equations(Kind::Steady);
         let blocks: Vec<Block> = outputs.iter().zip(0..).map(|(&id, row)| Block { terms: vec![(row, id)] }).collect();
         let outputs = Kernels::compile(graph, &blocks, outputs.len(), dae.initial.len(), Limiters::Keep);
-        let jacobian = equations.jacobian(&dae.initial);
-        let pivots = Pivots::new(&equations.pattern, &equations.shifted(&jacobian, SHIFTS[0]));
         Energy {
             parameters: parameters.len(),
             row_slopes: equations.kernels.jacobian_slopes(parameters),
             output_slopes: outputs.jacobian_slopes(parameters),
             outputs,
             rates: OnceLock::new(),
-            pivots: pivots.ok().map(Arc::new),
         }
     }
 
@@ -99,7 +94,7 @@ impl Energy {
         for shift in SHIFTS {
             let mut shifted = matrix.clone();
             kept.iter().for_each(|&state| shifted[equations.state_diagonal[state] as usize] -= shift);
-            let mut lu = Lu::new(&equations.pattern, self.pivots.clone());
+            let mut lu = Lu::new(&equations.pattern, dae.shifted_pivots());
             lu.factor(&shifted).map_err(|breakdown| match equations.explain(&dae.system, breakdown) {
                 failure if failure.kind == FailureKind::NotANumber => failure,
                 failure => Failure { kind: FailureKind::Unstable, ..failure },

@@ -1,7 +1,7 @@
 //! Watches a system's guards over the whole of each step, in the integrator's dense output.
 
 use super::failure::{Failure, FailureKind, quantity};
-use crate::ir::{Block, Limit, Node, System};
+use crate::ir::{Block, Limit, System};
 use crate::numeric::kernel::{Kernels, Limiters};
 
 /// Every step is sampled this many times. The dense output is cubic, so that shows its shape.
@@ -21,9 +21,7 @@ impl<'a> Guards<'a> {
         let blocks: Vec<_> =
             system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
         let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
-        let nodes = system.graph.reach(system.guards.iter().map(|guard| guard.excess));
-        let slot = |id| if let Node::Var(slot) = system.graph.node(id) { Some(*slot) } else { None };
-        Guards { system, kernels, read: nodes.into_iter().filter_map(slot).collect() }
+        Guards { system, read: kernels.variables(), kernels }
     }
 
     /// Names the guards that are broken, or are not a number, at any time from `start` to `end`, in the order in

@@ -39,6 +39,7 @@ pub use structure::check_structure;
 use crate::ir::System;
 use crate::numeric::kernel::Limiters;
 use crate::numeric::linalg::Pivots;
+use faer::c64;
 use newton::{Newton, Steps};
 use std::sync::{Arc, OnceLock};
 
@@ -47,6 +48,8 @@ const EQUILIBRIUM: f64 = 2e-4;
 /// A jump whose first residual exceeds this, as at a short circuit, is approached in stages. Taken at
 /// once it can land on a mirror image of the solution, such as a negative magnitude.
 const VIOLENT: f64 = 100.0;
+/// A shift, in 1/s, of about the size of a rotor swing's eigenvalue.
+const SWING: c64 = c64::new(2.5, 6.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -65,6 +68,8 @@ pub struct Dae {
     equations: [Equations; 2],
     /// The pivots at the initial point, from which every solve starts.
     pivots: [OnceLock<Option<Arc<Pivots>>>; 2],
+    /// The same for the Jacobian less a shift, as modes and Gramians need it.
+    shifted_pivots: OnceLock<Option<Arc<Pivots>>>,
 }
 
 /// Fails unless the links that are closed at the start join all the nodes. It solves nothing.
@@ -86,7 +91,8 @@ impl Dae {
             return Err(Failure::new(FailureKind::NotConverged, title).at(equation));
         }
         let initial_islands = islands::label(&system, &initial);
-        Ok(Dae { system, initial, initial_islands, equations: [steady, jump], pivots: Default::default() })
+        let (pivots, shifted_pivots) = Default::default();
+        Ok(Dae { system, initial, initial_islands, equations: [steady, jump], pivots, shifted_pivots })
     }
 
     pub fn system(&self) -> &System {
@@ -136,6 +142,12 @@ impl Dae {
         let equations = self.equations(kind);
         let find = || Pivots::new(&equations.pattern, &equations.matrix::<f64>(&equations.jacobian(&self.initial)));
         self.pivots[kind as usize].get_or_init(|| find().ok().map(Arc::new)).clone()
+    }
+
+    fn shifted_pivots(&self) -> Option<Arc<Pivots>> {
+        let equations = self.equations(Kind::Steady);
+        let find = || Pivots::new(&equations.pattern, &equations.shifted(&equations.jacobian(&self.initial), SWING));
+        self.shifted_pivots.get_or_init(|| find().ok().map(Arc::new)).clone()
     }
 }
 

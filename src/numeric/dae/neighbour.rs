@@ -37,6 +37,12 @@ pub struct Effect {
 }
 
 impl Dae {
+    /// How many numbers a neighbourhood holds at most.
+    pub fn neighbourhood_size(&self) -> usize {
+        let equations = self.equations(Kind::Steady);
+        self.factor_size() + equations.pattern.columns.len() + Patchable::MOST_KEPT * equations.size()
+    }
+
     pub fn neighbourhood<'a>(&'a self, centre: &'a [f64]) -> Neighbourhood<'a> {
         let equations = self.equations(Kind::Steady);
         let mut lu = Lu::new(&equations.pattern, self.pivots(Kind::Steady));
@@ -75,8 +81,8 @@ impl Neighbourhood<'_> {
             equations.residual(&point, &mut residual);
             let worst = largest(&residual);
             let mut step = patch.as_ref().and_then(|patch| self.correction(&residual, patch, &steps));
-            let is_slow = |step: &Vec<f64>| {
-                let is_short = largest(step) <= LONGEST_STEP.min(SLOW * previous[0]).max(STEP_TOLERANCE);
+            let is_slow = |&(_, size): &(Vec<f64>, f64)| {
+                let is_short = size <= LONGEST_STEP.min(SLOW * previous[0]).max(STEP_TOLERANCE);
                 !(is_short && worst <= (SLOW * previous[1]).max(RESIDUAL_TOLERANCE))
             };
             if patches < MOST_PATCHES && step.as_ref().is_none_or(is_slow) {
@@ -85,8 +91,7 @@ impl Neighbourhood<'_> {
                 let fresh = self.patch_at(&point, inputs)?;
                 step = self.correction(&residual, patch.insert(fresh), &steps);
             }
-            let step = step?;
-            let size = largest(&step);
+            let (step, size) = step?;
             if size.is_nan() || size > LONGEST_STEP {
                 return None;
             }
@@ -101,8 +106,8 @@ impl Neighbourhood<'_> {
         None
     }
 
-    /// `steps` are the corrections since the patch, with their squared lengths.
-    fn correction(&mut self, residual: &[f64], patch: &Patch, steps: &[(Vec<f64>, f64)]) -> Option<Vec<f64>> {
+    /// A correction and its largest entry. `steps` are the corrections since the patch, with their squared lengths.
+    fn correction(&mut self, residual: &[f64], patch: &Patch, steps: &[(Vec<f64>, f64)]) -> Option<(Vec<f64>, f64)> {
         let mut step = residual.to_vec();
         self.factors.as_mut()?.solve(patch, &mut step);
         for pair in steps.windows(2) {
@@ -113,7 +118,8 @@ impl Neighbourhood<'_> {
             let stretch = 1.0 / (1.0 - dot(last, &step) / length);
             step.iter_mut().for_each(|own| *own *= stretch);
         }
-        Some(step)
+        let size = largest(&step);
+        Some((step, size))
     }
 
     /// Patches the rows that read an input, and those in which an entry has come or gone, as at a limiter.

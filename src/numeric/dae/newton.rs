@@ -6,7 +6,7 @@ use super::equations::Equations;
 use super::failure::{Failure, FailureKind};
 use super::phasors;
 use crate::ir::System;
-use crate::numeric::linalg::{Lu, Pivots, largest, largest_product};
+use crate::numeric::linalg::{Lu, Pivots, largest};
 use std::sync::Arc;
 
 /// The last correction, relative to 1 + |x|, and the largest residual that goes with it.
@@ -43,6 +43,8 @@ pub struct Newton<'a> {
     euler: Option<(f64, Vec<f64>)>,
     /// For each unknown, 1 / (1 + |x|) at the start.
     weights: Vec<f64>,
+    /// The last correction times those.
+    scaled: Vec<f64>,
     factorisations: usize,
 }
 
@@ -57,6 +59,7 @@ impl<'a> Newton<'a> {
             target: Vec::new(),
             euler: None,
             weights: Vec::new(),
+            scaled: Vec::new(),
             factorisations: 0,
         }
     }
@@ -229,6 +232,8 @@ impl<'a> Newton<'a> {
     fn correction(&mut self, step: &mut Vec<f64>) -> f64 {
         step.clone_from(&self.residual);
         self.lu.solve(step);
-        largest_product(step, &self.weights)
+        self.scaled.clear();
+        self.scaled.extend(step.iter().zip(&self.weights).map(|(change, weight)| change * weight));
+        largest(&self.scaled)
     }
 }

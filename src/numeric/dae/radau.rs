@@ -3,7 +3,8 @@
 //! The stage equations are diagonalised into one real and one complex system with the Jacobian's pattern.
 
 use super::equations::Equations;
-use crate::numeric::linalg::{Lu, largest_product};
+use crate::numeric::linalg::{Lu, largest};
+use crate::numeric::vectors::widest;
 use faer::c64;
 
 const ROOT_6: f64 = 2.449489742783178;
@@ -31,8 +32,14 @@ const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
 const ITERATION_ERROR: f64 = 0.1;
 
-/// For each unknown, its change from the start of the step at each node.
-pub type Stages = Vec<[f64; 3]>;
+/// For each node, the change of each unknown from the start of the step.
+pub type Stages = [Vec<f64>; 3];
+
+/// Each unknown's values at the three nodes.
+#[inline(always)]
+pub fn by_unknown([a, b, c]: &Stages) -> impl Iterator<Item = [f64; 3]> {
+    a.iter().zip(b).zip(c).map(|((&a, &b), &c)| [a, b, c])
+}
 
 /// The weights that give the collocation polynomial at `fraction` of the step.
 pub fn weights(fraction: f64) -> [f64; 3] {
@@ -42,6 +49,7 @@ pub fn weights(fraction: f64) -> [f64; 3] {
     })
 }
 
+#[inline(always)]
 pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
@@ -52,7 +60,7 @@ pub struct Radau<'a> {
     complex: Lu<c64>,
     /// The step length that the factors belong to; zero if there are none.
     pub factored_for: f64,
-    residuals: [Vec<f64>; 3],
+    residuals: Stages,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
 }
@@ -92,36 +100,24 @@ impl<'a> Radau<'a> {
         precision: &[f64],
         stages: &mut Stages,
     ) -> Option<f64> {
-        let (unknowns, states) = (&self.equations.unknowns, self.equations.states());
-        let (real_shift, complex_shift) = (REAL_SHIFT / length, COMPLEX_SHIFT / length);
         let mut previous = f64::NAN;
         for iteration in 0..MOST_ITERATIONS {
-            for (node, (point, residual)) in points.iter_mut().zip(&mut self.residuals).enumerate() {
-                for (&slot, stage) in unknowns.iter().zip(&*stages) {
-                    point[slot as usize] = start[slot as usize] + stage[node];
+            for ((point, residual), stage) in points.iter_mut().zip(&mut self.residuals).zip(&*stages) {
+                for (&slot, change) in self.equations.unknowns.iter().zip(stage) {
+                    point[slot as usize] = start[slot as usize] + change;
                 }
                 self.equations.residual(point, residual);
             }
-            for (k, (real, complex)) in self.real_side.iter_mut().zip(&mut self.complex_side).enumerate() {
-                let residual = [self.residuals[0][k], self.residuals[1][k], self.residuals[2][k]];
-                *real = dot(&FROM_STAGES[0], &residual);
-                *complex = c64::new(dot(&FROM_STAGES[1], &residual), dot(&FROM_STAGES[2], &residual));
-                if k < states {
-                    *real -= real_shift * dot(&FROM_STAGES[0], &stages[k]);
-                    *complex -=
-                        complex_shift * c64::new(dot(&FROM_STAGES[1], &stages[k]), dot(&FROM_STAGES[2], &stages[k]));
-                }
-            }
+            widest(
+                #[inline(always)]
+                || self.diagonalise(length, stages),
+            );
             self.real.solve(&mut self.real_side);
             self.complex.solve(&mut self.complex_side);
-            // The real side is spent, and takes the size of each unknown's change.
-            for ((stage, real), complex) in stages.iter_mut().zip(&mut self.real_side).zip(&self.complex_side) {
-                let solved = [*real, complex.re, complex.im];
-                let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
-                *stage = [stage[0] - change[0], stage[1] - change[1], stage[2] - change[2]];
-                *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0;
-            }
-            let size = largest_product(&self.real_side, precision);
+            let size = widest(
+                #[inline(always)]
+                || self.correct(stages, precision),
+            );
 
             let rate = size / previous;
             if size <= 0.1 * ITERATION_ERROR {
@@ -138,12 +134,49 @@ impl<'a> Radau<'a> {
         None
     }
 
-    /// The estimated error of each state. `slopes` are the derivatives at the start of the step.
-    pub fn error(&mut self, slopes: &[f64], length: f64, stages: &Stages) -> &[f64] {
-        let states = self.equations.states();
+    /// Sets the two right-hand sides from the residuals.
+    #[inline(always)]
+    fn diagonalise(&mut self, length: f64, stages: &Stages) {
+        let parts =
+            |z: [f64; 3]| (dot(&FROM_STAGES[0], &z), c64::new(dot(&FROM_STAGES[1], &z), dot(&FROM_STAGES[2], &z)));
+        let (states, real_shift, complex_shift) =
+            (self.equations.states(), REAL_SHIFT / length, COMPLEX_SHIFT / length);
+        for ((real, complex), residual) in
+            self.real_side.iter_mut().zip(&mut self.complex_side).zip(by_unknown(&self.residuals))
+        {
+            (*real, *complex) = parts(residual);
+        }
+        for ((real, complex), stage) in
+            self.real_side[..states].iter_mut().zip(&mut self.complex_side).zip(by_unknown(stages))
+        {
+            let own = parts(stage);
+            *real -= real_shift * own.0;
+            *complex -= complex_shift * own.1;
+        }
+    }
+
+    /// Takes the two solutions off the stages, and gives the size of that change.
+    #[inline(always)]
+    fn correct(&mut self, [a, b, c]: &mut Stages, precision: &[f64]) -> f64 {
+        let sides = self.real_side.iter_mut().zip(&self.complex_side).zip(precision);
+        for (((a, b), c), ((real, complex), precision)) in a.iter_mut().zip(b).zip(c).zip(sides) {
+            let solved = [*real, complex.re, complex.im];
+            let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
+            (*a, *b, *c) = (*a - change[0], *b - change[1], *c - change[2]);
+            // The real side is spent, and takes the size of each unknown's change.
+            *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0 * precision;
+        }
+        largest(&self.real_side)
+    }
+
+    /// The estimated error of the states, against what `precision` allows. `slopes` are the derivatives at the start of
+    /// the step.
+    pub fn error(&mut self, slopes: &[f64], length: f64, stages: &Stages, precision: &[f64]) -> f64 {
+        let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / length));
         self.real_side.copy_from_slice(slopes);
-        self.real_side[..states].iter_mut().zip(stages).for_each(|(side, z)| *side += dot(&ERROR_WEIGHTS, z) / length);
+        self.real_side[..states].iter_mut().zip(by_unknown(stages)).for_each(|(side, z)| *side += dot(&weights, &z));
         self.real.solve(&mut self.real_side);
-        &self.real_side[..states]
+        self.real_side[..states].iter_mut().zip(precision).for_each(|(error, precision)| *error *= precision);
+        largest(&self.real_side[..states])
     }
 }

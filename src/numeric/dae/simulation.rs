@@ -2,9 +2,9 @@
 
 use super::equations::Equations;
 use super::guards::Guards;
-use super::radau::{self, NODES, Radau, Stages, dot};
+use super::radau::{self, NODES, Radau, Stages, by_unknown, dot};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
-use crate::numeric::linalg::largest_product;
+use crate::numeric::vectors::widest;
 
 /// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
 /// The estimate is of lower order than the method, so the true error is much smaller.
@@ -74,7 +74,7 @@ impl<'a> Simulation<'a> {
             radau: Radau::new(equations),
             jacobian: Vec::new(),
             is_stale: true,
-            stages: Vec::new(),
+            stages: Stages::default(),
             last_length: 0.0,
             overturned: None,
             next_length: 0.0,
@@ -180,30 +180,29 @@ impl<'a> Simulation<'a> {
 
         self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
         if self.tiny_steps > MOST_TINY_STEPS {
-            let moved = |k: usize| self.stages[k][2].abs() / (self.swings[k] + LEAST_SWING);
-            let fastest = (0..self.stages.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
+            let moved = |k: usize| self.stages[2][k].abs() / (self.swings[k] + LEAST_SWING);
+            let fastest = (0..self.swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
             let origin = self.equations.unknown_origin(self.dae.system(), fastest);
             let title = format!("the simulation stalls: {origin} chatters or runs away");
             return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
         }
-        self.guards.check([now, self.time], &self.point, |t, out| {
-            // A magnitude may pass through zero between two samples, and only the full dense output turns it.
-            if self.overturned.is_some() {
-                return self.interpolate(t, out);
-            }
-            self.dense_output(
-                t,
-                self.guards.read.iter().filter_map(|&slot| self.equations.position[slot as usize]),
-                out,
-            );
-        })
+        self.guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &self.guards.read, out))
+    }
+
+    /// These slots at a time `t` within the last step. `out` starts as a copy of the present point.
+    pub fn interpolate_some(&self, t: f64, slots: &[u32], out: &mut [f64]) {
+        // A magnitude may pass through zero between two samples, and only the full dense output turns it.
+        if self.overturned.is_some() {
+            return self.interpolate(t, out);
+        }
+        self.dense_output(t, slots.iter().filter_map(|&slot| self.equations.position[slot as usize]), out);
     }
 
     /// Every slot at a time `t` within the last step.
     pub fn interpolate(&self, t: f64, out: &mut [f64]) {
         out.copy_from_slice(&self.point);
         if self.last_length > 0.0 && t != self.time {
-            self.dense_output(t, 0..self.stages.len() as u32, out);
+            self.dense_output(t, 0..self.swings.len() as u32, out);
             phasors::turn_upright(self.dae.system(), out, &self.point);
         }
     }
@@ -213,8 +212,9 @@ impl<'a> Simulation<'a> {
         let weights = radau::weights(1.0 + (t - self.time) / self.last_length);
         let end = self.overturned.as_ref().unwrap_or(&self.point);
         for unknown in unknowns {
-            let (slot, stage) = (self.equations.unknowns[unknown as usize] as usize, &self.stages[unknown as usize]);
-            out[slot] = end[slot] + (dot(&weights, stage) - stage[2]);
+            let (k, [a, b, c]) = (unknown as usize, &self.stages);
+            let slot = self.equations.unknowns[k] as usize;
+            out[slot] = end[slot] + (dot(&weights, &[a[k], b[k], c[k]]) - c[k]);
         }
         self.ramps.iter().for_each(|ramp| ramp.apply(t, out));
     }
@@ -245,7 +245,10 @@ impl<'a> Simulation<'a> {
     fn has_switched(&self, jacobian: &[f64]) -> bool {
         let differs = |(old, new): (&f64, &f64)| (old - new).abs() > 1.0 + 0.8 * old.abs().max(new.abs());
         let states = self.equations.kernels.pattern().starts[self.equations.states()] as usize;
-        self.jacobian.iter().zip(jacobian).take(states).any(differs)
+        widest(
+            #[inline(always)]
+            || self.jacobian.iter().zip(&jacobian[..states]).fold(false, |any, pair| any | differs(pair)),
+        )
     }
 
     /// Tries a step, and sets the length of the next try or step.
@@ -269,8 +272,7 @@ impl<'a> Simulation<'a> {
         self.is_stale = rate > 0.05;
 
         let precision = self.precision(&stages);
-        let errors = self.radau.error(slopes, length, &stages);
-        let error = largest_product(errors, &precision);
+        let error = self.radau.error(slopes, length, &stages, &precision);
         let growth = (0.9 * error.powf(-0.25)).clamp(0.2, if setbacks > 0 { 1.0 } else { 5.0 });
         self.next_length = match growth {
             _ if error.is_nan() => return None,
@@ -285,16 +287,26 @@ impl<'a> Simulation<'a> {
     /// Continues the last step's polynomial, unless that has misled twice or would reach too far.
     fn predict(&self, length: f64, setbacks: usize) -> Stages {
         if length > 6.0 * self.last_length || setbacks > 2 || self.overturned.is_some() {
-            return vec![[0.0; 3]; self.equations.size()];
+            return NODES.map(|_| vec![0.0; self.equations.size()]);
         }
-        let [a, b, c] = NODES.map(|node| radau::weights(1.0 + node * length / self.last_length));
-        self.stages.iter().map(|z| [dot(&a, z) - z[2], dot(&b, z) - z[2], dot(&c, z) - z[2]]).collect()
+        NODES.map(|node| {
+            let weights = radau::weights(1.0 + node * length / self.last_length);
+            by_unknown(&self.stages).map(|z| dot(&weights, &z) - z[2]).collect()
+        })
     }
 
     /// The inverse of the error allowed in each unknown.
     fn precision(&self, stages: &Stages) -> Vec<f64> {
-        let allowed = |(stage, swing): (&[f64; 3], &f64)| self.tolerance * (swing.max(stage[2].abs()) + LEAST_SWING);
-        stages.iter().zip(&self.swings).map(|pair| 1.0 / allowed(pair)).collect()
+        let mut precision = stages[2].clone();
+        widest(
+            #[inline(always)]
+            || {
+                for (own, &swing) in precision.iter_mut().zip(&self.swings) {
+                    *own = 1.0 / (self.tolerance * (swing.max(own.abs()) + LEAST_SWING));
+                }
+            },
+        );
+        precision
     }
 
     fn inputs_at(&self, time: f64) -> Vec<f64> {
@@ -312,15 +324,13 @@ impl<'a> Simulation<'a> {
             .zip(&slopes[..self.equations.states()])
             .for_each(|(&slot, slope)| start[slot as usize] += length * slope);
         let end = self.dae.settle(Kind::Jump, &self.point, &start).map_err(|failure| self.explain(failure, &start))?;
-        Ok(unknowns
-            .iter()
-            .map(|&slot| NODES.map(|node| node * (end[slot as usize] - self.point[slot as usize])))
-            .collect())
+        Ok(NODES
+            .map(|node| unknowns.iter().map(|&slot| node * (end[slot as usize] - self.point[slot as usize])).collect()))
     }
 
     fn accept(&mut self, stages: Stages, length: f64, time: f64) {
-        for (k, (&slot, stage)) in self.equations.unknowns.iter().zip(&stages).enumerate() {
-            self.point[slot as usize] += stage[2];
+        for (k, (&slot, change)) in self.equations.unknowns.iter().zip(&stages[2]).enumerate() {
+            self.point[slot as usize] += change;
             self.swings[k] = self.swings[k].max((self.point[slot as usize] - self.origins[k]).abs());
         }
         self.ramps.iter().for_each(|ramp| ramp.apply(time, &mut self.point));

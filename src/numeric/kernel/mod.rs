@@ -93,6 +93,12 @@ impl Kernels {
         self.values.run(x, &[], out);
     }
 
+    /// The variables that the rows read, in order.
+    pub fn variables(&self) -> Vec<u32> {
+        let all = self.groups.iter().flat_map(|(_, instances)| &instances.variables);
+        all.copied().collect::<std::collections::BTreeSet<u32>>().into_iter().collect()
+    }
+
     /// Where the Jacobian can be non-zero.
     pub fn pattern(&self) -> &Pattern {
         &self.first().0

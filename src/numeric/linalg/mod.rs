@@ -94,17 +94,3 @@ pub fn largest(values: &[f64]) -> f64 {
         },
     )
 }
-
-/// The same of the products of two vectors' entries.
-pub fn largest_product(values: &[f64], weights: &[f64]) -> f64 {
-    widest(
-        #[inline(always)]
-        || {
-            let mut most = 0;
-            for (value, weight) in values.iter().zip(weights) {
-                most = most.max((value * weight).abs().to_bits() as i64);
-            }
-            f64::from_bits(most as u64)
-        },
-    )
-}

@@ -6,8 +6,6 @@ use std::rc::Rc;
 
 /// Rows per sweep of the factors.
 const LANES: usize = 4;
-/// The responses that are kept for rows that change again, as those of limiters do.
-const MOST_KEPT: usize = 96;
 
 /// A row, and what is added to it in some columns.
 pub type Change = (u32, Vec<(u32, f64)>);
@@ -27,6 +25,9 @@ pub struct Patchable {
 }
 
 impl Patchable {
+    /// The responses that are kept for rows that change again, as those of limiters do.
+    pub const MOST_KEPT: usize = 96;
+
     pub fn new(factors: Lu) -> Patchable {
         Patchable { factors, kept: Vec::new() }
     }
@@ -47,7 +48,7 @@ impl Patchable {
         found.sort_by_key(|(row, _)| *row);
         let responses: Vec<Rc<[f64]>> = found.iter().map(|(_, response)| response.clone()).collect();
         self.kept.append(&mut found);
-        self.kept.drain(..self.kept.len().saturating_sub(MOST_KEPT));
+        self.kept.drain(..self.kept.len().saturating_sub(Self::MOST_KEPT));
         let entry = |row: usize, column: usize| f64::from(row == column) + times(&changes[row], &responses[column]);
         let coupling = DMatrix::from_fn(changes.len(), changes.len(), entry).lu().try_inverse()?;
         Some(Patch { changes, responses, coupling })

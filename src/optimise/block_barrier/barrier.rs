@@ -4,19 +4,26 @@ use super::banded::Banded;
 use super::smoothed::{Point, Reading};
 use super::{BlockProblem, Hinge, dot};
 
-/// The barrier parameter falls by tens, from this share of the objective's size.
+/// The barrier parameter falls by tens. It starts at ten to minus this of the objective's size, or one level further on
+/// when the penalties that matter are known.
 const FIRST_LEVEL: i32 = 3;
+/// The Newton decrement that counts as centred, for each column and in units of the barrier parameter: at the last
+/// level, and on the way to it.
+const CENTRED: [f64; 2] = [0.05, 0.2];
+/// A cone is near once less than this share of its bound is left.
+const NEAR_CONE: f64 = 0.05;
 const STEPS_PER_LEVEL: usize = 40;
 const MOST_LIFTS: usize = 3;
 
 type Span = std::ops::Range<usize>;
 
 /// The least point, to within about 10^-`digits` of `size` for each bound and penalty. `admit` is shown each
-/// trial point, and gives the penalties that must join the program.
+/// trial point, and gives the penalties that must join the program. `is_warm` says that it gives most of them at once.
 pub fn minimise(
     program: &mut BlockProblem,
     size: f64,
     digits: i32,
+    is_warm: bool,
     admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>,
 ) -> Option<Vec<f64>> {
     let inside =
@@ -24,11 +31,12 @@ pub fn minimise(
     program.hinges.extend(admit(&vec![0.0; program.bounds.len()]));
     let mut point = Point::new(program, program.bounds.iter().map(inside).collect());
     let (mut spans, mut hessian) = structure(program);
-    let mut previous = size * 10f64.powi(-FIRST_LEVEL);
-    let (mut level, mut lifts) = (FIRST_LEVEL, 0);
+    let (mut level, mut lifts) = (FIRST_LEVEL + i32::from(is_warm), 0);
+    let mut previous = size * 10f64.powi(-level);
     while level <= digits {
         let mu = size * 10f64.powi(-level);
-        let is_centred = centre(program, &mut hessian, &mut point, mu, std::mem::replace(&mut previous, mu).max(mu))?;
+        let (wider, closeness) = (std::mem::replace(&mut previous, mu).max(mu), CENTRED[usize::from(level < digits)]);
+        let is_centred = centre(program, &mut hessian, &mut point, [mu, wider], closeness)?;
         let admitted = admit(&point.x);
         let readings: Vec<Reading> = admitted.iter().map(|hinge| Reading::of(hinge, &point.x)).collect();
         // Newton's method crawls along a curved wall that it has come close to, so a wider barrier lifts it off.
@@ -56,10 +64,13 @@ pub fn minimise(
 /// Moves the point close to the minimum for the barrier parameter `mu`. The first step keeps the curvature
 /// of the `previous` parameter, which makes it follow the central path rather than overshoot. False if the
 /// steps run out first.
-fn centre(program: &BlockProblem, hessian: &mut Banded, point: &mut Point, mu: f64, mut previous: f64) -> Option<bool> {
-    // A crawl along a cone has a decrement of a few `mu`, which must not pass for convergence.
-    let has_cone = program.hinges.iter().any(|hinge| hinge.cone.is_some());
-    let close_enough = mu * if has_cone { 0.5 } else { (0.05 * point.x.len() as f64).max(0.5) };
+fn centre(
+    program: &BlockProblem,
+    hessian: &mut Banded,
+    point: &mut Point,
+    [mu, mut previous]: [f64; 2],
+    closeness: f64,
+) -> Option<bool> {
     for _ in 0..STEPS_PER_LEVEL {
         let gradient = point.gradient(program, mu);
         // Rounding can cost a stiff matrix its definiteness, which a little damping restores.
@@ -73,6 +84,12 @@ fn centre(program: &BlockProblem, hessian: &mut Banded, point: &mut Point, mu: f
             return None;
         }
         point.descend(program, &direction, mu);
+        // A crawl along a cone has a decrement of a few `mu`, which must not pass for convergence.
+        let is_near_cone = |(hinge, reading): (&Hinge, &Reading)| {
+            hinge.cone.is_some() && reading.value() > -NEAR_CONE * hinge.row.constant.abs()
+        };
+        let may_crawl = program.hinges.iter().zip(&point.hinges).any(is_near_cone);
+        let close_enough = mu * if may_crawl { 0.5 } else { (closeness * point.x.len() as f64).max(0.5) };
         if std::mem::replace(&mut previous, mu) == mu && decrement < close_enough {
             return Some(true);
         }

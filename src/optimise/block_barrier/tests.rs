@@ -108,7 +108,7 @@ fn reaches_the_optimum_of_a_general_conic_solver() {
 
         let mut admit =
             |x: &[f64]| hinges.extract_if(.., |hinge| smoothed::Reading::of(hinge, x).value() > -1e-3).collect();
-        let nodes = problem.graph.values(&minimise(&mut program, 1.0, 7, &mut admit).unwrap());
+        let nodes = problem.graph.values(&minimise(&mut program, 1.0, 7, seed % 2 == 1, &mut admit).unwrap());
         let found: f64 = problem.objective.iter().map(|term| nodes[term.value.index()]).sum();
         assert!(
             (found - reference.objective.unwrap()).abs() < 1e-4,
@@ -126,6 +126,6 @@ fn limits_that_conflict_are_broken_by_the_least_in_all() {
     for (constant, slope) in [(0.2, 1.0), (0.6, -2.0)] {
         program.hinges.push(Hinge { row: Affine { constant, start: 0, slope: vec![slope] }, cone: None, weight: 1e4 });
     }
-    let x = minimise(&mut program, 1.0, 7, &mut |_| Vec::new()).unwrap();
+    let x = minimise(&mut program, 1.0, 7, false, &mut |_| Vec::new()).unwrap();
     assert!((x[0] - 0.3).abs() < 1e-6, "{x:?}");
 }

@@ -9,7 +9,8 @@ mod tests;
 use super::assess::Assessment;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Outline, Stop};
-use crate::ir::{Case, Family, Planned, Problem, Stage, protocol};
+use crate::free_memory;
+use crate::ir::{Case, Family, Planned, Problem, Stage, System, protocol};
 use crate::model::Model;
 use crate::numeric::dae::Dae;
 use copy::Basis;
@@ -18,6 +19,8 @@ use tangent::{Steps, linearise};
 
 /// The most rows that the families of a stage are written out to.
 const MAX_ROWS: usize = 5_000_000;
+/// What a row takes on its way to a solver or its file, about.
+const BYTES_PER_ROW: usize = 2500;
 
 /// The first stage on a linear model of the network.
 pub struct Misocp {
@@ -39,7 +42,7 @@ impl Misocp {
             let reach = evaluator.number_parameter(protocol::LINEAR_REACH)?;
             Ok((stage?, second.system, second.formulation.ok_or(Stop)?, reach))
         })?;
-        write_out_families(&mut stage, |_, _| true)?;
+        write_out_families(&mut stage, &system, |_, _| true)?;
         let mut network = Network::new(&stage, &system, formulation.variables, formulation.constraints);
         network.problem = linearise(network.problem, Steps::Level).0;
         let (flat, decisions) = copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
@@ -65,12 +68,21 @@ impl Misocp {
 }
 
 /// Adds every row of the wanted cases to a stage, since a solver takes no families.
-pub(super) fn write_out_families(stage: &mut Stage, is_wanted: impl Fn(&Family, &Case) -> bool) -> Result<(), Fault> {
+pub(super) fn write_out_families(
+    stage: &mut Stage,
+    system: &System,
+    is_wanted: impl Fn(&Family, &Case) -> bool,
+) -> Result<(), Fault> {
     let rows = stage.unwritten_rows();
     if rows > MAX_ROWS {
         let title = format!("`{}` has {rows} rows once they are written out, over {MAX_ROWS}", stage.problem.name);
         return Err(Diagnostic::error(title).hint("list fewer outages, or plan with `--method search`").into());
     }
+    let snapshots =
+        stage.snapshots.len() + stage.families.iter().map(|one| one.cases.len() * one.snapshots.len()).sum::<usize>();
+    let name = || format!("`{}`, with the network's equations in each of {snapshots} states,", stage.problem.name);
+    free_memory::check(BYTES_PER_ROW * (rows + snapshots * system.rows.len()), name)
+        .map_err(|refusal| refusal.hint("list fewer switchings or outages, or plan with `--method search`"))?;
     stage.write_out_all(is_wanted);
     Ok(())
 }

@@ -26,7 +26,7 @@ impl<'a> Resolvent<'a> {
         let jacobian = equations.jacobian(point);
         // There is a state matrix only if the states determine the algebraic variables.
         dae.factors(Kind::Jump, &jacobian)?;
-        let (lu, units) = (Lu::new(&equations.pattern, None), vec![1.0; equations.states()]);
+        let (lu, units) = (Lu::new(&equations.pattern, dae.shifted_pivots()), vec![1.0; equations.states()]);
         Ok(Resolvent { dae, jacobian, lu, units, work: vec![c64::ZERO; equations.size()] })
     }
 
