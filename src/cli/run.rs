@@ -5,7 +5,7 @@ use super::options::{self, ModelOptions};
 use super::substation::{self, TargetOptions};
 use super::{solve, summary};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::driver::{plan_files, plan_transition, stored_plan, switching_order};
+use crate::driver::{files_with_order, plan_transition, stored_plan, switching_order};
 use crate::elaborate::{Purpose, Switchings};
 use crate::formats::order::Order;
 use crate::formats::plan::{Plan, Status};
@@ -118,8 +118,9 @@ pub fn deliver(
     }
     let plan =
         Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..stored_plan(model, outcome, staged)? };
+    let order = switching_order(model, outcome, &plan)?;
     if let Some(output) = output {
-        folder::write(output, &plan_files(model, outcome, &plan)?)?;
+        folder::write(output, &files_with_order(model, outcome, &plan, &order)?)?;
     }
     console.report(&model.take_messages());
     console.report(&outcome.warnings);
@@ -130,7 +131,7 @@ pub fn deliver(
         console.print_json(&plan)?;
     } else {
         let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
-        let order = if outcome.has_few_moves { switching_order(model, outcome, &plan)? } else { Order::default() };
+        let order = if outcome.has_few_moves { order } else { Order::default() };
         console.print_with_names(&(summary::summary(&plan, &order) + &written))?;
     }
     if plan.status == Status::Verified { Ok(()) } else { Err(summary::fault(&plan, outcome)) }

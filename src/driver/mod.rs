@@ -8,7 +8,7 @@ mod resume;
 mod review;
 mod transition;
 
-pub use plan_files::{plan_files, switching_order};
+pub use plan_files::{files_with_order, plan_files, switching_order};
 pub use problem::solve_problem;
 pub use resume::stored_schedule;
 pub use review::review;

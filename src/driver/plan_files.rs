@@ -1,5 +1,6 @@
 //! The files of a plan folder.
 
+use super::emit::Files;
 use super::facts::{facts, sheets};
 use crate::diagnostic::Fault;
 use crate::formats::folder::{ACTIONS, ORDER, PLAN, REPORT, TRAJECTORY};
@@ -9,31 +10,41 @@ use crate::formats::{self, actions, csv, matpower};
 use crate::load::Provenance;
 use crate::model::Model;
 use crate::report;
-use crate::stages::Outcome;
+use crate::stages::{Candidate, Outcome};
 use rayon::prelude::*;
 
 /// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
-pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Vec<(String, String)>, Fault> {
-    let subject = outcome.subject().filter(|_| !plan.states.is_empty());
+pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Files, Fault> {
     let order = switching_order(model, outcome, plan)?;
+    files_with_order(model, outcome, plan, &order)
+}
+
+/// The same, for a caller that has the switching order.
+pub fn files_with_order(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Files, Fault> {
+    let subject = outcome.subject().filter(|_| !plan.states.is_empty());
     let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
     let sheets = sheets(model, &required, if plan.status == Status::Verified { &[actions::SHEET] } else { &[] })?;
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
     let was_simulated = outcome.subject().is_some_and(|subject| !subject.replay.visits.is_empty());
     let start = (!was_simulated && model.evaluator.current.is_empty()).then(|| model.power_flow().ok()).flatten();
 
-    let (facts, mut files, mut warnings) = (facts(model, sheets, actions), Vec::new(), Vec::new());
-    if let Some(subject) = subject {
+    let (facts, inputs, mut warnings) = (facts(model, sheets, actions), input_files(model), Vec::new());
+    let of_simulation = |subject: &Candidate| {
         let cases = plan.states.par_iter().zip(&subject.replay.visits).enumerate();
-        files.par_extend(cases.map(|(index, (state, visit))| {
+        let mut files = Vec::from_par_iter(cases.map(|(index, (state, visit))| {
             (state.file.clone(), matpower::case(&facts, index, &facts.system.graph.values(&visit.point)))
         }));
         let header = ["t"].into_iter().chain(plan.outputs.iter().map(|output| output.name.as_str()));
         files.push((TRAJECTORY.into(), csv::numbers(header, &subject.replay.rows)));
-    }
+        files
+    };
+    let (report, mut files) = rayon::join(
+        || report::plan(&facts, outcome, plan, order, &inputs, start.as_deref()),
+        || subject.map_or(Vec::new(), of_simulation),
+    );
     files.extend(actions::list(&facts, outcome, plan, &mut warnings)?.map(|text| (ACTIONS.into(), text)));
     files.push((ORDER.into(), order.csv(plan)));
-    files.push((REPORT.into(), report::plan(&facts, outcome, plan, &order, &input_files(model), start.as_deref())));
+    files.push((REPORT.into(), report));
     files.push((PLAN.into(), formats::json(plan)?));
     model.evaluator.diagnostics.append(&mut warnings);
     Ok(files)

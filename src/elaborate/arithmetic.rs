@@ -61,11 +61,21 @@ impl<'p> Evaluator<'p> {
     }
 
     fn initial_input(&mut self, slot: u32, span: Span) -> Outcome<f64> {
-        let slot = &self.system.slots[slot as usize];
-        match self.system.graph.as_constant(slot.start) {
-            Some(start) if matches!(slot.role, Role::Control | Role::Tuning | Role::Switch) => Ok(start),
-            _ => self.error(format!("this must be a constant, but it depends on {}", slot.origin), span),
+        if let Some(start) = self.start_of_input(slot) {
+            return Ok(start);
         }
+        self.error(
+            format!("this must be a constant, but it depends on {}", self.system.slots[slot as usize].origin),
+            span,
+        )
+    }
+
+    fn start_of_input(&self, slot: u32) -> Option<f64> {
+        let slot = &self.system.slots[slot as usize];
+        self.system
+            .graph
+            .as_constant(slot.start)
+            .filter(|_| matches!(slot.role, Role::Control | Role::Tuning | Role::Switch))
     }
 
     pub(super) fn constant_in(&mut self, expr: &'p Expr, unit: Unit, env: &mut Env) -> Outcome<f64> {
@@ -126,7 +136,8 @@ impl<'p> Evaluator<'p> {
         if from == Space::Problem {
             return self.error("a variable of a problem cannot be part of the network", span);
         }
-        self.quietly(|this| this.initial_value(id, span)).ok_or_else(|| {
+        let input = if let Node::Var(slot) = *self.system.graph.node(id) { self.start_of_input(slot) } else { None };
+        input.or_else(|| self.quietly(|this| this.initial_value(id, span))).ok_or_else(|| {
             self.report(
                 Diagnostic::error("this quantity of the network needs a snapshot to be read at")
                     .at(span)

@@ -251,7 +251,7 @@ impl<'p> Evaluator<'p> {
                 .retain(|(path, _)| is_part(path[0]) && literal.given.iter().all(|given| given.name != path[0]));
             literal.given.iter().for_each(|given| instance.given.set(given.clone()));
             (instance.class, instance.span) = (literal.class, literal.span);
-            instance.row = self.memos.add_row(literal.class, class.value_count);
+            self.memos.add_row(object, literal.class, class.value_count);
             self.elements += class.value_count;
         }
         Ok(())

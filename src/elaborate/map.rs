@@ -34,7 +34,9 @@ impl Map {
 
     /// A short cut to `get`, which may miss.
     pub fn of_instance(&self, object: usize) -> Option<&Value> {
-        self.values.get(object.checked_sub(self.run?)?)
+        let row = object.checked_sub(self.run?)?;
+        super::memo::fetch_ahead(&self.values, row);
+        self.values.get(row)
     }
 }
 

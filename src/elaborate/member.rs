@@ -27,8 +27,6 @@ pub struct Object {
     /// For a part or a block, the instance it belongs to and the member that holds it.
     pub owner: Option<(usize, Symbol)>,
     pub is_removed: bool,
-    /// Its row among the memos of its class.
-    pub row: usize,
 }
 
 /// A parameter for which the library's typical value stands in.
@@ -51,16 +49,17 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn create(&mut self, class: usize, name: Arc<str>, given: Vec<Given>, span: Span) -> usize {
         self.elements += name.len() / 16 + given.len() + self.classes[class].value_count;
-        let (key, nested, row) = ("".into(), Vec::new(), self.memos.add_row(class, self.classes[class].value_count));
+        self.memos.add_row(self.objects.len(), class, self.classes[class].value_count);
+        let (key, nested) = ("".into(), Vec::new());
         let given = Parameters::new(given, self.objects.last().map(|last| &last.given));
-        self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false, row });
+        self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false });
         self.objects.len() - 1
     }
 
     /// Where the value of a member is kept, if the instance's class declares one.
     #[inline(always)]
     pub(super) fn place_of(&self, object: usize, name: Symbol) -> Option<Place> {
-        let Object { class, row, .. } = self.objects[object];
+        let (class, row) = self.memos.home(object);
         Some(Place { class, slot: self.classes[class].named.get(&(Sort::Value, name))?.slot, row })
     }
 

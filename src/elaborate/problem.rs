@@ -16,7 +16,7 @@ use std::sync::Arc;
 /// Room for a typical problem over a grid, which spares copying it as it grows.
 const NODES_PER_INSTANCE: usize = 48;
 const ROWS_PER_INSTANCE: usize = 4;
-const MOST_INSTANCES_WITH_ROOM: usize = 20_000;
+const MOST_INSTANCES_WITH_ROOM: usize = 60_000;
 
 /// How much of what the embedded library puts in a problem is instantiated.
 #[derive(Clone, Copy, PartialEq, Eq)]

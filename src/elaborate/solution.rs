@@ -29,12 +29,12 @@ impl Evaluator<'_> {
             let is_variable = self.classes[class]
                 .declaration(*name)
                 .is_some_and(|member| matches!(member.kind, MemberKind::Unknown(_)));
-            let place = |object: usize| Place { class, slot: candidates.slot, row: self.objects[object].row };
+            let place = |row: usize| Place { class, slot: candidates.slot, row };
             if *sort == Sort::Value
                 && is_variable
-                && let Memo::Done(value) = self.memos.at(place(object))
+                && let Memo::Done(value) = self.memos.at(place(self.memos.home(object).1))
             {
-                *self.memos.at(place(solved)) = Memo::Done(substitute(value, &problem, &values));
+                *self.memos.at(place(self.memos.home(solved).1)) = Memo::Done(substitute(value, &problem, &values));
             }
         }
         self.solutions.insert(class, solved);

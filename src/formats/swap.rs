@@ -7,6 +7,7 @@
 use super::folder::{ACTIONS, ORDER, PLAN, REPORT, STATES, TRAJECTORY};
 use super::matpower;
 use crate::diagnostic::Fault;
+use rayon::prelude::*;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
@@ -190,11 +191,12 @@ fn plan_files(folder: &Path) -> Vec<String> {
 }
 
 fn stage(draft: &Path, files: &Files) -> io::Result<()> {
-    for (name, text) in files {
+    // Most of the time is waiting for the disk, which takes several files at once.
+    files.par_iter().with_max_len(1).try_for_each(|(name, text)| {
         let mut file = File::create_new(with_parent(draft.join(name))?)?;
         file.write_all(text.as_bytes())?;
-        file.sync_all()?;
-    }
+        file.sync_all()
+    })?;
     sync_plan_folder(draft);
     Ok(())
 }

@@ -55,9 +55,32 @@ pub enum Node {
     /// `[value, low, high]`: a limiter. Initialisation and plain power flow read it as `value`.
     /// On a bound it has the derivative of `value`.
     Clamp([Id; 3]),
-    Sum(Box<[Id]>),
+    Sum(Terms),
     /// The Euclidean norm. Its derivative at zero is taken as zero.
-    Norm(Box<[Id]>),
+    Norm(Terms),
+}
+
+/// Any number of operands. They are behind a thin pointer, which keeps every node at two words.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Terms(Box<Box<[Id]>>);
+
+impl std::ops::Deref for Terms {
+    type Target = [Id];
+    fn deref(&self) -> &[Id] {
+        &self.0
+    }
+}
+
+impl<List: Into<Box<[Id]>>> From<List> for Terms {
+    fn from(terms: List) -> Terms {
+        Terms(Box::new(terms.into()))
+    }
+}
+
+impl FromIterator<Id> for Terms {
+    fn from_iter<I: IntoIterator<Item = Id>>(terms: I) -> Terms {
+        Terms(Box::new(terms.into_iter().collect()))
+    }
 }
 
 impl Unary {

@@ -16,7 +16,7 @@ mod table;
 pub mod unit;
 
 pub use family::{Case, Family, RowName};
-pub use graph::{Binary, Graph, Id, Node, Unary};
+pub use graph::{Binary, Graph, Id, Node, Terms, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use sheet::{Action, Cell, Sheet};

@@ -5,6 +5,7 @@ use super::program::{Op, StraightLine};
 use super::tape::Blocks;
 use crate::ir::{Binary, Block, Graph, Id, Node, Unary};
 use indexmap::IndexMap;
+use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
@@ -14,6 +15,11 @@ const LARGE_BLOCK: usize = 2000;
 /// The same for a block of one term, which loses little sharing by it.
 const LARGE_TERM: usize = 64;
 const UNSEEN: u32 = u32::MAX;
+/// This many blocks are read side by side, in at most so many shares. Each share has a table as long as the graph.
+const WORTH_THREADS: usize = 20_000;
+const MOST_SHARES: usize = 4;
+
+type Groups = IndexMap<StraightLine, Instances, FxBuildHasher>;
 
 /// What tells the instances of a pattern apart. Each table has one equally long run per instance.
 #[derive(Clone, Debug, Default)]
@@ -54,6 +60,22 @@ fn run<T>(table: &[T], count: usize, instance: usize) -> &[T] {
 
 /// The patterns of `blocks`, in order of first appearance.
 pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limiters) -> Vec<(StraightLine, Instances)> {
+    let shares = if blocks.len() < WORTH_THREADS { 1 } else { rayon::current_num_threads().min(MOST_SHARES) };
+    let of_share = |blocks| read_all(graph, blocks, variables, limiters);
+    let mut parts = match shares {
+        1 => vec![of_share(blocks)],
+        _ => blocks.par_chunks(blocks.len().div_ceil(shares)).map(of_share).collect(),
+    }
+    .into_iter();
+    let mut groups = parts.next().unwrap_or_default();
+    for (program, instances) in parts.flatten() {
+        let all = groups.entry(program).or_default();
+        (0..instances.count).for_each(|instance| all.append(&instances, instance));
+    }
+    groups.into_iter().collect()
+}
+
+fn read_all(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limiters) -> Groups {
     let mut reader = Reader {
         graph,
         limiters,
@@ -64,7 +86,7 @@ pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limite
         program: StraightLine::default(),
         instance: Instances { count: 1, ..Instances::default() },
     };
-    let mut groups: IndexMap<StraightLine, Instances, FxBuildHasher> = IndexMap::default();
+    let mut groups = Groups::default();
     let mut file = |reader: &Reader| match groups.get_mut(&reader.program) {
         Some(instances) => instances.append(&reader.instance, 0),
         None => drop(groups.insert(reader.program.clone(), reader.instance.clone())),
@@ -84,7 +106,7 @@ pub fn group(graph: &Graph, blocks: &[Block], variables: usize, limiters: Limite
             }
         }
     }
-    groups.into_iter().collect()
+    groups
 }
 
 /// Writes `root` as a weighted sum. Users come before operands, so a shared node is opened once.

@@ -2,7 +2,7 @@
 
 use super::rules::{Breach, Side};
 use super::{Affine, builder::Builder};
-use crate::ir::{Binary, Id, Node, Unary};
+use crate::ir::{Binary, Id, Node, Terms, Unary};
 
 pub enum Shape {
     /// A constant times the square of a node.
@@ -10,7 +10,7 @@ pub enum Shape {
     Abs(Id),
     Max(Id, Id),
     Min(Id, Id),
-    Norm(Box<[Id]>),
+    Norm(Terms),
     Root(Id),
     Quotient(Id, Id),
     /// An affine function of binaries, times any other node.
@@ -202,7 +202,7 @@ impl Builder<'_> {
     }
 
     /// The leaf, weight and operands of the first norm that a form adds.
-    pub fn first_norm(&self, form: &Affine) -> Option<(u32, f64, Box<[Id]>)> {
+    pub fn first_norm(&self, form: &Affine) -> Option<(u32, f64, Terms)> {
         form.terms.iter().find_map(|&(leaf, weight)| {
             match self.analysis.problem.graph.node(self.analysis.atom(leaf)?) {
                 Node::Norm(operands) if weight > 0.0 => Some((leaf, weight, operands.clone())),
