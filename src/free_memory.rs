@@ -22,6 +22,8 @@ fn available() -> Option<usize> {
     };
     let used = |label: &str| 1024 * number("/proc/self/status", label).unwrap_or(0);
     let free = number("/proc/meminfo", "MemAvailable:").map(|kilobytes| 1024 * kilobytes);
-    let limits = [number("/sys/fs/cgroup/memory.max", ""), number("/proc/self/limits", "Max address space")];
+    // Stacks, code and the allocator's reserves take address space that is never filled.
+    let address_space = number("/proc/self/limits", "Max address space").map(|limit| limit / 4 * 3);
+    let limits = [number("/sys/fs/cgroup/memory.max", ""), address_space];
     limits.into_iter().flatten().map(|limit| limit.saturating_sub(used("VmRSS:"))).chain(free).min()
 }
