@@ -76,5 +76,11 @@ fn own_names(plan: &Plan) -> String {
 
 /// A number to so many significant digits, which keeps a page's data short.
 fn rounded(value: f64, digits: usize) -> f64 {
+    // Up to 1e22 the powers of ten are exact, so the quotient is the number nearest to the decimal one.
+    let decimals = digits as f64 - 1.0 - value.abs().log10().floor();
+    if (0.0..=22.0).contains(&decimals) {
+        let scale = 10f64.powi(decimals as i32);
+        return (value * scale).round() / scale + 0.0;
+    }
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value) + 0.0
 }

@@ -77,10 +77,11 @@ impl Planner<'_, '_> {
         };
         // A change may be small only because screening stopped early, so the best order is also tried with more.
         let fuller = screened.first().filter(|_| least_move > 0.0 && most_loss < 1.0);
-        let mut jobs: Vec<_> = screened.iter().map(|screened| (screened, least_move)).collect();
-        jobs.extend(fuller.map(|best| (best, least_move / FINER)));
+        // That is the longest job, so it starts first.
+        let thinned = screened.iter().map(|screened| (screened, least_move));
+        let jobs: Vec<_> = fuller.map(|best| (best, least_move / FINER)).into_iter().chain(thinned).collect();
         let mut kept: Vec<Refined> = jobs.into_par_iter().with_max_len(1).map(further).collect();
-        if let Some(fuller) = fuller.and_then(|_| kept.pop())
+        if let Some(fuller) = fuller.map(|_| kept.remove(0))
             && kept.iter().all(|thinned| merit(thinned) - merit(&fuller) > most_loss * merit(&fuller).abs())
         {
             kept[0] = fuller;

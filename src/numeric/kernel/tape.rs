@@ -12,20 +12,43 @@ pub const MANY: usize = 20;
 const WIDE: usize = 32;
 const NARROW: usize = 4;
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct CacheLine {
-    _numbers: [f64; 8],
-}
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(64))]
+struct CacheLine([f64; 8]);
 
 thread_local! {
     static REGISTERS: RefCell<Vec<CacheLine>> = const { RefCell::new(Vec::new()) };
 }
 
+/// From here on, an operand is no register but that parameter, which is read where it lies.
+const PARAMETERS: u32 = 1 << 31;
+
+/// An operation on registers, and the register of its result. The commonest are told apart by one jump.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum Step {
+    Add([u32; 3]),
+    Sub([u32; 3]),
+    Mul([u32; 3]),
+    Variable([u32; 2]),
+    Other(Op, u32),
+}
+
+impl Step {
+    fn new(op: Op, result: u32) -> Step {
+        match op {
+            Op::Binary(Binary::Add, a, b) => Step::Add([a, b, result]),
+            Op::Binary(Binary::Sub, a, b) => Step::Sub([a, b, result]),
+            Op::Binary(Binary::Mul, a, b) => Step::Mul([a, b, result]),
+            Op::Variable(k) => Step::Variable([k, result]),
+            _ => Step::Other(op, result),
+        }
+    }
+}
+
 /// A program whose values share few registers, so that those stay in the cache.
 pub struct Tape {
-    /// Each operation on registers, and the register of its result.
-    steps: Vec<(Op, u32)>,
+    steps: Vec<Step>,
     outputs: Vec<u32>,
     registers: usize,
 }
@@ -35,7 +58,7 @@ pub struct Tape {
 pub struct Blocks {
     lanes: usize,
     variables: Vec<u32>,
-    parameters: Vec<f64>,
+    parameters: Vec<CacheLine>,
 }
 
 impl Blocks {
@@ -51,7 +74,13 @@ impl Blocks {
         let Instances { count, variables, parameters, .. } = instances;
         let lanes = if *count < MANY { NARROW } else { WIDE };
         let (variables, parameters) = (by_columns(variables, *count, lanes), by_columns(parameters, *count, lanes));
-        Blocks { lanes, variables, parameters }
+        let line = |numbers: &[f64]| CacheLine(std::array::from_fn(|k| numbers.get(k).copied().unwrap_or(0.0)));
+        Blocks { lanes, variables, parameters: parameters.chunks(8).map(line).collect() }
+    }
+
+    fn parameters(&self) -> &[f64] {
+        // SAFETY: a line is eight numbers with no padding.
+        unsafe { std::slice::from_raw_parts(self.parameters.as_ptr().cast(), 8 * self.parameters.len()) }
     }
 }
 
@@ -73,15 +102,19 @@ impl Tape {
         let (mut register_of, mut free, mut steps) = (Vec::<u32>::new(), Vec::new(), Vec::new());
         let mut registers = 0;
         for (position, op) in ops.iter().enumerate() {
+            if let (Op::Parameter(k), false) = (op, last_use[position] == usize::MAX) {
+                register_of.push(PARAMETERS + k);
+                continue;
+            }
             for operand in op.operands().map(|operand| operand as usize) {
-                if last_use[operand] == position {
+                if last_use[operand] == position && register_of[operand] < PARAMETERS {
                     last_use[operand] = usize::MAX;
                     free.push(register_of[operand]);
                 }
             }
             let register = free.pop().unwrap_or(registers as u32);
             registers = registers.max(register as usize + 1);
-            steps.push((op.renumber(&register_of), register));
+            steps.push(Step::new(op.renumber(&register_of), register));
             register_of.push(register);
         }
         Tape { steps, outputs: outputs.iter().map(|&output| register_of[output as usize]).collect(), registers }
@@ -92,8 +125,7 @@ impl Tape {
     pub unsafe fn run(&self, work: &Work, out: &mut [f64]) {
         let blocks = work.instances.blocks.get_or_init(|| Blocks::new(work.instances));
         REGISTERS.with_borrow_mut(|lines| {
-            lines
-                .resize(lines.len().max((self.registers * blocks.lanes).div_ceil(8)), CacheLine { _numbers: [0.0; 8] });
+            lines.resize(lines.len().max((self.registers * blocks.lanes).div_ceil(8)), CacheLine::default());
             // SAFETY: a line is eight numbers with no padding. The rest is the caller's promise.
             unsafe {
                 let store = std::slice::from_raw_parts_mut(lines.as_mut_ptr().cast::<f64>(), 8 * lines.len());
@@ -114,55 +146,72 @@ impl Tape {
         let widths = [instances.variables.len(), instances.parameters.len()].map(|all| all / instances.count);
         for (block, targets) in targets.chunks(LANES * self.outputs.len()).enumerate() {
             let variables = &blocks.variables.as_chunks::<LANES>().0[block * widths[0]..];
-            let parameters = &blocks.parameters.as_chunks::<LANES>().0[block * widths[1]..];
-            for &(op, result) in &self.steps {
+            let parameters = &blocks.parameters().as_chunks::<LANES>().0[block * widths[1]..][..widths[1]];
+            for step in &self.steps {
                 macro_rules! lanes {
-                    ($($name:ident = $operand:expr),+ => $value:expr) => {{
+                    ($result:expr; $($name:ident = $operand:expr),+ => $value:expr) => {{
                         let (mut values, $($name),+) = ([0.0; LANES], $($operand),+);
                         for (lane, value) in values.iter_mut().enumerate() {
                             $(let $name = $name[lane];)+
                             *value = $value;
                         }
-                        registers[result as usize] = values;
+                        registers[$result as usize] = values;
                     }};
                 }
-                let at = |register: u32| &registers[register as usize];
+                let at = |operand: u32| {
+                    let table = if operand < PARAMETERS { &*registers } else { parameters };
+                    &table[(operand % PARAMETERS) as usize]
+                };
+                let (op, result) = match *step {
+                    Step::Add([a, b, result]) => {
+                        lanes!(result; a = at(a), b = at(b) => a + b);
+                        continue;
+                    }
+                    Step::Sub([a, b, result]) => {
+                        lanes!(result; a = at(a), b = at(b) => a - b);
+                        continue;
+                    }
+                    Step::Mul([a, b, result]) => {
+                        lanes!(result; a = at(a), b = at(b) => a * b);
+                        continue;
+                    }
+                    Step::Variable([k, result]) => {
+                        // Reading them all before any is stored lets the processor store whole vectors.
+                        // SAFETY: the caller's promise.
+                        lanes!(result; slot = &variables[k as usize] => unsafe { *x.get_unchecked(slot as usize) });
+                        continue;
+                    }
+                    Step::Other(op, result) => (op, result),
+                };
                 match op {
                     Op::Literal(bits) => registers[result as usize] = [f64::from_bits(bits); LANES],
                     Op::Parameter(k) => registers[result as usize] = parameters[k as usize],
-                    Op::Variable(k) => {
-                        for (value, &slot) in registers[result as usize].iter_mut().zip(&variables[k as usize]) {
-                            // SAFETY: the caller's promise.
-                            *value = unsafe { *x.get_unchecked(slot as usize) };
-                        }
-                    }
+                    // It is a step of its own.
+                    Op::Variable(_) => {}
                     Op::Weight(k) => {
                         for (instance, value) in (block * LANES..).zip(&mut registers[result as usize]) {
                             *value = weights[instances.rows_of(instance.min(instances.count - 1))[k as usize] as usize];
                         }
                     }
-                    Op::Unary(Unary::Neg, a) => lanes!(a = at(a) => -a),
-                    Op::Unary(Unary::Square, a) => lanes!(a = at(a) => a * a),
-                    Op::Unary(Unary::Sqrt, a) => lanes!(a = at(a) => a.sqrt()),
-                    Op::Unary(Unary::Abs, a) => lanes!(a = at(a) => a.abs()),
-                    Op::Unary(Unary::NonZero, a) => lanes!(a = at(a) => f64::from(a != 0.0)),
+                    Op::Unary(Unary::Neg, a) => lanes!(result; a = at(a) => -a),
+                    Op::Unary(Unary::Square, a) => lanes!(result; a = at(a) => a * a),
+                    Op::Unary(Unary::Sqrt, a) => lanes!(result; a = at(a) => a.sqrt()),
+                    Op::Unary(Unary::Abs, a) => lanes!(result; a = at(a) => a.abs()),
+                    Op::Unary(Unary::NonZero, a) => lanes!(result; a = at(a) => f64::from(a != 0.0)),
                     Op::Unary(Unary::Sin, a) => registers[result as usize] = turned_sine::<0, LANES>(at(a)),
                     Op::Unary(Unary::Cos, a) => registers[result as usize] = turned_sine::<1, LANES>(at(a)),
                     Op::Unary(op, a) => registers[result as usize] = rare(at(a), at(a), &|a, _| op.apply(a)),
-                    Op::Binary(Binary::Add, a, b) => lanes!(a = at(a), b = at(b) => a + b),
-                    Op::Binary(Binary::Sub, a, b) => lanes!(a = at(a), b = at(b) => a - b),
-                    Op::Binary(Binary::Mul, a, b) => lanes!(a = at(a), b = at(b) => a * b),
-                    Op::Binary(Binary::Div, a, b) => lanes!(a = at(a), b = at(b) => a / b),
+                    Op::Binary(Binary::Div, a, b) => lanes!(result; a = at(a), b = at(b) => a / b),
                     Op::Binary(Binary::Min, a, b) => {
-                        lanes!(a = at(a), b = at(b) => if (a <= b) | a.is_nan() { a } else { b })
+                        lanes!(result; a = at(a), b = at(b) => if (a <= b) | a.is_nan() { a } else { b })
                     }
                     Op::Binary(Binary::Max, a, b) => {
-                        lanes!(a = at(a), b = at(b) => if (a >= b) | a.is_nan() { a } else { b })
+                        lanes!(result; a = at(a), b = at(b) => if (a >= b) | a.is_nan() { a } else { b })
                     }
-                    Op::Binary(Binary::Less, a, b) => lanes!(a = at(a), b = at(b) => f64::from(a < b)),
+                    Op::Binary(Binary::Less, a, b) => lanes!(result; a = at(a), b = at(b) => f64::from(a < b)),
                     Op::Binary(op, a, b) => registers[result as usize] = rare(at(a), at(b), &|a, b| op.apply(a, b)),
                     Op::Select(test, a, b) => {
-                        lanes!(test = at(test), a = at(a), b = at(b) => if test != 0.0 { a } else { b })
+                        lanes!(result; test = at(test), a = at(a), b = at(b) => if test != 0.0 { a } else { b })
                     }
                 }
             }
