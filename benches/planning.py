@@ -20,9 +20,11 @@ FOUR_LINES = {
     "case2869pegase": ("4663-6443,3378-3291", "4663-519,5685-2459"),
     "case6515rte": ("2562-2457,5666-168", "5444-2362,1199-1047"),
     "case9241pegase": ("4498-197,4175-4662", "2912-2196,4349-197"),
+    "case_ACTIVSg10k": ("10874-10885,10942-10854", "10876-10962,13470-13506"),
 }
 TWENTY_VOLTAGES = """import std.btt
 network "{grid}"
+set reactive_limiters = true
 let regulating = [g for g in generators if g.regulating]
 transition {{
   adjust regulating[k].v_set within 0.02 pu for k in 1..20
@@ -103,7 +105,7 @@ def growth(bench: Bench) -> None:
     for name, lines in FOUR_LINES.items():
         model.write_text(TWENTY_VOLTAGES.format(grid=matpower_case(name)))
         ran, h = bench.plan(model, lines, "--accept", "all")
-        buses = int("".join(filter(str.isdigit, name)))
+        buses = int("".join(filter(str.isdigit, name.replace("10k", "10000"))))
         per_bus = [1e3 * ran.cpu_seconds / buses, 1e3 * ran.megabytes / buses]
         rows.append([name, ran.cpu_seconds, ran.megabytes, *per_bus, h or "no plan"])
     table("Four lines and twenty set-points", ["", "CPU seconds", "MB", "ms per bus", "kB per bus", "H"], rows)

@@ -37,6 +37,7 @@ pub fn conflict(prepared: &Prepared, schedule: &Schedule, clock: &Clock) -> Opti
     near.retain(|row| adjustable.contains(row));
 
     let linear = Linearisation::new(prepared, &free, &scales, &moves, &at).ok()?;
+    linear.foresee(near.iter().copied());
     // The least violation of each limit of a set, when breaking `cheap` costs far less than the others.
     let least = |set: &[Row], cheap: Option<usize>| -> Option<Vec<f64>> {
         let mut program = BlockProblem::new(free.room(prepared, &at.variables, &scales, 1.0), free.cuts(prepared));

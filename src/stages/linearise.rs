@@ -3,7 +3,7 @@
 //! The network's own unknowns never become variables, so the problems that are solved stay small. Each snapshot keeps
 //! its sparse factors. A step is one solve with them, and the row of a limit one solve with their transpose.
 
-use super::assess::{Assessment, Row};
+use super::assess::{Assessment, Cell, Row};
 use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::{Prepared, State};
@@ -12,10 +12,13 @@ use crate::numeric::dae::{Failure, Kind, Response};
 use crate::optimise::block_barrier::Affine;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use std::sync::{Arc, OnceLock};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Columns per sweep of the factors.
 const LANES: usize = 16;
+/// Such a sweep costs about as much as this many solves for one row.
+const ROWS_PER_SWEEP: usize = 4;
 
 /// Slots of snapshots, each with a weight.
 type Weights = Vec<(usize, u32, f64)>;
@@ -47,6 +50,8 @@ pub struct Linearisation<'a> {
     snapshots: Vec<Option<Sensitivity<'a>>>,
     /// For each snapshot, once `tabulate` has run.
     tables: OnceLock<Vec<Table>>,
+    /// The rows that `foresee` has worked out.
+    foreseen: Mutex<FxHashMap<Cell, Affine>>,
 }
 
 impl<'a> Linearisation<'a> {
@@ -57,8 +62,8 @@ impl<'a> Linearisation<'a> {
         moves: &'a [bool],
         at: &'a Assessment,
     ) -> Result<Linearisation<'a>, Arc<Failure>> {
-        let (column_of, tables) = (free.column_of(), OnceLock::new());
-        let mut this = Linearisation { prepared, at, moves, column_of, scales, snapshots: Vec::new(), tables };
+        let (column_of, (snapshots, tables, foreseen)) = (free.column_of(), Default::default());
+        let mut this = Linearisation { prepared, at, moves, column_of, scales, snapshots, tables, foreseen };
         let points: Vec<Arc<State>> = at.states.iter().cloned().collect::<Result<_, _>>()?;
         this.snapshots.resize_with(points.len(), || None);
         // A jump asks whether its steady state moves, so those go first.
@@ -221,11 +226,47 @@ impl<'a> Linearisation<'a> {
                 self.row(&sides.collect::<Vec<_>>())
             }
             Row::Tabled(cell) => {
+                if let Some(known) = self.foreseen.lock().unwrap_or_else(PoisonError::into_inner).get(&cell) {
+                    return known.clone();
+                }
                 let (_, snapshot, quantity) = cell.of(&self.prepared.stage.tables);
                 let (mut sum, mut untabulated) = (Affine::constant(self.prepared.excess(row, self.at)), Vec::new());
                 self.add_reading((snapshot, quantity.observable), 1.0, &mut sum, &mut untabulated);
                 self.completed(sum, untabulated)
             }
+        }
+    }
+
+    /// Says that these rows will be asked for. Where they outnumber a snapshot's columns, they are worked out together, by
+    /// columns. On a large grid, a solve for each would take time in the square of its size.
+    pub fn foresee(&self, rows: impl Iterator<Item = Row>) {
+        let (tables, mut by_snapshot) = (&self.prepared.stage.tables, BTreeMap::<usize, Vec<Cell>>::new());
+        for row in rows {
+            if let Row::Tabled(cell) = row {
+                by_snapshot.entry(cell.of(tables).1).or_default().push(cell);
+            }
+        }
+        for (snapshot, cells) in by_snapshot {
+            let Some(of) = &self.snapshots[snapshot] else { continue };
+            if cells.len() <= ROWS_PER_SWEEP * of.columns.len().div_ceil(LANES) {
+                continue;
+            }
+            let family: Vec<usize> = self.origin(snapshot).into_iter().chain([snapshot]).collect();
+            let constant = |&cell: &Cell| Affine::constant(self.prepared.excess(Row::Tabled(cell), self.at));
+            let mut found: Vec<Affine> = cells.iter().map(constant).collect();
+            for strip in of.columns.chunks(LANES) {
+                let unit = |column: usize| std::array::from_fn(|lane| f64::from(strip.get(lane) == Some(&column)));
+                self.propagate::<LANES>(&family, unit, |index, _, moves| {
+                    for (cell, row) in cells.iter().zip(&mut found).filter(|_| index == snapshot) {
+                        let mut sums = [0.0; LANES];
+                        for (slot, slope) in self.slopes(of, cell.of(tables).2.observable as usize) {
+                            sums.iter_mut().zip(&moves[slot as usize]).for_each(|(sum, by)| *sum += slope * by);
+                        }
+                        row.add_at(strip, 1.0, &sums[..strip.len()]);
+                    }
+                });
+            }
+            self.foreseen.lock().unwrap_or_else(PoisonError::into_inner).extend(cells.into_iter().zip(found));
         }
     }
 

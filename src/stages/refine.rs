@@ -189,14 +189,15 @@ impl<'a> Descent<'a> {
         let (mut admitted, is_warm) = (FxHashSet::default(), !watched.is_empty());
         watched.extend(&self.cones);
         let mut admit = |step: &[f64]| {
-            let (there, is_first, mut hinges) = (linear.predict(step, &self.assumed), admitted.is_empty(), Vec::new());
+            let (there, is_first) = (linear.predict(step, &self.assumed), admitted.is_empty());
             let is_due = |&row: &Row| {
                 let excess = prepared.excess(row, &there);
                 excess > -NEAR || is_first && excess.is_finite() && watched.contains(&row)
             };
-            let due = prepared.movable_rows(&self.moves).filter(is_due);
-            due.filter(|&row| admitted.insert(row)).for_each(|row| hinges.extend(linear.hinges(row)));
-            hinges
+            let due: Vec<Row> =
+                prepared.movable_rows(&self.moves).filter(is_due).filter(|&row| admitted.insert(row)).collect();
+            linear.foresee(due.iter().copied());
+            due.into_iter().flat_map(|row| linear.hinges(row)).collect()
         };
         let size = prepared.cost(&at.nodes).abs().max(1e-2);
         let step = block_barrier::minimise(&mut program, size, digits, is_warm, &mut admit)?;

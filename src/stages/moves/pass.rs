@@ -83,10 +83,12 @@ impl Chooser<'_> {
         let mut waiting: Vec<(f64, Row)> = prepared.movable_rows(&moves).map(|row| (nearness(row, &at), row)).collect();
         waiting.retain(|(nearness, _)| nearness.is_finite());
         waiting.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let first = WATCHED.max(waiting.partition_point(|(nearness, _)| *nearness > 0.0));
+        linear.foresee(waiting.iter().take(first).map(|(_, row)| *row));
         let mut rank = 0;
-        waiting.retain(|&(nearness, row)| {
+        waiting.retain(|&(_, row)| {
             rank += 1;
-            let hinges = if rank <= WATCHED || nearness > 0.0 { penalties(row) } else { Vec::new() };
+            let hinges = if rank <= first { penalties(row) } else { Vec::new() };
             let is_in_reach = hinges.iter().any(|hinge| hinge.cone.is_some() || reach(&hinge.row) > 0.0);
             hinges.into_iter().filter(|_| is_in_reach).for_each(|hinge| _ = estimate.add_hinge(hinge));
             !is_in_reach
@@ -102,7 +104,9 @@ impl Chooser<'_> {
             selection.exchange();
             let there = linear.predict(&selection.estimate.point, &[]);
             let broken = waiting.extract_if(.., |(_, row)| nearness(*row, &there) > TOLERANCE);
-            let hinges: Vec<Hinge> = broken.flat_map(|(_, row)| penalties(row)).collect();
+            let broken: Vec<Row> = broken.map(|(_, row)| row).collect();
+            linear.foresee(broken.iter().copied());
+            let hinges: Vec<Hinge> = broken.into_iter().flat_map(penalties).collect();
             if hinges
                 .into_iter()
                 .map(|hinge| selection.estimate.add_hinge(hinge))
