@@ -31,6 +31,9 @@ const WORTH_A_THREAD: usize = 8000;
 const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
 const ITERATION_ERROR: f64 = 0.1;
+/// A first correction has no rate of its own, so it is judged by the last step's, raised to this power as in Hairer and
+/// Wanner's RADAU5, and then doubled.
+const AGEING: f64 = 0.8;
 
 /// For each node, the change of each unknown from the start of the step.
 pub type Stages = [Vec<f64>; 3];
@@ -60,6 +63,8 @@ pub struct Radau<'a> {
     complex: Lu<c64>,
     /// The step length that the factors belong to; zero if there are none.
     pub factored_for: f64,
+    /// How fast the iteration last converged, taken as slower with each step since.
+    rate: f64,
     residuals: Stages,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
@@ -72,6 +77,7 @@ impl<'a> Radau<'a> {
             real: Lu::new(&equations.pattern, None),
             complex: Lu::new(&equations.pattern, None),
             factored_for: 0.0,
+            rate: 1.0,
             residuals: Default::default(),
             real_side: vec![0.0; equations.size()],
             complex_side: vec![c64::default(); equations.size()],
@@ -90,6 +96,11 @@ impl<'a> Radau<'a> {
         Some(())
     }
 
+    /// Says that the system has changed, so that how the iteration went so far tells nothing.
+    pub fn forget_rate(&mut self) {
+        self.rate = 1.0;
+    }
+
     /// Improves `stages` by simplified Newton iteration and returns its rate of convergence. `points` hold the
     /// inputs at each node, and `precision` is the inverse of the error allowed in each unknown.
     pub fn iterate(
@@ -101,6 +112,7 @@ impl<'a> Radau<'a> {
         stages: &mut Stages,
     ) -> Option<f64> {
         let mut previous = f64::NAN;
+        self.rate = self.rate.max(f64::EPSILON).powf(AGEING);
         for iteration in 0..MOST_ITERATIONS {
             for ((point, residual), stage) in points.iter_mut().zip(&mut self.residuals).zip(&*stages) {
                 for (&slot, change) in self.equations.unknowns.iter().zip(stage) {
@@ -119,14 +131,15 @@ impl<'a> Radau<'a> {
                 || self.correct(stages, precision),
             );
 
-            let rate = size / previous;
-            if size <= 0.1 * ITERATION_ERROR {
+            let rate = if iteration == 0 { 2.0 * self.rate } else { size / previous };
+            if iteration > 0 {
+                self.rate = rate.min(1.0);
+            }
+            if size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR {
                 return Some(if iteration == 0 { 0.0 } else { rate });
-            } else if rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR {
-                return Some(rate);
             }
             let is_hopeless = iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR;
-            if !size.is_finite() || rate >= 2.0 || is_hopeless {
+            if !size.is_finite() || iteration > 0 && rate >= 2.0 || is_hopeless {
                 return None;
             }
             previous = size;

@@ -160,7 +160,10 @@ impl<'a> Simulation<'a> {
             return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
         }
         let jacobian = self.equations.jacobian(&self.point);
-        self.is_stale = self.is_stale || self.has_switched(&jacobian);
+        if self.is_stale || self.has_switched(&jacobian) {
+            self.is_stale = true;
+            self.radau.forget_rate();
+        }
 
         let mut setbacks = 0;
         let (length, stages) = loop {
@@ -278,7 +281,7 @@ impl<'a> Simulation<'a> {
             _ if error.is_nan() => return None,
             1.0.. if length < planned => planned.max(length * growth),
             // A small change of length is not worth new factors.
-            0.93..1.2 if !self.is_stale => length,
+            0.9..1.3 if !self.is_stale => length,
             _ => length * growth,
         };
         (error <= 1.0).then_some(stages)
