@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import sys
 from dataclasses import replace
 
@@ -101,14 +102,18 @@ def large(bench: Bench) -> None:
 
 
 def growth(bench: Bench) -> None:
-    rows, model = [], bench.scratch / "model.btt"
+    rows, logarithms, model = [], [], bench.scratch / "model.btt"
     for name, lines in FOUR_LINES.items():
         model.write_text(TWENTY_VOLTAGES.format(grid=matpower_case(name)))
         ran, h = bench.plan(model, lines, "--accept", "all")
         buses = int("".join(filter(str.isdigit, name.replace("10k", "10000"))))
         per_bus = [1e3 * ran.cpu_seconds / buses, 1e3 * ran.megabytes / buses]
         rows.append([name, ran.cpu_seconds, ran.megabytes, *per_bus, h or "no plan"])
+        logarithms.append([math.log(figure) for figure in (buses, ran.cpu_seconds, ran.megabytes)])
     table("Four lines and twenty set-points", ["", "CPU seconds", "MB", "ms per bus", "kB per bus", "H"], rows)
+    sizes, *figures = zip(*logarithms, strict=True)
+    powers = [statistics.linear_regression(sizes, figure).slope for figure in figures]
+    table("The power of the number of buses that fits best", ["CPU seconds", "MB"], [powers])
 
 
 def quality(bench: Bench) -> None:
