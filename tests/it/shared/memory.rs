@@ -40,7 +40,7 @@ fn every_kind_of_large_work_is_refused_with_what_to_reduce() {
     let works: [(&[&str], &str); 4] = [
         (&["modes", &grid, "--all"], "`--rightmost`"),
         (&["compile", &grid, OPEN, CLOSE, "--emit=lp", "-o=out"], "fewer switchings or outages"),
-        (&["simulate", &grid, "--until=60", "--sample=0.01", "-o=out"], "longer --sample"),
+        (&["simulate", &grid, "--until=110", "--sample=0.01", "-o=out"], "longer --sample"),
         (&["run", &grid, OPEN, CLOSE, "--set=control_pool=2000", "--set=beam=1", "-o=out"], "lower `control_pool`"),
     ];
     for (arguments, remedy) in works {
