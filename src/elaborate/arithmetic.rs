@@ -8,6 +8,9 @@ use crate::ir::unit::{self, Kind, Unit};
 use crate::ir::{Binary, Graph, Id, Node, Role, Unary};
 use crate::syntax::ast::Expr;
 
+/// The depth up to which an expression is evaluated by recursion, which repeats the nodes that it shares.
+const SHALLOW: usize = 4;
+
 /// A scalar, and where it was written.
 pub type Operand = (Scalar, Span);
 
@@ -44,8 +47,8 @@ impl<'p> Evaluator<'p> {
     }
 
     fn initial_value(&mut self, id: Id, span: Span) -> Outcome<f64> {
-        if let Node::Var(slot) = *self.system.graph.node(id) {
-            return self.initial_input(slot, span);
+        if let Some(value) = self.shallow_start(id, SHALLOW) {
+            return Ok(value);
         }
         let reached = self.system.graph.reach([id]);
         self.steps += reached.len() as u64;
@@ -58,6 +61,18 @@ impl<'p> Evaluator<'p> {
             values.insert(node, value);
         }
         Ok(values[&id])
+    }
+
+    /// The same without a search, for a few operations on inputs.
+    fn shallow_start(&self, id: Id, depth: usize) -> Option<f64> {
+        let operand = |id: Id| self.shallow_start(id, depth.checked_sub(1)?);
+        match *self.system.graph.node(id) {
+            Node::Const(value) => Some(value),
+            Node::Var(slot) => self.start_of_input(slot),
+            Node::Unary(op, a) => Some(op.apply(operand(a)?)),
+            Node::Binary(op, a, b) => Some(op.apply(operand(a)?, operand(b)?)),
+            _ => None,
+        }
     }
 
     fn initial_input(&mut self, slot: u32, span: Span) -> Outcome<f64> {
@@ -136,8 +151,7 @@ impl<'p> Evaluator<'p> {
         if from == Space::Problem {
             return self.error("a variable of a problem cannot be part of the network", span);
         }
-        let input = if let Node::Var(slot) = *self.system.graph.node(id) { self.start_of_input(slot) } else { None };
-        input.or_else(|| self.quietly(|this| this.initial_value(id, span))).ok_or_else(|| {
+        self.shallow_start(id, SHALLOW).or_else(|| self.quietly(|this| this.initial_value(id, span))).ok_or_else(|| {
             self.report(
                 Diagnostic::error("this quantity of the network needs a snapshot to be read at")
                     .at(span)

@@ -5,6 +5,7 @@ use super::assess::{Row, TOLERANCE};
 use super::linearise::Linearisation;
 use crate::ir::{Binary, Graph, Id, Node, Relation, Unary};
 use crate::optimise::block_barrier::{Affine, BlockProblem, Hinge, Squares};
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// What a unit of violation costs. Far above any objective, it makes limits hard wherever they can be met.
@@ -57,25 +58,28 @@ impl Linearisation<'_> {
         let terms = self.prepared.static_terms().map(|id| (self.prepared.sign(), id)).collect();
         let (convex, mut linear) = split(self.graph(), &self.at.nodes, self.moves, terms);
         self.tabulate(convex.iter().map(|term| term.1));
-        let mut squares: BTreeMap<(usize, usize), Vec<Affine>> = BTreeMap::new();
+        let (mut squares, mut overshoots, mut norms) = (Vec::new(), Vec::new(), Vec::new());
         for (weight, id) in convex {
             match *self.graph().node(id) {
                 Node::Unary(Unary::Square, inner) => match self.positive_part(inner) {
-                    Some(part) => program.overshoots.push(self.row(&[(weight.sqrt(), part)])),
-                    None => {
-                        let row = self.row(&[(weight.sqrt(), inner)]);
-                        squares.entry((row.start, row.end())).or_default().push(row);
-                    }
+                    Some(part) => overshoots.push((weight.sqrt(), part)),
+                    None => squares.push((weight.sqrt(), inner)),
                 },
                 // max(a, b) = b + max(a - b, 0), and -min(a, b) = -b + max(b - a, 0).
                 Node::Binary(_, a, b) => {
                     linear.push((weight, b));
                     program.hinges.push(Hinge { row: self.row(&[(weight, a), (-weight, b)]), cone: None, weight: 1.0 });
                 }
-                ref norm => program.norms.push(Squares::new(self.rows(norm.operands(), weight))),
+                ref norm => norms.push((weight, norm)),
             }
         }
-        program.squares = squares.into_values().map(Squares::new).collect();
+        let rows = |terms: Combination| Vec::from_par_iter(terms.into_par_iter().map(|term| self.row(&[term])));
+        program.overshoots = rows(overshoots);
+        let mut by_span: BTreeMap<(usize, usize), Vec<Affine>> = BTreeMap::new();
+        rows(squares).into_iter().for_each(|row| by_span.entry((row.start, row.end())).or_default().push(row));
+        program.squares = by_span.into_par_iter().map(|(_, rows)| Squares::new(rows)).collect();
+        let norm = |(weight, norm): (f64, &Node)| Squares::new(self.rows(norm.operands(), weight));
+        program.norms = norms.into_par_iter().map(norm).collect();
         program.linear = self.row(&linear);
     }
 

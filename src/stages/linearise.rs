@@ -313,23 +313,38 @@ impl<'a> Linearisation<'a> {
         }
     }
 
+    /// A snapshot's state when its slots move. What the stage does not read there stays as it was.
+    fn shifted(&self, index: usize, of: &Sensitivity, state: &State, moves: &[f64]) -> State {
+        let mut observed = state.observed.clone();
+        let tables =
+            self.prepared.stage.tables.iter().filter(|table| table.snapshots.iter().any(|own| own.0 as usize == index));
+        let tabled = tables.flat_map(|table| &table.quantities).map(|quantity| quantity.observable as usize);
+        tabled.chain(self.prepared.readers[index].iter().map(|reader| reader.1)).for_each(|observable| {
+            let change: f64 = self.slopes(of, observable).map(|(slot, slope)| slope * moves[slot as usize]).sum();
+            observed[observable] = state.observed[observable] + change;
+        });
+        State { point: state.point.iter().zip(moves).map(|(now, by)| now + by).collect(), observed }
+    }
+
     /// The stage after a step of the columns, with every state moved to first order. The counts in `assumed` are 1.
     pub fn predict(&self, step: &[f64], assumed: &[Id]) -> Assessment {
         let (mut variables, mut states) = (self.at.variables.clone(), self.at.states.clone());
         for (&variable, &column) in &self.column_of {
             variables[variable] += self.scales[column] * step[column];
         }
-        let mut shift = |index: usize, of: &Sensitivity, moves: &[[f64; 1]]| {
-            let (Ok(state), moves) = (&self.at.states[index], moves.as_flattened()) else { return };
-            let change =
-                |observable| self.slopes(of, observable).map(|(slot, slope)| slope * moves[slot as usize]).sum();
-            let observed = state.observed.iter().zip((0..).map(change)).map(|(now, by): (_, f64)| now + by).collect();
-            let point = state.point.iter().zip(moves).map(|(now, by)| now + by).collect();
-            states[index] = Ok(Arc::new(State { point, observed }));
-            self.prepared.read(index, &states[index], &mut variables);
+        let shifted = |family: Vec<usize>| {
+            let mut found = Vec::new();
+            let shift = |index: usize, of: &Sensitivity, moves: &[[f64; 1]]| {
+                let state = self.at.states[index].as_ref();
+                found.extend(state.map(|state| (index, self.shifted(index, of, state, moves.as_flattened()))));
+            };
+            self.propagate(&family, |column| [step[column]], shift);
+            found
         };
-        for family in self.families().into_iter().filter(|_| step.iter().any(|&column| column != 0.0)) {
-            self.propagate(&family, |column| [step[column]], &mut shift);
+        let families = if step.iter().all(|&column| column == 0.0) { Vec::new() } else { self.families() };
+        for (index, state) in Vec::from_par_iter(families.into_par_iter().flat_map_iter(shifted)) {
+            states[index] = Ok(Arc::new(state));
+            self.prepared.read(index, &states[index], &mut variables);
         }
         Assessment { nodes: self.prepared.nodes(&variables, assumed), variables, states }
     }

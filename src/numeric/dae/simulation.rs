@@ -4,6 +4,8 @@ use super::equations::Equations;
 use super::guards::Guards;
 use super::radau::{self, NODES, Radau, Stages, by_unknown, dot};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
+use crate::numeric::kernel::JacobianPart;
+use crate::numeric::linalg::add_scaled;
 use crate::numeric::vectors::widest;
 
 /// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
@@ -43,8 +45,10 @@ pub struct Simulation<'a> {
     ramps: Vec<Ramp>,
     before_events: Vec<Vec<f64>>,
     radau: Radau<'a>,
-    /// The Jacobian behind the factors, and whether the iteration with them was slow.
-    jacobian: Vec<f64>,
+    /// The part of the Jacobian that limiters make jump, and the rest. Only new factors need the rest.
+    parts: [JacobianPart; 2],
+    /// The first part as it is in the factors, and whether the iteration with them was slow.
+    factored: Vec<f64>,
     is_stale: bool,
     /// The last step, whose length is zero just after an event.
     stages: Stages,
@@ -72,7 +76,8 @@ impl<'a> Simulation<'a> {
             ramps: Vec::new(),
             before_events: Vec::new(),
             radau: Radau::new(equations),
-            jacobian: Vec::new(),
+            parts: equations.kernels.jacobian_parts(equations.states()),
+            factored: Vec::new(),
             is_stale: true,
             stages: Stages::default(),
             last_length: 0.0,
@@ -159,8 +164,8 @@ impl<'a> Simulation<'a> {
         if slopes.iter().any(|slope| !slope.is_finite()) {
             return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
         }
-        let jacobian = self.equations.jacobian(&self.point);
-        if self.is_stale || self.has_switched(&jacobian) {
+        let jumping = self.parts[0].values(&self.point);
+        if self.is_stale || self.has_switched(&jumping) {
             self.is_stale = true;
             self.radau.forget_rate();
         }
@@ -173,7 +178,7 @@ impl<'a> Simulation<'a> {
                 self.next_length = self.next_length.max(10.0 * SHORTEST_STEP);
                 break (length, self.force(&slopes, length)?);
             }
-            match self.attempt(&slopes, &jacobian, length, setbacks) {
+            match self.attempt(&slopes, &jumping, length, setbacks) {
                 Some(stages) => break (length, stages),
                 None => setbacks += 1,
             }
@@ -245,22 +250,24 @@ impl<'a> Simulation<'a> {
 
     /// Whether a limiter has engaged or let go since the last factorisation. Factors from the wrong side of
     /// one can hold a state still while the iteration seems to converge.
-    fn has_switched(&self, jacobian: &[f64]) -> bool {
+    fn has_switched(&self, jumping: &[f64]) -> bool {
         let differs = |(old, new): (&f64, &f64)| (old - new).abs() > 1.0 + 0.8 * old.abs().max(new.abs());
         let states = self.equations.kernels.pattern().starts[self.equations.states()] as usize;
         widest(
             #[inline(always)]
-            || self.jacobian.iter().zip(&jacobian[..states]).fold(false, |any, pair| any | differs(pair)),
+            || self.factored.iter().zip(&jumping[..states]).fold(false, |any, pair| any | differs(pair)),
         )
     }
 
     /// Tries a step, and sets the length of the next try or step.
-    fn attempt(&mut self, slopes: &[f64], jacobian: &[f64], length: f64, setbacks: usize) -> Option<Stages> {
+    fn attempt(&mut self, slopes: &[f64], jumping: &[f64], length: f64, setbacks: usize) -> Option<Stages> {
         let planned = std::mem::replace(&mut self.next_length, length / 2.0);
         let is_reused = !self.is_stale && (length / self.radau.factored_for - 1.0).abs() < 1e-6;
         if !is_reused {
-            self.radau.factor(jacobian, length)?;
-            jacobian.clone_into(&mut self.jacobian);
+            let mut jacobian = self.parts[1].values(&self.point);
+            add_scaled(&mut jacobian, 1.0, jumping);
+            self.radau.factor(&jacobian, length)?;
+            jumping.clone_into(&mut self.factored);
         }
         let mut stages = self.predict(length, setbacks);
         let mut points = NODES.map(|node| self.inputs_at(self.time + node * length));

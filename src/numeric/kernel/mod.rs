@@ -15,7 +15,7 @@ pub use crate::numeric::linalg::Pattern;
 pub use program::{Op, StraightLine};
 pub use routine::Batch;
 
-use crate::ir::{Block, Graph};
+use crate::ir::{Binary, Block, Graph, Unary};
 use program::Builder;
 use routine::{LONGEST_COMPILED, Pass, Routine};
 use rustc_hash::FxHashMap;
@@ -107,6 +107,21 @@ impl Kernels {
     /// One value per entry of `pattern`.
     pub fn jacobian(&self, x: &[f64], out: &mut [f64]) {
         self.first().1.run(x, &[], out);
+    }
+
+    /// The Jacobian as a sum of two parts. The first holds every entry that can jump among the first `rows` rows.
+    pub fn jacobian_parts(&self, rows: usize) -> [JacobianPart; 2] {
+        let (pattern, whole) = self.first();
+        let is_choice = |op: &Op| {
+            matches!(op, Op::Select(..) | Op::Binary(Binary::Less, ..) | Op::Unary(Unary::NonZero | Unary::Abs, _))
+        };
+        let can_jump = |batch: &Batch| {
+            batch.program().ops.iter().any(is_choice)
+                && batch.targets().iter().any(|&entry| entry < pattern.starts[rows])
+        };
+        let (jumping, smooth) = whole.batches.iter().cloned().partition(can_jump);
+        [jumping, smooth]
+            .map(|batches| JacobianPart { pass: Pass::new(batches, false), entries: pattern.columns.len() })
     }
 
     /// The lower triangle, as sorted `(row, column)` pairs.
@@ -202,6 +217,20 @@ impl Kernels {
             Batch::new(routine, instances, positions.by_ref().take(labels.len() * instances.count).collect())
         });
         (pattern, batches.collect())
+    }
+}
+
+pub struct JacobianPart {
+    pass: Pass,
+    entries: usize,
+}
+
+impl JacobianPart {
+    /// One value per entry of the whole Jacobian's pattern.
+    pub fn values(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.entries];
+        self.pass.run(x, &[], &mut out);
+        out
     }
 }
 

@@ -70,6 +70,7 @@ impl Routine {
 }
 
 /// A program, its instances, and for each instance the place that each output is added into.
+#[derive(Clone)]
 pub struct Batch {
     routine: Arc<Routine>,
     instances: Arc<Instances>,
