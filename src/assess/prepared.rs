@@ -47,8 +47,8 @@ pub struct Prepared<'d> {
     pub dae: &'d Dae,
     pub stage: Stage,
     pub gauges: Gauges,
-    /// For each family, what it reads in a case. Only the verdict needs it.
-    pub case_readings: Vec<CaseReadings>,
+    /// For each family, what it reads in a case. Only the verdict needs it, and refuses a stage that has none.
+    pub case_readings: Option<Vec<CaseReadings>>,
     /// The quantities that a simulation must record: the plan's outputs, then the stage's own.
     pub recorded: Gauges,
     /// The row among `recorded` of each observable that a response reads.
@@ -70,9 +70,11 @@ impl<'d> Prepared<'d> {
     pub fn new(model: &Model, dae: &'d Dae, mut stage: Stage, outputs: &[Id]) -> Prepared<'d> {
         // The runtime takes a table's bounds to be the same in every plan.
         let varies = spread(&stage, false, |variable| stage.is_free(variable), |a, b| a || b);
-        let simulated = simulated_nodes(&stage);
+        let mut simulated = simulated_nodes(&stage);
         let varies = |bound: Id| varies[bound.index()] || simulated[bound.index()];
-        stage.write_out_tables(|table| table.quantities.iter().any(|quantity| varies(quantity.bound)));
+        if stage.write_out_tables(|table| table.quantities.iter().any(|quantity| varies(quantity.bound))) {
+            simulated = simulated_nodes(&stage);
+        }
 
         let mut readers = vec![Vec::new(); stage.snapshots.len()];
         let mut recorded = outputs.to_vec();
@@ -106,13 +108,13 @@ impl<'d> Prepared<'d> {
         Prepared {
             dae,
             gauges: model.gauges(stage.observables.iter().map(|observable| observable.value)),
-            case_readings: Vec::new(),
+            case_readings: None,
             recorded: model.gauges(recorded),
             recorded_rows,
             readers,
             energies,
             reserves: Reserves::default(),
-            needs_simulation: simulated_nodes(&stage),
+            needs_simulation: simulated,
             is_counting: marked(&stage, |node| matches!(node, Node::Unary(Unary::NonZero, _))),
             focus: usize::MAX,
             stage,
@@ -155,6 +157,21 @@ impl<'d> Prepared<'d> {
             return Ok(from.clone());
         }
         self.state(self.dae.solve(Kind::Jump, &from.point, inputs))
+    }
+
+    /// The snapshot and the observable of each reading that these nodes depend on.
+    pub fn readings_under(&self, roots: impl Iterator<Item = Id>) -> Vec<(usize, usize)> {
+        let graph = &self.stage.problem.graph;
+        let mut is_needed = vec![false; graph.len()];
+        roots.for_each(|id| is_needed[id.index()] = true);
+        let mut readings = Vec::new();
+        for id in (0..graph.len() as u32).rev().map(Id) {
+            if is_needed[id.index()] {
+                graph.node(id).operands().for_each(|operand| is_needed[operand.index()] = true);
+                readings.extend(self.stage.reading(id).map(|(snapshot, read)| (snapshot as usize, read as usize)));
+            }
+        }
+        readings
     }
 
     /// What `spread` gave a snapshot.

@@ -1,6 +1,7 @@
 //! `bttc check` and `bttc compile`
 
 use super::console::Console;
+use super::host::abandon;
 use super::options::ModelOptions;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::driver::emit::{Emitter, Kind};
@@ -62,8 +63,9 @@ impl Compile {
         let has_transition = self.problem.is_none() && model.evaluator.has_switchings();
         let mut emitter = Emitter::new(&mut model, plain.map(|stage| stage.problem), has_transition);
         let (mut written, mut fault) = (Vec::new(), None::<Fault>);
-        for kind in self.emit.iter().copied().collect::<indexmap::IndexSet<Kind>>() {
-            match emitter.files(kind) {
+        let kinds: indexmap::IndexSet<Kind> = self.emit.iter().copied().collect();
+        for &kind in &kinds {
+            match emitter.files(kind, Some(&kind) == kinds.last()) {
                 Ok(files) => {
                     for (name, text) in files {
                         formats::write_file(&self.output.join(&name), &text)?;
@@ -92,12 +94,5 @@ impl Compile {
         abandon(model);
         abandon(program);
         fault.map_or(Ok(()), Err)
-    }
-}
-
-/// Taking a large model apart costs a twentieth of compiling it, which a process that is about to end can save.
-fn abandon<T>(value: T) {
-    if super::host::current().is_none() {
-        std::mem::forget(value);
     }
 }

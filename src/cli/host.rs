@@ -52,3 +52,10 @@ impl Host {
         outcome.map_or_else(|fault| console.fail(&fault), |()| 0)
     }
 }
+
+/// Taking a large model apart costs a twentieth of compiling it, which a process that is about to end can save.
+pub fn abandon<T>(value: T) {
+    if current().is_none() {
+        std::mem::forget(value);
+    }
+}

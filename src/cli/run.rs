@@ -100,7 +100,10 @@ impl Run {
         let progress = |doing: &str| bar.announce(console, doing);
         let outcome = plan_transition(&mut model, given, &progress, Some(bar.clone()));
         bar.clear();
-        deliver(&mut model, &outcome?, earlier, staged.as_ref(), output, console)
+        let outcome = outcome?;
+        let delivered = deliver(&mut model, &outcome, earlier, staged.as_ref(), output, console);
+        super::host::abandon((model, outcome));
+        delivered
     }
 }
 
@@ -118,7 +121,8 @@ pub fn deliver(
     }
     let plan =
         Plan { done: earlier.map_or(Vec::new(), |earlier| earlier.done), ..stored_plan(model, outcome, staged)? };
-    let order = switching_order(model, outcome, &plan)?;
+    let is_needed = output.is_some() || outcome.has_few_moves && !console.json;
+    let order = if is_needed { switching_order(model, outcome, &plan)? } else { Order::default() };
     if let Some(output) = output {
         folder::write(output, &files_with_order(model, outcome, &plan, &order)?)?;
     }

@@ -7,6 +7,7 @@ use crate::ir::Problem;
 use crate::model::Model;
 use crate::optimise::lower;
 use crate::stages::{self, Misocp, Planner};
+use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Kind {
@@ -43,9 +44,10 @@ impl<'a, 'p> Emitter<'a, 'p> {
         Emitter { model, plain: plain.map(Lowered::new), has_transition, misocp: None }
     }
 
-    pub fn files(&mut self, kind: Kind) -> Result<Files, Fault> {
+    /// The last kind that is asked for may use the problems up.
+    pub fn files(&mut self, kind: Kind, is_last: bool) -> Result<Files, Fault> {
         let sources = &self.model.evaluator.program.sources;
-        let mut files = self.plain.as_ref().map_or(Ok(Vec::new()), |plain| plain.files(kind, sources))?;
+        let mut files = self.plain.as_mut().map_or(Ok(Vec::new()), |plain| plain.files(kind, is_last, sources))?;
         if kind == Kind::C || self.has_transition || self.plain.is_none() {
             files.extend(self.model.network_files(kind)?);
         }
@@ -53,10 +55,10 @@ impl<'a, 'p> Emitter<'a, 'p> {
             _ if !self.has_transition => {}
             Kind::C => {}
             Kind::Ir => files.extend(self.model.stage_files()?),
-            Kind::Nl => files.extend(Lowered::new(self.model.recovery()?).files(kind, sources)?),
+            Kind::Nl => files.extend(Lowered::new(self.model.recovery()?).files(kind, true, sources)?),
             Kind::Matrices | Kind::Lp | Kind::Mps | Kind::Cbf => {
                 let misocp = self.misocp.get_or_insert_with(|| self.model.misocp().map(Lowered::new));
-                files.extend(misocp.as_ref().map_err(Clone::clone)?.files(kind, sources)?);
+                files.extend(misocp.as_mut().map_err(|fault| fault.clone())?.files(kind, is_last, sources)?);
             }
         }
         let mut names = std::collections::HashSet::new();
@@ -76,26 +78,22 @@ impl<'a, 'p> Emitter<'a, 'p> {
 struct Lowered {
     problem: Problem,
     conic: std::cell::OnceCell<Result<lower::Conic, Vec<Diagnostic>>>,
-    /// Kept only so that it is not taken apart before the files are written.
-    narrowest: std::cell::OnceCell<Result<lower::Form, Vec<Diagnostic>>>,
 }
 
 impl Lowered {
     fn new(problem: Problem) -> Lowered {
-        Lowered { problem, conic: Default::default(), narrowest: Default::default() }
+        Lowered { problem, conic: Default::default() }
     }
 
-    fn files(&self, kind: Kind, sources: &Sources) -> Result<Files, Fault> {
-        let problem = &self.problem;
+    fn files(&mut self, kind: Kind, is_last: bool, sources: &Sources) -> Result<Files, Fault> {
+        let (problem, name) = (&self.problem, self.problem.name.clone());
         let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
         let texts = match kind {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
-            Kind::Matrices => {
-                match self.narrowest.get_or_init(|| lower::narrowest(problem)).as_ref().map_err(Clone::clone)? {
-                    lower::Form::Conic(conic) => vec![("json", emit::matrices(conic))],
-                    lower::Form::Nonlinear(form) => vec![("json", emit::nlp_matrices(&problem.name, form))],
-                }
+            Kind::Matrices if is_last => {
+                vec![("json", matrices(&name, Cow::Owned(std::mem::take(&mut self.problem)))?)]
             }
+            Kind::Matrices => vec![("json", matrices(&name, Cow::Borrowed(problem))?)],
             Kind::Lp => vec![("lp", emit::lp(conic()?))],
             Kind::Mps => vec![("mps", emit::mps(conic()?))],
             Kind::Cbf => vec![("cbf", emit::cbf(conic()?))],
@@ -104,8 +102,19 @@ impl Lowered {
             }
             Kind::C => Vec::new(),
         };
-        Ok(texts.into_iter().map(|(ending, text)| (format!("{}.{ending}", problem.name), text)).collect())
+        Ok(texts.into_iter().map(|(ending, text)| (format!("{name}.{ending}"), text)).collect())
     }
+}
+
+fn matrices(name: &str, problem: Cow<Problem>) -> Result<String, Fault> {
+    let form = lower::narrowest(problem)?;
+    let text = match &form {
+        lower::Form::Conic(conic) => emit::matrices(conic),
+        lower::Form::Nonlinear(form) => emit::nlp_matrices(name, form),
+    };
+    // Another thread takes it apart while the file is written.
+    rayon::spawn(move || drop(form));
+    Ok(text)
 }
 
 impl Model<'_> {

@@ -17,8 +17,7 @@ impl Evaluator<'_> {
     /// The positions, among the declared instances, of all that is in those islands, and the warnings that say so.
     pub(super) fn spare_islands(&mut self, purpose: Purpose) -> Outcome<(Vec<usize>, Vec<Diagnostic>)> {
         let anchors = Symbol::new(protocol::ANCHORS_ISLAND);
-        let is_node =
-            |object: &usize| self.classes[self.objects[*object].class].named.contains_key(&(Sort::Value, anchors));
+        let is_node = |object: &usize| self.classes[self.class_of(*object)].named.contains_key(&(Sort::Value, anchors));
         let nodes = self.network.declared.iter().copied().filter(is_node).collect();
         let nodes = if self.network.is_complete { self.in_service(nodes)? } else { Vec::new() };
         let mut owners = vec![0; self.system.nodes.len()];
@@ -98,9 +97,11 @@ impl Evaluator<'_> {
     pub(super) fn leave_out(&mut self) {
         let name = Symbol::new(protocol::IN_SERVICE);
         for &position in &self.network.left_out {
-            let instance = &mut self.objects[self.network.declared[position]];
+            let object = self.network.declared[position];
+            let class = self.class_of(object);
+            let instance = &mut self.objects[object];
             instance.is_removed = true;
-            if self.classes[instance.class].takes(name) {
+            if self.classes[class].takes(name) {
                 instance.given.set(Given { name, value: Value::Bool(false), span: instance.span });
             }
         }
@@ -108,12 +109,12 @@ impl Evaluator<'_> {
     }
 
     fn has_link(&self, object: usize) -> bool {
-        let entries = &self.classes[self.objects[object].class].entries;
+        let entries = &self.classes[self.class_of(object)].entries;
         entries.iter().any(|entry| matches!(entry.member.kind, MemberKind::Joins { .. }))
     }
 
     fn ports(&self, object: usize) -> Vec<usize> {
-        let (instance, class) = (&self.objects[object], &self.classes[self.objects[object].class]);
+        let (instance, class) = (&self.objects[object], &self.classes[self.class_of(object)]);
         let is_port =
             |name| class.declaration(name).is_some_and(|member| matches!(member.kind, MemberKind::Port { .. }));
         let port = |(name, value): (Symbol, &Value)| match *value {

@@ -47,9 +47,10 @@ impl<'p> Evaluator<'p> {
     }
 
     fn initial_value(&mut self, id: Id, span: Span) -> Outcome<f64> {
-        if let Some(value) = self.shallow_start(id, SHALLOW) {
-            return Ok(value);
-        }
+        self.shallow_start(id, SHALLOW).map_or_else(|| self.deep_start(id, span), Ok)
+    }
+
+    fn deep_start(&mut self, id: Id, span: Span) -> Outcome<f64> {
         let reached = self.system.graph.reach([id]);
         self.steps += reached.len() as u64;
         let mut values = rustc_hash::FxHashMap::default();
@@ -151,7 +152,7 @@ impl<'p> Evaluator<'p> {
         if from == Space::Problem {
             return self.error("a variable of a problem cannot be part of the network", span);
         }
-        self.shallow_start(id, SHALLOW).or_else(|| self.quietly(|this| this.initial_value(id, span))).ok_or_else(|| {
+        self.shallow_start(id, SHALLOW).or_else(|| self.quietly(|this| this.deep_start(id, span))).ok_or_else(|| {
             self.report(
                 Diagnostic::error("this quantity of the network needs a snapshot to be read at")
                     .at(span)

@@ -275,9 +275,7 @@ impl<'p> Evaluator<'p> {
     fn instances_of(&mut self, class: usize) -> Vec<usize> {
         self.steps += self.network.declared.len() as u64;
         let objects = self.network.declared.iter().chain(&self.network.clauses).copied();
-        objects
-            .filter(|&object| !self.objects[object].is_removed && self.is_a(self.objects[object].class, class))
-            .collect()
+        objects.filter(|&object| !self.objects[object].is_removed && self.is_a(self.class_of(object), class)).collect()
     }
 
     fn attached(&mut self, object: usize) -> Outcome<Value> {
@@ -287,7 +285,7 @@ impl<'p> Evaluator<'p> {
                 let instance = &self.objects[holder];
                 for (name, value) in instance.given.iter() {
                     let Value::Object(other) = *value else { continue };
-                    let declaration = self.classes[instance.class].declaration(name);
+                    let declaration = self.classes[self.class_of(holder)].declaration(name);
                     let is_port = declaration
                         .is_some_and(|member| matches!(member.kind, crate::syntax::ast::MemberKind::Port { .. }));
                     let holders = attachments.entry(other).or_default();

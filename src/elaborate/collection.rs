@@ -96,7 +96,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn is_instance(&self, value: &Value, class: usize) -> bool {
-        matches!(*value, Value::Object(object) if self.is_a(self.objects[object].class, class))
+        matches!(*value, Value::Object(object) if self.is_a(self.class_of(object), class))
     }
 
     fn passes(&mut self, loops: &'p Loops, env: &mut Env) -> Outcome<bool> {

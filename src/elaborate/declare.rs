@@ -213,7 +213,7 @@ impl<'p> Evaluator<'p> {
         };
         let edits = self.collect(loops, env, |this, env| {
             let object = this.object(holder, env)?;
-            this.check_parameter(this.objects[object].class, *name)?;
+            this.check_parameter(this.class_of(object), *name)?;
             Ok((object, Given { name: name.symbol, value: this.evaluate(value, env)?, span: value.span }))
         })?;
         edits.into_iter().for_each(|(object, given)| self.give(object, given));
@@ -250,7 +250,7 @@ impl<'p> Evaluator<'p> {
                 .nested
                 .retain(|(path, _)| is_part(path[0]) && literal.given.iter().all(|given| given.name != path[0]));
             literal.given.iter().for_each(|given| instance.given.set(given.clone()));
-            (instance.class, instance.span) = (literal.class, literal.span);
+            instance.span = literal.span;
             self.memos.add_row(object, literal.class, class.value_count);
             self.elements += class.value_count;
         }

@@ -101,7 +101,7 @@ impl<'p> Evaluator<'p> {
         let mut aliases: FxHashMap<Rc<str>, Holders> = FxHashMap::default();
         for object in self.families[family].members.values().copied().collect::<Vec<_>>() {
             let mut rank = 0;
-            for index in 0..self.classes[self.objects[object].class].entries.len() {
+            for index in 0..self.classes[self.class_of(object)].entries.len() {
                 let entry = self.entry(object, index);
                 let (MemberKind::Names(names), module) = (&entry.member.kind, entry.module) else { continue };
                 rank += 1;
@@ -159,7 +159,7 @@ impl<'p> Evaluator<'p> {
     }
 
     fn knows_verb(&self, object: usize, verb: Symbol) -> bool {
-        self.classes[self.objects[object].class].named.contains_key(&(Sort::Action, verb))
+        self.classes[self.class_of(object)].named.contains_key(&(Sort::Action, verb))
     }
 
     /// The families in which something has this action. There is at least one.
@@ -180,7 +180,7 @@ impl<'p> Evaluator<'p> {
     pub fn actions(&mut self) -> Outcome<Vec<Action>> {
         let mut actions = Vec::new();
         for object in self.in_service(self.declared())? {
-            let names = self.classes[self.objects[object].class].entries.iter().filter_map(|entry| entry.name);
+            let names = self.classes[self.class_of(object)].entries.iter().filter_map(|entry| entry.name);
             for (_, verb) in names.filter(|(sort, _)| *sort == Sort::Action).collect::<Vec<_>>() {
                 if self.in_force(object, Sort::Action, verb.symbol)?.is_some() {
                     actions.push(self.action(object, verb, verb.span)?);

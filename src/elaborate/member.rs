@@ -16,7 +16,6 @@ use std::{rc::Rc, sync::Arc};
 
 /// An instance of a component, a call of a block, or a problem.
 pub struct Object {
-    pub class: usize,
     /// As the user would write it, such as `generator["10:1"].exciter`.
     pub name: Arc<str>,
     pub key: Rc<str>,
@@ -52,8 +51,13 @@ impl<'p> Evaluator<'p> {
         self.memos.add_row(self.objects.len(), class, self.classes[class].value_count);
         let (key, nested) = ("".into(), Vec::new());
         let given = Parameters::new(given, self.objects.last().map(|last| &last.given));
-        self.objects.push(Object { class, name, key, span, given, nested, owner: None, is_removed: false });
+        self.objects.push(Object { name, key, span, given, nested, owner: None, is_removed: false });
         self.objects.len() - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn class_of(&self, object: usize) -> usize {
+        self.memos.home(object).0
     }
 
     /// Where the value of a member is kept, if the instance's class declares one.
@@ -110,7 +114,7 @@ impl<'p> Evaluator<'p> {
     #[cold]
     fn missing_member(&mut self, object: usize, name: Name) -> Outcome<Value> {
         let instance = &self.objects[object];
-        let class = &self.classes[instance.class];
+        let class = &self.classes[self.class_of(object)];
         let title = format!("{} is of the kind `{}`, which has no `{}`", instance.name, class.name.symbol, name.symbol);
         let missing = Diagnostic::error(title).at(name.span).suggest(name.symbol.as_str(), class.value_names());
         self.fail(missing)
@@ -130,12 +134,12 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn entry(&self, object: usize, index: usize) -> &Entry<'p> {
-        &self.classes[self.objects[object].class].entries[index]
+        &self.classes[self.class_of(object)].entries[index]
     }
 
     /// The entry that a name means in this instance.
     pub(super) fn in_force(&mut self, object: usize, sort: Sort, name: Symbol) -> Outcome<Option<usize>> {
-        let class = self.objects[object].class;
+        let class = self.class_of(object);
         let Some(Candidates { entries, .. }) = self.classes[class].named.get(&(sort, name)) else { return Ok(None) };
         let count = entries.len();
         if let Some(&last) = entries.last().filter(|&&last| self.classes[class].entries[last].is_unconditional()) {
@@ -225,7 +229,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn kind_of(&self, object: usize) -> ClassKind {
-        self.classes[self.objects[object].class].kind
+        self.classes[self.class_of(object)].kind
     }
 
     fn missing_value(&mut self, object: usize, name: Name) -> Outcome<Value> {
@@ -246,13 +250,13 @@ impl<'p> Evaluator<'p> {
         // A part's port that is not given is the nearest instance around it that fits.
         let mut owners = std::iter::successors(Some(object), |&inner| Some(self.objects[inner].owner?.0)).skip(1);
         match given {
-            Some(Given { value: Value::Object(other), .. }) if self.is_a(self.objects[other].class, wanted) => {
+            Some(Given { value: Value::Object(other), .. }) if self.is_a(self.class_of(other), wanted) => {
                 Ok(Value::Object(other))
             }
             Some(Given { span, .. }) => {
                 self.error(format!("`{}` must be a kind of `{}`", name.symbol, component.symbol), span)
             }
-            None => match owners.find(|&owner| self.is_a(self.objects[owner].class, wanted)) {
+            None => match owners.find(|&owner| self.is_a(self.class_of(owner), wanted)) {
                 Some(owner) => Ok(Value::Object(owner)),
                 None if self.objects[object].owner.is_some() => {
                     let title = format!("{} fits only a kind of `{}`", self.objects[object].name, component.symbol);
@@ -295,7 +299,7 @@ impl<'p> Evaluator<'p> {
         let value = self.evaluate(default, env)?;
         if assumed && !self.is_declaring {
             let instance = env.object.map(|object| &self.objects[object]);
-            let class = instance.map(|instance| instance.class);
+            let class = env.object.map(|object| self.class_of(object));
             let assumption = self.assumptions.entry((class, name)).or_insert_with(|| Assumption {
                 parameter: class
                     .map_or(name.to_string(), |class| format!("{}.{name}", self.classes[class].name.symbol)),

@@ -81,7 +81,7 @@ impl<'p> Evaluator<'p> {
             // An assertion that fails explains more than the faults that would follow from it.
             for checks in [true, false] {
                 let mut is_sound = true;
-                for index in 0..this.classes[this.objects[object].class].entries.len() {
+                for index in 0..this.classes[this.class_of(object)].entries.len() {
                     if matches!(this.entry(object, index).member.kind, MemberKind::Check(_)) == checks
                         && this.applies(object, index).unwrap_or(false)
                     {
@@ -157,7 +157,7 @@ impl<'p> Evaluator<'p> {
         let outermost = self.outermost(object);
         if !self.network.is_staged.contains_key(&outermost) {
             let mut is_staged = false;
-            for index in 0..self.classes[self.objects[outermost].class].entries.len() {
+            for index in 0..self.classes[self.class_of(outermost)].entries.len() {
                 let is_section = matches!(self.entry(outermost, index).member.kind, MemberKind::PowerFlow(_));
                 is_staged = is_staged || (is_section && self.applies(outermost, index)?);
             }

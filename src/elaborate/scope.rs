@@ -256,7 +256,7 @@ impl<'p> Evaluator<'p> {
     #[inline(always)]
     fn would_capture(&self, object: usize, name: Symbol, module: usize) -> bool {
         self.program.modules[module].provenance == Provenance::Library
-            && self.classes[self.objects[object].class].users_values.contains(&name)
+            && self.classes[self.class_of(object)].users_values.contains(&name)
             && self.is_global(name, module)
     }
 
@@ -289,7 +289,7 @@ impl<'p> Evaluator<'p> {
         if let Some(hint) = module.map(|module| format!("import {module} to use it")) {
             return self.fail(unknown.hint(hint));
         }
-        let members = env.object.map_or(Vec::new(), |object| self.classes[self.objects[object].class].value_names());
+        let members = env.object.map_or(Vec::new(), |object| self.classes[self.class_of(object)].value_names());
         let known = (env.locals.iter().map(|(local, _)| local.as_str()))
             .chain(members)
             .chain(self.scopes.names(env.module))

@@ -190,7 +190,7 @@ impl<'p> Evaluator<'p> {
                 _ => continue,
             };
             let instance = &self.objects[object];
-            let class = self.classes[instance.class].name;
+            let class = self.classes[self.class_of(object)].name;
             let name = |&slot: &usize| {
                 let full = self.system.slots[slot].origin.to_string();
                 full.strip_prefix(&format!("{}.", instance.name)).unwrap_or(&full).to_string()

@@ -6,7 +6,7 @@ use super::value::{Amount, Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
-use crate::ir::{Binding, Domain, Functional, Gramian, Id, Observable, Origin, Probe, Snapshot, Source, Variable};
+use crate::ir::{Binding, Functional, Gramian, Id, Observable, Origin, Probe, Snapshot, Source};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -107,16 +107,8 @@ impl<'p> Evaluator<'p> {
     }
 
     fn probe(&mut self, probe: Probe, unit: Unit, span: Span) -> Outcome<Scalar> {
-        static NAMELESS: std::sync::LazyLock<Origin> = std::sync::LazyLock::new(|| Origin::named("reading"));
-        let variable = Variable {
-            origin: Origin { span, ..NAMELESS.clone() },
-            domain: Domain::Continuous,
-            lower: f64::NEG_INFINITY,
-            upper: f64::INFINITY,
-            start: 0.0,
-            display: unit.display(self.base),
-        };
-        self.add_variable(variable, Source::Probe(probe), unit)
+        let display = unit.display(self.base);
+        Ok(Scalar::symbolic(Space::Problem, self.building(span)?.stage.add_probe(probe, display, span), unit))
     }
 
     pub(super) fn incoming(&mut self, (value, span): &(Value, Span)) -> Outcome<Value> {

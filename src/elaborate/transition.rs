@@ -52,7 +52,7 @@ impl<'p> Evaluator<'p> {
 
     /// Whether the model has anything to switch.
     pub fn has_switchings(&self) -> bool {
-        let name = |&object: &usize| self.classes[self.objects[object].class].name.symbol.as_str();
+        let name = |&object: &usize| self.classes[self.class_of(object)].name.symbol.as_str();
         self.network.clauses.iter().any(|object| name(object) == protocol::SWITCHING)
     }
 
@@ -85,7 +85,7 @@ impl<'p> Evaluator<'p> {
     }
 
     fn is_switchgear(&self, object: usize) -> bool {
-        let ancestors = std::iter::successors(Some(self.objects[object].class), |&class| self.classes[class].parent);
+        let ancestors = std::iter::successors(Some(self.class_of(object)), |&class| self.classes[class].parent);
         let mut names = ancestors.take(self.classes.len()).map(|class| self.classes[class].name);
         names.any(|name| name.symbol.as_str() == protocol::SWITCH && self.program.is_library(name.span))
     }
@@ -247,8 +247,8 @@ impl<'p> Evaluator<'p> {
         }
         let object = self.create(class, key.into(), given, span);
         self.objects[object].key = key.into();
-        self.network.clauses.retain(|&other| self.objects[other].class != class || *self.objects[other].key != *key);
-        self.network.clauses.push(object);
+        let is_other = |&other: &usize| self.class_of(other) != class || *self.objects[other].key != *key;
+        self.network.clauses = self.network.clauses.iter().copied().filter(is_other).chain([object]).collect();
         Ok(())
     }
 

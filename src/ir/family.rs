@@ -122,13 +122,13 @@ impl Stage {
     /// Adds the named rows of a family to the problem, for each of these cases.
     pub fn write_out(&mut self, wanted: &[(Case, Vec<RowName>)]) {
         let mut readings = if wanted.is_empty() { Readings::default() } else { self.readings() };
+        let subjects: Vec<Id> = self.observables.iter().map(|observable| observable.value).collect();
         for (case, names) in wanted {
             for family in 0..self.families.len() {
                 let Some(case) = self.families[family].cases.iter().position(|other| other == case) else { continue };
                 let is_named = |subject: Option<Id>, is_own: &dyn Fn(&Origin) -> bool| {
                     names.iter().any(|name| subject.is_some() && name.subject == subject || is_own(&name.origin))
                 };
-                let subjects: Vec<Id> = self.observables.iter().map(|observable| observable.value).collect();
                 let is_wanted = |table: &Table, quantity: &Quantity| {
                     is_named(Some(subjects[quantity.observable as usize]), &|row| table.names(quantity, row))
                 };

@@ -103,6 +103,7 @@ impl Unary {
 
 impl Binary {
     /// Unlike `f64::min` and `f64::max`, this never hides a NaN.
+    #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Binary::Add => a + b,
@@ -145,6 +146,7 @@ impl Node {
     }
 
     /// The node's value, given those of the variables and of its operands.
+    #[inline(always)]
     pub fn apply(&self, variables: &[f64], value: impl Fn(Id) -> f64) -> f64 {
         match self {
             Node::Const(constant) => *constant,
@@ -199,6 +201,11 @@ impl Graph {
 
     pub fn set_constant(&mut self, id: Id, value: f64) {
         self.nodes[id.index()] = Node::Const(value);
+    }
+
+    /// Makes a node stand for an earlier one.
+    pub fn set_alias(&mut self, id: Id, earlier: Id) {
+        self.nodes[id.index()] = Node::Sum([earlier].into());
     }
 
     pub fn var(&mut self, index: usize) -> Id {

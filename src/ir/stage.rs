@@ -1,6 +1,8 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Constraint, Display, Family, Id, Origin, Problem, Table, Term};
+use super::{Constraint, Display, Family, Id, Node, Origin, Problem, Table, Term, Variable};
+use crate::diagnostic::Span;
+use std::sync::LazyLock;
 
 /// What a snapshot holds an input slot at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -118,6 +120,14 @@ pub struct Stage {
 }
 
 impl Stage {
+    /// Adds a variable that takes what a probe finds, and gives its node.
+    pub fn add_probe(&mut self, probe: Probe, display: Display, span: Span) -> Id {
+        static NAMELESS: LazyLock<Origin> = LazyLock::new(|| Origin::named("reading"));
+        self.problem.variables.push(Variable::free(Origin { span, ..NAMELESS.clone() }, 0.0, display));
+        self.sources.push(Source::Probe(probe));
+        self.problem.graph.push(Node::Var(self.sources.len() as u32 - 1), span)
+    }
+
     /// Each variable that stands for an input in an episode.
     pub fn planned(&self) -> impl Iterator<Item = (usize, Planned)> + '_ {
         self.sources.iter().enumerate().filter_map(|(variable, source)| match source {

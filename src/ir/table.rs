@@ -1,7 +1,7 @@
 //! A limit on many quantities of the network at many snapshots. It is kept as the two lists, and its rows are written
 //! out only on request.
 
-use super::{Constraint, Display, Id, Node, Origin, Probe, Relation, Source, Stage, Variable};
+use super::{Constraint, Display, Id, Node, Origin, Probe, Relation, Source, Stage};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -83,15 +83,11 @@ impl Stage {
         readings: &mut Readings,
     ) -> Vec<Constraint> {
         let quantities: Vec<&Quantity> = table.quantities.iter().filter(|quantity| is_wanted(quantity)).collect();
-        let nameless = Origin { span: table.origin.span, ..Origin::named("reading") };
         let mut rows = Vec::with_capacity(table.snapshots.len() * quantities.len());
         for (place, &(snapshot, _)) in table.snapshots.iter().enumerate() {
             for &quantity @ &Quantity { observable, bound, display, .. } in &quantities {
-                let reading = *readings.entry((snapshot, observable)).or_insert_with(|| {
-                    self.sources.push(Source::Probe(Probe::Value { snapshot, observable }));
-                    self.problem.variables.push(Variable::free(nameless.clone(), 0.0, display));
-                    self.problem.graph.push(Node::Var(self.sources.len() as u32 - 1), nameless.span)
-                });
+                let add = || self.add_probe(Probe::Value { snapshot, observable }, display, table.origin.span);
+                let reading = *readings.entry((snapshot, observable)).or_insert_with(add);
                 let (origin, relation) = (table.origin_of(place, quantity), Relation::AtMost(reading, bound));
                 rows.push(Constraint { origin, condition: None, relation, display });
             }

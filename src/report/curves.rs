@@ -5,6 +5,7 @@ use crate::formats::Facts;
 use crate::formats::plan::{Plan, Status};
 use crate::ir::unit::Unit;
 use crate::stages::{Candidate, Outcome};
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
 /// The most outputs that a report draws. All of them are in trajectory.csv.
@@ -24,12 +25,13 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
     let runs: Vec<&Candidate> =
         [subject].into_iter().chain(baseline.filter(|baseline| baseline.replay.rows.len() > 1)).collect();
 
-    let activity = |output: usize| {
-        let values = runs.iter().flat_map(|run| &run.replay.rows).map(|row| row[output + 1]);
-        let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), y| (low.min(y), high.max(y)));
-        (high - low) * plan.outputs[output].weights.values().sum::<f64>().sqrt()
-    };
-    let mut ranked: Vec<(usize, f64)> = (0..plan.outputs.len()).map(|output| (output, activity(output))).collect();
+    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); plan.outputs.len()];
+    for row in runs.iter().flat_map(|run| &run.replay.rows) {
+        ranges.iter_mut().zip(&row[1..]).for_each(|((low, high), &y)| (*low, *high) = (low.min(y), high.max(y)));
+    }
+    let weights = plan.outputs.iter().map(|output| output.weights.values().sum::<f64>().sqrt());
+    let activities = ranges.iter().zip(weights).map(|((low, high), weight)| (high - low) * weight);
+    let mut ranked: Vec<(usize, f64)> = activities.enumerate().collect();
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
 
     let output = |&(output, _): &(usize, f64)| {
@@ -44,7 +46,9 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
                 "steady": run.replay.visits.iter().map(|visit| shown(visit.recorded[output])).collect::<Vec<_>>(),
             })
         };
-        json!({ "name": sheet.cell(output, "name").text(), "unit": unit, "runs": runs.iter().map(in_run).collect::<Vec<_>>() })
+        let mut curve = json!({ "name": sheet.cell(output, "name").text(), "unit": unit });
+        curve["runs"] = runs.iter().map(in_run).collect();
+        curve
     };
     let moves = |run: &&Candidate| {
         let mut moves = Vec::new();
@@ -60,12 +64,14 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
         }
         moves
     };
-    Some(json!({
+    let mut data = json!({
         "count": plan.outputs.len(),
         "complete": plan.status == Status::Verified,
         "moves": runs.iter().map(moves).collect::<Vec<_>>(),
-        "outputs": ranked.iter().take(DRAWN).map(output).collect::<Vec<_>>(),
-    }))
+    });
+    // `json!` would copy them.
+    data["outputs"] = Value::Array(ranked.par_iter().take(DRAWN).map(output).collect());
+    Some(data)
 }
 
 /// The rows that draw the same as all of them: the first, the lowest, the highest and the last of each span of time.
@@ -75,9 +81,9 @@ fn envelope(rows: &[Vec<f64>], column: usize) -> Vec<&Vec<f64>> {
     for span in rows.chunk_by(|a, b| (a[0] / width).floor() == (b[0] / width).floor()) {
         let by_value = |a: &usize, b: &usize| span[*a][column].total_cmp(&span[*b][column]);
         let (lowest, highest) = ((0..span.len()).min_by(by_value), (0..span.len()).max_by(by_value));
-        let chosen: std::collections::BTreeSet<usize> =
-            [0, span.len() - 1].into_iter().chain(lowest).chain(highest).collect();
-        kept.extend(chosen.into_iter().map(|row| &span[row]));
+        let mut chosen = [0, lowest.unwrap_or(0), highest.unwrap_or(0), span.len() - 1];
+        chosen.sort_unstable();
+        kept.extend(chosen.chunk_by(usize::eq).map(|same| &span[same[0]]));
     }
     kept
 }

@@ -36,8 +36,8 @@ pub fn plan(
     files: &str,
     start: Option<&[f64]>,
 ) -> String {
-    let diagram = diagram::diagram(facts, outcome, plan, order, start);
-    let curves = curves::curves(facts, outcome, plan);
+    let (diagram, curves) =
+        rayon::join(|| diagram::diagram(facts, outcome, plan, order, start), || curves::curves(facts, outcome, plan));
     let substations = (!plan.voltage_levels.is_empty())
         .then(|| serde_json::json!({ "levels": plan.voltage_levels, "operations": plan.operations }));
     let body = [
@@ -58,7 +58,7 @@ pub fn plan(
         opening::set_points(order),
         own_names(plan),
         html::scripts(
-            &serde_json::json!({ "diagram": diagram, "curves": curves, "substations": substations }),
+            &[("diagram", diagram), ("curves", curves), ("substations", substations)].into_iter().collect(),
             &SCRIPTS,
         ),
     ];

@@ -7,7 +7,7 @@ use super::assess::{Assessment, Cell, Row};
 use super::free_inputs::FreeInputs;
 use super::gradient::gradient;
 use super::prepared::{Prepared, State};
-use crate::ir::{Binding, Id, Node, Probe, Role, Source};
+use crate::ir::{Binding, Id, Probe, Role, Source};
 use crate::numeric::dae::{Failure, Kind, Response};
 use crate::optimise::block_barrier::Affine;
 use rayon::prelude::*;
@@ -347,28 +347,5 @@ impl<'a> Linearisation<'a> {
             self.prepared.read(index, &states[index], &mut variables);
         }
         Assessment { nodes: self.prepared.nodes(&variables, assumed), variables, states }
-    }
-}
-
-impl Prepared<'_> {
-    /// The snapshot and the observable of each reading that these nodes depend on.
-    pub fn readings_under(&self, roots: impl Iterator<Item = Id>) -> Vec<(usize, usize)> {
-        let graph = &self.stage.problem.graph;
-        let mut is_needed = vec![false; graph.len()];
-        roots.for_each(|id| is_needed[id.index()] = true);
-        let mut readings = Vec::new();
-        for id in (0..graph.len() as u32).rev().map(Id) {
-            match graph.node(id) {
-                _ if !is_needed[id.index()] => {}
-                Node::Var(variable) => {
-                    if let Source::Probe(Probe::Value { snapshot, observable }) = self.stage.sources[*variable as usize]
-                    {
-                        readings.push((snapshot as usize, observable as usize));
-                    }
-                }
-                node => node.operands().for_each(|operand| is_needed[operand.index()] = true),
-            }
-        }
-        readings
     }
 }

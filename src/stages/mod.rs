@@ -224,7 +224,7 @@ impl<'a, 'p> Planner<'a, 'p> {
             memory::check_cases(head, &prepared)?;
             let stage = &prepared.stage;
             prepared.case_readings =
-                stage.families.iter().map(|one| CaseReadings::new(self.model, stage, one)).collect();
+                Some(stage.families.iter().map(|one| CaseReadings::new(self.model, stage, one)).collect());
         }
         check_fit(head, &prepared)?;
         memory::check_room(head, &prepared)?;

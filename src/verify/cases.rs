@@ -63,9 +63,11 @@ pub fn check(
     suspects: impl Fn(&[Case]) -> Vec<usize>,
     watch: &dyn Watch,
 ) -> Result<Passed, Refusal> {
+    let unready = || Rejection::failed(0, Diagnostic::error("only the last stage can judge a plan's cases"));
+    let case_readings = stage.case_readings.as_ref().ok_or_else(unready)?;
     let mut passed = Passed { centres: centres(stage, at), ..Passed::default() };
     let (mut unmet, mut failures) = (Vec::new(), Vec::new());
-    for (family, readings) in stage.stage.families.iter().zip(&stage.case_readings) {
+    for (family, readings) in stage.stage.families.iter().zip(case_readings) {
         let episodes = stage.episodes();
         let judge = |places: &[usize]| {
             let next = AtomicUsize::new(0);

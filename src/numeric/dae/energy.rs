@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 
 /// In 1/s. A step removes most from the modes near the mirror images of its shift and of that shift's conjugate.
 const SHIFTS: [c64; 7] = [
-    c64::new(2.5, 6.0),
+    super::SWING,
     c64::new(1.5, 1.0),
     c64::new(5.0, 12.0),
     c64::new(0.3, 0.1),

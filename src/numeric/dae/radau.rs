@@ -131,15 +131,24 @@ impl<'a> Radau<'a> {
                 || self.correct(stages, precision),
             );
 
-            let rate = if iteration == 0 { 2.0 * self.rate } else { size / previous };
-            if iteration > 0 {
+            let is_done = |rate: f64| {
+                size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR
+            };
+            if iteration == 0 {
+                if is_done(2.0 * self.rate) {
+                    return Some(0.0);
+                }
+            } else {
+                let rate = size / previous;
                 self.rate = rate.min(1.0);
+                if is_done(rate) {
+                    return Some(rate);
+                }
+                if rate >= 2.0 || iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR {
+                    return None;
+                }
             }
-            if size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR {
-                return Some(if iteration == 0 { 0.0 } else { rate });
-            }
-            let is_hopeless = iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR;
-            if !size.is_finite() || iteration > 0 && rate >= 2.0 || is_hopeless {
+            if !size.is_finite() {
                 return None;
             }
             previous = size;

@@ -108,7 +108,8 @@ impl Squares {
             start: span.start,
             constant: 0.0,
             cross: vec![0.0; span.len()],
-            gram: Mat::zeros(span.len(), span.len()),
+            // `Mat::zeros` would link to the copy in a crate that is not optimised, which is ten times slower.
+            gram: Mat::from_fn(span.len(), span.len(), |_, _| 0.0),
         }
     }
 

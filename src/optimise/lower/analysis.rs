@@ -3,7 +3,7 @@
 //! A *form* is an affine function of *leaves*. The first leaves are the problem's variables; the others are
 //! *atoms*, the nodes that are not linear in their operands.
 
-use super::{Affine, Column, interval::Interval};
+use super::{Affine, Column, fold, interval::Interval};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Binary, Domain, Id, Node, Origin, Problem, Relation, Unary};
 use rustc_hash::FxHashMap;
@@ -32,12 +32,6 @@ impl Facts {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Ranges {
-    Found,
-    Unknown,
-}
-
 pub struct Analysis<'a> {
     pub problem: &'a Problem,
     pub columns: Vec<Column>,
@@ -45,6 +39,7 @@ pub struct Analysis<'a> {
     pub bounds: Vec<Interval>,
     /// The unconditional linear constraints, each as `form <= 0`.
     pub linear_rows: Vec<Affine>,
+    /// Empty for a folded problem.
     facts: Vec<Facts>,
     /// The forms of nodes used more than once; `None` where the form is long.
     shared: FxHashMap<Id, Option<Affine>>,
@@ -52,40 +47,35 @@ pub struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(problem: &'a Problem) -> Analysis<'a> {
-        let mut analysis = Analysis::start(problem, Ranges::Found);
-        analysis.keep_shared_forms();
-        analysis.find_linear_rows();
-        if analysis.tighten_bounds() {
-            analysis.find_facts(Ranges::Found);
-        }
-        analysis
-    }
-
-    /// Knows no range but a constant's, and works each form out anew when asked.
-    pub fn brief(problem: &'a Problem) -> Analysis<'a> {
-        Analysis::start(problem, Ranges::Unknown)
-    }
-
-    fn start(problem: &'a Problem, ranges: Ranges) -> Analysis<'a> {
-        let mut columns: Vec<Column> = problem.variables.iter().map(Column::of).collect();
+        let mut columns: Vec<Column> = problem.variables.iter().cloned().map(Column::of).collect();
         for constraint in &problem.constraints {
             if let Relation::Sos2(members) = &constraint.relation {
                 members.iter().for_each(|&member| columns[member as usize].keep_non_negative());
             }
         }
         let bounds = columns.iter().map(|column| Interval::new(column.lower, column.upper)).collect();
-        let (linear_rows, facts, shared) = Default::default();
-        let mut analysis = Analysis { problem, columns, bounds, linear_rows, facts, shared };
-        analysis.find_facts(ranges);
+        let mut analysis = Analysis { columns, bounds, ..Analysis::of_folded(problem) };
+        analysis.find_facts();
+        analysis.keep_shared_forms();
+        analysis.find_linear_rows();
+        if analysis.tighten_bounds() {
+            analysis.find_facts();
+        }
         analysis
     }
 
+    /// Takes no memory, and knows only the constants that the graph states and the forms that follow from them.
+    pub fn of_folded(problem: &'a Problem) -> Analysis<'a> {
+        let (columns, bounds, linear_rows, facts, shared) = Default::default();
+        Analysis { problem, columns, bounds, linear_rows, facts, shared }
+    }
+
     pub fn constant(&self, id: Id) -> Option<f64> {
-        self.facts[id.index()].constant()
+        self.facts.get(id.index()).map_or_else(|| self.problem.graph.as_constant(id), |facts| facts.constant())
     }
 
     pub fn range(&self, id: Id) -> Interval {
-        self.facts[id.index()].range()
+        self.facts.get(id.index()).map_or(Interval::ALL, |facts| facts.range())
     }
 
     /// Whether the first equality that holds an atom still does so once its terms are collected.
@@ -109,7 +99,7 @@ impl<'a> Analysis<'a> {
 
     /// The node behind a leaf that is not a variable.
     pub fn atom(&self, leaf: u32) -> Option<Id> {
-        leaf.checked_sub(self.bounds.len() as u32).map(Id)
+        leaf.checked_sub(self.problem.variables.len() as u32).map(Id)
     }
 
     /// Whether a leaf is always 0 or 1.
@@ -155,28 +145,14 @@ impl<'a> Analysis<'a> {
         })
     }
 
-    fn find_facts(&mut self, ranges: Ranges) {
+    fn find_facts(&mut self) {
         let (graph, variables) = (&self.problem.graph, &self.problem.variables);
         let mut facts: Vec<Facts> = Vec::with_capacity(graph.len());
         for id in (0..graph.len() as u32).map(Id) {
             let node = graph.node(id);
-            let known = |id: Id| facts[id.index()].constant();
-            let constant = match *node {
-                Node::Var(index) => {
-                    self.columns.get(index as usize).filter(|c| c.lower == c.upper).map(|column| column.lower)
-                }
-                Node::Select([condition, a, b]) => known(condition).and_then(|on| known(if on != 0.0 { a } else { b })),
-                Node::Const(value) => Some(value),
-                Node::Binary(op, a, b) => known(a).zip(known(b)).map(|(a, b)| op.apply(a, b)),
-                _ if node.operands().all(|id| known(id).is_some()) => {
-                    Some(node.apply(&[], |id| known(id).unwrap_or(f64::NAN)))
-                }
-                _ => None,
-            };
-            if constant.is_none() && ranges == Ranges::Unknown {
-                facts.push(Facts { ends: Interval::ALL, is_constant: false, is_integer: false });
-                continue;
-            }
+            let fixed =
+                |index: usize| self.columns.get(index).filter(|c| c.lower == c.upper).map(|column| column.lower);
+            let constant = fold::constant(node, fixed, |id| facts[id.index()].constant());
             let is_integer = match (constant, node) {
                 (Some(value), _) => value.fract() == 0.0,
                 (_, Node::Var(index)) => variables.get(*index as usize).is_some_and(|v| v.domain == Domain::Binary),
@@ -307,7 +283,7 @@ impl<'a> Analysis<'a> {
                 (.., Some(None)) if only_if_short => return None,
                 _ => {
                     if !self.expand(id, |operand, factor| pending.push((operand, (weight * factor).to_bits()))) {
-                        terms.push((self.bounds.len() as u32 + id.0, weight));
+                        terms.push((self.problem.variables.len() as u32 + id.0, weight));
                     }
                 }
             }

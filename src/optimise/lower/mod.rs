@@ -6,7 +6,9 @@ mod affine;
 mod analysis;
 mod atoms;
 mod builder;
+mod fold;
 mod interval;
+mod kinks;
 mod model;
 mod rules;
 mod smooth;
@@ -22,10 +24,12 @@ use crate::ir::{Domain, Problem, Relation};
 pub use affine::Affine;
 use analysis::Analysis;
 use builder::Builder;
+use fold::folded;
 pub use model::{Column, Cone, Conic, Row};
 pub use rules::Side;
-pub use smooth::{Nonlinear, nonlinear};
+pub use smooth::Nonlinear;
 pub use split::{Split, split};
+use std::borrow::Cow;
 use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,17 +62,29 @@ pub fn conic(problem: &Problem) -> Result<Conic, Vec<Diagnostic>> {
     Builder::lower(problem).finish()
 }
 
+/// The problem in the form that NLP solvers take.
+pub fn nonlinear(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
+    if smooth::is_smooth(problem) { smooth::of_folded(folded(problem.clone())) } else { kinks::smoothed(problem) }
+}
+
 pub enum Form {
     Conic(Box<Conic>),
     Nonlinear(Nonlinear),
 }
 
-/// The conic form if the problem has one, and otherwise the smooth form.
-pub fn narrowest(problem: &Problem) -> Result<Form, Vec<Diagnostic>> {
+/// The conic form if the problem has one, and otherwise the smooth form, which takes over the memory of a problem that
+/// is given away.
+pub fn narrowest(problem: Cow<Problem>) -> Result<Form, Vec<Diagnostic>> {
+    let as_conic = |problem: &Problem| conic(problem).map(Box::new).map(Form::Conic);
+    if !smooth::is_smooth(&problem) {
+        return as_conic(&problem).or_else(|_| kinks::smoothed(&problem).map(Form::Nonlinear));
+    }
+    let problem = folded(problem.into_owned());
     // Without binaries no curved equality is conic, which spares a large network the attempt.
-    match smooth::is_smooth(problem).then(|| Analysis::brief(problem)).filter(Analysis::has_curved_equality) {
-        Some(analysis) => smooth::from_analysis(analysis, false).map(Form::Nonlinear),
-        None => conic(problem).map(Box::new).map(Form::Conic).or_else(|_| nonlinear(problem).map(Form::Nonlinear)),
+    let may_be_conic = !Analysis::of_folded(&problem).has_curved_equality();
+    match may_be_conic.then(|| as_conic(&problem)) {
+        Some(Ok(form)) => Ok(form),
+        _ => smooth::of_folded(problem).map(Form::Nonlinear),
     }
 }
 
@@ -89,6 +105,6 @@ pub fn classify(problem: &Problem) -> Class {
 
 /// Whether the problem has a free binary variable or an SOS2 set that can bind.
 fn is_discrete(problem: &Problem) -> bool {
-    problem.variables.iter().any(|variable| variable.domain == Domain::Binary && Column::of(variable).is_free())
+    problem.variables.iter().any(|variable| variable.domain == Domain::Binary && Column::of(variable.clone()).is_free())
         || problem.constraints.iter().any(|row| matches!(&row.relation, Relation::Sos2(set) if set.len() > 2))
 }

@@ -14,13 +14,13 @@ pub struct Column {
 }
 
 impl Column {
-    pub fn of(variable: &Variable) -> Column {
+    pub fn of(variable: Variable) -> Column {
         let is_binary = variable.domain == Domain::Binary;
         let (lower, upper) = match is_binary {
             true => (variable.lower.max(0.0).ceil(), variable.upper.min(1.0).floor()),
             false => (variable.lower, variable.upper),
         };
-        Column { origin: variable.origin.clone(), lower, upper, is_binary }
+        Column { origin: variable.origin, lower, upper, is_binary }
     }
 
     /// A column that lowering adds on behalf of `owner`, named `owner.role`.

@@ -93,7 +93,11 @@ fn the_narrowest_form_is_conic_wherever_one_exists() {
         ("sin(x) <= y", false),
     ] {
         let problem = problem(&format!("var x -2 3; var y -1 4; var u 0 2; {text}"));
-        assert_eq!(matches!(narrowest(&problem).unwrap(), Form::Conic(_)), is_conic, "{text}");
+        assert_eq!(
+            matches!(narrowest(std::borrow::Cow::Borrowed(&problem)).unwrap(), Form::Conic(_)),
+            is_conic,
+            "{text}"
+        );
         assert_eq!(conic(&problem).is_ok(), is_conic, "{text}");
     }
 }

@@ -1,5 +1,6 @@
 //! A problem's matrices as JSON. Indices start at 0, and a missing bound is `null`.
 
+use crate::ir::Origin;
 use crate::numeric::kernel::Kernels;
 use crate::optimise::lower::{Column, Conic, Nonlinear, Row};
 use crate::optimise::solve;
@@ -10,8 +11,9 @@ use serde_json::json;
 const BYTES_PER_NODE: usize = 32;
 
 #[derive(Serialize)]
-struct Bounded {
-    names: Vec<String>,
+struct Bounded<'a> {
+    #[serde(serialize_with = "texts")]
+    names: Vec<&'a Origin>,
     lower: Vec<f64>,
     upper: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -32,11 +34,11 @@ struct ConicFile<'a> {
     kind: &'static str,
     name: &'a str,
     maximize: bool,
-    columns: Bounded,
+    columns: Bounded<'a>,
     constant: f64,
     cost: Vec<f64>,
     quadratic: Vec<f64>,
-    rows: Bounded,
+    rows: Bounded<'a>,
     matrix: Triplets,
     cones: Vec<serde_json::Value>,
     cone_matrix: Triplets,
@@ -51,9 +53,9 @@ struct SmoothHead<'a> {
     kind: &'static str,
     name: &'a str,
     maximize: bool,
-    columns: Bounded,
+    columns: Bounded<'a>,
     start: &'a [f64],
-    rows: Bounded,
+    rows: Bounded<'a>,
 }
 
 #[derive(Serialize)]
@@ -147,15 +149,19 @@ fn second_order(form: &Nonlinear, kernels: &Kernels) -> SecondOrder {
     SecondOrder { hessian: Triplets { shape: (form.columns.len(), form.columns.len()), rows, columns, values } }
 }
 
-fn columns(columns: &[Column]) -> Bounded {
+fn columns(columns: &[Column]) -> Bounded<'_> {
     let (lower, upper) = columns.iter().map(|column| (column.lower, column.upper)).unzip();
     let binary = Some((0..columns.len()).filter(|&j| columns[j].is_binary).collect());
-    Bounded { names: columns.iter().map(|column| column.origin.text()).collect(), lower, upper, binary }
+    Bounded { names: columns.iter().map(|column| &column.origin).collect(), lower, upper, binary }
 }
 
-fn rows(rows: &[Row]) -> Bounded {
+fn rows(rows: &[Row]) -> Bounded<'_> {
     let (lower, upper) = rows.iter().map(|row| (row.lower, row.upper)).unzip();
-    Bounded { names: rows.iter().map(|row| row.origin.text()).collect(), lower, upper, binary: None }
+    Bounded { names: rows.iter().map(|row| &row.origin).collect(), lower, upper, binary: None }
+}
+
+fn texts<S: serde::Serializer>(names: &[&Origin], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(names.iter().map(|name| name.text()))
 }
 
 fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {

@@ -1,0 +1,116 @@
+//! Judges a schedule by simulating the whole transition.
+
+mod recorder;
+mod run;
+
+use super::assess::{Assessment, Known};
+use super::controls::Controls;
+use super::prepared::Prepared;
+use super::{Clock, Rejection, Schedule};
+use crate::verify::{self, Trial, Visit};
+use run::Run;
+
+/// The options of the last stage. Times are in seconds.
+#[derive(Clone, Copy)]
+pub struct Pace<'a> {
+    /// The time over which inputs are ramped, unless `controls` gives them rates.
+    pub ramp: f64,
+    pub controls: &'a Controls,
+    /// A state has settled once each recorded quantity has stayed within `settled` of its steady value for `dwell`,
+    /// and each internal state within `state_slack` times that.
+    pub settled: f64,
+    pub dwell: f64,
+    pub state_slack: f64,
+    pub timeout: f64,
+    /// How long a grid that has no steady state is watched.
+    pub watch: f64,
+}
+
+/// The visits that an episode's adjustment and switching lead to.
+#[derive(Clone, Copy, Default)]
+pub struct Leg {
+    pub adjusted: Option<usize>,
+    pub switched: Option<usize>,
+    /// The seconds that the adjustment takes.
+    pub ramp: f64,
+    /// Whether it went through positions, and nothing was ramped.
+    pub is_stepped: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Replay {
+    pub visits: Vec<Visit>,
+    pub legs: Vec<Leg>,
+    /// The time, then the recorded quantities. A switching has two rows.
+    pub rows: Vec<Vec<f64>>,
+    /// The stage's variables that only a simulation can fill in, with their values.
+    pub measured: Vec<(usize, f64)>,
+}
+
+impl Replay {
+    pub fn trial<'a>(&'a self, stage: &'a Prepared<'a>, schedule: &'a Schedule) -> Trial<'a> {
+        Trial { stage, schedule, visits: &self.visits, measured: &self.measured }
+    }
+}
+
+pub struct Judged {
+    pub replay: Replay,
+    pub assessment: Assessment,
+    pub rejection: Option<Rejection>,
+}
+
+/// Judges a schedule. With `thorough`, one that is ruled out beforehand is still simulated through the step at
+/// fault, in case it fails earlier, or fails there in the graver way of breaking a guard.
+pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: bool, clock: &Clock) -> Judged {
+    let mut known = Known::default();
+    let planned = prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
+    if let Err(refusal) = verify::check_freedom(prepared, schedule) {
+        return Judged { replay: Replay::default(), assessment: planned, rejection: Some(*refusal.rejection) };
+    }
+    let foreseen = prepared.rejection(&planned, false);
+    let episodes = match &foreseen {
+        Some(rejection) if thorough => rejection.episode,
+        Some(_) => 0,
+        None => schedule.episodes(),
+    };
+    let mut run = match Run::new(prepared, schedule, pace, clock) {
+        Ok(run) => run,
+        Err(failure) => {
+            return Judged {
+                replay: Replay::default(),
+                assessment: planned,
+                rejection: foreseen.or(Some(Rejection::failed(0, failure.diagnostic))),
+            };
+        }
+    };
+    let reject = |episode, failure| {
+        if clock.is_out() { Rejection::stopped(episode) } else { Rejection::failed(episode, failure) }
+    };
+    let failed = (1..=episodes).find_map(|episode| {
+        let failure = run.episode(episode, &mut known).err();
+        clock.advance(1);
+        failure.map(|failure| reject(episode, failure))
+    });
+    let rejection = match (failed, foreseen) {
+        (Some(failed), Some(foreseen)) if failed.episode == foreseen.episode => {
+            Some(if run.broke_guard { Rejection { failure: failed.failure, ..foreseen } } else { foreseen })
+        }
+        (Some(failed), Some(foreseen)) => Some(Rejection { at_ends: foreseen.at_ends, ..failed }),
+        (failed, foreseen) => failed.or(foreseen),
+    };
+    if let Some(rejection) = rejection {
+        return Judged { replay: run.replay, assessment: planned, rejection: Some(rejection) };
+    }
+    let (assessment, probed) = run.assessed(planned.variables, &mut known);
+    let probed = probed.err().map(|failure| reject(schedule.episodes(), failure));
+    run.replay.measured = prepared.simulated_variables().map(|index| (index, assessment.variables[index])).collect();
+    Judged { replay: run.replay, rejection: probed.or_else(|| prepared.rejection(&assessment, true)), assessment }
+}
+
+/// The stage evaluated on a simulation of the whole schedule, whatever limits it breaks. None if that fails.
+pub fn measure(prepared: &Prepared, schedule: &Schedule, pace: Pace, clock: &Clock) -> Option<Assessment> {
+    let (mut run, mut known) = (Run::new(prepared, schedule, pace, clock).ok()?, Known::default());
+    (1..=schedule.episodes()).try_for_each(|episode| run.episode(episode, &mut known)).ok()?;
+    let (at, probed) = run.assessed(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
+    probed.ok().map(|()| at)
+}

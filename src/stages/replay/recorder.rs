@@ -1,0 +1,134 @@
+//! Takes the integrator's steps, and records from them the trajectory and what the stage asks of a simulation.
+
+use super::{Assessment, Known, Run};
+use crate::assess;
+use crate::diagnostic::Diagnostic;
+use crate::ir::{Binary, Functional, Probe, Source};
+use crate::numeric::dae::FailureKind;
+
+/// Each step of the integrator is sampled this many times. It is even, for Simpson's rule.
+const SAMPLES: usize = 4;
+/// A step that holds less than this share of a transient's energy so far is recorded by its end alone.
+const FAINT: f64 = 1e-4;
+/// With more recorded quantities than this, every second sample is kept. The energy is still taken from all.
+const WIDE: usize = 1000;
+
+/// What is taken of each recorded quantity over one episode.
+#[derive(Clone)]
+pub struct Response {
+    energy: Vec<f64>,
+    highest: Vec<f64>,
+    lowest: Vec<f64>,
+}
+
+impl Run<'_> {
+    pub fn open_response(&mut self) {
+        let now = self.prepared.recorded.read(self.simulation.point());
+        self.responses.push(Response { energy: vec![0.0; now.len()], highest: now.clone(), lowest: now });
+    }
+
+    /// A row of the trajectory. It also widens the episode's extremes.
+    pub fn sample(&mut self, time: f64, point: &[f64]) -> Vec<f64> {
+        let values = self.prepared.recorded.read(point);
+        if let Some(response) = self.responses.last_mut() {
+            response.highest.iter_mut().zip(&values).for_each(|(highest, value)| *highest = larger(*highest, *value));
+            response
+                .lowest
+                .iter_mut()
+                .zip(&values)
+                .for_each(|(lowest, value)| *lowest = Binary::Min.apply(*lowest, *value));
+        }
+        [&[time][..], &values].concat()
+    }
+
+    /// Takes one step. Given the values aimed at, it returns the largest distance from them on the way, and
+    /// in a transient adds to its energy.
+    pub fn advance(&mut self, until: f64, aim: Option<(&[f64], bool)>) -> Result<f64, Diagnostic> {
+        if self.clock.is_out() {
+            return Err(Diagnostic::error("the time is up"));
+        }
+        let start = self.simulation.time();
+        let step = self.simulation.step(until);
+        let length = self.simulation.time() - start;
+        let mut point = self.simulation.point().to_vec();
+        let mut rows: Vec<Vec<f64>> = self.replay.rows.last().cloned().into_iter().collect();
+        for sample in (1..=SAMPLES).filter(|_| length > 0.0) {
+            let time = if sample == SAMPLES {
+                self.simulation.time()
+            } else {
+                start + length * sample as f64 / SAMPLES as f64
+            };
+            self.simulation.interpolate_some(time, &self.read, &mut point);
+            rows.push(self.sample(time, &point));
+        }
+        let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));
+        let mut is_faint = farthest < 10.0 * self.pace.settled;
+        if let (Some((aim, true)), Some(response)) = (aim, self.responses.last_mut()) {
+            let before: f64 = response.energy.iter().sum();
+            for (sample, row) in rows.iter().enumerate() {
+                let share = if sample % SAMPLES == 0 { 1.0 } else { 2.0 + 2.0 * (sample % 2) as f64 };
+                for ((energy, value), aim) in response.energy.iter_mut().zip(&row[1..]).zip(aim) {
+                    *energy += share * length / (3 * SAMPLES) as f64 * (value - aim).powi(2);
+                }
+            }
+            is_faint = response.energy.iter().sum::<f64>() - before < FAINT * before;
+        }
+        let stride = if is_faint {
+            SAMPLES
+        } else if self.prepared.recorded.count > WIDE {
+            2
+        } else {
+            1
+        };
+        self.replay.rows.extend(rows.into_iter().step_by(stride).skip(1));
+        self.broke_guard = step.as_ref().is_err_and(|failure| failure.kind == FailureKind::Guard);
+        step.map(|()| farthest).map_err(|failure| failure.diagnostic)
+    }
+
+    /// The stage on the states that were reached, and whether all that it asks of a simulation could be measured.
+    pub fn assessed(&self, variables: Vec<f64>, known: &mut Known) -> (Assessment, Result<(), Diagnostic>) {
+        let mut at = self.prepared.assess(variables, known);
+        let probed = self.probe(&mut at);
+        at.nodes = self.prepared.nodes(&at.variables, &[]);
+        (at, probed)
+    }
+
+    /// Fills in the variables that only a simulation stage knows.
+    fn probe(&self, at: &mut Assessment) -> Result<(), Diagnostic> {
+        let prepared = self.prepared;
+        for (variable, source) in prepared.stage.sources.iter().enumerate() {
+            at.variables[variable] = match source {
+                Source::Probe(Probe::Response { episode, observable, functional }) => {
+                    let row = prepared.recorded_rows[observable];
+                    self.responses.get(*episode as usize).map_or(f64::NAN, |response| match functional {
+                        Functional::Energy => response.energy[row],
+                        Functional::Highest => response.highest[row],
+                        Functional::Lowest => response.lowest[row],
+                    })
+                }
+                Source::Probe(Probe::Gramian(gramian)) => {
+                    prepared.gramian(variable, gramian, at).map_err(|failure| failure.diagnostic.clone())?.0
+                }
+                Source::Probe(Probe::Damping { snapshot, tuning, band }) => {
+                    let state = at.states[*snapshot as usize].as_ref().map_err(|failure| failure.diagnostic.clone())?;
+                    let tuned = assess::tuned(state, tuning, &at.variables);
+                    prepared
+                        .dae
+                        .least_damping(&tuned, *band, &|| self.clock.is_out())
+                        .map_err(|failure| failure.diagnostic)?
+                }
+                _ => continue,
+            };
+        }
+        Ok(())
+    }
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, larger)
+}
+
+/// Unlike `f64::max`, this keeps a NaN.
+pub fn larger(a: f64, b: f64) -> f64 {
+    Binary::Max.apply(a, b)
+}

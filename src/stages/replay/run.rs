@@ -1,0 +1,206 @@
+//! Works a schedule's moves on a simulation: each adjustment is ramped, and each state is waited for until it settles.
+
+use super::recorder::{Response, distance, larger};
+use super::{Clock, Known, Leg, Pace, Prepared, Replay, Schedule, Visit};
+use crate::assess::prepared::Setting;
+use crate::diagnostic::Diagnostic;
+use crate::ir::Role;
+use crate::numeric::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Kind, Simulation};
+use std::collections::BTreeMap;
+
+pub struct Run<'a> {
+    pub prepared: &'a Prepared<'a>,
+    schedule: &'a Schedule,
+    pub pace: Pace<'a>,
+    pub clock: &'a Clock,
+    pub simulation: Simulation<'a>,
+    states: Vec<usize>,
+    /// The slots that the recorded quantities read.
+    pub read: Vec<u32>,
+    pub replay: Replay,
+    pub responses: Vec<Response>,
+    pub broke_guard: bool,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(
+        prepared: &'a Prepared<'a>,
+        schedule: &'a Schedule,
+        pace: Pace<'a>,
+        clock: &'a Clock,
+    ) -> Result<Run<'a>, Failure> {
+        let dae = prepared.dae;
+        let mut point = Setting::new(dae, schedule.inputs[0].clone()).solve(dae)?;
+        schedule.inputs[0].iter().for_each(|(&slot, &value)| point[slot as usize] = value);
+        let recorded = prepared.recorded.read(&point);
+        let rows = vec![[&[0.0][..], &recorded].concat()];
+        let simulation = Simulation::new(dae, &point, DEFAULT_TOLERANCE);
+        let states = (0..point.len()).filter(|&slot| dae.system().slots[slot].role == Role::State).collect();
+        let visits = vec![Visit { episode: 0, point, recorded, began: 0.0, settled: 0.0, deviation: 0.0 }];
+        let replay = Replay { visits, rows, ..Replay::default() };
+        let mut run = Run {
+            prepared,
+            schedule,
+            pace,
+            clock,
+            simulation,
+            states,
+            read: prepared.recorded.kernels.variables(),
+            replay,
+            responses: Vec::new(),
+            broke_guard: false,
+        };
+        run.open_response();
+        Ok(run)
+    }
+
+    pub fn episode(&mut self, episode: usize, known: &mut Known) -> Result<(), Diagnostic> {
+        let system = self.prepared.dae.system();
+        let (adjustments, switchings) =
+            (self.schedule.adjustments(system, episode), self.schedule.switchings(system, episode));
+        let mut inputs = self.schedule.inputs[episode - 1].clone();
+        self.open_response();
+        self.replay.legs.push(Leg::default());
+        if !adjustments.is_empty() {
+            self.pause()?;
+            inputs.extend(adjustments.iter().copied());
+            let began = self.simulation.time();
+            self.replay.legs[episode - 1].ramp = self.adjust(&adjustments)?;
+            self.settle(&inputs, began, Some(self.replay.legs[episode - 1].ramp), known)?;
+            self.replay.legs[episode - 1].adjusted = Some(self.replay.visits.len() - 1);
+        }
+        if !switchings.is_empty() {
+            self.pause()?;
+            inputs.extend(switchings.iter().copied());
+            self.set(&switchings)?;
+            self.settle(&inputs, self.simulation.time(), None, known)?;
+            self.replay.legs[episode - 1].switched = Some(self.replay.visits.len() - 1);
+        }
+        Ok(())
+    }
+
+    /// Starts the inputs on their way, and gives the time that the slowest takes, in whole seconds if it has a rate.
+    /// One that has positions is stepped through them.
+    fn adjust(&mut self, inputs: &[(u32, f64)]) -> Result<f64, Diagnostic> {
+        let (began, controls) = (self.simulation.time(), self.pace.controls);
+        let (mut seconds, mut ramped, mut stops) = (0.0_f64, Vec::new(), Vec::new());
+        for &(slot, to) in inputs {
+            let (from, control) = (self.simulation.point()[slot as usize], controls.get(&slot));
+            let own = control.map_or(Vec::new(), |control| control.stops(from, to));
+            seconds = seconds.max(
+                control.map_or(self.pace.ramp, |control| ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)),
+            );
+            ramped.extend(own.is_empty().then_some((slot, to)));
+            stops.extend(own.iter().enumerate().map(|(done, &stop)| (done as f64 / own.len() as f64, slot, stop)));
+        }
+        self.simulation.ramp(&ramped, seconds);
+        self.replay.legs.last_mut().into_iter().for_each(|leg| leg.is_stepped = ramped.is_empty());
+        stops.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (share, slot, stop) in stops {
+            self.wait(began + share * seconds)?;
+            self.set(&[(slot, stop)])?;
+        }
+        Ok(seconds)
+    }
+
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Diagnostic> {
+        self.simulation.set(inputs).map_err(|failure| failure.diagnostic)?;
+        let point = self.simulation.point().to_vec();
+        let jumped = self.sample(self.simulation.time(), &point);
+        self.replay.rows.push(jumped);
+        Ok(())
+    }
+
+    /// Waits until a whole second, at least one second on, so that one move stands clear of the next.
+    fn pause(&mut self) -> Result<(), Diagnostic> {
+        self.wait(self.simulation.time().ceil() + 1.0)
+    }
+
+    fn wait(&mut self, until: f64) -> Result<(), Diagnostic> {
+        while self.simulation.time() < until {
+            self.advance(until, None)?;
+        }
+        Ok(())
+    }
+
+    /// Integrates until the grid has come to rest, and records where. A switching has no `ramp`.
+    fn settle(
+        &mut self,
+        inputs: &BTreeMap<u32, f64>,
+        began: f64,
+        ramp: Option<f64>,
+        known: &mut Known,
+    ) -> Result<(), Diagnostic> {
+        let (prepared, is_transient) = (self.prepared, ramp.is_none());
+        let latest = began + self.pace.timeout + ramp.unwrap_or(self.pace.ramp);
+        let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
+        let setting = Setting::new(prepared.dae, inputs.iter().copied());
+        let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
+        let planned = match planned.clone() {
+            Ok(planned) => planned,
+            Err(failure) => {
+                // With no steady state to settle to, the simulation may yet show how the grid fails.
+                let until = began + self.pace.watch;
+                while failure.kind != FailureKind::Split && self.simulation.time() < until {
+                    self.advance(until, None)?;
+                }
+                return Err(failure.diagnostic.clone());
+            }
+        };
+        let aim = prepared.recorded.read(&planned.point);
+        if !aim.iter().all(|value| value.is_finite()) {
+            return Err(Diagnostic::error(
+                "a quantity that the simulation records is not a number in the steady state",
+            ));
+        }
+        let mut near_since = began + ramp.unwrap_or(0.0);
+        let mut until = latest;
+        while self.simulation.time() < until {
+            let farthest = self.advance(until, Some((&aim, is_transient)))?;
+            let now = self.simulation.time();
+            let is_near = farthest <= self.pace.settled
+                && self.state_distance(&planned.point) <= self.pace.state_slack * self.pace.settled;
+            if !is_near {
+                near_since = near_since.max(now);
+                until = latest;
+            } else {
+                until = until.min((near_since + self.pace.dwell).max(now).ceil());
+            }
+        }
+        let (end, point) = (self.simulation.time(), self.simulation.point());
+        let deviation = distance(&prepared.recorded.read(point), &aim);
+        if end - near_since < self.pace.dwell {
+            return Err(self.unsettled(&planned.point, deviation));
+        }
+        // The state that is judged is the equilibrium that the simulation itself has come to.
+        let reached = prepared.state(prepared.dae.solve(Kind::Steady, point, &inputs));
+        let point = reached.as_ref().map_err(|failure| failure.diagnostic.clone())?.point.clone();
+        known.insert(setting, reached);
+        self.replay.visits.push(Visit {
+            episode: self.replay.legs.len(),
+            recorded: prepared.recorded.read(&point),
+            point,
+            began,
+            settled: end,
+            deviation,
+        });
+        Ok(())
+    }
+
+    fn state_distance(&self, from: &[f64]) -> f64 {
+        self.states.iter().map(|&slot| (self.simulation.point()[slot] - from[slot]).abs()).fold(0.0, larger)
+    }
+
+    fn unsettled(&self, planned: &[f64], deviation: f64) -> Diagnostic {
+        let off = |slot: &&usize| (self.simulation.point()[**slot] - planned[**slot]).abs();
+        let farthest = self.states.iter().max_by(|a, b| off(a).total_cmp(&off(b)));
+        let culprit = farthest.map_or(String::new(), |slot| {
+            let of = &self.prepared.dae.system().slots[*slot];
+            format!(", and {} is {} from it", of.origin, of.display.show(off(&slot)))
+        });
+        let timeout = self.pace.timeout;
+        Diagnostic::error(format!(
+            "the grid has not settled to its steady state after {timeout} s: an output is {deviation:.1e} from it{culprit}"
+        ))
+    }
+}
