@@ -29,15 +29,15 @@ impl<'p> Evaluator<'p> {
         }
     }
 
+    #[inline]
     pub(super) fn operand(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Operand> {
-        let value = self.evaluate(expr, env)?;
-        Ok((self.scalar(&value, expr.span)?, expr.span))
+        Ok((self.number(expr, env)?, expr.span))
     }
 
     /// The value of a scalar that must be known now. Inputs read as their initial values.
     #[inline]
     pub(super) fn constant(&mut self, scalar: Scalar, span: Span) -> Outcome<f64> {
-        match scalar.amount {
+        match scalar.amount() {
             Amount::Known(value) => Ok(value),
             Amount::Symbolic(Space::Network, id) => self.initial_value(id, span),
             Amount::Symbolic(Space::Problem, _) => {
@@ -138,7 +138,7 @@ impl<'p> Evaluator<'p> {
     /// A scalar as a node of the graph in which it is needed.
     #[inline(always)]
     pub(super) fn node_in(&mut self, space: Space, (scalar, span): Operand) -> Outcome<Id> {
-        let value = match scalar.amount {
+        let value = match scalar.amount() {
             Amount::Known(value) => value,
             Amount::Symbolic(own, id) if own == space => return Ok(id),
             Amount::Symbolic(own, id) => self.carried_over(own, id, span)?,
@@ -183,7 +183,7 @@ impl<'p> Evaluator<'p> {
     ) -> Outcome<Scalar> {
         let mut space = None;
         for (scalar, _) in operands {
-            if let Amount::Symbolic(own, _) = scalar.amount
+            if let Amount::Symbolic(own, _) = scalar.amount()
                 && space != Some(Space::Problem)
             {
                 space = Some(own);
@@ -249,12 +249,12 @@ impl<'p> Evaluator<'p> {
             (Binary::Less, _) => self.common_unit(&[left, right]).map(|_| Unit::BARE)?,
             _ => self.common_unit(&[left, right])?,
         };
-        if let (Amount::Symbolic(space, a), Amount::Symbolic(other, b)) = (a.amount, b.amount)
+        if let (Amount::Symbolic(space, a), Amount::Symbolic(other, b)) = (a.amount(), b.amount())
             && space == other
         {
             return Ok(Scalar::symbolic(space, self.graph(space).push(Node::Binary(op, a, b), span), unit));
         }
-        let typed = |scalar: Scalar| Ok(Scalar { unit, ..scalar });
+        let typed = |scalar: Scalar| Ok(scalar.with_unit(unit));
         let infinite = f64::INFINITY;
         match (op, a.value(), b.value()) {
             (Binary::Div, _, Some(0.0)) => {
@@ -290,7 +290,7 @@ impl<'p> Evaluator<'p> {
             rest.push((Scalar::known(known + 0.0, unit), span));
         }
         match rest[..] {
-            [(only, _)] if !known.is_nan() => Ok(Scalar { unit, ..only }),
+            [(only, _)] if !known.is_nan() => Ok(only.with_unit(unit)),
             _ => self.operate(&rest, unit, span, |ids| Node::Sum(ids.into())),
         }
     }
@@ -304,7 +304,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn clamp(&mut self, operands: [Operand; 3], span: Span) -> Outcome<Scalar> {
         let unit = self.common_unit(&operands)?;
         match operands.map(|(scalar, _)| scalar.value()) {
-            [_, Some(f64::NEG_INFINITY), Some(f64::INFINITY)] => Ok(Scalar { unit, ..operands[0].0 }),
+            [_, Some(f64::NEG_INFINITY), Some(f64::INFINITY)] => Ok(operands[0].0.with_unit(unit)),
             [_, Some(low), Some(high)] if low > high => {
                 self.error(format!("the lower limit {low} is above the upper limit {high}"), span)
             }

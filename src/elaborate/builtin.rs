@@ -174,16 +174,15 @@ impl<'p> Evaluator<'p> {
             ("atan2", &[y, x]) => self.binary(Binary::Atan2, y, x, span),
             ("clamp", &[x, low, high]) => self.clamp([x, low, high], span),
             ("floor", &[(x, at)]) => Ok(Scalar::known(self.constant(x, at)?.floor(), Unit::BARE)),
-            ("plain", &[(x, _)]) => Ok(Scalar { unit: Unit::ANY, ..x }),
+            ("plain", &[(x, _)]) => Ok(x.with_unit(Unit::ANY)),
             ("shown", &[(x, at)]) => {
                 let factor = Scalar::known(x.unit.display(self.base).factor, Unit::BARE);
-                self.binary(Binary::Mul, (Scalar { unit: Unit::BARE, ..x }, at), (factor, at), span)
+                self.binary(Binary::Mul, (x.with_unit(Unit::BARE), at), (factor, at), span)
             }
             ("sum", _) => self.sum(&operands, span),
             ("norm", _) => self.norm(&operands, span),
             ("nonzero", _) => {
-                let plain: Vec<Operand> =
-                    operands.iter().map(|&(x, at)| (Scalar { unit: Unit::ANY, ..x }, at)).collect();
+                let plain: Vec<Operand> = operands.iter().map(|&(x, at)| (x.with_unit(Unit::ANY), at)).collect();
                 let size = self.norm(&plain, span)?;
                 self.unary(Unary::NonZero, (size, span), span)
             }

@@ -1,7 +1,7 @@
 //! `assert` and `expect`.
 
 use super::scope::Env;
-use super::value::{Amount, Comparison, Space, Value};
+use super::value::{Comparison, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::Origin;
@@ -38,5 +38,5 @@ impl<'p> Evaluator<'p> {
 
 fn has_variable(comparison: &Comparison) -> bool {
     let mut parts = [comparison.left, comparison.right].into_iter().chain(comparison.condition);
-    parts.any(|part| matches!(part.amount, Amount::Symbolic(Space::Problem, _)))
+    parts.any(|part| part.node(Space::Problem).is_some())
 }

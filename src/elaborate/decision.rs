@@ -1,7 +1,7 @@
 //! The variables of a problem.
 
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::unit::Unit;
@@ -20,8 +20,8 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn variable_of(&self, value: &Value) -> Option<u32> {
-        let Value::Scalar(Scalar { amount: Amount::Symbolic(Space::Problem, id), .. }) = value else { return None };
-        match self.build.as_ref()?.stage.problem.graph.node(*id) {
+        let id = value.node(Space::Problem)?;
+        match self.build.as_ref()?.stage.problem.graph.node(id) {
             Node::Var(variable) => Some(*variable),
             _ => None,
         }

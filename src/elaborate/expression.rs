@@ -1,7 +1,7 @@
 //! Evaluates an expression.
 
 use super::scope::{Definition, Env};
-use super::value::{Amount, Given, Literal, Scalar, Value};
+use super::value::{Given, Literal, Scalar, Value};
 use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
@@ -12,11 +12,51 @@ use std::rc::Rc;
 
 impl<'p> Evaluator<'p> {
     pub(super) fn evaluate(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
-        self.evaluate_in_place(expr, env)
+        match expr.kind {
+            ExprKind::Field(..) | ExprKind::Index(..) if let Some(value) = self.at_hand(expr, env) => Ok(value.share()),
+            _ => self.evaluate_in_place(expr, env),
+        }
     }
 
-    /// `evaluate` without a call, for the operands of operators. The work of each kind is in a function of its own,
-    /// which keeps this small.
+    /// The value of an expression that must be a number.
+    pub(super) fn number(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Scalar> {
+        match &expr.kind {
+            ExprKind::Number(value, None) => Ok(Scalar::known(*value, Unit::BARE)),
+            ExprKind::Binary(operator, sides) if let Some(op) = arithmetic(*operator) => {
+                self.step(expr.span)?;
+                self.depth += 1;
+                let (left, right) = (self.number(&sides[0], env), self.number(&sides[1], env));
+                self.depth -= 1;
+                self.binary(op, (left?, sides[0].span), (right?, sides[1].span), expr.span)
+            }
+            _ if let Some(Value::Scalar(scalar)) = self.at_hand(expr, env) => Ok(*scalar),
+            _ => self.value_as_number(expr, env),
+        }
+    }
+
+    #[inline(never)]
+    fn value_as_number(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Scalar> {
+        let value = self.evaluate_in_place(expr, env)?;
+        self.scalar(&value, expr.span)
+    }
+
+    /// Where the value of a path such as `v[l.from]` lies, if every part of it has been worked out before.
+    fn at_hand<'v>(&'v self, expr: &Expr, env: &'v Env) -> Option<&'v Value> {
+        let instance = |expr| if let Value::Object(object) = self.at_hand(expr, env)? { Some(*object) } else { None };
+        match &expr.kind {
+            ExprKind::Name(name) => {
+                env.local(*name).or_else(|| self.memos.done(self.visible_member(env.object?, *name, env.module)?))
+            }
+            ExprKind::Field(base, name) => self.memos.done(self.place_of(instance(base)?, name.symbol)?),
+            ExprKind::Index(base, indices) => match (self.at_hand(base, env)?, &indices[..]) {
+                (Value::Map(map), [index]) => map.of_instance(instance(index)?),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The work of each kind is in a function of its own, which keeps this small.
     #[inline(always)]
     fn evaluate_in_place(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         let span = expr.span;
@@ -67,7 +107,7 @@ impl<'p> Evaluator<'p> {
     #[inline(never)]
     fn subscript(&mut self, base: &'p Expr, indices: &'p [Expr], span: Span, env: &mut Env) -> Outcome<Value> {
         indices.iter().try_fold(self.evaluate_in_place(base, env)?, |value, index| {
-            let key = self.evaluate_in_place(index, env)?;
+            let key = self.evaluate(index, env)?;
             self.index(&value, &key, span)
         })
     }
@@ -124,38 +164,29 @@ impl<'p> Evaluator<'p> {
         given.collect::<Vec<_>>().into_iter().collect()
     }
 
+    /// Any operator but those of logic.
     #[inline(never)]
     fn operation(&mut self, operator: Operator, sides: &'p [Expr; 2], span: Span, env: &mut Env) -> Outcome<Value> {
-        let (left, right) = (self.evaluate_in_place(&sides[0], env), self.evaluate_in_place(&sides[1], env));
+        // A sum may be one of lists.
+        if let Some(op) = arithmetic(operator).filter(|&op| op != Binary::Add) {
+            let (left, right) = (self.operand(&sides[0], env), self.operand(&sides[1], env));
+            return Ok(self.binary(op, left?, right?, span)?.into());
+        }
+        let (left, right) = (self.evaluate(&sides[0], env), self.evaluate(&sides[1], env));
         let (Ok(left), Ok(right)) = (&left, &right) else { return Err(Stop) };
-        self.apply(operator, [left, right], sides, span)
-    }
-
-    /// Any operator but those of logic, on the values of its sides.
-    #[inline(always)]
-    pub(super) fn apply(
-        &mut self,
-        operator: Operator,
-        [left, right]: [&Value; 2],
-        sides: &[Expr; 2],
-        span: Span,
-    ) -> Outcome<Value> {
-        let op = match (operator, left, right) {
-            (Operator::Add, Value::List(_) | Value::Map(_), _) => return self.joined([left, right], sides, span),
-            (Operator::At, _, Value::Snapshot(snapshot)) => return self.read_at(*snapshot, left.clone(), span),
-            (Operator::At, ..) => return self.expected("a snapshot", right, sides[1].span),
-            (Operator::Is, _, Value::Class(class)) => return Ok(Value::Bool(self.is_instance(left, *class))),
-            (Operator::Is, ..) => return self.expected("a component", right, sides[1].span),
-            (Operator::In, ..) => return self.contains(right, left, span),
-            (Operator::Range, ..) => return self.range(left, right, span),
-            (Operator::Sub, ..) => Binary::Sub,
-            (Operator::Mul, ..) => Binary::Mul,
-            (Operator::Div, ..) => Binary::Div,
-            (Operator::Pow, ..) => Binary::Pow,
-            _ => Binary::Add,
-        };
-        let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
-        Ok(self.binary(op, (left, sides[0].span), (right, sides[1].span), span)?.into())
+        match (operator, left, right) {
+            (Operator::Add, Value::List(_) | Value::Map(_), _) => self.joined([left, right], sides, span),
+            (Operator::At, _, Value::Snapshot(snapshot)) => self.read_at(*snapshot, left.clone(), span),
+            (Operator::At, ..) => self.expected("a snapshot", right, sides[1].span),
+            (Operator::Is, _, Value::Class(class)) => Ok(Value::Bool(self.is_instance(left, *class))),
+            (Operator::Is, ..) => self.expected("a component", right, sides[1].span),
+            (Operator::In, ..) => self.contains(right, left, span),
+            (Operator::Range, ..) => self.range(left, right, span),
+            _ => {
+                let (left, right) = (self.scalar(left, sides[0].span)?, self.scalar(right, sides[1].span)?);
+                Ok(self.binary(Binary::Add, (left, sides[0].span), (right, sides[1].span), span)?.into())
+            }
+        }
     }
 
     #[inline(never)]
@@ -219,11 +250,13 @@ impl<'p> Evaluator<'p> {
         match value {
             Value::Bool(truth) => truth.to_string(),
             Value::Text(text) => text.to_string(),
-            Value::Scalar(Scalar { amount: Amount::Known(value), unit: Unit::BARE }) => {
-                let is_whole = value.abs() < 1e15 && (*value as i64) as f64 == *value;
-                if is_whole { itoa::Buffer::new().format(*value as i64).into() } else { value.to_string() }
-            }
-            Value::Scalar(Scalar { amount: Amount::Known(value), unit }) => unit.display(self.base).show(*value),
+            Value::Scalar(scalar) if let Some(value) = scalar.value() => match scalar.unit {
+                Unit::BARE if value.abs() < 1e15 && value.fract() == 0.0 => {
+                    itoa::Buffer::new().format(value as i64).into()
+                }
+                Unit::BARE => value.to_string(),
+                unit => unit.display(self.base).show(value),
+            },
             Value::Object(object) if self.objects[*object].key.is_empty() => self.objects[*object].name.to_string(),
             Value::Object(object) => self.objects[*object].key.to_string(),
             Value::Limit(limit) => self.system.limits[*limit].origin.to_string(),
@@ -330,5 +363,16 @@ impl<'p> Evaluator<'p> {
         let result = self.field_of(object, Name { symbol: Symbol::new("return"), span });
         self.network.defining = defining;
         result
+    }
+}
+
+fn arithmetic(operator: Operator) -> Option<Binary> {
+    match operator {
+        Operator::Add => Some(Binary::Add),
+        Operator::Sub => Some(Binary::Sub),
+        Operator::Mul => Some(Binary::Mul),
+        Operator::Div => Some(Binary::Div),
+        Operator::Pow => Some(Binary::Pow),
+        _ => None,
     }
 }

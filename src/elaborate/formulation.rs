@@ -134,7 +134,7 @@ impl<'p> Evaluator<'p> {
 
     /// The value of a quantity of the network in the initial state.
     pub(super) fn at_start(&mut self, scalar: Scalar, span: Span) -> Outcome<f64> {
-        match (scalar.amount, &self.formulation) {
+        match (scalar.amount(), &self.formulation) {
             (Amount::Symbolic(Space::Network, id), Some(known)) => Ok(self.system.graph.value(id, &known.point)),
             _ => self.constant(scalar, span),
         }

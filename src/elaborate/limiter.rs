@@ -2,7 +2,7 @@
 
 use super::arithmetic::Operand;
 use super::scope::Definition;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Scalar, Space, Value};
 use super::{Evaluator, Frame, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::{Binary, Limiter, Node, protocol};
@@ -22,9 +22,7 @@ impl Evaluator<'_> {
 
     /// Whether `value` belongs to the equations of the network under construction.
     pub(super) fn is_limited_in_network(&self, value: Scalar) -> bool {
-        matches!(value.amount, Amount::Symbolic(Space::Network, _))
-            && !self.network.is_complete
-            && self.formulation.is_none()
+        value.node(Space::Network).is_some() && !self.network.is_complete && self.formulation.is_none()
     }
 
     pub(super) fn limiter(&mut self, operands: [Operand; 3], span: Span) -> Outcome<Scalar> {

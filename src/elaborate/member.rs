@@ -354,7 +354,7 @@ impl<'p> Evaluator<'p> {
             let Some(unit) = unit else { return Ok(evaluated) };
             let scalar = this.scalar(&evaluated, value.span)?;
             this.expect_unit(scalar, unit, value.span, || format!("`{name}`"))?;
-            Ok(Scalar { unit, ..scalar }.into())
+            Ok(scalar.with_unit(unit).into())
         };
         self.indexed(indices, env, &mut |this, env| {
             let outer = this.network.defining.replace(name);

@@ -65,7 +65,7 @@ impl Memos {
         (class as usize, row as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn done(&self, Place { class, slot, row }: Place) -> Option<&Value> {
         let column = &self.tables[class].columns[slot];
         fetch_ahead(column, row);

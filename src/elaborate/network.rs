@@ -2,7 +2,7 @@
 
 use super::class::{Entry, Sort, derivative_equation};
 use super::scope::Env;
-use super::value::{Amount, Comparison, Scalar, Sense, Space, Value};
+use super::value::{Comparison, Scalar, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
@@ -354,8 +354,8 @@ impl<'p> Evaluator<'p> {
     pub(super) fn limit_field(&mut self, index: usize, name: Name) -> Outcome<Value> {
         let limit = &self.system.limits[index];
         let quantity = |id| {
-            let amount = self.system.graph.as_constant(id).map_or(Amount::Symbolic(Space::Network, id), Amount::Known);
-            Ok(Scalar { amount, unit: self.network.limit_units[index] }.into())
+            let (known, unit) = (self.system.graph.as_constant(id), self.network.limit_units[index]);
+            Ok(known.map_or(Scalar::symbolic(Space::Network, id, unit), |value| Scalar::known(value, unit)).into())
         };
         match name.symbol.as_str() {
             "excess" => quantity(limit.excess),

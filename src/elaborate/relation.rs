@@ -2,7 +2,7 @@
 
 use super::arithmetic::Operand;
 use super::scope::Env;
-use super::value::{Amount, Comparison, Scalar, Sense, Space, Value};
+use super::value::{Comparison, Scalar, Sense, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::Binary;
@@ -85,7 +85,7 @@ impl<'p> Evaluator<'p> {
         open: &mut Vec<Comparison>,
     ) -> Outcome<bool> {
         let unit = self.common_unit(&sides)?;
-        let [a, b] = sides.map(|(scalar, _)| Scalar { unit, ..scalar });
+        let [a, b] = sides.map(|(scalar, _)| scalar.with_unit(unit));
         let (left, right, sense, bounds_from_below) = match operator {
             ast::Comparison::Unequal => return Ok(self.constant(a, sides[0].1)? != self.constant(b, sides[1].1)?),
             ast::Comparison::Equal => (a, b, Sense::Equal, false),
@@ -132,7 +132,8 @@ impl<'p> Evaluator<'p> {
     /// The value as true or false if it is known, and otherwise as it is.
     fn decided(&mut self, expr: &'p Expr, env: &mut Env) -> Outcome<Value> {
         match self.evaluate(expr, env)? {
-            value @ (Value::Relation(_) | Value::Scalar(Scalar { amount: Amount::Symbolic(..), .. })) => Ok(value),
+            value @ Value::Relation(_) => Ok(value),
+            value @ Value::Scalar(scalar) if scalar.value().is_none() => Ok(value),
             value => Ok(Value::Bool(self.truth(&value, expr.span)?)),
         }
     }
@@ -189,18 +190,21 @@ impl<'p> Evaluator<'p> {
 
     /// What a constraint demands. One that is false whatever the unknowns are becomes `1 <= 0`.
     pub(super) fn comparisons(&mut self, value: &Value, span: Span) -> Outcome<Vec<Comparison>> {
+        let mut comparisons = Vec::new();
+        self.add_comparisons(value, span, &mut comparisons).map(|()| comparisons)
+    }
+
+    fn add_comparisons(&mut self, value: &Value, span: Span, all: &mut Vec<Comparison>) -> Outcome<()> {
         self.step(span)?;
-        let number = |value| Scalar::known(value, Unit::BARE);
-        let at_most =
-            |left, right| Comparison { left, right, sense: Sense::AtMost, bounds_from_below: false, condition: None };
         match value {
-            Value::Relation(comparisons) => self.allocate(comparisons.len(), span).map(|()| comparisons.to_vec()),
-            Value::Bool(true) => Ok(Vec::new()),
-            Value::Bool(false) => Ok(vec![at_most(number(1.0), number(0.0))]),
-            Value::List(all) => all.iter().try_fold(Vec::with_capacity(all.len()), |mut comparisons, one| {
-                comparisons.append(&mut self.comparisons(one, span)?);
-                Ok(comparisons)
-            }),
+            Value::Relation(own) => self.allocate(own.len(), span).map(|()| all.extend_from_slice(own)),
+            Value::Bool(truth) => {
+                let [left, right] = [1.0, 0.0].map(|value| Scalar::known(value, Unit::BARE));
+                let never = Comparison { left, right, sense: Sense::AtMost, bounds_from_below: false, condition: None };
+                all.extend((!truth).then_some(never));
+                Ok(())
+            }
+            Value::List(list) => list.iter().try_for_each(|one| self.add_comparisons(one, span, all)),
             other => self.error(format!("expected a comparison such as `a <= b`, but this is {}", other.kind()), span),
         }
     }
@@ -217,7 +221,8 @@ impl<'p> Evaluator<'p> {
             return self.evaluate(if truth { then } else { otherwise }, env);
         }
         // A condition on inputs stays open only between numbers of the network. Anything else is chosen now.
-        let is_network = |value: &Value| matches!(value, Value::Scalar(scalar) if !matches!(scalar.amount, Amount::Symbolic(Space::Problem, _)));
+        let is_network =
+            |value: &Value| matches!(value, Value::Scalar(scalar) if scalar.node(Space::Problem).is_none());
         let initially = self.quietly(|this| this.truth(&truth, span));
         let (taken, other) = if initially == Some(false) { (otherwise, then) } else { (then, otherwise) };
         let taken = (self.evaluate(taken, env)?, taken.span);

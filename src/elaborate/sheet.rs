@@ -1,7 +1,7 @@
 //! Evaluates the library's sheets, which are lists of records.
 
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Cell, Sheet};
@@ -42,7 +42,7 @@ impl<'p> Evaluator<'p> {
             Value::None => Cell::Empty,
             Value::Text(_) | Value::Object(_) => Cell::Text(self.show(value)),
             _ => match self.scalar(value, span)? {
-                Scalar { amount: Amount::Known(number), .. } => Cell::Number(number),
+                scalar if let Some(number) = scalar.value() => Cell::Number(number),
                 scalar => Cell::Quantity(self.node_in(Space::Network, (scalar, span))?),
             },
         })

@@ -2,7 +2,7 @@
 
 use super::arithmetic::Operand;
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Scalar, Space, Value};
 use super::{Evaluator, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
@@ -121,8 +121,8 @@ impl<'p> Evaluator<'p> {
 
     /// The slot that a value is, if it is a bare input or unknown.
     pub(super) fn slot_of(&self, value: &Value) -> Option<u32> {
-        let Value::Scalar(Scalar { amount: Amount::Symbolic(Space::Network, id), .. }) = value else { return None };
-        match self.system.graph.node(*id) {
+        let id = value.node(Space::Network)?;
+        match self.system.graph.node(id) {
             Node::Var(slot) => Some(*slot),
             _ => None,
         }

@@ -2,7 +2,7 @@
 
 use super::builtin::Arguments;
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
@@ -40,7 +40,7 @@ impl<'p> Evaluator<'p> {
             let variable = self.variable_of(input);
             let sources = &self.building(*span)?.stage.sources;
             match (input, variable.map(|variable| (variable, &sources[variable as usize]))) {
-                (Value::Assignment(slot, binding), _) => bindings.insert(*slot, *binding),
+                (Value::Assignment(slot, binding), _) => bindings.insert(*slot, **binding),
                 (_, Some((variable, Source::Decision { plans: Some(planned), .. }))) => {
                     bindings.insert(planned.slot, Binding::Variable(variable))
                 }
@@ -60,19 +60,17 @@ impl<'p> Evaluator<'p> {
         let (slot, unit) = self.input_slot(&input.0, input.1)?;
         let scalar = self.scalar(value, *span)?;
         self.expect_unit(scalar, unit, *span, || "the input's value".into())?;
-        Ok(Value::Assignment(
-            slot,
-            match self.variable_of(value) {
-                Some(variable) => Binding::Variable(variable),
-                None => Binding::Constant(self.constant(scalar, *span)?),
-            },
-        ))
+        let binding = match self.variable_of(value) {
+            Some(variable) => Binding::Variable(variable),
+            None => Binding::Constant(self.constant(scalar, *span)?),
+        };
+        Ok(Value::Assignment(slot, binding.into()))
     }
 
     /// `value @ snapshot`.
     pub(super) fn read_at(&mut self, snapshot: u32, value: Value, span: Span) -> Outcome<Value> {
         match value {
-            Value::Scalar(Scalar { amount: Amount::Symbolic(Space::Network, id), unit }) => {
+            Value::Scalar(scalar @ Scalar { unit, .. }) if let Some(id) = scalar.node(Space::Network) => {
                 let observable = self.observable(id, span)?;
                 if let Some(&reading) = self.building(span)?.readings.get(&(snapshot, observable)) {
                     return Ok(Scalar::symbolic(Space::Problem, reading, unit).into());

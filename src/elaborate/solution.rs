@@ -48,10 +48,10 @@ fn substitute(value: &Value, problem: &Problem, values: &[f64]) -> Value {
             let solved = map.values.iter().map(|value| substitute(value, problem, values));
             Value::Map(Rc::new(Map::new(map.keys.clone(), solved.collect())))
         }
-        Value::Scalar(Scalar { amount: Amount::Symbolic(_, id), unit }) => {
-            let is_binary = matches!(problem.graph.node(*id), Node::Var(index) if problem.variables[*index as usize].domain == Domain::Binary);
-            let number = problem.graph.value(*id, values);
-            Scalar::known(if is_binary { number.round() + 0.0 } else { number }, *unit).into()
+        Value::Scalar(scalar) if let Amount::Symbolic(_, id) = scalar.amount() => {
+            let is_binary = matches!(problem.graph.node(id), Node::Var(index) if problem.variables[*index as usize].domain == Domain::Binary);
+            let number = problem.graph.value(id, values);
+            Scalar::known(if is_binary { number.round() + 0.0 } else { number }, scalar.unit).into()
         }
         other => other.clone(),
     }

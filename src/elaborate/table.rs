@@ -2,7 +2,7 @@
 //! three parts is then evaluated once for each value of its own indices, rather than for each row.
 
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Amount, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::{Origin, Quantity, Table};
@@ -92,7 +92,8 @@ impl<'p> Evaluator<'p> {
     fn quantity_of(&mut self, form: &Form<'p>, env: &mut Env) -> Outcome<Option<Quantity>> {
         let (quantity, bound) = (self.evaluate(form.quantity, env)?, self.evaluate(form.bound, env)?);
         let (Value::Scalar(quantity), Value::Scalar(bound)) = (quantity, bound) else { return Ok(None) };
-        let (Amount::Symbolic(Space::Network, id), true) = (quantity.amount, bound.value().is_none_or(f64::is_finite))
+        let (Amount::Symbolic(Space::Network, id), true) =
+            (quantity.amount(), bound.value().is_none_or(f64::is_finite))
         else {
             return Ok(None);
         };
@@ -100,7 +101,7 @@ impl<'p> Evaluator<'p> {
         let unit = self.common_unit(&[(quantity, reading), (bound, form.bound.span)])?;
         Ok(Some(Quantity {
             observable: self.observable(id, reading)?,
-            bound: self.node_in(Space::Problem, (Scalar { unit, ..bound }, form.relation.span))?,
+            bound: self.node_in(Space::Problem, (bound.with_unit(unit), form.relation.span))?,
             display: unit.display(self.base),
             index: self.index_text(env),
         }))

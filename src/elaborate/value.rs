@@ -21,26 +21,40 @@ pub enum Amount {
     Symbolic(Space, Id),
 }
 
+/// An amount with its unit. It is packed into two words, so that it passes in registers.
 #[derive(Clone, Copy, Debug)]
 pub struct Scalar {
-    pub amount: Amount,
+    /// The bits of a known number, or with a space, a node.
+    bits: u64,
+    space: Option<Space>,
     pub unit: Unit,
 }
 
 impl Scalar {
     pub fn known(value: f64, unit: Unit) -> Scalar {
-        Scalar { amount: Amount::Known(value), unit }
+        Scalar { bits: value.to_bits(), space: None, unit }
     }
 
     pub fn symbolic(space: Space, id: Id, unit: Unit) -> Scalar {
-        Scalar { amount: Amount::Symbolic(space, id), unit }
+        Scalar { bits: id.0.into(), space: Some(space), unit }
+    }
+
+    pub fn with_unit(self, unit: Unit) -> Scalar {
+        Scalar { unit, ..self }
+    }
+
+    pub fn amount(self) -> Amount {
+        self.space
+            .map_or(Amount::Known(f64::from_bits(self.bits)), |space| Amount::Symbolic(space, Id(self.bits as u32)))
     }
 
     pub fn value(self) -> Option<f64> {
-        match self.amount {
-            Amount::Known(value) => Some(value),
-            Amount::Symbolic(..) => None,
-        }
+        self.space.is_none().then_some(f64::from_bits(self.bits))
+    }
+
+    /// Its node, if it is an expression in this graph.
+    pub fn node(self, space: Space) -> Option<Id> {
+        (self.space == Some(space)).then_some(Id(self.bits as u32))
     }
 
     /// Zero and infinity are the same in every unit, so they may be written without one.
@@ -120,7 +134,7 @@ pub enum Value {
     Snapshot(u32),
     /// Something of the network seen at a snapshot, on its way to a number.
     At(u32, Rc<Value>),
-    Assignment(u32, Binding),
+    Assignment(u32, Rc<Binding>),
 }
 
 impl Value {
@@ -142,6 +156,11 @@ impl Value {
             Value::Class(class) => Value::Class(class),
             _ => self.clone(),
         }
+    }
+
+    /// Its node, if it is a number that is an expression in this graph.
+    pub fn node(&self, space: Space) -> Option<Id> {
+        if let Value::Scalar(scalar) = self { scalar.node(space) } else { None }
     }
 
     pub fn key(&self) -> Option<Key> {

@@ -8,7 +8,6 @@ use super::{Candidate, Planner, Schedule, option};
 use rayon::prelude::*;
 
 pub const SCREENING: Effort = Effort { passes: 1, digits: 5, least_move: None, may_overstep: true };
-const FINISHING: Effort = Effort { passes: 3, digits: 6, least_move: None, may_overstep: true };
 /// By how much `least_move` is lowered where it costs too much.
 const FINER: f64 = 10.0;
 
@@ -61,7 +60,8 @@ impl Planner<'_, '_> {
         mut screened: Vec<Refined>,
         keep: usize,
     ) -> Vec<Candidate> {
-        let (clock, finishing) = (&self.clock, self.with_passes(FINISHING));
+        let passes = option(&self.stages[0], "finishing", 3.0).ceil() as usize;
+        let (clock, finishing) = (&self.clock, self.with_passes(Effort { passes, digits: 6, ..SCREENING }));
         let merit = |refined: &Refined| merit(prepared, refined);
         screened.truncate(if clock.is_short() { 1 } else { keep });
         let least_move = option(&self.stages[0], "least_move", 0.0);

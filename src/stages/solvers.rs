@@ -28,7 +28,7 @@ const SOLVERS: [(Solver, &str, &[&str], &[&str]); 5] = [
     (
         Solver::Search,
         "search",
-        &["beam", "rounds", "screened", "focus"],
+        &["beam", "rounds", "screened", "focus", "finishing"],
         &["keep", "unadjusted", "detours", "least_move", "most_loss", "passes", "swaps", "lessons", "ample_gain"],
     ),
     (Solver::Misocp, "misocp", &["beam", "rounds"], &["keep", "unadjusted", "detours"]),
