@@ -67,8 +67,8 @@ impl Compile {
         for &kind in &kinds {
             match emitter.files(kind, Some(&kind) == kinds.last()) {
                 Ok(files) => {
-                    for (name, text) in files {
-                        formats::write_file(&self.output.join(&name), &text)?;
+                    for (name, content) in files {
+                        formats::write_by(&self.output.join(&name), |out| content.write(out))?;
                         written.push(self.output.join(name).display().to_string());
                     }
                 }

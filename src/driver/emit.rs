@@ -8,6 +8,7 @@ use crate::model::Model;
 use crate::optimise::lower;
 use crate::stages::{self, Misocp, Planner};
 use std::borrow::Cow;
+use std::io::{self, Write};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Kind {
@@ -27,8 +28,27 @@ pub enum Kind {
     C,
 }
 
-/// File names and their texts.
-pub type Files = Vec<(String, String)>;
+/// What a file holds. Matrices are large, and become text only as they are written.
+pub enum Content {
+    Text(String),
+    Matrices(String, lower::Form),
+}
+
+impl Content {
+    pub fn write(self, out: &mut (impl Write + Send)) -> io::Result<()> {
+        let written = match &self {
+            Content::Text(text) => out.write_all(text.as_bytes()),
+            Content::Matrices(_, lower::Form::Conic(conic)) => emit::matrices(conic, out),
+            Content::Matrices(name, lower::Form::Nonlinear(form)) => emit::nlp_matrices(name, form, out),
+        };
+        // Another thread takes it apart while the file goes to the disk.
+        rayon::spawn(move || drop(self));
+        written
+    }
+}
+
+/// File names and their contents.
+type Files = Vec<(String, Content)>;
 
 /// Makes the files of a plain problem and of a transition, or of the network if there is neither.
 pub struct Emitter<'a, 'p> {
@@ -90,10 +110,11 @@ impl Lowered {
         let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
         let texts = match kind {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
-            Kind::Matrices if is_last => {
-                vec![("json", matrices(&name, Cow::Owned(std::mem::take(&mut self.problem)))?)]
+            Kind::Matrices => {
+                let problem =
+                    if is_last { Cow::Owned(std::mem::take(&mut self.problem)) } else { Cow::Borrowed(problem) };
+                return Ok(vec![(format!("{name}.json"), Content::Matrices(name, lower::narrowest(problem)?))]);
             }
-            Kind::Matrices => vec![("json", matrices(&name, Cow::Borrowed(problem))?)],
             Kind::Lp => vec![("lp", emit::lp(conic()?))],
             Kind::Mps => vec![("mps", emit::mps(conic()?))],
             Kind::Cbf => vec![("cbf", emit::cbf(conic()?))],
@@ -102,19 +123,8 @@ impl Lowered {
             }
             Kind::C => Vec::new(),
         };
-        Ok(texts.into_iter().map(|(ending, text)| (format!("{name}.{ending}"), text)).collect())
+        Ok(texts.into_iter().map(|(ending, text)| (format!("{name}.{ending}"), Content::Text(text))).collect())
     }
-}
-
-fn matrices(name: &str, problem: Cow<Problem>) -> Result<String, Fault> {
-    let form = lower::narrowest(problem)?;
-    let text = match &form {
-        lower::Form::Conic(conic) => emit::matrices(conic),
-        lower::Form::Nonlinear(form) => emit::nlp_matrices(name, form),
-    };
-    // Another thread takes it apart while the file is written.
-    rayon::spawn(move || drop(form));
-    Ok(text)
 }
 
 impl Model<'_> {
@@ -125,7 +135,7 @@ impl Model<'_> {
             Kind::C => ("c", self.simulation_code()?),
             Kind::Lp | Kind::Mps | Kind::Cbf | Kind::Nl => return Ok(Vec::new()),
         };
-        Ok(vec![(format!("network.{ending}"), text)])
+        Ok(vec![(format!("network.{ending}"), Content::Text(text))])
     }
 
     fn simulation_code(&mut self) -> Result<String, Fault> {
@@ -169,7 +179,7 @@ impl Model<'_> {
             let mut stage = self.evaluate(|evaluator| evaluator.stage(head, &Outline::default()))?;
             stage.write_out_every_table();
             let text = emit::stage_ir(&stage, &self.evaluator.system, &self.evaluator.program.sources);
-            Ok((format!("{}.ir", stage.problem.name), text))
+            Ok((format!("{}.ir", stage.problem.name), Content::Text(text)))
         };
         stages.iter().map(file).collect()
     }

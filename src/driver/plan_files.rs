@@ -1,6 +1,5 @@
 //! The files of a plan folder.
 
-use super::emit::Files;
 use super::facts::{facts, sheets};
 use crate::diagnostic::Fault;
 use crate::formats::folder::{ACTIONS, ORDER, PLAN, REPORT, TRAJECTORY};
@@ -12,6 +11,8 @@ use crate::model::Model;
 use crate::report;
 use crate::stages::{Candidate, Outcome};
 use rayon::prelude::*;
+
+type Files = Vec<(String, String)>;
 
 /// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
 pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Files, Fault> {

@@ -18,7 +18,7 @@ pub mod switchgear;
 
 use crate::diagnostic::Fault;
 pub use facts::Facts;
-pub use file::write_file;
+pub use file::{write_by, write_file};
 
 /// A value as indented JSON that ends in a line break.
 pub fn json(value: &impl serde::Serialize) -> Result<String, Fault> {

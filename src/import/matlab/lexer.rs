@@ -26,7 +26,7 @@ pub struct Token<'a> {
 }
 
 pub fn tokens(file: u32, text: &str) -> Result<Vec<Token<'_>>, Diagnostic> {
-    let mut tokens: Vec<Token> = Vec::with_capacity((text.len() / 8).min(1 << 20));
+    let mut tokens: Vec<Token> = Vec::with_capacity((text.len() / 3).min(1 << 20));
     let (mut offset, mut comment_depth, mut continued) = (0, 0_usize, false);
     for line in text.split_inclusive('\n') {
         let start = offset;

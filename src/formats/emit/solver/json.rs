@@ -6,9 +6,11 @@ use crate::optimise::lower::{Column, Conic, Nonlinear, Row};
 use crate::optimise::solve;
 use serde::Serialize;
 use serde_json::json;
+use std::borrow::Cow;
+use std::io::{self, Write};
 
-/// Room for the file of a typical smooth form, by the size of its graph.
-const BYTES_PER_NODE: usize = 32;
+/// Room for a number and its comma.
+const BYTES_PER_NUMBER: usize = 25;
 
 #[derive(Serialize)]
 struct Bounded<'a> {
@@ -46,19 +48,6 @@ struct ConicFile<'a> {
     sos2: Vec<serde_json::Value>,
 }
 
-/// The file of a smooth form has three parts, which are made side by side.
-#[derive(Serialize)]
-struct SmoothHead<'a> {
-    format: u32,
-    kind: &'static str,
-    name: &'a str,
-    maximize: bool,
-    columns: Bounded<'a>,
-    start: &'a [f64],
-    rows: Bounded<'a>,
-}
-
-#[derive(Serialize)]
 struct FirstOrder {
     objective: Option<f64>,
     gradient: Vec<f64>,
@@ -66,12 +55,7 @@ struct FirstOrder {
     jacobian: Triplets,
 }
 
-#[derive(Serialize)]
-struct SecondOrder {
-    hessian: Triplets,
-}
-
-pub fn matrices(conic: &Conic) -> String {
+pub fn matrices(conic: &Conic, out: &mut impl Write) -> io::Result<()> {
     let stated = |weights: &[f64]| weights.iter().map(|weight| conic.sense() * weight + 0.0).collect();
     let cones = conic.cones.iter().map(|cone| {
         json!({"name": cone.origin.to_string(), "rotated": cone.is_rotated, "start": cone.members.start, "size": cone.members.len()})
@@ -92,35 +76,41 @@ pub fn matrices(conic: &Conic) -> String {
         cone_offset: &conic.cone_offset,
         sos2: conic.sets.iter().map(|set| json!({"name": set.origin.to_string(), "columns": set.members})).collect(),
     };
-    finish(json(&file, 0))
+    write(out, "", &file)?;
+    out.write_all(b"\n")
 }
 
-/// The smooth form and its derivatives at the start.
-pub fn nlp_matrices(name: &str, form: &Nonlinear) -> String {
+/// The smooth form and its derivatives at the start. One thread writes while another works out what comes next.
+pub fn nlp_matrices(name: &str, form: &Nonlinear, out: &mut (impl Write + Send)) -> io::Result<()> {
     let head = || {
-        let (columns, rows) = (columns(&form.columns), rows(&form.rows));
-        let head =
-            SmoothHead { format: 1, kind: "nlp", name, maximize: form.maximize, columns, start: &form.start, rows };
-        // The other parts join this one, and would move it if it had no room for them.
-        json(&head, BYTES_PER_NODE * form.graph.len())
+        write(out, r#"{"format":1,"kind":"nlp","name":"#, &name)?;
+        write(out, r#","maximize":"#, &form.maximize)?;
+        write(out, r#","columns":"#, &columns(&form.columns))?;
+        write(out, r#","start":"#, &form.start)?;
+        write(out, r#","rows":"#, &rows(&form.rows))
     };
-    let (kernels, mut file) = rayon::join(|| solve::kernels(form), head);
-    let ((), second) = rayon::join(
-        || merge(&mut file, |file| write(file, &first_order(form, &kernels))),
-        || json(&second_order(form, &kernels), BYTES_PER_NODE / 4 * form.graph.len()),
-    );
-    merge(&mut file, |file| file.extend(second));
-    finish(file)
-}
-
-/// Gives a JSON object the fields of the one that `append` adds behind it.
-fn merge(object: &mut Vec<u8>, append: impl FnOnce(&mut Vec<u8>)) {
-    object.pop();
-    let seam = object.len();
-    append(object);
-    if let Some(brace) = object.get_mut(seam) {
-        *brace = b',';
-    }
+    let derivatives = || {
+        let kernels = solve::kernels(form);
+        let mut tail = Vec::new();
+        let second = || write(&mut tail, r#"},"hessian":"#, &hessian(form, &kernels)).map(|()| tail);
+        rayon::join(|| first_order(form, &kernels), second)
+    };
+    let (written, (FirstOrder { objective, gradient, values, jacobian }, tail)) = rayon::join(head, derivatives);
+    written?;
+    let middle = || {
+        write(out, r#","objective":"#, &objective)?;
+        write(out, r#","gradient":"#, &gradient)?;
+        write(out, r#","values":"#, &values)?;
+        write(out, r#","jacobian":{"shape":"#, &jacobian.shape)?;
+        write(out, r#","rows":"#, &jacobian.rows)?;
+        write(out, r#","columns":"#, &jacobian.columns)
+    };
+    let mut slopes = Vec::with_capacity(BYTES_PER_NUMBER * jacobian.values.len());
+    let (written, held) = rayon::join(middle, || write(&mut slopes, r#","values":"#, &jacobian.values));
+    written.and(held)?;
+    out.write_all(&slopes)?;
+    out.write_all(&tail?)?;
+    out.write_all(b"}\n")
 }
 
 fn first_order(form: &Nonlinear, kernels: &Kernels) -> FirstOrder {
@@ -142,11 +132,11 @@ fn first_order(form: &Nonlinear, kernels: &Kernels) -> FirstOrder {
 }
 
 /// The Hessian of the sum of the objective and all rows.
-fn second_order(form: &Nonlinear, kernels: &Kernels) -> SecondOrder {
+fn hessian(form: &Nonlinear, kernels: &Kernels) -> Triplets {
     let (rows, columns): (Vec<u32>, _) = kernels.hessian_pattern().iter().copied().unzip();
     let mut values = vec![0.0; rows.len()];
     kernels.hessian(&form.start, &vec![1.0; form.rows.len() + 1], &mut values);
-    SecondOrder { hessian: Triplets { shape: (form.columns.len(), form.columns.len()), rows, columns, values } }
+    Triplets { shape: (form.columns.len(), form.columns.len()), rows, columns, values }
 }
 
 fn columns(columns: &[Column]) -> Bounded<'_> {
@@ -169,20 +159,17 @@ fn triplets(matrix: &sprs::CsMat<f64>) -> Triplets {
     Triplets { shape: matrix.shape(), rows, columns, values }
 }
 
-fn json(value: &impl Serialize, room: usize) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(room);
-    write(&mut bytes, value);
-    bytes
+/// Writes some JSON as it is given, and then a value.
+fn write(out: &mut impl Write, before: &str, value: &impl Serialize) -> io::Result<()> {
+    out.write_all(before.as_bytes())?;
+    Ok(value.serialize(&mut serde_json::Serializer::with_formatter(out, NoTags))?)
 }
 
-fn write(bytes: &mut Vec<u8>, value: &impl Serialize) {
-    // Names and numbers always serialise, and memory takes every write.
-    let _ = serde_json::to_writer(bytes, value);
-}
+/// Escapes `<`, so that no name can open a tag in a page that embeds the file.
+struct NoTags;
 
-/// `<` is escaped, so that no name can open a tag in a page that embeds the file.
-fn finish(mut json: Vec<u8>) -> String {
-    json.push(b'\n');
-    let json = String::from_utf8(json).unwrap_or_default();
-    if json.contains('<') { json.replace('<', "\\u003c") } else { json }
+impl serde_json::ser::Formatter for NoTags {
+    fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, text: &str) -> io::Result<()> {
+        out.write_all(if text.contains('<') { Cow::from(text.replace('<', "\\u003c")) } else { text.into() }.as_bytes())
+    }
 }

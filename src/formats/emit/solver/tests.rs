@@ -41,13 +41,27 @@ fn each_format_states_the_objective_the_row_and_the_cone() {
     );
 }
 
+fn parsed(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> Value {
+    let mut bytes = Vec::new();
+    write(&mut bytes).unwrap();
+    assert!(!bytes.contains(&b'<'));
+    serde_json::from_slice(&bytes).unwrap()
+}
+
+#[test]
+fn what_fixed_variables_decide_leaves_no_entry() {
+    let form = nonlinear(&problem("var x 0 9 2; var y 0 9 3; var f 4 4; max x; x*sqrt(f) + y*y <= 7; f <= 5")).unwrap();
+    let file = parsed(|out| nlp_matrices("small", &form, out));
+    assert_eq!(file["jacobian"], json!({"shape": [1, 3], "rows": [0, 0], "columns": [0, 1], "values": [2.0, 6.0]}));
+}
+
 #[test]
 fn matrices_match_derivatives_taken_by_hand() {
-    let file: Value = serde_json::from_str(&matrices(&conic(&problem(SMALL)).unwrap())).unwrap();
+    let file: Value = parsed(|out| matrices(&conic(&problem(SMALL)).unwrap(), out));
     assert_eq!(file["matrix"], json!({"shape": [1, 3], "rows": [0, 0], "columns": [0, 2], "values": [1.0, 2.0]}));
     assert_eq!((&file["quadratic"][0], &file["columns"]["upper"][1]), (&json!(-2.0), &Value::Null));
     let form = nonlinear(&problem("var x 0 9 2; var y 0 9 3; max x*x; x*y <= 7")).unwrap();
-    let file: Value = serde_json::from_str(&nlp_matrices("small", &form)).unwrap();
+    let file: Value = parsed(|out| nlp_matrices("<small>", &form, out));
     assert_eq!((&file["gradient"], &file["jacobian"]["values"]), (&json!([4.0, 0.0]), &json!([3.0, 2.0])));
     assert_eq!(file["hessian"], json!({"shape": [2, 2], "rows": [0, 1], "columns": [0, 0], "values": [2.0, 1.0]}));
 }
