@@ -94,6 +94,7 @@ impl<'p> Evaluator<'p> {
             problem.graph = Graph::with_capacity(NODES_PER_INSTANCE * instances);
             problem.constraints.reserve(ROWS_PER_INSTANCE * instances);
             problem.variables.reserve(ROWS_PER_INSTANCE * instances);
+            build.stage.sources.reserve(ROWS_PER_INSTANCE * instances);
         }
         build.excesses =
             self.system.limits.iter().enumerate().map(|(index, limit)| (limit.excess, index as u32)).collect();

@@ -86,7 +86,7 @@ pub fn check_simulation(head: &StageHead, prepared: &Prepared, candidates: usize
     let (outputs, episodes) = (prepared.recorded.count, prepared.stage.episodes());
     let remedy = format!(
         "it records {outputs} quantities over {episodes} steps of {candidates} candidate(s); observe less, lower \
-         `candidates`, or plan fewer switchings at a time"
+         `candidates` and `unadjusted_candidates`, or plan fewer switchings at a time"
     );
     let shared = (candidates + AS_TEXT) * outputs * episodes * ROWS_PER_EPISODE;
     let per_thread = PER_THREAD * evaluation(prepared) + FACTORS_TO_SIMULATE * prepared.dae.factor_size();

@@ -72,3 +72,21 @@ fn the_jacobian_of_a_network_is_that_of_its_equations() {
     let found = [entry("pair.der(x)", "pair.x"), entry("pair.der(x)", "pair.y"), entry("pair.square", "pair.x")];
     assert!(crate::harness::largest_gap(&found, &[0.0, -1.5, -4.0]) < 1e-8, "{found:?}");
 }
+
+#[test]
+fn a_choice_that_a_fixed_variable_decides_keeps_only_its_branch() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a.btt",
+        "problem P {\nvar x in 0..9 start 3\nvar y in -9..-1\nvar f in 1..1\nminimize m: x\n\
+         equation e: (if f < 2 then x^2 else sqrt(y)) == 4\n}",
+    );
+    // The matrices go first, so they must leave the problem whole for the listing.
+    scratch.run(&["compile", "a.btt", "--emit=matrices,ir", "-o=out"]).exits(0);
+    let file = scratch.json("out/P.json");
+    assert_eq!(
+        [&file["values"], &file["jacobian"]["values"], &file["hessian"]["values"]].map(Value::to_string),
+        ["[9.0]", "[6.0]", "[2.0]"]
+    );
+    assert!(scratch.read("out/P.ir").contains("sqrt(y)"));
+}

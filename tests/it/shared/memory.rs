@@ -10,7 +10,8 @@ use std::process::Command;
 fn refusal(scratch: &Scratch, cap: usize, arguments: &[&str]) -> String {
     let mut command = Command::new("sh");
     command.args(["-c", &format!("ulimit -v {cap}000 && exec \"$@\""), "sh"]).arg(binary());
-    let output = command.args(arguments).arg("--threads=2").current_dir(scratch.path("")).output().unwrap();
+    let threads = arguments.iter().all(|word| !word.starts_with("--threads")).then_some("--threads=2");
+    let output = command.args(arguments).args(threads).current_dir(scratch.path("")).output().unwrap();
     let said = String::from_utf8_lossy(&output.stderr).into_owned();
     assert_eq!(output.status.code(), Some(2), "{said}");
     said
@@ -45,6 +46,21 @@ fn every_kind_of_large_work_is_refused_with_what_to_reduce() {
     ];
     for (arguments, remedy) in works {
         let said = refusal(&scratch, 1500, arguments);
+        assert!(said.contains("GB of memory") && said.contains(remedy), "{said}");
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_lattice_the_simulations_and_the_outages_are_each_weighed() {
+    let (scratch, grid) = (Scratch::new(), shared(GRID));
+    let works: [(&[&str], &str); 3] = [
+        (&["--set=beam=1000"], "lower `beam`"),
+        (&["--set=unadjusted_candidates=100"], "`unadjusted_candidates`"),
+        (&["--n-1=all", "--threads=8"], "lays each outage over"),
+    ];
+    for ((options, remedy), cap) in works.into_iter().zip([1200, 1500, 1500]) {
+        let said = refusal(&scratch, cap, &[&["run", &grid, OPEN, CLOSE, "--scheme=s2", "-o=out"], options].concat());
         assert!(said.contains("GB of memory") && said.contains(remedy), "{said}");
     }
 }
