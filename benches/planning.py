@@ -14,6 +14,11 @@ TWENTY_LINES = (
     "28-29,12-14,69-75,100-106,19-20,24-72,1-2,70-75,75-118,80-98",
     "93-94,23-25,77-78,30-38,62-66,95-96,32-113,48-49,43-44,20-21",
 )
+# Lightly loaded lines of case_ACTIVSg25k.
+TEN_OF_25K = (
+    "23331-23455,61437-61108,15616-15591,35114-35182,21243-21250",
+    "55072-55520,47208-47302,53143-53044,67393-67329,41956-42165",
+)
 # For each grid, lines with another path around them: two to open and two to close.
 FOUR_LINES = {
     "case300": ("3-7,19-21", "37-41,77-78"),
@@ -68,7 +73,10 @@ def lightsim(bench: Bench) -> None:
 
 
 def large(bench: Bench) -> None:
-    texas, given = bench.shared / "cases/psse_extra/activsg2000", dict(bench.rows("large"))
+    texas, given = (
+        bench.shared / "cases/psse_extra/activsg2000",
+        dict([*bench.rows("large"), ("case_ACTIVSg25k", TEN_OF_25K)]),
+    )
     own_data = ["--dyr", f"{texas}.dyr", "--widen-limits", "--n-1", "all"]
     runs = [(name, matpower_case(name), lines, list[str]()) for name, lines in given.items()]
     runs += [

@@ -59,7 +59,7 @@ fn the_lattice_the_simulations_and_the_outages_are_each_weighed() {
         (&["--set=unadjusted_candidates=100"], "`unadjusted_candidates`"),
         (&["--n-1=all", "--threads=8"], "lays each outage over"),
     ];
-    for ((options, remedy), cap) in works.into_iter().zip([1200, 1500, 1500]) {
+    for ((options, remedy), cap) in works.into_iter().zip([1200, 1500, 3000]) {
         let said = refusal(&scratch, cap, &[&["run", &grid, OPEN, CLOSE, "--scheme=s2", "-o=out"], options].concat());
         assert!(said.contains("GB of memory") && said.contains(remedy), "{said}");
     }
