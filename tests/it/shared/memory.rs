@@ -54,13 +54,14 @@ fn every_kind_of_large_work_is_refused_with_what_to_reduce() {
 #[ignore = "reads ../shared"]
 fn the_lattice_the_simulations_and_the_outages_are_each_weighed() {
     let (scratch, grid) = (Scratch::new(), shared(GRID));
-    let works: [(&[&str], &str); 3] = [
-        (&["--set=beam=1000"], "lower `beam`"),
-        (&["--set=unadjusted_candidates=100"], "`unadjusted_candidates`"),
-        (&["--n-1=all", "--threads=8"], "lays each outage over"),
+    // Each line more doubles the topologies, and each thread takes address space of its own.
+    let works: [(&[&str], usize, &str); 3] = [
+        (&[&format!("{OPEN},1188-1539"), "--set=beam=1000"], 1500, "lower `beam`"),
+        (&[OPEN, "--set=unadjusted_candidates=100"], 1500, "`unadjusted_candidates`"),
+        (&[OPEN, "--n-1=all", "--threads=8"], 3000, "lays each outage over"),
     ];
-    for ((options, remedy), cap) in works.into_iter().zip([1200, 1500, 3000]) {
-        let said = refusal(&scratch, cap, &[&["run", &grid, OPEN, CLOSE, "--scheme=s2", "-o=out"], options].concat());
+    for (options, cap, remedy) in works {
+        let said = refusal(&scratch, cap, &[&["run", &grid, CLOSE, "--scheme=s2", "-o=out"], options].concat());
         assert!(said.contains("GB of memory") && said.contains(remedy), "{said}");
     }
 }
