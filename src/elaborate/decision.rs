@@ -11,11 +11,7 @@ use std::sync::Arc;
 
 impl<'p> Evaluator<'p> {
     pub(super) fn add_variable(&mut self, variable: Variable, source: Source, unit: Unit) -> Outcome<Scalar> {
-        let span = variable.origin.span;
-        let stage = &mut self.building(span)?.stage;
-        let id = stage.problem.graph.push(Node::Var(stage.sources.len() as u32), span);
-        stage.problem.variables.push(variable);
-        stage.sources.push(source);
+        let id = self.building(variable.origin.span)?.stage.add_variable(variable, source);
         Ok(Scalar::symbolic(Space::Problem, id, unit))
     }
 

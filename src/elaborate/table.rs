@@ -2,7 +2,7 @@
 //! three parts is then evaluated once for each value of its own indices, rather than for each row.
 
 use super::scope::Env;
-use super::value::{Amount, Space, Value};
+use super::value::{Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
 use crate::ir::{Origin, Quantity, Table};
@@ -92,9 +92,7 @@ impl<'p> Evaluator<'p> {
     fn quantity_of(&mut self, form: &Form<'p>, env: &mut Env) -> Outcome<Option<Quantity>> {
         let (quantity, bound) = (self.evaluate(form.quantity, env)?, self.evaluate(form.bound, env)?);
         let (Value::Scalar(quantity), Value::Scalar(bound)) = (quantity, bound) else { return Ok(None) };
-        let (Amount::Symbolic(Space::Network, id), true) =
-            (quantity.amount(), bound.value().is_none_or(f64::is_finite))
-        else {
+        let (Some(id), true) = (quantity.node(Space::Network), bound.value().is_none_or(f64::is_finite)) else {
             return Ok(None);
         };
         let reading = form.quantity.span.to(form.snapshot.span);

@@ -121,7 +121,10 @@ impl Stage {
 
     /// Adds the named rows of a family to the problem, for each of these cases.
     pub fn write_out(&mut self, wanted: &[(Case, Vec<RowName>)]) {
-        let mut readings = if wanted.is_empty() { Readings::default() } else { self.readings() };
+        if wanted.is_empty() {
+            return;
+        }
+        let mut readings = self.readings();
         let subjects: Vec<Id> = self.observables.iter().map(|observable| observable.value).collect();
         for (case, names) in wanted {
             for family in 0..self.families.len() {

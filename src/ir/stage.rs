@@ -120,12 +120,18 @@ pub struct Stage {
 }
 
 impl Stage {
-    /// Adds a variable that takes what a probe finds, and gives its node.
+    /// Adds a variable, and gives its node.
+    pub fn add_variable(&mut self, variable: Variable, source: Source) -> Id {
+        let id = self.problem.graph.push(Node::Var(self.sources.len() as u32), variable.origin.span);
+        self.problem.variables.push(variable);
+        self.sources.push(source);
+        id
+    }
+
+    /// The same for one that takes what a probe finds.
     pub fn add_probe(&mut self, probe: Probe, display: Display, span: Span) -> Id {
         static NAMELESS: LazyLock<Origin> = LazyLock::new(|| Origin::named("reading"));
-        self.problem.variables.push(Variable::free(Origin { span, ..NAMELESS.clone() }, 0.0, display));
-        self.sources.push(Source::Probe(probe));
-        self.problem.graph.push(Node::Var(self.sources.len() as u32 - 1), span)
+        self.add_variable(Variable::free(Origin { span, ..NAMELESS.clone() }, 0.0, display), Source::Probe(probe))
     }
 
     /// Each variable that stands for an input in an episode.

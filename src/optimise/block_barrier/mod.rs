@@ -108,7 +108,7 @@ impl Squares {
             start: span.start,
             constant: 0.0,
             cross: vec![0.0; span.len()],
-            // `Mat::zeros` would link to the copy in a crate that is not optimised, which is ten times slower.
+            // `Mat::zeros` would link to the copy in a crate that is not optimised.
             gram: Mat::from_fn(span.len(), span.len(), |_, _| 0.0),
         }
     }
