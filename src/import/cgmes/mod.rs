@@ -2,6 +2,7 @@
 
 mod branches;
 mod dc;
+mod earths;
 mod injections;
 mod limits;
 mod sources;
@@ -63,6 +64,7 @@ pub fn read(texts: &[Text]) -> Outcome<Network> {
     reader.lines()?;
     reader.transformers()?;
     reader.switches()?;
+    reader.earths()?;
     reader.dc_links()?;
     reader.slacks()?;
     if store.has_dynamics {

@@ -25,37 +25,53 @@ pub fn is_node_breaker<'a>(store: &'a Store<'a>) -> Outcome<bool> {
     Ok(store.all("TopologicalNode").all(|node| node.in_boundary_set))
 }
 
+/// A device of the general class `Switch` may not be able to break a current.
+fn kind(switch: &Object) -> SwitchKind {
+    match switch.class {
+        "Breaker" | "DisconnectingCircuitBreaker" | "ProtectedSwitch" | "Recloser" => SwitchKind::Breaker,
+        "LoadBreakSwitch" => SwitchKind::LoadBreakSwitch,
+        "GroundDisconnector" => SwitchKind::Earthing,
+        _ => SwitchKind::Disconnector,
+    }
+}
+
+fn lock(switch: &Object) -> Outcome<Option<&'static str>> {
+    Ok(match switch.class {
+        _ if switch.is("locked")? => Some("the grid file has it locked"),
+        "Fuse" => Some("it is a fuse, which cannot be switched"),
+        "Jumper" => Some("it is a jumper, which is fitted and removed by hand"),
+        "Cut" => Some("it is a cut in a conductor, which is made and mended by hand"),
+        _ => None,
+    })
+}
+
+pub fn is_open(switch: &Object) -> Outcome<bool> {
+    Ok(switch.flag("open")?.or(switch.flag("normalOpen")?) == Some(true))
+}
+
+/// A switch between these nodes.
+pub fn device(switch: &Object, ends: [u64; 2], closed: bool) -> Outcome<Switch> {
+    let ratings = [switch.optional("ratedCurrent")?, switch.optional("breakingCapacity")?];
+    Ok(Switch {
+        name: switch.label().name.into(),
+        lock: lock(switch)?.map(String::from),
+        breaking_current: ratings.into_iter().flatten().filter(|&amperes| amperes > 0.0).reduce(f64::min),
+        ..Switch::new(switch.span, switch.id.clone(), kind(switch), ends, closed)
+    })
+}
+
 impl<'a> Reader<'a> {
     /// A switch with a disconnected terminal carries nothing, whatever its position.
     pub fn is_closed(&self, switch: &Object<'a>) -> Outcome<bool> {
         let [from, to] = self.sides(switch)?;
-        let is_open = switch.flag("open")?.or(switch.flag("normalOpen")?) == Some(true);
-        Ok(!is_open && self.at(from)?.connected && self.at(to)?.connected)
+        Ok(!is_open(switch)? && self.at(from)?.connected && self.at(to)?.connected)
     }
 
     pub fn switches(&mut self) -> Outcome {
-        for switch in self.store.all_of(&CLASSES) {
-            // An earthing switch may lack its earthed side.
-            if switch.class == "GroundDisconnector" && terminals_of(self.store, switch).len() < 2 {
-                continue;
-            }
+        for switch in self.store.all_of(&CLASSES).filter(|switch| switch.class != "GroundDisconnector") {
             let [from, to] = self.sides(switch)?;
-            let (from, to, closed) = (self.at(from)?.node, self.at(to)?.node, self.is_closed(switch)?);
-            let (span, id, name) = (switch.span, switch.id.clone(), switch.label().name.into());
-            let kind = match switch.class {
-                "Disconnector" | "GroundDisconnector" | "Jumper" | "Cut" | "Sectionaliser" => SwitchKind::Disconnector,
-                "LoadBreakSwitch" => SwitchKind::LoadBreakSwitch,
-                _ => SwitchKind::Breaker,
-            };
-            let grid = &mut self.network.grid;
-            if self.is_node_breaker {
-                grid.switchgear.switches.push(Switch { span, id, name, kind, from, to, closed, fictitious: false });
-            } else if from != to {
-                let coupler =
-                    Branch { uid: id, name, closed, ..Branch::new(span, BranchKind::Coupler, from, to, "1".into()) };
-                let loading = self.loadings(switch)?;
-                self.network.add_coupler(coupler, loading);
-            }
+            let device = device(switch, [self.at(from)?.node, self.at(to)?.node], self.is_closed(switch)?)?;
+            self.add_switch(switch, device)?;
         }
         for busbar in self.store.all("BusbarSection").filter(|_| self.is_node_breaker) {
             let Some(terminal) = terminals_of(self.store, busbar).pop() else { continue };
@@ -63,9 +79,18 @@ impl<'a> Reader<'a> {
             self.network.has_busbars = true;
             self.network.grid.switchgear.busbars.push(Busbar { id, node, position: None });
         }
-        for ground in self.store.all("Ground") {
-            let at = self.site(ground)?;
-            self.network.grounds.extend(at.connected.then(|| (at.node, ground.id.clone())));
+        Ok(())
+    }
+
+    /// In a bus-branch model, a switch is a coupler.
+    pub fn add_switch(&mut self, switch: &Object<'a>, device: Switch) -> Outcome {
+        if self.is_node_breaker {
+            self.network.grid.switchgear.switches.push(device);
+        } else if device.from != device.to {
+            let Switch { span, id: uid, name, from, to, closed, .. } = device;
+            let coupler = Branch { uid, name, closed, ..Branch::new(span, BranchKind::Coupler, from, to, "1".into()) };
+            let loading = self.loadings(switch)?;
+            self.network.add_coupler(coupler, loading);
         }
         Ok(())
     }

@@ -110,8 +110,8 @@ impl<'a> Reader<'a> {
             "line" => self.line(element, [ends[0], ends[1]]),
             "twoWindingsTransformer" => self.transformer(element, [ends[0], ends[1]]),
             "threeWindingsTransformer" => self.three_windings(element, [ends[0], ends[1], ends[2]]),
-            "ground" if ends[0].connected => {
-                self.network.grounds.push((ends[0].node, element.id().into()));
+            "ground" => {
+                self.network.add_earth(element.label(), ends[0]);
                 Ok(())
             }
             _ => Ok(()),

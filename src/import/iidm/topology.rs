@@ -263,15 +263,12 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let kind = joint.choice("kind", &SWITCH_KINDS)?.ok_or_else(|| joint.fault("has no `kind`"))?;
+        let kind = [SwitchKind::Breaker, SwitchKind::Disconnector, SwitchKind::LoadBreakSwitch][kind];
+        let closed = !joint.flag("open")?.ok_or_else(|| joint.fault("has no `open`"))?;
         gear.switches.push(Switch {
-            span: joint.span,
-            id: joint.text("id")?.into(),
             name: joint.label().name.into(),
-            kind: [SwitchKind::Breaker, SwitchKind::Disconnector, SwitchKind::LoadBreakSwitch][kind],
-            from,
-            to,
-            closed: !joint.flag("open")?.ok_or_else(|| joint.fault("has no `open`"))?,
             fictitious: joint.is("fictitious")?,
+            ..Switch::new(joint.span, joint.text("id")?.into(), kind, [from, to], closed)
         });
         Ok(())
     }

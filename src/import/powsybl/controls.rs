@@ -26,10 +26,6 @@ pub fn parts(grid: &Grid, joins: impl Fn(&Branch) -> bool) -> FxHashMap<u64, usi
     places.iter().map(|(&bus, &at)| (bus, parts.of(at))).collect()
 }
 
-pub fn is_live(grid: &Grid, number: u64) -> bool {
-    grid.buses.iter().any(|bus| bus.number == number && bus.kind != BusKind::Isolated)
-}
-
 pub fn settle(grid: &mut Grid, notes: &mut Notes) {
     let islands = islands(grid);
     stop_links_to_dead_buses(grid, &islands);

@@ -4,6 +4,7 @@
 mod branches;
 mod controls;
 mod documents;
+mod earths;
 mod fields;
 mod injections;
 mod links;

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Notes, controls, links, slack};
+use super::{Notes, controls, earths, links, slack};
 use crate::{
     diagnostic::{Diagnostic, Span},
     import::{
@@ -53,8 +53,8 @@ pub struct Network {
     /// For each generator, the widest that its reactive range gets.
     pub widest_ranges: Vec<f64>,
     pub angle_limits: Vec<AngleLimit>,
-    /// The node of each earthing point, with its identifier.
-    pub grounds: Vec<(u64, String)>,
+    /// The earthing switches that the file has closed but with a terminal disconnected, by their positions.
+    pub doubtful_earths: Vec<usize>,
     /// The links that follow the angle across them, each with the power that it carries if it joins two islands.
     pub emulating: Vec<(usize, f64)>,
     pub notes: Notes,
@@ -90,7 +90,7 @@ impl Network {
             redispatched: Vec::new(),
             widest_ranges: Vec::new(),
             angle_limits: Vec::new(),
-            grounds: Vec::new(),
+            doubtful_earths: Vec::new(),
             emulating: Vec::new(),
             notes: Notes::default(),
             remarks: Vec::new(),
@@ -114,11 +114,12 @@ impl Network {
     pub fn into_grid(mut self, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
         let numbers = self.number_buses();
         let Network { mut grid, mut notes, .. } = self;
-        let gear = &grid.switchgear;
+        let gear = &mut grid.switchgear;
         if gear.switches.is_empty() && gear.links.is_empty() && !self.has_busbars {
-            grid.switchgear = Switchgear::default();
+            *gear = Switchgear { earths: std::mem::take(&mut gear.earths), ..Switchgear::default() };
         }
         let buses = switchgear::reduce(&mut grid)?;
+        earths::settle(&mut grid, &buses, &self.doubtful_earths, &mut notes);
         let bus = |node: u64| buses.get(&numbers[node as usize - 1]).copied();
         controls::settle(&mut grid, &mut notes);
         if controls::islands(&grid).is_empty() {
@@ -131,11 +132,6 @@ impl Network {
         slack::settle(&mut grid, &slacks, &self.redispatched, self.has_busbars);
         for limit in &self.angle_limits {
             bound_angle(&mut grid, limit, limit.nodes.map(bus), &mut notes);
-        }
-        for (node, id) in &self.grounds {
-            if bus(*node).is_some_and(|bus| controls::is_live(&grid, bus)) {
-                notes.add("an earth on a live bus is left out", Label { id, name: "", span: Span::NONE });
-            }
         }
         warnings.extend(self.remarks.into_iter().chain(notes.into_warnings()));
         Ok(grid)
@@ -178,6 +174,7 @@ fn bus_references(grid: &mut Grid) -> Vec<&mut u64> {
     let gear = &mut grid.switchgear;
     all.extend(gear.nodes.iter_mut().map(|node| &mut node.number));
     all.extend(gear.busbars.iter_mut().map(|busbar| &mut busbar.node));
+    all.extend(gear.earths.iter_mut().map(|earth| &mut earth.node));
     all.extend(gear.switches.iter_mut().flat_map(|switch| [&mut switch.from, &mut switch.to]));
     all.extend(gear.links.iter_mut().flat_map(|(from, to)| [from, to]));
     all

@@ -11,6 +11,9 @@ use crate::{
 
 type Outcome<T> = Result<T, Diagnostic>;
 
+/// What status 2 of a switching device means.
+pub const STUCK: &str = "the grid file has it stuck closed";
+
 /// The branch with the first three ratings whose fields start with `prefix`.
 pub fn rated(branch: Branch, item: Item, prefix: &str, rated_by_current: bool) -> Outcome<Branch> {
     let [normal, second, third] = [1, 2, 3].map(|set| item.number(&format!("{prefix}{set}"), 0.0));

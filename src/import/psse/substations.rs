@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{record::Record, sections::Entry};
+use super::{branches::STUCK, record::Record, sections::Entry};
 use crate::{
     diagnostic::Diagnostic,
     import::{
@@ -148,9 +148,11 @@ impl<'a> Station<'a> {
 
     /// No current passes a node that is out of service.
     fn conducts(&self, switch: &Record, ends: [usize; 2]) -> Outcome<bool> {
-        Ok(is_closed(switch)?
-            && self.nodes[ends[0]].integer(3, "STATUS", 1)? != 0
-            && self.nodes[ends[1]].integer(3, "STATUS", 1)? != 0)
+        Ok(is_closed(switch)? && self.is_in_service(ends)?)
+    }
+
+    fn is_in_service(&self, ends: [usize; 2]) -> Outcome<bool> {
+        Ok(self.nodes[ends[0]].integer(3, "STATUS", 1)? != 0 && self.nodes[ends[1]].integer(3, "STATUS", 1)? != 0)
     }
 
     /// The file marks no busbars. They are taken to be the nodes without equipment where several bays meet.
@@ -227,16 +229,16 @@ impl<'a> Station<'a> {
     fn add_switches(&self, grid: &mut Grid, numbers: &[u64]) -> Outcome {
         for &(record, ends) in &self.switches {
             let closed = self.conducts(record, ends)?;
+            let id = format!("S{}_{}_{}_{}", self.number, record.text(0, ""), record.text(1, ""), record.text(2, "1"));
+            let lock = if record.integer(5, "the status", 1)? == 2 {
+                Some(STUCK.into())
+            } else {
+                (!self.is_in_service(ends)?).then(|| "the grid file has one of its nodes out of service".into())
+            };
             grid.switchgear.switches.push(Switch {
-                span: record.span,
-                id: format!("S{}_{}_{}_{}", self.number, record.text(0, ""), record.text(1, ""), record.text(2, "1")),
                 name: record.text(3, ""),
-                kind: kind(record)?,
-                from: numbers[ends[0]],
-                to: numbers[ends[1]],
-                closed,
-                // Nobody can work one that is stuck, or that leads to a node out of service.
-                fictitious: record.integer(5, "the status", 1)? == 2 || closed != is_closed(record)?,
+                lock,
+                ..Switch::new(record.span, id, kind(record)?, ends.map(|end| numbers[end]), closed)
             });
         }
         Ok(())

@@ -3,9 +3,11 @@
 //! A reader gives the grid one bus for each node, attaches the equipment to those, lists here what lies between
 //! them, and calls [`reduce`]. That leaves one bus for each set of nodes that closed switches join.
 
+mod earths;
 mod reduce;
 mod write;
 
+pub use earths::find_earthing_switches;
 pub use reduce::reduce;
 pub use write::tables;
 
@@ -17,6 +19,7 @@ pub struct Switchgear {
     pub nodes: Vec<Node>,
     pub busbars: Vec<Busbar>,
     pub switches: Vec<Switch>,
+    pub earths: Vec<Earth>,
     /// Pairs of nodes that are joined for good.
     pub links: Vec<(u64, u64)>,
     /// Filled in by [`reduce`].
@@ -45,11 +48,18 @@ pub struct Busbar {
     pub position: Option<(u32, u32)>,
 }
 
+pub struct Earth {
+    pub span: Span,
+    pub id: String,
+    pub node: u64,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum SwitchKind {
     Breaker,
     Disconnector,
     LoadBreakSwitch,
+    Earthing,
 }
 
 pub struct Switch {
@@ -62,6 +72,18 @@ pub struct Switch {
     pub closed: bool,
     /// It exists only in the model, so nobody can work it.
     pub fictitious: bool,
+    /// Why it must not be worked, as the end of a sentence.
+    pub lock: Option<String>,
+    /// The most that it may make or break, in amperes.
+    pub breaking_current: Option<f64>,
+}
+
+impl Switch {
+    /// A real switch with no name, lock or rating.
+    pub fn new(span: Span, id: String, kind: SwitchKind, [from, to]: [u64; 2], closed: bool) -> Switch {
+        let name = String::new();
+        Switch { span, id, name, kind, from, to, closed, fictitious: false, lock: None, breaking_current: None }
+    }
 }
 
 /// Where one end of a piece of equipment is attached.

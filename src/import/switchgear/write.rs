@@ -57,7 +57,12 @@ pub fn tables(grid: &Grid) -> String {
         .unless("row", "0", |busbar| busbar.position.unwrap_or_default().0.to_string())
         .unless("section", "0", |busbar| busbar.position.unwrap_or_default().1.to_string())
         .print("busbar: BusbarSection");
-    format!("\nimport std.substations\n{levels}{busbars}{}{}", switches(&places), terminals(grid, &places))
+    let earths = Table::new(&gear.earths)
+        .column("id", |earth| quoted(&earth.id))
+        .column("level [voltage_level]", |earth| places.level(earth.node))
+        .column("node", |earth| places.node(earth.node))
+        .print("earth: Earth");
+    format!("\nimport std.substations\n{levels}{busbars}{}{earths}{}", switches(&places), terminals(grid, &places))
 }
 
 fn switches(places: &Places) -> String {
@@ -65,6 +70,7 @@ fn switches(places: &Places) -> String {
         (SwitchKind::Breaker, "Breaker"),
         (SwitchKind::LoadBreakSwitch, "LoadBreakSwitch"),
         (SwitchKind::Disconnector, "Disconnector"),
+        (SwitchKind::Earthing, "EarthingSwitch"),
     ];
     let table = |(kind, component): (SwitchKind, &str)| {
         let rows: Vec<_> = places.gear.switches.iter().filter(|switch| switch.kind == kind).collect();
@@ -76,6 +82,9 @@ fn switches(places: &Places) -> String {
             .column("closed", |switch| switch.closed.to_string())
             .unless("name", "\"\"", |switch| quoted(&switch.name))
             .unless("fictitious", "false", |switch| switch.fictitious.to_string())
+            .unless("locked", "false", |switch| switch.lock.is_some().to_string())
+            .sparse("lock_reason", |switch| switch.lock.as_deref().map(quoted))
+            .optional("breaking_current [A]", |switch| switch.breaking_current)
             .print(&format!("switchgear: {component}"))
     };
     kinds.map(table).concat()
