@@ -26,7 +26,9 @@ pub struct Margin {
 impl std::fmt::Display for Margin {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let at = self.at.as_ref().map_or(String::new(), |at| format!(" at {at}"));
-        if self.excess.is_nan() {
+        if self.value.is_nan() && self.excess == f64::INFINITY {
+            return write!(f, "{}{at} has no steady state that could be found", self.name);
+        } else if self.excess.is_nan() {
             return write!(f, "{}{at} is not a number", self.name);
         }
         let [value, bound, margin] = [self.value, self.bound, -self.excess].map(|amount| self.display.show(amount));
@@ -35,6 +37,13 @@ impl std::fmt::Display for Margin {
 }
 
 impl Margin {
+    /// What stands between a limit and a case in a name such as `n1_loading[4-5:1] after the loss of 6-7:1`.
+    pub const AFTER: &str = " after ";
+
+    pub fn is_in_a_case(&self) -> bool {
+        self.name.contains(Margin::AFTER)
+    }
+
     pub fn against_bound(&self) -> String {
         format!("{} ({} against {})", self.name, self.display.show(self.value), self.display.show(self.bound))
     }
@@ -58,7 +67,7 @@ pub struct Rejection {
     pub failure: Option<Diagnostic>,
     /// The broken constraints, the earliest first and then the worst.
     pub breaches: Vec<Margin>,
-    /// The devices' limits among them that are broken at the start or the target, which no plan can change.
+    /// The limits among them that are broken at the start or the target, which no plan can change.
     pub at_ends: Vec<Margin>,
     /// Whether the time limit or an interrupt came first, so that nothing is known against it.
     pub was_stopped: bool,
@@ -80,9 +89,11 @@ impl Rejection {
     /// The one that comes first, with the breaches of all.
     pub fn earliest(mut all: Vec<Rejection>) -> Option<Rejection> {
         let mut breaches: Vec<Margin> = all.iter_mut().flat_map(|one| std::mem::take(&mut one.breaches)).collect();
+        let mut at_ends: Vec<Margin> = all.iter_mut().flat_map(|one| std::mem::take(&mut one.at_ends)).collect();
         sort_breaches(&mut breaches);
+        sort_breaches(&mut at_ends);
         let first = all.into_iter().min_by_key(|one| (one.episode, one.failure.is_none()))?;
-        Some(Rejection { breaches, ..first })
+        Some(Rejection { breaches, at_ends, ..first })
     }
 
     /// The first thing that goes wrong, and what no other plan could mend.

@@ -77,8 +77,14 @@ impl CaseReadings {
 
     /// The value and the bound in one of the family's cells.
     pub fn sides(&self, family: &Family, cell: Cell, nodes: &[f64], gauged: &Gauged) -> [f64; 2] {
-        let (bound, row) = self.tables[cell.table as usize][cell.quantity as usize];
-        [gauged.get(&cell.of(&family.tables).1).map_or(f64::NAN, |values| values[row as usize]), nodes[bound.index()]]
+        let (bound, _) = self.tables[cell.table as usize][cell.quantity as usize];
+        [self.value(cell, cell.of(&family.tables).1, gauged).unwrap_or(f64::NAN), nodes[bound.index()]]
+    }
+
+    /// The quantity of a cell, at any of the family's snapshots.
+    pub fn value(&self, cell: Cell, snapshot: usize, gauged: &Gauged) -> Option<f64> {
+        let (_, row) = self.tables[cell.table as usize][cell.quantity as usize];
+        Some(gauged.get(&snapshot)?[row as usize])
     }
 }
 

@@ -154,7 +154,7 @@ impl<'p> Checker<'_, 'p> {
                 self.instance(instance, scope);
                 Type::list(Type::Instance([].into()))
             }
-            ("has", [instance, member]) => {
+            ("has" | "is_assumed", [instance, member]) => {
                 self.instance(instance, scope);
                 self.expect(member, "a text", |of| matches!(of, Type::Text), scope);
                 Type::Truth(None)

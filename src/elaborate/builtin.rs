@@ -36,6 +36,7 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("declared", "component", "The instances of a component, in service or not."),
     ("attached", "instance", "The instances in service that have a port to this one."),
     ("has", "instance, member", "Whether an instance has a member of this name."),
+    ("is_assumed", "instance, member", "Whether a parameter of an instance has its typical value, for want of one that is given."),
     ("key", "instance", "The key under which an instance was declared."),
     ("name", "x", "The full name of an instance, an input or an unknown, as a text."),
     ("unit", "x", "The unit in which a quantity is shown, as a text."),
@@ -222,6 +223,9 @@ impl<'p> Evaluator<'p> {
             ("has", [(Value::Object(object), _), (Value::Text(member), _)]) => {
                 Ok(Value::Bool(self.in_force(*object, super::class::Sort::Value, Symbol::new(member))?.is_some()))
             }
+            ("is_assumed", [(Value::Object(object), _), (Value::Text(member), _)]) => {
+                self.is_assumed(*object, Symbol::new(member)).map(Value::Bool)
+            }
             ("key", [(Value::Object(object), _)]) => Ok(Value::Text(self.objects[*object].key.clone())),
             ("name", [(Value::Object(object), _)]) => Ok(Value::text(&self.objects[*object].name)),
             ("name", [(value, at)]) => match self.slot_of(value) {
@@ -269,6 +273,14 @@ impl<'p> Evaluator<'p> {
         self.fail(
             Diagnostic::error(format!("these arguments do not fit `{name}({parameters})`")).at(span).hint(*meaning),
         )
+    }
+
+    fn is_assumed(&mut self, object: usize, member: Symbol) -> Outcome<bool> {
+        let entry = self.in_force(object, super::class::Sort::Value, member)?.map(|index| self.entry(object, index));
+        let is_typical = entry.is_some_and(|entry| {
+            matches!(entry.member.kind, crate::syntax::ast::MemberKind::Param { assumed: true, .. })
+        });
+        Ok(is_typical && self.objects[object].given.get(member).is_none())
     }
 
     fn instances_of(&mut self, class: usize) -> Vec<usize> {

@@ -46,6 +46,7 @@ impl Evaluator<'_> {
             };
             constants.push((slot, value));
         }
-        Ok(Case { name: self.show(&name).into(), title: self.show(&title).into(), inputs: constants })
+        let is_accepted = field("is_accepted").map_or(Ok(false), |value| self.truth(&value, span))?;
+        Ok(Case { name: self.show(&name).into(), title: self.show(&title).into(), inputs: constants, is_accepted })
     }
 }

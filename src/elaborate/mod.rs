@@ -16,6 +16,7 @@ mod expression;
 mod family;
 mod formulation;
 mod given;
+mod islanding;
 mod limit_names;
 mod limiter;
 mod map;

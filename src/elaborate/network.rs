@@ -41,6 +41,8 @@ pub struct Network {
     /// The row of each `flow`, and its scale and unit.
     flows: FxHashMap<(usize, Symbol), (u32, Scalar, Unit)>,
     pub nodes: FxHashMap<usize, u32>,
+    /// The instance that declares each link.
+    pub link_owners: Vec<usize>,
     is_staged: FxHashMap<usize, bool>,
 }
 
@@ -69,7 +71,7 @@ impl<'p> Evaluator<'p> {
             self.check_guesses();
             self.mark_power_flow();
             // A fault is among the diagnostics.
-            let _ = self.read_phasors();
+            let _ = self.read_phasors().and_then(|()| self.read_islanding());
         }
         for object in self.network.clauses.clone() {
             self.elaborate(object);
@@ -380,6 +382,7 @@ impl<'p> Evaluator<'p> {
         let switch =
             switch.map(|switch| self.evaluate(switch, env).and_then(|value| self.input_slot(&value, switch.span)));
         self.system.links.push(Link { ends: nodes, switch: switch.transpose()?.map(|(slot, _)| slot) });
+        self.network.link_owners.extend(env.object);
         Ok(())
     }
 }

@@ -37,7 +37,7 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    fn optional_sheet(&mut self, name: &str) -> Outcome<Sheet> {
+    pub(super) fn optional_sheet(&mut self, name: &str) -> Outcome<Sheet> {
         if self.scopes.find(self.root(), Symbol::new(name)).is_some() { self.sheet(name) } else { Ok(Sheet::default()) }
     }
 }

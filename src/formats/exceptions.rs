@@ -26,14 +26,19 @@ impl Kind {
     pub fn heading(self, plan: &Plan) -> String {
         let band = plan.dead_band.as_ref().map_or(String::new(), |band| format!(" (dead band: {band})"));
         match self {
-            Kind::Accepted => "Accepted by you: the target creates or worsens these breaches".into(),
+            Kind::Accepted => "Accepted by you: the job creates or worsens these breaches".into(),
             Kind::UnstableStart => "Unstable at the start".into(),
             Kind::Allowed => "Broken by this transition, which the model's own rules allow".into(),
             Kind::Inherited => format!("Inherited: already broken or on the limit at the start{band}"),
             Kind::AtTarget => "Broken at the target, whatever the plan, and of a kind that is only reported".into(),
-            Kind::Eased => format!("Not secure at an end of the transition, and no worse on the way{band}"),
-            Kind::Unsolved => "Not checked: no steady state was found at an end of the transition".into(),
+            Kind::Eased => format!("Not secure at the start, and no worse later{band}"),
+            Kind::Unsolved => "Not checked: no steady state was found at the start".into(),
         }
+    }
+
+    /// Whether the job itself causes it.
+    pub fn is_new(self) -> bool {
+        matches!(self, Kind::Accepted | Kind::Allowed | Kind::AtTarget)
     }
 
     fn word(self) -> &'static str {
@@ -67,12 +72,15 @@ pub struct Exception {
     pub source: Option<String>,
 }
 
-/// The exceptions that are told together, the worst of each first. What the user has accepted is never among others.
+/// The exceptions that are told together, the worst of each first. New harm is never among others.
 fn sorts(plan: &Plan) -> Vec<Vec<&Exception>> {
     let mut sorts: indexmap::IndexMap<_, Vec<&Exception>> = indexmap::IndexMap::new();
-    plan.exceptions.iter().for_each(|one| sorts.entry((one.kind, &one.group)).or_default().push(one));
+    for one in &plan.exceptions {
+        let rule = one.source.as_ref().filter(|_| one.kind == Kind::Eased);
+        sorts.entry((one.kind, &one.group, rule)).or_default().push(one);
+    }
     let split = |sort: Vec<_>| match sort.first() {
-        Some(&&Exception { kind, .. }) if kind != Kind::Accepted && sort.len() > TOLD_SINGLY => vec![sort],
+        Some(&&Exception { kind, .. }) if !kind.is_new() && sort.len() > TOLD_SINGLY => vec![sort],
         _ => sort.into_iter().map(|one| vec![one]).collect(),
     };
     sorts.into_values().flat_map(split).collect()

@@ -71,8 +71,8 @@ impl Reasons {
         let mut found = indexmap::IndexSet::new();
         for limit in limits {
             // A device's limit reads `line[8-9].thermal`, and a problem's `closing_angle[2,8-9:1]`.
-            let kind =
-                if limit.name.ends_with(']') { limit.name.split('[').next() } else { limit.name.rsplit('.').next() };
+            let name = own_name(limit);
+            let kind = if name.ends_with(']') { name.split('[').next() } else { name.rsplit('.').next() };
             let rows =
                 self.data.column("limit").zip(self.data.column("datum")).filter(|(of, _)| Some(of.text()) == kind);
             for (_, datum) in rows {
@@ -148,14 +148,20 @@ fn applied(Assumed { parameter, value, instances }: &Assumed, limit: &Margin) ->
     match parameter.split_once('.') {
         None => Some(format!("{parameter}{value}")),
         Some((_, name)) => {
-            instances.iter().find(|one| is_about(&limit.name, one)).map(|one| format!("{one}.{name}{value}"))
+            instances.iter().find(|one| is_about(own_name(limit), one)).map(|one| format!("{one}.{name}{value}"))
         }
     }
 }
 
 /// Whether a limit belongs to an instance, or has the instance's key as its last index.
 fn is_about(limit: &str, instance: &str) -> bool {
-    limit.starts_with(instance) || instance.split_once('[').is_some_and(|(_, key)| limit.ends_with(&format!(",{key}")))
+    let is_last = |key: &str| limit.strip_suffix(key).is_some_and(|rest| rest.ends_with([',', '[']));
+    limit.starts_with(instance) || instance.split_once('[').is_some_and(|(_, key)| is_last(key))
+}
+
+/// A limit's name without the case that it is read in.
+fn own_name(limit: &Margin) -> &str {
+    limit.name.split(Margin::AFTER).next().unwrap_or("")
 }
 
 fn two_digits(value: f64) -> f64 {

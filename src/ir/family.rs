@@ -18,6 +18,8 @@ pub struct Case {
     /// What a sentence calls it.
     pub title: Arc<str>,
     pub inputs: Vec<(u32, f64)>,
+    /// Whether the user has taken on whatever a plan breaks in it.
+    pub is_accepted: bool,
 }
 
 impl Case {

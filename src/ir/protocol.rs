@@ -41,6 +41,10 @@ pub const DEAD_BAND_SHEET: &str = "dead_band_sheet";
 pub const PHASOR_SHEET: &str = "bus_phasor_sheet";
 pub const SHIFT_SHEET: &str = "phase_shift_sheet";
 
+/// The sheets that say how a network goes on when an outage splits it: its nodes, and what can feed an island.
+pub const ISLAND_SHEET: &str = "island_sheet";
+pub const FEEDER_SHEET: &str = "island_feeder_sheet";
+
 /// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
 pub const FORMULATION: &str = "formulation";
 pub const LINEAR_REACH: &str = "linear_reach";

@@ -94,6 +94,28 @@ pub struct Link {
     pub switch: Option<u32>,
 }
 
+/// How the network goes on when an outage has split it: the nodes outside the main island are marked as cut off.
+#[derive(Clone, Debug, Default)]
+pub struct Islanding {
+    /// The switch that is 1 in a state after an outage. In any other, a split network has no solution.
+    pub after_outage: u32,
+    /// For each node, the switch that is 1 while it is on the main island.
+    pub marks: Vec<Option<u32>>,
+    /// The links that can carry power.
+    pub conductors: Vec<Link>,
+    pub feeders: Vec<Feeder>,
+}
+
+/// What can keep an island alive.
+#[derive(Clone, Copy, Debug)]
+pub struct Feeder {
+    pub node: u32,
+    /// The switch that is 1 unless it is lost.
+    pub switch: u32,
+    /// Whether it fixes the frequency, so that the equations have no solution in an island without one like it.
+    pub is_infinite: bool,
+}
+
 /// Two slots that mean the same with the magnitude negated and the angle turned by half a turn.
 #[derive(Clone, Copy, Debug)]
 pub struct Phasor {
@@ -124,6 +146,7 @@ pub struct System {
     /// The names of the instances that links join.
     pub nodes: Vec<String>,
     pub links: Vec<Link>,
+    pub islanding: Option<Islanding>,
     pub phasors: Vec<Phasor>,
     /// One for each pair of angles that is joined at the start, or none if no pair has a lag.
     pub shifts: Vec<Shift>,

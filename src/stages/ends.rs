@@ -3,10 +3,11 @@
 use super::assess::{Known, TOLERANCE};
 use super::prepared::Setting;
 use super::{Margin, Planner, Rejection, Schedule};
-use crate::diagnostic::{Diagnostic, Fault};
+use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::Outline;
 use crate::model::Model;
 use crate::numeric::dae::{self, Dae, Failure, FailureKind};
+use crate::verify;
 
 /// A transition from or to a split grid is a mistake in the request, not a plan that cannot be found.
 fn at_end(which: &str, failure: Failure) -> Fault {
@@ -31,14 +32,23 @@ impl Planner<'_, '_> {
         let first = self.prepare(0, &Outline::default())?;
         let mut direct = Schedule::at_start(&first.stage);
         self.examine_ends(&direct, true)?;
-        if self.outcome.already_broken.is_empty() {
+        let has_cases = first.stage.families.iter().flat_map(|family| &family.cases).any(|case| !case.is_accepted);
+        if self.outcome.already_broken.is_empty() && !has_cases {
             return Ok(false);
         }
         let target = direct.inputs[direct.episodes()].clone();
         direct.inputs[1..].fill(target);
         let last = self.prepare(self.stages.len() - 1, &direct.outline(self.dae.system()))?;
         let at = last.assess(last.with_incoming(direct.variables(&last.stage)), &mut Known::default());
-        let at_ends = last.rejection(&at, false).map_or(Vec::new(), |rejection| rejection.at_ends);
+        let mut at_ends = last.rejection(&at, false).map_or(Vec::new(), |rejection| rejection.at_ends);
+        if has_cases {
+            let cases = last.stage.cases();
+            let doing = format!("checking {} at the start and the target", counted(cases, "case"));
+            at_ends.extend(self.timed(self.stages.len() - 1, &doing, |this| {
+                this.clock.expect(cases);
+                verify::broken_at_target(&last, &at, &this.clock)
+            }));
+        }
         let episode = at_ends.first().map(|breach| breach.episode);
         self.outcome.ruled_out =
             episode.map(|episode| Rejection { breaches: at_ends.clone(), at_ends, ..Rejection::at(episode) });

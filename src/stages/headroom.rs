@@ -58,20 +58,18 @@ struct Sweep<'a> {
     prepared: &'a Prepared<'a>,
     at: &'a Assessment,
     slots: &'a [u32],
-    /// The devices' limits that do not count, since they are already broken somewhere on the way.
-    broken: FxHashSet<usize>,
+    /// The rows that do not count, since they are already broken. The same limit counts in the states that keep it.
+    broken: FxHashSet<Row>,
 }
 
 impl<'a> Sweep<'a> {
     fn new(prepared: &'a Prepared<'a>, at: &'a Assessment, slots: &'a [u32]) -> Sweep<'a> {
         let broken = prepared.static_rows().filter(|&row| prepared.own_excess(row, at) > TOLERANCE);
-        Sweep { prepared, at, slots, broken: broken.filter_map(|row| Some(prepared.device_limit(row)?.0)).collect() }
+        Sweep { prepared, at, slots, broken: broken.collect() }
     }
 
     fn rows(&self) -> impl Iterator<Item = Row> {
-        let counts =
-            |&row: &Row| self.prepared.device_limit(row).is_none_or(|(limit, _)| !self.broken.contains(&limit));
-        self.prepared.static_rows().filter(counts)
+        self.prepared.static_rows().filter(|row| !self.broken.contains(row))
     }
 
     /// A device's limit is held to its own bound, since its allowance would grow with a breach at an end.

@@ -114,10 +114,14 @@ impl<'a, 'p> Planner<'a, 'p> {
         if self.ends_rule_it_out()? {
             return self.finish();
         }
+        self.watched.avoids_accepted = true;
         for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
             if self.outcome.winner.is_none() && !self.clock.is_out() {
                 self.outcome.without_detours = self.outcome.rejection().cloned();
                 self.until_no_new_rows(|this| this.run_chain(detours))?;
+                if self.stop_avoiding() {
+                    self.until_no_new_rows(|this| this.run_chain(detours))?;
+                }
             }
         }
         self.outcome.evidence.was_cut_short |= self.clock.is_out();
@@ -217,7 +221,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         (usize::from(index > 0)..self.stages.len()).for_each(|other| self.release(other));
         let head = &self.stages[index];
         let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, outline))?;
-        self.watched.write_into(&mut stage);
+        self.watched.write_into(&mut stage, index + 1 == self.stages.len());
         let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
         prepared.focus = option(head, "focus", f64::INFINITY) as usize;
         if index + 1 == self.stages.len() {

@@ -3,7 +3,7 @@
 use super::prepared::Prepared;
 use super::{Candidate, Planner, Rejection, Schedule, option};
 use crate::assess::Known;
-use crate::diagnostic::{Fault, counted};
+use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::StageHead;
 use crate::ir::{Case, Family, Id, RowName, Stage, protocol};
 use crate::model::Model;
@@ -31,6 +31,8 @@ pub fn verifier(model: &mut Model, stages: &[StageHead]) -> Result<Verifier, Fau
 pub struct Watched {
     cases: Vec<(Case, Vec<RowName>)>,
     has_grown: bool,
+    /// Whether harm on the way is sought to be avoided although it is accepted.
+    pub avoids_accepted: bool,
 }
 
 impl Watched {
@@ -39,8 +41,14 @@ impl Watched {
         self.has_grown
     }
 
-    pub fn write_into(&self, stage: &mut Stage) {
-        stage.write_out(&self.cases);
+    /// The rows of an accepted case steer the earlier stages, and do not bind the last.
+    pub fn write_into(&self, stage: &mut Stage, is_last: bool) {
+        let binding = self.cases.iter().filter(|(case, _)| !(is_last && case.is_accepted));
+        stage.write_out(&binding.cloned().collect::<Vec<_>>());
+    }
+
+    fn has_accepted(&self) -> bool {
+        self.cases.iter().any(|(case, _)| case.is_accepted)
     }
 
     /// Whether any of its rows is new.
@@ -62,6 +70,10 @@ impl Watched {
     }
 }
 
+fn set_aside() -> Rejection {
+    Rejection::failed(0, Diagnostic::error("it was set aside, to seek a plan that is more secure on its way"))
+}
+
 impl<'a> Planner<'a, '_> {
     /// Makes the best verified candidate the winner, and the best that adjusts nothing the baseline.
     pub(super) fn choose(&mut self) -> Result<(), Fault> {
@@ -70,6 +82,7 @@ impl<'a> Planner<'a, '_> {
         if let Some(start) = simulated {
             self.outcome.initial_instability = self.verifier.instability(self.dae, start, &|| self.clock.is_out());
         }
+        self.outcome.winner = None;
         self.outcome.winner = self.best_verified(|_| true)?;
         self.outcome.baseline = self.best_verified(|candidate| !candidate.schedule.adjusts(system))?;
         let outcome = &mut self.outcome;
@@ -104,6 +117,9 @@ impl<'a> Planner<'a, '_> {
                 this.verifier.grant(replay.trial(&stage, schedule), clock)
             });
             match verdict {
+                Ok(verified) if self.outcome.winner.is_none() && self.learn_to_avoid(verified.avoidable()) => {
+                    self.outcome.candidates[best].fate = Some(Err(set_aside()));
+                }
                 Ok(verified) => self.outcome.candidates[best].verified = Some(verified),
                 Err(refusal) => self.outcome.candidates[best].fate = Some(Err(self.learn_from(refusal))),
             }
@@ -122,28 +138,62 @@ impl<'a> Planner<'a, '_> {
             this.clock.expect(cases);
             this.verifier.foresee(&stage, &candidate.schedule, &this.clock)
         });
-        if let Err(refusal) = foreseen {
-            (candidate.stage, candidate.fate) = (self.stages[last].name, Some(Err(self.learn_from(refusal))));
+        let rejection = match foreseen {
+            Ok(avoidable) => self.learn_to_avoid(&avoidable).then(set_aside),
+            Err(refusal) => Some(self.learn_from(refusal)),
+        };
+        if let Some(rejection) = rejection {
+            (candidate.stage, candidate.fate) = (self.stages[last].name, Some(Err(rejection)));
         }
         Ok(())
     }
 
     /// Watches the rows that are at fault from now on.
     fn learn_from(&mut self, refusal: Refusal) -> Rejection {
-        let most = option(&self.stages[self.stages.len() - 1], "cases", 12.0).ceil() as usize;
-        for culprit in refusal.culprits.into_iter().take(most) {
-            if self.watched.add(culprit) {
-                self.prepared.clear();
-            }
-        }
+        self.watch(&refusal.culprits);
         *refusal.rejection
+    }
+
+    /// Whether the search is to start again, for a plan that does less of the accepted harm on its way.
+    fn learn_to_avoid(&mut self, avoidable: &[Culprit]) -> bool {
+        self.watched.avoids_accepted && !self.clock.is_short() && self.watch(avoidable)
+    }
+
+    /// Whether any of the rows is new.
+    fn watch(&mut self, culprits: &[Culprit]) -> bool {
+        let most = option(&self.stages[self.stages.len() - 1], "cases", 12.0).ceil() as usize;
+        let added = culprits.iter().filter(|&culprit| self.watched.add(culprit.clone())).take(most).count();
+        if added > 0 {
+            self.prepared.clear();
+        }
+        added > 0
+    }
+
+    /// Gives up avoiding accepted harm. True if that has stood in the way of a plan.
+    pub(super) fn stop_avoiding(&mut self) -> bool {
+        self.watched.avoids_accepted = false;
+        let has_hindered = self.watched.has_accepted() && self.outcome.winner.is_none() && !self.clock.is_out();
+        if has_hindered {
+            self.watched.cases.retain(|(case, _)| !case.is_accepted);
+            self.prepared.clear();
+            self.forget_candidates();
+        }
+        has_hindered
+    }
+
+    fn forget_candidates(&mut self) {
+        self.outcome.candidates.clear();
+        (self.outcome.winner, self.outcome.baseline) = (None, None);
     }
 
     /// Searches, and searches again for as long as the verdict finds rows that the search did not have.
     pub(super) fn until_no_new_rows(&mut self, search: impl Fn(&mut Self) -> Result<(), Fault>) -> Result<(), Fault> {
         let restarts = option(&self.stages[self.stages.len() - 1], "restarts", 12.0) as usize;
         for _ in 0..=restarts {
-            self.watched.has_grown = false;
+            // The verdict would pass the earlier candidates, whatever they do to the new rows.
+            if std::mem::take(&mut self.watched.has_grown) && self.watched.has_accepted() {
+                self.forget_candidates();
+            }
             search(self)?;
             if !self.watched.has_grown || self.clock.is_out() {
                 break;
@@ -157,14 +207,17 @@ impl<'a> Planner<'a, '_> {
         self.clock.is_out() || self.watched.has_grown
     }
 
-    /// A stage with every row of its families, but for the cases that have no steady state at an end.
+    /// A stage with every row of its families, but for the cases that cut something off or have no steady state at an end.
     pub(super) fn prepare_whole(&mut self, index: usize, schedule: &Schedule) -> Result<Prepared<'a>, Fault> {
         let part = self.prepare(index, &schedule.outline(self.dae.system()))?;
         let at = part.assess(part.with_incoming(schedule.variables(&part.stage)), &mut Known::default());
         let has_ends = |family: &Family, case: &Case| {
             let ends = family.snapshots.iter().map(|&snapshot| snapshot as usize).filter(|&end| part.is_fixed(end));
             let mut states = ends.filter_map(|end| at.states[end].as_ref().ok());
-            states.all(|state| self.dae.solve(crate::numeric::dae::Kind::Steady, &state.point, &case.inputs).is_ok())
+            states.all(|state| {
+                !self.dae.cuts_off(&state.point, &case.inputs)
+                    && self.dae.solve(crate::numeric::dae::Kind::Steady, &state.point, &case.inputs).is_ok()
+            })
         };
         let mut stage = part.stage.clone();
         super::expanded::write_out_families(&mut stage, self.dae.system(), has_ends)?;

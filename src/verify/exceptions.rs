@@ -7,21 +7,21 @@ use crate::diagnostic::Span;
 use crate::ir::{Display, Limit};
 use rustc_hash::FxHashMap;
 
-/// Why something does not stand in the way of a plan. The gravest come first.
+/// Why something does not stand in the way of a plan. What the job itself causes comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Ground {
-    /// The target creates or worsens the breach, and the user has taken that on.
+    /// The job creates or worsens the breach, and the user has taken that on.
     Accepted,
-    UnstableStart,
     /// The model's own rules allow a breach that the start does not have.
     Allowed,
-    /// The start has the breach.
-    Inherited,
     /// The target creates or worsens it, and limits of its kind are only reported.
     AtTarget,
-    /// An end of the transition fails what is expected of a case.
+    UnstableStart,
+    /// The start has the breach.
+    Inherited,
+    /// The start fails what is expected of a case, and no state does worse.
     Eased,
-    /// A case has no steady state at an end, so it is left out.
+    /// A case has no steady state at the start, and the job does not bear on it or gives it one.
     Unsolved,
 }
 

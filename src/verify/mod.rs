@@ -1,13 +1,14 @@
 //! The verdict. Only [`Verifier::grant`] makes a [`Verified`], and it reads the states that a simulation visited,
 //! not what the planner expected of them. Whatever it cannot check is no pass.
 
+mod case_sweep;
 mod cases;
 mod exceptions;
 mod stability;
 mod suspects;
 
 use crate::assess::prepared::{Prepared, Setting};
-use crate::assess::{Assessment, Known, Rejection, Schedule};
+use crate::assess::{Assessment, Known, Margin, Rejection, Schedule};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
@@ -45,9 +46,15 @@ pub struct Trial<'a> {
 pub struct Verified {
     exceptions: Vec<Exception>,
     warnings: Vec<Diagnostic>,
+    avoidable: Vec<Culprit>,
 }
 
 impl Verified {
+    /// The accepted cases in which a state on the way is worse than both ends, which another plan might avoid.
+    pub fn avoidable(&self) -> &[Culprit] {
+        &self.avoidable
+    }
+
     pub fn exceptions(&self) -> &[Exception] {
         &self.exceptions
     }
@@ -95,14 +102,15 @@ impl Verifier {
     }
 
     /// Judges the cases on the planned states, which spares the simulation of a plan that they refuse. A pass stands
-    /// only if the simulation then comes to those same states.
-    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: &dyn Watch) -> Result<(), Refusal> {
+    /// only if the simulation then comes to those same states. It gives what `Verified::avoidable` would.
+    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: &dyn Watch) -> Result<Vec<Culprit>, Refusal> {
         let at = stage.assess(stage.with_incoming(schedule.variables(&stage.stage)), &mut Known::default());
-        if stage.rejection(&at, false).is_none() {
-            let suspects = |cases: &[Case]| suspects::suspects(stage.dae.system(), schedule, cases);
-            self.foreseen = Some((schedule.clone(), cases::check(stage, &at, suspects, watch)?));
+        if stage.rejection(&at, false).is_some() {
+            return Ok(Vec::new());
         }
-        Ok(())
+        let suspects = |cases: &[Case]| suspects::suspects(stage.dae.system(), schedule, cases);
+        let passed = cases::check(stage, &at, suspects, watch)?;
+        Ok(self.foreseen.insert((schedule.clone(), passed)).1.avoidable.clone())
     }
 
     pub fn has_foreseen(&self, schedule: &Schedule) -> bool {
@@ -124,8 +132,18 @@ impl Verifier {
         };
         exceptions.extend(cases.exceptions);
         exceptions.sort_by(|a, b| a.ground.cmp(&b.ground).then(b.severity().total_cmp(&a.severity())));
-        Ok(Verified { exceptions, warnings: [trial.stage.unmet_expectations(&at), cases.warnings].concat() })
+        let warnings = [trial.stage.unmet_expectations(&at), cases.warnings].concat();
+        Ok(Verified { exceptions, warnings, avoidable: cases.avoidable })
     }
+}
+
+/// What the cases break at the target, for an assessment that goes straight there. No order can help those.
+pub fn broken_at_target(stage: &Prepared, at: &Assessment, watch: &dyn Watch) -> Vec<Margin> {
+    let mut snapshots = stage.stage.families.iter().flat_map(|family| &family.snapshots);
+    if snapshots.any(|&snapshot| at.states[snapshot as usize].is_err()) {
+        return Vec::new();
+    }
+    cases::check(stage, at, |_| Vec::new(), watch).err().map_or(Vec::new(), |refusal| refusal.rejection.at_ends)
 }
 
 impl Trial<'_> {

@@ -109,9 +109,15 @@ impl Dae {
 
     /// The point reached from `from` when the slots in `inputs` take new values.
     pub fn solve(&self, kind: Kind, from: &[f64], inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
-        let start = with_inputs(from, inputs);
-        islands::check(&self.system, &start, &self.initial_islands)?;
+        let mut start = with_inputs(from, inputs);
+        islands::mark(&self.system, &mut start, &self.initial_islands)?;
         self.settle(kind, from, &start)
+    }
+
+    /// Whether these inputs cut off any node that `point` has on its main island.
+    pub fn cuts_off(&self, point: &[f64], inputs: &[(u32, f64)]) -> bool {
+        let marked = islands::mark(&self.system, &mut with_inputs(point, inputs), &self.initial_islands);
+        !marked.is_ok_and(|changes| changes.is_empty())
     }
 
     /// Solves from `start`, which is `from` with other values in slots that are not unknowns.

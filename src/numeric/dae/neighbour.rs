@@ -60,9 +60,9 @@ impl Neighbourhood<'_> {
         }
         let unknowns = &dae.equations(Kind::Steady).unknowns;
         let mut start = with_inputs(centre, inputs);
-        islands::check(&dae.system, &start, &dae.initial_islands)?;
+        let changes = [inputs, &islands::mark(&dae.system, &mut start, &dae.initial_islands)?].concat();
         unknowns.iter().zip(effect.shift.drain(..)).for_each(|(&slot, by)| start[slot as usize] += by);
-        let point = match self.iterate(start, inputs, &mut effect.patch) {
+        let point = match self.iterate(start, &changes, &mut effect.patch) {
             Some(point) => point,
             None => {
                 effect.patch = None;
@@ -71,6 +71,18 @@ impl Neighbourhood<'_> {
         };
         effect.shift.extend(unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]));
         Ok(point)
+    }
+
+    /// What these inputs do to the magnitude and the angle of each phasor, to first order.
+    pub fn first_effect(&mut self, inputs: &[(u32, f64)]) -> Option<Vec<f64>> {
+        let (system, equations) = (&self.dae.system, self.dae.equations(Kind::Steady));
+        let (mut start, mut residual) = (with_inputs(self.centre, inputs), Vec::new());
+        let changes = [inputs, &islands::mark(system, &mut start, &self.dae.initial_islands).ok()?].concat();
+        equations.residual(&start, &mut residual);
+        let patch = self.patch_at(&start, &changes)?;
+        let (step, _) = self.correction(&residual, &patch, &[])?;
+        let slots = system.phasors.iter().flat_map(|phasor| [phasor.magnitude, phasor.angle]);
+        slots.map(|slot| Some(-step[equations.position[slot as usize]? as usize])).collect()
     }
 
     fn iterate(&mut self, mut point: Vec<f64>, inputs: &[(u32, f64)], patch: &mut Option<Patch>) -> Option<Vec<f64>> {

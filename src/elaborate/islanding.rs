@@ -1,0 +1,41 @@
+//! Reads from the library's sheets how the network goes on when an outage splits it.
+
+use super::{Evaluator, Outcome};
+use crate::ir::protocol::{FEEDER_SHEET, ISLAND_SHEET};
+use crate::ir::{Feeder, Islanding, Link};
+use rustc_hash::FxHashMap;
+
+impl Evaluator<'_> {
+    pub(super) fn read_islanding(&mut self) -> Outcome<()> {
+        let (nodes, feeders) = (self.optional_sheet(ISLAND_SHEET)?, self.optional_sheet(FEEDER_SHEET)?);
+        let graph = &self.system.graph;
+        let Some(after_outage) = nodes.cell(0, "after_outage").slot(graph) else { return Ok(()) };
+        let places: FxHashMap<&str, u32> = self.system.nodes.iter().map(String::as_str).zip(0..).collect();
+        let mut marks = vec![None; places.len()];
+        for (node, mark) in nodes.column("node").zip(nodes.column("on_main_island")) {
+            places.get(node.text()).into_iter().for_each(|&place| marks[place as usize] = mark.slot(graph));
+        }
+        let feeder = |row: usize| {
+            Some(Feeder {
+                node: *places.get(feeders.cell(row, "node").text())?,
+                switch: feeders.cell(row, "survives").slot(graph)?,
+                is_infinite: feeders.cell(row, "is_infinite").number(&[])? != 0.0,
+            })
+        };
+        let feeders = (0..feeders.rows.len()).filter_map(feeder).collect();
+        self.system.islanding = Some(Islanding { after_outage, marks, conductors: self.conductors(), feeders });
+        Ok(())
+    }
+
+    /// The links whose device injects at both ends. The others only say that a split there is no fault.
+    fn conductors(&self) -> Vec<Link> {
+        let blocks: FxHashMap<usize, usize> = self.block_owners().into_iter().map(|(block, of)| (of, block)).collect();
+        let injects = |owner: usize, node: u32| {
+            let mut terms = blocks.get(&owner).into_iter().flat_map(|&block| &self.system.blocks[block].terms);
+            terms.any(|&(row, _)| self.network.nodes.get(&self.network.row_owners[row as usize]) == Some(&node))
+        };
+        let links = self.system.links.iter().zip(&self.network.link_owners);
+        let conducting = links.filter(|&(link, &owner)| link.ends.iter().all(|&node| injects(owner, node)));
+        conducting.map(|(link, _)| link.clone()).collect()
+    }
+}
