@@ -131,6 +131,7 @@ fn at_ends(breaches: &[Margin], already_broken: &[Margin]) -> impl Iterator<Item
     let (start, target): (Vec<&Margin>, Vec<&Margin>) = breaches.iter().partition(|breach| breach.episode == 0);
     // A long list is accepted by the names of its limits, without their devices.
     let names = target.iter().flat_map(|breach| match target.len() {
+        _ if breach.is_in_a_case() => Some("n-1"),
         ..=LISTED => Some(breach.name.as_str()),
         _ => breach.name.rsplit('.').next(),
     });

@@ -7,11 +7,14 @@ use super::record::control_name;
 use crate::ir::assumed::Assumed;
 use crate::ir::{Sheet, System};
 use crate::stages::{Candidate, Headroom, Margin, Method, Obstacle, Outcome, Purpose, Schedule};
+use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// The most limits that a sentence names.
 const NAMED: usize = 3;
+/// Before a datum in the sheet, this says that it counts at whichever device it is assumed.
+const ANY_DEVICE: &str = "*.";
 const RESTORES: &str = "Restores it";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -66,21 +69,26 @@ impl Reasons {
         (outcome.has_few_moves || !operating.margins.is_empty() || operating.load_rise.is_some()).then_some(operating)
     }
 
-    /// The assumed data that these limits rest on.
+    /// The assumed data that these limits rest on: in their bounds, and then in the devices that decide their values.
     pub fn assumed_in(&self, limits: &[Margin]) -> Vec<String> {
-        let mut found = indexmap::IndexSet::new();
-        for limit in limits {
-            // A device's limit reads `line[8-9].thermal`, and a problem's `closing_angle[2,8-9:1]`.
-            let name = own_name(limit);
-            let kind = if name.ends_with(']') { name.split('[').next() } else { name.rsplit('.').next() };
-            let rows =
-                self.data.column("limit").zip(self.data.column("datum")).filter(|(of, _)| Some(of.text()) == kind);
-            for (_, datum) in rows {
-                let named = self.assumed.iter().filter(|one| one.parameter.rsplit('.').next() == Some(datum.text()));
-                found.extend(named.filter_map(|assumed| applied(assumed, limit)));
-            }
-        }
-        found.into_iter().take(2 * NAMED).collect()
+        let of_models = limits.iter().flat_map(|limit| self.data_of(limit, ANY_DEVICE)).map(wherever_assumed);
+        self.in_bounds(limits).into_iter().chain(of_models.collect::<IndexSet<_>>()).collect()
+    }
+
+    fn in_bounds(&self, limits: &[Margin]) -> Vec<String> {
+        let own = |limit| self.data_of(limit, "").filter_map(move |assumed| applied(assumed, limit));
+        limits.iter().flat_map(own).collect::<IndexSet<_>>().into_iter().take(2 * NAMED).collect()
+    }
+
+    /// What is assumed of the data that the sheet gives, after `prefix`, for a limit of this kind.
+    fn data_of<'a>(&'a self, limit: &'a Margin, prefix: &'a str) -> impl Iterator<Item = &'a Assumed> {
+        // A device's limit reads `line[8-9].thermal`, and a problem's `closing_angle[2,8-9:1]`.
+        let name = own_name(limit);
+        let kind = if name.ends_with(']') { name.split('[').next() } else { name.rsplit('.').next() };
+        let rows = self.data.column("limit").zip(self.data.column("datum"));
+        let data = rows.filter(move |(of, _)| Some(of.text()) == kind);
+        data.filter_map(move |(_, datum)| datum.text().strip_prefix(prefix))
+            .flat_map(|datum| self.assumed.iter().filter(move |one| one.parameter.rsplit('.').next() == Some(datum)))
     }
 
     /// By the name of each control that changes in an episode. A given plan has reasons only for going home.
@@ -118,7 +126,7 @@ impl Reasons {
 
     fn otherwise(&self, limit: &Margin) -> String {
         let [value, bound] = [limit.value, limit.bound].map(|amount| limit.display.show(amount));
-        let assumed = supply(&self.assumed_in(std::slice::from_ref(limit)));
+        let assumed = supply(&self.in_bounds(std::slice::from_ref(limit)));
         let assumed = assumed.map_or(String::new(), |sentence| format!(". {}", sentence.trim_end_matches('.')));
         format!("{} would be {value} against {bound}{assumed}", without_episode(&limit.name))
     }
@@ -150,6 +158,16 @@ fn applied(Assumed { parameter, value, instances }: &Assumed, limit: &Margin) ->
         Some((_, name)) => {
             instances.iter().find(|one| is_about(own_name(limit), one)).map(|one| format!("{one}.{name}{value}"))
         }
+    }
+}
+
+fn wherever_assumed(Assumed { parameter, value, instances }: &Assumed) -> String {
+    let name = parameter.rsplit('.').next().unwrap_or(parameter);
+    let value = if value.len() > 16 { String::new() } else { format!(" = {value}") };
+    match &instances[..] {
+        [] => format!("{name}{value}"),
+        [only] => format!("{only}.{name}{value}"),
+        [first, others @ ..] => format!("{first}.{name}{value} and {} like it", others.len()),
     }
 }
 
@@ -205,7 +223,7 @@ pub fn remarks(plan: &Plan) -> Vec<String> {
     let mut lines = Vec::new();
     for (episode, number) in plan.episodes.iter().zip(1..) {
         let purposes = episode.purposes.values().chain(&episode.interim).filter(|purpose| *purpose != RESTORES);
-        let purposes: indexmap::IndexSet<&String> = purposes.collect();
+        let purposes: IndexSet<&String> = purposes.collect();
         lines.extend(purposes.into_iter().map(|purpose| format!("Step {number}: {purpose}.")));
     }
     lines.extend(plan.operating.iter().flat_map(Operating::sentences));

@@ -90,15 +90,13 @@ impl<'a> Sweep<'a> {
         }
         let mut broken = self.readings.broken(self.family, &mut self.at.nodes, &self.gauged);
         broken.retain(|&row| self.snapshot_of(row).is_none_or(|snapshot| !unread.contains(&snapshot)));
-        if !broken.is_empty() && !case.is_accepted && at_start.is_none() {
+        if !broken.is_empty() && !case.is_accepted {
             let rejection = self.rejection(case, &broken);
             broken.truncate(BREACHES_KEPT);
             return Finding::Fails(rejection, culprit(broken.into_iter().map(|row| self.name_of(row)).collect()));
         }
 
-        // No breach is worse than a start that does not survive the case at all.
-        let ground = if at_start.is_some() { Ground::Eased } else { Ground::Accepted };
-        let mut exceptions = self.breaches(case, &broken, ground, &unread);
+        let mut exceptions = self.breaches(case, &broken, &unread);
         exceptions.extend(self.without_solution(case, &failures));
         let mut unmet = Vec::new();
         match (&at_start, self.start) {
@@ -115,7 +113,8 @@ impl<'a> Sweep<'a> {
         Finding::Passes { unmet, exceptions, avoidable: culprit(rows) }
     }
 
-    /// Reads the case's states into `at`. If the start has no solution, only the states that bear on the case are tried.
+    /// Reads the case's states into `at`. If the start has no solution, it excuses nothing, and only the states that
+    /// bear on the case are tried.
     fn solve(&mut self, case: &Case) -> Solutions {
         // A case moves consecutive states alike, so each solution is the next one's guess.
         let (mut effect, mut solutions, mut first_effect) = (Effect::default(), Solutions::default(), None);
@@ -167,7 +166,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// One exception for each quantity, where it is at its worst.
-    fn breaches(&self, case: &Case, broken: &[Row], ground: Ground, unread: &[usize]) -> Vec<Exception> {
+    fn breaches(&self, case: &Case, broken: &[Row], unread: &[usize]) -> Vec<Exception> {
         let mut worst = IndexMap::new();
         for &row in broken {
             let quantity = if let Row::Tabled(cell) = row { Row::Tabled(Cell { place: 0, ..cell }) } else { row };
@@ -186,7 +185,7 @@ impl<'a> Sweep<'a> {
             ];
             let course = course.into_iter().flatten().collect::<Vec<_>>().join(", ");
             let text = format!("{} is {course}, against a limit of {}", worst.name, show(worst.bound));
-            let plain = Exception::without_limit(ground, &worst.name, text, worst.span);
+            let plain = Exception::without_limit(Ground::Accepted, &worst.name, text, worst.span);
             Exception { worst: Some(worst), ends: Some(ends.map(|end| end.unwrap_or(f64::NAN))), ..plain }
         };
         worst.into_values().map(exception).collect()

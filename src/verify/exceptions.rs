@@ -21,7 +21,7 @@ pub enum Ground {
     Inherited,
     /// The start fails what is expected of a case, and no state does worse.
     Eased,
-    /// A case has no steady state at the start, and the job does not bear on it or gives it one.
+    /// A case has no steady state at the start, and the job does not bear on it or makes it secure.
     Unsolved,
 }
 

@@ -36,6 +36,8 @@ mod modes;
 mod openrao;
 mod operating;
 mod order;
+mod outage_harm;
+mod outage_states;
 mod outages;
 mod pandapower;
 mod phasors;

@@ -44,7 +44,8 @@ fn the_family_gives_what_one_snapshot_for_each_outage_gives() {
 fn the_state_after_losing_a_generator_is_where_the_simulation_settles() {
     // In the simulation the generator is lost at once, and the others' droops make up its power.
     let scratch = Scratch::new();
-    let overlay = format!("{UNMEETABLE}set contingencies = [generator[3]]\n");
+    let stated = "set l.z_share_p = 0.4 for l in loads\nset l.z_share_q = 1 for l in loads\n";
+    let overlay = format!("{UNMEETABLE}{stated}set contingencies = [generator[3]]\n");
     nine_bus(&scratch, "verify", &overlay, &["--order", "close 5-6"]).exits(1);
     let limits = failing_limits(&scratch.json("plan/plan.json"));
     // The same grid with no generator 3 in its equations, only a fixed injection that is switched off.
@@ -78,18 +79,23 @@ fn the_state_after_losing_a_generator_is_where_the_simulation_settles() {
 }
 
 #[test]
-fn all_is_every_branch_and_generator_and_what_islands_an_end_is_an_exception() {
+fn all_is_every_branch_and_generator_and_a_new_bridge_needs_consent() {
+    // 7-8 is a bridge to generator 2 once 8-9 opens.
     let scratch = Scratch::new();
-    verify(&scratch, "", "all").exits(0).says("and 15 cases").says("the loss of 6-7:1 is left out");
-    let mut left_out = exceptions(&scratch.json("plan/plan.json"));
-    left_out.retain(|one| one.starts_with("unsolved") && one.contains('-'));
-    // Three feed generators; 6-7 is a bridge until 5-6 closes, and 7-8 once 8-9 opens.
-    assert_eq!(left_out, ["1-4:1", "3-6:1", "6-7:1", "7-8:1", "8-2:1"].map(|line| format!("unsolved {line}")));
+    verify(&scratch, "", "all").exits(1).says("and 15 cases").says("n1_lost_generation[3,after,7-8:1,2:1] is 163 MW");
+    verify(&scratch, "set accepted = [\"n-1\"]", "all").exits(0);
+    let mut cut_off = exceptions(&scratch.json("plan/plan.json"));
+    assert!(cut_off.contains(&"accepted n1_lost_generation[2:1] after the loss of 7-8:1".into()), "{cut_off:?}");
+    // Three feed generators, and 6-7 is a bridge until 5-6 closes.
+    cut_off.retain(|one| one.contains("cuts off"));
+    cut_off.sort();
+    let told = |line| format!("eased N-1 is eased: in the initial state, the loss of {line} cuts off generation");
+    assert_eq!(cut_off, ["1-4:1", "3-6:1", "6-7:1", "8-2:1"].map(told));
 }
 
 #[test]
 fn the_search_learns_the_rows_that_stop_its_plan() {
-    let overlay = "set line[\"6-7\"].emergency_rating = 50 MVA";
+    let overlay = "set line[\"6-7\"].emergency_rating = 50 MVA\nset rating_dead_band = 0.1 %";
     let scratch = Scratch::new();
     scratch.write("list.con", "CONTINGENCY a\nOPEN BRANCH FROM BUS 4 TO BUS 5\nEND\nEND\n");
     verify(&scratch, overlay, "list.con").exits(1).says("n1_loading[1,after,a,6-7:1]");

@@ -128,31 +128,33 @@ fn an_outage_that_islands_only_on_the_way_rejects_the_order() {
     // The transition opens this line itself.
     let model = ruled("n_minus_1", &[r#"contingencies = [line["7-9"]]"#]);
     model.verify(CLOSE_FIRST).exits(0);
-    model.verify(OPEN_FIRST).exits(1).says("islands").says("outage[1,after,7-9:1]");
+    model.verify(OPEN_FIRST).exits(1).says("n1_lost_load[1,after,7-9:1,9:1] is 125 MW");
 }
 
 #[test]
 fn an_emergency_rating_changes_the_order() {
-    let model = ruled("n_minus_1", &[r#"contingencies = [line["4-5"]]"#, r#"line["6-7"].emergency_rating = 50 MVA"#]);
+    let rating = r#"line["6-7"].emergency_rating = 50 MVA"#;
+    let model = ruled("n_minus_1", &[r#"contingencies = [line["4-5"]]"#, rating, "rating_dead_band = 0.1 %"]);
     model.verify(CLOSE_FIRST).exits(1).says("n1_loading[1,after,4-5:1,6-7:1]");
     assert!(model.order().starts_with("close 5-6"));
 }
 
 #[test]
-fn an_insecure_end_is_tolerated_unless_strict() {
+fn an_insecure_start_is_tolerated_unless_strict() {
     let model = ruled("n_minus_1", &[r#"contingencies = [line["9-4"]]"#, "bus[9].emergency_v_min = 1"]);
     let warning = "N-1 is eased: in the initial state, the loss of 9-4:1 takes bus 9 out of its band";
-    model.verify(CLOSE_FIRST).exits(0).says(warning).says("against 1 pu");
+    model.verify("close 5-7").exits(0).says(warning).says("against 1 pu");
     assert!(model.0.json("plan/plan.json")["warnings"].to_string().contains(warning));
-    let strict = model.bttc("verify", &["--order", CLOSE_FIRST, "--set", "strict=true"]);
+    let strict = model.bttc("verify", &["--order", "close 5-7", "--set", "strict=true"]);
     strict.exits(1).says("n1_undervoltage[1,before,9-4:1,9]");
+    model.verify(CLOSE_FIRST).exits(1).says("n1_undervoltage[9] after the loss of 9-4:1 at the target");
 }
 
 #[test]
 fn only_an_insecure_end_is_warned_of() {
     let warnings = |rating: &str| {
         let model = ruled("n_minus_1", &[r#"contingencies = [line["9-4"]]"#, rating]);
-        model.bttc("run", &[]).exits(0);
+        model.bttc("run", &["--accept", "n-1"]).exits(0);
         model.0.json("plan/plan.json")["warnings"].to_string()
     };
     assert!(!warnings(r#"line["1-4"].emergency_rating = 900 MVA"#).contains("eased"));
