@@ -51,7 +51,9 @@ def release(bench: Bench) -> None:
 
 
 def outages(bench: Bench) -> None:
-    results = [bench.plan(EXAMPLE, lines, "--n-1", "all") for _, lines in bench.rows()[: bench.scenarios]]
+    results = [
+        bench.plan(EXAMPLE, lines, "--n-1", "all", "--accept", "n-1") for _, lines in bench.rows()[: bench.scenarios]
+    ]
     columns = [[ran.seconds for ran, _ in results], [ran.megabytes for ran, _ in results]]
     verified = sum(h is not None for _, h in results)
     table(f"118 buses with --n-1 all: {verified} of {len(results)} verified", ["", "Seconds", "MB"], summaries(columns))
@@ -62,9 +64,9 @@ def lightsim(bench: Bench) -> None:
     name, lines = bench.rows("large")[0]
     grid, plan, rule = matpower_case(name), bench.scratch / "plan", bench.scratch / "branches.btt"
     rule.write_text("import std.rules.n_minus_1\nset contingencies = branches\n")
-    ran, h = bench.plan(grid, lines, "--scheme", "s2", "--n-1", "all")
+    ran, h = bench.plan(grid, lines, "--scheme", "s2", "--n-1", "all", "--accept", "n-1")
     table(f"{name} with --scheme s2 --n-1 all", ["Seconds", "MB", "H"], [[ran.seconds, ran.megabytes, h or "no plan"]])
-    verify = [bench.bttc, "verify", grid, "--plan", plan, "--set", "load_headroom_reach=0"]
+    verify = [bench.bttc, "verify", grid, "--plan", plan, "--accept", "n-1", "--set", "load_headroom_reach=0"]
     ours = run([*verify, "--with", rule]).seconds - run(verify).seconds
     peer = run([sys.executable, ROOT / "benches/peer_lightsim.py", *sorted(plan.glob("states/*.m"))])
     theirs = json.loads(peer.output.splitlines()[-1])
@@ -75,7 +77,7 @@ def lightsim(bench: Bench) -> None:
 def large(bench: Bench) -> None:
     texas = bench.shared / "cases/psse_extra/activsg2000"
     given = dict(bench.rows("large")) | {"case_ACTIVSg25k": TEN_OF_25K}
-    own_data = ["--dyr", f"{texas}.dyr", "--widen-limits", "--n-1", "all"]
+    own_data = ["--dyr", f"{texas}.dyr", "--widen-limits", "--n-1", "all", "--accept", "n-1"]
     runs = [(name, matpower_case(name), lines, list[str]()) for name, lines in given.items()]
     runs += [
         ("case2869pegase, --moves all", matpower_case("case2869pegase"), given["case2869pegase"], ["--moves", "all"]),

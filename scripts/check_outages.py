@@ -138,7 +138,9 @@ class Grid:
         live = self.main_island(branch, running)
         running &= live[self.at]
         found = {("load", bus): abs(self.bus[k, PD]) for k, bus in enumerate(self.buses) if not live[k]}
-        found |= {("generation", unit): abs(self.output[k]) for k, unit in enumerate(self.units) if not live[self.at[k]]}
+        found |= {
+            ("generation", unit): abs(self.output[k]) for k, unit in enumerate(self.units) if not live[self.at[k]]
+        }
         if not running.any():
             return found
         admittance, at_from, at_to = makeYbus(self.base, self.bus, branch)
@@ -160,7 +162,9 @@ class Grid:
             if abs(taken) < 0.005:
                 break
         ends = branch[:, [F_BUS, T_BUS]].astype(int).T
-        flows = np.maximum(*(np.abs(voltage[end] * (y @ voltage)) for end, y in zip(ends, (at_from, at_to), strict=True)))
+        flows = np.maximum(
+            *(np.abs(voltage[end] * (y @ voltage)) for end, y in zip(ends, (at_from, at_to), strict=True))
+        )
         for k in np.flatnonzero((self.emergency > 0) & live[ends[0]]):
             found["flow", self.lines[k]] = flows[k] * self.base - self.emergency[k]
         for k in np.flatnonzero(live):

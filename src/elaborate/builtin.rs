@@ -36,7 +36,11 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("declared", "component", "The instances of a component, in service or not."),
     ("attached", "instance", "The instances in service that have a port to this one."),
     ("has", "instance, member", "Whether an instance has a member of this name."),
-    ("is_assumed", "instance, member", "Whether a parameter of an instance has its typical value, for want of one that is given."),
+    (
+        "is_assumed",
+        "instance, member",
+        "Whether a parameter of an instance has its typical value, for want of one that is given.",
+    ),
     ("key", "instance", "The key under which an instance was declared."),
     ("name", "x", "The full name of an instance, an input or an unknown, as a text."),
     ("unit", "x", "The unit in which a quantity is shown, as a text."),

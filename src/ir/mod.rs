@@ -21,5 +21,7 @@ pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use sheet::{Action, Cell, Sheet};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
-pub use system::{Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System};
+pub use system::{
+    Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System,
+};
 pub use table::{Quantity, Table};

@@ -17,7 +17,11 @@ const BEARING: f64 = 0.05;
 
 pub enum Finding {
     /// With the expectations that do not hold, and the rows that are worse on the way than at either end.
-    Passes { unmet: Vec<Margin>, exceptions: Vec<Exception>, avoidable: Option<Culprit> },
+    Passes {
+        unmet: Vec<Margin>,
+        exceptions: Vec<Exception>,
+        avoidable: Option<Culprit>,
+    },
     Fails(Rejection, Option<Culprit>),
     Stopped,
 }
@@ -33,7 +37,7 @@ struct Centre<'a> {
 #[derive(Default)]
 struct Solutions {
     at_start: Option<Failure>,
-    /// The other states that have no solution, each by its first snapshot.
+    /// The other states that have no solution, each by one of its snapshots.
     failures: Vec<(usize, Failure)>,
     /// The snapshots that were read as they are without the case.
     unread: Vec<usize>,
@@ -64,8 +68,9 @@ impl<'a> Sweep<'a> {
     ) -> Sweep<'a> {
         let mut snapshots: Vec<usize> = family.snapshots.iter().map(|&snapshot| snapshot as usize).collect();
         snapshots.sort_by_key(|&snapshot| (!stage.is_fixed(snapshot), stage.episode_of(snapshot)));
+        // With one episode, the state before its switching is fixed too, and is declared earlier.
         let fixed_in = |episode: usize| {
-            snapshots.iter().copied().find(|&one| stage.is_fixed(one) && stage.episode_of(one) == episode)
+            snapshots.iter().copied().rfind(|&one| stage.is_fixed(one) && stage.episode_of(one) == episode)
         };
         let (start, target) = (fixed_in(0), fixed_in(stage.stage.episodes()));
         let mut centres = IndexMap::new();
@@ -105,7 +110,9 @@ impl<'a> Sweep<'a> {
                 let span = self.stage.stage.snapshots[start].origin.span;
                 exceptions.push(Exception::without_limit(Ground::Unsolved, &case.name, text, span));
             }
-            _ => unmet.extend(self.readings.unmet(self.family, &self.at.nodes).iter().map(|row| self.listed(case, row))),
+            _ => {
+                unmet.extend(self.readings.unmet(self.family, &self.at.nodes).iter().map(|row| self.listed(case, row)))
+            }
         }
         broken.retain(|&row| self.is_worse_than_target(row));
         let rows = broken.into_iter().take(BREACHES_KEPT).map(|row| self.name_of(row));
@@ -122,12 +129,13 @@ impl<'a> Sweep<'a> {
             let is_tried = solutions.at_start.is_none() || differs(&first_effect, &near.first_effect(&case.inputs));
             let solved = match is_tried.then(|| near.solve(&case.inputs, &mut effect)).transpose() {
                 Ok(solved) => solved,
-                Err(failure) if Some(snapshots[0]) == self.start => {
+                Err(failure) if self.start.is_some_and(|start| snapshots.contains(&start)) => {
                     (solutions.at_start, first_effect) = (Some(failure), near.first_effect(&case.inputs));
                     None
                 }
                 Err(failure) => {
-                    solutions.failures.push((snapshots[0], failure));
+                    let snapshot = self.target.filter(|target| snapshots.contains(target)).unwrap_or(snapshots[0]);
+                    solutions.failures.push((snapshot, failure));
                     if !case.is_accepted {
                         break;
                     }

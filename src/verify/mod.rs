@@ -103,7 +103,12 @@ impl Verifier {
 
     /// Judges the cases on the planned states, which spares the simulation of a plan that they refuse. A pass stands
     /// only if the simulation then comes to those same states. It gives what `Verified::avoidable` would.
-    pub fn foresee(&mut self, stage: &Prepared, schedule: &Schedule, watch: &dyn Watch) -> Result<Vec<Culprit>, Refusal> {
+    pub fn foresee(
+        &mut self,
+        stage: &Prepared,
+        schedule: &Schedule,
+        watch: &dyn Watch,
+    ) -> Result<Vec<Culprit>, Refusal> {
         let at = stage.assess(stage.with_incoming(schedule.variables(&stage.stage)), &mut Known::default());
         if stage.rejection(&at, false).is_some() {
             return Ok(Vec::new());

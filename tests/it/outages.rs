@@ -95,10 +95,10 @@ fn all_is_every_branch_and_generator_and_a_new_bridge_needs_consent() {
 
 #[test]
 fn the_search_learns_the_rows_that_stop_its_plan() {
-    let overlay = "set line[\"6-7\"].emergency_rating = 50 MVA\nset rating_dead_band = 0.1 %";
+    let overlay = "set line[\"7-9\"].emergency_rating = 70 MVA";
     let scratch = Scratch::new();
-    scratch.write("list.con", "CONTINGENCY a\nOPEN BRANCH FROM BUS 4 TO BUS 5\nEND\nEND\n");
-    verify(&scratch, overlay, "list.con").exits(1).says("n1_loading[1,after,a,6-7:1]");
+    scratch.write("list.con", "CONTINGENCY a\nOPEN BRANCH FROM BUS 9 TO BUS 4\nEND\nEND\n");
+    verify(&scratch, overlay, "list.con").exits(1).says("n1_loading[3,after,a,7-9:1]");
     for method in ["search", "misocp"] {
         nine_bus(&scratch, "run", overlay, &["--n-1", "list.con", "--method", method]).exits(0);
         let plan = scratch.json("plan/plan.json");

@@ -133,10 +133,9 @@ fn an_outage_that_islands_only_on_the_way_rejects_the_order() {
 
 #[test]
 fn an_emergency_rating_changes_the_order() {
-    let rating = r#"line["6-7"].emergency_rating = 50 MVA"#;
-    let model = ruled("n_minus_1", &[r#"contingencies = [line["4-5"]]"#, rating, "rating_dead_band = 0.1 %"]);
-    model.verify(CLOSE_FIRST).exits(1).says("n1_loading[1,after,4-5:1,6-7:1]");
-    assert!(model.order().starts_with("close 5-6"));
+    let model = ruled("n_minus_1", &[r#"contingencies = [line["9-4"]]"#, r#"line["7-9"].emergency_rating = 70 MVA"#]);
+    model.verify(CLOSE_FIRST).exits(1).says("n1_loading[3,after,9-4:1,7-9:1]");
+    assert!(model.order().ends_with("open 8-9:1"));
 }
 
 #[test]
