@@ -82,7 +82,7 @@ fn read_text(text: &str, sources: &mut Sources) -> Outcome {
             assert_eq!(format::format(file, &formatted).as_ref(), Ok(&formatted));
         }
         "dyr" => return import::dynamics("input", file, text, &FORMATS, &["1:1".into(), "2:G".into()], &[]),
-        "contingencies" => return import::contingencies("input", file, text),
+        "contingencies" => return import::contingencies("input", file, text, &Default::default()),
         "targets" => match files(text).collect::<Vec<_>>()[..] {
             [result, crac] => drop(import::openrao::read(result, crac)?),
             _ => drop(import::target::read("input", text)?),

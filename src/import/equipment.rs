@@ -187,6 +187,11 @@ impl DcLink {
     }
 }
 
+/// The lower of two limits, either of which may be missing.
+pub fn lower(a: Option<f64>, b: Option<f64>) -> Option<f64> {
+    a.into_iter().chain(b).reduce(f64::min)
+}
+
 impl Limits {
     pub fn values(self) -> impl Iterator<Item = f64> {
         [self.mva, self.amperes, self.mw].into_iter().flatten()

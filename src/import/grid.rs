@@ -52,6 +52,8 @@ pub struct Bus {
     pub angle: f64,
     pub v_min: Option<f64>,
     pub v_max: Option<f64>,
+    /// The least and the most voltage in an emergency.
+    pub emergency_band: Option<(f64, f64)>,
     pub area: u64,
     pub zone: u64,
     /// Readers leave this to `check`.
@@ -154,6 +156,8 @@ pub struct Branch {
     pub limits: [Limits; 2],
     /// What each end may carry for a short time. Where nothing is stated, the normal limits hold.
     pub emergency: [Limits; 2],
+    /// For how many seconds each end may pass its normal limits, if the file tells.
+    pub emergency_duration: [Option<f64>; 2],
     /// Conductance and susceptance directly at the bus, outside the tap.
     pub from_shunt: (f64, f64),
     pub to_shunt: (f64, f64),
@@ -169,6 +173,14 @@ pub struct Branch {
     /// For a branch that is live from one end only, the other end. `closed` is then false.
     pub open_end: Option<End>,
     pub in_service: bool,
+    /// Why it must not be switched, as the end of a sentence.
+    pub lock: Option<String>,
+    /// False if a disconnector would have to switch it.
+    pub breaks_current: bool,
+    /// The most that its switches may make or break, in amperes at the voltage of `from`.
+    pub breaking_current: Option<f64>,
+    /// The key of the multi-section line that it is part of.
+    pub section_of: Option<String>,
 }
 
 /// A three-winding transformer, as one branch from each winding's bus to a star point that has no number yet.
@@ -206,6 +218,7 @@ impl Bus {
             angle: 0.0,
             v_min: None,
             v_max: None,
+            emergency_band: None,
             area: 1,
             zone: 1,
             synchronous_area: 1,
@@ -300,6 +313,7 @@ impl Branch {
             rated_by_current: false,
             limits: Default::default(),
             emergency: Default::default(),
+            emergency_duration: [None; 2],
             from_shunt: (0.0, 0.0),
             to_shunt: (0.0, 0.0),
             tap: 1.0,
@@ -311,6 +325,10 @@ impl Branch {
             closed: true,
             open_end: None,
             in_service: true,
+            lock: None,
+            breaks_current: true,
+            breaking_current: None,
+            section_of: None,
         }
     }
 

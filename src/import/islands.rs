@@ -21,8 +21,17 @@ pub struct Islands {
 impl Islands {
     /// Every bus that a branch names must be listed.
     pub fn of(grid: &Grid) -> Islands {
+        Islands::among(grid, |bus| bus.kind != BusKind::Isolated)
+    }
+
+    /// The same, with isolated buses joined too.
+    pub fn with_dead(grid: &Grid) -> Islands {
+        Islands::among(grid, |_| true)
+    }
+
+    fn among(grid: &Grid, counts: impl Fn(&Bus) -> bool) -> Islands {
         let places: FxHashMap<u64, usize> = grid.buses.iter().enumerate().map(|(at, bus)| (bus.number, at)).collect();
-        let is_live = |at: usize| grid.buses[at].kind != BusKind::Isolated;
+        let is_live = |at: usize| counts(&grid.buses[at]);
         let closed = grid.branches.iter().filter(|branch| branch.closed && branch.in_service);
         let edges = closed.map(|branch| (places[&branch.from], places[&branch.to]));
         // External grids are joined by the system beyond them.

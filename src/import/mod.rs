@@ -34,7 +34,7 @@ mod write_equipment;
 use std::{fs, io::Read, path::Path};
 
 use crate::diagnostic::{Diagnostic, Sources};
-pub use contingencies::{EVERY_OUTAGE, contingencies};
+pub use contingencies::{Context as OutageContext, EVERY_OUTAGE, contingencies, names_subsystems};
 pub use decode::{CodePage, Decoded, code_page, decode_as};
 use grid::Grid;
 pub use psse::{RecordFormat, dynamics};

@@ -20,6 +20,9 @@ pub fn tables(grid: &Grid, source: &str) -> String {
     if grid.shares_within_limits && grid.generators.iter().any(|unit| unit.slack_share > 0.0) {
         out += "set shares_within_limits = true\n";
     }
+    if grid.branches.iter().any(|branch| branch.shift.abs() > 90.0) {
+        out += "set angles_wrap = true\n";
+    }
     if grid.takes_powsybl_actions && grid.switchgear.levels.is_empty() {
         out += "\nimport std.sheets.actions\n\nset powsybl_actions = true\n";
     }
@@ -44,6 +47,8 @@ fn buses(rows: &[Bus]) -> String {
         .column("angle_start [deg]", |bus| number(bus.angle))
         .optional("v_min", |bus| bus.v_min)
         .optional("v_max", |bus| bus.v_max)
+        .optional("short_term_v_min", |bus| Some(bus.emergency_band?.0))
+        .optional("short_term_v_max", |bus| Some(bus.emergency_band?.1))
         .unless("swing", "false", |bus| (bus.kind == BusKind::Swing).to_string())
         .unless("area", "1", |bus| bus.area.to_string())
         .unless("zone", "1", |bus| bus.zone.to_string())
@@ -207,6 +212,12 @@ fn branches(kind: BranchKind, rows: &[&Branch], base_kv: &FxHashMap<u64, f64>) -
         .ends("short_term_apparent [MVA]", |branch| branch.emergency.map(|end| end.mva))
         .ends("short_term_current [A]", |branch| branch.emergency.map(|end| end.amperes))
         .ends("short_term_active [MW]", |branch| branch.emergency.map(|end| end.mw))
+        .ends("short_term_duration [s]", |branch| branch.emergency_duration)
+        .unless("locked", "false", |branch| branch.lock.is_some().to_string())
+        .sparse("lock_reason", |branch| branch.lock.as_deref().map(quoted))
+        .unless("breaks_current", "true", |branch| branch.breaks_current.to_string())
+        .optional("breaking_current [A]", |branch| branch.breaking_current)
+        .sparse("section_of", |branch| branch.section_of.as_deref().map(quoted))
         .unless("closed", "true", |branch| branch.closed.to_string())
         .unless("in_service", "true", |branch| branch.in_service.to_string())
         .print(match kind {

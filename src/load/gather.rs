@@ -38,6 +38,16 @@ fn read_text_as(
     Ok(decoded.text)
 }
 
+/// The .sub file that has the name of a list of contingencies, or else all in its folder.
+fn subsystem_files(list: &Path) -> Vec<PathBuf> {
+    let folder = list.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let is_sub = |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("sub")) && path.is_file();
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(is_sub).collect();
+    files.sort();
+    files.iter().find(|file| file.file_stem() == list.file_stem()).cloned().map_or(files, |own| vec![own])
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
     Library(String),
@@ -233,7 +243,14 @@ impl<'r> Gatherer<'r> {
         } else {
             let text = self.read(path, Span::NONE)?;
             let file = self.program.sources.add(name.as_str(), text.as_str());
-            self.accept(import::contingencies(&name, file, &text), Span::NONE)?
+            let mut context = import::OutageContext {
+                has_switchgear: self.done.contains_key(&Key::Library("std.substations".into())),
+                subsystem_files: Vec::new(),
+            };
+            for path in if import::names_subsystems(&text) { subsystem_files(path) } else { Vec::new() } {
+                context.subsystem_files.push((path.display().to_string(), self.read(&path, Span::NONE)?));
+            }
+            self.accept(import::contingencies(&name, file, &text, &context), Span::NONE)?
         };
         Some(self.add(format!("--n-1 {name} (as .btt)"), text, Provenance::User, None, visible))
     }

@@ -1,12 +1,15 @@
 //! Tests that drive the `bttc` binary as a user does. They are one program, so that they link once.
 
+mod angles;
 mod api;
 mod architecture;
 mod batch;
 mod checking;
 mod commands;
+mod contingency_lists;
 mod corrections;
 mod diagnostics;
+mod duty;
 mod dynamics;
 mod dynamics_andes;
 mod dynamics_controls;
@@ -14,6 +17,8 @@ mod dynamics_converters;
 mod dynamics_exciters;
 mod dynamics_governors;
 mod dynamics_start;
+mod earth_data;
+mod emergency_limits;
 mod emit;
 mod equipment;
 mod extension;

@@ -131,13 +131,13 @@ fn a_con_file_and_a_json_list_name_the_same_outages() {
 fn a_list_that_cannot_be_honoured_is_refused_with_its_place() {
     let scratch = Scratch::new();
     for (text, cause) in [
-        ("CONTINGENCY a\nDISCONNECT BUS 5\nEND\n", "list:2:1"),
+        ("CONTINGENCY a\nSET BUS 5 LOAD TO 0 MW\nEND\n", "list:2:1"),
         ("CONTINGENCY a\nOPEN BRANCH FROM BUS 4 TO BUS 5\n", "has no END"),
         ("CONTINGENCY a\nEND\n", "loses nothing"),
-        ("SINGLE BRANCH IN SUBSYSTEM 'N'\nEND\n", "--n-1 all"),
+        ("DOUBLE BRANCH IN SUBSYSTEM 'N'\nEND\n", "pairs of outages"),
         ("CONTINGENCY a\nOPEN BRANCH FROM BUS 4 TO BUS 8\nEND\n", "no line 4-8:1"),
         ("", "lists no contingency"),
-        (r#"{ "contingencies": [{ "id": "a", "elements": [{ "id": "L5", "type": "LOAD" }] }] }"#, "L5 is a LOAD"),
+        (r#"{ "contingencies": [{ "id": "a", "elements": [{ "id": "L5", "type": "DC_NODE" }] }] }"#, "L5 is a DC_NODE"),
         (r#"{ "type": "lineCriterion" }"#, "`lineCriterion` is not read"),
         (r#"{ "contingencies": [{ "id": "a" }] }"#, "line 1"),
     ] {

@@ -197,3 +197,24 @@ fn what_cannot_be_honoured_is_refused_by_name() {
         .exits(2)
         .says("not valid JSON");
 }
+
+#[test]
+fn the_type_of_a_switch_says_whether_it_may_be_worked() {
+    // Each of two lines carries 20 MW, which is 115 A.
+    let net = || Net::lined().add("line", line(0, 1)).add("load", json!({"bus": 1, "p_mw": 40, "q_mvar": 0}));
+    let at_end = |kind: &str| json!({"bus": 1, "element": 1, "et": "l", "closed": true, "type": kind});
+    let open = |net: Net, name: &str| net.run("run", &["--open", name, "--accept", "all", "-o", "plan"]);
+    for kind in ["CB", "LS", "LBS"] {
+        open(net().add("switch", at_end(kind)).add("switch", at_end("DS")), "line_1").exits(0);
+    }
+    open(net().add("switch", at_end("DS")), "line_1").exits(2).says("disconnector");
+    open(net().add("switch", at_end("fuse")), "line_1").exits(2).says("fuse");
+    let rated = json!({"bus": 1, "element": 1, "et": "l", "closed": true, "type": "LBS", "in_ka": 0.1});
+    open(net().add("switch", rated), "line_1").exits(1).says("breaking_current");
+    let coupled = |kind: &str| {
+        let switch = json!({"bus": 1, "element": 2, "et": "b", "closed": true, "type": kind});
+        net().add("bus", json!({"vn_kv": 100})).add("line", line(0, 2)).add("switch", switch)
+    };
+    open(coupled("CB"), "switch_0").exits(0);
+    open(coupled("DS"), "switch_0").exits(2).says("disconnector");
+}

@@ -4,10 +4,10 @@ use std::{collections::BTreeMap, fs, io::Write};
 
 use crate::harness::{Ran, Scratch, largest_gap, repository};
 
-const PROFILES: [&str; 3] = ["valley_EQ.xml", "valley_SSH.xml", "valley_TP.xml"];
-const END: &str = "</iidm:network>";
+pub const PROFILES: [&str; 3] = ["valley_EQ.xml", "valley_SSH.xml", "valley_TP.xml"];
+pub const END: &str = "</iidm:network>";
 
-fn data(name: &str) -> String {
+pub fn data(name: &str) -> String {
     fs::read_to_string(repository(&format!("tests/data/powsybl/{name}"))).unwrap()
 }
 

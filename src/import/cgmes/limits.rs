@@ -1,7 +1,7 @@
 //! Operational limits on loading and on voltage.
 
 use super::{Object, Reader, terminals_of};
-use crate::import::powsybl::{Fields, Loading, Outcome};
+use crate::import::powsybl::{Fields, Loading, Outcome, Temporary};
 
 /// In the order of [`Loading::restrict`]'s quantities.
 const LOADING_CLASSES: [&str; 3] = ["CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit"];
@@ -24,6 +24,12 @@ fn is_permanent(kind: &Object) -> Outcome<bool> {
     })
 }
 
+/// A tripping current may not last at all. Any other temporary limit that states no duration is taken to last.
+fn duration(kind: &Object) -> Outcome<f64> {
+    let stated = kind.optional("acceptableDuration")?.filter(|&seconds| seconds > 0.0);
+    Ok(stated.unwrap_or(if matches!(purpose(kind).as_str(), "tc" | "tct") { 0.0 } else { f64::INFINITY }))
+}
+
 impl<'a> Reader<'a> {
     /// The limits of a terminal, with those that are set on its equipment as a whole.
     pub fn loading(&self, equipment: &Object<'a>, terminal: &Object<'a>) -> Outcome<Loading> {
@@ -36,7 +42,10 @@ impl<'a> Reader<'a> {
                     match store.resolve(limit, "OperationalLimitType")? {
                         // A threshold for warnings is no limit.
                         Some(kind) if kind.word("direction") == Some("low") || purpose(kind) == "patlt" => {}
-                        Some(kind) if !is_permanent(kind)? => temporary.extend(value(limit)?),
+                        Some(kind) if !is_permanent(kind)? => {
+                            let seconds = duration(kind)?;
+                            temporary.extend(value(limit)?.map(|value| Temporary { value, seconds }));
+                        }
                         _ => permanent.extend(value(limit)?.filter(|&value| value > 0.0)),
                     }
                 }

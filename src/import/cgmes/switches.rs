@@ -38,6 +38,9 @@ fn kind(switch: &Object) -> SwitchKind {
 fn lock(switch: &Object) -> Outcome<Option<&'static str>> {
     Ok(match switch.class {
         _ if switch.is("locked")? => Some("the grid file has it locked"),
+        _ if switch.flag("inService")? == Some(false) && switch.class != "GroundDisconnector" => {
+            Some("the grid file has it out of service")
+        }
         "Fuse" => Some("it is a fuse, which cannot be switched"),
         "Jumper" => Some("it is a jumper, which is fitted and removed by hand"),
         "Cut" => Some("it is a cut in a conductor, which is made and mended by hand"),
@@ -87,9 +90,21 @@ impl<'a> Reader<'a> {
         if self.is_node_breaker {
             self.network.grid.switchgear.switches.push(device);
         } else if device.from != device.to {
-            let Switch { span, id: uid, name, from, to, closed, .. } = device;
-            let coupler = Branch { uid, name, closed, ..Branch::new(span, BranchKind::Coupler, from, to, "1".into()) };
-            let loading = self.loadings(switch)?;
+            let Switch { span, id: uid, name, kind, from, to, closed, lock, breaking_current, .. } = device;
+            let earthing = "it is an earthing switch, and a bus-branch model does not show what is isolated";
+            let coupler = Branch {
+                uid,
+                name,
+                closed,
+                lock: lock.or((kind == SwitchKind::Earthing).then(|| earthing.into())),
+                breaks_current: kind != SwitchKind::Disconnector,
+                breaking_current,
+                ..Branch::new(span, BranchKind::Coupler, from, to, "1".into())
+            };
+            let mut loading = self.loadings(switch)?;
+            for end in &mut loading {
+                end.restrict(0, switch.optional("ratedCurrent")?, &[]);
+            }
             self.network.add_coupler(coupler, loading);
         }
         Ok(())

@@ -1,7 +1,8 @@
 //! PowSyBl's contingency lists.
 
-use super::{Contingency, Element};
+use super::{Context, Contingency, device};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::syntax::quoted;
 use serde::Deserialize;
 
 #[derive(Deserialize)]
@@ -30,7 +31,7 @@ struct Lost {
     end: Option<String>,
 }
 
-pub fn read(name: &str, file: u32, text: &str) -> Result<Vec<Contingency>, Vec<Diagnostic>> {
+pub fn read(name: &str, file: u32, text: &str, context: &Context) -> Result<super::List, Vec<Diagnostic>> {
     let list = if text.trim_start().starts_with('[') {
         serde_json::from_str(text).map(|contingencies| List { kind: None, contingencies, lists: Vec::new() })
     } else {
@@ -52,21 +53,30 @@ pub fn read(name: &str, file: u32, text: &str) -> Result<Vec<Contingency>, Vec<D
             if elements.is_empty() {
                 errors.push(refuse(&name, format!("the contingency {name} loses nothing")));
             }
-            let mut lost = Vec::new();
+            let mut one = Contingency { name, ..Contingency::default() };
             for Lost { id, kind, end } in elements {
                 match kind.as_str() {
                     _ if end.is_some() => errors.push(refuse(
                         &id,
                         format!("{id} opens at one end only, which is not an outage that bttc models"),
                     )),
-                    "BRANCH" | "LINE" | "TIE_LINE" | "TWO_WINDINGS_TRANSFORMER" => lost.push(Element::Branch(id)),
-                    "GENERATOR" | "BATTERY" => lost.push(Element::Generator(id)),
-                    _ => errors
-                        .push(refuse(&id, format!("{id} is a {kind}, and an outage is of branches and generators"))),
+                    "BRANCH" | "LINE" | "TIE_LINE" | "TWO_WINDINGS_TRANSFORMER" => one.lost.push(device("line", &id)),
+                    "BOUNDARY_LINE" | "DANGLING_LINE" => one.lost.push(device("line", &id)),
+                    "SWITCH" if !context.has_switchgear => one.lost.push(device("line", &id)),
+                    "THREE_WINDINGS_TRANSFORMER" => one.lost.push(format!("windings_named({})", quoted(&id))),
+                    "GENERATOR" | "BATTERY" => one.lost.push(device("generator", &id)),
+                    "LOAD" => one.lost.push(device("load", &id)),
+                    "SHUNT_COMPENSATOR" => one.lost.push(device("shunt", &id)),
+                    "STATIC_VAR_COMPENSATOR" => one.lost.push(device("compensator", &id)),
+                    "HVDC_LINE" => one.lost.push(format!("terminals_of(dc_link[{}])", quoted(&id))),
+                    "BUSBAR_SECTION" if context.has_switchgear => one.sections.push(id),
+                    "BUS" if context.has_switchgear => one.buses.push(id),
+                    "BUS" | "BUSBAR_SECTION" => one.lost.push(format!("equipment_at(bus[{}])", quoted(&id))),
+                    _ => errors.push(refuse(&id, format!("{id} is a {kind}, whose outage bttc does not model"))),
                 }
             }
-            contingencies.push(Contingency { name, lost });
+            contingencies.push(one);
         }
     }
-    if errors.is_empty() { Ok(contingencies) } else { Err(errors) }
+    if errors.is_empty() { Ok(super::List { contingencies, ..Default::default() }) } else { Err(errors) }
 }

@@ -2,6 +2,7 @@
 
 mod con;
 mod json;
+mod subsystems;
 
 use super::{Imported, first_few};
 use crate::diagnostic::Diagnostic;
@@ -10,48 +11,98 @@ use std::fmt::Write;
 
 pub const EVERY_OUTAGE: &str = "set contingencies = branches + generators\n";
 
-struct Contingency {
-    name: String,
-    lost: Vec<Element>,
+/// What a list refers to besides the grid's equipment.
+#[derive(Default)]
+pub struct Context {
+    /// Whether the grid has busbars and switches.
+    pub has_switchgear: bool,
+    /// The name and the text of each .sub file that may define the list's subsystems.
+    pub subsystem_files: Vec<(String, String)>,
 }
 
-/// Each holds the names that the grid's tables answer to.
-enum Element {
-    Branch(String),
-    Generator(String),
-    ThreeWinding([u64; 3], String),
+#[derive(Default)]
+struct List {
+    contingencies: Vec<Contingency>,
+    /// Declarations that `generated` needs.
+    declarations: String,
+    /// Expressions for further lists of contingencies.
+    generated: Vec<String>,
+    warnings: Vec<Diagnostic>,
+}
+
+#[derive(Default)]
+struct Contingency {
+    name: String,
+    /// Each is an expression for a list of devices.
+    lost: Vec<String>,
+    /// The identifiers of busbar sections, and of the buses of bus-breaker levels.
+    sections: Vec<String>,
+    buses: Vec<String>,
+}
+
+/// An expression for the one device that answers to a name in a family.
+fn device(family: &str, name: &str) -> String {
+    format!("[{family}[{}]]", quoted(name))
+}
+
+/// Whether a list refers to subsystems, which other files define.
+pub fn names_subsystems(text: &str) -> bool {
+    !is_json(text) && text.to_uppercase().contains("SYSTEM")
+}
+
+fn is_json(text: &str) -> bool {
+    text.trim_start().starts_with(['{', '['])
 }
 
 /// Reads a PSS/E .con file or a PowSyBl JSON list. `file` is the text's place among the sources.
-pub fn contingencies(name: &str, file: u32, text: &str) -> Result<Imported, Vec<Diagnostic>> {
-    let is_json = text.trim_start().starts_with(['{', '[']);
-    let list = if is_json { json::read(name, file, text) } else { con::read(file, text) }.map_err(first_few)?;
-    if list.is_empty() {
+pub fn contingencies(name: &str, file: u32, text: &str, context: &Context) -> Result<Imported, Vec<Diagnostic>> {
+    let list = if is_json(text) { json::read(name, file, text, context) } else { con::read(file, text, context) };
+    let List { contingencies, declarations, generated, warnings } = list.map_err(first_few)?;
+    if contingencies.is_empty() && generated.is_empty() {
         return Err(Diagnostic::error(format!("{name} lists no contingency")).into());
     }
-    // A declaration has a limit on its size, so a long list is written in parts.
-    let (mut btt, mut parts) = (String::new(), Vec::new());
-    for part in list.chunks(500) {
-        parts.push(format!("listed_outages_{}", parts.len() + 1));
-        let _ = writeln!(btt, "let {} = [", parts[parts.len() - 1]);
-        for Contingency { name, lost } in part {
-            let lost: Vec<String> = lost.iter().map(Element::in_btt).collect();
-            let _ = writeln!(btt, "  {{ name: {}, lost: {} }},", quoted(name), lost.join(" + "));
-        }
-        btt += "]\n";
+    let checks: String = contingencies.iter().map(Contingency::checks).collect();
+    let mut btt = "import std.rules.outage_lists\n".to_owned();
+    if !checks.is_empty() {
+        let _ = write!(btt, "import std.rules.busbar_outages\nextend btt {{\n{checks}}}\n");
     }
-    let _ = writeln!(btt, "set multiple_contingencies = {}", parts.join(" + "));
-    Ok(Imported { btt, warnings: Vec::new() })
+    btt += &declarations;
+    // A declaration has a limit on its size, so a long list is written in parts.
+    let mut parts = Vec::new();
+    for part in contingencies.chunks(500) {
+        parts.push(format!("listed_outages_{}", parts.len() + 1));
+        let records: String = part.iter().map(Contingency::records).collect();
+        let _ = writeln!(btt, "let {} = [\n{records}]", parts[parts.len() - 1]);
+    }
+    let _ = writeln!(btt, "set multiple_contingencies = {}", [parts, generated].concat().join(" + "));
+    Ok(Imported { btt, warnings })
 }
 
-impl Element {
-    fn in_btt(&self) -> String {
-        match self {
-            Element::Branch(name) => format!("[line[{}]]", quoted(name)),
-            Element::Generator(name) => format!("[generator[{}]]", quoted(name)),
-            Element::ThreeWinding([first, second, third], circuit) => {
-                format!("[windings(bus[{first}], bus[{second}], bus[{third}], {})[k] for k in 2..3]", quoted(circuit))
-            }
-        }
+impl Contingency {
+    /// The arguments of `lost_with` and `splits_a_bus`.
+    fn busbars(&self) -> impl Iterator<Item = String> {
+        let kinds = [(&self.sections, false), (&self.buses, true)].into_iter().filter(|(ids, _)| !ids.is_empty());
+        kinds.map(|(ids, is_bus)| {
+            let busbars: Vec<String> = ids.iter().map(|id| format!("busbar[{}]", quoted(id))).collect();
+            format!("[{}], {is_bus}", busbars.join(", "))
+        })
+    }
+
+    fn checks(&self) -> String {
+        let why = format!("the outage {} leaves a bus in several working parts, which bttc cannot judge", self.name);
+        self.busbars().map(|busbars| format!("  assert not splits_a_bus({busbars}), {}\n", quoted(&why))).collect()
+    }
+
+    /// A record names one busbar, so an outage of several is listed once for each.
+    fn records(&self) -> String {
+        let with_busbars = self.busbars().map(|busbars| format!("lost_with({busbars})"));
+        let lost = self.lost.iter().cloned().chain(with_busbars).collect::<Vec<_>>().join(" + ");
+        let record = |name: &str, more: &str| format!("  {{ name: {}, lost: {lost}{more} }},\n", quoted(name));
+        let of_busbar = |(at, id): (usize, &String)| {
+            let name = if at == 0 { self.name.clone() } else { format!("{} ({id})", self.name) };
+            record(&name, &format!(", busbar: busbar[{}]", quoted(id)))
+        };
+        let records: String = self.sections.iter().chain(&self.buses).enumerate().map(of_busbar).collect();
+        if records.is_empty() { record(&self.name, "") } else { records }
     }
 }

@@ -9,15 +9,21 @@ use super::{
 };
 use crate::import::{
     grid::Bus,
-    powsybl::{Control, Fields, Label, Loading, Pi, Step, TapChanger, Terminal, Unit, Winding},
+    powsybl::{Control, Fields, Label, Loading, Pi, Step, TapChanger, Temporary, Terminal, Unit, Winding},
 };
 
 /// The first three are in the order of [`Loading::restrict`]'s quantities.
 const LIMITS: [&str; 4] = ["currentLimits", "apparentPowerLimits", "activePowerLimits", "operationalLimitsGroup"];
 const TAP_CHANGERS: [&str; 2] = ["ratioTapChanger", "phaseTapChanger"];
 
+/// PowSyBl leaves out a value or a duration that has no end.
+fn temporary(limit: &Element) -> Outcome<Temporary> {
+    let or_endless = |attribute| limit.optional(attribute).map(|value| value.unwrap_or(f64::INFINITY));
+    Ok(Temporary { value: or_endless("value")?, seconds: or_endless("acceptableDuration")? })
+}
+
 /// The limits of one side: those of its selected groups, or before version 1.12 its own.
-fn loading(element: &Element, side: &str) -> Outcome<Loading> {
+fn stated_loading(element: &Element, side: &str) -> Outcome<Loading> {
     let mut selected = element.list(&format!("selectedOperationalLimitsGroupIds{side}"));
     selected.extend(element.get(&format!("selectedOperationalLimitsGroupId{side}")).map(String::from));
     let mut holders = vec![(element, side)];
@@ -32,15 +38,11 @@ fn loading(element: &Element, side: &str) -> Outcome<Loading> {
     for (holder, side) in holders {
         for (quantity, kind) in LIMITS[..3].iter().enumerate() {
             let Some(limits) = holder.child(&format!("{kind}{side}")) else { continue };
-            let temporary = limits.all("temporaryLimit").filter_map(|limit| limit.optional("value").transpose());
-            loading.restrict(quantity, limits.optional("permanentLimit")?, &temporary.collect::<Outcome<Vec<_>>>()?);
+            let temporary = limits.all("temporaryLimit").map(temporary).collect::<Outcome<Vec<_>>>()?;
+            loading.restrict(quantity, limits.optional("permanentLimit")?, &temporary);
         }
     }
     Ok(loading)
-}
-
-fn both_loadings(element: &Element) -> Outcome<[Loading; 2]> {
-    Ok([loading(element, "1")?, loading(element, "2")?])
 }
 
 fn impedance(element: &Element, suffix: &str) -> Outcome<Complex64> {
@@ -66,16 +68,39 @@ fn is_boundary_line(element: &Element) -> bool {
 }
 
 impl<'a> Reader<'a> {
+    /// The limits of one side, with the currents at which overload management systems act on it.
+    fn loading(&self, element: &Element, side: &str) -> Outcome<Loading> {
+        let mut loading = stated_loading(element, side)?;
+        self.add_trips(&mut loading, element, side)?;
+        Ok(loading)
+    }
+
+    fn add_trips(&self, loading: &mut Loading, element: &Element, side: &str) -> Outcome {
+        for system in self.parts.monitors.get(element.id()).into_iter().flatten() {
+            let watched = system.choice("side", &["ONE", "TWO", "THREE"])?.map_or("", |at| ["1", "2", "3"][at]);
+            if watched == side || watched.is_empty() || side.is_empty() {
+                for tripping in &system.children {
+                    loading.trip_at(tripping.number("currentLimit")?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn both_loadings(&self, element: &Element) -> Outcome<[Loading; 2]> {
+        Ok([self.loading(element, "1")?, self.loading(element, "2")?])
+    }
+
     pub fn line(&mut self, element: &Element, ends: [Terminal; 2]) -> Outcome {
         element.holds_only(&[&LIMITS])?;
-        self.network.add_line(element.label(), ends, pi(element, "")?, both_loadings(element)?);
+        self.network.add_line(element.label(), ends, pi(element, "")?, self.both_loadings(element)?);
         Ok(())
     }
 
     pub fn transformer(&mut self, element: &Element, ends: [Terminal; 2]) -> Outcome {
         element.holds_only(&[&LIMITS, &TAP_CHANGERS])?;
         let winding = self.winding(element, "", element.positive("ratedU2")? / element.positive("ratedU1")?)?;
-        self.network.add_transformer(element.label(), ends, winding, both_loadings(element)?);
+        self.network.add_transformer(element.label(), ends, winding, self.both_loadings(element)?);
         Ok(())
     }
 
@@ -84,7 +109,7 @@ impl<'a> Reader<'a> {
         let star_kv = element.positive(if element.get("ratedU0").is_some() { "ratedU0" } else { "ratedU1" })?;
         let mut leg = |side: &str, end: Terminal| -> Outcome<_> {
             let winding = self.winding(element, side, star_kv / element.positive(&format!("ratedU{side}"))?)?;
-            Ok((end, winding, loading(element, side)?))
+            Ok((end, winding, self.loading(element, side)?))
         };
         let legs = [leg("1", ends[0])?, leg("2", ends[1])?, leg("3", ends[2])?];
         self.network.add_star(element.label(), star_kv, legs);
@@ -140,7 +165,7 @@ impl<'a> Reader<'a> {
                     .map(|Pi { series, shunts }| Pi { series, shunts: [shunts[0] + shunts[1], Complex64::ZERO] })
             };
             let (ends, circuit) = (&self.placed[tie.id()].1, half("_1")?.then(half("_2")?.reversed()));
-            self.network.add_line(tie.label(), [ends[0], ends[1]], circuit, both_loadings(tie)?);
+            self.network.add_line(tie.label(), [ends[0], ends[1]], circuit, self.both_loadings(tie)?);
         }
         let mut paired = FxHashSet::default();
         for tie in self.parts.others("tieLine") {
@@ -149,7 +174,10 @@ impl<'a> Reader<'a> {
                 return Err(tie.fault("joins a boundary line that is already part of a tie line"));
             }
             let circuit = to_boundary(first)?.then(to_boundary(second)?.reversed());
-            self.network.add_line(tie.label(), [from, to], circuit, [loading(first, "")?, loading(second, "")?]);
+            let mut loadings = [self.loading(first, "")?, self.loading(second, "")?];
+            self.add_trips(&mut loadings[0], tie, "1")?;
+            self.add_trips(&mut loadings[1], tie, "2")?;
+            self.network.add_line(tie.label(), [from, to], circuit, loadings);
         }
         halves.into_iter().filter(|half| !paired.contains(half.id())).try_for_each(|half| self.boundary_line(half))
     }
@@ -161,7 +189,12 @@ impl<'a> Reader<'a> {
         let beside = self.network.node(near.node).clone();
         let boundary = Bus { span: label.span, uid: format!("{}_BUS", label.id), name, internal: true, ..beside };
         let far = Terminal { node: self.network.add_node(boundary), connected: true };
-        self.network.add_line(label, [near, far], to_boundary(element)?, [loading(element, "")?, Loading::default()]);
+        self.network.add_line(
+            label,
+            [near, far],
+            to_boundary(element)?,
+            [self.loading(element, "")?, Loading::default()],
+        );
         let power = Complex64::new(self.set_point(element, &["p0"])?, self.set_point(element, &["q0"])?);
         self.network.add_fixed_load(Label { id: &format!("{}_LOAD", label.id), ..label }, far, power);
         let Some(p) = element.optional("generationTargetP")? else { return Ok(()) };

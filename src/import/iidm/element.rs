@@ -49,10 +49,13 @@ fn from_xml(node: roxmltree::Node, file: u32) -> Element {
     let end = node.attributes().next().map_or(start + 1, |first| first.range().end);
     let parts = node.children().filter(|part| part.is_element() && !REMARKS.contains(&part.tag_name().name()));
     let own = node.attributes().filter(|attribute| attribute.namespace().is_none());
+    // The JSON form has an element's text under this name.
+    let content = node.text().map(str::trim).filter(|text| !text.is_empty()).map(|text| ("content", text));
+    let attributes = own.map(|attribute| (attribute.name(), attribute.value())).chain(content);
     Element {
         kind: kind.into(),
         span: Span::new(file, start..end),
-        attributes: own.map(|attribute| (attribute.name().into(), attribute.value().into())).collect(),
+        attributes: attributes.map(|(name, value)| (name.into(), value.into())).collect(),
         children: parts.map(|part| from_xml(part, file)).collect(),
     }
 }

@@ -4,6 +4,7 @@ mod branches;
 mod dc;
 mod element;
 mod injections;
+mod status;
 mod topology;
 
 use element::Element;
@@ -34,6 +35,8 @@ struct Parts<'a> {
     equipment: Vec<(&'a Element, Option<usize>)>,
     /// The parts that refer to others.
     others: Vec<&'a Element>,
+    /// The overload management systems that are enabled, by the identifier of what each watches.
+    monitors: FxHashMap<&'a str, Vec<&'a Element>>,
     /// By the identifier of what is extended, and the extension's name.
     extensions: FxHashMap<(&'a str, &'a str), &'a Element>,
 }
@@ -58,6 +61,8 @@ pub fn read(source: &Text) -> Outcome<Network> {
     reader.dc_lines()?;
     reader.angle_limits()?;
     reader.slacks()?;
+    reader.outages()?;
+    reader.automatic_systems()?;
     reader.note_idle_controls(&root)?;
     Ok(reader.network)
 }
@@ -77,8 +82,11 @@ impl<'a> Parts<'a> {
                 "line" | "twoWindingsTransformer" | "threeWindingsTransformer" => self.equipment.push((part, None)),
                 // Before version 1.10, a tie line holds its two halves.
                 "tieLine" if part.get("voltageLevelId1").is_some() => self.equipment.push((part, None)),
-                "tieLine" | "hvdcLine" | "voltageAngleLimit" | "area" | "overloadManagementSystem" => {
-                    self.others.push(part)
+                "tieLine" | "hvdcLine" | "voltageAngleLimit" | "area" => self.others.push(part),
+                "overloadManagementSystem" if part.flag("enabled")? == Some(false) => {}
+                "overloadManagementSystem" => {
+                    self.monitors.entry(part.text("monitoredElementId")?).or_default().push(part);
+                    self.others.push(part);
                 }
                 "extension" => {
                     self.extensions.extend(part.children.iter().map(|item| ((part.id(), item.kind.as_str()), item)));
@@ -173,11 +181,6 @@ impl<'a> Reader<'a> {
                 if !matches!(switch.and_then(|switch| control.get(switch)), Some("false" | "0" | "0.0")) {
                     self.network.notes.add(remark, element.label());
                 }
-            }
-        }
-        for system in self.parts.others("overloadManagementSystem") {
-            if system.flag("enabled")? != Some(false) {
-                self.network.notes.add("an overload management system is not simulated", system.label());
             }
         }
         Ok(())

@@ -6,11 +6,11 @@ mod findings;
 use std::{panic, path::Path};
 
 use powerio_core::{PioModule, Source};
-use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel};
+use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVoltageModel, SourceFormat};
 
 use super::{
     check,
-    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Star},
+    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Limits, Load, Shunt, Star},
     identifiers::Identifiers,
     regulation, unless_any,
 };
@@ -73,6 +73,10 @@ fn translate(
     errors.extend(findings::unsupported_equipment(&network));
     unless_any(errors)?;
     network.apply_impedance_correction();
+    if network.branches().iter().any(|line| line.current_ratings.is_some() && line.rate_a <= 0.0) {
+        let title = "ratings that the file states only as currents are not read, so those branches have no limit";
+        warnings.push(Diagnostic::warning(title).hint("give them as apparent powers"));
+    }
 
     let mut grid = Grid {
         base_mva: network.base_mva(),
@@ -191,7 +195,10 @@ fn branches(network: &BalancedNetwork) -> Vec<Branch> {
     let switches = network.switches().iter().map(|switch| {
         let coupler = Branch::new(Span::NONE, BranchKind::Coupler, number(switch.from), number(switch.to), "".into());
         let rating = switch.thermal_rating.unwrap_or(0.0);
-        (Branch { rating, closed: switch.closed, ..coupler }, &switch.extras)
+        // Other formats state currents in per unit.
+        let amperes = switch.current_rating.filter(|_| network.source_format() == SourceFormat::Ucte);
+        let limits = [Limits { amperes, ..Limits::default() }; 2];
+        (Branch { rating, limits, closed: switch.closed, ..coupler }, &switch.extras)
     });
     let mut ids = Identifiers::default();
     let branches = network.branches().iter().map(|line| (branch(line), &line.extras));
@@ -220,6 +227,14 @@ fn branch(line: &io::Branch) -> Branch {
         closed: line.in_service,
         ..Branch::new(Span::NONE, kind, number(line.from), number(line.to), "1".into())
     };
+    match line.extras.get("BranchDeviceType").and_then(|kind| kind.as_str()).map(str::trim) {
+        Some("Disconnect") => branch.breaks_current = false,
+        Some("Fuse") => branch.lock = Some("it is a fuse, which cannot be switched".into()),
+        Some("Ground Disconnect") => {
+            branch.lock = Some("it is an earthing switch, and a bus-branch model does not show what is isolated".into())
+        }
+        _ => {}
+    }
     let ends = line.calc_terminal_charging();
     if ends.b_fr == ends.b_to {
         branch.b = ends.b_fr + ends.b_to;

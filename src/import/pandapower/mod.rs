@@ -6,12 +6,13 @@ mod facts;
 mod json;
 mod loads;
 mod options;
+mod protection;
 mod sources;
 mod switches;
 mod taps;
 mod transformers;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     check,
@@ -43,6 +44,7 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Read<Grid>
         grid: Grid { base_mva: options.base_mva, frequency: Some(options.frequency), ..Grid::default() },
         buses: net.table("bus")?,
         switches: Switches::default(),
+        pickups: protection::pickups(&net)?,
         net: &net,
         options,
         remarks: Remarks::default(),
@@ -84,6 +86,8 @@ struct Reader<'a> {
     /// Its rows are the first of `grid.buses`, in the same order.
     buses: Frame,
     switches: Switches,
+    /// By the index of a switch, the amperes above which a relay or a fuse opens it.
+    pickups: FxHashMap<String, f64>,
     grid: Grid,
     remarks: Remarks,
     sites: [Identifiers<u64>; 5],

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Reader, uid};
 use crate::import::{
     frames::{self, Read, Row},
-    grid::{Branch, BranchKind},
+    grid::{Branch, BranchKind, lower},
 };
 
 const KINDS: [&str; 4] = ["b", "l", "t", "t3"];
@@ -17,14 +17,54 @@ pub type Switches = FxHashMap<(String, usize), Terminal>;
 pub struct Terminal {
     pub open: bool,
     amperes: Option<f64>,
+    /// The current at which a relay or a fuse opens it.
+    pickup: Option<f64>,
+    /// What the best of its switches can do, and the most current that this can break.
+    ablest: Option<(Ability, Option<f64>)>,
+}
+
+/// What a switch can do, from the least to the most.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Ability {
+    Unknown,
+    Fuse,
+    Disconnector,
+    LoadSwitch,
+    Breaker,
+}
+
+/// A switch with no type is taken for a breaker, as the end of a line with no switch is.
+fn ability(switch: Row) -> Read<(Ability, Option<f64>)> {
+    Ok(match switch.text("type").trim().to_uppercase().replace(['-', '_'], " ").as_str() {
+        "LS" | "LBS" | "LOAD SWITCH" | "LOAD BREAK SWITCH" => (Ability::LoadSwitch, rated_amperes(switch)?),
+        "DS" | "DISCONNECTOR" | "DISCONNECTING SWITCH" => (Ability::Disconnector, None),
+        "FUSE" => (Ability::Fuse, None),
+        "" | "NONE" | "NAN" | "CB" | "BREAKER" | "CIRCUIT BREAKER" => (Ability::Breaker, None),
+        other if other.starts_with("CB ") => (Ability::Breaker, None),
+        _ => (Ability::Unknown, None),
+    })
+}
+
+/// Gives a branch what one of its switches implies. `ratio` is the voltage there over that at `from`.
+fn restrict(branch: &mut Branch, (ability, amperes): (Ability, Option<f64>), ratio: f64) {
+    match ability {
+        Ability::Unknown => branch.lock = Some("it is locked, since a switch of it is of an unknown type".into()),
+        Ability::Fuse => branch.lock = Some("it has only a fuse, which cannot be switched".into()),
+        Ability::Disconnector => branch.breaks_current = false,
+        Ability::LoadSwitch | Ability::Breaker => {}
+    }
+    branch.breaking_current = lower(branch.breaking_current, amperes.map(|amperes| amperes * ratio));
+}
+
+/// No state may reach the current at which a switch opens by itself, in an emergency either.
+fn trip_at(branch: &mut Branch, end: usize, pickup: Option<f64>) {
+    let normal = &mut branch.limits[end].amperes;
+    *normal = lower(*normal, pickup);
+    branch.emergency[end].amperes = pickup.and(*normal);
 }
 
 fn rated_amperes(switch: Row) -> Read<Option<f64>> {
     Ok(switch.optional("in_ka")?.filter(|&current| current > 0.0).map(|current| 1e3 * current))
-}
-
-fn lower(a: Option<f64>, b: Option<f64>) -> Option<f64> {
-    a.into_iter().chain(b).reduce(f64::min)
 }
 
 impl Reader<'_> {
@@ -47,6 +87,9 @@ impl Reader<'_> {
                         let terminal = self.switches.entry((uid(branch), bus)).or_default();
                         terminal.open |= open;
                         terminal.amperes = lower(terminal.amperes, rated_amperes(switch)?);
+                        terminal.pickup = lower(terminal.pickup, self.pickups.get(switch.index()).copied());
+                        let own = ability(switch)?;
+                        terminal.ablest = terminal.ablest.filter(|other| other.0 >= own.0).or(Some(own));
                     }
                     None if open => {
                         let bus = switch.text("bus");
@@ -79,6 +122,14 @@ impl Reader<'_> {
         for (limits, terminal) in branch.limits.iter_mut().zip(terminals) {
             limits.amperes = lower(limits.amperes, shared.or(terminal.amperes));
         }
+        // Closing works the ends that are open, and opening works both.
+        let has_open_end = terminals.iter().any(|terminal| terminal.open);
+        for (end, terminal) in terminals.into_iter().enumerate() {
+            trip_at(&mut branch, end, terminal.pickup);
+            if let Some(ablest) = terminal.ablest.filter(|_| terminal.open || !has_open_end) {
+                restrict(&mut branch, ablest, self.kv(ends[end]) / self.kv(ends[0]));
+            }
+        }
         self.grid.branches.push(branch);
     }
 
@@ -102,6 +153,8 @@ impl Reader<'_> {
             branch.r = branch.x * self.options.switch_rx_ratio;
             let amperes = rated_amperes(row)?;
             branch.limits.iter_mut().for_each(|limits| limits.amperes = amperes);
+            (0..2).for_each(|end| trip_at(&mut branch, end, self.pickups.get(row.index()).copied()));
+            restrict(&mut branch, ability(row)?, 1.0);
             if size == 0.0 && branch.closed && ends.iter().all(|&bus| self.is_live(bus)) {
                 fused.push(ends);
             }

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::{Label, Network, Terminal, Winding, network::BASE_MVA};
-use crate::import::grid::{Branch, BranchKind, Bus, Limits, Star, Steps};
+use super::{Label, Loading, Network, Terminal, Winding, network::BASE_MVA};
+use crate::import::grid::{Branch, BranchKind, Bus, Star, Steps};
 
 /// PowSyBl takes an impedance below this, in per unit, for none.
 const NO_IMPEDANCE: f64 = 1e-8;
@@ -15,13 +15,6 @@ const LEAST_REACTANCE: f64 = 1e-6;
 pub struct Pi {
     pub series: Complex64,
     pub shunts: [Complex64; 2],
-}
-
-/// What one end of a branch may carry for good, and for a while.
-#[derive(Clone, Copy, Default)]
-pub struct Loading {
-    pub normal: Limits,
-    pub emergency: Limits,
 }
 
 impl Pi {
@@ -36,34 +29,6 @@ impl Pi {
 
     pub fn reversed(self) -> Pi {
         Pi { series: self.series, shunts: [self.shunts[1], self.shunts[0]] }
-    }
-}
-
-impl Loading {
-    /// Adds a set of limits on one quantity: 0 for amperes, 1 for MVA, 2 for MW. The lowest limit of each kind counts.
-    ///
-    /// The lowest temporary limit is the one that may last longest. Without a permanent limit, it is that too.
-    pub fn restrict(&mut self, quantity: usize, permanent: Option<f64>, temporary: &[f64]) {
-        let real = |limit: &f64| limit.is_finite() && *limit > 0.0;
-        let lowest = |from: f64| temporary.iter().copied().filter(real).filter(|&limit| limit >= from).reduce(f64::min);
-        let Some(permanent) = permanent.or_else(|| lowest(0.0)).filter(real) else { return };
-        for (limits, value) in
-            [(&mut self.normal, permanent), (&mut self.emergency, lowest(permanent).unwrap_or(permanent))]
-        {
-            let limit = match quantity {
-                0 => &mut limits.amperes,
-                1 => &mut limits.mva,
-                _ => &mut limits.mw,
-            };
-            *limit = Some(limit.map_or(value, |other| other.min(value)));
-        }
-    }
-
-    fn apply(self, branch: &mut Branch, end: usize) {
-        branch.limits[end] = self.normal;
-        if self.emergency != self.normal {
-            branch.emergency[end] = self.emergency;
-        }
     }
 }
 

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Label, Network, Notes, Terminal, controls};
 use crate::import::{
     grid::Grid,
+    islands::Islands,
     switchgear::{self, Earth},
 };
 
@@ -30,5 +31,22 @@ pub fn settle(grid: &mut Grid, buses: &FxHashMap<u64, u64>, doubtful: &[usize], 
     for earth in grid.switchgear.earths.iter().filter(|earth| is_live(earth.node)) {
         let label = Label { id: &earth.id, name: "", span: earth.span };
         notes.add("the file earths a live part, and the power flow is that without the earth", label);
+    }
+    if grid.switchgear.levels.is_empty() {
+        lock_branches(grid, buses);
+    }
+}
+
+/// A model with no switchgear has no interlocks. There, each branch at an earthed bus is locked, and so is each open
+/// one that leads to a dead part with an earth.
+fn lock_branches(grid: &mut Grid, buses: &FxHashMap<u64, u64>) {
+    let (islands, live) = (Islands::with_dead(grid), controls::islands(grid));
+    for earth in &grid.switchgear.earths {
+        let Some(&bus) = buses.get(&earth.node) else { continue };
+        let is_earthed =
+            |end: u64| end == bus || (!live.contains_key(&bus) && islands.island(end) == islands.island(bus));
+        for branch in grid.branches.iter_mut().filter(|branch| is_earthed(branch.from) || is_earthed(branch.to)) {
+            branch.lock = Some(format!("it leads to the earth {}", earth.id));
+        }
     }
 }

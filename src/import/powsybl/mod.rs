@@ -8,6 +8,8 @@ mod earths;
 mod fields;
 mod injections;
 mod links;
+mod loading;
+mod locks;
 mod network;
 mod notes;
 mod slack;
@@ -16,11 +18,13 @@ mod xml;
 
 use std::path::Path;
 
-pub use branches::{Loading, Pi};
+pub use branches::Pi;
 use documents::{Document, Format};
 pub use fields::{Fields, Outcome};
 pub use injections::{Control, Reactive, Response, Unit};
 pub use links::{Converter, DcLine};
+pub use loading::{Loading, Temporary};
+pub use locks::Unavailable;
 pub use network::{AngleLimit, Label, Network, Terminal};
 use notes::Notes;
 pub use steps::{Step, TapChanger, Winding};

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Notes, controls, earths, links, slack};
+use super::{Notes, Unavailable, controls, earths, links, locks, slack};
 use crate::{
     diagnostic::{Diagnostic, Span},
     import::{
@@ -55,6 +55,7 @@ pub struct Network {
     pub angle_limits: Vec<AngleLimit>,
     /// The earthing switches that the file has closed but with a terminal disconnected, by their positions.
     pub doubtful_earths: Vec<usize>,
+    pub unavailable: Vec<Unavailable>,
     /// The links that follow the angle across them, each with the power that it carries if it joins two islands.
     pub emulating: Vec<(usize, f64)>,
     pub notes: Notes,
@@ -91,6 +92,7 @@ impl Network {
             widest_ranges: Vec::new(),
             angle_limits: Vec::new(),
             doubtful_earths: Vec::new(),
+            unavailable: Vec::new(),
             emulating: Vec::new(),
             notes: Notes::default(),
             remarks: Vec::new(),
@@ -120,6 +122,10 @@ impl Network {
         }
         let buses = switchgear::reduce(&mut grid)?;
         earths::settle(&mut grid, &buses, &self.doubtful_earths, &mut notes);
+        for node in self.unavailable.iter_mut().flat_map(|one| &mut one.nodes) {
+            *node = numbers[*node as usize - 1];
+        }
+        locks::keep_out(&mut grid, &self.unavailable, &buses);
         let bus = |node: u64| buses.get(&numbers[node as usize - 1]).copied();
         controls::settle(&mut grid, &mut notes);
         if controls::islands(&grid).is_empty() {

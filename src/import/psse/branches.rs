@@ -1,7 +1,10 @@
-//! Lines and switching devices.
+//! Lines, multi-section lines and switching devices.
+
+use rustc_hash::FxHashMap;
 
 use super::{
     layout::Item,
+    record::Field,
     sections::{RawFile, Section},
 };
 use crate::{
@@ -11,6 +14,8 @@ use crate::{
 
 type Outcome<T> = Result<T, Diagnostic>;
 
+/// The type of switching device that can break a current. The others are generic connectors and disconnectors.
+pub const BREAKER: i64 = 2;
 /// What status 2 of a switching device means.
 pub const STUCK: &str = "the grid file has it stuck closed";
 
@@ -24,7 +29,8 @@ pub fn rated(branch: Branch, item: Item, prefix: &str, rated_by_current: bool) -
 
 fn between_buses(item: Item) -> Outcome<Branch> {
     let branch = Branch::new(item.span(), BranchKind::Line, item.bus("I")?, item.bus("J")?, item.text("CKT", "1"));
-    Ok(Branch { name: item.text("NAME", ""), ..branch })
+    // A circuit that starts with `@` is a breaker, and one that starts with `*` a disconnector.
+    Ok(Branch { name: item.text("NAME", ""), breaks_current: !branch.circuit.starts_with('*'), ..branch })
 }
 
 pub fn line(item: Item, raw: &RawFile) -> Outcome<Branch> {
@@ -53,19 +59,48 @@ pub fn switching_device(item: Item, raw: &RawFile) -> Outcome<Branch> {
     /// PSS/E's default threshold, up to which it solves a branch as having no impedance.
     const ZERO_IMPEDANCE: f64 = 1e-4;
     let x = item.number("X", 0.0)?;
+    let status = item.code("STAT", 0..=2, 1)?;
+    let default_type = if item.text("CKT", "1").starts_with('@') { BREAKER } else { 1 };
     let device = Branch {
         x: if x.abs() <= ZERO_IMPEDANCE { 0.0 } else { x },
-        // Status 2 is stuck closed.
-        closed: item.code("STAT", 0..=2, 1)? != 0,
+        closed: status != 0,
+        lock: (status == 2).then(|| STUCK.into()),
+        breaks_current: item.code("STYPE", 0..=3, default_type)? == BREAKER,
         ..between_buses(item)?
     };
     let ratings = match item.field("RSETNAM") {
-        Some(name) => {
-            raw.items(Section::RatingSet).find(|set| set.text("RSETNAM", "") == name.text).ok_or_else(|| {
-                Diagnostic::error(format!("there is no switching device rating set `{}`", name.text)).at(name.span)
-            })?
-        }
+        Some(name) => rating_set(raw, name)?,
         None => item,
     };
     rated(device, ratings, "RATE", raw.header.lines_by_current)
+}
+
+pub fn rating_set<'a>(raw: &'a RawFile, name: &Field) -> Outcome<Item<'a>> {
+    raw.items(Section::RatingSet).find(|set| set.text("RSETNAM", "") == name.text).ok_or_else(|| {
+        Diagnostic::error(format!("there is no switching device rating set `{}`", name.text)).at(name.span)
+    })
+}
+
+/// Its key, and its buses from end to end.
+pub fn multi_section_line(item: Item) -> Outcome<(String, Vec<u64>)> {
+    let (from, to) = (item.bus("I")?, item.bus("J")?);
+    let mut buses = vec![from];
+    for k in 1..=9 {
+        buses.extend(item.other_bus(&format!("DUM{k}"))?);
+    }
+    buses.push(to);
+    Ok((format!("{from}-{to}:{}", item.text("ID", "&1")), buses))
+}
+
+/// There are no breakers between the sections of a line, so none can be switched by itself.
+pub fn mark_sections(lines: &[(String, Vec<u64>)], branches: &mut [Branch]) {
+    let mut keys = FxHashMap::default();
+    for (key, buses) in lines.iter().filter(|(_, buses)| buses.len() > 2) {
+        keys.extend(buses.windows(2).map(|ends| ((ends[0].min(ends[1]), ends[0].max(ends[1])), key)));
+    }
+    for branch in branches {
+        let Some(&key) = keys.get(&branch.corridor()) else { continue };
+        branch.lock = Some(format!("it is one section of the line {key}, and has no breakers of its own"));
+        branch.section_of = Some(key.clone());
+    }
 }

@@ -64,7 +64,7 @@ fn names(section: Section, revision: i64) -> String {
     match (section, revision) {
         (Section::Bus, 23) => "I IDE PL QL GL BL AREA VM VA NAME BASKV ZONE".into(),
         (Section::Bus, ..=30) => "I NAME BASKV IDE GL BL AREA ZONE VM VA".into(),
-        (Section::Bus, _) => "I NAME BASKV IDE AREA ZONE _ VM VA NVHI NVLO".into(),
+        (Section::Bus, _) => "I NAME BASKV IDE AREA ZONE _ VM VA NVHI NVLO EVHI EVLO".into(),
         (Section::Load, _) => {
             format!("I ID STAT _2 PL QL IP IQ YP YQ _3 {} {}", since(34, "DGENP DGENQ DGENM"), since(36, "_ NAME"))
         }
@@ -82,8 +82,8 @@ fn names(section: Section, revision: i64) -> String {
             since(34, "NAME"),
             since(36, "BP MET")
         ),
-        (Section::SwitchingDevice, ..=35) => "I J CKT X RATE1 RATE2 RATE3 _9 STAT _3 NAME".into(),
-        (Section::SwitchingDevice, _) => "I J CKT X RSETNAM STAT _3 NAME".into(),
+        (Section::SwitchingDevice, ..=35) => "I J CKT X RATE1 RATE2 RATE3 _9 STAT _2 STYPE NAME".into(),
+        (Section::SwitchingDevice, _) => "I J CKT X RSETNAM STAT _2 STYPE NAME".into(),
         (Section::TapAdjustment, _) => "I J CKT ICONT RMA RMI VMA VMI STEP TABLE CNTRL".into(),
         (Section::Transformer, _) => {
             let winding = format!(
@@ -104,6 +104,9 @@ fn names(section: Section, revision: i64) -> String {
             "NAME MDC RDC".to_owned() + &["1", "2"].map(|end| numbered(converter, end)).concat()
         }
         (Section::MultiTerminalDc, _) => "NAME _3 MDC".into(),
+        (Section::MultiSection, _) => {
+            (1..=9).fold(format!("I J ID {}", since(31, "MET")), |names, k| format!("{names} DUM{k}"))
+        }
         (Section::Facts, _) => format!("NAME I J MODE _2 VSET SHMX _11 {}", since(31, "FCREG")),
         (Section::SwitchedShunt, _) => {
             let head = match revision {

@@ -50,6 +50,8 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
     grid.branches = each(raw, Section::Branch, errors, |item| branches::line(item, raw));
     grid.branches.extend(each(raw, Section::SwitchingDevice, errors, |item| branches::switching_device(item, raw)));
     transformer::add_all(raw, &mut grid, errors, warnings);
+    let chains = each(raw, Section::MultiSection, errors, branches::multi_section_line);
+    branches::mark_sections(&chains, &mut grid.branches);
 
     let commutated = each(raw, Section::TwoTerminalDc, errors, |item| converters::two_terminal(item, &buses));
     let sourced = each(raw, Section::VscDc, errors, converters::voltage_sourced);
@@ -61,7 +63,7 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
 
     regulation::regulate_by_plant(&mut grid, warnings);
     injections::share_among_plants(&mut grid);
-    super::substations::add_all(raw.section(Section::Substation), &mut grid)?;
+    super::substations::add_all(raw, &mut grid)?;
     warn_of_omissions(raw, &droops, warnings);
     Ok(grid)
 }
@@ -77,7 +79,10 @@ pub fn each<'a, T>(
 
 fn bus(item: Item) -> Outcome<Bus> {
     let limited = item.optional("NVHI")? != Some(0.0);
+    // Nearly every file has the format's defaults here, whatever its normal limits are.
+    let band = item.optional("EVLO")?.zip(item.optional("EVHI")?).filter(|&(low, high)| low < high);
     Ok(Bus {
+        emergency_band: band.filter(|&(low, high)| (low - 0.9).abs().max((high - 1.1).abs()) > 1e-6),
         name: item.text("NAME", ""),
         kind: BusKind::from_code(item.code("IDE", 1..=4, 1)? as u64).unwrap_or(BusKind::Load),
         area: item.integer("AREA", 1)?.unsigned_abs(),

@@ -18,19 +18,19 @@ type Outcome<T> = Result<T, Diagnostic>;
 const MAX_DEPTH: usize = 16;
 
 #[rustfmt::skip]
-const TABLES: [(&str, Section); 16] = [
+const TABLES: [(&str, Section); 17] = [
     ("bus", Section::Bus), ("load", Section::Load), ("fixshunt", Section::FixedShunt),
     ("voltagedroop", Section::VoltageDroop), ("generator", Section::Generator), ("swdratset", Section::RatingSet),
     ("acline", Section::Branch), ("sysswd", Section::SwitchingDevice), ("transformer", Section::Transformer),
     ("twotermdc", Section::TwoTerminalDc), ("vscdc", Section::VscDc), ("ntermdc", Section::MultiTerminalDc),
     ("facts", Section::Facts), ("swshunt", Section::SwitchedShunt), ("gne", Section::Gne),
-    ("indmach", Section::InductionMachine),
+    ("indmach", Section::InductionMachine), ("msline", Section::MultiSection),
 ];
 /// Tables that are read in another way, and those that do not change the circuit.
 #[rustfmt::skip]
-const OTHER_TABLES: [&str; 25] = [
+const OTHER_TABLES: [&str; 24] = [
     "caseid", "impcor", "sub", "subnode", "subswd", "subterm", "ntermdcconv", "ntermdcbus", "ntermdclink", "general",
-    "gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratnam", "area", "msline", "zone", "iatrans", "owner",
+    "gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratnam", "area", "zone", "iatrans", "owner",
     "loadtype", "interface", "itfelmt",
 ];
 
@@ -173,7 +173,7 @@ fn raw_name(name: &str) -> String {
         "IBUS" => "I",
         "JBUS" => "J",
         "KBUS" => "K",
-        "LOADID" | "SHNTID" | "MACHID" | "IMID" => "ID",
+        "LOADID" | "SHNTID" | "MACHID" | "IMID" | "MSLID" => "ID",
         "RPU" => "R",
         "XPU" => "X",
         "BPU" => "B",
@@ -270,7 +270,7 @@ fn substations<'a>(network: &'a Json<'a>) -> Outcome<Vec<Entry<'a>>> {
     for list in ["subnode", "subswd", "subterm"] {
         let names = |item: &Item| match (list, item.text("TYPE", "").as_str()) {
             ("subnode", _) => "INODE NAME I STAT VM VA",
-            ("subswd", _) => "INODE JNODE SWDID NAME TYPE STAT NSTAT X RATE1 RATE2 RATE3",
+            ("subswd", _) => "INODE JNODE SWDID NAME TYPE STAT NSTAT X RATE1 RSETNAM",
             (_, "B" | "2") => "I INODE TYPE J EQID",
             (_, "3") => "I INODE TYPE J K EQID",
             _ => "I INODE TYPE EQID",

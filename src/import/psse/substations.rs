@@ -3,7 +3,11 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{branches::STUCK, record::Record, sections::Entry};
+use super::{
+    branches::{self, BREAKER, STUCK},
+    record::Record,
+    sections::{Entry, RawFile, Section},
+};
 use crate::{
     diagnostic::Diagnostic,
     import::{
@@ -31,14 +35,14 @@ struct Station<'a> {
 type Equipment = (char, u64, [u64; 2], String);
 
 /// Gives the grid its switchgear. A bus that open switches split keeps its number where most of its equipment is.
-pub fn add_all(entries: &[Entry], grid: &mut Grid) -> Result<(), Vec<Diagnostic>> {
+pub fn add_all(raw: &RawFile, grid: &mut Grid) -> Result<(), Vec<Diagnostic>> {
     let hosts: FxHashMap<u64, Bus> = grid.buses.iter().map(|bus| (bus.number, bus.clone())).collect();
     let (mut spare, mut detailed) = (hosts.keys().copied().max().unwrap_or(0), FxHashSet::default());
     let mut terminals = IndexMap::new();
-    for entry in entries {
+    for entry in raw.section(Section::Substation) {
         let station = Station::new(entry)?;
         let numbers = station.add_nodes(grid, &hosts, &mut spare, &mut detailed)?;
-        station.add_switches(grid, &numbers)?;
+        station.add_switches(raw, grid, &hosts, &numbers)?;
         for &(record, node) in &station.terminals {
             terminals.insert(equipment(record)?, (numbers[node], record.span));
         }
@@ -66,7 +70,15 @@ fn is_closed(switch: &Record) -> Outcome<bool> {
 
 /// A generic connector may not be able to break a current.
 fn kind(switch: &Record) -> Outcome<SwitchKind> {
-    Ok(if switch.code(4, "TYPE", 1..=3, 1)? == 2 { SwitchKind::Breaker } else { SwitchKind::Disconnector })
+    Ok(if switch.code(4, "TYPE", 1..=3, 1)? == BREAKER { SwitchKind::Breaker } else { SwitchKind::Disconnector })
+}
+
+/// In MVA. From revision 36, a switch names a set of ratings in place of its own.
+fn rating(switch: &Record, raw: &RawFile) -> Outcome<f64> {
+    match [8, 9].into_iter().filter_map(|at| switch.field(at)).find(|field| field.quoted && field.number().is_none()) {
+        Some(name) => branches::rating_set(raw, name)?.number("RATE1", 0.0),
+        None => switch.number(8, "RATE1", 0.0),
+    }
 }
 
 fn equipment(terminal: &Record) -> Outcome<Equipment> {
@@ -226,7 +238,7 @@ impl<'a> Station<'a> {
         Ok(numbers)
     }
 
-    fn add_switches(&self, grid: &mut Grid, numbers: &[u64]) -> Outcome {
+    fn add_switches(&self, raw: &RawFile, grid: &mut Grid, hosts: &FxHashMap<u64, Bus>, numbers: &[u64]) -> Outcome {
         for &(record, ends) in &self.switches {
             let closed = self.conducts(record, ends)?;
             let id = format!("S{}_{}_{}_{}", self.number, record.text(0, ""), record.text(1, ""), record.text(2, "1"));
@@ -235,7 +247,10 @@ impl<'a> Station<'a> {
             } else {
                 (!self.is_in_service(ends)?).then(|| "the grid file has one of its nodes out of service".into())
             };
+            let kv = hosts[&self.nodes[ends[0]].bus(2)?].base_kv;
+            let rating = Some(rating(record, raw)?).filter(|&mva| mva > 0.0 && kv > 0.0);
             grid.switchgear.switches.push(Switch {
+                breaking_current: rating.map(|mva| 1e3 * mva / (3_f64.sqrt() * kv)),
                 name: record.text(3, ""),
                 lock,
                 ..Switch::new(record.span, id, kind(record)?, ends.map(|end| numbers[end]), closed)
