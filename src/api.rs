@@ -1,24 +1,21 @@
 //! The public interface: load a model, compile it, run it.
 
 use crate::diagnostic::{Diagnostic, Fault, Sources, Verdict};
-use crate::driver::{plan_files, plan_transition, stored_plan};
-use crate::elaborate::Switchings;
+use crate::driver::{Control, Event, Outcome, Session, Study, SwitchingRequest, Target, Task};
 use crate::formats::plan::Status;
 use crate::formats::{self, folder};
-use crate::load::{self, Program, Request};
+use crate::load::Request;
 use crate::model::{self, Model};
 use crate::optimise::solve::Settings;
-use crate::substation::{Staged, Target, Wish};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// What to lay over a model. Each method does what the command-line option of its name does.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     request: Request,
-    switchings: Vec<(String, String)>,
-    wish: Wish,
+    switching: SwitchingRequest,
     target: Option<PathBuf>,
     time_limit: Option<Duration>,
 }
@@ -51,15 +48,13 @@ impl Options {
     /// Opens a line, named `FROM-TO` or `FROM-TO:CIRCUIT`. With [`close`](Options::close), this replaces the
     /// model's own lists.
     pub fn open(mut self, line: &str) -> Options {
-        self.switchings.push(("open".into(), line.into()));
-        self.wish.open.push(line.into());
+        self.switching.open.push(line.into());
         self
     }
 
     /// Closes a line.
     pub fn close(mut self, line: &str) -> Options {
-        self.switchings.push(("close".into(), line.into()));
-        self.wish.close.push(line.into());
+        self.switching.close.push(line.into());
         self
     }
 
@@ -71,13 +66,13 @@ impl Options {
 
     /// Takes a line, a transformer or a busbar out for work.
     pub fn isolate(mut self, equipment: &str) -> Options {
-        self.wish.isolate.push(equipment.into());
+        self.switching.isolate.push(equipment.into());
         self
     }
 
     /// Puts a line, a transformer or a busbar back into service.
     pub fn restore(mut self, equipment: &str) -> Options {
-        self.wish.restore.push(equipment.into());
+        self.switching.restore.push(equipment.into());
         self
     }
 
@@ -134,51 +129,50 @@ fn rendered(diagnostics: &[Diagnostic], sources: &Sources) -> Vec<String> {
 /// Reads a `.btt` or grid file and all that it imports. Nothing is read after this.
 pub fn load(model: impl AsRef<Path>, options: &Options) -> Result<Loaded, Error> {
     let request = Request { model: model.as_ref().into(), ..options.request.clone() };
-    let program =
-        model::with_stack(|| load::load(&request)).map_err(|fault| Error::new(&fault, &Sources::default()))?;
-    if program.has_errors() {
-        return Err(Error::new(&program.diagnostics.clone().into(), &program.sources));
-    }
-    let mut options = options.clone();
-    let target = model::with_stack(|| options.target.as_deref().map(|file| Target::read(file, None)).transpose());
-    options.wish.target = target.and_then(|target| target).map_err(|fault| Error::new(&fault, &program.sources))?;
-    Ok(Loaded { program: Arc::new(program), options, staged: None })
+    let session = Arc::new(Session::new(Study { request, q_limits: false }));
+    let mut loaded = Loaded { session, options: options.clone() };
+    loaded.options.switching.target = loaded.perform(|_| {
+        let program = loaded.session.program();
+        if program.has_errors() {
+            return Err(program.diagnostics.clone().into());
+        }
+        options.target.as_deref().map(|file| Target::read(file, None)).transpose()
+    })?;
+    Ok(loaded)
 }
 
 /// A model's parsed text.
 #[derive(Clone)]
 pub struct Loaded {
-    program: Arc<Program>,
+    session: Arc<Session>,
     options: Options,
-    staged: Option<Arc<Staged>>,
 }
 
 impl Loaded {
     /// Checks names, units and structure, as `bttc check` does.
     pub fn compile(&self) -> Result<Compiled, Error> {
-        let staged = model::with_stack(|| Staged::find(&self.program, &self.options.wish, &self.settings()));
-        let staged = staged.and_then(|staged| staged).map_err(|fault| Error::new(&fault, &self.program.sources))?;
-        let loaded = Loaded { staged: staged.map(Arc::new), ..self.clone() };
-        let warnings = loaded.with_model(|model| {
-            model.check().map(|()| rendered(&model.take_messages(), &model.evaluator.program.sources))
-        })?;
-        Ok(Compiled { loaded, warnings })
-    }
-
-    fn settings(&self) -> Settings {
-        let deadline = self.options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        Settings { deadline, ..Settings::default() }
-    }
-
-    fn with_model<T: Send>(&self, work: impl FnOnce(&mut Model) -> Result<T, Fault> + Send) -> Result<T, Error> {
-        let (program, switchings) = match &self.staged {
-            Some(staged) => (&staged.program, staged.switchings.clone()),
-            None if self.options.switchings.is_empty() => (&*self.program, Switchings::Declared),
-            None => (&*self.program, Switchings::Instead(self.options.switchings.clone())),
+        let check = |model: &mut Model| {
+            model.check()?;
+            model.take_messages();
+            Ok(rendered(&Vec::from_iter(model.warnings().cloned()), &model.evaluator.program.sources))
         };
-        let settings = self.settings();
-        let outcome = model::with_stack(|| work(&mut Model::compile(program, &switchings, &settings)?));
-        outcome.and_then(|outcome| outcome).map_err(|fault| Error::new(&fault, &program.sources))
+        let warnings = self.perform(|control| self.session.with_model(&self.options.switching, control, check)?)?;
+        Ok(Compiled { loaded: self.clone(), warnings })
+    }
+
+    fn perform<T: Send>(&self, work: impl FnOnce(&Control) -> Result<T, Fault> + Send) -> Result<T, Error> {
+        let sources = Mutex::new(None);
+        let listen = |event: Event| {
+            if let Event::Sources(now) = event {
+                *sources.lock().unwrap_or_else(PoisonError::into_inner) = Some(now.clone());
+            }
+        };
+        let deadline = self.options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        let control = Control::new(Settings { deadline, ..Settings::default() }, &listen);
+        model::with_stack(|| work(&control)).and_then(|outcome| outcome).map_err(|fault| {
+            let sources = sources.lock().unwrap_or_else(PoisonError::into_inner);
+            Error::new(&fault, sources.as_ref().unwrap_or(&self.session.program().sources))
+        })
     }
 }
 
@@ -198,27 +192,9 @@ impl Compiled {
     /// Plans the transition or, if there is nothing to switch, solves the last problem, as `bttc run` does. A search
     /// that finds no plan and a problem that is infeasible are results too, so look at [`Run::status`].
     pub fn run(&self) -> Result<Run, Error> {
-        let staged = self.loaded.staged.as_deref();
-        self.loaded.with_model(|model| {
-            if staged.is_some() || model.evaluator.has_switchings() { planned(model, staged) } else { solved(model) }
-        })
+        let task = Task::Run { request: self.loaded.options.switching.clone(), problem: None, solution: None };
+        self.loaded.perform(|control| Run::of(self.loaded.session.run(&task, control)?))
     }
-}
-
-fn planned(model: &mut Model, staged: Option<&Staged>) -> Result<Run, Fault> {
-    let outcome = plan_transition(model, None, &|_| {}, None)?;
-    let plan = stored_plan(model, &outcome, staged)?;
-    let total = plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
-    let value = total.filter(|_| plan.status == Status::Verified);
-    Ok(Run { status: plan.status.word(), value, is_plan: true, files: plan_files(model, &outcome, &plan)? })
-}
-
-fn solved(model: &mut Model) -> Result<Run, Fault> {
-    let idle = || Fault::bad_input("the model has nothing to switch and no problem to solve");
-    let name = model.problem_name(None)?.ok_or_else(idle)?;
-    let answer = crate::driver::solve_problem(model, name, None)?;
-    let files = vec![("solution.json".into(), formats::json(&answer)?)];
-    Ok(Run { status: answer.status, value: answer.objective, is_plan: false, files })
 }
 
 /// A plan, or the solution of a plain problem.
@@ -231,6 +207,20 @@ pub struct Run {
 }
 
 impl Run {
+    fn of(outcome: Outcome) -> Result<Run, Fault> {
+        Ok(match outcome {
+            Outcome::Plan(planned) => {
+                let total = planned.plan.bumpiness.as_ref().and_then(|terms| terms.get("total").copied());
+                let value = total.filter(|_| planned.plan.status == Status::Verified);
+                Run { status: planned.plan.status.word(), value, is_plan: true, files: planned.files }
+            }
+            Outcome::Solution(solved) => {
+                let files = vec![("solution.json".into(), formats::json(&solved.answer)?)];
+                Run { status: solved.answer.status, value: solved.answer.objective, is_plan: false, files }
+            }
+        })
+    }
+
     /// The `status` of plan.json or solution.json. Only `"verified"` is a plan to carry out.
     pub fn status(&self) -> &str {
         self.status

@@ -39,6 +39,7 @@ mod python;
 mod report;
 mod stages;
 mod substation;
+mod switchgear;
 mod syntax;
 mod verify;
 

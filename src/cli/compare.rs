@@ -2,14 +2,14 @@
 
 use super::console::{Console, table};
 use super::options::{self, ModelOptions};
-use super::summary::{self, figure};
+use super::summary::figure;
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::driver::{plan_files, plan_transition, stored_plan};
+use crate::driver::{Control, Event, Planned, Task};
 use crate::formats::plan::Plan;
 use crate::formats::{exceptions, folder};
-use crate::substation::Staged;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
+use std::sync::{Mutex, PoisonError};
 
 const SCHEMES: [&str; 4] = ["s1", "s2", "s3", "s4"];
 const TERMS: [&str; 4] = ["total", "boundedness", "volatility", "transient"];
@@ -20,7 +20,7 @@ pub struct Compare {
     #[command(flatten)]
     model: ModelOptions,
     #[command(flatten)]
-    wanted: super::substation::TargetOptions,
+    wanted: super::target::TargetOptions,
     /// A folder in which each scheme gets a plan folder
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
@@ -37,35 +37,36 @@ impl Compare {
         }
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
+        let task = Task::Plan(self.wanted.request(&self.model)?);
         let mut plans: indexmap::IndexMap<&str, Plan> = Default::default();
         for scheme in SCHEMES {
             let options = ModelOptions { scheme: Some(scheme.into()), ..self.model.clone() };
-            let program = options.load(console);
-            let staged = Staged::find(&program, &self.wanted.wish(&options)?, &settings)?;
-            let (program, switchings) =
-                staged.as_ref().map_or((&program, options.switchings()), |it| (&it.program, it.switchings.clone()));
-            console.sources = program.sources.clone();
-            let mut model = options.build(program, &switchings, &settings)?;
-            if staged.is_none() && !model.evaluator.has_switchings() {
-                return Err(Fault::bad_input("the model has nothing to switch; give --open and --close"));
-            }
-            let outcome = plan_transition(&mut model, None, &|doing| console.note(&format!("{scheme} {doing}")), None)?;
-            let plan = stored_plan(&mut model, &outcome, staged.as_ref())?;
+            let shared = Mutex::new(&mut *console);
+            let listen = |event: Event| {
+                let mut console = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                match event {
+                    Event::Progress(doing) => console.note(&format!("{scheme} {doing}")),
+                    Event::Warnings(_) if !plans.is_empty() => {}
+                    event => console.hear(event),
+                }
+            };
+            let control = Control { wants_files: self.output.is_some(), ..Control::new(settings.clone(), &listen) };
+            let Planned { plan, files, refusal, warnings, assumed, is_ruled_out, .. } =
+                options.session().plan(&task, &control)?;
             // As in `run`, an interrupt does not cost the plan that is already in the folder.
-            let is_abandoned = outcome.winner.is_none() && settings.stop.load(Ordering::Relaxed);
+            let is_abandoned = refusal.is_some() && settings.stop.load(Ordering::Relaxed);
             if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {
-                folder::write(&output.join(scheme), &plan_files(&mut model, &outcome, &plan)?)?;
+                folder::write(&output.join(scheme), &files)?;
             }
             if plans.is_empty() {
-                console.report(&model.take_messages());
-                console.report(&outcome.warnings);
-                console.report_assumptions(&model);
+                console.report(&warnings);
+                console.report_assumptions(&assumed);
             }
             if !plan.exceptions.is_empty() {
                 let listing = exceptions::listing(&plan);
                 console.report(&[Diagnostic::warning(format!("{scheme} has exceptions\n{}", listing.trim_end()))]);
-            } else if outcome.ruled_out.is_some() && plans.is_empty() {
-                console.report(&summary::fault(&plan, &outcome).diagnostics);
+            } else if plans.is_empty() && (is_ruled_out || plan.failure.as_ref().is_some_and(|it| it.is_interlock)) {
+                refusal.iter().for_each(|refusal| console.report(&refusal.diagnostics));
             }
             if plan.search.cut_short {
                 console.report(&[Diagnostic::warning(format!("the time limit or an interrupt cut {scheme} short"))]);

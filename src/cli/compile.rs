@@ -84,7 +84,7 @@ impl Compile {
         abandon(emitter);
         console.report(&model.take_messages());
         if has_transition || name.is_none() || self.emit.contains(&Kind::C) {
-            console.report_assumptions(&model);
+            console.report_assumptions(&model.assumption_lines());
         }
         if !console.json {
             console.print(&written.iter().map(|file| format!("Wrote {file}\n")).collect::<String>())?;

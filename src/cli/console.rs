@@ -2,8 +2,8 @@
 
 use super::host::Listener;
 use crate::diagnostic::{Diagnostic, Fault, Sources, Verdict};
+use crate::driver::Event;
 use crate::ir::legend::Legend;
-use crate::model::Model;
 use std::io::{IsTerminal, Write};
 
 #[derive(Default)]
@@ -13,7 +13,7 @@ pub struct Console {
     /// Whether results are printed as JSON. A fault then is too.
     pub json: bool,
     /// The grid file's own names, once a model is compiled.
-    pub legend: std::sync::OnceLock<Legend>,
+    pub legend: Option<Legend>,
     has_printed: std::sync::atomic::AtomicBool,
     /// Takes the place of both streams.
     listener: Option<Listener>,
@@ -43,7 +43,7 @@ impl Console {
 
     /// Prints a result for people, and under it what the grid file calls the equipment in it.
     pub fn print_with_names(&self, text: &str) -> Result<(), Fault> {
-        let names = self.legend.get().and_then(|legend| legend.line(text));
+        let names = self.legend.as_ref().and_then(|legend| legend.line(text));
         self.print(&names.map_or(text.into(), |names| format!("{text}In the grid file, {names}.\n")))
     }
 
@@ -51,7 +51,7 @@ impl Console {
         let labels = diagnostic.labels.iter().map(|(_, text)| text);
         let text: Vec<&str> =
             [&diagnostic.title].into_iter().chain(labels).chain(&diagnostic.hints).map(String::as_str).collect();
-        let names = self.legend.get().and_then(|legend| legend.line(&text.join("\n")));
+        let names = self.legend.as_ref().and_then(|legend| legend.line(&text.join("\n")));
         names
             .into_iter()
             .fold(diagnostic.clone(), |diagnostic, names| diagnostic.hint(format!("in the grid file, {names}")))
@@ -89,10 +89,19 @@ impl Console {
     }
 
     /// Says which data the library's typical values stood in for.
-    pub fn report_assumptions(&self, model: &Model) {
-        let lines = model.assumption_lines();
+    pub fn report_assumptions(&self, lines: &[String]) {
         if !lines.is_empty() {
             self.tell("assumed", &format!("Assumed, because the model does not give them:\n  {}", lines.join("\n  ")));
+        }
+    }
+
+    /// Shows what a task tells.
+    pub fn hear(&mut self, event: Event) {
+        match event {
+            Event::Sources(sources) => self.sources = sources.clone(),
+            Event::Legend(legend) => self.legend = Some(legend),
+            Event::Warnings(warnings) => self.report(warnings),
+            Event::Progress(doing) => self.note(doing),
         }
     }
 

@@ -1,6 +1,5 @@
 //! On a terminal, a bar with the time left under the line that says what the planner is doing.
 
-use super::console::Console;
 use crate::stages::Meter;
 use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
 use std::fmt::Write;
@@ -16,12 +15,6 @@ const PATIENCE: Duration = Duration::from_secs(1);
 pub struct Bar(Mutex<Option<ProgressBar>>);
 
 impl Bar {
-    /// Ends the work in hand, and says what comes next.
-    pub fn announce(&self, console: &Console, doing: &str) {
-        self.replace(None);
-        console.note(doing);
-    }
-
     pub fn clear(&self) {
         self.replace(None);
     }

@@ -18,8 +18,8 @@ mod powerflow;
 mod run;
 mod simulate;
 mod solve;
-mod substation;
 mod summary;
+mod target;
 mod verify;
 
 use crate::diagnostic::Fault;

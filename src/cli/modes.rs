@@ -44,7 +44,7 @@ impl Modes {
         let program = self.model.load(console);
         let model = self.model.compile(&program, console)?;
         self.model.warn_that_nothing_opens(console);
-        console.report_assumptions(&model);
+        console.report_assumptions(&model.assumption_lines());
         let dae = model.initialise()?;
         let modes = self.select(&dae, &settings, console)?;
         let growing = modes.iter().filter(|mode| mode.re > MARGINAL).count();

@@ -3,11 +3,11 @@
 use super::console::Console;
 use super::host;
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::driver::{Session, Study, SwitchingRequest, lists};
 use crate::elaborate::{Purpose, Switchings};
 use crate::import;
 use crate::load::{self, Program, Request};
 use crate::model::Model;
-use crate::numeric::kernel::Limiters;
 use crate::optimise::solve::{NlpSolver, Settings};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -113,32 +113,6 @@ pub fn library_from_environment() -> Option<PathBuf> {
     std::env::var_os("BTTC_LIBRARY").filter(|folder| !folder.is_empty()).map(PathBuf::from)
 }
 
-/// The names in a list that commas or semicolons divide, each with the verb. Spaces divide FROM-TO names too; in
-/// any other name they may belong to it, which only the model can tell.
-pub fn switchings_in(verb: &str, list: &str) -> Vec<(String, String)> {
-    let is_numbered = |word: &str| word.split_once('-').is_some_and(|(from, _)| from.parse::<u64>().is_ok());
-    let names = |piece: &str| match piece.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(quoted) if !quoted.contains('"') => vec![quoted.to_owned()],
-        _ => match piece.replace(['\u{2013}', '\u{2010}', '\u{2212}'], "-").replace(" - ", "-") {
-            joined if joined.split_whitespace().all(is_numbered) => {
-                joined.split_whitespace().map(String::from).collect()
-            }
-            _ => vec![piece.to_owned()],
-        },
-    };
-    list_entries(list).flat_map(names).map(|name| (verb.into(), name)).collect()
-}
-
-/// What stands between the commas, semicolons and line ends that are outside double quotes.
-pub fn list_entries(list: &str) -> impl Iterator<Item = &str> {
-    let (has_pairs, mut is_quoted) = (list.matches('"').count().is_multiple_of(2), false);
-    let entries = list.split(move |c: char| {
-        is_quoted ^= has_pairs && c == '"';
-        !is_quoted && matches!(c, ',' | ';' | '\n')
-    });
-    entries.map(str::trim).filter(|entry| !entry.is_empty())
-}
-
 impl ModelOptions {
     pub fn request(&self) -> Request {
         let scheme = self.scheme.iter().map(|scheme| format!("scheme={}", scheme.to_lowercase()));
@@ -160,12 +134,17 @@ impl ModelOptions {
         }
     }
 
+    pub fn study(&self) -> Study {
+        Study { request: self.request(), q_limits: self.q_limits }
+    }
+
+    /// What `--open` and `--close` ask for.
+    pub fn lists(&self) -> SwitchingRequest {
+        SwitchingRequest { open: self.open.clone(), close: self.close.clone(), ..SwitchingRequest::default() }
+    }
+
     pub fn switchings(&self) -> Switchings {
-        if self.open.is_empty() && self.close.is_empty() {
-            return Switchings::Declared;
-        }
-        let lists = [("open", &self.open), ("close", &self.close)];
-        Switchings::Instead(lists.iter().flat_map(|(verb, lists)| switchings_in(verb, &lists.join(","))).collect())
+        lists::switchings(&self.lists())
     }
 
     /// For a command that plans nothing, where `--open` is easily taken for an outage.
@@ -187,7 +166,8 @@ impl ModelOptions {
         }
     }
 
-    pub fn load(&self, console: &mut Console) -> Program {
+    /// Starts the threads, and returns the study's session.
+    pub fn session(&self) -> Session {
         // This thread joins the pool, so that it need not sleep and be woken around each short parallel step.
         // Building fails only if the pool is already running, which keeps its size.
         if host::current().is_none() {
@@ -196,29 +176,21 @@ impl ModelOptions {
                 .use_current_thread()
                 .build_global();
         }
-        let program = load::load(&self.request());
+        Session::new(self.study())
+    }
+
+    pub fn load(&self, console: &mut Console) -> Program {
+        let program = load::load(&self.session().study.request);
         (console.sources, console.json) = (program.sources.clone(), self.json);
         program
     }
 
     /// Compiles the model and prints its warnings.
-    pub fn compile<'p>(&self, program: &'p Program, console: &Console) -> Result<Model<'p>, Fault> {
-        let mut model = self.compile_with(program, &self.switchings(), &self.settings(), console)?;
+    pub fn compile<'p>(&self, program: &'p Program, console: &mut Console) -> Result<Model<'p>, Fault> {
+        let mut model = self.build(program, &self.switchings(), &self.settings())?;
+        console.legend = Some(model.legend());
         console.report(&model.take_messages());
-        crate::substation::check(&mut model)?;
-        Ok(model)
-    }
-
-    pub fn compile_with<'p>(
-        &self,
-        program: &'p Program,
-        switchings: &Switchings,
-        settings: &Settings,
-        console: &Console,
-    ) -> Result<Model<'p>, Fault> {
-        let mut model = self.build(program, switchings, settings)?;
-        console.legend.get_or_init(|| model.legend());
-        console.report(&model.take_early_messages());
+        crate::switchgear::check(&mut model)?;
         Ok(model)
     }
 
@@ -228,8 +200,7 @@ impl ModelOptions {
         switchings: &Switchings,
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
-        let limiters = if self.q_limits { Limiters::Keep } else { Limiters::Ignore };
-        Model::compile_for(self.purpose, limiters, program, switchings, settings)
+        self.study().compile(self.purpose, program, switchings, settings)
     }
 }
 

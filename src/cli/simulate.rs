@@ -81,7 +81,7 @@ impl Simulate {
         if self.fixed_step.is_some_and(|step| self.until / step > MAX_CELLS) {
             return Err(Fault::bad_input(format!("that is more than {MAX_CELLS:e} steps; use a longer --fixed-step")));
         }
-        console.report_assumptions(&model);
+        console.report_assumptions(&model.assumption_lines());
         let dae = model.initialise()?;
         self.warn_of_idle_events(&events, dae.initial(), console);
         let gauges = model.gauges(columns.iter().map(|(_, value)| *value));

@@ -2,9 +2,9 @@
 
 use super::console::{Console, table};
 use crate::diagnostic::Fault;
+use crate::driver::Solved;
 use crate::formats;
 use crate::ir::Display;
-use crate::model::Model;
 use crate::model::problem::Answer;
 use serde_json::Value;
 use std::path::Path;
@@ -12,19 +12,11 @@ use std::path::Path;
 /// The variables are printed if there are no more than this.
 const LISTED: usize = 12;
 
-/// `given` is an outside solver's solution file, and its place among the sources.
-pub fn solve(
-    model: &mut Model,
-    name: &str,
-    given: Option<(u32, &str)>,
-    output: &Path,
-    console: &Console,
-) -> Result<(), Fault> {
-    let answer = crate::driver::solve_problem(model, name, given)?;
+pub fn deliver(Solved { answer, warnings }: Solved, output: &Path, console: &Console) -> Result<(), Fault> {
     let file = output.join("solution.json");
     let text = formats::json(&answer)?;
     formats::write_file(&file, &text)?;
-    console.report(&model.take_messages());
+    console.report(&warnings);
     console.print(&if console.json { text } else { format!("{}Wrote {}\n", summary(&answer), file.display()) })?;
     answer.fault.map_or(Ok(()), Err)
 }

@@ -1,19 +1,14 @@
 //! What `run` and `verify` print about a plan.
 
 use super::console::table;
-use crate::diagnostic::{Diagnostic, Fault};
 use crate::formats::exceptions;
 use crate::formats::operating;
 use crate::formats::order::{Change, Order};
 use crate::formats::plan::{Episode, Figures, Plan, Status, Switch};
 use crate::ir::Display;
 use crate::stages::Method;
-use crate::stages::{Margin, Outcome, Rejection};
 use std::collections::HashMap;
 use std::fmt::Write;
-
-/// The most broken limits that are listed one by one.
-const LISTED: usize = 8;
 
 pub fn figure(value: f64) -> String {
     if value != 0.0 && value.abs() < 1e-3 { format!("{value:.2e}") } else { format!("{value:.4}") }
@@ -40,6 +35,7 @@ pub fn summary(plan: &Plan, order: &Order) -> String {
     }
     let _ = writeln!(text, "{}. {}\n\n{}", plan.headline(), plan.assurance(), exceptions::listing(plan));
     text.pop();
+    text.extend(plan.notices.iter().map(|notice| format!("Note: {notice}.\n\n")));
     let mut now: HashMap<&str, f64> =
         plan.controls.iter().map(|control| (control.name.as_str(), control.initial)).collect();
     now.extend(plan.done.iter().flat_map(|episode| episode.adjust.iter()).map(|(name, value)| (name.as_str(), *value)));
@@ -65,7 +61,7 @@ pub fn summary(plan: &Plan, order: &Order) -> String {
         now.extend(episode.adjust.iter().map(|(name, value)| (name.as_str(), *value)));
     }
     text += &table(&rows, |column| matches!(column, 0 | 3 | 4));
-    text += &super::substation::operations(plan);
+    text += &operations(plan);
 
     let remarks = operating::remarks(plan);
     if !remarks.is_empty() {
@@ -115,83 +111,21 @@ fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> Strin
     }
 }
 
-/// Why a plan is not verified, with the places of the limits that stand in the way.
-pub fn fault(plan: &Plan, outcome: &Outcome) -> Fault {
-    let Some(rejection) = outcome.rejection() else {
-        return Fault::no([Diagnostic::error("no plan was found")]);
-    };
-    let is_at_end = |breach: &Margin| rejection.at_ends.iter().any(|end| end.name == breach.name);
-    let mut first_step = rejection.breaches.iter().filter(|breach| breach.episode == rejection.episode);
-    let has_own_fault = rejection.failure.is_some() || !first_step.all(is_at_end);
-    let on_the_way = if has_own_fault { on_the_way(plan, outcome, rejection) } else { Vec::new() };
-    Fault::no(on_the_way.into_iter().chain(at_ends(&rejection.at_ends, &outcome.already_broken)))
-}
-
-fn at_ends(breaches: &[Margin], already_broken: &[Margin]) -> impl Iterator<Item = Diagnostic> {
-    let (start, target): (Vec<&Margin>, Vec<&Margin>) = breaches.iter().partition(|breach| breach.episode == 0);
-    // A long list is accepted by the names of its limits, without their devices.
-    let names = target.iter().flat_map(|breach| match target.len() {
-        _ if breach.is_in_a_case() => Some("n-1"),
-        ..=LISTED => Some(breach.name.as_str()),
-        _ => breach.name.rsplit('.').next(),
-    });
-    let names = Vec::from_iter(names.collect::<indexmap::IndexSet<_>>()).join(",");
-    let with_start =
-        |breach: &Margin| match already_broken.iter().find(|old| old.episode == 0 && old.name == breach.name) {
-            Some(old) => format!("{breach}; it starts at {}", old.display.show(old.value)),
-            None => breach.to_string(),
-        };
-    let of_start = listing("the start breaks these limits, so no order can help".into(), &start, Margin::to_string);
-    let of_target =
-        listing("the target creates or worsens these breaches, so no order can help".into(), &target, with_start).hint(
-            format!("to take them on as exceptions, add --accept '{names}', or `set accepted = [...]` in the model"),
-        );
-    [(start.len(), of_start), (target.len(), of_target)]
-        .into_iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(_, error)| error)
-}
-
-fn on_the_way(plan: &Plan, outcome: &Outcome, rejection: &Rejection) -> Vec<Diagnostic> {
-    let step = plan.step_name(rejection.episode);
-    if let Some(failure) = &rejection.failure {
-        let title = match plan.status {
-            Status::Rejected => format!("{step}: {}", failure.title),
-            _ => format!("no plan was found; in the attempt that came nearest, at {step}, {}", failure.title),
-        };
-        return vec![Diagnostic { title, ..failure.clone() }];
+/// The table of switches in the summary of a plan.
+fn operations(plan: &Plan) -> String {
+    let mut rows = vec![["Step", "Substation", "Voltage level", "Operation", ""].map(String::from).to_vec()];
+    for it in &plan.operations {
+        let remarks = [(it.episode.is_some(), "changes flows"), (it.helper, "helper")];
+        let remarks: Vec<&str> =
+            remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
+        let operation = format!("{} {} {}", it.action, it.kind, it.switch);
+        rows.push(vec![
+            it.step.to_string(),
+            it.substation.clone(),
+            it.voltage_level.clone(),
+            operation,
+            remarks.join(", "),
+        ]);
     }
-    let (title, margins): (String, Vec<&Margin>) = match plan.status {
-        Status::Rejected => (
-            format!("{step} breaks a limit"),
-            rejection.breaches.iter().filter(|breach| breach.episode == rejection.episode).collect(),
-        ),
-        _ => (
-            "no plan was found; the attempt that came nearest breaks these limits".into(),
-            rejection.breaches.iter().collect(),
-        ),
-    };
-    let mut diagnostics = vec![listing(title, &margins, Margin::to_string)];
-    let concession = |margin: &Margin| {
-        let at = margin.at.as_ref().map_or(String::new(), |at| format!(" at {at}"));
-        format!("{}{at}, by {}", margin.name, margin.display.show(margin.excess))
-    };
-    if !outcome.conflict.is_empty() {
-        let title = match outcome.conflict.len() {
-            1 => "along that order, nothing that may be adjusted can meet this limit, so it must give",
-            _ => "along that order, these limits cannot hold together; one of them must give",
-        };
-        diagnostics.push(listing(title.into(), &outcome.conflict.iter().collect::<Vec<_>>(), concession));
-    }
-    diagnostics
-}
-
-/// An error that lists limits, and marks where each is declared.
-fn listing(mut title: String, margins: &[&Margin], describe: impl Fn(&Margin) -> String) -> Diagnostic {
-    margins.iter().take(LISTED).for_each(|margin| _ = write!(title, "\n  {}", describe(margin)));
-    if margins.len() > LISTED {
-        let _ = write!(title, "\n  and {} more, which plan.json lists", margins.len() - LISTED);
-    }
-    let places: std::collections::BTreeSet<_> = margins.iter().take(LISTED).map(|margin| margin.span).collect();
-    places.into_iter().fold(Diagnostic::error(title), Diagnostic::at)
+    if plan.operations.is_empty() { String::new() } else { format!("\n{}", table(&rows, |column| column == 0)) }
 }

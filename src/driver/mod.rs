@@ -1,15 +1,23 @@
-//! The steps that join a model, the planner and the formats. The command, the Rust API and the editor share them.
+//! The one path from a study to its result, under the command, batches, the editor, Python and Rust.
+//!
+//! `Study` -> `Session::run(Task)` -> candidates -> `Programme` -> verdict -> `Outcome`
 
+mod attempt;
 pub mod emit;
 mod facts;
+mod judging;
+pub mod lists;
 mod plan_files;
-mod problem;
-mod resume;
+mod planning;
+mod reasons;
 mod review;
-mod transition;
+mod session;
+mod stored;
+mod study;
 
-pub use plan_files::{files_with_order, plan_files, switching_order};
-pub use problem::solve_problem;
-pub use resume::stored_schedule;
+pub use crate::substation::{SwitchingRequest, Target};
+pub use attempt::Planned;
+pub use judging::Order;
 pub use review::review;
-pub use transition::{plan_transition, stored_plan};
+pub use session::{Control, Event, Outcome, Session, Solved, Task};
+pub use study::Study;

@@ -15,13 +15,7 @@ use rayon::prelude::*;
 type Files = Vec<(String, String)>;
 
 /// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
-pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Files, Fault> {
-    let order = switching_order(model, outcome, plan)?;
-    files_with_order(model, outcome, plan, &order)
-}
-
-/// The same, for a caller that has the switching order.
-pub fn files_with_order(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Files, Fault> {
+pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Files, Fault> {
     let subject = outcome.subject().filter(|_| !plan.states.is_empty());
     let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
     let sheets = sheets(model, &required, if plan.status == Status::Verified { &[actions::SHEET] } else { &[] })?;

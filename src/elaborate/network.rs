@@ -25,6 +25,9 @@ pub struct Network {
     pub left_out: Vec<usize>,
     /// The slots of the switches that the transition or a given sequence works.
     pub switched: Vec<u32>,
+    /// The switchings that are listed, and those whose switch had to be put back for the start.
+    pub listed: Vec<crate::ir::Action>,
+    pub overridden: Vec<crate::ir::Action>,
     pub attachments: Option<FxHashMap<usize, Value>>,
     /// Parts and blocks that wait to be elaborated.
     pub pending: Vec<usize>,

@@ -56,6 +56,16 @@ impl<'p> Evaluator<'p> {
         self.network.clauses.iter().any(|object| name(object) == protocol::SWITCHING)
     }
 
+    /// What the lists of switchings ask for, be they the model's own or given.
+    pub fn listed_switchings(&self) -> &[Action] {
+        &self.network.listed
+    }
+
+    /// The switchings that the network had made already, and whose switches start the other way here.
+    pub fn overridden(&self) -> &[Action] {
+        &self.network.overridden
+    }
+
     fn switching_clause(&mut self, clause: &'p Clause, env: &mut Env, wanted: &mut Vec<Wanted>) -> Outcome<()> {
         let ClauseKind::Switch { verb, devices } = &clause.kind else { return Ok(()) };
         self.each(&clause.loops, env, &mut |this, env| {
@@ -101,6 +111,7 @@ impl<'p> Evaluator<'p> {
                 return self.fail(twice.label(first.span, "first here"));
             }
             self.start_opposite(action, *span)?;
+            self.network.listed.push(action.clone());
         }
         if let Switchings::Sequence { steps, .. } = switchings {
             let steps = self.named(steps)?;
@@ -137,6 +148,7 @@ impl<'p> Evaluator<'p> {
             self.diagnostics
                 .push(Diagnostic::warning(format!("{name} is {is} in the network; it starts {starts} here")).at(span));
             self.system.slots[action.slot as usize].start = self.system.graph.constant(1.0 - action.value);
+            self.network.overridden.push(action.clone());
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::Facts;
 use super::plan::{Plan, Status};
-use super::switchgear::Operation;
+use super::switchgear::{Operation, operations_of};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::stages::Outcome;
 use serde_json::{Map, Value, json};
@@ -28,7 +28,7 @@ pub fn list(
     let switch = |it: &Operation| json!({ "type": "SWITCH", "switchId": it.switch, "open": it.action == "open" });
     let (mut actions, mut left_out) = (Vec::new(), indexmap::IndexSet::new());
     for step in 1..=plan.episodes.len() {
-        let (before, switching, after) = plan.operations_of(step);
+        let (before, switching, after) = operations_of(&plan.operations, step);
         actions.extend(before.iter().map(switch));
         let Some(inputs) = schedule.inputs.get(step) else { continue };
         inputs.iter().for_each(|(&slot, &value)| point[slot as usize] = value);

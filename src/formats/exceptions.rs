@@ -13,6 +13,7 @@ const NAMES_IN_CELL: usize = 100;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
+    CutOff,
     Accepted,
     UnstableStart,
     Allowed,
@@ -26,6 +27,7 @@ impl Kind {
     pub fn heading(self, plan: &Plan) -> String {
         let band = plan.dead_band.as_ref().map_or(String::new(), |band| format!(" (dead band: {band})"));
         match self {
+            Kind::CutOff => "Cut off, with your consent".into(),
             Kind::Accepted => "Accepted by you: the job creates or worsens these breaches".into(),
             Kind::UnstableStart => "Unstable at the start".into(),
             Kind::Allowed => "Broken by this transition, which the model's own rules allow".into(),
@@ -38,11 +40,12 @@ impl Kind {
 
     /// Whether the job itself causes it.
     pub fn is_new(self) -> bool {
-        matches!(self, Kind::Accepted | Kind::Allowed | Kind::AtTarget)
+        matches!(self, Kind::CutOff | Kind::Accepted | Kind::Allowed | Kind::AtTarget)
     }
 
     fn word(self) -> &'static str {
         match self {
+            Kind::CutOff => "Cut off",
             Kind::Accepted => "Accepted",
             Kind::UnstableStart => "Unstable start",
             Kind::Allowed => "Allowed by the model",

@@ -7,6 +7,7 @@ pub mod exceptions;
 mod facts;
 mod file;
 pub mod folder;
+pub mod job;
 pub mod matpower;
 pub mod operating;
 pub mod order;

@@ -120,7 +120,16 @@ impl Order {
             for (step, number) in self.steps.iter().zip(1..) {
                 super::switchgear::add_step(plan, number, &mut rows, |rows| self.add_actions(step, number, rows));
             }
-            rows.splice(1..1, super::exceptions::order_rows(plan, &rows[0].clone()));
+            let notices = plan.notices.iter().map(|notice| {
+                let cell = |column: &String| match column.as_str() {
+                    "Action" => "NOTE".into(),
+                    "Note" => capitalised(notice),
+                    _ => String::new(),
+                };
+                rows[0].iter().map(cell).collect()
+            });
+            let head = [super::exceptions::order_rows(plan, &rows[0]), notices.collect()].concat();
+            rows.splice(1..1, head);
         } else {
             let verdict =
                 if plan.status == Status::Rejected { "The sequence is rejected" } else { "No plan was found" };

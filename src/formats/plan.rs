@@ -1,6 +1,7 @@
 //! plan.json. These types are the stored format: a field may be added, with a default, but never changed.
 
 use super::exceptions::Exception;
+use super::job::Job;
 use super::operating::Operating;
 use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
@@ -74,6 +75,12 @@ impl std::ops::Deref for Figures {
 pub struct Plan {
     pub format: u32,
     pub status: Status,
+    /// What was asked for. The plans of release 0.2 and before have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<Job>,
+    /// What the reader of the switching order must know, beside the exceptions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<String>,
     /// From the simulation. Null unless the plan is verified.
     #[serde(default)]
     pub bumpiness: Option<Figures>,
@@ -285,7 +292,8 @@ pub struct Failure {
     /// The devices' limits that the start or the target breaks, so that no order can help.
     #[serde(default)]
     pub at_ends: Vec<Margin>,
-    /// Whether the interlocks are the reason, so that no episode was simulated.
+    /// Whether the list is refused whatever its flows: by an interlock, for its supply or its target, or because
+    /// the grid is not as it expects.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_interlock: bool,
 }

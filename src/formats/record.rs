@@ -75,6 +75,8 @@ pub fn record(
         } else {
             Status::NotFound
         },
+        job: None,
+        notices: Vec::new(),
         bumpiness: subject.and_then(figures),
         outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
         episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject, outcome)),

@@ -1,8 +1,10 @@
 //! Reads a stored plan back.
 
 use super::plan::{FORMAT, Plan};
+use super::switchgear::Operation;
 use crate::diagnostic::Fault;
 use crate::load;
+use serde_json::{Value, json};
 use std::path::Path;
 
 /// Reads plan.json, or the one in a folder.
@@ -10,10 +12,8 @@ pub fn read(path: &Path) -> Result<Plan, Fault> {
     let path = if path.is_dir() { path.join(super::folder::PLAN) } else { path.into() };
     let text = load::read_text(&path, &mut Vec::new())?;
     let unreadable = |error: serde_json::Error| Fault::bad_input(format!("{} is not a plan: {error}", path.display()));
-    let format = serde_json::from_str::<serde_json::Value>(&text)
-        .map_err(unreadable)?
-        .get("format")
-        .and_then(|format| format.as_u64());
+    let written: Value = serde_json::from_str(&text).map_err(unreadable)?;
+    let format = written.get("format").and_then(Value::as_u64);
     if let Some(format) = format.filter(|&format| format != u64::from(FORMAT)) {
         return Err(Fault::bad_input(format!(
             "{} has format {format}, and this bttc reads format {FORMAT}",
@@ -24,10 +24,71 @@ pub fn read(path: &Path) -> Result<Plan, Fault> {
     if plan.episodes.is_empty() {
         return Err(Fault::bad_input(format!("{} has no episodes", path.display())));
     }
-    Ok(plan)
+    let read = serde_json::to_value(&plan).map_err(unreadable)?;
+    let mut unknown = Vec::new();
+    unread(&written, &read, "", &mut unknown);
+    let fault = if unknown.is_empty() {
+        plan.inconsistency()
+    } else {
+        Some(format!("bttc cannot read {}", unknown.join(", ")))
+    };
+    match fault {
+        Some(fault) => Err(Fault::bad_input(format!("{} is not a sound plan: {fault}", path.display()))),
+        None => Ok(plan),
+    }
+}
+
+/// The keys that are written and have not been read, such as misspelt ones. Writing leaves out what is empty.
+fn unread(written: &Value, read: &Value, place: &str, found: &mut Vec<String>) {
+    match (written, read) {
+        (Value::Array(written), Value::Array(read)) => {
+            let pairs = written.iter().zip(read).enumerate();
+            pairs.for_each(|(at, (written, read))| unread(written, read, &format!("{place}[{at}]"), found));
+        }
+        (Value::Object(written), Value::Object(read)) => {
+            for (key, value) in written {
+                let place = if place.is_empty() { key.clone() } else { format!("{place}.{key}") };
+                match read.get(key) {
+                    Some(read) => unread(value, read, &place, found),
+                    None if [json!(null), json!(false), json!(""), json!([]), json!({})].contains(value) => {}
+                    None => found.push(format!("`{place}`")),
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 impl Plan {
+    /// What no plan that bttc wrote can hold.
+    fn inconsistency(&self) -> Option<String> {
+        let mut now = 0.0;
+        for (episode, step) in self.episodes.iter().zip(1..) {
+            let timings = episode.ramp.into_iter().chain(episode.switch.as_ref().and_then(|switch| switch.timing));
+            let times: Vec<f64> = timings.flat_map(|timing| [timing.at, timing.settled]).collect();
+            if let Some(time) = times.iter().chain(&episode.ramp_time).find(|&&time| time < 0.0) {
+                return Some(format!("step {step} has the negative time {time} s"));
+            }
+            if let Some(time) = times.into_iter().find(|&time| time < std::mem::replace(&mut now, time) - 1e-6) {
+                return Some(format!("at {time} s in step {step}, time runs backwards"));
+            }
+        }
+        let mut earlier = 1;
+        for (operation, number) in self.operations.iter().zip(1..) {
+            let (step, name) =
+                (operation.step, format!("operation {number} ({} {})", operation.action, operation.switch));
+            let Some(episode) = self.episodes.get(step.wrapping_sub(1)).filter(|_| step >= earlier) else {
+                return Some(format!("{name} has step {step}, which is out of order"));
+            };
+            let switching = episode.switch.as_ref().map(|switch| (&switch.line, &switch.action));
+            if operation.episode.as_ref().is_some_and(|key| switching != Some((key, &operation.action))) {
+                return Some(format!("{name} is not the switching of its step {step}"));
+            }
+            earlier = step;
+        }
+        None
+    }
+
     /// The switchings in order, from the first that was ever done, each a verb and a name.
     pub fn switchings(&self) -> Vec<(String, String)> {
         let switches = self.done.iter().chain(&self.episodes).filter_map(|episode| episode.switch.as_ref());
@@ -42,9 +103,11 @@ impl Plan {
                 self.episodes.len()
             )));
         }
+        let (earlier, worked) = (self.done.len(), self.operations.partition_point(|operation| operation.step <= steps));
         self.done.extend(self.episodes.drain(..steps));
-        let worked = self.operations.partition_point(|operation| operation.step <= steps);
-        self.operations_done.extend(self.operations.drain(..worked));
+        self.operations_done
+            .extend(self.operations.drain(..worked).map(|it| Operation { step: earlier + it.step, ..it }));
+        self.operations.iter_mut().for_each(|operation| operation.step -= steps);
         Ok(self)
     }
 
@@ -55,6 +118,7 @@ impl Plan {
             control.home.get_or_insert(control.initial);
         }
         self.done.clear();
+        self.operations_done.clear();
         self
     }
 

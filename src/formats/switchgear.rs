@@ -21,6 +21,12 @@ pub struct Operation {
     pub helper: bool,
     /// If it changes flows, the `switch.line` of its episode.
     pub episode: Option<String>,
+    /// Whether the switch exists only in the grid model.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fictitious: bool,
+    /// Whether it comes after the switching of its step, where that is of a line as a whole.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub follows_line: bool,
 }
 
 /// A voltage level that the plan works in. Its nodes are numbered from 0.
@@ -72,6 +78,7 @@ impl Operation {
 
     pub fn note(&self) -> &'static str {
         match (self.helper, self.episode.is_some()) {
+            _ if self.fictitious => "Exists only in the grid model: there is nothing to work in the substation",
             (true, true) => "Helper: the target does not ask for it",
             (true, false) => "Helper: the target does not ask for it. Interrupts no current",
             (false, true) => "",
@@ -80,15 +87,14 @@ impl Operation {
     }
 }
 
-impl Plan {
-    /// The operations of a step: those before its set-points move, its switching, and those after that.
-    pub fn operations_of(&self, step: usize) -> (&[Operation], Option<&Operation>, &[Operation]) {
-        let [first, end] = [step, step + 1].map(|step| self.operations.partition_point(|it| it.step < step));
-        let own = &self.operations[first..end.max(first)];
-        match own.iter().position(|operation| operation.episode.is_some()) {
-            Some(at) => (&own[..at], Some(&own[at]), &own[at + 1..]),
-            None => (own, None, &[]),
-        }
+/// The operations of a step: those before its set-points move, its switching, and those after that.
+pub fn operations_of(operations: &[Operation], step: usize) -> (&[Operation], Option<&Operation>, &[Operation]) {
+    let [first, end] = [step, step + 1].map(|step| operations.partition_point(|it| it.step < step));
+    let own = &operations[first..end.max(first)];
+    match own.iter().position(|operation| operation.episode.is_some() || operation.follows_line) {
+        Some(at) if own[at].episode.is_some() => (&own[..at], Some(&own[at]), &own[at + 1..]),
+        Some(at) => (&own[..at], None, &own[at..]),
+        None => (own, None, &[]),
     }
 }
 
@@ -103,7 +109,7 @@ pub fn add_step(
     if !plan.operations.is_empty() && !rows[0].iter().any(|title| title == COLUMNS[0]) {
         rows[0].extend(COLUMNS.map(String::from));
     }
-    let (before, switching, after) = plan.operations_of(step);
+    let (before, switching, after) = operations_of(&plan.operations, step);
     let add = |operation: &Operation, rows: &mut Vec<Vec<String>>| {
         rows.push(vec![rows.len().to_string(), step.to_string(), capitalised(&operation.action)]);
         describe(operation, rows);

@@ -5,12 +5,15 @@ use serde_json::Value;
 use super::unless_any;
 use crate::diagnostic::Diagnostic;
 
-/// A switch or a branch, by the grid file's identifier, and the position in which it must end.
+/// A switch, a branch or one side of a branch, by the grid file's identifier, and the position in which it must end.
 #[derive(Clone, Debug)]
 pub struct Action {
     pub element: String,
     pub opens: bool,
 }
+
+/// Stands between the identifier of a branch and the number of one of its ends.
+pub const SIDE: &str = " side ";
 
 const WRAPPER: &str = "/forced-actions/preventive-actions-list";
 
@@ -40,14 +43,20 @@ pub fn read(name: &str, text: &str) -> Result<Option<Vec<Action>>, Vec<Diagnosti
 fn add(entry: &Value, actions: &mut Vec<Action>) -> Result<(), String> {
     let text = |field: &str| entry.get(field).and_then(Value::as_str).ok_or(format!("has no text `{field}`"));
     let flag = |field: &str| entry.get(field).and_then(Value::as_bool).ok_or(format!("needs `{field}`: true or false"));
+    let mut on_sides = |element: &str, sides: &[(usize, bool)]| {
+        actions.extend(sides.iter().map(|&(side, opens)| Action { element: format!("{element}{SIDE}{side}"), opens }));
+        Ok(())
+    };
     let (element, opens) = match text("type")? {
         "SWITCH" => (text("switchId")?, flag("open")?),
         "TERMINALS_CONNECTION" if entry.get("side").is_some_and(|side| !side.is_null()) => {
-            return Err("works one side of a branch; list the breaker at that end instead".into());
+            let side = ["ONE", "TWO", "THREE"].iter().position(|side| text("side") == Ok(side));
+            let side = side.ok_or("needs `side`: ONE, TWO or THREE")?;
+            return on_sides(text("elementId")?, &[(side + 1, flag("open")?)]);
         }
         "TERMINALS_CONNECTION" => (text("elementId")?, flag("open")?),
         "LINE_CONNECTION" if flag("openSide1")? != flag("openSide2")? => {
-            return Err("works one side of a line; list the breaker at that end instead".into());
+            return on_sides(text("lineId")?, &[(1, flag("openSide1")?), (2, flag("openSide2")?)]);
         }
         "LINE_CONNECTION" => (text("lineId")?, flag("openSide1")?),
         "MULTIPLE_ACTIONS" => {

@@ -5,6 +5,7 @@ use super::html::{self, Cell, counted, escape, figure};
 use crate::formats::exceptions::Exception;
 use crate::formats::order::{Change, Order, Step, Switching, capitalised, waiting_time};
 use crate::formats::plan::{Figures, Plan, Status, Timing};
+use crate::formats::switchgear::operations_of;
 use crate::ir::assumed;
 use std::collections::BTreeMap;
 
@@ -41,7 +42,7 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
                     .map_or(String::new(), |sentence| html::note(&sentence))
                 + &margin_table(plan, &failure.limits, UNFOLDED)
         }
-        _ if plan.status == Status::Verified => exceptions(plan) + &key_figures(plan, order),
+        _ if plan.status == Status::Verified => exceptions(plan) + &notices(plan) + &key_figures(plan, order),
         _ => String::new(),
     };
     format!(
@@ -62,6 +63,10 @@ fn exceptions(plan: &Plan) -> String {
         kinds if kinds.is_empty() => kinds,
         kinds => format!("<div id=\"exceptions\">\n{kinds}</div>\n"),
     }
+}
+
+fn notices(plan: &Plan) -> String {
+    plan.notices.iter().map(|notice| html::note(&format!("Note: {notice}."))).collect()
 }
 
 fn key_figures(plan: &Plan, order: &Order) -> String {
@@ -116,7 +121,7 @@ pub fn steps(plan: &Plan, order: &Order) -> String {
         };
         let switching =
             step.switching.as_ref().map_or(String::new(), |switching| switching_text(switching, is_verified));
-        let (before, _, after) = plan.operations_of(number);
+        let (before, _, after) = operations_of(&plan.operations, number);
         let actions =
             [operations_text(before), adjustment_text(step, order, is_verified), switching, operations_text(after)];
         format!("<li class=\"{class}\">{remark}{}</li>\n", actions.concat())

@@ -1,31 +1,17 @@
 //! Which switches disconnect, isolate and restore a terminal or a busbar. Each function edits the target's positions.
 
-use super::yard::Yard;
+use crate::switchgear::yard::Yard;
 use std::collections::VecDeque;
 
 pub struct Bays<'y> {
     pub yard: Yard<'y>,
     /// The target's position of each of the yard's switches.
     pub closed: Vec<bool>,
-}
-
-/// Nodes that are reached from one node, and the switches that lead on from them.
-struct Zone {
-    nodes: Vec<usize>,
-    inner: Vec<usize>,
-    boundary: Vec<usize>,
+    /// Whether a path may lead to a busbar that is dead at the start.
+    pub may_end_dead: bool,
 }
 
 impl Bays<'_> {
-    fn at(&self, node: usize) -> Vec<(usize, usize)> {
-        let ends = self.yard.ends.iter().enumerate().filter(|(_, ends)| ends.contains(&node));
-        ends.map(|(switch, ends)| (switch, ends[0] + ends[1] - node)).collect()
-    }
-
-    fn breaks(&self, switch: usize) -> bool {
-        self.yard.switch(switch).breaks_current && !self.yard.switch(switch).is_fictitious
-    }
-
     fn holds_port(&self, node: usize) -> bool {
         self.yard.ports.iter().any(|&(_, other)| other == node)
     }
@@ -34,26 +20,12 @@ impl Bays<'_> {
         self.yard.layout.starts_live[self.yard.nodes[node]]
     }
 
-    /// `passes` is given a switch and the node behind it.
-    fn zone(&self, node: usize, passes: impl Fn(usize, usize) -> bool) -> Zone {
-        let (mut zone, mut next) = (Zone { nodes: vec![node], inner: Vec::new(), boundary: Vec::new() }, 0);
-        while let Some(&near) = zone.nodes.get(next) {
-            for (switch, far) in self.at(near) {
-                if !passes(switch, far) {
-                    zone.boundary.push(switch);
-                } else if !zone.nodes.contains(&far) {
-                    zone.inner.push(switch);
-                    zone.nodes.push(far);
-                }
-            }
-            next += 1;
-        }
-        zone
-    }
-
+    /// Earths stay as they are, and so does what exists only in the model.
     fn open(&mut self, switches: impl IntoIterator<Item = usize>) {
-        for switch in switches.into_iter().filter(|&switch| !self.yard.switch(switch).is_fictitious) {
-            self.closed[switch] = false;
+        for switch in switches {
+            let stays =
+                self.yard.switch(switch).is_fictitious || self.yard.layout.is_earthing(self.yard.switches[switch]);
+            self.closed[switch] &= stays;
         }
     }
 
@@ -61,12 +33,16 @@ impl Bays<'_> {
         self.open(self.yard.bay(bay).collect::<Vec<_>>());
     }
 
-    /// Opens the breakers around a terminal. False if they would take a busbar or other equipment with it.
-    pub fn disconnect(&mut self, node: usize) -> bool {
-        let zone = self.zone(node, |switch, _| self.closed[switch] && !self.breaks(switch));
-        let ports = self.yard.ports.iter().filter(|(_, other)| zone.nodes.contains(other)).count();
-        self.open(zone.boundary);
-        ports == 1 && !zone.nodes.iter().any(|&node| self.yard.is_busbar[node])
+    /// Opens the breakers around a terminal.
+    pub fn disconnect(&mut self, node: usize) {
+        self.open(self.yard.zone(node, |switch, _| self.closed[switch] && !self.yard.breaks(switch)).boundary);
+    }
+
+    /// Opens the switches that are nearest to a terminal, of whatever kind.
+    pub fn detach(&mut self, node: usize) {
+        self.open(
+            self.yard.zone(node, |switch, _| self.closed[switch] && self.yard.switch(switch).is_fictitious).boundary,
+        );
     }
 
     /// Opens the nearest disconnectors around a terminal, and the breakers inside them. False if, on some path,
@@ -75,8 +51,8 @@ impl Bays<'_> {
         if self.yard.is_busbar[node] {
             return true;
         }
-        let is_gap = |switch: usize| !self.breaks(switch) && !self.yard.switch(switch).is_fictitious;
-        let zone = self.zone(node, |switch, far| {
+        let is_gap = |switch: usize| self.yard.switch(switch).isolates;
+        let zone = self.yard.zone(node, |switch, far| {
             !is_gap(switch) && !self.yard.is_busbar[far] && (far == node || !self.holds_port(far))
         });
         let has_gaps = zone.boundary.iter().all(|&switch| is_gap(switch));
@@ -90,7 +66,7 @@ impl Bays<'_> {
     /// Moves a busbar's feeders to others that are not among `avoided`, and opens all around it.
     pub fn isolate_busbar(&mut self, node: usize, avoided: &[usize]) {
         let sets = self.yard.sets(&self.closed, None);
-        for (switch, far) in self.at(node) {
+        for (switch, far) in self.yard.at(node) {
             let bay = self.yard.bays[switch];
             if !self.closed[switch] {
                 continue;
@@ -107,12 +83,12 @@ impl Bays<'_> {
                 let merit = |&(other, busbar): &(usize, usize)| {
                     (!self.closed[other], sets.of(busbar) != sets.of(node), !self.starts_live(busbar))
                 };
-                match self.at(far).into_iter().filter(is_choice).min_by_key(merit) {
+                match self.yard.at(far).into_iter().filter(is_choice).min_by_key(merit) {
                     Some((other, _)) => self.closed[other] = true,
                     None => self.open_bay(bay),
                 }
-            } else if !self.breaks(switch) {
-                let zone = self.zone(far, |other, _| self.closed[other] && !self.breaks(other));
+            } else if !self.yard.breaks(switch) {
+                let zone = self.yard.zone(far, |other, _| self.closed[other] && !self.yard.breaks(other));
                 self.open(zone.boundary);
             }
         }
@@ -123,8 +99,8 @@ impl Bays<'_> {
         if self.yard.is_busbar[node] {
             return true;
         }
-        let zone = self.zone(node, |switch, far| !self.breaks(switch) && !self.yard.is_busbar[far]);
-        let breakers: Vec<usize> = zone.boundary.iter().copied().filter(|&switch| self.breaks(switch)).collect();
+        let zone = self.yard.zone(node, |switch, far| !self.yard.breaks(switch) && !self.yard.is_busbar[far]);
+        let breakers: Vec<usize> = zone.boundary.iter().copied().filter(|&switch| self.yard.breaks(switch)).collect();
         let mut is_connected = false;
         for breaker in breakers {
             is_connected |= self.close_path(node, |switch| switch == breaker || !zone.boundary.contains(&switch));
@@ -135,18 +111,27 @@ impl Bays<'_> {
     /// Closes the bays that join a busbar to others, or one coupler. Feeders stay where they are.
     pub fn connect_busbar(&mut self, node: usize) -> bool {
         let (bays, mut is_connected) = (self.yard.bays.clone(), false);
-        for (switch, _) in self.at(node) {
+        for (switch, _) in self.yard.at(node) {
             if self.yard.ports_in(bays[switch]) > 0 && !self.yard.is_feeder_bay(bays[switch]) {
                 is_connected |= self.close_path(node, |other| bays[other] == bays[switch]);
             }
         }
         let is_coupling = |&bay: &usize| self.yard.ports_in(bay) == 0;
         let couplings: Vec<usize> = bays.iter().copied().filter(is_coupling).collect();
-        let couplers: Vec<usize> =
-            couplings.iter().copied().filter(|&bay| self.yard.bay(bay).any(|switch| self.breaks(switch))).collect();
+        let couplers: Vec<usize> = couplings
+            .iter()
+            .copied()
+            .filter(|&bay| self.yard.bay(bay).any(|switch| self.yard.breaks(switch)))
+            .collect();
         is_connected
             || self.close_path(node, |switch| couplers.contains(&bays[switch]))
             || self.close_path(node, |switch| couplings.contains(&bays[switch]))
+    }
+
+    /// An open fictitious breaker only says that its terminal is not connected.
+    fn may_close(&self, switch: usize) -> bool {
+        let switch = self.yard.switch(switch);
+        switch.may_help || switch.is_fictitious && switch.breaks_current
     }
 
     /// Closes the fewest switches that lead from a node to another that is energised, and holds a busbar or equipment.
@@ -159,17 +144,17 @@ impl Bays<'_> {
             }
             reached[near] = Some(way);
             let is_stop = near != node && (self.yard.is_busbar[near] || self.holds_port(near));
-            if is_stop && self.starts_live(near) {
+            if is_stop && (self.starts_live(near) || self.may_end_dead) {
                 let mut at = near;
                 while let Some((switch, from)) = reached[at].filter(|_| at != node) {
                     (self.closed[switch], at) = (true, from);
                 }
                 return true;
             }
-            for (switch, far) in self.at(near).into_iter().filter(|&(switch, _)| may_pass(switch)) {
+            for (switch, far) in self.yard.at(near).into_iter().filter(|&(switch, _)| may_pass(switch)) {
                 if self.closed[switch] {
                     queue.push_front((far, (switch, near)));
-                } else if self.yard.switch(switch).may_help && !is_stop {
+                } else if self.may_close(switch) && !is_stop {
                     queue.push_back((far, (switch, near)));
                 }
             }

@@ -3,10 +3,10 @@
 //! An island is what hangs together whatever the operations do. Islands are ranked by their distance from the grid,
 //! and in any dead part the one of lowest rank takes its voltage from a neighbour.
 
-use super::layout::Layout;
-use super::supply::Supply;
 use crate::diagnostic::Diagnostic;
 use crate::partition::Partition;
+use crate::switchgear::Layout;
+use crate::switchgear::supply::Supply;
 use indexmap::{IndexMap, IndexSet};
 
 /// A tie between two ports, which is closed while all its operations stand closed.
@@ -32,14 +32,16 @@ type Ranks = IndexMap<usize, Option<[usize; 2]>>;
 
 impl Parts<'_> {
     pub fn text(&self, sequence: &[usize]) -> Result<String, Diagnostic> {
-        let (ranks, ever_dead) = (self.ranks(), self.ever_dead(sequence)?);
+        let (ranks, [ever_dead, ever_live]) = (self.ranks(), self.ever_dead_and_live(sequence)?);
         let mut text = String::new();
         for (rank, (&island, entry)) in ranks.iter().enumerate().filter(|_| !ever_dead.is_empty()) {
             let Some([from, to]) = entry.map(|ports| ports.map(|port| &self.buses[port])) else { continue };
             let supply = format!("supply_of_part[{rank}]");
             let to_grid = self.paths(island, &|other| ranks[&other].is_none());
-            text +=
-                &format!("{supply} = Supply {{ paths: {to_grid}, is_required: {} }}\n", !ever_dead.contains(&island));
+            let [is_required, stays_dead] = [&ever_dead, &ever_live].map(|ever| !ever.contains(&island));
+            text += &format!(
+                "{supply} = Supply {{ paths: {to_grid}, is_required: {is_required}, stays_dead: {stays_dead} }}\n"
+            );
             if !ever_dead.contains(&island) {
                 continue;
             }
@@ -90,21 +92,20 @@ impl Parts<'_> {
         ranks
     }
 
-    fn ever_dead(&self, sequence: &[usize]) -> Result<IndexSet<usize>, Diagnostic> {
-        let (layout, mut islands) = (self.layout, IndexSet::new());
+    /// The islands that are dead at some point of the sequence, and those that are live at some point.
+    fn ever_dead_and_live(&self, sequence: &[usize]) -> Result<[IndexSet<usize>; 2], Diagnostic> {
+        let (layout, mut islands) = (self.layout, [IndexSet::new(), IndexSet::new()]);
         for done in 0..=sequence.len() {
-            let live = self.supply.live(layout, &super::sequence::end_of(layout, &sequence[..done]));
-            for (at, port) in
-                layout.ports.iter().enumerate().filter(|(at, port)| self.is_active[*at] && !live[port.vertex])
-            {
-                if !layout.equipment[port.equipment].is_passive {
+            let live = self.supply.live(layout, &layout.after(&sequence[..done]));
+            for (at, port) in layout.ports.iter().enumerate().filter(|(at, _)| self.is_active[*at]) {
+                if !live[port.vertex] && !layout.equipment[port.equipment].is_passive {
                     let (name, verb) = (layout.title(port.equipment), if done == 0 { "connect" } else { "cut off" });
                     return Err(Diagnostic::error(format!(
                         "the switching would {verb} {name}, which bttc cannot plan"
                     ))
                     .hint("a plan can switch lines, transformers, loads and shunts off and on, but no source"));
                 }
-                islands.insert(self.island(at));
+                islands[usize::from(live[port.vertex])].insert(self.island(at));
             }
         }
         Ok(islands)

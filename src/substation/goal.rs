@@ -1,24 +1,67 @@
 //! From what is asked for to the position in which each switch must end.
 
 use super::bays::Bays;
-use super::layout::Layout;
-use super::names::Named;
-use super::sequence::verb;
-use super::supply::Supply;
-use super::yard::Yard;
 use crate::diagnostic::Diagnostic;
+use crate::switchgear::names::Named;
+use crate::switchgear::supply::Supply;
+use crate::switchgear::yard::{Parting, Yard};
+use crate::switchgear::{Layout, position, verb};
+use crate::verify::programme::Work;
 
 pub struct Goal<'l> {
-    layout: &'l Layout,
+    pub layout: &'l Layout,
     pub closed: Vec<bool>,
-    /// Links that have no breakers of their own in the model, and so are switched whole, with whether they close.
+    /// Links that are switched whole, since the model lacks their breakers at an end, with whether they close.
     pub links: Vec<(usize, bool)>,
+    /// The equipment that is taken out for work, and so needs no other consent to be cut off.
+    pub isolated: Vec<usize>,
     pub warnings: Vec<Diagnostic>,
+    /// Where the target falls short of what was asked for. They stand in the switching order.
+    pub notices: Vec<String>,
 }
 
 impl<'l> Goal<'l> {
     pub fn new(layout: &'l Layout) -> Goal<'l> {
-        Goal { layout, closed: layout.start(), links: Vec::new(), warnings: Vec::new() }
+        let (links, isolated, warnings, notices) = Default::default();
+        Goal { layout, closed: layout.start(), links, isolated, warnings, notices }
+    }
+
+    /// Where each switch and link must end that is to move.
+    pub fn target(&self) -> Vec<Work> {
+        let layout = self.layout;
+        let moved = (0..self.closed.len()).filter(|&switch| self.closed[switch] != layout.switches[switch].closed);
+        let links = self.links.iter().map(|&(link, closes)| Work::on_line(verb(closes), &layout.equipment[link].key));
+        moved.map(|switch| Work::on_switch(layout, switch, self.closed[switch])).chain(links).collect()
+    }
+
+    /// A given list of verbs and names with each piece of equipment put as its switches, and the notices of that.
+    pub fn spell_out(layout: &Layout, steps: &[(String, String)]) -> Result<(Vec<Work>, Vec<String>), Diagnostic> {
+        let (mut goal, mut list) = (Goal::new(layout), Vec::new());
+        for (number, (action, name)) in (1..).zip(steps) {
+            let (before, closes) = (goal.closed.clone(), action == verb(true));
+            match layout.named(name)? {
+                Named::Equipment(pieces) if !closes && action != verb(false) => {
+                    list.extend(pieces.iter().map(|&piece| Work::on_line(action, &layout.equipment[piece].key)));
+                }
+                named if matches!(named, Named::Busbar(_)) || !closes && action != verb(false) => {
+                    return Err(Diagnostic::error(format!("step {number}: {name} cannot `{action}`")));
+                }
+                Named::Switch(switch) if before[switch] == closes => {
+                    let state = position(closes);
+                    return Err(Diagnostic::error(format!(
+                        "step {number} is `{action} {name}`, but it is {state} by then"
+                    )));
+                }
+                _ => goal.switch(name, closes, true)?,
+            }
+            let mut worked: Vec<usize> = (0..before.len()).filter(|&at| before[at] != goal.closed[at]).collect();
+            worked.sort_by_key(|&at| layout.switches[at].breaks_current && !layout.switches[at].is_fictitious);
+            list.extend(worked.into_iter().map(|switch| Work::on_switch(layout, switch, closes)));
+            list.extend(
+                goal.links.drain(..).map(|(link, closes)| Work::on_line(verb(closes), &layout.equipment[link].key)),
+            );
+        }
+        Ok((list, goal.notices))
     }
 
     /// `is_order` tells that the user names it, and so expects it to move.
@@ -27,9 +70,8 @@ impl<'l> Goal<'l> {
             Named::Switch(at) => {
                 let switch = &self.layout.switches[at];
                 if switch.closed == closes && is_order {
-                    let state = if closes { "closed" } else { "open" };
-                    self.warnings
-                        .push(Diagnostic::warning(format!("{} {} is {state} already", switch.kind, switch.id)));
+                    let title = format!("{} {} is {} already", switch.kind, switch.id, position(closes));
+                    self.warnings.push(Diagnostic::warning(title));
                 }
                 if switch.closed != closes && switch.is_fictitious {
                     let title = format!("{} is fictitious: the grid model has it, but no substation does", switch.id);
@@ -39,33 +81,102 @@ impl<'l> Goal<'l> {
                 Ok(())
             }
             Named::Equipment(pieces) => self.equipment(&pieces, closes, is_order),
+            Named::End(port) if self.layout.ports[port].is_placed => {
+                self.end(name, self.layout.ports[port].vertex, closes)
+            }
+            Named::End(_) => {
+                Err(Diagnostic::error(format!("cannot {} {name}: the model has no switch there", verb(closes)))
+                    .hint("without switchgear, a branch is switched at all its ends at once"))
+            }
             Named::Busbar(_) => {
                 Err(Diagnostic::error(format!("{name} is a busbar")).hint("--isolate and --restore take busbars"))
             }
         }
     }
 
-    fn equipment(&mut self, pieces: &[usize], closes: bool, is_order: bool) -> Result<(), Diagnostic> {
-        let (layout, before) = (self.layout, self.closed.clone());
-        let nodes = self.terminals(pieces);
-        let is_switched =
-            |bays: &mut Bays, node: usize| if closes { bays.connect_terminal(node) } else { bays.disconnect(node) };
-        let has_breakers = nodes.len() > usize::from(layout.equipment[pieces[0]].is_link)
-            && nodes.into_iter().all(|node| self.in_bays(node, is_switched));
-        let is_open_itself = pieces.iter().any(|&at| layout.equipment[at].is_link && !layout.equipment[at].conducts);
-        if has_breakers && self.closed != before && !is_open_itself {
+    /// Connects or disconnects one terminal. Where it has no breaker, the interlocks will have their say.
+    fn end(&mut self, name: &str, node: usize, closes: bool) -> Result<(), Diagnostic> {
+        let is_done = match self.layout.parting(&self.closed, node) {
+            _ if closes => [false, true].into_iter().any(|may_end_dead| {
+                self.in_bays(node, |bays, node| {
+                    bays.may_end_dead = may_end_dead;
+                    bays.connect_terminal(node)
+                })
+            }),
+            Parting::Nothing => false,
+            parting => self.in_bays(node, |bays, node| {
+                if parting == Parting::Breakers {
+                    bays.disconnect(node)
+                } else {
+                    bays.detach(node)
+                }
+                true
+            }),
+        };
+        let (verb, level) = (verb(closes), self.layout.level_of(node));
+        let bare =
+            || Diagnostic::error(format!("cannot {verb} {name}: in {level} the model has no switch that does it"));
+        is_done.then_some(()).ok_or_else(bare)
+    }
+
+    /// Opens the breakers of the ends that have them, or else whatever the ends have.
+    fn open_ends(&mut self, pieces: &[usize]) -> Result<(), Diagnostic> {
+        let (layout, name) = (self.layout, self.layout.title(pieces[0]));
+        let ends = layout.terminals(pieces).into_iter().map(|node| (node, layout.parting(&self.closed, node)));
+        let ends: Vec<(usize, Parting)> = ends.collect();
+        let has = |parting: Parting| ends.iter().any(|(_, other)| *other == parting);
+        let is_link = layout.equipment[pieces[0]].is_link;
+        if has(Parting::Breakers) && is_link && ends.len() == 1 {
             return Ok(());
         }
-        self.closed = before;
+        let Some(worked) = [Parting::Breakers, Parting::Disconnectors].into_iter().find(|&parting| has(parting)) else {
+            return Ok(());
+        };
+        for (node, parting) in ends {
+            if parting == worked {
+                self.end(&name, node, false)?;
+            } else {
+                let level = layout.level_of(node);
+                self.notices.push(format!("{name} has no breaker of its own in {level}, so it stays connected there"));
+            }
+        }
+        Ok(())
+    }
+
+    fn equipment(&mut self, pieces: &[usize], closes: bool, is_order: bool) -> Result<(), Diagnostic> {
+        let (layout, before) = (self.layout, self.closed.clone());
+        let is_open_itself = |&at: &usize| layout.equipment[at].is_link && !layout.equipment[at].conducts;
+        if closes {
+            for node in layout.terminals(pieces) {
+                if layout.parting(&before, node) != Parting::Nothing {
+                    self.end(&layout.title(pieces[0]), node, true)?;
+                }
+            }
+        } else if !pieces.iter().any(is_open_itself) {
+            self.open_ends(pieces)?;
+        }
+        if self.closed != before {
+            self.links.extend(pieces.iter().copied().filter(is_open_itself).map(|at| (at, true)));
+            return Ok(());
+        }
+        let has_switches = layout.end_without_breaker(&before, pieces).is_some();
         for &piece in pieces {
             let equipment = &layout.equipment[piece];
             let is_on = equipment.in_service && (equipment.closed || !equipment.is_link);
-            if is_on == closes && !(is_order && equipment.in_service) {
+            if is_on == closes && !(is_order && equipment.in_service) || has_switches && !is_open_itself(&piece) {
                 let title =
                     format!("{} is {} already", layout.title(piece), if closes { "connected" } else { "disconnected" });
                 self.warnings.extend(is_order.then(|| Diagnostic::warning(title)));
             } else if equipment.is_link || is_order {
                 self.links.push((piece, closes));
+                let is_bare = |&node: &usize| layout.parting(&before, node) == Parting::Nothing;
+                if let Some(level) =
+                    layout.terminals(&[piece]).into_iter().find(is_bare).map(|node| layout.level_of(node))
+                {
+                    let name = layout.title(piece);
+                    self.notices
+                        .push(format!("the model has no switch for {name} in {level}; a breaker is assumed there"));
+                }
             } else {
                 let (verb, name) = (verb(closes), layout.title(piece));
                 return Err(Diagnostic::error(format!(
@@ -82,7 +193,7 @@ impl<'l> Goal<'l> {
         let named = names.iter().map(|name| layout.named(name)).collect::<Result<Vec<_>, _>>()?;
         let busbar = |named: &Named| if let Named::Busbar(at) = named { Some(layout.busbars[*at].node) } else { None };
         let busbars: Vec<usize> = named.iter().filter_map(busbar).collect();
-        let (mut vertices, mut own) = (Vec::new(), Vec::new());
+        let mut vertices = Vec::new();
         for (name, named) in names.iter().zip(&named) {
             let nodes = self.nodes_of(name, named, "isolate")?;
             for &node in &nodes {
@@ -95,30 +206,22 @@ impl<'l> Goal<'l> {
                     true
                 });
                 if !has_gaps {
-                    let level = &layout.levels[layout.nodes[node]].id;
-                    let title =
-                        format!("in {level}, the model has no disconnector that isolates {name} from every side");
-                    self.warnings
-                        .push(Diagnostic::warning(title).hint("an open breaker is no isolation to work behind"));
+                    self.notices.push(format!(
+                        "in {}, the model has no disconnector that isolates {name} from every side, and an open \
+                         breaker is no isolation to work behind",
+                        layout.level_of(node)
+                    ));
                 }
             }
             vertices.extend(nodes.into_iter().map(|node| (name, node)));
-            own.extend(if let Named::Equipment(pieces) = named { pieces.as_slice() } else { &[] });
+            self.isolated.extend(if let Named::Equipment(pieces) = named { pieces.as_slice() } else { &[] });
         }
         let supply = Supply::new(layout, &self.closed);
         let live = supply.live(layout, &self.closed);
         if let Some((name, _)) = vertices.iter().find(|(_, node)| live[*node]) {
             return Err(Diagnostic::error(format!("cannot isolate {name}: the model has no switches that cut it off")));
         }
-        match supply.lost.iter().find(|lost| !own.contains(lost)) {
-            Some(&lost) => Err(Diagnostic::error(format!(
-                "isolating {} would cut off {}",
-                names.join(" and "),
-                layout.title(lost)
-            ))
-            .hint(format!("to consent for a load, add --set 'may_interrupt=[{}]'", layout.equipment[lost].instance))),
-            None => Ok(()),
-        }
+        supply.check_consent(layout, &self.isolated, &format!("isolating {}", names.join(" and ")))
     }
 
     /// Puts equipment or a busbar back into service.
@@ -138,45 +241,55 @@ impl<'l> Goal<'l> {
             self.links.extend(pieces.iter().filter(is_open).map(|&at| (at, true)));
         }
         for node in missed {
-            let level = &self.layout.levels[self.layout.nodes[node]].id;
-            let title = format!("{level} has no live busbar for {name}, so its switches there stay as they are");
-            self.warnings.push(Diagnostic::warning(title).hint("name them with --close"));
+            let level = self.layout.level_of(node);
+            self.notices.push(format!("{level} has no live busbar for {name}, so its switches there stay as they are"));
         }
+        self.take_earths_off(&nodes);
         Ok(())
+    }
+
+    /// Opens the earths that the target would expose, if they are on these nodes' own side of the open gaps, or on
+    /// nothing but a bay. An earth on other equipment protects other work.
+    fn take_earths_off(&mut self, nodes: &[usize]) {
+        let layout = self.layout;
+        for earth in (0..layout.earths.len()).filter(|&earth| !layout.earthed_by(earth, &layout.start()).is_empty()) {
+            let zone = layout.behind_gaps(earth, &|switch| layout.switches[switch].closed);
+            let holds_more = layout.ports.iter().any(|port| zone.contains(&port.vertex))
+                || layout.busbars.iter().any(|busbar| zone.contains(&busbar.node));
+            let is_exposed = layout.exposure(earth, &|switch| self.closed[switch]).is_some();
+            let was_exposed = layout.exposure(earth, &|switch| layout.switches[switch].closed).is_some();
+            let is_own = if was_exposed {
+                nodes.iter().any(|&node| layout.is_earthed_by(earth, node))
+            } else {
+                nodes.iter().any(|node| zone.contains(node)) || is_exposed && !holds_more
+            };
+            for switch in if is_own { layout.earthed_by(earth, &self.closed) } else { Vec::new() } {
+                self.closed[switch] = false;
+            }
+        }
     }
 
     fn nodes_of(&self, name: &str, named: &Named, verb: &str) -> Result<Vec<usize>, Diagnostic> {
         let nodes = match named {
+            Named::End(port) => {
+                Vec::from_iter(Some(&self.layout.ports[*port]).filter(|it| it.is_placed).map(|it| it.vertex))
+            }
             Named::Switch(_) => {
                 return Err(Diagnostic::error(format!("{name} is a switch")).hint("--open and --close take switches"));
             }
             Named::Busbar(at) => vec![self.layout.busbars[*at].node],
-            Named::Equipment(pieces) => self.terminals(pieces),
+            Named::Equipment(pieces) => self.layout.terminals(pieces),
         };
         let bare = Diagnostic::error(format!("cannot {verb} {name}: the model has no switchgear for it"));
         if nodes.is_empty() { Err(bare.hint("--open and --close switch a line as a whole")) } else { Ok(nodes) }
     }
 
-    fn terminals(&self, pieces: &[usize]) -> Vec<usize> {
-        let ports = pieces.iter().flat_map(|&piece| &self.layout.equipment[piece].ports);
-        ports.map(|&port| &self.layout.ports[port]).filter(|port| port.is_placed).map(|port| port.vertex).collect()
-    }
-
     fn in_bays(&mut self, node: usize, edit: impl FnOnce(&mut Bays, usize) -> bool) -> bool {
         let yard = Yard::new(self.layout, vec![self.layout.nodes[node]]);
-        let mut bays = Bays { closed: yard.own(&self.closed), yard };
+        let mut bays = Bays { closed: yard.own(&self.closed), yard, may_end_dead: false };
         let outcome = bays.yard.local_node(node).is_some_and(|node| edit(&mut bays, node));
         bays.yard.switches.iter().zip(bays.closed).for_each(|(&switch, closed)| self.closed[switch] = closed);
         outcome
-    }
-
-    /// A warning if a given list leaves switches elsewhere.
-    pub fn missed_by(&self, closed: &[bool]) -> Vec<Diagnostic> {
-        let missed = (0..closed.len()).filter(|&switch| closed[switch] != self.closed[switch]);
-        let left: Vec<String> =
-            missed.map(|at| format!("{} {}", verb(self.closed[at]), self.layout.switches[at].id)).collect();
-        let title = format!("the sequence stops short of the target: it remains to {}", left.join(", "));
-        if left.is_empty() { Vec::new() } else { vec![Diagnostic::warning(title)] }
     }
 
     /// Takes the positions of a later snapshot of the same grid.

@@ -1,107 +1,195 @@
 //! Puts the operations that change no flow around the episodes of a plan.
 
-use super::layout::Layout;
-use super::sequence::verb;
-use super::yard::Yard;
+use crate::diagnostic::Diagnostic;
 use crate::formats::plan::{Episode, Plan, Status};
 use crate::formats::switchgear::{Busbar, Feeder, Level, Operation, Switch};
+use crate::switchgear::yard::Yard;
+use crate::switchgear::{Layout, layout};
+use crate::verify::programme::Work;
+use indexmap::IndexSet;
+
+/// What the planner may choose.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Freedom {
+    /// How the yards' operations interleave, and the set-points.
+    Order,
+    SetPoints,
+    /// Nothing, unless the list is that of a plan which is resumed.
+    Given,
+}
+
+/// An entry of the list. A line that is switched whole has no operation.
+struct Entry {
+    /// The key of its episode, if it changes flows.
+    episode: Option<String>,
+    action: String,
+    operation: Option<Operation>,
+    yard: usize,
+    is_earthing: bool,
+}
 
 pub struct SwitchOrder {
-    /// Each with the number of its yard. Their steps are not known yet.
-    operations: Vec<(usize, Operation)>,
-    /// Those of an earlier plan that are carried out.
+    entries: Vec<Entry>,
+    /// The operations of an earlier plan that are carried out.
     done: Vec<Operation>,
     levels: Vec<Level>,
-    /// Whether they must stay in the order listed.
-    pub is_given: bool,
+    freedom: Freedom,
+    /// Whether the operations have the steps of a stored plan.
+    has_steps: bool,
 }
 
 impl SwitchOrder {
-    pub fn new(layout: &Layout, sequence: &[usize], episodes: Vec<(usize, Option<String>)>) -> SwitchOrder {
-        let (mut closed, end) = (layout.start(), super::sequence::end_of(layout, sequence));
-        let operation = |(at, (yard, episode)): (usize, (usize, Option<String>))| {
-            let switch = &layout.switches[sequence[at]];
-            closed[sequence[at]] ^= true;
-            let is_last = !sequence[at + 1..].contains(&sequence[at]);
+    /// `sequence` holds the list's switches, and `episodes` the yard and the key of each.
+    pub fn new(
+        layout: &Layout,
+        list: &[Work],
+        sequence: &[usize],
+        episodes: Vec<(usize, Option<String>)>,
+        freedom: Freedom,
+    ) -> SwitchOrder {
+        let (end, mut operations) = (layout.after(sequence), episodes.into_iter().enumerate());
+        let entry = |work: &Work| {
+            let action = work.action.clone();
+            let Some((at, (yard, episode))) = work.is_switch.then(|| operations.next()).flatten() else {
+                let episode = Some(work.device.clone());
+                return Entry { episode, action, operation: None, yard: usize::MAX, is_earthing: false };
+            };
+            let (switch, is_last) = (&layout.switches[sequence[at]], !sequence[at + 1..].contains(&sequence[at]));
             let operation = Operation {
                 step: 0,
-                action: verb(closed[sequence[at]]).into(),
+                action: action.clone(),
                 switch: switch.id.clone(),
                 name: switch.name.clone(),
                 kind: switch.kind.clone(),
                 voltage_level: layout.levels[switch.level].id.clone(),
                 substation: layout.levels[switch.level].substation.clone(),
                 helper: !(is_last && end[sequence[at]] != switch.closed),
-                episode,
+                episode: episode.clone(),
+                fictitious: switch.is_fictitious,
+                follows_line: false,
             };
-            (yard, operation)
+            Entry { episode, action, operation: Some(operation), yard, is_earthing: layout.is_earthing(sequence[at]) }
         };
-        let operations = episodes.into_iter().enumerate().map(operation).collect();
-        let touched: indexmap::IndexSet<usize> = sequence.iter().map(|&switch| layout.switches[switch].level).collect();
+        let entries = list.iter().map(entry).collect();
+        let touched: IndexSet<usize> = sequence.iter().map(|&switch| layout.switches[switch].level).collect();
         let levels = touched.into_iter().map(|level| drawing(&Yard::new(layout, vec![level]))).collect();
-        SwitchOrder { operations, done: Vec::new(), levels, is_given: false }
+        SwitchOrder { entries, done: Vec::new(), levels, freedom, has_steps: false }
     }
 
-    /// For each operation that changes flows, its verb and its key in the model.
-    pub fn episodes(&self) -> Vec<Option<(String, String)>> {
-        self.operations.iter().map(|(_, it)| it.episode.clone().map(|key| (it.action.clone(), key))).collect()
+    /// For each entry that changes flows, its verb and its key in the model.
+    pub fn episodes(&self) -> Vec<(String, String)> {
+        self.entries.iter().filter_map(|entry| Some((entry.action.clone(), entry.episode.clone()?))).collect()
     }
 
     /// The switches of the helper operations that change flows.
-    pub fn helpers(&self) -> Vec<String> {
-        let helpers = self.operations.iter().filter(|(_, it)| it.helper && it.episode.is_some());
-        helpers.map(|(_, it)| it.switch.clone()).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+    pub fn helpers(&self) -> IndexSet<String> {
+        let operations = self.entries.iter().filter_map(|entry| entry.operation.as_ref());
+        operations.filter(|it| it.helper && it.episode.is_some()).map(|it| it.switch.clone()).collect()
     }
 
-    /// Sets aside the operations that a stored plan has done.
-    pub fn resume(&mut self, plan: &Plan) {
-        self.done = self.operations.drain(..plan.operations_done.len()).map(|(_, operation)| operation).collect();
+    /// Takes over a stored plan with this list: its episodes get their keys in this model, and what it has done is
+    /// set aside. Fails if an operation changes flows on this grid, and did not on the plan's.
+    pub fn adopt(&mut self, plan: &mut Plan, keeps_steps: bool) -> Result<(), Diagnostic> {
+        let done = plan.programme_done().0.len();
+        let own = self.entries.iter_mut().filter_map(|entry| entry.operation.as_mut());
+        let mut keys = Vec::new();
+        for (own, stored) in own.zip(plan.operations_done.iter_mut().chain(&mut plan.operations)) {
+            if own.episode.is_some() && stored.episode.is_none() {
+                let Operation { action, switch, .. } = stored;
+                let title = format!("the grid is not as the plan expects it: `{action} {switch}` changes flows here");
+                return Err(Diagnostic::error(title).hint("plan the job anew on this grid"));
+            }
+            keys.extend(stored.episode.clone().map(|old| (old, own.episode.clone())));
+            (own.step, own.follows_line) = (stored.step, stored.follows_line);
+            stored.clone_from(own);
+        }
+        for episode in plan.done.iter_mut().chain(&mut plan.episodes) {
+            match keys.iter().find(|(old, _)| episode.switch.as_ref().is_some_and(|switch| switch.line == *old)) {
+                Some((_, Some(key))) => episode.switch.iter_mut().for_each(|switch| switch.line.clone_from(key)),
+                Some((_, None)) => episode.switch = None,
+                None => {}
+            }
+        }
+        self.done = self.entries.drain(..done).filter_map(|entry| entry.operation).collect();
         for switch in self.levels.iter_mut().flat_map(|level| &mut level.switches) {
             switch.closed ^= self.done.iter().filter(|operation| operation.switch == switch.id).count() % 2 == 1;
         }
+        self.has_steps = keeps_steps;
+        Ok(())
     }
 
     pub fn lay_into(&self, plan: &mut Plan) {
         plan.voltage_levels.clone_from(&self.levels);
         plan.operations_done.clone_from(&self.done);
-        if plan.status == Status::NotFound || self.operations.is_empty() {
+        if plan.status == Status::NotFound {
             return;
         }
-        if plan.episodes.is_empty() {
-            plan.episodes.push(Episode::default());
-        }
-        let step_of = |operation: &Operation| {
-            let key = operation.episode.as_ref()?;
-            plan.episodes.iter().position(|episode| episode.switch.as_ref().is_some_and(|switch| switch.line == *key))
+        let step_of = |entry: &Entry| {
+            let is_its = |episode: &Episode| episode.switch.as_ref().map(|it| &it.line) == entry.episode.as_ref();
+            Some(plan.episodes.iter().position(is_its).filter(|_| entry.episode.is_some())? + 1)
         };
-        let planned: Vec<usize> = self.operations.iter().filter_map(|(_, operation)| step_of(operation)).collect();
-        let is_one_list = self.is_given && planned.is_sorted();
-        let list_of = |yard: usize| if is_one_list { 0 } else { yard };
-        let lists: indexmap::IndexSet<usize> = self.operations.iter().map(|(yard, _)| list_of(*yard)).collect();
+        let all = Vec::from_iter(&self.entries);
+        plan.operations = if self.has_steps {
+            self.entries.iter().filter_map(|entry| entry.operation.clone()).collect()
+        } else if let Some(steps) = self.steps_in_order(plan) {
+            in_steps(&all, &steps, 1)
+        } else {
+            self.by_yards(plan, step_of)
+        };
+        let steps = plan.operations.last().map_or(0, |last| last.step).max(plan.episodes.len());
+        plan.episodes.resize_with(steps, Episode::default);
+    }
+
+    /// The step of each entry that changes flows, if the list must keep its order and the plan's episodes do.
+    fn steps_in_order(&self, plan: &Plan) -> Option<Vec<usize>> {
+        let switchings =
+            plan.episodes.iter().zip(1..).filter_map(|(episode, step)| Some((&episode.switch.as_ref()?.line, step)));
+        let (keys, steps): (Vec<&String>, Vec<usize>) = switchings.unzip();
+        let own = self.entries.iter().filter_map(|entry| entry.episode.as_ref());
+        (self.freedom != Freedom::Order && own.eq(keys)).then_some(steps)
+    }
+
+    /// Each yard's operations around its own episodes. The earths at the head and the tail of the list stay there.
+    fn by_yards(&self, plan: &Plan, step_of: impl Fn(&Entry) -> Option<usize>) -> Vec<Operation> {
+        let all: Vec<&Entry> = self.entries.iter().filter(|entry| entry.operation.is_some()).collect();
+        let (head, rest) = all.split_at(all.iter().take_while(|it| it.is_earthing && it.action == "open").count());
+        let (middle, tail) = rest.split_at(rest.len() - rest.iter().rev().take_while(|it| it.is_earthing).count());
         let mut operations = Vec::new();
-        for list in lists {
-            let own =
-                || self.operations.iter().filter(|(yard, _)| list_of(*yard) == list).map(|(_, operation)| operation);
-            // Events that may come in any order take each other's places.
-            let mut events: Vec<_> = own().filter_map(|operation| Some((step_of(operation)?, operation))).collect();
+        for yard in middle.iter().map(|entry| entry.yard).collect::<IndexSet<_>>() {
+            let mut own: Vec<&Entry> = middle.iter().copied().filter(|entry| entry.yard == yard).collect();
+            // Episodes that may come in any order take each other's places.
+            let mut events: Vec<_> = own.iter().filter_map(|&entry| Some((step_of(entry)?, entry))).collect();
             events.sort_by_key(|(step, _)| *step);
-            let mut next = 0;
-            for operation in own() {
-                let (step, event) = events.get(next).or(events.last()).copied().unwrap_or((0, operation));
-                let is_event = step_of(operation).is_some();
-                let placed = Operation { step: step + 1, ..(if is_event { event } else { operation }).clone() };
-                operations.push((!events.is_empty(), placed));
-                next += usize::from(is_event);
-            }
+            own.iter_mut().filter(|entry| step_of(entry).is_some()).zip(&events).for_each(|(place, it)| *place = it.1);
+            let steps: Vec<usize> = events.iter().map(|(step, _)| *step).collect();
+            operations.extend(in_steps(&own, &steps, 1).into_iter().map(|it| (!steps.is_empty(), it)));
         }
         operations.sort_by_key(|(has_events, operation)| (operation.step, *has_events));
-        plan.operations = operations.into_iter().map(|(_, operation)| operation).collect();
+        let last = plan.episodes.iter().rposition(|episode| episode.switch.is_some()).map(|at| at + 1);
+        let follows_line =
+            last.is_some() && !operations.iter().any(|(_, it)| Some(it.step) == last && it.episode.is_some());
+        let tail = in_steps(tail, &[], last.unwrap_or(1)).into_iter().map(|it| Operation { follows_line, ..it });
+        in_steps(head, &[], 1).into_iter().chain(operations.into_iter().map(|(_, it)| it)).chain(tail).collect()
     }
+}
+
+/// Gives each operation the step of the next entry that changes flows, or else of the last. `steps` holds theirs.
+fn in_steps(entries: &[&Entry], steps: &[usize], otherwise: usize) -> Vec<Operation> {
+    let (mut next, mut is_after_line, mut operations) = (0, false, Vec::new());
+    for entry in entries {
+        let step = steps.get(next).or(steps.last()).copied().unwrap_or(otherwise);
+        let follows_line = is_after_line && next == steps.len();
+        operations.extend(entry.operation.clone().map(|it| Operation { step, follows_line, ..it }));
+        if entry.episode.is_some() {
+            (next, is_after_line) = (next + 1, entry.operation.is_none());
+        }
+    }
+    operations
 }
 
 fn drawing(yard: &Yard) -> Level {
     let (layout, level) = (yard.layout, &yard.layout.levels[yard.levels[0]]);
-    let busbar = |busbar: &super::layout::Busbar| {
+    let busbar = |busbar: &layout::Busbar| {
         Some(Busbar {
             id: busbar.id.clone(),
             node: yard.local_node(busbar.node)?,

@@ -1,12 +1,12 @@
 //! Writes a sequence of operations as .btt text, which turns the bus-branch model into one that can follow it.
 
 use super::dead::{self, Edge};
-use super::layout::Layout;
-use super::supply::Supply;
 use super::ties::Ties;
-use super::yard::{Yard, yards};
 use crate::diagnostic::Diagnostic;
 use crate::partition::Partition;
+use crate::switchgear::layout::{Layout, Port};
+use crate::switchgear::supply::Supply;
+use crate::switchgear::yard::{Yard, yards};
 use crate::syntax::quoted;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -27,7 +27,7 @@ struct Writer<'l> {
 }
 
 pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnostic> {
-    let supply = Supply::new(layout, &super::sequence::end_of(layout, sequence));
+    let supply = Supply::new(layout, &layout.after(sequence));
     let mut yards = yards(layout, sequence.iter().copied());
     let is_active = ever_live_ports(layout, &yards, sequence, &supply);
     // The far end of a line that comes to life needs a bus too.
@@ -86,7 +86,7 @@ fn ever_live_ports(layout: &Layout, yards: &[Yard], sequence: &[usize], supply: 
     }
     let parts = Partition::new(layout.links().chain(joins), layout.vertices());
     let live = layout.joined_to(&parts, supply.roots.iter().copied());
-    let is_active = |port: &super::layout::Port| {
+    let is_active = |port: &Port| {
         let equipment = &layout.equipment[port.equipment];
         let is_whole = equipment.in_service || equipment.ports.iter().all(|&other| live[layout.ports[other].vertex]);
         equipment.is_available && live[port.vertex] && is_whole
@@ -130,8 +130,7 @@ impl Writer<'_> {
             if is_live(group[0].0) && keepers[&bus].2 == index {
                 continue;
             }
-            let is_stray =
-                |other: &&super::layout::Port| other.bus == bus && !other.is_placed && layout.is_working(other);
+            let is_stray = |other: &&Port| other.bus == bus && !other.is_placed && layout.is_working(other);
             if let Some(stray) = layout.ports.iter().find(is_stray).filter(|_| is_live(group[0].0)) {
                 let (name, level) = (&layout.equipment[stray.equipment].instance, yard.name());
                 return Err(Diagnostic::error(format!(

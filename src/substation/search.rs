@@ -4,8 +4,8 @@
 //! short sequences, the one that takes equipment out of service least often wins, and then the one that keeps to
 //! the bays of the target.
 
-use super::interlock::Situation;
-use super::yard::{Surroundings, Yard};
+use crate::switchgear::interlock::Situation;
+use crate::switchgear::yard::{Surroundings, Yard};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -52,7 +52,7 @@ impl Search<'_> {
         let yard = self.yard;
         let is_listed = |switch: usize| self.start[switch] != self.goal[switch];
         let all: Vec<usize> = (0..self.start.len()).filter(|&switch| may_help(switch)).collect();
-        let stuck = match self.best_first(&all, 1) {
+        let stuck = match self.best_first(&all, 1, TRIALS) {
             Ok(switches) => return Ok(Found { switches, is_shortest: true }),
             Err(stuck) if stuck.is_proven => return Err(stuck),
             Err(stuck) => stuck,
@@ -61,18 +61,24 @@ impl Search<'_> {
         let matters = |bay: usize| !yard.is_feeder_bay(bay) || yard.bay(bay).any(is_listed);
         let likely: Vec<usize> = all.iter().copied().filter(|&switch| matters(yard.bays[switch])).collect();
         let attempts = [(&likely, 1), (&likely, HASTE), (&all, HASTE)];
-        let switches = attempts.into_iter().find_map(|(helpers, weight)| self.best_first(helpers, weight).ok());
+        let switches = attempts.into_iter().find_map(|(helpers, weight)| self.best_first(helpers, weight, TRIALS).ok());
         let listed = (0..self.start.len()).filter(|&switch| is_listed(switch)).count();
         switches.map(|switches| Found { is_shortest: switches.len() == listed, switches }).ok_or(stuck)
     }
 
-    fn best_first(&self, helpers: &[usize], weight: usize) -> Result<Vec<usize>, Stuck> {
+    /// The shortest sequence, if a tenth of the usual work finds it.
+    pub fn run_briefly(&self, may_help: impl Fn(usize) -> bool) -> Option<Found> {
+        let all: Vec<usize> = (0..self.start.len()).filter(|&switch| may_help(switch)).collect();
+        self.best_first(&all, 1, TRIALS / 10).ok().map(|switches| Found { switches, is_shortest: true })
+    }
+
+    fn best_first(&self, helpers: &[usize], weight: usize, most: usize) -> Result<Vec<usize>, Stuck> {
         let left = self.start.iter().zip(self.goal).filter(|(start, goal)| start != goal).count();
         let mut trails = vec![Trail { parent: 0, switch: None, operations: 0, upset: 0, left }];
         // Ties go to the latest trail. One comes up twice: to move toward the target, and later to move away from it.
         let mut queue = BinaryHeap::from([(Reverse((0, 0)), 0, false)]);
         let (mut seen, mut nearest, mut trials) = (FxHashSet::default(), 0, 0);
-        while let Some((_, at, moves_away)) = queue.pop().filter(|_| trials < TRIALS) {
+        while let Some((_, at, moves_away)) = queue.pop().filter(|_| trials < most) {
             let Trail { switch: last, operations, upset, left, .. } = trails[at];
             let closed = self.positions(&trails, at);
             if left == 0 {
@@ -98,21 +104,20 @@ impl Search<'_> {
                 trails.push(Trail { parent: at, switch: Some(switch), operations: operations + 1, upset, left });
             }
         }
-        Err(Stuck { nearest: self.positions(&trails, nearest), is_proven: trials < TRIALS })
+        Err(Stuck { nearest: self.positions(&trails, nearest), is_proven: trials < most })
     }
 
     /// The operations that no interlock bars, in the order in which an operator would take them: one bay at a time,
     /// paths made before others are broken, and a bay's breaker opened before its disconnectors.
     fn allowed(&self, closed: &[bool], switches: Vec<usize>, last: Option<usize>) -> Vec<(usize, Situation)> {
         let yard = self.yard;
-        let judged = switches.into_iter().map(|switch| (switch, yard.situation(closed, switch, self.around)));
-        let mut allowed: Vec<_> =
-            judged.filter(|&(switch, situation)| yard.interlock(closed, switch, situation).is_none()).collect();
+        let judged = switches.into_iter().map(|switch| (switch, yard.effect(closed, switch, self.around)));
+        let allowed = judged.filter(|&(switch, effect)| yard.interlock(closed, switch, effect).is_none());
+        let mut allowed: Vec<_> = allowed.map(|(switch, effect)| (switch, effect.situation)).collect();
         allowed.sort_by_cached_key(|&(switch, _)| {
-            let (breaks_current, bay) = (yard.switch(switch).breaks_current, yard.bays[switch]);
+            let (breaks_current, bay) = (yard.breaks(switch), yard.bays[switch]);
             let leaves_bay = last.is_none_or(|last| yard.bays[last] != bay);
-            let opens_breaker =
-                |other: usize| yard.switch(other).breaks_current && self.start[other] && !self.goal[other];
+            let opens_breaker = |other: usize| yard.breaks(other) && self.start[other] && !self.goal[other];
             let waits_for_breaker = !breaks_current && yard.bay(bay).any(opens_breaker);
             let turn = (waits_for_breaker, breaks_current, breaks_current && closed[switch]);
             (turn, leaves_bay, !yard.is_feeder_bay(bay), closed[switch])

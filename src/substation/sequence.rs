@@ -1,70 +1,135 @@
-//! A safe sequence of operations for the whole grid, and the judging of a given one.
+//! A sequence of operations for the whole grid that no interlock bars.
+//!
+//! Earths come off first and go on last, since an earth only ever bars. Between those, one yard is worked after
+//! another. Where each waits for another, as in a ring, they are worked together or a bay at a time.
 
-use super::layout::Layout;
-use super::search::{Search, Stuck};
-use super::supply::Supply;
-use super::yard::{Yard, yards};
+use super::search::{Found, Search, Stuck};
 use crate::diagnostic::Diagnostic;
+use crate::switchgear::interlock::{Effect, Situation};
+use crate::switchgear::supply::Supply;
+use crate::switchgear::yard::{Yard, yards};
+use crate::switchgear::{Layout, verb};
+use indexmap::IndexSet;
 
-pub fn verb(closes: bool) -> &'static str {
-    if closes { "close" } else { "open" }
+/// A sequence under way.
+#[derive(Clone)]
+struct Walk<'a> {
+    layout: &'a Layout,
+    supply: &'a Supply,
+    barred_helpers: &'a [String],
+    closed: Vec<bool>,
+    sequence: Vec<usize>,
+    /// The yards whose operations may not be the fewest.
+    unproven: IndexSet<String>,
 }
 
-/// The switches to work, in order, one yard after another.
+/// The switches to work, in order.
 pub fn find(
     layout: &Layout,
     goal: &[bool],
     barred_helpers: &[String],
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<usize>, Diagnostic> {
-    let (supply, mut closed) = (Supply::new(layout, goal), layout.start());
+    let (supply, closed) = (Supply::new(layout, goal), layout.start());
     let listed: Vec<usize> = (0..goal.len()).filter(|&switch| goal[switch] != closed[switch]).collect();
     listed.iter().try_for_each(|&switch| check_workable(layout, switch))?;
-    let (mut waiting, mut sequence) = (yards(layout, listed), Vec::new());
-    while !waiting.is_empty() {
-        // A yard waits for others if its own target would cut something off until they are done.
-        let is_ready = |yard: &Yard| {
-            let mut after = closed.clone();
-            yard.switches.iter().for_each(|&switch| after[switch] = goal[switch]);
-            let live = supply.live(layout, &after);
-            let is_live = |&port: &usize| live[layout.ports[port].vertex];
-            supply.kept.iter().all(is_live) && !supply.dormant.iter().any(is_live)
-        };
-        let attempt = |yard: &Yard| {
-            let (around, start, goal) = (yard.surroundings(&closed, &supply), yard.own(&closed), yard.own(goal));
-            let may_help =
-                |switch: usize| yard.switch(switch).may_help && !barred_helpers.contains(&yard.switch(switch).id);
-            let search = Search { yard, around: &around, start: &start, goal: &goal };
-            search.run(may_help).map_err(|stuck| no_order(&search, &stuck))
-        };
-        let mut ready = waiting.iter().enumerate().filter(|(_, yard)| waiting.len() > 1 && is_ready(yard));
-        let (yard, found) = match ready.find_map(|(at, yard)| Some((at, attempt(yard).ok()?))) {
-            Some((at, found)) => (waiting.remove(at), found),
-            None => {
-                let together = Yard::new(layout, waiting.drain(..).flat_map(|yard| yard.levels).collect());
-                let found = attempt(&together)?;
-                (together, found)
-            }
-        };
-        if !found.is_shortest {
-            let (count, name) = (found.switches.len(), yard.name());
-            let title =
-                format!("{count} operations in {name} are the fewest that were found; a shorter order may exist");
-            warnings.push(Diagnostic::warning(title));
-        }
-        for switch in found.switches.into_iter().map(|switch| yard.switches[switch]) {
-            closed[switch] ^= true;
-            sequence.push(switch);
-        }
+    if let Some(exposure) = layout.newly_exposed(goal) {
+        let title = format!("no safe order exists: the target leaves {}", layout.exposure_text(exposure));
+        return Err(Diagnostic::error(title).hint("--restore takes the earths off what it puts back into service"));
     }
-    Ok(sequence)
+    let (mut earths_off, mut unearthed) = (closed.clone(), goal.to_vec());
+    for &switch in listed.iter().filter(|&&switch| layout.is_earthing(switch)) {
+        (earths_off[switch], unearthed[switch]) = (false, false);
+    }
+    let has_earths = earths_off != closed || unearthed != goal;
+    let start =
+        Walk { layout, supply: &supply, barred_helpers, closed, sequence: Vec::new(), unproven: IndexSet::new() };
+    let walk = match [&earths_off, &unearthed, goal].into_iter().try_fold(start.clone(), Walk::reach) {
+        // An interlock of the user's may want an earth worked in between.
+        Err(_) if has_earths => start.reach(goal),
+        phased => phased,
+    }?;
+    if !walk.unproven.is_empty() && walk.sequence.len() > listed.len() {
+        let names = Vec::from_iter(walk.unproven).join(", ");
+        let title = format!("the operations in {names} are the fewest that were found; a shorter order may exist");
+        warnings.push(Diagnostic::warning(title));
+    }
+    Ok(walk.sequence)
 }
 
-fn check_workable(layout: &Layout, switch: usize) -> Result<(), Diagnostic> {
-    let switch = &layout.switches[switch];
+impl Walk<'_> {
+    fn reach(mut self, goal: &[bool]) -> Result<Self, Diagnostic> {
+        let mut is_too_large = false;
+        loop {
+            let listed: Vec<usize> = (0..goal.len()).filter(|&switch| goal[switch] != self.closed[switch]).collect();
+            let waiting = yards(self.layout, listed.iter().copied());
+            if waiting.is_empty() {
+                return Ok(self);
+            }
+            if waiting.len() > 1 && waiting.iter().any(|yard| self.advance(yard, goal, |_| true)) {
+                continue;
+            }
+            let together = Yard::new(self.layout, waiting.iter().flat_map(|yard| yard.levels.clone()).collect());
+            if waiting.len() > 1 {
+                let brief = |search: &Search, may_help: &dyn Fn(usize) -> bool| search.run_briefly(may_help).ok_or(());
+                is_too_large = is_too_large || self.work(&together, goal, brief).is_err();
+                if !is_too_large || self.advance_a_part(&waiting, goal) {
+                    continue;
+                }
+            }
+            self.work(&together, goal, |search, may_help| search.run(may_help).map_err(|it| no_order(search, &it)))?;
+        }
+    }
+
+    /// Works one bay to its goal, or else makes one closing, which can only add to what is supplied.
+    fn advance_a_part(&mut self, waiting: &[Yard], goal: &[bool]) -> bool {
+        let listed = waiting.iter().flat_map(|yard| (0..yard.switches.len()).map(move |switch| (yard, switch)));
+        let listed: Vec<_> =
+            listed.filter(|(yard, at)| goal[yard.switches[*at]] != self.closed[yard.switches[*at]]).collect();
+        let mut closings = listed.iter().filter(|(yard, at)| goal[yard.switches[*at]]);
+        let advanced = listed.iter().find(|(yard, at)| self.advance(yard, goal, |it| yard.bays[it] == yard.bays[*at]));
+        let advanced = advanced.or_else(|| closings.find(|(yard, at)| self.advance(yard, goal, |it| it == *at)));
+        advanced.map(|(yard, _)| self.unproven.insert(yard.name())).is_some()
+    }
+
+    /// Takes some of a yard's switches to their goal, if the grid may rest so and an order leads there.
+    fn advance(&mut self, yard: &Yard, goal: &[bool], is_taken: impl Fn(usize) -> bool) -> bool {
+        let (layout, mut after) = (self.layout, self.closed.clone());
+        (0..yard.switches.len())
+            .filter(|&at| is_taken(at))
+            .for_each(|at| after[yard.switches[at]] = goal[yard.switches[at]]);
+        let live = self.supply.live(layout, &after);
+        let is_live = |&port: &usize| live[layout.ports[port].vertex];
+        self.supply.kept.iter().all(is_live)
+            && !self.supply.dormant.iter().any(is_live)
+            && layout.newly_exposed(&after).is_none()
+            && self.work(yard, &after, |search, may_help| search.run(may_help)).is_ok()
+    }
+
+    fn work<E>(
+        &mut self,
+        yard: &Yard,
+        goal: &[bool],
+        run: impl FnOnce(&Search, &dyn Fn(usize) -> bool) -> Result<Found, E>,
+    ) -> Result<(), E> {
+        let (around, start) = (yard.surroundings(&self.closed, self.supply), yard.own(&self.closed));
+        let may_help = |at: usize| yard.switch(at).may_help && !self.barred_helpers.contains(&yard.switch(at).id);
+        let found = run(&Search { yard, around: &around, start: &start, goal: &yard.own(goal) }, &may_help)?;
+        self.unproven.extend((!found.is_shortest).then(|| yard.name()));
+        for switch in found.switches.into_iter().map(|switch| yard.switches[switch]) {
+            self.closed[switch] ^= true;
+            self.sequence.push(switch);
+        }
+        Ok(())
+    }
+}
+
+fn check_workable(layout: &Layout, at: usize) -> Result<(), Diagnostic> {
+    let switch = &layout.switches[at];
     let mut interlocks = switch.interlocks.iter().map(|&interlock| &layout.interlocks[interlock]);
     interlocks.find(|interlock| interlock.always_bars(!switch.closed)).map_or(Ok(()), |interlock| {
-        let (verb, why) = (verb(!switch.closed), interlock.explain(layout, super::interlock::Situation::Loaded));
+        let effect = Effect { closes: !switch.closed, situation: Situation::Loaded, exposure: None };
+        let (verb, why) = (verb(effect.closes), interlock.explain(layout, at, effect));
         Err(Diagnostic::error(format!("no safe order exists: `{verb} {}` breaks {why}", switch.id)))
     })
 }
@@ -80,23 +145,4 @@ fn no_order(search: &Search, stuck: &Stuck) -> Diagnostic {
     }
     Diagnostic::error(title)
         .hint("if a load may be cut off while it changes busbars, consent with --set 'may_interrupt=[load[\"NAME\"]]'")
-}
-
-/// The positions after a sequence.
-pub fn end_of(layout: &Layout, sequence: &[usize]) -> Vec<bool> {
-    let mut closed = layout.start();
-    sequence.iter().for_each(|&switch| closed[switch] ^= true);
-    closed
-}
-
-/// The first operation that an interlock bars, and why.
-pub fn first_breach(layout: &Layout, sequence: &[usize]) -> Option<(usize, String)> {
-    let (supply, mut closed) = (Supply::new(layout, &end_of(layout, sequence)), layout.start());
-    let yards = yards(layout, sequence.iter().copied());
-    sequence.iter().enumerate().find_map(|(at, &switch)| {
-        let (yard, local) = yards.iter().find_map(|yard| Some((yard, yard.local_switch(switch)?)))?;
-        let objection = yard.objection(&yard.own(&closed), local, &yard.surroundings(&closed, &supply));
-        closed[switch] ^= true;
-        Some((at, objection?))
-    })
 }

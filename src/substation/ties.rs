@@ -3,8 +3,9 @@
 //! An event is an operation that splits or merges sets of ports. Each has a switch of its own in the model, which is
 //! worked once. A tie is closed by one event, opened by a later one, or both.
 
-use super::yard::{Surroundings, Yard};
 use crate::partition::Partition;
+use crate::switchgear::interlock::Situation;
+use crate::switchgear::yard::{Surroundings, Yard};
 use indexmap::IndexMap;
 
 /// The most events whose every order is checked, so that the planner may choose among them.
@@ -73,7 +74,7 @@ fn group(ports: &[(usize, usize)], stages: &[Partition]) -> Groups {
     groups.into_values().collect()
 }
 
-/// Where events follow each other directly and no order of them breaks an interlock, each is one tie.
+/// Where events follow each other directly, and in every order they are events that break no interlock, each is one tie.
 fn in_any_order(
     yard: &Yard,
     events: &[Event],
@@ -88,7 +89,10 @@ fn in_any_order(
         let mut closed = first.closed.clone();
         events.iter().enumerate().for_each(|(bit, event)| closed[event.switch] ^= done >> bit & 1 == 1);
         let mut left = events.iter().enumerate().filter(|(bit, _)| done >> bit & 1 == 0);
-        left.all(|(_, event)| yard.objection(&closed, event.switch, around).is_none())
+        left.all(|(_, event)| {
+            let effect = yard.effect(&closed, event.switch, around);
+            effect.situation != Situation::Bypassed && yard.interlock(&closed, event.switch, effect).is_none()
+        })
     };
     if !(events.iter().enumerate().all(is_next) && (0..1 << events.len()).all(is_safe)) {
         return None;

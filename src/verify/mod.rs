@@ -4,6 +4,7 @@
 mod case_sweep;
 mod cases;
 mod exceptions;
+pub mod programme;
 mod stability;
 mod suspects;
 

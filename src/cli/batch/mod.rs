@@ -9,8 +9,9 @@ use super::options::{self, ModelOptions};
 use crate::batch::stored::{self, Record, Scenario, Status, Study};
 use crate::batch::{self, Folder, Found, Shard, scenarios};
 use crate::diagnostic::{Diagnostic, Fault, Span};
+use crate::driver::{Target, lists};
 use crate::load::{self, Program};
-use crate::substation::{self, Target};
+use crate::switchgear::has_switchgear;
 pub use merge::Merge;
 use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroUsize;
@@ -59,11 +60,13 @@ impl Batch {
         }
         let settings = self.model.settings();
         options::stop_on_interrupt(&settings);
-        let program = self.model.load(console);
-        let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, &program, console)?.into_iter().unzip();
-        let study = self.study(&program, scenarios);
+        let session = self.model.session();
+        let program = session.program();
+        console.sources = program.sources.clone();
+        let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, program, console)?.into_iter().unzip();
+        let study = self.study(program, scenarios);
         let folder = Folder(&self.output);
-        let work = Work { options: &self.model, program: &program, study: &study, folder: &folder, settings, console };
+        let work = Work { options: &self.model, session: &session, study: &study, folder: &folder, settings, console };
         work.check_model()?;
 
         folder.claim(&study)?;
@@ -100,11 +103,11 @@ fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Resu
     let text = load::read_text(path, &mut warnings)?;
     let file = console.sources.add(path.display().to_string(), text.as_str());
     // The names of switches may hold spaces, so only the grid can tell where one ends.
-    let is_whole = substation::has_switchgear(program);
+    let is_whole = has_switchgear(program);
     let split = |list: &str| match list.trim() {
         "" => Vec::new(),
         whole if is_whole => vec![whole.into()],
-        _ => options::switchings_in("", list).into_iter().map(|(_, name)| name).collect(),
+        _ => lists::switchings_in("", list).into_iter().map(|(_, name)| name).collect(),
     };
     let target = |name: &str| {
         let name = path.parent().unwrap_or(Path::new("")).join(name);

@@ -6,16 +6,15 @@ use crate::batch::{Folder, looks_like_a_date};
 use crate::cli::console::Console;
 use crate::cli::options::ModelOptions;
 use crate::diagnostic::{Diagnostic, Fault, Span, Verdict};
-use crate::driver::{plan_files, plan_transition, stored_plan};
+use crate::driver::{Control, Event, Planned, Session, SwitchingRequest, Task};
 use crate::elaborate::Switchings;
-use crate::load::Program;
 use crate::model::{self, Model};
 use crate::optimise::solve::Settings;
-use crate::substation::{Staged, Wish};
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Sender};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A mistake that shows with each of this many scenarios is the model's, not theirs.
@@ -25,7 +24,7 @@ const SUMMARY_REST: u32 = 20;
 
 pub struct Work<'a> {
     pub options: &'a ModelOptions,
-    pub program: &'a Program,
+    pub session: &'a Session,
     pub study: &'a Study,
     pub folder: &'a Folder<'a>,
     pub settings: Settings,
@@ -41,11 +40,11 @@ struct Finished {
 impl Work<'_> {
     /// Refuses a model that is bad whatever the scenario.
     pub fn check_model(&self) -> Result<(), Fault> {
-        self.compile(Vec::new())?;
+        self.options.build(self.session.program(), &Switchings::Instead(Vec::new()), &self.settings)?;
         let check = |scenario: &Scenario| {
-            let staged = self.stage(scenario).ok()?;
-            let mut model = self.compile_for(scenario, staged.as_ref()).ok()?;
-            Some(model.check().map(|()| self.console.report_assumptions(&model)))
+            let review =
+                |model: &mut Model| model.check().map(|()| self.console.report_assumptions(&model.assumption_lines()));
+            self.session.with_model(&request(scenario).ok()?, &self.control(&|_| {}), review).ok()
         };
         let mut first_fault = None;
         for outcome in self.study.scenarios.iter().filter_map(check).take(TRIALS) {
@@ -110,45 +109,26 @@ impl Work<'_> {
         }
     }
 
-    /// Each compilation starts the time limit afresh.
-    fn compile(&self, switchings: Vec<(String, String)>) -> Result<Model<'_>, Fault> {
-        self.options.build(self.program, &Switchings::Instead(switchings), &self.fresh_settings())
-    }
-
-    fn fresh_settings(&self) -> Settings {
-        Settings { stop: self.settings.stop.clone(), ..self.options.settings() }
-    }
-
-    fn stage(&self, scenario: &Scenario) -> Result<Option<Staged>, Fault> {
-        let wish = Wish { open: scenario.open.clone(), close: scenario.close.clone(), ..Wish::default() };
-        if wish.is_empty() { Ok(None) } else { Staged::find(self.program, &wish, &self.fresh_settings()) }
-    }
-
-    fn compile_for<'s>(&'s self, scenario: &Scenario, staged: Option<&'s Staged>) -> Result<Model<'s>, Fault> {
-        if let Some(staged) = staged {
-            return self.options.build(&staged.program, &staged.switchings, &self.fresh_settings());
-        }
-        if scenario.open.is_empty() && scenario.close.is_empty() {
-            return Err(Fault::bad_input("the scenario has nothing to switch"));
-        }
-        let lists = [("open", &scenario.open), ("close", &scenario.close)];
-        self.compile(
-            lists.iter().flat_map(|(verb, names)| names.iter().map(|name| (verb.to_string(), name.clone()))).collect(),
-        )
+    /// Each scenario starts the time limit afresh.
+    fn control<'c>(&self, listen: &'c (dyn Fn(Event) + Sync)) -> Control<'c> {
+        Control::new(Settings { stop: self.settings.stop.clone(), ..self.options.settings() }, listen)
     }
 
     fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
-        let staged = self.stage(scenario).map_err(|fault| blame_dates(scenario, fault))?;
-        let mut model = self.compile_for(scenario, staged.as_ref()).map_err(|fault| blame_dates(scenario, fault))?;
-        let outcome = plan_transition(&mut model, None, &|_| {}, None)?;
-        let plan = stored_plan(&mut model, &outcome, staged.as_ref())?;
-        let files = plan_files(&mut model, &outcome, &plan)?;
-        let seconds = outcome.seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
-        Ok(Finished {
-            record: Record::of_plan(self.study, scenario, &plan, seconds),
-            files,
-            messages: [model.take_messages(), outcome.warnings].concat(),
-        })
+        let early = Mutex::new(Vec::new());
+        let listen = |event: Event| {
+            if let Event::Warnings(warnings) = event {
+                early.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(warnings);
+            }
+        };
+        let planned = self.session.plan(&Task::Plan(request(scenario)?), &self.control(&listen));
+        let Planned { plan, files, warnings, seconds, refusal, .. } =
+            planned.map_err(|fault| blame_dates(scenario, fault))?;
+        let seconds = seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
+        let is_interlock = plan.failure.as_ref().is_some_and(|failure| failure.is_interlock);
+        let errors = refusal.filter(|_| is_interlock).map_or(Vec::new(), |refusal| refusal.diagnostics);
+        let messages = [early.into_inner().unwrap_or_else(PoisonError::into_inner), warnings, errors].concat();
+        Ok(Finished { record: Record::of_plan(self.study, scenario, &plan, seconds), files, messages })
     }
 
     fn failed(&self, scenario: &Scenario, row: Span, fault: Fault) -> Finished {
@@ -161,6 +141,11 @@ impl Work<'_> {
             messages: errors.map(|error| error.label(row, "in this scenario")).collect(),
         }
     }
+}
+
+fn request(Scenario { open, close, .. }: &Scenario) -> Result<SwitchingRequest, Fault> {
+    let request = SwitchingRequest { open: open.clone(), close: close.clone(), ..SwitchingRequest::default() };
+    if request.is_empty() { Err(Fault::bad_input("the scenario has nothing to switch")) } else { Ok(request) }
 }
 
 /// Says so if a scenario that does not compile has been through a spreadsheet.

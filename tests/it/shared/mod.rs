@@ -11,6 +11,7 @@ mod powsybl;
 mod psse;
 mod real_dynamics;
 mod verdict;
+mod verdict_cases;
 
 /// A path under the shared folder.
 pub fn shared(path: &str) -> String {

@@ -2,13 +2,15 @@
 
 use super::layout::Layout;
 use crate::diagnostic::Diagnostic;
-use crate::partition::Partition;
+use crate::import::target::SIDE;
 
 pub enum Named {
     Switch(usize),
     Busbar(usize),
     /// A three-winding transformer is several pieces under one identifier.
     Equipment(Vec<usize>),
+    /// One end of a link, by its port.
+    End(usize),
 }
 
 fn matching<T>(items: &[T], matches: impl Fn(&T) -> bool) -> Vec<usize> {
@@ -40,12 +42,29 @@ impl Layout {
             .or_else(|| equipment(matching(&self.equipment, |it| it.key == name)))
             .or_else(|| equipment(matching(&self.equipment, |it| it.aliases.iter().any(|alias| alias == name))))
             .or_else(|| switches(matching(&self.switches, |switch| switch.name == name)))
-            .or_else(|| switches(self.switches_between(name)));
+            .or_else(|| switches(self.switches_between(name)))
+            .or_else(|| self.end_named(name))
+            .or_else(|| Some(self.named(name.strip_prefix('"')?.strip_suffix('"')?)));
         found.unwrap_or_else(|| {
             let ids = self.switches.iter().map(|switch| &switch.id).chain(self.busbars.iter().map(|busbar| &busbar.id));
             let ids = ids.chain(self.equipment.iter().map(|equipment| &equipment.id)).map(String::as_str);
             Err(Diagnostic::error(format!("the grid has no switch, busbar or equipment {name}")).suggest(name, ids))
         })
+    }
+
+    /// `NAME side N`. The sides of a transformer in several pieces are the outer ends of those.
+    fn end_named(&self, name: &str) -> Option<Result<Named, Diagnostic>> {
+        let (whole, side) = name.rsplit_once(SIDE)?;
+        let (side, Ok(Named::Equipment(pieces))) = (side.parse::<usize>().ok()?, self.named(whole)) else {
+            return None;
+        };
+        let ports = pieces.iter().flat_map(|&piece| &self.equipment[piece].ports).copied();
+        let shares_bus = |&port: &usize| {
+            let at_its_bus = ports.clone().filter(|&other| self.ports[other].bus == self.ports[port].bus);
+            pieces.len() > 1 && !self.ports[port].is_placed && at_its_bus.count() == pieces.len()
+        };
+        let port = side.checked_sub(1).and_then(|at| ports.clone().filter(|port| !shares_bus(port)).nth(at));
+        Some(port.map(Named::End).ok_or_else(|| Diagnostic::error(format!("{whole} has no side {side}"))))
     }
 
     /// The open switches that `FROM-TO` or `FROM-TO:CIRCUIT` names by the buses on their two sides.
@@ -55,7 +74,7 @@ impl Layout {
         else {
             return Vec::new();
         };
-        let sets = Partition::new(self.closed_switches(&self.start(), |_| true), self.nodes.len());
+        let sets = self.sets(&self.start(), |_| true);
         let bus = |node: usize| {
             let port = self.ports.iter().find(|port| port.is_placed && sets.of(port.vertex) == sets.of(node));
             port.map(|port| self.buses[port.bus].number)
@@ -72,6 +91,14 @@ impl Layout {
     /// The names in a list. An identifier may hold spaces and commas, so the longest reading that is known counts.
     pub fn split(&self, list: &str) -> Vec<String> {
         let list = list.trim();
+        // What stands in double quotes is one name.
+        if let Some((before, rest)) = list.split_once('"').filter(|_| self.named(list).is_err())
+            && let Some((name, after)) = rest.split_once('"')
+            && self.named(name).is_ok()
+        {
+            let around = |text: &str| self.split(text.trim_matches([',', ';', ' ']));
+            return [around(before), vec![name.into()], around(after)].concat();
+        }
         let pieces: Vec<&str> = if list.contains([',', ';']) {
             list.split([',', ';']).collect()
         } else {

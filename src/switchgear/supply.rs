@@ -1,6 +1,8 @@
 //! What is energised, and what must stay as it is between the two ends of a transition.
 
 use super::layout::Layout;
+use crate::diagnostic::Diagnostic;
+use crate::ir::Display;
 use rustc_hash::FxHashMap;
 
 pub struct Supply {
@@ -42,8 +44,47 @@ impl Supply {
         supply
     }
 
+    /// Fails if the end leaves cut off what has no consent. `isolated` is the equipment that the job takes out.
+    pub fn check_consent(&self, layout: &Layout, isolated: &[usize], doing: &str) -> Result<(), Diagnostic> {
+        let lost: Vec<usize> = self.lost.iter().copied().filter(|lost| !isolated.contains(lost)).collect();
+        if lost.is_empty() {
+            return Ok(());
+        }
+        let titles: Vec<String> = lost.iter().map(|&lost| layout.title_with_power(lost)).collect();
+        let refusal = Diagnostic::error(format!("{doing} would cut off {}", titles.join(", ")));
+        if lost.iter().any(|&lost| !layout.equipment[lost].is_passive) {
+            return Err(
+                refusal.hint("a plan can switch lines, transformers, loads and shunts off and on, but no source")
+            );
+        }
+        let names: Vec<String> = lost.iter().map(|&lost| layout.typed_name(lost)).collect();
+        Err(refusal
+            .hint(format!("to consent, add --set 'may_interrupt=[{}]'; --accept is no consent", names.join(", "))))
+    }
+
     /// For each vertex, whether it is energised with the switches in these positions.
     pub fn live(&self, layout: &Layout, closed: &[bool]) -> Vec<bool> {
         layout.joined_to(&layout.parts(closed, |_| true), self.roots.iter().copied())
+    }
+}
+
+impl Layout {
+    /// As in "load TOWN (60 MW)".
+    pub fn title_with_power(&self, equipment: usize) -> String {
+        let power = self.equipment[equipment].megawatts.map(|mw| format!(" ({} MW)", Display::PLAIN.show(mw)));
+        self.title(equipment) + &power.unwrap_or_default()
+    }
+
+    /// An instance as a user would type it: by the grid file's identifier, which another snapshot has too.
+    fn typed_name(&self, equipment: usize) -> String {
+        let equipment = &self.equipment[equipment];
+        match equipment.instance.split_once('[') {
+            Some((family, _))
+                if equipment.id != equipment.key && !equipment.id.starts_with(|c: char| c.is_ascii_digit()) =>
+            {
+                format!("{family}[{}]", crate::syntax::quoted(&equipment.id))
+            }
+            _ => equipment.instance.clone(),
+        }
     }
 }

@@ -1,9 +1,13 @@
 //! The grid as a graph, read from the library's sheets. Its vertices are the nodes of substations, then the buses.
 
+use super::earths::{Earth, Paths};
 use super::interlock::Interlock;
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::elaborate::Switchings;
 use crate::ir::{Cell, Sheet};
+use crate::load::Program;
 use crate::model::Model;
+use crate::optimise::solve::Settings;
 use crate::partition::Partition;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -24,6 +28,8 @@ pub struct Switch {
     pub ends: [usize; 2],
     pub closed: bool,
     pub breaks_current: bool,
+    /// Whether it is a gap to work behind while it is open.
+    pub isolates: bool,
     pub is_fictitious: bool,
     pub may_help: bool,
     pub interlocks: Vec<usize>,
@@ -40,6 +46,15 @@ pub struct Bus {
     pub instance: String,
     pub number: u64,
     pub in_service: bool,
+}
+
+/// Whether equipment can energise what it is joined to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Feed {
+    None,
+    Source,
+    /// It stands for something beyond the model, which may be live whatever the model shows.
+    Outside,
 }
 
 pub struct Equipment {
@@ -59,6 +74,9 @@ pub struct Equipment {
     pub conducts: bool,
     pub is_passive: bool,
     pub needs_supply: bool,
+    pub feed: Feed,
+    /// What is lost while it is cut off. None for what neither draws nor delivers power.
+    pub megawatts: Option<f64>,
 }
 
 pub struct Port {
@@ -83,6 +101,8 @@ pub struct Layout {
     pub equipment: Vec<Equipment>,
     pub ports: Vec<Port>,
     pub interlocks: Vec<Interlock>,
+    pub earths: Vec<Earth>,
+    pub(super) paths: Paths,
     /// For each vertex, whether it is energised at the start.
     pub starts_live: Vec<bool>,
 }
@@ -129,6 +149,11 @@ pub fn read_rows<T>(
 }
 
 impl Layout {
+    /// The grid as its files have it, whatever its transition.
+    pub fn of(program: &Program, settings: &Settings) -> Result<Layout, Fault> {
+        Layout::read(&mut Model::compile(program, &Switchings::Instead(Vec::new()), settings)?)
+    }
+
     pub fn read(model: &mut Model) -> Result<Layout, Fault> {
         let mut layout = Layout::default();
         let equipment = layout.read_equipment(model)?;
@@ -139,6 +164,7 @@ impl Layout {
         layout.place_other_ports();
         layout.find_live();
         layout.check_buses()?;
+        layout.paths = Paths::new(&layout);
         Ok(layout)
     }
 
@@ -165,6 +191,8 @@ impl Layout {
                 conducts: row.flag("closed") && row.flag("in_service"),
                 is_passive: row.flag("passive"),
                 needs_supply: true,
+                feed: Feed::None,
+                megawatts: None,
             })
         })?;
         let buses = places(self.buses.iter().map(|bus| &bus.instance));
@@ -212,11 +240,14 @@ impl Layout {
                 ends: [node(row, "from")?, node(row, "to")?],
                 closed: row.flag("closed"),
                 breaks_current: row.flag("breaks_current"),
+                isolates: row.flag("isolates"),
                 is_fictitious: row.flag("fictitious"),
                 may_help: row.flag("may_help"),
                 interlocks: Vec::new(),
             })
         })?;
+        self.earths =
+            read_rows(model, "earth_sheet", |row| Ok(Earth { id: row.text("id"), node: node(row, "node")? }))?;
         read_rows(model, "terminal_sheet", |row| {
             // Equipment of the user's own kinds is unknown while it is out of service.
             let Ok(owner) = row.find("equipment", equipment) else { return Ok(()) };
@@ -230,6 +261,16 @@ impl Layout {
         })?;
         read_rows(model, "consent_sheet", |row| {
             self.equipment[row.find("equipment", equipment)?].needs_supply = false;
+            Ok(())
+        })?;
+        read_rows(model, "supply_sheet", |row| {
+            let served = &mut self.equipment[row.find("equipment", equipment)?];
+            served.megawatts = Some(row.number("mw"));
+            served.feed = match (row.flag("outside"), row.flag("energises")) {
+                (true, _) => Feed::Outside,
+                (false, true) => Feed::Source,
+                (false, false) => Feed::None,
+            };
             Ok(())
         })?;
         self.nodes = nodes.into_iter().map(|(level, _)| level).collect();
@@ -266,7 +307,7 @@ impl Layout {
 
     /// The switches and the buses must tell the same story, or a plan would be made for another grid.
     fn check_buses(&self) -> Result<(), Diagnostic> {
-        let sets = Partition::new(self.closed_switches(&self.start(), |_| true), self.nodes.len());
+        let sets = self.sets(&self.start(), |_| true);
         let (mut by_set, mut by_bus) = (FxHashMap::default(), FxHashMap::default());
         for port in self.ports.iter().filter(|port| port.is_placed && self.is_working(port)) {
             let name = |port: &Port| &self.equipment[port.equipment].instance;
@@ -301,6 +342,23 @@ impl Layout {
         self.switches.iter().map(|switch| switch.closed).collect()
     }
 
+    /// The positions after these switches are worked in turn.
+    pub fn after(&self, sequence: &[usize]) -> Vec<bool> {
+        let mut closed = self.start();
+        sequence.iter().for_each(|&switch| closed[switch] ^= true);
+        closed
+    }
+
+    /// The nodes at which these pieces of equipment have terminals.
+    pub fn terminals(&self, pieces: &[usize]) -> Vec<usize> {
+        let ports = pieces.iter().flat_map(|&piece| &self.equipment[piece].ports).map(|&port| &self.ports[port]);
+        ports.filter(|port| port.is_placed).map(|port| port.vertex).collect()
+    }
+
+    pub fn level_of(&self, node: usize) -> &str {
+        &self.levels[self.nodes[node]].id
+    }
+
     pub fn vertices(&self) -> usize {
         self.nodes.len() + self.buses.len()
     }
@@ -313,6 +371,11 @@ impl Layout {
     pub fn links(&self) -> impl Iterator<Item = (usize, usize)> {
         let pairs = self.equipment.iter().filter(|link| link.conducts).flat_map(|link| link.ports.windows(2));
         pairs.map(|pair| (self.ports[pair[0]].vertex, self.ports[pair[1]].vertex))
+    }
+
+    /// The nodes that the closed switches of some levels join.
+    pub fn sets(&self, closed: &[bool], in_level: impl Fn(usize) -> bool) -> Partition {
+        Partition::new(self.closed_switches(closed, in_level), self.nodes.len())
     }
 
     /// What is joined by links, and by the closed switches of some levels.

@@ -1,6 +1,6 @@
 //! Voltage levels that are switched as one, as a small graph with its own numbering of nodes and switches.
 
-use super::interlock::{Interlock, Situation};
+use super::interlock::{Effect, Interlock, Situation};
 use super::layout::{Layout, Switch};
 use super::supply::Supply;
 use crate::partition::Partition;
@@ -28,6 +28,25 @@ pub struct Surroundings {
     /// Nodes that lead to equipment which must stay energised or dead, each with one such piece.
     kept: Vec<(usize, usize)>,
     dormant: Vec<(usize, usize)>,
+    /// The positions of all the switches of the grid, and the earths that the yard's own can expose.
+    closed: Vec<bool>,
+    earths: Vec<usize>,
+}
+
+/// Nodes that are reached from one node, and the switches that lead on from them.
+pub struct Zone {
+    pub nodes: Vec<usize>,
+    pub inner: Vec<usize>,
+    pub boundary: Vec<usize>,
+}
+
+/// What a terminal has to part it from the rest of its yard.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Parting {
+    Breakers,
+    /// Switches that break no current, or breakers that would take other equipment with it.
+    Disconnectors,
+    Nothing,
 }
 
 /// The yards that hold these switches. Levels share one if an interlock in one looks at a switch in the other.
@@ -102,6 +121,48 @@ impl<'l> Yard<'l> {
         self.ports_in(bay) == 1 && self.bay(bay).filter(|&switch| self.switch(switch).breaks_current).count() <= 1
     }
 
+    /// The switches at a node, each with the node behind it.
+    pub fn at(&self, node: usize) -> Vec<(usize, usize)> {
+        let ends = self.ends.iter().enumerate().filter(|(_, ends)| ends.contains(&node));
+        ends.map(|(switch, ends)| (switch, ends[0] + ends[1] - node)).collect()
+    }
+
+    /// Whether a switch is a real one that breaks current.
+    pub fn breaks(&self, switch: usize) -> bool {
+        self.switch(switch).breaks_current && !self.switch(switch).is_fictitious
+    }
+
+    /// `passes` is given a switch and the node behind it.
+    pub fn zone(&self, node: usize, passes: impl Fn(usize, usize) -> bool) -> Zone {
+        let (mut zone, mut next) = (Zone { nodes: vec![node], inner: Vec::new(), boundary: Vec::new() }, 0);
+        while let Some(&near) = zone.nodes.get(next) {
+            for (switch, far) in self.at(near) {
+                if !passes(switch, far) {
+                    zone.boundary.push(switch);
+                } else if !zone.nodes.contains(&far) {
+                    zone.inner.push(switch);
+                    zone.nodes.push(far);
+                }
+            }
+            next += 1;
+        }
+        zone
+    }
+
+    pub fn parting(&self, closed: &[bool], node: usize) -> Parting {
+        let is_alone = |zone: Zone| {
+            let ports = self.ports.iter().filter(|(_, other)| zone.nodes.contains(other)).count();
+            ports == 1 && !zone.nodes.iter().any(|&node| self.is_busbar[node])
+        };
+        if is_alone(self.zone(node, |switch, _| closed[switch] && !self.breaks(switch))) {
+            Parting::Breakers
+        } else if is_alone(self.zone(node, |switch, _| closed[switch] && self.switch(switch).is_fictitious)) {
+            Parting::Disconnectors
+        } else {
+            Parting::Nothing
+        }
+    }
+
     fn edges(&self, closed: &[bool], without: Option<usize>) -> impl Iterator<Item = (usize, usize)> {
         let switches = (0..self.ends.len()).filter(move |&switch| closed[switch] && Some(switch) != without);
         switches.map(|switch| self.ends[switch].into())
@@ -131,11 +192,28 @@ impl<'l> Yard<'l> {
             roots: supply.roots.iter().filter_map(|&root| entry(root)).collect(),
             kept: leading_to(&supply.kept),
             dormant: leading_to(&supply.dormant),
+            closed: closed.to_vec(),
+            earths: self.earths_in_reach(closed),
         }
     }
 
+    fn earths_in_reach(&self, closed: &[bool]) -> Vec<usize> {
+        let outside = |switch: usize| closed[switch] && self.local_switch(switch).is_none();
+        let is_in_reach = |&earth: &usize| {
+            self.layout.behind_gaps(earth, &outside).iter().any(|&vertex| self.local_node(vertex).is_some())
+        };
+        (0..self.layout.earths.len()).filter(is_in_reach).collect()
+    }
+
     /// What it does to work a switch from these positions.
-    pub fn situation(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Situation {
+    pub fn effect(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Effect {
+        let is_closed = |other: usize| self.local_switch(other).map_or(around.closed[other], |own| closed[own]);
+        let closes = !closed[switch];
+        let exposure = closes.then(|| self.layout.exposed_by(self.switches[switch], &around.earths, &is_closed));
+        Effect { closes, situation: self.situation(closed, switch, around), exposure: exposure.flatten() }
+    }
+
+    fn situation(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Situation {
         let sets = self.sets(closed, Some(switch));
         let sides = self.ends[switch].map(|end| sets.of(end));
         if sides[0] == sides[1] {
@@ -161,15 +239,31 @@ impl<'l> Yard<'l> {
     }
 
     /// The first interlock that bars an operation.
-    pub fn interlock(&self, closed: &[bool], switch: usize, situation: Situation) -> Option<&'l Interlock> {
+    pub fn interlock(&self, closed: &[bool], switch: usize, effect: Effect) -> Option<&'l Interlock> {
         let is_closed = |other: usize| self.local_switch(other).is_some_and(|other| closed[other]);
         let mut interlocks = self.switch(switch).interlocks.iter().map(|&interlock| &self.layout.interlocks[interlock]);
-        interlocks.find(|interlock| interlock.bars(!closed[switch], situation, is_closed))
+        interlocks.find(|interlock| interlock.bars(effect, is_closed))
     }
 
     /// Why a switch must not be worked from these positions, if it must not.
     pub fn objection(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Option<String> {
-        let situation = self.situation(closed, switch, around);
-        Some(self.interlock(closed, switch, situation)?.explain(self.layout, situation))
+        let effect = self.effect(closed, switch, around);
+        Some(self.interlock(closed, switch, effect)?.explain(self.layout, self.switches[switch], effect))
+    }
+}
+
+impl Layout {
+    /// `closed` holds the positions of all the switches of the grid.
+    pub fn parting(&self, closed: &[bool], node: usize) -> Parting {
+        let yard = Yard::new(self, vec![self.nodes[node]]);
+        yard.local_node(node).map_or(Parting::Nothing, |node| yard.parting(&yard.own(closed), node))
+    }
+
+    /// A terminal that rules out switching a link as a whole: the model shows switches for the link, but no
+    /// breaker of its own there.
+    pub fn end_without_breaker(&self, closed: &[bool], pieces: &[usize]) -> Option<usize> {
+        let ends: Vec<_> = self.terminals(pieces).into_iter().map(|node| (node, self.parting(closed, node))).collect();
+        let has_switches = ends.iter().any(|(_, parting)| *parting != Parting::Nothing);
+        ends.into_iter().find(|(_, parting)| has_switches && *parting != Parting::Breakers).map(|(node, _)| node)
     }
 }

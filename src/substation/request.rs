@@ -1,14 +1,15 @@
 //! What a user asks to have switched, by the names in the grid file.
 
 use super::goal::Goal;
-use super::layout::{Layout, read_rows};
-use super::names::Named;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::import::openrao;
 use crate::import::target::{self, Action};
 use crate::load::{self, Program, Request};
 use crate::model::Model;
 use crate::optimise::solve::Settings;
+use crate::switchgear::layout::{Layout, read_rows};
+use crate::switchgear::names::Named;
+use crate::syntax::ast::{ClauseKind, ItemKind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -21,7 +22,7 @@ pub enum Target {
 
 /// Each text is a list of names.
 #[derive(Clone, Debug, Default)]
-pub struct Wish {
+pub struct SwitchingRequest {
     pub open: Vec<String>,
     pub close: Vec<String>,
     pub isolate: Vec<String>,
@@ -54,7 +55,7 @@ impl Target {
     }
 }
 
-impl Wish {
+impl SwitchingRequest {
     pub fn is_empty(&self) -> bool {
         self.open.is_empty() && self.close.is_empty() && !self.needs_layout()
     }
@@ -64,13 +65,13 @@ impl Wish {
         self.target.is_some() || !self.isolate.is_empty() || !self.restore.is_empty()
     }
 
-    pub(super) fn goal<'l>(&self, layout: &'l Layout, settings: &Settings) -> Result<Goal<'l>, Fault> {
+    pub fn goal<'l>(&self, layout: &'l Layout, settings: &Settings) -> Result<Goal<'l>, Fault> {
         let mut goal = Goal::new(layout);
         let names = |lists: &[String]| lists.iter().flat_map(|list| layout.split(list)).collect::<Vec<_>>();
         let mut listed: Vec<(String, bool, bool)> = Vec::new();
         match &self.target {
             Some(Target::Snapshot(later)) => {
-                goal.snapshot(&super::read_layout(later, settings).map_err(|fault| in_snapshot(later, &fault))?)?;
+                goal.snapshot(&Layout::of(later, settings).map_err(|fault| in_snapshot(later, &fault))?)?;
             }
             Some(Target::Actions(actions)) => {
                 // A list that is an order may work a switch more than once. The last position counts.
@@ -120,4 +121,11 @@ pub fn declared<'l>(layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, F
     let mut goal = Goal::new(layout);
     read_rows(model, "switch_target_sheet", |row| Ok(goal.switch(&row.text("device"), row.flag("closes"), true)?))?;
     Ok(goal)
+}
+
+pub fn declares_switchings(program: &Program) -> bool {
+    program.items().any(|(_, item)| match &item.kind {
+        ItemKind::Transition(clauses) => clauses.iter().any(|clause| matches!(clause.kind, ClauseKind::Switch { .. })),
+        _ => false,
+    })
 }

@@ -1,0 +1,38 @@
+//! The options that say what to switch.
+
+use super::options::ModelOptions;
+use crate::diagnostic::Fault;
+use crate::driver::{SwitchingRequest, Target};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub struct TargetOptions {
+    /// What to switch: a PowSyBl action list, ToOp's wrapper of one, an OpenRAO result, or a second snapshot of the grid
+    #[arg(long, value_name = "FILE")]
+    pub target: Option<PathBuf>,
+    /// The CRAC, in JSON, that defines the actions of an OpenRAO result
+    #[arg(long, value_name = "FILE", requires = "target")]
+    crac: Option<PathBuf>,
+    /// Lines, transformers or busbars to take out for work, with their disconnectors open
+    #[arg(long, value_name = "EQUIPMENT")]
+    pub isolate: Vec<String>,
+    /// Lines, transformers or busbars to put back into service
+    #[arg(long, value_name = "EQUIPMENT")]
+    pub restore: Vec<String>,
+}
+
+impl TargetOptions {
+    pub fn request(&self, model: &ModelOptions) -> Result<SwitchingRequest, Fault> {
+        let library = model.request().library;
+        let read = |path: &Path| match &self.crac {
+            Some(crac) => Target::read_openrao(path, crac),
+            None => Target::read(path, library.as_deref()),
+        };
+        Ok(SwitchingRequest {
+            isolate: self.isolate.clone(),
+            restore: self.restore.clone(),
+            target: self.target.as_deref().map(read).transpose()?,
+            ..model.lists()
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! From what the planner made of one model to the delivered list, its verdict and its files.
+
+use super::facts::{facts, sheets};
+use super::plan_files::{plan_files, switching_order};
+use super::session::Run;
+use crate::diagnostic::{Diagnostic, Fault, Verdict};
+use crate::elaborate::{Purpose, Switchings};
+use crate::formats::exceptions::Exception;
+use crate::formats::job::Job;
+use crate::formats::order::Order;
+use crate::formats::plan::{Episode, Failure, Plan, Status};
+use crate::formats::record;
+use crate::model::Model;
+use crate::stages::{self, Outcome, Planner};
+use crate::substation::SwitchOrder;
+use crate::switchgear::{Layout, position};
+use crate::verify::programme::{self, Aim, Work};
+
+/// A plan, verified or not, with all that is shown of it.
+pub struct Planned {
+    pub plan: Plan,
+    pub order: Order,
+    /// Each file of the plan folder, by its path there.
+    pub files: Vec<(String, String)>,
+    /// Why it is not verified, with the places of what stands in the way.
+    pub refusal: Option<Fault>,
+    pub warnings: Vec<Diagnostic>,
+    pub assumed: Vec<String>,
+    /// The time spent in each stage.
+    pub seconds: Vec<(&'static str, f64)>,
+    pub has_few_moves: bool,
+    /// Whether its start or its target rules out every order.
+    pub is_ruled_out: bool,
+}
+
+/// What a list is for, and what stands around its episodes.
+#[derive(Default)]
+pub(super) struct Brief<'a> {
+    pub layout: Option<&'a Layout>,
+    pub order: Option<&'a SwitchOrder>,
+    /// None if no target was stated.
+    pub target: Option<Vec<Work>>,
+    pub isolated: Vec<usize>,
+    pub notices: Vec<String>,
+    /// The episodes of an earlier plan that are carried out.
+    pub done: Vec<Episode>,
+}
+
+impl Brief<'_> {
+    pub fn aim(&self) -> Aim<'_> {
+        Aim { target: self.target.as_deref(), isolated: &self.isolated }
+    }
+}
+
+/// Why a task ends before it has a plan to show.
+pub(super) enum Halt {
+    /// The list is refused as such, whatever its flows.
+    Refused(Fault),
+    Failed(Fault),
+}
+
+impl<F: Into<Fault>> From<F> for Halt {
+    fn from(fault: F) -> Halt {
+        Halt::Failed(fault.into())
+    }
+}
+
+impl Halt {
+    pub fn refusal(why: Diagnostic) -> Halt {
+        Halt::Refused(Fault::no([why]))
+    }
+
+    /// A no from the search for an order refuses the job.
+    pub fn of_search(fault: Fault) -> Halt {
+        if fault.verdict == Verdict::No { Halt::Refused(fault) } else { Halt::Failed(fault) }
+    }
+}
+
+impl Run<'_> {
+    /// Has the planner do some work on a model, and delivers what comes of it.
+    pub fn attempt(
+        &self,
+        mut model: Model,
+        brief: &Brief,
+        work: impl FnOnce(Planner) -> Result<Outcome, Fault>,
+    ) -> Result<Planned, Halt> {
+        let (dae, listen) = (stages::initialise(&model)?, self.control.listen);
+        let progress = |doing: &str| listen(super::Event::Progress(doing));
+        let mut planner = Planner::new(&mut model, &dae, &progress)?;
+        if let Some(meter) = &self.control.meter {
+            planner = planner.with_meter(meter.clone());
+        }
+        let outcome = work(planner)?;
+        let plan = self.judged_plan(&mut model, &outcome, brief)?;
+        let refusal = (plan.status != Status::Verified).then(|| super::reasons::fault(&plan, &outcome));
+        let planned = self.deliver(&mut model, &outcome, plan, refusal)?;
+        // Taking a large model apart costs a twentieth of compiling it.
+        if self.control.is_last && planned.refusal.is_none() {
+            std::mem::forget((model, outcome));
+        }
+        Ok(planned)
+    }
+
+    /// The plan as it is stored. Nothing is added to its list, or moved in it, after the verdict here.
+    fn judged_plan(&self, model: &mut Model, outcome: &Outcome, brief: &Brief) -> Result<Plan, Halt> {
+        let mut plan = Plan { done: brief.done.clone(), ..recorded(model, outcome)? };
+        let simulated = plan.switchings();
+        brief.order.iter().for_each(|order| order.lay_into(&mut plan));
+        let programme = plan.programme();
+        if let Some(flows) = outcome.verified() {
+            let findings = programme::judge(&programme, brief.layout, brief.aim(), (flows, &simulated));
+            let findings = findings.map_err(Halt::refusal)?;
+            let found = brief
+                .layout
+                .into_iter()
+                .flat_map(|layout| findings.iter().map(|it| Exception::of(layout, it, &programme)));
+            let (cut_off, inherited): (Vec<_>, Vec<_>) = found.partition(|exception| exception.kind.is_new());
+            plan.exceptions.splice(..0, cut_off);
+            for exception in inherited {
+                let like = plan.exceptions.iter().position(|other| other.kind == exception.kind);
+                plan.exceptions.insert(like.unwrap_or(plan.exceptions.len()), exception);
+            }
+        }
+        let overridden = model.evaluator.overridden();
+        let overrides = overridden.iter().map(|action| {
+            let [is, starts] = [action.value != 0.0, action.value == 0.0].map(position);
+            format!("the grid file has line {} {is}, but this order takes it to start {starts}", action.key)
+        });
+        plan.notices = [self.notices.clone(), overrides.collect(), brief.notices.clone()].concat();
+        let isolated =
+            brief.layout.into_iter().flat_map(|layout| brief.isolated.iter().map(|&at| &layout.equipment[at]));
+        plan.job = Some(Job {
+            target: brief.target.clone().unwrap_or_else(|| programme.net_effect()),
+            overrides: overridden.iter().map(|action| Work::on_line(action.verb, &action.key)).collect(),
+            isolated: isolated.map(|equipment| equipment.id.clone()).collect(),
+            notices: brief.notices.clone(),
+            options: self.study.options(self.program),
+        });
+        Ok(plan)
+    }
+
+    fn deliver(
+        &self,
+        model: &mut Model,
+        outcome: &Outcome,
+        plan: Plan,
+        refusal: Option<Fault>,
+    ) -> Result<Planned, Fault> {
+        let is_needed = self.control.wants_files || outcome.has_few_moves;
+        let order = if is_needed { switching_order(model, outcome, &plan)? } else { Order::default() };
+        let files = if self.control.wants_files { plan_files(model, outcome, &plan, &order)? } else { Vec::new() };
+        Ok(Planned {
+            warnings: [model.take_messages(), outcome.warnings.clone()].concat(),
+            assumed: model.assumption_lines(),
+            seconds: outcome.seconds.clone(),
+            has_few_moves: outcome.has_few_moves,
+            is_ruled_out: outcome.ruled_out.is_some(),
+            plan,
+            order,
+            files,
+            refusal,
+        })
+    }
+
+    /// A list that is refused gets a plan that says so, so that no earlier one stays in its folder.
+    pub fn concluded(&self, planned: Result<Planned, Halt>, status: Status) -> Result<Planned, Fault> {
+        let fault = match planned {
+            Ok(planned) => return Ok(planned),
+            Err(Halt::Failed(fault)) => return Err(fault),
+            Err(Halt::Refused(fault)) => fault,
+        };
+        let nothing = Switchings::Sequence { lists: Some(Vec::new()), steps: Vec::new() };
+        let (mut model, outcome) = (self.compile(Purpose::Network, self.program, &nothing)?, Outcome::default());
+        let mut plan = Plan { status, ..recorded(&mut model, &outcome)? };
+        plan.failure = Some(Failure { reason: fault.title().into(), is_interlock: true, ..Failure::default() });
+        plan.search.summary = "That rules it out, whatever the flows.".into();
+        Ok(Planned { assumed: Vec::new(), ..self.deliver(&mut model, &outcome, plan, Some(fault))? })
+    }
+}
+
+fn recorded(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
+    let sheets = sheets(model, record::SHEETS[0], record::SHEETS[1])?;
+    let actions = model.evaluate(|evaluator| evaluator.actions())?;
+    let warnings: Vec<_> = model.warnings().cloned().collect();
+    Ok(record::record(&facts(model, sheets, actions), outcome, model.assumed(), &model.legend(), &warnings))
+}
