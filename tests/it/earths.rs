@@ -109,7 +109,7 @@ fn cutting_off_a_load_needs_its_consent_and_is_told_in_megawatts() {
 #[test]
 fn two_substations_keep_dead_what_is_dead_at_both_ends() {
     // Busbar 3 and its load are dead. The job energises the busbar, and must first part the load from it.
-    let dead = "set line[l].closed = false for l in [\"b\", \"c\"]\nset load[3].in_service = false\n\
+    let dead = "set line[l].in_service = false for l in [\"b\", \"c\"]\nset load[3].in_service = false\n\
                 set bus[3].in_service = false\nset switchgear[s].closed = false for s in [\"b2_cb\", \"c1_cb\"]\n";
     let scratch = ring(dead);
     run(&scratch, &["--close", "b2_cb", "--open", "load3"]).exits(0);

@@ -11,7 +11,7 @@ fn frozen(path: &str) -> String {
 }
 
 /// Whether every field of `old` is still in `new`. Keys that name a model's own things are not fields.
-fn keeps_fields(old: &Value, new: &Value) -> bool {
+pub fn keeps_fields(old: &Value, new: &Value) -> bool {
     match (old, new) {
         (Value::Object(old), Value::Object(new)) => old
             .iter()

@@ -27,6 +27,7 @@ mod fmt;
 mod focus;
 mod folder;
 mod frozen;
+mod frozen_0_2;
 mod grid_areas;
 mod grid_files;
 mod grid_names;

@@ -213,7 +213,7 @@ fn a_snapshot_is_a_target_and_a_batch_takes_lists_of_actions() {
 
     scratch.write("split.json", &action_list(&[("coupler", true)]).to_string());
     scratch.write("list.csv", "name,open,close,target\none,,,split.json\ntwo,\"upper 1, lower 2\",,\nthree,town_1,,\n");
-    scratch.run(&["batch", &grid(), "list.csv", "-o", "study"]).exits(0);
+    scratch.run(&["batch", &grid(), "list.csv", "-o", "study"]).exits(1).says("would cut off load town");
     assert_eq!(operations(&scratch, "study/one"), "open coupler");
     assert_eq!(operations(&scratch, "study/two").split(", ").count(), 2);
 }
