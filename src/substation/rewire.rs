@@ -1,7 +1,7 @@
 //! Writes a sequence of operations as .btt text, which turns the bus-branch model into one that can follow it.
 
 use super::dead::{self, Edge};
-use super::ties::Ties;
+use super::ties::{self, Ties};
 use crate::diagnostic::Diagnostic;
 use crate::partition::Partition;
 use crate::switchgear::layout::{Layout, Port};
@@ -50,12 +50,14 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
     };
     let (start, mut operations) = (layout.start(), vec![(0, None); sequence.len()]);
     let mut joins = layout.closed_switches(&start, |level| yards.iter().all(|yard| !yard.levels.contains(&level)));
+    let mut arrangements = indexmap::IndexSet::new();
     for (index, yard) in yards.iter().enumerate() {
         let own = sequence.iter().enumerate().filter_map(|(at, &switch)| Some((at, yard.local_switch(switch)?)));
         let (places, switches): (Vec<usize>, Vec<usize>) = own.unzip();
         let ports: Vec<_> = yard.ports.iter().copied().filter(|&(port, _)| is_active[port]).collect();
         let ties = Ties::new(yard, &yard.own(&start), &switches, &ports, &yard.surroundings(&start, &supply));
         writer.split_buses(yard, &ties)?;
+        arrangements.extend(arrangements_of(yard, &switches, &ties));
         places.iter().for_each(|&at| operations[at].0 = index);
         for (event, key) in ties.events.iter().zip(writer.operations(yard, &ties)) {
             operations[places[event.place]].1 = Some(key);
@@ -63,11 +65,30 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         let pairs = ties.groups.iter().flat_map(|group| group.windows(2));
         joins.extend(pairs.map(|pair| (yard.nodes[pair[0].1], yard.nodes[pair[1].1])));
     }
+    writer.line(format!("set arrangements = [{}]", Vec::from_iter(arrangements).join(", ")));
     writer.revive(&is_active);
     let islands = Partition::new(layout.links().chain(joins), layout.vertices());
     let parts = dead::Parts { layout, supply: &supply, islands, edges: &writer.edges, buses: &writer.buses, is_active };
     let dead = parts.text(sequence)?;
     Ok(Rewiring { text: writer.text + &dead, operations })
+}
+
+/// For each level and each state that it may pass through, the list of its switches that are not as they start.
+fn arrangements_of(yard: &Yard, sequence: &[usize], ties: &Ties) -> Vec<String> {
+    let start = yard.own(&yard.layout.start());
+    let in_turn = sequence.iter().scan(start.clone(), |closed, &switch| {
+        closed[switch] ^= true;
+        Some(closed.clone())
+    });
+    let in_any_order = if ties.is_ordered { Vec::new() } else { ties::subsets(&ties.events).collect() };
+    let lists = in_turn.chain(in_any_order).flat_map(|closed| {
+        let start = &start;
+        yard.levels.iter().map(move |&level| {
+            let worked = (0..closed.len()).filter(|&at| closed[at] != start[at] && yard.switch(at).level == level);
+            worked.map(|at| yard.switch(at).instance.as_str()).collect::<Vec<_>>().join(", ")
+        })
+    });
+    lists.filter(|list| !list.is_empty()).map(|list| format!("[{list}]")).collect()
 }
 
 /// The ports that some order of the yards' operations may energise.

@@ -74,6 +74,15 @@ fn group(ports: &[(usize, usize)], stages: &[Partition]) -> Groups {
     groups.into_values().collect()
 }
 
+/// The positions after each subset of some events that follow each other directly.
+pub fn subsets(events: &[Event]) -> impl Iterator<Item = Vec<bool>> {
+    (0..1_usize << events.len()).filter_map(|done| {
+        let mut closed = events.first()?.closed.clone();
+        events.iter().enumerate().for_each(|(bit, event)| closed[event.switch] ^= done >> bit & 1 == 1);
+        Some(closed)
+    })
+}
+
 /// Where events follow each other directly, and in every order they are events that break no interlock, each is one tie.
 fn in_any_order(
     yard: &Yard,
@@ -85,16 +94,13 @@ fn in_any_order(
     let is_next = |(at, event): (usize, &Event)| {
         event.place == first.place + at && events[..at].iter().all(|earlier| earlier.switch != event.switch)
     };
-    let is_safe = |done: usize| {
-        let mut closed = first.closed.clone();
-        events.iter().enumerate().for_each(|(bit, event)| closed[event.switch] ^= done >> bit & 1 == 1);
-        let mut left = events.iter().enumerate().filter(|(bit, _)| done >> bit & 1 == 0);
-        left.all(|(_, event)| {
+    let is_safe = |closed: Vec<bool>| {
+        events.iter().filter(|event| closed[event.switch] == first.closed[event.switch]).all(|event| {
             let effect = yard.effect(&closed, event.switch, around);
             effect.situation != Situation::Bypassed && yard.interlock(&closed, event.switch, effect).is_none()
         })
     };
-    if !(events.iter().enumerate().all(is_next) && (0..1 << events.len()).all(is_safe)) {
+    if !(events.iter().enumerate().all(is_next) && subsets(events).all(is_safe)) {
         return None;
     }
     let mut closed = first.closed.clone();

@@ -101,7 +101,10 @@ fn cutting_off_a_load_needs_its_consent_and_is_told_in_megawatts() {
     verify(&scratch, "open load3").exits(1).says("would cut off load 3 (40 MW)");
     run(&scratch, &["--open", "load3", "--set", "may_interrupt=[load[3]]"]).exits(0);
     let sheet = scratch.read("plan/switching-order.csv");
-    assert!(sheet.lines().nth(1).unwrap().contains("load 3 (40 MW) is cut off by `open load3`, and stays so"), "{sheet}");
+    assert!(
+        sheet.lines().nth(1).unwrap().contains("load 3 (40 MW) is cut off by `open load3`, and stays so"),
+        "{sheet}"
+    );
     assert_eq!(scratch.json("plan/plan.json")["exceptions"][0]["worst"], 40.0);
     scratch.run(&["verify", "ring.btt", "--plan", "plan"]).exits(0).says("40 MW");
 }
@@ -140,4 +143,17 @@ fn a_name_in_double_quotes_is_one_name() {
     scratch.run(&["run", &grid(), "--open", "\"upper 1\", \"lower 2\"", "-o", "plan"]).exits(0);
     assert_eq!(operations(&scratch, "plan").split(", ").count(), 2);
     scratch.run(&["verify", &grid(), "--order", "open \"upper 1\""]).exits(0);
+}
+
+#[test]
+fn the_outage_of_a_busbar_is_judged_only_while_the_same_is_lost_with_it() {
+    let (scratch, harbour) = (Scratch::new(), crate::harness::repository("examples/networks/harbour.xiidm"));
+    let element = r#"{"id": "HARBOUR_BB1", "type": "BUSBAR_SECTION"}"#;
+    scratch.write(
+        "list.json",
+        &format!(r#"{{"type": "default", "contingencies": [{{"id": "bar", "elements": [{element}]}}]}}"#),
+    );
+    let verify = |order| scratch.run(&["verify", &harbour, "--n-1", "list.json", "--accept", "n-1", "--order", order]);
+    verify("open HARBOUR_L3_CB").exits(0);
+    verify("close HARBOUR_L3_D2, open HARBOUR_L3_D1").exits(2).says("the outage bar cannot be judged");
 }

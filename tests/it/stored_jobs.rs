@@ -73,7 +73,8 @@ fn a_plan_resumes_only_on_a_snapshot_that_shows_what_is_done() {
 #[test]
 fn a_plan_that_is_not_what_was_asked_for_is_refused() {
     let scratch = planned([1, 1, 0, 1]);
-    let refused = |code: i32, cause: &str, edit: fn(&mut Value)| drop(edited(&scratch, "grid.m", edit).exits(code).says(cause));
+    let refused =
+        |code: i32, cause: &str, edit: fn(&mut Value)| drop(edited(&scratch, "grid.m", edit).exits(code).says(cause));
     refused(1, "stops short of its target", |plan| drop(plan["episodes"].as_array_mut().unwrap().pop()));
     refused(1, "does not undo `open 1-2:2`", |plan| {
         plan["episodes"].as_array_mut().unwrap().push(json!({ "switch": { "line": "1-2:2", "action": "open" } }));
@@ -111,8 +112,12 @@ fn a_list_of_switches_is_judged_as_it_is_stored() {
     scratch.write("model.btt", &format!("network \"{}\"\n", grid()));
     scratch.run(&["run", "model.btt", "--open", "a_1,coupler", "--close", "a_2", "-o", "plan"]).exits(0);
     assert_eq!(operations(&scratch, "plan"), "close a_2, open a_1, open coupler");
-    edited(&scratch, "model.btt", |plan| plan["operations"].as_array_mut().unwrap().swap(0, 1)).exits(1).says("no_load_breaking");
-    edited(&scratch, "model.btt", |plan| drop(plan["operations"].as_array_mut().unwrap().remove(1))).exits(1).says("open a_1");
+    edited(&scratch, "model.btt", |plan| plan["operations"].as_array_mut().unwrap().swap(0, 1))
+        .exits(1)
+        .says("no_load_breaking");
+    edited(&scratch, "model.btt", |plan| drop(plan["operations"].as_array_mut().unwrap().remove(1)))
+        .exits(1)
+        .says("open a_1");
     edited(&scratch, "model.btt", |plan| {
         plan["operations"][2]["episode"] = Value::Null;
         plan["episodes"][0]["switch"] = Value::Null;
