@@ -25,11 +25,6 @@ pub(super) struct Inherited {
     pub notices: Vec<String>,
 }
 
-/// A path that holds from any working directory. The name of a text in memory stays as it is.
-fn anchored(path: &Path) -> PathBuf {
-    std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.into())
-}
-
 fn name_of(setting: &str) -> &str {
     setting.split('=').next().unwrap_or("").trim()
 }
@@ -51,7 +46,7 @@ impl Study {
         let request = &self.request;
         let input = |path: &PathBuf| {
             let source = program.sources.iter().find(|source| source.name == path.display().to_string());
-            Input { path: anchored(path), text: source.map(|source| source.text.to_string()) }
+            Input { path: path.clone(), text: source.map(|source| source.text.to_string()) }
         };
         Options {
             set: request.settings.clone(),
@@ -59,8 +54,8 @@ impl Study {
             q_limits: self.q_limits,
             with: request.overlays.iter().map(input).collect(),
             n_minus_1: request.outages.as_ref().map(input),
-            dyr: request.dynamics.as_deref().map(anchored),
-            network: request.network.as_ref().map(|grid| [anchored(&request.model), anchored(grid)]),
+            dyr: request.dynamics.clone(),
+            network: request.network.as_ref().map(|grid| [request.model.clone(), grid.clone()]),
             encoding: request.encoding.map(|page| page.name().into()),
             substitute: request.substitutes.clone(),
         }
@@ -98,8 +93,7 @@ impl Study {
         if let Some(dyr) = stored.dyr.as_ref().filter(|_| given.dynamics.is_none()) {
             heir.study.request.dynamics = Some(heir.find(dyr, "--dyr")?);
         }
-        if let Some([_, grid]) = stored.network.as_ref().filter(|[of, _]| !is_snapshot && *of == anchored(&given.model))
-        {
+        if let Some([_, grid]) = stored.network.as_ref().filter(|[of, _]| !is_snapshot && *of == given.model) {
             heir.study.request.network = Some(heir.find(grid, "--network")?);
         }
         if let Some(name) = stored.encoding.as_ref().filter(|_| given.encoding.is_none()) {
@@ -143,7 +137,7 @@ impl Inherited {
     /// Has the stored text stand in for a file, unless the file now says something else.
     fn restore(&mut self, Input { path, text }: &Input, flag: &str) -> Result<PathBuf, Diagnostic> {
         let Some(text) = text else { return Ok(path.clone()) };
-        if path.is_absolute() && path.is_file() && load::read_text(path, &mut Vec::new())? != *text {
+        if path.is_file() && load::read_text(path, &mut Vec::new())? != *text {
             let title = format!("the plan was made with {flag} {}, which has changed since", path.display());
             return Err(
                 Diagnostic::error(title).hint(format!("to judge it by the file as it is now, give {flag} again"))

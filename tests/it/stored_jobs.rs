@@ -110,14 +110,14 @@ fn no_option_is_repeated() {
 fn a_list_of_switches_is_judged_as_it_is_stored() {
     let scratch = Scratch::new();
     scratch.write("model.btt", &format!("network \"{}\"\n", grid()));
-    scratch.run(&["run", "model.btt", "--open", "a_1,coupler", "--close", "a_2", "-o", "plan"]).exits(0);
-    assert_eq!(operations(&scratch, "plan"), "close a_2, open a_1, open coupler");
+    scratch.run(&["run", "model.btt", "--open", "c_2,coupler", "--close", "c_1", "-o", "plan"]).exits(0);
+    assert_eq!(operations(&scratch, "plan"), "close c_1, open c_2, open coupler");
     edited(&scratch, "model.btt", |plan| plan["operations"].as_array_mut().unwrap().swap(0, 1))
         .exits(1)
         .says("no_load_breaking");
     edited(&scratch, "model.btt", |plan| drop(plan["operations"].as_array_mut().unwrap().remove(1)))
         .exits(1)
-        .says("open a_1");
+        .says("open c_2");
     edited(&scratch, "model.btt", |plan| {
         plan["operations"][2]["episode"] = Value::Null;
         plan["episodes"][0]["switch"] = Value::Null;

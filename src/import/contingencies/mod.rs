@@ -79,7 +79,7 @@ pub fn contingencies(name: &str, file: u32, text: &str, context: &Context) -> Re
 }
 
 impl Contingency {
-    /// The arguments of `lost_with` and `splits_a_bus`.
+    /// The arguments of the functions of std.rules.busbar_outages.
     fn busbars(&self) -> impl Iterator<Item = String> {
         let kinds = [(&self.sections, false), (&self.buses, true)].into_iter().filter(|(ids, _)| !ids.is_empty());
         kinds.map(|(ids, is_bus)| {
@@ -89,20 +89,21 @@ impl Contingency {
     }
 
     fn checks(&self) -> String {
-        let why = format!("the outage {} leaves a bus in several working parts, which bttc cannot judge", self.name);
-        self.busbars().map(|busbars| format!("  assert not splits_a_bus({busbars}), {}\n", quoted(&why))).collect()
+        let splits = format!("the outage {} leaves a bus in several working parts, which bttc cannot judge", self.name);
+        let changes =
+            format!("the outage {} cannot be judged along a job that changes what is lost with it", self.name);
+        let [splits, changes] = [splits, changes].map(|why| quoted(&why));
+        let check = |busbars| {
+            format!(
+                "  assert not splits_a_bus({busbars}), {splits}\n  assert always_loses_the_same({busbars}), {changes}\n"
+            )
+        };
+        self.busbars().map(check).collect()
     }
 
-    /// A record names one busbar, so an outage of several is listed once for each.
     fn records(&self) -> String {
         let with_busbars = self.busbars().map(|busbars| format!("lost_with({busbars})"));
         let lost = self.lost.iter().cloned().chain(with_busbars).collect::<Vec<_>>().join(" + ");
-        let record = |name: &str, more: &str| format!("  {{ name: {}, lost: {lost}{more} }},\n", quoted(name));
-        let of_busbar = |(at, id): (usize, &String)| {
-            let name = if at == 0 { self.name.clone() } else { format!("{} ({id})", self.name) };
-            record(&name, &format!(", busbar: busbar[{}]", quoted(id)))
-        };
-        let records: String = self.sections.iter().chain(&self.buses).enumerate().map(of_busbar).collect();
-        if records.is_empty() { record(&self.name, "") } else { records }
+        format!("  {{ name: {}, lost: {lost} }},\n", quoted(&self.name))
     }
 }
