@@ -98,10 +98,14 @@ impl Neighbourhood<'_> {
                 !(is_short && worst <= (SLOW * previous[1]).max(RESIDUAL_TOLERANCE))
             };
             if patches < MOST_PATCHES && step.as_ref().is_none_or(is_slow) {
-                steps.clear();
                 patches += 1;
                 let fresh = self.patch_at(&point, inputs)?;
-                step = self.correction(&residual, patch.insert(fresh), &steps);
+                // If no row has come or gone, what is slow lies outside the patch, and only the updates can learn it.
+                let is_usable = step.as_ref().is_some_and(|(_, size)| *size <= LONGEST_STEP);
+                if !(is_usable && patches > 1 && patch.as_ref().is_some_and(|old| old.has_rows_of(&fresh))) {
+                    steps.clear();
+                    step = self.correction(&residual, patch.insert(fresh), &steps);
+                }
             }
             let (step, size) = step?;
             if size.is_nan() || size > LONGEST_STEP {

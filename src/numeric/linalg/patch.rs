@@ -18,6 +18,12 @@ pub struct Patch {
     coupling: DMatrix<f64>,
 }
 
+impl Patch {
+    pub fn has_rows_of(&self, other: &Patch) -> bool {
+        self.changes.iter().map(|(row, _)| row).eq(other.changes.iter().map(|(row, _)| row))
+    }
+}
+
 pub struct Patchable {
     factors: Lu,
     /// Responses by row, the last used last.
