@@ -21,6 +21,7 @@ mod api;
 mod assess;
 mod batch;
 mod check;
+mod contract;
 mod diagnostic;
 mod driver;
 mod elaborate;

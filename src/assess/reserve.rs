@@ -3,7 +3,8 @@
 
 use super::prepared::{Prepared, Setting};
 use super::{Assessment, Margin, Row, Schedule, TOLERANCE};
-use crate::ir::{Constraint, Id, Quantity, Relation, Sheet, Table};
+use crate::contract::MarginRow;
+use crate::ir::{Constraint, Id, Quantity, Relation, Table};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reserve {
@@ -33,16 +34,10 @@ pub struct Reserves {
 }
 
 /// `ends` are the first and the last steady state.
-fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Reserves {
+fn reserves(prepared: &Prepared, margins: &[MarginRow], ends: &[Vec<f64>]) -> Reserves {
     let system = prepared.dae.system();
-    let rules: Vec<(&str, [f64; 4])> = (0..sheet.rows.len())
-        .map(|row| {
-            let number = |column| sheet.cell(row, column).at(&system.graph, &[]).unwrap_or(0.0);
-            (sheet.cell(row, "limit").text(), ["amount", "share", "when_tight", "worth"].map(number))
-        })
-        .collect();
     let reserve = |name: &str, bound: f64, room_at_ends: f64| {
-        let (_, [amount, share, when_tight, worth]) = rules.iter().find(|(limit, _)| *limit == name)?;
+        let MarginRow { amount, share, when_tight, worth, .. } = margins.iter().find(|row| row.limit == name)?;
         let full = amount + share * bound.abs();
         let room = if room_at_ends >= full { full } else { when_tight * room_at_ends };
         (room > 0.0 && full.is_finite()).then_some(Reserve { room, price: worth / full })
@@ -77,12 +72,12 @@ fn reserves(prepared: &Prepared, sheet: &Sheet, ends: &[Vec<f64>]) -> Reserves {
 }
 
 impl Prepared<'_> {
-    pub fn set_reserves(&mut self, sheet: &Sheet) {
-        if !sheet.rows.is_empty() {
+    pub fn set_reserves(&mut self, margins: &[MarginRow]) {
+        if !margins.is_empty() {
             let schedule = Schedule::at_start(&self.stage);
             let end = |episode: usize| Setting::new(self.dae, schedule.inputs[episode].clone()).solve(self.dae).ok();
             self.reserves =
-                reserves(self, sheet, &[0, schedule.episodes()].into_iter().filter_map(end).collect::<Vec<_>>());
+                reserves(self, margins, &[0, schedule.episodes()].into_iter().filter_map(end).collect::<Vec<_>>());
         }
     }
 

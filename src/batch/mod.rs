@@ -12,6 +12,8 @@ pub use folder::{Folder, Found};
 
 use crate::load::{Program, Provenance};
 use sha2::{Digest, Sha256};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 /// One of N equal parts of a study.
 #[derive(Clone, Copy)]
@@ -54,4 +56,12 @@ pub fn fingerprint(program: &Program, options: &str) -> String {
         digest.update("\0");
     }
     format!("{:x}", digest.finalize())
+}
+
+/// A digest of a grid file, or of the files in a folder. One that cannot be read fails when it is planned.
+pub fn digest_of(path: &Path) -> String {
+    let inside = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+    let files: BTreeSet<PathBuf> = inside.chain([path.into()]).filter(|file| file.is_file()).collect();
+    let digest = files.iter().flat_map(std::fs::read).fold(Sha256::new(), Sha256::chain_update);
+    digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -6,6 +6,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::import::target::Action;
 
 const COLUMNS: [&str; 3] = ["name", "open", "close"];
+const OPTIONAL_COLUMNS: [&str; 2] = ["target", "network"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down the header may be, below titles and comments.
 const HEADER_WITHIN: usize = 100;
@@ -42,6 +43,13 @@ pub fn parse(
 ) -> Result<Vec<(Scenario, Span)>, Diagnostic> {
     let (delimiter, header) = find_header(file, text)?;
     let target = header.positions("target").first().copied();
+    let network = header.positions("network").first().copied();
+    let known = || COLUMNS.into_iter().chain(OPTIONAL_COLUMNS);
+    let is_known = |at: usize| known().any(|title| header.positions(title).contains(&at));
+    for (_, title) in header.cells.iter().enumerate().filter(|(at, title)| !title.is_empty() && !is_known(*at)) {
+        let unknown = Diagnostic::warning(format!("the column `{title}` means nothing to bttc, and is left out"));
+        warnings.push(unknown.at(header.span).suggest(title, known()));
+    }
     // A table of targets needs no lists.
     let list = |title: &str| match target {
         Some(_) if header.positions(title).is_empty() => Ok(None),
@@ -78,7 +86,8 @@ pub fn parse(
             "" => format!("scenario-{}", listed.len() + 1),
             name => name.into(),
         };
-        listed.push((Scenario { name, folder: String::new(), open, close }, row.span));
+        let network = network.map(cell).filter(|grid| !grid.is_empty()).map(|grid| (grid.into(), String::new()));
+        listed.push((Scenario { name, folder: String::new(), open, close, network }, row.span));
     }
     if listed.is_empty() {
         return Err(Diagnostic::error("the file has no scenarios below its header").at(header.span));

@@ -22,6 +22,9 @@ pub struct Scenario {
     pub folder: String,
     pub open: Vec<String>,
     pub close: Vec<String>,
+    /// Its own grid, by its path from the scenario file, and a digest of what that holds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub network: Option<(String, String)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

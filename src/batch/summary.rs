@@ -22,6 +22,17 @@ fn figure(figures: &Figures, name: &str) -> String {
     figures.get(name).map_or(String::new(), |value| csv::number(*value))
 }
 
+/// Of a job that is planned on several grids, whether this is its verified plan with the fewest exceptions, and then
+/// the least bumpiness.
+pub fn is_best(record: &Record, records: &[Record]) -> bool {
+    let is_same_job =
+        |other: &&Record| other.scenario.open == record.scenario.open && other.scenario.close == record.scenario.close;
+    let verified =
+        records.iter().filter(is_same_job).filter_map(|other| Some((other.exceptions?, other.total()?, other)));
+    let best = verified.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    record.scenario.network.is_some() && best.is_some_and(|(.., best)| best.scenario == record.scenario)
+}
+
 pub fn table(records: &[Record]) -> String {
     let terms = names(records, |record| &record.bumpiness);
     let mut columns = vec![
@@ -50,6 +61,10 @@ pub fn table(records: &[Record]) -> String {
         column("folder", |record| record.scenario.folder.clone()),
         column("exceptions", |record| record.exceptions.map_or(String::new(), |count| count.to_string())),
     ]);
+    if records.iter().any(|record| record.scenario.network.is_some()) {
+        columns.push(column("network", |record| record.scenario.network.clone().unwrap_or_default().0));
+        columns.push(column("best", |record| is_best(record, records).to_string()));
+    }
     let header: Vec<String> = columns.iter().map(|(title, _)| title.clone()).collect();
     let rows = records.iter().map(|record| columns.iter().map(|(_, cell)| cell(record)).collect());
     csv::text([header].into_iter().chain(rows))

@@ -9,12 +9,14 @@ use crate::ir::protocol;
 use crate::ir::unit::Unit;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{
-    Class, ClassKind, Clause, ClauseKind, Column, Expr, ExprKind, Extend, Function, ItemKind, Member, Name, Record,
+    Class, ClassKind, Clause, ClauseKind, Column, Expr, ExprKind, Extend, Function, ItemKind, Member, MemberKind, Name,
+    Record,
 };
 
 impl<'p> Checker<'_, 'p> {
     /// Checks the module of a scope.
     pub(super) fn module(&mut self, scope: &Scope<'p>) {
+        self.declares_its_sheets(scope);
         for item in &self.names.program.modules[scope.place.module].items {
             self.item(&item.kind, scope);
         }
@@ -24,7 +26,12 @@ impl<'p> Checker<'_, 'p> {
         match item {
             ItemKind::ImportLibrary(_) | ItemKind::ImportFile(_) | ItemKind::Network(_) | ItemKind::Dynamics(_) => {}
             ItemKind::Base(value) => self.in_unit(value, None, "", scope),
-            ItemKind::Global(member) => _ = self.member(member, scope),
+            ItemKind::Global(member) => {
+                self.member(member, scope);
+                if let MemberKind::Let { name, value, .. } = &member.kind {
+                    self.sheet(*name, value, scope);
+                }
+            }
             ItemKind::Function(function) => self.function(function, scope),
             ItemKind::Class(class) => self.declared_class(class, scope),
             ItemKind::Extend(_) | ItemKind::Formulation(..) => {
@@ -61,12 +68,13 @@ impl<'p> Checker<'_, 'p> {
     }
 
     /// A function on its own, which may be given anything.
-    fn function(&mut self, Function { parameters, body, .. }: &'p Function, scope: &Scope<'p>) {
+    fn function(&mut self, Function { name, parameters, body, .. }: &'p Function, scope: &Scope<'p>) {
         let locals = parameters.iter().map(|(name, _)| (*name, Type::Unknown)).collect();
         let inner = Scope { locals, ..scope.clone() };
         for value in parameters.iter().filter_map(|(_, default)| default.as_ref()).chain([body]) {
             self.expression(value, &inner);
         }
+        self.sheet(*name, body, &inner);
     }
 
     fn declared_class(&mut self, class: &'p Class, scope: &Scope<'p>) {

@@ -139,7 +139,7 @@ impl<'p> Checker<'_, 'p> {
     }
 
     fn stage(&mut self, stage: &'p Stage, scope: &Scope<'p>) {
-        stage.options.iter().for_each(|option| self.in_unit(&option.value, None, "", scope));
+        self.options(stage, scope);
         let place = Place { stage: Some(stage.name.symbol), ..scope.place };
         self.members(&stage.members, &Scope { place, ..scope.clone() });
     }

@@ -5,6 +5,7 @@
 
 mod builtin;
 mod call;
+mod contract;
 mod declare;
 mod demand;
 pub mod describe;

@@ -2,6 +2,7 @@
 
 use super::console::{self, Console};
 use super::options::ModelOptions;
+use crate::contract::{BusNameRow, Record};
 use crate::diagnostic::Fault;
 use crate::elaborate::Purpose;
 use crate::formats::csv;
@@ -29,7 +30,7 @@ impl Powerflow {
         let name = if self.ids { "power_flow_ids_sheet" } else { "power_flow_sheet" };
         let mut sheet = model.evaluate(|evaluator| evaluator.sheet(name))?;
         if !self.ids && !self.csv {
-            add_names(&mut sheet, &model.evaluate(|evaluator| evaluator.sheet("bus_name_sheet"))?);
+            add_names(&mut sheet, &model.evaluate(|evaluator| evaluator.sheet(BusNameRow::FORM.name))?);
         }
         if sheet.rows.is_empty() {
             return Err(Fault::bad_input("the model has no network; add `network \"grid.m\"`"));

@@ -67,6 +67,13 @@ impl Diagnostic {
         }
     }
 
+    /// The message with its place in words, for a reader that does not have these sources.
+    pub fn detached(self, sources: &Sources) -> Diagnostic {
+        let place = self.labels.first().and_then(|(span, _)| sources.place(*span));
+        let title = place.map_or(self.title.clone(), |place| format!("{} ({place})", self.title));
+        Diagnostic { title, labels: Vec::new(), ..self }
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

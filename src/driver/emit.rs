@@ -153,7 +153,7 @@ impl Model<'_> {
             return Ok(());
         }
         let stages = self.evaluate(|evaluator| evaluator.process())?;
-        let is_used = stages.first().is_some_and(|head| head.solver.symbol.as_str() == "misocp");
+        let is_used = stages.first().is_some_and(|head| matches!(head.solver, crate::contract::Solver::Misocp(_)));
         if is_used || self.evaluator.has_own_formulation() {
             lower::conic(&self.misocp()?)?;
         }

@@ -66,8 +66,10 @@ impl Run<'_> {
         self.concluded(planned, Status::NotFound)
     }
 
-    fn layout(&self) -> Result<Layout, Fault> {
-        Layout::of(self.program, &self.control.settings)
+    /// The grid as a graph, and the model that has the library's rules for it.
+    fn layout(&self) -> Result<(Layout, Model<'_>), Fault> {
+        let mut model = Model::unswitched(self.program, &self.control.settings)?;
+        Ok((Layout::read(&mut model)?, model))
     }
 
     fn verify_lines(&self, steps: Vec<(String, String)>, request: &SwitchingRequest) -> Result<Planned, Halt> {
@@ -94,19 +96,25 @@ impl Run<'_> {
     }
 
     fn verify_operations(&self, steps: &[(String, String)], request: &SwitchingRequest) -> Result<Planned, Halt> {
-        let layout = self.layout()?;
-        let (list, notices) = Goal::spell_out(&layout, steps)?;
+        let (layout, mut rules) = self.layout()?;
+        let (list, notices) = Goal::spell_out(&layout, &mut rules, steps)?;
         let mut brief = Brief { layout: Some(&layout), notices, ..Brief::default() };
-        self.aim_at(request, &layout, &mut brief)?;
+        self.aim_at(request, &layout, rules, &mut brief)?;
         let staged = self.model_following(&layout, &Programme::unsimulated(&list), brief.aim())?;
         let mut model = self.compile(Purpose::Network, &staged.program, &staged.switchings)?;
         let schedule = Schedule::through(&mut model, &staged.order.episodes())?;
         self.attempt(model, &Brief { order: Some(&staged.order), ..brief }, |planner| planner.verify(schedule))
     }
 
-    fn aim_at(&self, request: &SwitchingRequest, layout: &Layout, brief: &mut Brief) -> Result<(), Fault> {
+    fn aim_at(
+        &self,
+        request: &SwitchingRequest,
+        layout: &Layout,
+        mut rules: Model,
+        brief: &mut Brief,
+    ) -> Result<(), Fault> {
         if !request.is_empty() {
-            let goal = request.goal(layout, &self.control.settings)?;
+            let goal = request.goal(layout, &mut rules)?;
             (brief.target, brief.isolated) = (Some(goal.target()), goal.isolated);
             brief.notices.retain(|notice| !goal.notices.contains(notice));
             brief.notices.extend(goal.notices);
@@ -127,12 +135,12 @@ impl Run<'_> {
         let programme = plan.programme();
         let needs_layout =
             has_switchgear(self.program) || request.needs_layout() || programme.0.iter().any(|it| it.0.is_switch);
-        let layout = needs_layout.then(|| self.layout()).transpose()?;
+        let (layout, rules) = needs_layout.then(|| self.layout()).transpose()?.unzip();
         let mut brief = stored::brief(&plan, layout.as_ref());
         let mut staged = None;
-        if let Some(layout) = &layout {
+        if let Some((layout, rules)) = layout.as_ref().zip(rules) {
             stored::check_positions(&plan, &Programme::default(), &programme, layout)?;
-            self.aim_at(request, layout, &mut brief)?;
+            self.aim_at(request, layout, rules, &mut brief)?;
             let order = &mut staged.insert(self.model_following(layout, &programme, brief.aim())?).order;
             order.adopt(&mut plan, !plans_anew).map_err(Halt::refusal)?;
         }
@@ -151,7 +159,7 @@ impl Run<'_> {
 
     /// Plans what is left on a snapshot of the grid, in which what is done already shows.
     fn plan_rest(&self, plan: Plan) -> Result<Planned, Halt> {
-        let layout = self.layout()?;
+        let layout = self.layout()?.0;
         let (done, left, brief) = (plan.programme_done(), plan.programme_left(), stored::brief(&plan, Some(&layout)));
         plan.programme().check_target(brief.aim()).map_err(Halt::refusal)?;
         stored::check_positions(&plan, &done, &left, &layout)?;
@@ -165,8 +173,8 @@ impl Run<'_> {
         }
         let mut goal = Goal::new(&layout);
         (goal.isolated, goal.notices) = (brief.isolated, brief.notices);
-        for (work, _) in left.0.iter().filter(|(work, _)| work.is_switch) {
-            goal.switch(&work.device, work.closes(), false)?;
+        for (work, _) in &left.0 {
+            work.switch_in(&layout)?.into_iter().for_each(|switch| goal.set(switch, work.closes()));
         }
         for work in left.net_effect().iter().filter(|work| !work.is_switch) {
             let unknown =

@@ -112,7 +112,7 @@ impl Run<'_> {
         let layout = Layout::read(&mut model)?;
         let goal = match request.is_empty() {
             true => substation::declared(&layout, &mut model)?,
-            false => request.goal(&layout, &self.control.settings)?,
+            false => request.goal(&layout, &mut model)?,
         };
         drop(model);
         if goal.target().is_empty() {

@@ -328,10 +328,20 @@ impl<'p> Evaluator<'p> {
     }
 
     fn call_function(&mut self, global: usize, arguments: &'p [Argument], span: Span, env: &mut Env) -> Outcome<Value> {
+        let given =
+            self.bind(self.scopes.globals[global].name.symbol, &self.parameter_names(global), arguments, env)?;
+        self.apply_function(global, given, span)
+    }
+
+    /// None for a global that is no function.
+    pub(super) fn parameter_names(&self, global: usize) -> Vec<Symbol> {
+        let Definition::Function(function) = self.scopes.globals[global].definition else { return Vec::new() };
+        function.parameters.iter().map(|(name, _)| name.symbol).collect()
+    }
+
+    pub(super) fn apply_function(&mut self, global: usize, given: Vec<Given>, span: Span) -> Outcome<Value> {
         let global = &self.scopes.globals[global];
         let (Definition::Function(function), module) = (global.definition, global.module) else { return Err(Stop) };
-        let names: Vec<Symbol> = function.parameters.iter().map(|(name, _)| name.symbol).collect();
-        let given = self.bind(function.name.symbol, &names, arguments, env)?;
         let inner = &mut Env::new(module, None);
         inner.locals.extend(given.into_iter().map(|given| (given.name, given.value)));
         for (name, default) in &function.parameters {

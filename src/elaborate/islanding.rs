@@ -1,28 +1,31 @@
 //! Reads from the library's sheets how the network goes on when an outage splits it.
 
 use super::{Evaluator, Outcome};
-use crate::ir::protocol::{FEEDER_SHEET, ISLAND_SHEET};
+use crate::contract::{FeederRow, IslandRow};
 use crate::ir::{Feeder, Islanding, Link};
 use rustc_hash::FxHashMap;
 
 impl Evaluator<'_> {
     pub(super) fn read_islanding(&mut self) -> Outcome<()> {
-        let (nodes, feeders) = (self.optional_sheet(ISLAND_SHEET)?, self.optional_sheet(FEEDER_SHEET)?);
+        let (nodes, feeders) = (self.records_if_declared::<IslandRow>()?, self.records_if_declared::<FeederRow>()?);
         let graph = &self.system.graph;
-        let Some(after_outage) = nodes.cell(0, "after_outage").slot(graph) else { return Ok(()) };
+        let Some(after_outage) = nodes.first().and_then(|row| row.after_outage.slot(graph)) else { return Ok(()) };
         let places: FxHashMap<&str, u32> = self.system.nodes.iter().map(String::as_str).zip(0..).collect();
         let mut marks = vec![None; places.len()];
-        for (node, mark) in nodes.column("node").zip(nodes.column("on_main_island")) {
-            places.get(node.text()).into_iter().for_each(|&place| marks[place as usize] = mark.slot(graph));
+        for row in &nodes {
+            places
+                .get(&*row.node)
+                .into_iter()
+                .for_each(|&place| marks[place as usize] = row.on_main_island.slot(graph));
         }
-        let feeder = |row: usize| {
+        let feeder = |row: &FeederRow| {
             Some(Feeder {
-                node: *places.get(feeders.cell(row, "node").text())?,
-                switch: feeders.cell(row, "survives").slot(graph)?,
-                is_infinite: feeders.cell(row, "is_infinite").number(&[])? != 0.0,
+                node: *places.get(&*row.node)?,
+                switch: row.survives.slot(graph)?,
+                is_infinite: row.is_infinite,
             })
         };
-        let feeders = (0..feeders.rows.len()).filter_map(feeder).collect();
+        let feeders = feeders.iter().filter_map(feeder).collect();
         self.system.islanding = Some(Islanding { after_outage, marks, conductors: self.conductors(), feeders });
         Ok(())
     }

@@ -45,6 +45,7 @@ pub use builtin::{BUILTINS, parameters as builtin_parameters};
 pub use class::derivative_equation;
 pub use process::{Outline, StageHead};
 use rustc_hash::{FxHashMap, FxHashSet};
+pub use sheet::Argument;
 pub use transition::Switchings;
 
 const MAX_ERRORS: usize = 50;

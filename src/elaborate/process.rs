@@ -5,17 +5,19 @@ use super::problem::Coverage;
 use super::scope::Env;
 use super::value::{Given, Value};
 use super::{Evaluator, Outcome};
+use crate::contract::{Form, Solver};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Stage, protocol};
 use crate::syntax::Symbol;
-use crate::syntax::ast::{MemberKind, Name};
+use crate::syntax::ast::{self, MemberKind, Name};
 
 /// `stage name by solver(options)`.
 #[derive(Clone, Debug)]
 pub struct StageHead {
     pub name: &'static str,
-    pub solver: Name,
-    pub options: Vec<(Name, f64)>,
+    pub solver: Solver,
+    /// The solver's name, where it is written.
+    pub by: Name,
     class: usize,
 }
 
@@ -31,7 +33,7 @@ pub struct Outline {
     pub unswitched: Vec<usize>,
 }
 
-impl Evaluator<'_> {
+impl<'p> Evaluator<'p> {
     /// The chain of stages that plans the transition.
     pub fn process(&mut self) -> Outcome<Vec<StageHead>> {
         let Some(&class) = self.runnable(true).first() else {
@@ -43,23 +45,44 @@ impl Evaluator<'_> {
         for index in 0..self.classes[class].entries.len() {
             let Entry { member, module, stage: Some(stage_class), .. } = *self.entry(object, index) else { continue };
             let (MemberKind::Stage(stage), true) = (&member.kind, self.applies(object, index)?) else { continue };
-            let mut options = Vec::new();
-            for option in &stage.options {
-                let Some(name) = option.name else {
-                    return self.error("an option is written `name: value`", option.value.span);
-                };
-                let (value, span) = self.operand(&option.value, &mut Env::new(module, Some(object)))?;
-                options.push((name, self.constant(value, span)?));
-            }
+            let solver = self.solver_of(stage, &mut Env::new(module, Some(object)))?;
             // A stage that replaces another takes its place in the chain.
             let place = self.classes[class].named[&(Sort::Stage, stage.name.symbol)].entries[0];
             stages.push((
                 place,
-                StageHead { name: stage.name.symbol.as_str(), solver: stage.solver, options, class: stage_class },
+                StageHead { name: stage.name.symbol.as_str(), solver, by: stage.solver, class: stage_class },
             ));
         }
         stages.sort_by_key(|(place, _)| *place);
         Ok(stages.into_iter().map(|(_, head)| head).collect())
+    }
+
+    /// A stage's solver, with the options that the stage gives and the library's defaults for the rest.
+    fn solver_of(&mut self, stage: &'p ast::Stage, env: &mut Env) -> Outcome<Solver> {
+        let form = Form::of_solver(stage.solver).or_else(|error| self.fail(error))?;
+        let mut cells = vec![None; form.fields.len()];
+        for option in &stage.options {
+            let Some(name) = option.name else {
+                return self.error("an option is written `name: value`", option.value.span);
+            };
+            let place = form.option(stage.solver, name).or_else(|error| self.fail(error))?;
+            let value = self.evaluate(&option.value, env)?;
+            cells[place] = Some(self.field_cell(name.symbol, Some(form.fields[place].1), &value, option.value.span)?);
+        }
+        if cells.contains(&None) {
+            let (global, span) = self.declaration(form.name)?;
+            let Value::Record(defaults) = self.global(global, span)? else {
+                return self.error(format!("`{}` must be a record", form.name), span);
+            };
+            let written: Vec<&str> = defaults.iter().map(|(field, _)| field.as_str()).collect();
+            form.require(&written, span).or_else(|error| self.fail(error))?;
+            for (cell, (field, kind)) in cells.iter_mut().zip(form.fields).filter(|(cell, _)| cell.is_none()) {
+                for (name, value) in defaults.iter().filter(|(name, _)| name.as_str() == *field) {
+                    *cell = Some(self.field_cell(*name, Some(*kind), value, span)?);
+                }
+            }
+        }
+        Ok(Solver::decode(form, &Vec::from_iter(cells.into_iter().flatten())))
     }
 
     /// Instantiates the stages for the sake of their messages. The user's members are taken whole. The library's,

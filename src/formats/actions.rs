@@ -3,13 +3,14 @@
 use super::Facts;
 use super::plan::{Plan, Status};
 use super::switchgear::{Operation, operations_of};
+use crate::contract::{ActionRow, Record};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::stages::Outcome;
 use serde_json::{Map, Value, json};
 
 const VERSION: &str = "1.2";
 
-pub const SHEET: &str = "action_sheet";
+pub const SHEET: &str = ActionRow::FORM.name;
 
 /// None if the plan is not verified, or is not one for PowSyBl.
 pub fn list(
@@ -19,8 +20,8 @@ pub fn list(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Option<String>, Fault> {
     let Some(subject) = outcome.subject().filter(|_| plan.status == Status::Verified) else { return Ok(None) };
-    let sheet = facts.sheet(SHEET);
-    if sheet.rows.is_empty() && plan.operations.is_empty() {
+    let rows = facts.records::<ActionRow>();
+    if rows.is_empty() && plan.operations.is_empty() {
         return Ok(None);
     }
     let (system, schedule) = (facts.system, &subject.schedule);
@@ -34,10 +35,8 @@ pub fn list(
         inputs.iter().for_each(|(&slot, &value)| point[slot as usize] = value);
         let links = if switching.is_none() { schedule.switchings(system, step) } else { Vec::new() };
         for (slot, _) in schedule.adjustments(system, step).into_iter().chain(links) {
-            let row = sheet.column("input").position(|cell| cell.slot(&system.graph) == Some(slot));
-            match row.and_then(|row| {
-                action(|column| sheet.cell(row, column).text(), sheet.cell(row, "value").at(&system.graph, &point)?)
-            }) {
+            let row = rows.iter().find(|row| row.input.slot(&system.graph) == Some(slot));
+            match row.and_then(|row| action(row, row.value.at(&system.graph, &point)?)) {
                 Some(action) => actions.push(action),
                 None => drop(left_out.insert(super::record::control_name(system, slot))),
             }
@@ -55,17 +54,17 @@ pub fn list(
     super::json(&json!({ "version": VERSION, "actions": actions })).map(Some)
 }
 
-fn action<'s>(text: impl Fn(&str) -> &'s str, value: f64) -> Option<Value> {
-    let value = match text("form") {
+fn action(row: &ActionRow, value: f64) -> Option<Value> {
+    let value = match row.form.as_str() {
         "flag" => json!(value != 0.0),
         "whole" => json!(value.round() as i64),
         _ => json!(value),
     };
-    let mut action = json!({ "type": text("type"), text("id_field"): text("id"), text("field"): value });
-    if !text("absolute").is_empty() {
-        action[text("absolute")] = json!(false);
+    let mut action = json!({ "type": row.kind, row.id_field.as_str(): row.id, row.field.as_str(): value });
+    if !row.absolute.is_empty() {
+        action[&row.absolute] = json!(false);
     }
-    (!text("type").is_empty()).then_some(action)
+    (!row.kind.is_empty()).then_some(action)
 }
 
 /// PowSyBl reads an action's type first.

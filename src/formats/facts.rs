@@ -1,5 +1,6 @@
 //! What the formats and the report know of a model. It is read once the planning is done, and cannot change the model.
 
+use crate::contract::Record;
 use crate::diagnostic::Sources;
 use crate::ir::{Action, Sheet, System};
 use rustc_hash::FxHashMap;
@@ -17,6 +18,10 @@ pub struct Facts<'a> {
 }
 
 impl Facts<'_> {
+    pub fn records<T: Record>(&self) -> Vec<T> {
+        self.sheet(T::FORM.name).records()
+    }
+
     /// One of the sheets that were asked for. It is empty if the model does without it.
     pub fn sheet(&self, name: &str) -> &Sheet {
         static EMPTY: LazyLock<Sheet> = LazyLock::new(Sheet::default);

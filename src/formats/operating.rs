@@ -4,8 +4,9 @@
 use super::Facts;
 use super::plan::{self, Plan};
 use super::record::control_name;
+use crate::contract::{DatumRow, MarginRow};
+use crate::ir::System;
 use crate::ir::assumed::Assumed;
-use crate::ir::{Sheet, System};
 use crate::stages::{Candidate, Headroom, Margin, Method, Obstacle, Outcome, Purpose, Schedule};
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
@@ -40,19 +41,19 @@ pub struct LoadRoom {
 }
 
 pub struct Reasons {
-    margins: Sheet,
-    data: Sheet,
+    margins: Vec<MarginRow>,
+    data: Vec<DatumRow>,
     assumed: Vec<Assumed>,
 }
 
 impl Reasons {
     pub fn new(facts: &Facts, assumed: Vec<Assumed>) -> Reasons {
-        Reasons { margins: facts.sheet("margin_sheet").clone(), data: facts.sheet("datum_sheet").clone(), assumed }
+        Reasons { margins: facts.records(), data: facts.records(), assumed }
     }
 
     pub fn operating(&self, outcome: &Outcome, stored: impl Fn(&Margin) -> plan::Margin) -> Option<Operating> {
         let winner = &outcome.candidates[outcome.winner?];
-        let margins = self.margins.column("text").map(|text| text.text().to_string()).filter(|text| !text.is_empty());
+        let margins = self.margins.iter().map(|margin| margin.text.clone()).filter(|text| !text.is_empty());
         let room = |side: usize| {
             let Headroom { share, step, stopped_by } = &outcome.headroom.as_ref()?[side];
             let stopped_by = match stopped_by {
@@ -85,9 +86,8 @@ impl Reasons {
         // A device's limit reads `line[8-9].thermal`, and a problem's `closing_angle[2,8-9:1]`.
         let name = own_name(limit);
         let kind = if name.ends_with(']') { name.split('[').next() } else { name.rsplit('.').next() };
-        let rows = self.data.column("limit").zip(self.data.column("datum"));
-        let data = rows.filter(move |(of, _)| Some(of.text()) == kind);
-        data.filter_map(move |(_, datum)| datum.text().strip_prefix(prefix))
+        let data = self.data.iter().filter(move |row| Some(row.limit.as_str()) == kind);
+        data.filter_map(move |row| row.datum.strip_prefix(prefix))
             .flat_map(|datum| self.assumed.iter().filter(move |one| one.parameter.rsplit('.').next() == Some(datum)))
     }
 

@@ -4,7 +4,8 @@ use super::Facts;
 use super::csv;
 use super::plan::{Plan, Status, Timing};
 use super::record::control_name;
-use crate::ir::{Sheet, System};
+use crate::contract::{CheckRow, InputRow, Record};
+use crate::ir::{Cell, System};
 use crate::stages::Outcome;
 use rustc_hash::FxHashMap;
 
@@ -64,15 +65,16 @@ pub struct Order {
 }
 
 impl Order {
-    pub const SHEETS: [&str; 2] = ["order_inputs", "order_checks"];
+    pub const SHEETS: [&str; 2] = [InputRow::FORM.name, CheckRow::FORM.name];
 
     pub fn new(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Order {
         let Some(subject) = outcome.subject().filter(|_| !plan.episodes.is_empty()) else {
             return Order::default();
         };
-        let ([inputs, checks], system) = (Order::SHEETS.map(|name| facts.sheet(name)), facts.system);
-        let rows = inputs.column("input").enumerate().filter_map(|(row, cell)| Some((cell.slot(&system.graph)?, row)));
-        let wording = Wording { system, rows: rows.collect(), inputs, checks };
+        let system = facts.system;
+        let inputs =
+            facts.records::<InputRow>().into_iter().filter_map(|row| Some((row.input.slot(&system.graph)?, row)));
+        let wording = Wording { system, inputs: inputs.collect(), checks: facts.records() };
         let (schedule, visits) = (&subject.schedule, &subject.replay.visits);
         let point = |state: Option<usize>| Some(visits.get(state?)?.point.as_slice());
 
@@ -171,25 +173,22 @@ pub fn waiting_time(timing: Timing) -> f64 {
 
 struct Wording<'a> {
     system: &'a System,
-    inputs: &'a Sheet,
-    checks: &'a Sheet,
-    /// Each input's row of `inputs`.
-    rows: FxHashMap<u32, usize>,
+    inputs: FxHashMap<u32, InputRow>,
+    checks: Vec<CheckRow>,
 }
 
 impl Wording<'_> {
     /// An input in the sheet's words, or else in the model's own.
     fn change(&self, slot: u32, [from, to]: [String; 2]) -> Change {
         let of = &self.system.slots[slot as usize];
-        let word = |column: &str, otherwise: &str| {
-            let given = self.rows.get(&slot).map(|&row| self.inputs.cell(row, column).text());
-            given.filter(|text| !text.is_empty()).unwrap_or(otherwise).to_string()
+        let word = |field: fn(&InputRow) -> &String, otherwise: &str| {
+            self.inputs.get(&slot).map(field).filter(|text| !text.is_empty()).map_or(otherwise.into(), String::clone)
         };
         Change {
             slot,
-            equipment: word("equipment", &of.origin.owner),
-            quantity: word("quantity", &of.origin.name),
-            unit: word("unit", of.display.unit),
+            equipment: word(|row| &row.equipment, &of.origin.owner),
+            quantity: word(|row| &row.quantity, &of.origin.name),
+            unit: word(|row| &row.unit, of.display.unit),
             from,
             to,
             purpose: String::new(),
@@ -198,8 +197,7 @@ impl Wording<'_> {
 
     fn adjustment(&self, slot: u32, earlier: &[f64], later: &[f64], is_round: bool) -> Change {
         let read = |point: &[f64]| {
-            let given =
-                self.rows.get(&slot).and_then(|&row| self.inputs.cell(row, "value").at(&self.system.graph, point));
+            let given = self.inputs.get(&slot).and_then(|row| row.value.at(&self.system.graph, point));
             given.unwrap_or(point[slot as usize] * self.system.slots[slot as usize].display.factor)
         };
         let short = |text: String| {
@@ -214,21 +212,16 @@ impl Wording<'_> {
 
     fn readings(&self, slot: u32, action: &str, moment: &str, point: Option<&[f64]>) -> Vec<String> {
         let graph = &self.system.graph;
-        let reading = |row: usize| {
-            let cell = |column: &str| self.checks.cell(row, column);
-            if cell("input").slot(graph) != Some(slot)
-                || cell("action").text() != action
-                || cell("moment").text() != moment
-            {
-                return None;
-            }
-            let number = |column: &str| cell(column).at(graph, point?).filter(|number| number.is_finite());
-            let (decimals, unit) = (number("decimals").unwrap_or(2.0).min(12.0) as usize, cell("unit").text());
-            let limit =
-                number("limit").map_or(String::new(), |limit| format!(" (at most {} {unit})", fixed(limit, decimals)));
-            Some(format!("{} {} {unit}{limit}", cell("what").text(), fixed(number("value")?, decimals)))
+        let reading = |row: &CheckRow| {
+            let number = |cell: &Cell| cell.at(graph, point?).filter(|number| number.is_finite());
+            let (decimals, unit) = (number(&row.decimals).unwrap_or(2.0).min(12.0) as usize, &row.unit);
+            let limit = number(&row.limit)
+                .map_or(String::new(), |limit| format!(" (at most {} {unit})", fixed(limit, decimals)));
+            Some(format!("{} {} {unit}{limit}", row.what, fixed(number(&row.value)?, decimals)))
         };
-        (0..self.checks.rows.len()).filter_map(reading).collect()
+        let is_due =
+            |row: &&CheckRow| row.input.slot(graph) == Some(slot) && row.action == action && row.moment == moment;
+        self.checks.iter().filter(is_due).filter_map(reading).collect()
     }
 }
 

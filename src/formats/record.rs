@@ -4,10 +4,11 @@ use super::Facts;
 use super::exceptions::{Exception, Kind};
 use super::operating::Reasons;
 use super::plan::{self, Figures, Plan, Status};
+use crate::contract::{DatumRow, DeadBandRow, MarginRow, OutputRow, Record};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::ir::assumed::Assumed;
 use crate::ir::legend::{Legend, OwnNames};
-use crate::ir::{Action, Role, System, protocol};
+use crate::ir::{Action, Role, System};
 use crate::stages::{Candidate, Evidence, Margin, Method, Outcome, Proof, Rejection, Schedule};
 use crate::verify::{self, Ground, Verified, Visit};
 
@@ -17,7 +18,8 @@ pub fn control_name(system: &System, slot: u32) -> String {
 }
 
 /// The sheets that `record` reads: one that a model must have, and those that it may.
-pub const SHEETS: [&[&str]; 2] = [&["output_sheet"], &[protocol::DEAD_BAND_SHEET, "margin_sheet", "datum_sheet"]];
+pub const SHEETS: [&[&str]; 2] =
+    [&[OutputRow::FORM.name], &[DeadBandRow::FORM.name, MarginRow::FORM.name, DatumRow::FORM.name]];
 
 /// `warnings` are the model's own.
 pub fn record(
@@ -27,21 +29,18 @@ pub fn record(
     legend: &Legend,
     warnings: &[Diagnostic],
 ) -> Plan {
-    let (outputs, dead_band) = (facts.sheet("output_sheet"), facts.sheet(protocol::DEAD_BAND_SHEET));
+    let outputs = facts.sheet(OutputRow::FORM.name);
     let recorder = Recorder { facts, reasons: Reasons::new(facts, assumed.clone()) };
     let subject = outcome.subject();
     let figures =
         |candidate: &Candidate| candidate.score().map(|score| score.reports.iter().cloned().collect::<Figures>());
-    let weights =
-        outputs.columns.iter().enumerate().filter(|(_, column)| !matches!(**column, "name" | "value" | "unit"));
-    let output = |(row, (name, unit)): (usize, (&crate::ir::Cell, &crate::ir::Cell))| plan::Output {
-        name: super::csv::plain(name.text()),
-        unit: if unit.text() == "deg" {
-            "rad".into()
-        } else if matches!(unit.text(), "MW" | "Mvar" | "MVA") {
-            "pu".into()
-        } else {
-            unit.text().into()
+    let weights = outputs.columns.iter().enumerate().filter(|(_, column)| OutputRow::FORM.kind_of(column).is_none());
+    let output = |(row, OutputRow { name, unit, .. }): (usize, OutputRow)| plan::Output {
+        name: super::csv::plain(&name),
+        unit: match unit.as_str() {
+            "deg" => "rad".into(),
+            "MW" | "Mvar" | "MVA" => "pu".into(),
+            _ => unit,
         },
         weights: weights
             .clone()
@@ -78,7 +77,7 @@ pub fn record(
         job: None,
         notices: Vec::new(),
         bumpiness: subject.and_then(figures),
-        outputs: outputs.column("name").zip(outputs.column("unit")).enumerate().map(output).collect(),
+        outputs: outputs.records().into_iter().enumerate().map(output).collect(),
         episodes: shown.map_or(Vec::new(), |subject| recorder.episodes(subject, outcome)),
         done: Vec::new(),
         operations: Vec::new(),
@@ -98,7 +97,7 @@ pub fn record(
             .flat_map(Verified::exceptions)
             .map(|one| recorder.exception(one))
             .collect(),
-        dead_band: dead_band.column("text").next().map(|text| text.text().into()),
+        dead_band: facts.records::<DeadBandRow>().into_iter().next().map(|band| band.text),
         already_broken: outcome.already_broken.iter().map(|margin| recorder.margin(margin)).collect(),
         initial_instability: outcome.initial_instability.clone(),
         warnings: warnings.iter().chain(&outcome.warnings).map(|warning| warning.title.clone()).collect(),

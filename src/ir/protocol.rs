@@ -33,18 +33,6 @@ pub const SWITCHED: &str = "switched";
 pub const UNADJUSTED: &str = "episodes_unadjusted";
 pub const UNSWITCHED: &str = "episodes_unswitched";
 
-/// The limits that the target may break, each with `excess` and `is_accepted`; and the dead band in words.
-pub const TARGET_SHEET: &str = "target_sheet";
-pub const DEAD_BAND_SHEET: &str = "dead_band_sheet";
-
-/// The sheets that pair magnitudes with angles, and give the phase shifts between angles.
-pub const PHASOR_SHEET: &str = "bus_phasor_sheet";
-pub const SHIFT_SHEET: &str = "phase_shift_sheet";
-
-/// The sheets that say how a network goes on when an outage splits it: its nodes, and what can feed an island.
-pub const ISLAND_SHEET: &str = "island_sheet";
-pub const FEEDER_SHEET: &str = "island_feeder_sheet";
-
 /// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
 pub const FORMULATION: &str = "formulation";
 pub const LINEAR_REACH: &str = "linear_reach";

@@ -58,12 +58,6 @@ impl Sheet {
         self.rows.iter().map(move |row| position.map_or(&Cell::Empty, |position| &row[position]))
     }
 
-    /// A cell, which is empty if there is no such row or column.
-    pub fn cell(&self, row: usize, column: &str) -> &Cell {
-        let position = self.columns.iter().position(|name| *name == column);
-        self.rows.get(row).zip(position).map_or(&Cell::Empty, |(row, position)| &row[position])
-    }
-
     /// One object per row, given the value of every node of the network's graph.
     pub fn to_json(&self, nodes: &[f64]) -> serde_json::Value {
         let value = |cell: &Cell| match (cell, cell.number(nodes)) {

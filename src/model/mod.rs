@@ -8,6 +8,7 @@ pub mod trajectory;
 mod unreached;
 
 use crate::check::Finding;
+use crate::contract::TrajectoryRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
 use crate::ir::assumed::Assumed;
@@ -48,6 +49,11 @@ pub struct Model<'p> {
 impl<'p> Model<'p> {
     pub fn compile(program: &'p Program, switchings: &Switchings, settings: &Settings) -> Result<Model<'p>, Fault> {
         Model::compile_for(Purpose::Network, Limiters::Ignore, program, switchings, settings)
+    }
+
+    /// The grid as its files have it, whatever its transition.
+    pub fn unswitched(program: &'p Program, settings: &Settings) -> Result<Model<'p>, Fault> {
+        Model::compile(program, &Switchings::Instead(Vec::new()), settings)
     }
 
     pub fn compile_for(
@@ -123,12 +129,10 @@ impl<'p> Model<'p> {
 
     /// The columns of a simulated trajectory.
     pub fn trajectory_columns(&mut self) -> Result<Vec<(String, Id)>, Fault> {
-        let sheet = self.evaluate(|evaluator| evaluator.sheet("trajectory_sheet"))?;
-        let graph = &mut self.evaluator.system.graph;
-        Ok(sheet
-            .column("name")
-            .zip(sheet.column("value"))
-            .map(|(name, value)| (name.text().into(), value.node(graph)))
+        let columns = self.evaluate(|evaluator| evaluator.records::<TrajectoryRow>())?;
+        Ok(columns
+            .into_iter()
+            .map(|column| (column.name, column.value.node(&mut self.evaluator.system.graph)))
             .collect())
     }
 

@@ -1,6 +1,7 @@
 //! The data of the charts: the outputs that move most, against time and from one steady state to the next.
 
 use super::rounded;
+use crate::contract::OutputRow;
 use crate::formats::Facts;
 use crate::formats::plan::{Plan, Status};
 use crate::ir::unit::Unit;
@@ -17,7 +18,7 @@ const SPANS: usize = 500;
 pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
     let has_curves = !plan.states.is_empty() && !plan.outputs.is_empty();
     let subject = outcome.subject().filter(|subject| has_curves && subject.replay.rows.len() > 1)?;
-    let (sheet, actions) = (facts.sheet("output_sheet"), &facts.actions);
+    let (outputs, actions) = (facts.records::<OutputRow>(), &facts.actions);
     let baseline = outcome
         .baseline
         .filter(|&baseline| outcome.winner != Some(baseline))
@@ -35,7 +36,7 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
 
     let output = |&(output, _): &(usize, f64)| {
-        let unit = sheet.cell(output, "unit").text();
+        let unit = &outputs[output].unit;
         let one = Unit::named(unit, facts.base).map_or(1.0, |(one, _)| one);
         let shown = |y: f64| rounded(y / one, 7);
         let in_run = |run: &&Candidate| {
@@ -46,7 +47,7 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
                 "steady": run.replay.visits.iter().map(|visit| shown(visit.recorded[output])).collect::<Vec<_>>(),
             })
         };
-        let mut curve = json!({ "name": sheet.cell(output, "name").text(), "unit": unit });
+        let mut curve = json!({ "name": outputs[output].name, "unit": unit });
         curve["runs"] = runs.iter().map(in_run).collect();
         curve
     };

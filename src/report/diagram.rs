@@ -1,10 +1,11 @@
 //! The data of the network diagram: nodes and edges in each steady state, and which of them each frame shows.
 
 use super::rounded;
+use crate::contract::{EdgeRow, NodeRow, WordsRow};
 use crate::formats::Facts;
 use crate::formats::order::Order;
 use crate::formats::plan::{Plan, Status};
-use crate::ir::Sheet;
+use crate::ir::Cell;
 use crate::stages::Outcome;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -32,54 +33,55 @@ struct Frame {
 
 /// None if there is no solved state to draw.
 pub fn diagram(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order, start: Option<&[f64]>) -> Option<Value> {
-    let [nodes, edges, words] = ["diagram_nodes", "diagram_edges", "diagram_words"].map(|name| facts.sheet(name));
+    let (nodes, edges) = (facts.records::<NodeRow>(), facts.records::<EdgeRow>());
     let graph = &facts.system.graph;
     let visits =
         outcome.subject().into_iter().flat_map(|subject| &subject.replay.visits).take(plan.states.len().max(1));
     let states: Vec<Vec<f64>> =
         visits.map(|visit| &visit.point[..]).chain(start).map(|point| graph.values(point)).collect();
-    let first = states.first().filter(|_| !nodes.rows.is_empty())?;
+    let first = states.first().filter(|_| !nodes.is_empty())?;
 
-    let network = Network::new(nodes, edges);
-    let frames = frames(plan, order, |slot| edges.column("input").position(|cell| cell.slot(graph) == Some(slot)));
-    let listed = edges.column("listed").enumerate().filter(|(_, cell)| cell.number(first) == Some(1.0));
+    let network = Network::new(&nodes, &edges);
+    let frames = frames(plan, order, |slot| edges.iter().position(|edge| edge.input.slot(graph) == Some(slot)));
+    let listed = edges.iter().enumerate().filter(|(_, edge)| edge.listed.number(first) == Some(1.0));
     let switched: IndexSet<usize> =
         frames.iter().filter_map(|frame| frame.edge).chain(listed.map(|(edge, _)| edge)).collect();
     let near: Vec<(usize, IndexSet<usize>)> = switched.iter().map(|&edge| (edge, network.around(edge))).collect();
-    let is_whole = nodes.rows.len() <= WHOLE;
+    let is_whole = nodes.len() <= WHOLE;
     let is_drawn = |node: &usize| is_whole || near.iter().any(|(_, members)| members.contains(node));
 
-    let series = |sheet: &Sheet, row: usize, column: &str| -> Option<Vec<f64>> {
-        states.iter().map(|state| sheet.cell(row, column).number(state).map(|value| rounded(value, 5))).collect()
+    let series = |cell: &Cell| -> Option<Vec<f64>> {
+        states.iter().map(|state| cell.number(state).map(|value| rounded(value, 5))).collect()
     };
     let node = |row: usize| {
-        let cell = |column: &str| nodes.cell(row, column);
+        let node = &nodes[row];
         json!({
-            "id": row, "label": cell("label").text(), "title": cell("title").text(), "unit": cell("unit").text(),
-            "low": cell("low").number(first), "high": cell("high").number(first),
-            "marked": cell("marked").number(first) == Some(1.0), "degree": network.neighbours[row].len(),
-            "level": series(nodes, row, "level"), "value": series(nodes, row, "value"),
+            "id": row, "label": node.label, "title": node.title, "unit": node.unit,
+            "low": node.low.number(first), "high": node.high.number(first),
+            "marked": node.marked.number(first) == Some(1.0), "degree": network.neighbours[row].len(),
+            "level": series(&node.level), "value": series(&node.value),
         })
     };
     let edge = |(row, ends): (usize, &Option<[usize; 2]>)| {
-        let ends = ends.filter(|ends| ends.iter().all(is_drawn))?;
+        let (edge, ends) = (&edges[row], ends.filter(|ends| ends.iter().all(is_drawn))?);
         Some(json!({
-            "id": row, "ends": ends, "title": edges.cell(row, "title").text(),
-            "closed": series(edges, row, "closed"), "flow": series(edges, row, "flow"), "load": series(edges, row, "load"),
+            "id": row, "ends": ends, "title": edge.title,
+            "closed": series(&edge.closed), "flow": series(&edge.flow), "load": series(&edge.load),
         }))
     };
     let extremes = |state: &Vec<f64>| {
+        let levels = || nodes.iter().map(|node| (node.title.as_str(), &node.level));
         json!({
-            "lowest": extreme(nodes, "level", state, -1.0), "highest": extreme(nodes, "level", state, 1.0),
-            "heaviest": extreme(edges, "load", state, 1.0),
+            "lowest": extreme(levels(), state, -1.0), "highest": extreme(levels(), state, 1.0),
+            "heaviest": extreme(edges.iter().map(|edge| (edge.title.as_str(), &edge.load)), state, 1.0),
         })
     };
     let near = near.iter().map(|(edge, members)| json!({ "edge": edge, "nodes": members.iter().collect::<Vec<_>>() }));
     Some(json!({
-        "words": words.to_json(first).get(0),
-        "size": nodes.rows.len(),
+        "words": facts.records::<WordsRow>().first(),
+        "size": nodes.len(),
         "whole": is_whole,
-        "nodes": (0..nodes.rows.len()).filter(is_drawn).map(node).collect::<Vec<_>>(),
+        "nodes": (0..nodes.len()).filter(is_drawn).map(node).collect::<Vec<_>>(),
         "edges": network.ends.iter().enumerate().filter_map(edge).collect::<Vec<_>>(),
         "near": near.collect::<Vec<_>>(),
         "extremes": states.iter().map(extremes).collect::<Vec<_>>(),
@@ -129,10 +131,8 @@ fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) ->
 }
 
 /// The title and the value of the row in which a column, times `sign`, is greatest.
-fn extreme<'a>(sheet: &'a Sheet, column: &str, state: &[f64], sign: f64) -> Option<(&'a str, f64)> {
-    let rows = sheet.column("title").zip(sheet.column(column));
-    let values =
-        rows.filter_map(|(title, cell)| Some((title.text(), cell.number(state).filter(|value| value.is_finite())?)));
+fn extreme<'a>(rows: impl Iterator<Item = (&'a str, &'a Cell)>, state: &[f64], sign: f64) -> Option<(&'a str, f64)> {
+    let values = rows.filter_map(|(title, cell)| Some((title, cell.number(state).filter(|value| value.is_finite())?)));
     values.max_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1))).map(|(title, value)| (title, rounded(value, 5)))
 }
 
@@ -143,11 +143,10 @@ struct Network {
 }
 
 impl Network {
-    fn new(nodes: &Sheet, edges: &Sheet) -> Network {
-        let index: FxHashMap<&str, usize> = nodes.column("id").map(|id| id.text()).zip(0..).collect();
-        let pairs = edges.column("from").zip(edges.column("to"));
-        let ends: Vec<_> = pairs.map(|(from, to)| Some([*index.get(from.text())?, *index.get(to.text())?])).collect();
-        let mut neighbours = vec![Vec::new(); nodes.rows.len()];
+    fn new(nodes: &[NodeRow], edges: &[EdgeRow]) -> Network {
+        let index: FxHashMap<&str, usize> = nodes.iter().map(|node| node.id.as_str()).zip(0..).collect();
+        let ends: Vec<_> = edges.iter().map(|edge| Some([*index.get(&*edge.from)?, *index.get(&*edge.to)?])).collect();
+        let mut neighbours = vec![Vec::new(); nodes.len()];
         for &[from, to] in ends.iter().flatten() {
             neighbours[from].push(to);
             neighbours[to].push(from);

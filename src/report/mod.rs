@@ -10,6 +10,7 @@ mod html;
 mod opening;
 mod operating;
 
+use crate::contract::{EdgeRow, NodeRow, OutputRow, Record, WordsRow};
 use crate::formats::Facts;
 use crate::formats::order::Order;
 use crate::formats::plan::Plan;
@@ -25,7 +26,7 @@ const SCRIPTS: [&str; 6] = [
     include_str!("assets/single_line.js"),
 ];
 
-pub const SHEETS: [&str; 4] = ["diagram_nodes", "diagram_edges", "diagram_words", "output_sheet"];
+pub const SHEETS: [&str; 4] = [NodeRow::FORM.name, EdgeRow::FORM.name, WordsRow::FORM.name, OutputRow::FORM.name];
 
 /// The report of a plan, verified or not. `files` names its inputs, and `start` is drawn if nothing was simulated.
 pub fn plan(

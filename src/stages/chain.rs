@@ -7,9 +7,9 @@ use super::prepared::Prepared;
 use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Pace};
 use super::solvers::Stage;
-use super::{Candidate, Clock, Planner, Rejection, memory, option, tune};
+use super::{Candidate, Clock, Planner, Rejection, memory, tune};
+use crate::contract::NlpOptions;
 use crate::diagnostic::{Diagnostic, Fault, counted};
-use crate::elaborate::StageHead;
 use crate::ir::Term;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -19,6 +19,7 @@ const MARGINS_SHOWN: usize = 5;
 /// A stage that is solved by `nlp`.
 pub struct Nlp {
     pub index: usize,
+    pub options: NlpOptions,
 }
 
 impl<'a> Stage<'a> for Nlp {
@@ -30,10 +31,12 @@ impl<'a> Stage<'a> for Nlp {
         if !planner.clock.is_out() {
             let warnings = planner.timed(self.index, &counted(candidates.len(), "candidate"), |this| {
                 let prepared = this.prepare_each(self.index, &candidates)?;
-                let (head, clock) = (&this.stages[self.index], &this.clock);
+                let (name, clock) = (this.stages[self.index].name, &this.clock);
                 let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared).filter(|(one, _)| is_open(one));
                 Ok::<Vec<Diagnostic>, Fault>(
-                    pairs.filter_map(|(candidate, prepared)| improve(prepared, candidate, head, clock)).collect(),
+                    pairs
+                        .filter_map(|(candidate, prepared)| improve(prepared, candidate, name, &self.options, clock))
+                        .collect(),
                 )
             })?;
             warnings.into_iter().for_each(|warning| planner.warn(warning));
@@ -54,16 +57,7 @@ impl<'a> Stage<'a> for Simulate {
 
 impl<'a> Planner<'a, '_> {
     pub(super) fn pace(&self) -> Pace<'_> {
-        let head = &self.stages[self.stages.len() - 1];
-        Pace {
-            ramp: option(head, "ramp", 2.0),
-            controls: &self.controls,
-            settled: option(head, "settled", 1e-4),
-            state_slack: option(head, "state_slack", 100.0),
-            dwell: option(head, "dwell", 2.0),
-            timeout: option(head, "timeout", 300.0),
-            watch: option(head, "watch", 30.0),
-        }
+        Pace { options: &self.simulation, controls: &self.controls }
     }
 
     pub(super) fn prepare_each(
@@ -90,7 +84,6 @@ impl<'a> Planner<'a, '_> {
         let running = candidates.iter().filter(|candidate| candidate.fate.is_none()).count();
         let index = self.stages.len() - 1;
         let head = self.stages[index].clone();
-        let least_gain = self.greedy().map_or(0.0, |head| option(head, "least_gain", 0.0));
         if running > 0 {
             self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
@@ -102,7 +95,7 @@ impl<'a> Planner<'a, '_> {
                 let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared);
                 pairs.filter(|(candidate, _)| candidate.fate.is_none()).for_each(|(candidate, prepared)| {
                     let judged = replay::judge(prepared, &candidate.schedule, pace, thorough, clock);
-                    file(prepared, candidate, head.name, least_gain, judged);
+                    file(prepared, candidate, head.name, this.prices.each_move, judged);
                 });
                 Ok::<(), Fault>(())
             })?;
@@ -113,7 +106,7 @@ impl<'a> Planner<'a, '_> {
 }
 
 /// Notes on a candidate what its simulation found.
-fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, least_gain: f64, judged: Judged) {
+fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, move_price: f64, judged: Judged) {
     let Judged { replay, assessment, rejection } = judged;
     let value = |term: &Term| assessment.nodes[term.value.index()];
     let named = |terms: &[Term]| terms.iter().map(|term| (term.origin.to_string(), value(term))).collect();
@@ -124,7 +117,7 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, lea
     });
     let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
     let moves = candidate.schedule.moves(prepared.dae.system());
-    let cost = cost + cost.abs() * (least_gain * moves as f64 + prepared.total_shortfall(&assessment));
+    let cost = cost + cost.abs() * (move_price * moves as f64 + prepared.total_shortfall(&assessment));
     let (terms, reports) = (named(objective), named(&prepared.stage.reports));
     candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(Score { cost, terms, reports }), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
@@ -134,8 +127,14 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, lea
 
 /// Solves an `nlp` stage for one candidate, which it revises or rejects. If the stage has to leave the
 /// candidate as it is, the warning says why.
-fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clock: &Clock) -> Option<Diagnostic> {
-    let (stage, iterations) = (head.name, option(head, "iterations", 10.0).ceil() as usize);
+fn improve(
+    prepared: &Prepared,
+    candidate: &mut Candidate,
+    stage: &'static str,
+    options: &NlpOptions,
+    clock: &Clock,
+) -> Option<Diagnostic> {
+    let NlpOptions { iterations, least_move, .. } = *options;
     if FreeInputs::new(prepared).columns.is_empty() {
         return None;
     }
@@ -155,7 +154,7 @@ fn improve(prepared: &Prepared, candidate: &mut Candidate, head: &StageHead, clo
     } else if clock.is_short() {
         return Some(Diagnostic::warning(format!("the stage `{stage}` was skipped, to leave time for the simulation")));
     } else {
-        match tune::tune(prepared, start, iterations, option(head, "least_move", 0.03), &clock.settings) {
+        match tune::tune(prepared, start, iterations, least_move, &clock.settings) {
             Ok(tuned) => tuned,
             // The surrogate is a low-order model. Whether the candidate is stable is for the simulation to say.
             Err(cause) => {

@@ -1,5 +1,6 @@
 //! How each input is worked, as the library's `control_sheet` and `position_sheet` say.
 
+use crate::contract::{ControlRow, PositionRow};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::model::Model;
 use rustc_hash::FxHashMap;
@@ -26,28 +27,22 @@ pub struct Control {
 pub type Controls = FxHashMap<u32, Control>;
 
 pub fn read(model: &mut Model) -> Result<Controls, Fault> {
-    let (sheet, positions) =
-        model.evaluate(|evaluator| Ok((evaluator.sheet("control_sheet")?, evaluator.sheet("position_sheet")?)))?;
+    let (rows, positions) = model.evaluate(|it| Ok((it.records::<ControlRow>()?, it.records::<PositionRow>()?)))?;
     let system = &model.evaluator.system;
     let mut controls = Controls::default();
-    for row in 0..sheet.rows.len() {
-        let Some(slot) = sheet.cell(row, "input").slot(&system.graph) else { continue };
-        let number = |column: &str| sheet.cell(row, column).at(&system.graph, &[]).unwrap_or(f64::NAN);
-        let control = Control {
-            step: number("step"),
-            origin: number("origin"),
-            positions: Vec::new(),
-            rate: number("rate"),
-            balance: Some(sheet.cell(row, "balance").text().to_string()).filter(|name| !name.is_empty()),
-            smooths: number("smooths") != 0.0,
-        };
+    for row in rows {
+        let Some(slot) = row.input.slot(&system.graph) else { continue };
+        let [step, origin, rate] =
+            [row.step, row.origin, row.rate].map(|cell| cell.at(&system.graph, &[]).unwrap_or(f64::NAN));
+        let balance = Some(row.balance).filter(|name| !name.is_empty());
+        let control = Control { step, origin, positions: Vec::new(), rate, balance, smooths: row.smooths };
         if !(control.step > 0.0 && control.rate > 0.0 && (control.step + control.origin).is_finite()) {
             let origin = &system.slots[slot as usize].origin;
             return Err(Diagnostic::error(format!("the step and the rate of {origin} must be positive")).into());
         }
         controls.insert(slot, control);
     }
-    for (input, value) in positions.column("input").zip(positions.column("value")) {
+    for PositionRow { input, value } in positions {
         if let Some(control) = input.slot(&system.graph).and_then(|slot| controls.get_mut(&slot)) {
             control.positions.extend(value.at(&system.graph, &[]));
         }

@@ -3,7 +3,8 @@
 
 use super::assess::{Assessment, Known, Row, TOLERANCE};
 use super::prepared::{Prepared, Setting};
-use super::{Clock, Margin, Planner, option};
+use super::{Clock, Margin, Planner};
+use crate::contract::LoadRow;
 use crate::diagnostic::Fault;
 use crate::numeric::dae::Failure;
 use rustc_hash::FxHashSet;
@@ -30,14 +31,14 @@ pub enum Obstacle {
 impl Planner<'_, '_> {
     pub(super) fn find_headroom(&mut self) -> Result<(), Fault> {
         let last = self.stages.len() - 1;
-        let step = option(&self.stages[last], "headroom_step", 0.005);
-        let steps = (option(&self.stages[last], "headroom", 0.0).min(1.0) / step).round() as usize;
+        let step = self.simulation.headroom_step;
+        let steps = (self.simulation.headroom.min(1.0) / step).round() as usize;
         let Some(winner) = self.outcome.winner.filter(|_| steps > 0 && !self.clock.is_out()) else { return Ok(()) };
         let schedule = self.outcome.candidates[winner].schedule.clone();
         let prepared = self.prepare(last, &schedule.outline(self.dae.system()))?;
-        let sheet = self.model.evaluate(|evaluator| evaluator.sheet("load_sheet"))?;
+        let loads = self.model.evaluate(|evaluator| evaluator.records::<LoadRow>())?;
         let graph = &self.model.evaluator.system.graph;
-        let slots: Vec<u32> = sheet.column("input").filter_map(|cell| cell.slot(graph)).collect();
+        let slots: Vec<u32> = loads.iter().filter_map(|load| load.input.slot(graph)).collect();
         self.outcome.headroom = self.timed(last, "trying the plan at other loads", |this| {
             let at =
                 prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut Known::default());

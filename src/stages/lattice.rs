@@ -7,6 +7,7 @@ use super::Clock;
 use super::assess::Assessment;
 use super::prepared::Prepared;
 use super::steps::{StepCost, Steps};
+use crate::contract::Prices;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Domain;
 use indexmap::IndexMap;
@@ -31,17 +32,19 @@ pub enum Ranking {
 const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Hopeful, Ranking::Nearest];
 
 impl Ranking {
-    fn score(self, &Order { cost, is_plain, .. }: &Order) -> f64 {
+    fn score(self, &Order { cost, is_plain, .. }: &Order, prices: &Prices) -> f64 {
         match self {
             Ranking::Unadjusted if is_plain && cost.curable + cost.incurable == 0.0 => cost.objective,
-            Ranking::Hopeful if cost.incurable == 0.0 => cost.objective + cost.curable,
-            Ranking::Nearest => cost.objective + 1e3 * cost.curable + 1e6 * cost.incurable,
+            Ranking::Hopeful if cost.incurable == 0.0 => cost.objective + prices.curable * cost.curable,
+            Ranking::Nearest => {
+                cost.objective + prices.nearest_curable * cost.curable + prices.nearest_incurable * cost.incurable
+            }
             _ => f64::INFINITY,
         }
     }
 
-    fn best(self, paths: &[Order]) -> f64 {
-        paths.iter().map(|path| self.score(path)).fold(f64::INFINITY, f64::min)
+    fn best(self, paths: &[Order], prices: &Prices) -> f64 {
+        paths.iter().map(|path| self.score(path, prices)).fold(f64::INFINITY, f64::min)
     }
 }
 
@@ -83,13 +86,14 @@ pub struct Found {
     pub has_every_order: bool,
     /// Whether a rule on whole paths ruled out an order that its steps allowed.
     pub lost_to_whole_rules: bool,
+    prices: Prices,
 }
 
 impl Found {
     pub fn ranked(&self, ranking: Ranking) -> Vec<Order> {
         let mut orders = self.orders.clone();
-        orders.retain(|order| ranking.score(order).is_finite());
-        orders.sort_by(|a, b| ranking.score(a).total_cmp(&ranking.score(b)));
+        orders.retain(|order| ranking.score(order, &self.prices).is_finite());
+        orders.sort_by(|a, b| ranking.score(a, &self.prices).total_cmp(&ranking.score(b, &self.prices)));
         orders
     }
 }
@@ -102,13 +106,19 @@ pub struct Lattice<'a> {
     target: Topology,
     /// The number of switchings.
     length: usize,
+    prices: Prices,
     base: Assessment,
     step_costs: FxHashMap<(usize, Topology, u8), StepCost>,
 }
 
 impl<'a> Lattice<'a> {
     /// `base` is an assessment with the continuous decisions unmoved.
-    pub fn new(prepared: Arc<Prepared<'a>>, base: Assessment, detours: usize) -> Result<Lattice<'a>, Diagnostic> {
+    pub fn new(
+        prepared: Arc<Prepared<'a>>,
+        base: Assessment,
+        detours: usize,
+        prices: Prices,
+    ) -> Result<Lattice<'a>, Diagnostic> {
         let stage = &prepared.stage;
         let is_binary = |variable: usize| stage.problem.variables[variable].domain == Domain::Binary;
         let mut by_slot: IndexMap<u32, Vec<usize>> = IndexMap::new();
@@ -137,6 +147,7 @@ impl<'a> Lattice<'a> {
             )));
         }
         Ok(Lattice {
+            prices,
             steps: Steps::new(prepared.clone()),
             prepared,
             switches,
@@ -191,7 +202,7 @@ impl<'a> Lattice<'a> {
                 let cost = self.step_costs[&(episode, from, bit)];
                 for (ranking, tallies) in RANKINGS.iter().zip(&mut tallies) {
                     if cost.incurable.is_finite()
-                        && (*ranking != Ranking::Unadjusted || ranking.best(&layer[&from]).is_finite())
+                        && (*ranking != Ranking::Unadjusted || ranking.best(&layer[&from], &self.prices).is_finite())
                     {
                         tallies[bit as usize].add(cost.objective);
                     }
@@ -205,7 +216,7 @@ impl<'a> Lattice<'a> {
                 }
             }
             for paths in next.values_mut() {
-                has_every_order &= keep_best(paths, width, |path, ranking| ranking.score(path));
+                has_every_order &= keep_best(paths, width, |path, ranking| ranking.score(path, &self.prices));
             }
             // When time is short, one topology per layer still leads to a plan.
             saw_every_topology &= self.narrow(&mut next, &tallies, if clock.is_short() { 1 } else { beam });
@@ -222,6 +233,7 @@ impl<'a> Lattice<'a> {
             order.cost = order.cost + cost;
         }
         Found {
+            prices: self.prices.clone(),
             orders,
             width,
             saw_every_topology,
@@ -318,7 +330,7 @@ impl<'a> Lattice<'a> {
         let score = |(topology, paths): &(Topology, Vec<Order>), ranking: Ranking| {
             let is_left = |&(bit, _): &(usize, &Tally)| (topology ^ self.target) >> bit & 1 == 1;
             let left = tallies[ranking as usize].iter().enumerate().filter(is_left);
-            ranking.best(paths) + left.map(|(_, tally)| tally.mean()).sum::<f64>()
+            ranking.best(paths, &self.prices) + left.map(|(_, tally)| tally.mean()).sum::<f64>()
         };
         let mut nodes: Vec<(Topology, Vec<Order>)> = std::mem::take(layer).into_iter().collect();
         let mut is_whole = true;

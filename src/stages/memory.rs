@@ -2,7 +2,7 @@
 
 use super::free_inputs::FreeInputs;
 use super::prepared::Prepared;
-use super::solvers::{Solver, option};
+use crate::contract::Solver;
 use crate::diagnostic::Diagnostic;
 use crate::elaborate::StageHead;
 use crate::free_memory;
@@ -31,8 +31,8 @@ impl Need {
     fn check(self, head: &StageHead, threads: usize) -> Result<(), Diagnostic> {
         let needed = size_of::<f64>() * (self.shared + threads * self.per_thread);
         free_memory::check(needed, || format!("the stage `{}`", head.name)).map_err(|refusal| match threads {
-            1 => refusal.at(head.solver.span).hint(self.remedy),
-            _ => (refusal.at(head.solver.span).hint(self.remedy))
+            1 => refusal.at(head.by.span).hint(self.remedy),
+            _ => (refusal.at(head.by.span).hint(self.remedy))
                 .hint(format!("each of {threads} threads holds its own copy; `--threads 1` takes less")),
         })
     }
@@ -49,15 +49,15 @@ pub fn check_room(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnosti
     let (evaluation, factors, snapshots) = (evaluation(prepared), prepared.dae.factor_size(), stage.snapshots.len());
     let gramian = if prepared.gramians().next().is_some() { FACTORS_OF_A_GRAMIAN * factors } else { 0 };
     let inputs = FreeInputs::new(prepared).by_input(prepared).len();
-    let (width, setting) = match Solver::of(head) {
-        Some(Solver::Search) if option(head, "passes", 1.0) > 0.0 => (inputs.min(prepared.focus), "most_optimised"),
-        Some(Solver::Nlp) if gramian == 0 => (inputs.min(prepared.focus), "most_optimised"),
-        Some(Solver::Greedy) => (inputs.min(option(head, "pool", 40.0) as usize), "control_pool"),
+    let (width, setting) = match &head.solver {
+        Solver::Search(options) if options.passes > 0 => (inputs.min(prepared.focus), "most_optimised"),
+        Solver::Nlp(_) if gramian == 0 => (inputs.min(prepared.focus), "most_optimised"),
+        Solver::Greedy(options) => (inputs.min(options.pool), "control_pool"),
         _ => (0, ""),
     };
-    if Solver::of(head) == Some(Solver::Search) {
+    if let Solver::Search(options) = &head.solver {
         // The states that a layer of the lattice leads to, under each of its rankings.
-        let (beam, lines) = (option(head, "beam", 40.0) as usize, stage.episodes());
+        let (beam, lines) = (options.beam, stage.episodes());
         let states = (3 * beam * lines).min(1 << lines.min(30).saturating_sub(1));
         let remedy =
             format!("it keeps {beam} topologies at each step; lower `beam`, or plan fewer switchings at a time");

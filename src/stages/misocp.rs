@@ -4,8 +4,9 @@ use super::assess::Known;
 use super::expanded::{self, Misocp};
 use super::lattice::{Order, Ranking};
 use super::refine::refine;
-use super::solvers::{Solver, Stage};
-use super::{Candidate, Method, Outcome, Planner, Schedule, option};
+use super::solvers::Stage;
+use super::{Candidate, Method, Outcome, Planner, Schedule};
+use crate::contract::Solver;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::Outline;
 use crate::ir::{Domain, Problem, System};
@@ -76,9 +77,8 @@ impl<'a> Stage<'a> for BestOrders {
 
 impl Work {
     fn new(planner: &mut Planner, detours: usize) -> Result<Work, Fault> {
-        let count = |name, default| option(&planner.stages[0], name, default) as usize;
         let (keep, unadjusted, more) =
-            (count("keep", 4.0).max(1), count("unadjusted", 2.0), count("rounds", 4.0).max(1));
+            (planner.ordering.keep.max(1), planner.ordering.unadjusted, planner.ordering.rounds);
         let prepared = planner.prepare(0, &Outline { detours, ..Outline::default() })?;
         let wanted = more * keep.max(unadjusted);
         let (lattice, found) =
@@ -162,7 +162,7 @@ impl Planner<'_, '_> {
 
     /// The first `nlp` stage as one problem on the AC equations, for the order that the search ranks first.
     pub fn full_space(mut self) -> Result<Problem, Fault> {
-        let Some(index) = self.stages.iter().position(|head| Solver::of(head) == Some(Solver::Nlp)) else {
+        let Some(index) = self.stages.iter().position(|head| matches!(head.solver, Solver::Nlp(_))) else {
             return Err(Fault::bad_input(
                 "the transition has no stage by `nlp`; one with few moves gets it with `--moves all`",
             ));

@@ -29,6 +29,7 @@ mod verdict;
 
 use crate::assess::{self, CaseReadings, prepared};
 pub use crate::assess::{Margin, Rejection, Schedule};
+use crate::contract::{MarginRow, MisocpOptions, OutputRow, Prices, SimulateOptions, Solver};
 use crate::diagnostic::Fault;
 use crate::elaborate::{Outline, StageHead};
 use crate::ir::Id;
@@ -47,7 +48,7 @@ use prepared::Prepared;
 pub use replay::Replay;
 use rustc_hash::FxHashMap;
 pub use solvers::check_chain;
-use solvers::{Solver, check_fit, option};
+use solvers::check_fit;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -58,6 +59,11 @@ pub struct Planner<'a, 'p> {
     pub model: &'a mut Model<'p>,
     pub dae: &'a Dae,
     stages: Vec<StageHead>,
+    /// The options that either kind of first stage has, and those of the last stage.
+    ordering: MisocpOptions,
+    simulation: SimulateOptions,
+    prices: Prices,
+    margins: Vec<MarginRow>,
     outputs: Vec<Id>,
     prepared: FxHashMap<(usize, Outline), Arc<Prepared<'a>>>,
     /// How each input is worked. Empty unless a stage chooses few moves.
@@ -80,18 +86,24 @@ const MOST_IN_CONFLICT: usize = 1500;
 impl<'a, 'p> Planner<'a, 'p> {
     pub fn new(model: &'a mut Model<'p>, dae: &'a Dae, progress: Progress<'a>) -> Result<Planner<'a, 'p>, Fault> {
         let stages = model.evaluate(|evaluator| evaluator.process())?;
-        check_chain(&stages)?;
-        let sheet = model.evaluate(|evaluator| evaluator.sheet("output_sheet"))?;
-        let outputs = sheet.column("value").map(|cell| cell.node(&mut model.evaluator.system.graph)).collect();
-        let verifier = verdict::verifier(model, &stages)?;
+        let (ordering, simulation) = check_chain(&stages)?;
+        let (prices, margins) =
+            model.evaluate(|evaluator| Ok((evaluator.record()?, evaluator.records_if_declared()?)))?;
+        let outputs = model.evaluate(|evaluator| evaluator.records::<OutputRow>())?;
+        let outputs = outputs.iter().map(|output| output.value.node(&mut model.evaluator.system.graph)).collect();
+        let verifier = verdict::verifier(model, &simulation)?;
         let clock = Clock::new(model.settings.clone());
-        let has_few_moves = stages.iter().any(|head| Solver::of(head) == Some(Solver::Greedy));
+        let has_few_moves = stages.iter().any(|head| matches!(head.solver, Solver::Greedy(_)));
         let controls = if has_few_moves { controls::read(model)? } else { Default::default() };
         let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
         Ok(Planner {
             model,
             dae,
             stages,
+            ordering,
+            simulation,
+            prices,
+            margins,
             outputs,
             prepared: FxHashMap::default(),
             controls,
@@ -110,12 +122,13 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     /// Finds the best plan that the stages can. Lines that the user did not list are switched only as a last resort.
     pub fn plan(mut self) -> Result<Outcome, Fault> {
-        self.outcome.evidence.method = if self.solver(0) == Solver::Misocp { Method::Misocp } else { Method::Search };
+        self.outcome.evidence.method =
+            if let Solver::Misocp(_) = self.stages[0].solver { Method::Misocp } else { Method::Search };
         if self.ends_rule_it_out()? {
             return self.finish();
         }
         self.watched.avoids_accepted = true;
-        for detours in 0..=option(&self.stages[0], "detours", 0.0) as usize {
+        for detours in 0..=self.ordering.detours {
             if self.outcome.winner.is_none() && !self.clock.is_out() {
                 self.outcome.without_detours = self.outcome.rejection().cloned();
                 self.until_no_new_rows(|this| this.run_chain(detours))?;
@@ -133,7 +146,7 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     /// The first stage proposes candidates for as long as it sees a need, and each batch goes through the others.
     fn run_chain(&mut self, detours: usize) -> Result<(), Fault> {
-        let mut first = self.solver(0).start(0, detours);
+        let mut first = solvers::start(&self.stages[0], 0, detours);
         loop {
             let proposed = first.run(self, Vec::new())?;
             if proposed.is_empty() {
@@ -148,20 +161,15 @@ impl<'a, 'p> Planner<'a, 'p> {
             let count = if waiting[0].is_final { waiting.len() } else { waiting.len().min(AT_ONCE) };
             let mut candidates = waiting.drain(..count).collect();
             for index in 1..self.stages.len() {
-                candidates = self.solver(index).start(index, 0).run(self, candidates)?;
+                candidates = solvers::start(&self.stages[index], index, 0).run(self, candidates)?;
             }
         }
         Ok(())
     }
 
-    fn solver(&self, index: usize) -> Solver {
-        // `check_chain` has refused any other name.
-        Solver::of(&self.stages[index]).unwrap_or(Solver::Simulate)
-    }
-
-    /// The stage that chooses a few moves, if the chain has one.
-    fn greedy(&self) -> Option<&StageHead> {
-        self.stages.iter().find(|head| Solver::of(head) == Some(Solver::Greedy))
+    /// Whether a stage chooses a few moves.
+    fn has_few_moves(&self) -> bool {
+        self.stages.iter().any(|head| matches!(head.solver, Solver::Greedy(_)))
     }
 
     /// Simulates the attempt that came nearest as far as it goes. If only limits stop it, finds those that
@@ -183,7 +191,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         // Where nothing was adjusted, the last stage, in which nothing is free, has the say.
         let index = if self.outcome.evidence.orders_optimised > 0 { 1 } else { self.stages.len() - 1 };
         let prepared = self.prepare(index, &schedule.outline(self.dae.system()))?;
-        if self.greedy().is_none() || free_inputs::FreeInputs::new(&prepared).columns.len() <= MOST_IN_CONFLICT {
+        if !self.has_few_moves() || free_inputs::FreeInputs::new(&prepared).columns.len() <= MOST_IN_CONFLICT {
             self.outcome.conflict = conflict::conflict(&prepared, &schedule, &self.clock).unwrap_or_default();
         }
         Ok(())
@@ -199,7 +207,7 @@ impl<'a, 'p> Planner<'a, 'p> {
 
     fn finish(mut self) -> Result<Outcome, Fault> {
         self.find_headroom()?;
-        self.outcome.has_few_moves = self.greedy().is_some();
+        self.outcome.has_few_moves = self.has_few_moves();
         let warnings = self.outcome.verified().map_or(Vec::new(), |verified| verified.warnings().to_vec());
         self.outcome.warnings.extend(warnings);
         Ok(self.outcome)
@@ -209,7 +217,7 @@ impl<'a, 'p> Planner<'a, 'p> {
     fn prepare(&mut self, index: usize, outline: &Outline) -> Result<Arc<Prepared<'a>>, Fault> {
         // Leaving out the states that repeat saves memory, but candidates then share the stage less often.
         let is_lean =
-            index + 1 == self.stages.len() && self.greedy().is_some() && self.dae.system().limits.len() > MANY_LIMITS;
+            index + 1 == self.stages.len() && self.has_few_moves() && self.dae.system().limits.len() > MANY_LIMITS;
         let outline = &if is_lean {
             outline.clone()
         } else {
@@ -223,7 +231,11 @@ impl<'a, 'p> Planner<'a, 'p> {
         let mut stage = self.model.evaluate(|evaluator| evaluator.stage(head, outline))?;
         self.watched.write_into(&mut stage, index + 1 == self.stages.len());
         let mut prepared = Prepared::new(self.model, self.dae, stage, &self.outputs);
-        prepared.focus = option(head, "focus", f64::INFINITY) as usize;
+        prepared.focus = match &head.solver {
+            Solver::Search(options) => options.focus,
+            Solver::Nlp(options) => options.focus,
+            _ => usize::MAX,
+        };
         if index + 1 == self.stages.len() {
             memory::check_cases(head, &prepared)?;
             let stage = &prepared.stage;
@@ -232,7 +244,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         }
         check_fit(head, &prepared)?;
         memory::check_room(head, &prepared)?;
-        prepared.set_reserves(&self.model.evaluate(|evaluator| evaluator.sheet_if_declared("margin_sheet"))?);
+        prepared.set_reserves(&self.margins);
         let prepared = Arc::new(prepared);
         self.prepared.insert((index, outline.clone()), prepared.clone());
         Ok(prepared)

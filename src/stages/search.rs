@@ -6,9 +6,10 @@ use super::free_inputs::FreeInputs;
 use super::lattice::{Found, Lattice, Order, Ranking};
 use super::prepared::Prepared;
 use super::solvers::Stage;
-use super::{Candidate, Outcome, Planner, Schedule, option};
+use super::{Candidate, Outcome, Planner, Schedule};
+use crate::contract::SearchOptions;
 use crate::diagnostic::{Fault, counted};
-use crate::elaborate::{Outline, StageHead};
+use crate::elaborate::Outline;
 use std::sync::Arc;
 
 /// The most paths kept into one topology, when rules on whole paths reject the best.
@@ -27,25 +28,26 @@ struct Quota {
 }
 
 impl Quota {
-    fn new(head: &StageHead, prepared: &Prepared) -> Quota {
-        let count = |name, default| option(head, name, default) as usize;
-        let keep = if FreeInputs::new(prepared).columns.is_empty() { 0 } else { count("keep", 4.0) };
+    fn new(options: &SearchOptions, prepared: &Prepared) -> Quota {
+        let keep = if FreeInputs::new(prepared).columns.is_empty() { 0 } else { options.keep };
         Quota {
             keep,
-            unadjusted: count("unadjusted", 2.0).max(usize::from(keep == 0)),
-            screened: count("screened", 2.0).max(1) * count("keep", 4.0),
-            rounds: count("rounds", 4.0).max(1),
-            lessons: count("lessons", 12.0),
+            unadjusted: options.unadjusted.max(usize::from(keep == 0)),
+            screened: options.screened * options.keep,
+            rounds: options.rounds,
+            lessons: options.lessons,
         }
     }
 }
 
 pub struct Search<'a> {
+    options: SearchOptions,
     detours: usize,
     ranked: Option<Ranked<'a>>,
 }
 
 struct Ranked<'a> {
+    options: SearchOptions,
     prepared: Arc<Prepared<'a>>,
     lattice: Lattice<'a>,
     found: Found,
@@ -63,8 +65,8 @@ struct Ranked<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(detours: usize) -> Search<'a> {
-        Search { detours, ranked: None }
+    pub fn new(options: SearchOptions, detours: usize) -> Search<'a> {
+        Search { options, detours, ranked: None }
     }
 }
 
@@ -72,7 +74,7 @@ impl<'a> Stage<'a> for Search<'a> {
     fn run(&mut self, planner: &mut Planner<'a, '_>, _: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
         let ranked = match &mut self.ranked {
             Some(ranked) => ranked,
-            none => none.insert(Ranked::new(planner, self.detours)?),
+            none => none.insert(Ranked::new(planner, self.options.clone(), self.detours)?),
         };
         // The plans without adjustments go first: they are quick, and something to show if time runs out.
         let mut batch = ranked.next_plain(planner);
@@ -93,19 +95,20 @@ impl<'a> Stage<'a> for Search<'a> {
 }
 
 impl<'a> Ranked<'a> {
-    fn new(planner: &mut Planner<'a, '_>, detours: usize) -> Result<Ranked<'a>, Fault> {
+    fn new(planner: &mut Planner<'a, '_>, options: SearchOptions, detours: usize) -> Result<Ranked<'a>, Fault> {
         let doing = if detours == 0 {
             "ranking orders".into()
         } else {
             format!("ranking orders that switch {detours} more line(s) and back")
         };
         let prepared = planner.prepare(0, &Outline { detours, ..Outline::default() })?;
-        let quota = Quota::new(&planner.stages[0], &prepared);
+        let quota = Quota::new(&options, &prepared);
         let wanted = quota.rounds * quota.unadjusted.max(quota.screened);
         let (lattice, found) = planner.timed(0, &doing, |this| this.rank(&prepared, detours, wanted))?;
         let (plain, adjusted, plain_batches, adjusted_batches, learnt) = Default::default();
         let filed_before = planner.outcome.candidates.len();
         Ok(Ranked {
+            options,
             prepared,
             lattice,
             found,
@@ -156,7 +159,7 @@ impl<'a> Ranked<'a> {
             }
         }
         if has_learnt {
-            self.found = self.lattice.sweep(self.found.width, beam(planner), &planner.clock);
+            self.found = self.lattice.sweep(self.found.width, planner.ordering.beam, &planner.clock);
         }
         has_learnt
     }
@@ -175,7 +178,7 @@ impl<'a> Ranked<'a> {
         orders.retain(|order| {
             self.quota.keep > 0 && order.cost.incurable == 0.0 && !self.adjusted.contains(&order.moves)
         });
-        if option(&planner.stages[0], "passes", 1.0) == 0.0 {
+        if self.options.passes == 0 {
             // A later stage chooses the moves. The verified plain order goes first, since it needs none for limits.
             let baseline = planner.outcome.baseline.map(|baseline| &planner.outcome.candidates[baseline].schedule);
             let is_baseline =
@@ -194,8 +197,8 @@ impl<'a> Ranked<'a> {
         if !orders.is_empty() && !planner.clock.is_out() {
             let doing = format!("optimising set-points along {}", counted(orders.len(), "order"));
             candidates = planner.timed(0, &doing, |this| {
-                let screened = this.screen(&self.prepared, &self.lattice, orders, &mut self.adjusted);
-                this.finish_best(&self.prepared, screened, self.quota.keep)
+                let screened = this.screen(&self.prepared, &self.lattice, orders, &mut self.adjusted, &self.options);
+                this.finish_best(&self.prepared, screened, self.quota.keep, &self.options)
             });
         }
         candidates
@@ -208,17 +211,13 @@ impl<'a> Ranked<'a> {
             return Vec::new();
         };
         let [best, plain] = [winner, baseline].map(|&index| candidates[index].score().map_or(0.0, |score| score.cost));
-        let has_gained = plain - best > option(&planner.stages[0], "ample_gain", 1.0) * plain.abs();
-        let is_due = self.adjusted_batches > 0 && option(&planner.stages[0], "passes", 1.0) > 0.0;
+        let has_gained = plain - best > self.options.ample_gain * plain.abs();
+        let is_due = self.adjusted_batches > 0 && self.options.passes > 0;
         if !is_due || has_gained || planner.clock.is_short() || std::mem::replace(&mut self.has_tried_unmoved, true) {
             return Vec::new();
         }
         vec![Candidate::new(candidates[*baseline].schedule.clone(), candidates[*baseline].estimate)]
     }
-}
-
-fn beam(planner: &Planner) -> usize {
-    option(&planner.stages[0], "beam", 40.0).ceil() as usize
 }
 
 impl<'a> Planner<'a, '_> {
@@ -231,8 +230,8 @@ impl<'a> Planner<'a, '_> {
     ) -> Result<(Lattice<'a>, Found), Fault> {
         let start = prepared.stage.problem.variables.iter().map(|variable| variable.start).collect();
         let base = prepared.assess(prepared.with_incoming(start), &mut Known::default());
-        let mut lattice = Lattice::new(prepared.clone(), base, detours)?;
-        let (beam, rounds) = (beam(self), option(&self.stages[0], "rounds", 4.0).ceil() as usize);
+        let mut lattice = Lattice::new(prepared.clone(), base, detours, self.prices.clone())?;
+        let (beam, rounds) = (self.ordering.beam, self.ordering.rounds);
         let mut width = wanted;
         let mut found = lattice.sweep(width, beam, &self.clock);
         while found.lost_to_whole_rules

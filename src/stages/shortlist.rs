@@ -4,23 +4,24 @@ use super::assess::Known;
 use super::lattice::{Lattice, Order};
 use super::prepared::Prepared;
 use super::refine::{Effort, Refined, refine};
-use super::{Candidate, Planner, Schedule, option};
+use super::{Candidate, Planner, Schedule};
+use crate::contract::{Prices, SearchOptions};
 use rayon::prelude::*;
 
 pub const SCREENING: Effort = Effort { passes: 1, digits: 5, least_move: None, may_overstep: true };
 /// By how much `least_move` is lowered where it costs too much.
 const FINER: f64 = 10.0;
 
-fn merit(prepared: &Prepared, refined: &Refined) -> f64 {
-    prepared.cost(&refined.assessment.nodes) + 1e3 * refined.unavoidable_violation
+fn merit(prepared: &Prepared, refined: &Refined, prices: &Prices) -> f64 {
+    prepared.cost(&refined.assessment.nodes) + prices.left_after_adjusting * refined.unavoidable_violation
+}
+
+/// An effort with the further passes that the stage asks for.
+fn with_passes(effort: Effort, options: &SearchOptions) -> Effort {
+    Effort { passes: effort.passes + options.passes - 1, ..effort }
 }
 
 impl Planner<'_, '_> {
-    /// An effort with the further passes that the stage asks for.
-    fn with_passes(&self, effort: Effort) -> Effort {
-        Effort { passes: effort.passes + option(&self.stages[0], "passes", 1.0).ceil() as usize - 1, ..effort }
-    }
-
     /// Optimises the set-points once along each order, and returns the results, the best first. Orders were ranked with
     /// set-points unmoved, which can mislead, so the neighbours of the best are tried for as long as one is better.
     pub(super) fn screen(
@@ -29,10 +30,11 @@ impl Planner<'_, '_> {
         lattice: &Lattice,
         mut orders: Vec<Order>,
         tried: &mut Vec<Vec<u8>>,
+        options: &SearchOptions,
     ) -> Vec<Refined> {
-        let (clock, screening) = (&self.clock, self.with_passes(SCREENING));
+        let (clock, screening) = (&self.clock, with_passes(SCREENING, options));
         let mut screened: Vec<(Order, Refined)> = Vec::new();
-        for swaps_left in (0..=option(&self.stages[0], "swaps", 0.0) as usize).rev() {
+        for swaps_left in (0..=options.swaps).rev() {
             self.outcome.evidence.orders_optimised += orders.len();
             tried.extend(orders.iter().map(|order| order.moves.clone()));
             let once = |(rank, order): (usize, Order)| {
@@ -42,7 +44,8 @@ impl Planner<'_, '_> {
                 Some((order, refined))
             };
             screened.par_extend(orders.into_par_iter().with_max_len(1).enumerate().filter_map(once));
-            screened.sort_by(|a, b| merit(prepared, &a.1).total_cmp(&merit(prepared, &b.1)));
+            screened
+                .sort_by(|a, b| merit(prepared, &a.1, &self.prices).total_cmp(&merit(prepared, &b.1, &self.prices)));
             let best = screened.first().filter(|_| swaps_left > 0 && !clock.is_short());
             orders = best.map_or(Vec::new(), |(best, _)| lattice.neighbours(best));
             orders.retain(|order| !tried.contains(&order.moves));
@@ -59,13 +62,12 @@ impl Planner<'_, '_> {
         prepared: &Prepared,
         mut screened: Vec<Refined>,
         keep: usize,
+        options: &SearchOptions,
     ) -> Vec<Candidate> {
-        let passes = option(&self.stages[0], "finishing", 3.0).ceil() as usize;
-        let (clock, finishing) = (&self.clock, self.with_passes(Effort { passes, digits: 6, ..SCREENING }));
-        let merit = |refined: &Refined| merit(prepared, refined);
+        let SearchOptions { finishing: passes, least_move, most_loss, .. } = *options;
+        let (clock, finishing) = (&self.clock, with_passes(Effort { passes, digits: 6, ..SCREENING }, options));
+        let merit = |refined: &Refined| merit(prepared, refined, &self.prices);
         screened.truncate(if clock.is_short() { 1 } else { keep });
-        let least_move = option(&self.stages[0], "least_move", 0.0);
-        let most_loss = option(&self.stages[0], "most_loss", 1.0);
         let further = |(screened, least_move): (&Refined, f64)| {
             if clock.is_short() {
                 return screened.clone();

@@ -1,11 +1,12 @@
 //! Puts the best candidates to the verifier, and learns from a refusal which rows of a family to plan with.
 
 use super::prepared::Prepared;
-use super::{Candidate, Planner, Rejection, Schedule, option};
+use super::{Candidate, Planner, Rejection, Schedule};
 use crate::assess::Known;
+use crate::contract::{ExcuseRow, SimulateOptions, TargetRow};
 use crate::diagnostic::{Diagnostic, Fault, counted};
-use crate::elaborate::StageHead;
-use crate::ir::{Case, Family, Id, RowName, Stage, protocol};
+use crate::elaborate::Argument;
+use crate::ir::{Case, Family, Id, RowName, Stage};
 use crate::model::Model;
 use crate::verify::{Culprit, Ground, Refusal, Screen, Verifier};
 use rustc_hash::FxHashMap;
@@ -13,16 +14,15 @@ use rustc_hash::FxHashMap;
 /// The most quantities that one refusal adds to those watched in a case.
 const QUANTITIES_PER_CASE: usize = 6;
 
-pub fn verifier(model: &mut Model, stages: &[StageHead]) -> Result<Verifier, Fault> {
-    let sheet = model.evaluate(|evaluator| evaluator.sheet_if_declared(protocol::TARGET_SHEET))?;
+pub fn verifier(model: &mut Model, options: &SimulateOptions) -> Result<Verifier, Fault> {
+    let rows = model.evaluate(|evaluator| evaluator.records_if_declared())?;
     let system = &mut model.evaluator.system;
     let limits: FxHashMap<Id, usize> = system.limits.iter().map(|limit| limit.excess).zip(0..).collect();
-    let grounds = sheet.column("excess").zip(sheet.column("is_accepted")).filter_map(|(excess, is_accepted)| {
-        let ground = if is_accepted.number(&[]) == Some(1.0) { Ground::Accepted } else { Ground::AtTarget };
+    let grounds = rows.into_iter().filter_map(|TargetRow { excess, is_accepted }| {
+        let ground = if is_accepted { Ground::Accepted } else { Ground::AtTarget };
         Some((*limits.get(&excess.node(&mut system.graph))?, ground))
     });
-    let last = &stages[stages.len() - 1];
-    let screen = Screen::new(option(last, "growth_band", 0.01), option(last, "frequency_band", 0.2));
+    let screen = Screen::new(options.growth_band, options.frequency_band);
     Ok(Verifier::new(screen, grounds.collect()))
 }
 
@@ -114,8 +114,14 @@ impl<'a> Planner<'a, '_> {
             let verdict = self.timed(last, &doing, |this| {
                 let (Candidate { replay, schedule, .. }, clock) = (&this.outcome.candidates[best], &this.clock);
                 clock.expect(cases.max(1));
-                this.verifier.grant(replay.trial(&stage, schedule), clock)
+                let mut excuse = |limit, excess, bound| {
+                    let arguments = [Argument::Limit(limit), Argument::Number(excess), Argument::Number(bound)];
+                    let rows = this.model.evaluator.records_for::<ExcuseRow>(&arguments);
+                    rows.ok().and_then(|rows| Some(rows.first()?.excused)).unwrap_or(0.0)
+                };
+                this.verifier.grant(replay.trial(&stage, schedule), &mut excuse, clock)
             });
+            self.model.evaluate(|evaluator| evaluator.checkpoint())?;
             match verdict {
                 Ok(verified) if self.outcome.winner.is_none() && self.learn_to_avoid(verified.avoidable()) => {
                     self.outcome.candidates[best].fate = Some(Err(set_aside()));
@@ -161,7 +167,7 @@ impl<'a> Planner<'a, '_> {
 
     /// Whether any of the rows is new.
     fn watch(&mut self, culprits: &[Culprit]) -> bool {
-        let most = option(&self.stages[self.stages.len() - 1], "cases", 12.0).ceil() as usize;
+        let most = self.simulation.cases;
         let added = culprits.iter().filter(|&culprit| self.watched.add(culprit.clone())).take(most).count();
         if added > 0 {
             self.prepared.clear();
@@ -188,7 +194,7 @@ impl<'a> Planner<'a, '_> {
 
     /// Searches, and searches again for as long as the verdict finds rows that the search did not have.
     pub(super) fn until_no_new_rows(&mut self, search: impl Fn(&mut Self) -> Result<(), Fault>) -> Result<(), Fault> {
-        let restarts = option(&self.stages[self.stages.len() - 1], "restarts", 12.0) as usize;
+        let restarts = self.simulation.restarts;
         for _ in 0..=restarts {
             // The verdict would pass the earlier candidates, whatever they do to the new rows.
             if std::mem::take(&mut self.watched.has_grown) && self.watched.has_accepted() {

@@ -1,10 +1,11 @@
 //! From what is asked for to the position in which each switch must end.
 
-use super::bays::Bays;
-use crate::diagnostic::Diagnostic;
+use super::bays::{self, Place, Rule};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::model::Model;
 use crate::switchgear::names::Named;
 use crate::switchgear::supply::Supply;
-use crate::switchgear::yard::{Parting, Yard};
+use crate::switchgear::yard::Parting;
 use crate::switchgear::{Layout, position, verb};
 use crate::verify::programme::Work;
 
@@ -35,7 +36,11 @@ impl<'l> Goal<'l> {
     }
 
     /// A given list of verbs and names with each piece of equipment put as its switches, and the notices of that.
-    pub fn spell_out(layout: &Layout, steps: &[(String, String)]) -> Result<(Vec<Work>, Vec<String>), Diagnostic> {
+    pub fn spell_out(
+        layout: &Layout,
+        model: &mut Model,
+        steps: &[(String, String)],
+    ) -> Result<(Vec<Work>, Vec<String>), Fault> {
         let (mut goal, mut list) = (Goal::new(layout), Vec::new());
         for (number, (action, name)) in (1..).zip(steps) {
             let (before, closes) = (goal.closed.clone(), action == verb(true));
@@ -44,15 +49,15 @@ impl<'l> Goal<'l> {
                     list.extend(pieces.iter().map(|&piece| Work::on_line(action, &layout.equipment[piece].key)));
                 }
                 named if matches!(named, Named::Busbar(_)) || !closes && action != verb(false) => {
-                    return Err(Diagnostic::error(format!("step {number}: {name} cannot `{action}`")));
+                    return Err(Fault::bad_input(format!("step {number}: {name} cannot `{action}`")));
                 }
                 Named::Switch(switch) if before[switch] == closes => {
                     let state = position(closes);
-                    return Err(Diagnostic::error(format!(
+                    return Err(Fault::bad_input(format!(
                         "step {number} is `{action} {name}`, but it is {state} by then"
                     )));
                 }
-                _ => goal.switch(name, closes, true)?,
+                _ => goal.switch(model, name, closes, true)?,
             }
             let mut worked: Vec<usize> = (0..before.len()).filter(|&at| before[at] != goal.closed[at]).collect();
             worked.sort_by_key(|&at| layout.switches[at].breaks_current && !layout.switches[at].is_fictitious);
@@ -64,8 +69,17 @@ impl<'l> Goal<'l> {
         Ok((list, goal.notices))
     }
 
+    pub fn set(&mut self, at: usize, closes: bool) {
+        let switch = &self.layout.switches[at];
+        if switch.closed != closes && switch.is_fictitious {
+            let title = format!("{} is fictitious: the grid model has it, but no substation does", switch.id);
+            self.warnings.push(Diagnostic::warning(title));
+        }
+        self.closed[at] = closes;
+    }
+
     /// `is_order` tells that the user names it, and so expects it to move.
-    pub fn switch(&mut self, name: &str, closes: bool, is_order: bool) -> Result<(), Diagnostic> {
+    pub fn switch(&mut self, model: &mut Model, name: &str, closes: bool, is_order: bool) -> Result<(), Fault> {
         match self.layout.named(name)? {
             Named::Switch(at) => {
                 let switch = &self.layout.switches[at];
@@ -73,54 +87,43 @@ impl<'l> Goal<'l> {
                     let title = format!("{} {} is {} already", switch.kind, switch.id, position(closes));
                     self.warnings.push(Diagnostic::warning(title));
                 }
-                if switch.closed != closes && switch.is_fictitious {
-                    let title = format!("{} is fictitious: the grid model has it, but no substation does", switch.id);
-                    self.warnings.push(Diagnostic::warning(title));
-                }
-                self.closed[at] = closes;
+                self.set(at, closes);
                 Ok(())
             }
-            Named::Equipment(pieces) => self.equipment(&pieces, closes, is_order),
+            Named::Equipment(pieces) => self.equipment(model, &pieces, closes, is_order),
             Named::End(port) if self.layout.ports[port].is_placed => {
-                self.end(name, self.layout.ports[port].vertex, closes)
+                self.end(model, name, self.layout.ports[port].vertex, closes)
             }
             Named::End(_) => {
                 Err(Diagnostic::error(format!("cannot {} {name}: the model has no switch there", verb(closes)))
-                    .hint("without switchgear, a branch is switched at all its ends at once"))
+                    .hint("without switchgear, a branch is switched at all its ends at once")
+                    .into())
             }
-            Named::Busbar(_) => {
-                Err(Diagnostic::error(format!("{name} is a busbar")).hint("--isolate and --restore take busbars"))
-            }
+            Named::Busbar(_) => Err(Diagnostic::error(format!("{name} is a busbar"))
+                .hint("--isolate and --restore take busbars")
+                .into()),
         }
     }
 
     /// Connects or disconnects one terminal. Where it has no breaker, the interlocks will have their say.
-    fn end(&mut self, name: &str, node: usize, closes: bool) -> Result<(), Diagnostic> {
-        let is_done = match self.layout.parting(&self.closed, node) {
-            _ if closes => [false, true].into_iter().any(|may_end_dead| {
-                self.in_bays(node, |bays, node| {
-                    bays.may_end_dead = may_end_dead;
-                    bays.connect_terminal(node)
-                })
-            }),
-            Parting::Nothing => false,
-            parting => self.in_bays(node, |bays, node| {
-                if parting == Parting::Breakers {
-                    bays.disconnect(node)
-                } else {
-                    bays.detach(node)
-                }
-                true
-            }),
+    fn end(&mut self, model: &mut Model, name: &str, node: usize, closes: bool) -> Result<(), Fault> {
+        let rule = match self.layout.parting(&self.closed, node) {
+            _ if closes => Some(Rule::Connect),
+            Parting::Breakers => Some(Rule::Disconnect),
+            Parting::Disconnectors => Some(Rule::Detach),
+            Parting::Nothing => None,
         };
+        if rule
+            .map_or(Ok(false), |rule| bays::apply(rule, Place::Terminal(node), &mut self.closed, self.layout, model))?
+        {
+            return Ok(());
+        }
         let (verb, level) = (verb(closes), self.layout.level_of(node));
-        let bare =
-            || Diagnostic::error(format!("cannot {verb} {name}: in {level} the model has no switch that does it"));
-        is_done.then_some(()).ok_or_else(bare)
+        Err(Fault::bad_input(format!("cannot {verb} {name}: in {level} the model has no switch that does it")))
     }
 
     /// Opens the breakers of the ends that have them, or else whatever the ends have.
-    fn open_ends(&mut self, pieces: &[usize]) -> Result<(), Diagnostic> {
+    fn open_ends(&mut self, model: &mut Model, pieces: &[usize]) -> Result<(), Fault> {
         let (layout, name) = (self.layout, self.layout.title(pieces[0]));
         let ends = layout.terminals(pieces).into_iter().map(|node| (node, layout.parting(&self.closed, node)));
         let ends: Vec<(usize, Parting)> = ends.collect();
@@ -134,7 +137,7 @@ impl<'l> Goal<'l> {
         };
         for (node, parting) in ends {
             if parting == worked {
-                self.end(&name, node, false)?;
+                self.end(model, &name, node, false)?;
             } else {
                 let level = layout.level_of(node);
                 self.notices.push(format!("{name} has no breaker of its own in {level}, so it stays connected there"));
@@ -143,17 +146,17 @@ impl<'l> Goal<'l> {
         Ok(())
     }
 
-    fn equipment(&mut self, pieces: &[usize], closes: bool, is_order: bool) -> Result<(), Diagnostic> {
+    fn equipment(&mut self, model: &mut Model, pieces: &[usize], closes: bool, is_order: bool) -> Result<(), Fault> {
         let (layout, before) = (self.layout, self.closed.clone());
         let is_open_itself = |&at: &usize| layout.equipment[at].is_link && !layout.equipment[at].conducts;
         if closes {
             for node in layout.terminals(pieces) {
                 if layout.parting(&before, node) != Parting::Nothing {
-                    self.end(&layout.title(pieces[0]), node, true)?;
+                    self.end(model, &layout.title(pieces[0]), node, true)?;
                 }
             }
         } else if !pieces.iter().any(is_open_itself) {
-            self.open_ends(pieces)?;
+            self.open_ends(model, pieces)?;
         }
         if self.closed != before {
             self.links.extend(pieces.iter().copied().filter(is_open_itself).map(|at| (at, true)));
@@ -179,7 +182,7 @@ impl<'l> Goal<'l> {
                 }
             } else {
                 let (verb, name) = (verb(closes), layout.title(piece));
-                return Err(Diagnostic::error(format!(
+                return Err(Fault::bad_input(format!(
                     "cannot {verb} {name}: it has no breaker of its own in the model"
                 )));
             }
@@ -188,24 +191,17 @@ impl<'l> Goal<'l> {
     }
 
     /// Takes equipment or busbars out for work.
-    pub fn isolate(&mut self, names: &[String]) -> Result<(), Diagnostic> {
+    pub fn isolate(&mut self, model: &mut Model, names: &[String]) -> Result<(), Fault> {
         let layout = self.layout;
         let named = names.iter().map(|name| layout.named(name)).collect::<Result<Vec<_>, _>>()?;
-        let busbar = |named: &Named| if let Named::Busbar(at) = named { Some(layout.busbars[*at].node) } else { None };
-        let busbars: Vec<usize> = named.iter().filter_map(busbar).collect();
+        let busbars =
+            Vec::from_iter(named.iter().filter_map(|it| if let Named::Busbar(at) = it { Some(*at) } else { None }));
         let mut vertices = Vec::new();
         for (name, named) in names.iter().zip(&named) {
-            let nodes = self.nodes_of(name, named, "isolate")?;
-            for &node in &nodes {
-                let has_gaps = self.in_bays(node, |bays, local| {
-                    if busbar(named).is_none() {
-                        return bays.isolate_terminal(local);
-                    }
-                    let avoided: Vec<usize> = busbars.iter().filter_map(|&other| bays.yard.local_node(other)).collect();
-                    bays.isolate_busbar(local, &avoided);
-                    true
-                });
-                if !has_gaps {
+            for place in self.places_of(name, named, "isolate")? {
+                let node = place.node(layout);
+                vertices.push((name, node));
+                if !bays::apply(Rule::Isolate(&busbars), place, &mut self.closed, layout, model)? {
                     self.notices.push(format!(
                         "in {}, the model has no disconnector that isolates {name} from every side, and an open \
                          breaker is no isolation to work behind",
@@ -213,27 +209,27 @@ impl<'l> Goal<'l> {
                     ));
                 }
             }
-            vertices.extend(nodes.into_iter().map(|node| (name, node)));
             self.isolated.extend(if let Named::Equipment(pieces) = named { pieces.as_slice() } else { &[] });
         }
         let supply = Supply::new(layout, &self.closed);
         let live = supply.live(layout, &self.closed);
         if let Some((name, _)) = vertices.iter().find(|(_, node)| live[*node]) {
-            return Err(Diagnostic::error(format!("cannot isolate {name}: the model has no switches that cut it off")));
+            return Err(Fault::bad_input(format!("cannot isolate {name}: the model has no switches that cut it off")));
         }
-        supply.check_consent(layout, &self.isolated, &format!("isolating {}", names.join(" and ")))
+        supply.check_consent(layout, &self.isolated, &format!("isolating {}", names.join(" and "))).map_err(Fault::from)
     }
 
     /// Puts equipment or a busbar back into service.
-    pub fn restore(&mut self, name: &str) -> Result<(), Diagnostic> {
+    pub fn restore(&mut self, model: &mut Model, name: &str) -> Result<(), Fault> {
         let named = self.layout.named(name)?;
-        let connect = |bays: &mut Bays, node: usize| {
-            if matches!(named, Named::Busbar(_)) { bays.connect_busbar(node) } else { bays.connect_terminal(node) }
-        };
-        let nodes = self.nodes_of(name, &named, "restore")?;
-        let missed: Vec<usize> = nodes.iter().copied().filter(|&node| !self.in_bays(node, connect)).collect();
-        if missed.len() == nodes.len() {
-            return Err(Diagnostic::error(format!("cannot restore {name}: no switches lead from it to a live busbar")));
+        let (places, mut missed) = (self.places_of(name, &named, "restore")?, Vec::new());
+        for &place in &places {
+            if !bays::apply(Rule::Restore, place, &mut self.closed, self.layout, model)? {
+                missed.push(place.node(self.layout));
+            }
+        }
+        if missed.len() == places.len() {
+            return Err(Fault::bad_input(format!("cannot restore {name}: no switches lead from it to a live busbar")));
         }
         // A line may also be open in itself, as a grid file with no breakers for it says.
         if let Named::Equipment(pieces) = &named {
@@ -244,52 +240,25 @@ impl<'l> Goal<'l> {
             let level = self.layout.level_of(node);
             self.notices.push(format!("{level} has no live busbar for {name}, so its switches there stay as they are"));
         }
-        self.take_earths_off(&nodes);
         Ok(())
     }
 
-    /// Opens the earths that the target would expose, if they are on these nodes' own side of the open gaps, or on
-    /// nothing but a bay. An earth on other equipment protects other work.
-    fn take_earths_off(&mut self, nodes: &[usize]) {
-        let layout = self.layout;
-        for earth in (0..layout.earths.len()).filter(|&earth| !layout.earthed_by(earth, &layout.start()).is_empty()) {
-            let zone = layout.behind_gaps(earth, &|switch| layout.switches[switch].closed);
-            let holds_more = layout.ports.iter().any(|port| zone.contains(&port.vertex))
-                || layout.busbars.iter().any(|busbar| zone.contains(&busbar.node));
-            let is_exposed = layout.exposure(earth, &|switch| self.closed[switch]).is_some();
-            let was_exposed = layout.exposure(earth, &|switch| layout.switches[switch].closed).is_some();
-            let is_own = if was_exposed {
-                nodes.iter().any(|&node| layout.is_earthed_by(earth, node))
-            } else {
-                nodes.iter().any(|node| zone.contains(node)) || is_exposed && !holds_more
-            };
-            for switch in if is_own { layout.earthed_by(earth, &self.closed) } else { Vec::new() } {
-                self.closed[switch] = false;
-            }
-        }
-    }
-
-    fn nodes_of(&self, name: &str, named: &Named, verb: &str) -> Result<Vec<usize>, Diagnostic> {
+    fn places_of(&self, name: &str, named: &Named, verb: &str) -> Result<Vec<Place>, Diagnostic> {
         let nodes = match named {
-            Named::End(port) => {
-                Vec::from_iter(Some(&self.layout.ports[*port]).filter(|it| it.is_placed).map(|it| it.vertex))
-            }
             Named::Switch(_) => {
                 return Err(Diagnostic::error(format!("{name} is a switch")).hint("--open and --close take switches"));
             }
-            Named::Busbar(at) => vec![self.layout.busbars[*at].node],
+            Named::Busbar(at) => return Ok(vec![Place::Busbar(*at)]),
+            Named::End(port) => {
+                Vec::from_iter(Some(&self.layout.ports[*port]).filter(|it| it.is_placed).map(|it| it.vertex))
+            }
             Named::Equipment(pieces) => self.layout.terminals(pieces),
         };
-        let bare = Diagnostic::error(format!("cannot {verb} {name}: the model has no switchgear for it"));
-        if nodes.is_empty() { Err(bare.hint("--open and --close switch a line as a whole")) } else { Ok(nodes) }
-    }
-
-    fn in_bays(&mut self, node: usize, edit: impl FnOnce(&mut Bays, usize) -> bool) -> bool {
-        let yard = Yard::new(self.layout, vec![self.layout.nodes[node]]);
-        let mut bays = Bays { closed: yard.own(&self.closed), yard, may_end_dead: false };
-        let outcome = bays.yard.local_node(node).is_some_and(|node| edit(&mut bays, node));
-        bays.yard.switches.iter().zip(bays.closed).for_each(|(&switch, closed)| self.closed[switch] = closed);
-        outcome
+        if nodes.is_empty() {
+            let bare = Diagnostic::error(format!("cannot {verb} {name}: the model has no switchgear for it"));
+            return Err(bare.hint("--open and --close switch a line as a whole"));
+        }
+        Ok(nodes.into_iter().map(Place::Terminal).collect())
     }
 
     /// Takes the positions of a later snapshot of the same grid.
@@ -299,11 +268,11 @@ impl<'l> Goal<'l> {
             later.switches.iter().map(|switch| (switch.id.as_str(), switch.closed)).collect();
         let other_grid =
             |what: String| Diagnostic::error(format!("the target is no snapshot of this grid: it lacks {what}"));
-        for switch in &layout.switches {
+        for (at, switch) in layout.switches.iter().enumerate() {
             let &closed =
                 positions.get(switch.id.as_str()).ok_or_else(|| other_grid(format!("switch {}", switch.id)))?;
             if closed != switch.closed {
-                self.switch(&switch.instance, closed, false)?;
+                self.set(at, closed);
             }
         }
         let extra = later.switches.len().saturating_sub(layout.switches.len())

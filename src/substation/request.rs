@@ -1,13 +1,13 @@
 //! What a user asks to have switched, by the names in the grid file.
 
 use super::goal::Goal;
+use crate::contract::SwitchTargetRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::import::openrao;
 use crate::import::target::{self, Action};
 use crate::load::{self, Program, Request};
 use crate::model::Model;
-use crate::optimise::solve::Settings;
-use crate::switchgear::layout::{Layout, read_rows};
+use crate::switchgear::Layout;
 use crate::switchgear::names::Named;
 use crate::syntax::ast::{ClauseKind, ItemKind};
 use std::path::Path;
@@ -65,13 +65,14 @@ impl SwitchingRequest {
         self.target.is_some() || !self.isolate.is_empty() || !self.restore.is_empty()
     }
 
-    pub fn goal<'l>(&self, layout: &'l Layout, settings: &Settings) -> Result<Goal<'l>, Fault> {
+    pub fn goal<'l>(&self, layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, Fault> {
         let mut goal = Goal::new(layout);
         let names = |lists: &[String]| lists.iter().flat_map(|list| layout.split(list)).collect::<Vec<_>>();
         let mut listed: Vec<(String, bool, bool)> = Vec::new();
         match &self.target {
             Some(Target::Snapshot(later)) => {
-                goal.snapshot(&Layout::of(later, settings).map_err(|fault| in_snapshot(later, &fault))?)?;
+                let read = Model::unswitched(later, &model.settings).and_then(|mut later| Layout::read(&mut later));
+                goal.snapshot(&read.map_err(|fault| in_snapshot(later, &fault))?)?;
             }
             Some(Target::Actions(actions)) => {
                 // A list that is an order may work a switch more than once. The last position counts.
@@ -90,15 +91,16 @@ impl SwitchingRequest {
         listed.sort_by_cached_key(|(name, ..)| !matches!(layout.named(name), Ok(Named::Switch(_))));
         let errors: Vec<Diagnostic> = listed
             .iter()
-            .filter_map(|(name, closes, is_order)| goal.switch(name, *closes, *is_order).err())
+            .filter_map(|(name, closes, is_order)| goal.switch(model, name, *closes, *is_order).err())
             .take(20)
+            .flat_map(|fault| fault.diagnostics)
             .collect();
         if !errors.is_empty() {
             return Err(errors.into());
         }
-        names(&self.restore).iter().try_for_each(|name| goal.restore(name))?;
+        names(&self.restore).iter().try_for_each(|name| goal.restore(model, name))?;
         if !self.isolate.is_empty() {
-            goal.isolate(&names(&self.isolate))?;
+            goal.isolate(model, &names(&self.isolate))?;
         }
         Ok(goal)
     }
@@ -108,10 +110,8 @@ impl SwitchingRequest {
 fn in_snapshot(snapshot: &Program, fault: &Fault) -> Fault {
     let errors = fault.diagnostics.iter().filter(|message| message.is_error());
     let restated = |error: &Diagnostic| {
-        let place = error.labels.first().and_then(|(span, _)| snapshot.sources.place(*span));
-        let place = place.map_or(String::new(), |place| format!(" ({place})"));
-        let title = format!("the target is neither a list of actions nor a usable grid: {}{place}", error.title);
-        Diagnostic { title, labels: Vec::new(), ..error.clone() }
+        let title = format!("the target is neither a list of actions nor a usable grid: {}", error.title);
+        Diagnostic { title, ..error.clone() }.detached(&snapshot.sources)
     };
     errors.map(restated).collect::<Vec<_>>().into()
 }
@@ -119,7 +119,9 @@ fn in_snapshot(snapshot: &Program, fault: &Fault) -> Fault {
 /// What the model's own `transition` asks for.
 pub fn declared<'l>(layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, Fault> {
     let mut goal = Goal::new(layout);
-    read_rows(model, "switch_target_sheet", |row| Ok(goal.switch(&row.text("device"), row.flag("closes"), true)?))?;
+    for SwitchTargetRow { device, closes } in model.evaluate(|evaluator| evaluator.records())? {
+        goal.switch(model, &device, closes, true)?;
+    }
     Ok(goal)
 }
 

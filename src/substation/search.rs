@@ -4,7 +4,8 @@
 //! short sequences, the one that takes equipment out of service least often wins, and then the one that keeps to
 //! the bays of the target.
 
-use crate::switchgear::interlock::Situation;
+use crate::contract::HelperPrices;
+use crate::switchgear::interlock::Change;
 use crate::switchgear::yard::{Surroundings, Yard};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
@@ -14,8 +15,6 @@ use std::collections::BinaryHeap;
 const TRIALS: usize = 250_000;
 /// The weight of the estimate in a search that wants any sequence, not the shortest.
 const HASTE: usize = 4;
-/// Taking equipment out of service upsets as much as this many helper operations in other bays.
-const OUTAGE: usize = 100;
 
 pub struct Found {
     pub switches: Vec<usize>,
@@ -109,7 +108,7 @@ impl Search<'_> {
 
     /// The operations that no interlock bars, in the order in which an operator would take them: one bay at a time,
     /// paths made before others are broken, and a bay's breaker opened before its disconnectors.
-    fn allowed(&self, closed: &[bool], switches: Vec<usize>, last: Option<usize>) -> Vec<(usize, Situation)> {
+    fn allowed(&self, closed: &[bool], switches: Vec<usize>, last: Option<usize>) -> Vec<(usize, Change)> {
         let yard = self.yard;
         let judged = switches.into_iter().map(|switch| (switch, yard.effect(closed, switch, self.around)));
         let allowed = judged.filter(|&(switch, effect)| yard.interlock(closed, switch, effect).is_none());
@@ -125,7 +124,7 @@ impl Search<'_> {
         allowed
     }
 
-    fn upset(&self, closed: &[bool], switch: usize, situation: Situation) -> usize {
+    fn upset(&self, closed: &[bool], switch: usize, situation: Change) -> usize {
         let yard = self.yard;
         let leaves_one_alone = closed[switch] && situation.carries_current() && {
             let sets = yard.sets(closed, Some(switch));
@@ -133,7 +132,10 @@ impl Search<'_> {
             yard.ends[switch].into_iter().any(|end| ports(end) == 1)
         };
         let is_elsewhere = yard.bay(yard.bays[switch]).all(|other| self.start[other] == self.goal[other]);
-        OUTAGE * usize::from(leaves_one_alone) + usize::from(is_elsewhere)
+        let price = |prices: &HelperPrices| {
+            prices.outage * usize::from(leaves_one_alone) + prices.other_bay * usize::from(is_elsewhere)
+        };
+        yard.layout.helper_prices.as_ref().map_or(0, price)
     }
 
     fn positions(&self, trails: &[Trail], at: usize) -> Vec<bool> {

@@ -5,7 +5,7 @@
 
 use super::search::{Found, Search, Stuck};
 use crate::diagnostic::Diagnostic;
-use crate::switchgear::interlock::{Effect, Situation};
+use crate::switchgear::interlock::{Change, Effect};
 use crate::switchgear::supply::Supply;
 use crate::switchgear::yard::{Yard, yards};
 use crate::switchgear::{Layout, verb};
@@ -128,7 +128,7 @@ fn check_workable(layout: &Layout, at: usize) -> Result<(), Diagnostic> {
     let switch = &layout.switches[at];
     let mut interlocks = switch.interlocks.iter().map(|&interlock| &layout.interlocks[interlock]);
     interlocks.find(|interlock| interlock.always_bars(!switch.closed)).map_or(Ok(()), |interlock| {
-        let effect = Effect { closes: !switch.closed, situation: Situation::Loaded, exposure: None };
+        let effect = Effect { closes: !switch.closed, situation: Change::Other, exposure: None };
         let (verb, why) = (verb(effect.closes), interlock.explain(layout, at, effect));
         Err(Diagnostic::error(format!("no safe order exists: `{verb} {}` breaks {why}", switch.id)))
     })

@@ -4,7 +4,7 @@
 //! worked once. A tie is closed by one event, opened by a later one, or both.
 
 use crate::partition::Partition;
-use crate::switchgear::interlock::Situation;
+use crate::switchgear::interlock::Change;
 use crate::switchgear::yard::{Surroundings, Yard};
 use indexmap::IndexMap;
 
@@ -97,7 +97,7 @@ fn in_any_order(
     let is_safe = |closed: Vec<bool>| {
         events.iter().filter(|event| closed[event.switch] == first.closed[event.switch]).all(|event| {
             let effect = yard.effect(&closed, event.switch, around);
-            effect.situation != Situation::Bypassed && yard.interlock(&closed, event.switch, effect).is_none()
+            effect.situation != Change::Joined && yard.interlock(&closed, event.switch, effect).is_none()
         })
     };
     if !(events.iter().enumerate().all(is_next) && subsets(events).all(is_safe)) {

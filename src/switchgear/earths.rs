@@ -81,11 +81,6 @@ impl Layout {
         self.paths.zone(vertex, passes, |_| false)
     }
 
-    /// Whether an earth is on a node at the start.
-    pub fn is_earthed_by(&self, earth: usize, node: usize) -> bool {
-        self.joined(self.earths[earth].node, &|switch| self.switches[switch].closed).contains(&node)
-    }
-
     fn behind_gaps_until(&self, vertex: usize, is_closed: Positions, is_end: impl FnMut(usize) -> bool) -> Zone {
         let is_gap = |switch: usize| self.switches[switch].isolates && !is_closed(switch);
         self.paths.zone(vertex, |path| !matches!(path, Path::Switch(switch) if is_gap(switch)), is_end)
@@ -131,19 +126,10 @@ impl Layout {
         { exposed }.find(|it| self.exposure(it.earth, &|switch| self.switches[switch].closed).is_none())
     }
 
-    /// The closed earthing switches of an earth.
-    pub fn earthed_by(&self, earth: usize, closed: &[bool]) -> Vec<usize> {
-        let paths = self.paths.from[self.earths[earth].node].iter();
-        paths
-            .filter_map(|(path, _)| if let Path::Switch(at) = *path { closed[at].then_some(at) } else { None })
-            .collect()
-    }
-
     /// As in "earth G1 (switch ES1)".
     pub fn earth_title(&self, earth: usize) -> String {
-        let switches = self.earthed_by(earth, &vec![true; self.switches.len()]);
-        let through = switches.first().map_or(String::new(), |&at| format!(" (switch {})", self.switches[at].id));
-        format!("earth {}{through}", self.earths[earth].id)
+        let switch = self.switches.iter().find(|switch| switch.ends.contains(&self.earths[earth].node));
+        format!("earth {}{}", self.earths[earth].id, switch.map_or(String::new(), |it| format!(" (switch {})", it.id)))
     }
 
     pub fn exposure_text(&self, Exposure { earth, source }: Exposure) -> String {

@@ -6,6 +6,7 @@ mod earths;
 pub mod interlock;
 pub mod layout;
 pub mod names;
+mod read;
 pub mod supply;
 pub mod yard;
 

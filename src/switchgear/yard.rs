@@ -1,6 +1,6 @@
 //! Voltage levels that are switched as one, as a small graph with its own numbering of nodes and switches.
 
-use super::interlock::{Effect, Interlock, Situation};
+use super::interlock::{Change, Effect, Interlock};
 use super::layout::{Layout, Switch};
 use super::supply::Supply;
 use crate::partition::Partition;
@@ -31,13 +31,6 @@ pub struct Surroundings {
     /// The positions of all the switches of the grid, and the earths that the yard's own can expose.
     closed: Vec<bool>,
     earths: Vec<usize>,
-}
-
-/// Nodes that are reached from one node, and the switches that lead on from them.
-pub struct Zone {
-    pub nodes: Vec<usize>,
-    pub inner: Vec<usize>,
-    pub boundary: Vec<usize>,
 }
 
 /// What a terminal has to part it from the rest of its yard.
@@ -121,42 +114,22 @@ impl<'l> Yard<'l> {
         self.ports_in(bay) == 1 && self.bay(bay).filter(|&switch| self.switch(switch).breaks_current).count() <= 1
     }
 
-    /// The switches at a node, each with the node behind it.
-    pub fn at(&self, node: usize) -> Vec<(usize, usize)> {
-        let ends = self.ends.iter().enumerate().filter(|(_, ends)| ends.contains(&node));
-        ends.map(|(switch, ends)| (switch, ends[0] + ends[1] - node)).collect()
-    }
-
     /// Whether a switch is a real one that breaks current.
     pub fn breaks(&self, switch: usize) -> bool {
         self.switch(switch).breaks_current && !self.switch(switch).is_fictitious
     }
 
-    /// `passes` is given a switch and the node behind it.
-    pub fn zone(&self, node: usize, passes: impl Fn(usize, usize) -> bool) -> Zone {
-        let (mut zone, mut next) = (Zone { nodes: vec![node], inner: Vec::new(), boundary: Vec::new() }, 0);
-        while let Some(&near) = zone.nodes.get(next) {
-            for (switch, far) in self.at(near) {
-                if !passes(switch, far) {
-                    zone.boundary.push(switch);
-                } else if !zone.nodes.contains(&far) {
-                    zone.inner.push(switch);
-                    zone.nodes.push(far);
-                }
-            }
-            next += 1;
-        }
-        zone
-    }
-
     pub fn parting(&self, closed: &[bool], node: usize) -> Parting {
-        let is_alone = |zone: Zone| {
-            let ports = self.ports.iter().filter(|(_, other)| zone.nodes.contains(other)).count();
-            ports == 1 && !zone.nodes.iter().any(|&node| self.is_busbar[node])
+        let is_alone = |passes: &dyn Fn(usize) -> bool| {
+            let sets =
+                self.sets(&Vec::from_iter((0..closed.len()).map(|switch| closed[switch] && passes(switch))), None);
+            let is_joined = |other: usize| sets.of(other) == sets.of(node);
+            let ports = self.ports.iter().filter(|(_, other)| is_joined(*other)).count();
+            ports == 1 && !(0..self.nodes.len()).any(|other| self.is_busbar[other] && is_joined(other))
         };
-        if is_alone(self.zone(node, |switch, _| closed[switch] && !self.breaks(switch))) {
+        if is_alone(&|switch| !self.breaks(switch)) {
             Parting::Breakers
-        } else if is_alone(self.zone(node, |switch, _| closed[switch] && self.switch(switch).is_fictitious)) {
+        } else if is_alone(&|switch| self.switch(switch).is_fictitious) {
             Parting::Disconnectors
         } else {
             Parting::Nothing
@@ -213,14 +186,14 @@ impl<'l> Yard<'l> {
         Effect { closes, situation: self.situation(closed, switch, around), exposure: exposure.flatten() }
     }
 
-    fn situation(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Situation {
+    fn situation(&self, closed: &[bool], switch: usize, around: &Surroundings) -> Change {
         let sets = self.sets(closed, Some(switch));
         let sides = self.ends[switch].map(|end| sets.of(end));
         if sides[0] == sides[1] {
-            return Situation::Bypassed;
+            return Change::Joined;
         }
         if sides.iter().any(|&side| self.ports.iter().all(|&(_, node)| sets.of(node) != side)) {
-            return Situation::Idle;
+            return Change::EmptySide;
         }
         let edges = self.edges(closed, Some(switch)).chain(around.links.iter().copied());
         let parts = Partition::new(edges, self.nodes.len());
@@ -228,13 +201,13 @@ impl<'l> Yard<'l> {
         let dead_side = match sides.map(|side| around.roots.iter().any(|&root| parts.of(root) == side)) {
             [true, false] => sides[1],
             [false, true] => sides[0],
-            _ => return Situation::Loaded,
+            _ => return Change::Other,
         };
         let behind = |list: &[(usize, usize)]| list.iter().find(|(node, _)| parts.of(*node) == dead_side).map(|x| x.1);
         if closed[switch] {
-            behind(&around.kept).map_or(Situation::Loaded, Situation::Cutting)
+            behind(&around.kept).map_or(Change::Other, Change::CutsSupply)
         } else {
-            behind(&around.dormant).map_or(Situation::Loaded, Situation::Energising)
+            behind(&around.dormant).map_or(Change::Other, Change::Wakes)
         }
     }
 
@@ -242,7 +215,7 @@ impl<'l> Yard<'l> {
     pub fn interlock(&self, closed: &[bool], switch: usize, effect: Effect) -> Option<&'l Interlock> {
         let is_closed = |other: usize| self.local_switch(other).is_some_and(|other| closed[other]);
         let mut interlocks = self.switch(switch).interlocks.iter().map(|&interlock| &self.layout.interlocks[interlock]);
-        interlocks.find(|interlock| interlock.bars(effect, is_closed))
+        interlocks.find(|interlock| interlock.bars(self.layout, effect, is_closed))
     }
 
     /// Why a switch must not be worked from these positions, if it must not.

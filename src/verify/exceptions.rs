@@ -52,7 +52,10 @@ impl Exception {
     }
 }
 
-pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>) -> Vec<Exception> {
+/// The library's rule for how far past its bound a limit may be, given its excess and its bound at the start.
+pub type Excuse<'a> = &'a mut dyn FnMut(usize, f64, f64) -> f64;
+
+pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>, excuse: Excuse) -> Vec<Exception> {
     let system = trial.stage.dae.system();
     // For each limit, its margin at the start, at its worst and at the target. A NaN is the worst of all.
     let mut margins: Vec<[Reading; 3]> = Vec::new();
@@ -74,7 +77,16 @@ pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>) -> Vec<Except
     }
     let broken = system.limits.iter().zip(margins).enumerate();
     let broken = broken.filter(|(_, (_, [_, worst, _]))| worst.excess > TOLERANCE || worst.excess.is_nan());
-    broken.map(|(index, (limit, readings))| of_limit(limit, readings, grounds.get(&index).copied())).collect()
+    let exception = |(index, (limit, readings @ [start, worst, target])): (usize, (&Limit, [Reading; 3]))| {
+        let excused = excuse(index, start.excess, start.bound) + TOLERANCE;
+        let ground = match grounds.get(&index) {
+            _ if worst.excess <= excused => Ground::Inherited,
+            Some(&ground) if target.excess > -TOLERANCE => ground,
+            _ => Ground::Allowed,
+        };
+        of_limit(limit, readings, ground)
+    };
+    broken.map(exception).collect()
 }
 
 #[derive(Clone, Copy)]
@@ -85,12 +97,7 @@ struct Reading {
     excess: f64,
 }
 
-fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], at_target: Option<Ground>) -> Exception {
-    let ground = match at_target {
-        Some(ground) if target.excess > start.excess.max(0.0) + TOLERANCE => ground,
-        _ if start.excess >= -TOLERANCE => Ground::Inherited,
-        _ => Ground::Allowed,
-    };
+fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], ground: Ground) -> Exception {
     let (name, display, span) = (limit.origin.label(), limit.display, limit.origin.span);
     let Reading { episode, value, bound, excess } = worst;
     Exception {

@@ -123,12 +123,12 @@ impl Verifier {
         self.foreseen.as_ref().is_some_and(|(foreseen, _)| foreseen == schedule)
     }
 
-    pub fn grant(&mut self, trial: Trial, watch: &dyn Watch) -> Result<Verified, Refusal> {
+    pub fn grant(&mut self, trial: Trial, excuse: exceptions::Excuse, watch: &dyn Watch) -> Result<Verified, Refusal> {
         let at = trial.assessed()?;
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
-        let mut exceptions = exceptions::of_limits(trial, &self.grounds);
+        let mut exceptions = exceptions::of_limits(trial, &self.grounds, excuse);
         exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, &|| watch.must_stop())?);
         let cases = match &self.foreseen {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {

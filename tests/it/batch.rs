@@ -183,3 +183,31 @@ fn shards_in_one_folder_or_in_several_give_the_whole_study() {
     assert_eq!(column(&summary(&scratch, "all"), "H"), column(&together, "H"));
     assert_eq!(scratch.read("all/reinforce/states/01.m"), scratch.read("one/reinforce/states/01.m"));
 }
+
+#[test]
+fn each_row_may_have_its_own_grid_and_the_best_is_shown() {
+    let (scratch, valley) = (Scratch::new(), repository("examples/networks/valley.m"));
+    let grid = std::fs::read_to_string(&valley).unwrap();
+    for (hour, share) in [("night", 0.5), ("noon", 1.0)] {
+        scratch.write(
+            &format!("day/{hour}.m"),
+            &format!("{grid}\nmpc.bus(:, 3) = {share} * mpc.bus(:, 3);\nmpc.gen(:, 2) = {share} * mpc.gen(:, 2);\n"),
+        );
+    }
+    let rows = ["noon", "night", "dusk"].map(|hour| format!("{hour},{hour}.m,3-4,2-6,x\n")).concat();
+    scratch.write("day/list.csv", &format!("name,Network,open,close,netwrk\n{rows}"));
+    let batch = || scratch.run(&["batch", &valley, "day/list.csv", "--scheme", "s2", "-o", "study"]).exits(1);
+    batch().says("the column `netwrk` means nothing").says("dusk.m").says("The best grid for its job: night.m");
+    for hour in ["night", "noon"] {
+        let grid = format!("day/{hour}.m");
+        scratch.run(&["run", &grid, "--open", "3-4", "--close", "2-6", "--scheme", "s2", "-o", "alone"]).exits(0);
+        assert_eq!(
+            scratch.json("alone/plan.json")["bumpiness"],
+            scratch.json(&format!("study/{hour}/plan.json"))["bumpiness"]
+        );
+    }
+    let summary = scratch.read("study/summary.csv");
+    assert!(summary.contains("night.m,true") && summary.contains("noon.m,false"), "{summary}");
+    scratch.write("day/night.m", &grid);
+    batch().says("the results of night are stale");
+}

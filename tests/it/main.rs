@@ -7,6 +7,7 @@ mod batch;
 mod checking;
 mod commands;
 mod contingency_lists;
+mod contract;
 mod corrections;
 mod diagnostics;
 mod duty;

@@ -36,7 +36,7 @@ const LISTED: usize = 10;
 pub struct Batch {
     #[command(flatten)]
     model: ModelOptions,
-    /// A table with the columns name, open and close; a column target may name action lists
+    /// A table with the columns name, open and close; a column target may name action lists, and a column network each row's own grid
     #[arg(value_name = "SCENARIOS.csv")]
     scenarios: PathBuf,
     /// The folder for the plan folders and the summary
@@ -66,7 +66,15 @@ impl Batch {
         let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, program, console)?.into_iter().unzip();
         let study = self.study(program, scenarios);
         let folder = Folder(&self.output);
-        let work = Work { options: &self.model, session: &session, study: &study, folder: &folder, settings, console };
+        let work = Work {
+            options: &self.model,
+            session: &session,
+            scenarios: &self.scenarios,
+            study: &study,
+            folder: &folder,
+            settings,
+            console,
+        };
         work.check_model()?;
 
         folder.claim(&study)?;
@@ -98,6 +106,11 @@ impl Batch {
     }
 }
 
+/// A file that a cell of the scenario file names.
+fn beside(scenarios: &Path, name: &str) -> PathBuf {
+    scenarios.parent().unwrap_or(Path::new("")).join(name.replace('\\', "/"))
+}
+
 fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Result<Vec<(Scenario, Span)>, Fault> {
     let mut warnings = Vec::new();
     let text = load::read_text(path, &mut warnings)?;
@@ -110,7 +123,7 @@ fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Resu
         _ => lists::switchings_in("", list).into_iter().map(|(_, name)| name).collect(),
     };
     let target = |name: &str| {
-        let name = path.parent().unwrap_or(Path::new("")).join(name);
+        let name = beside(path, name);
         match Target::read_actions(&name) {
             Ok(Some(actions)) => Ok(actions),
             Ok(None) => Err(Diagnostic::error(format!("{} is not a list of actions", name.display()))),
@@ -119,7 +132,11 @@ fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Resu
     };
     let listed = scenarios::parse(file, &text, split, target, &mut warnings);
     console.report(&warnings);
-    Ok(listed?)
+    let mut listed = listed?;
+    for (grid, digest) in listed.iter_mut().filter_map(|(scenario, _)| scenario.network.as_mut()) {
+        *digest = batch::digest_of(&beside(path, grid));
+    }
+    Ok(listed)
 }
 
 /// The folder names of the scenarios that have no result yet. Stale results are set aside, with a warning.
@@ -180,6 +197,10 @@ fn conclude(folder: &Folder, study: &Study, expected: &[&Scenario], console: &Co
         ];
         for (label, scenarios) in others.iter().chain([&("Missing", missing)]).filter(|(_, some)| !some.is_empty()) {
             text += &format!("{label} ({}): {}\n", scenarios.len(), named(scenarios));
+        }
+        for best in all.iter().filter(|record| batch::summary::is_best(record, &all)) {
+            let grid = best.scenario.network.iter().map(|(grid, _)| grid.as_str()).collect::<String>();
+            text += &format!("The best grid for its job: {grid} ({})\n", best.scenario.folder);
         }
         console.print(&format!("{text}Wrote {}\n", folder.0.display()))?;
     }

@@ -5,7 +5,7 @@ use crate::batch::stored::{Record, Scenario, Status, Study};
 use crate::batch::{Folder, looks_like_a_date};
 use crate::cli::console::Console;
 use crate::cli::options::ModelOptions;
-use crate::diagnostic::{Diagnostic, Fault, Span, Verdict};
+use crate::diagnostic::{Diagnostic, Fault, Sources, Span, Verdict};
 use crate::driver::{Control, Event, Planned, Session, SwitchingRequest, Task};
 use crate::elaborate::Switchings;
 use crate::model::{self, Model};
@@ -25,6 +25,8 @@ const SUMMARY_REST: u32 = 20;
 pub struct Work<'a> {
     pub options: &'a ModelOptions,
     pub session: &'a Session,
+    /// The scenario file.
+    pub scenarios: &'a std::path::Path,
     pub study: &'a Study,
     pub folder: &'a Folder<'a>,
     pub settings: Settings,
@@ -47,7 +49,9 @@ impl Work<'_> {
             self.session.with_model(&request(scenario).ok()?, &self.control(&|_| {}), review).ok()
         };
         let mut first_fault = None;
-        for outcome in self.study.scenarios.iter().filter_map(check).take(TRIALS) {
+        for outcome in
+            self.study.scenarios.iter().filter(|scenario| scenario.network.is_none()).filter_map(check).take(TRIALS)
+        {
             match outcome {
                 Ok(()) => return Ok(()),
                 Err(fault) => first_fault = first_fault.or(Some(fault)),
@@ -115,19 +119,35 @@ impl Work<'_> {
     }
 
     fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
-        let early = Mutex::new(Vec::new());
+        let early = Mutex::new((Sources::default(), Vec::new()));
         let listen = |event: Event| {
-            if let Event::Warnings(warnings) = event {
-                early.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(warnings);
+            let (sources, warnings) = &mut *early.lock().unwrap_or_else(PoisonError::into_inner);
+            match event {
+                Event::Sources(now) => sources.clone_from(now),
+                Event::Warnings(more) => warnings.extend_from_slice(more),
+                _ => {}
             }
         };
-        let planned = self.session.plan(&Task::Plan(request(scenario)?), &self.control(&listen));
+        let own = scenario.network.as_ref().map(|(grid, _)| {
+            let mut study = self.session.study.clone();
+            study.request.network = Some(super::beside(self.scenarios, grid));
+            Session::new(study)
+        });
+        let planned =
+            own.as_ref().unwrap_or(self.session).plan(&Task::Plan(request(scenario)?), &self.control(&listen));
+        let (sources, early) = early.into_inner().unwrap_or_else(PoisonError::into_inner);
+        // The console has the texts of the study's own model only.
+        let placed = |messages: Vec<Diagnostic>| match own {
+            Some(_) => messages.into_iter().map(|message| message.detached(&sources)).collect(),
+            None => messages,
+        };
+        let planned = planned.map_err(|fault| Fault { diagnostics: placed(fault.diagnostics), ..fault });
         let Planned { plan, files, warnings, seconds, refusal, .. } =
             planned.map_err(|fault| blame_dates(scenario, fault))?;
         let seconds = seconds.iter().map(|(stage, seconds)| (stage.to_string(), *seconds)).collect();
         let is_interlock = plan.failure.as_ref().is_some_and(|failure| failure.is_interlock);
         let errors = refusal.filter(|_| is_interlock).map_or(Vec::new(), |refusal| refusal.diagnostics);
-        let messages = [early.into_inner().unwrap_or_else(PoisonError::into_inner), warnings, errors].concat();
+        let messages = placed([early, warnings, errors].concat());
         Ok(Finished { record: Record::of_plan(self.study, scenario, &plan, seconds), files, messages })
     }
 

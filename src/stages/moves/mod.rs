@@ -18,6 +18,7 @@ mod trial;
 use super::controls::{Control, Controls};
 use super::prepared::Prepared;
 use super::{Candidate, Clock, Schedule};
+use crate::contract::GreedyOptions;
 use crate::ir::{Binary, Domain, Id, Node, Probe, Source};
 pub use purpose::{Purpose, Purposes};
 use responses::Responses;
@@ -25,26 +26,6 @@ pub use stage::Greedy;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use trial::Trial;
-
-/// The options of a stage that is solved by `greedy`.
-#[derive(Clone, Copy)]
-struct Policy {
-    /// The most changes of an input over the whole plan.
-    pub budget: usize,
-    /// The share of the objective that a change must earn.
-    pub least_gain: f64,
-    /// What it costs to hold a remedial control a whole range from home for an episode, as a share of the objective.
-    pub holding_cost: f64,
-    /// How many controls are weighed at once, and how often.
-    pub pool: usize,
-    pub passes: usize,
-    /// How many of the controls in use are each taken out, and the choice made again from there.
-    pub exchanges: usize,
-    /// On how many ever more relaxed estimates moves that need a partner are sought.
-    pub relaxations: i32,
-    /// Whether an episode's moves are made one after another.
-    pub in_turn: bool,
-}
 
 /// A control, with its variable at the start and in each episode.
 struct Track<'a> {
@@ -66,7 +47,7 @@ struct Calibration {
 struct Chooser<'a> {
     prepared: &'a Prepared<'a>,
     clock: &'a Clock,
-    policy: Policy,
+    policy: GreedyOptions,
     tracks: Vec<Track<'a>>,
     calibrations: Vec<Calibration>,
     responses: Option<Responses<'a>>,
@@ -76,7 +57,7 @@ impl<'a> Chooser<'a> {
     fn new(
         prepared: &'a Prepared<'a>,
         controls: &'a Controls,
-        policy: Policy,
+        policy: GreedyOptions,
         clock: &'a Clock,
         responses: Option<Responses<'a>>,
     ) -> Chooser<'a> {

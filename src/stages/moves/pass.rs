@@ -98,7 +98,7 @@ impl Chooser<'_> {
         let mut selection = Selection::new(self, pool, &at.variables, estimate, &passage, size, budget);
         for _ in 0..ADMISSIONS {
             selection.fill(&[]);
-            for depth in 1..=self.policy.relaxations {
+            for depth in 1..=self.policy.relaxations.min(8) as i32 {
                 SHARES_RELAXED.iter().for_each(|&share| selection.try_partnerships(RELAXATION.powi(depth), share));
             }
             selection.exchange();

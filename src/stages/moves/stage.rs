@@ -1,15 +1,17 @@
 //! The stage that is solved by `greedy`.
 
+use super::Chooser;
 use super::responses::Responses;
-use super::{Chooser, Policy};
 use crate::assess::Known;
+use crate::contract::GreedyOptions;
 use crate::diagnostic::{Fault, counted};
 use crate::stages::solvers::Stage;
-use crate::stages::{Candidate, Planner, option};
+use crate::stages::{Candidate, Planner};
 use rayon::prelude::*;
 
 pub struct Greedy {
     pub index: usize,
+    pub options: GreedyOptions,
 }
 
 impl<'a> Stage<'a> for Greedy {
@@ -57,20 +59,17 @@ impl Greedy {
     ) -> Result<Vec<[Candidate; 2]>, Fault> {
         let prepared = planner.prepare_each(self.index, orders)?;
         let judges = planner.prepare_each(planner.stages.len() - 1, if is_steered { orders } else { &[] })?;
-        let (head, pace, clock) = (&planner.stages[self.index], planner.pace(), &planner.clock);
-        let policy = Policy {
-            budget: option(head, "budget", 1e6) as usize,
-            least_gain: option(head, "least_gain", 0.0),
-            holding_cost: option(head, "holding_cost", 0.1),
-            pool: option(head, "pool", 40.0).ceil() as usize,
-            exchanges: option(head, "exchanges", 0.0) as usize,
-            relaxations: option(head, "relaxations", 1.0).min(8.0) as i32,
-            in_turn: option(head, "in_turn", 1.0) != 0.0,
-            passes: option(head, "passes", 3.0).ceil() as usize,
-        };
+        let (pace, clock) = (planner.pace(), &planner.clock);
+        let policy = &self.options;
         let choose = |place: usize, budget: usize| {
             let responses = judges.get(place).map(|judge| Responses::new(judge, &orders[place].schedule, pace));
-            let chooser = Chooser::new(&prepared[place], pace.controls, Policy { budget, ..policy }, clock, responses);
+            let chooser = Chooser::new(
+                &prepared[place],
+                pace.controls,
+                GreedyOptions { budget, ..policy.clone() },
+                clock,
+                responses,
+            );
             let (merit, candidates) = chooser.choose(&orders[place].schedule);
             (merit, place, candidates)
         };
@@ -78,10 +77,10 @@ impl Greedy {
         let mut chosen: Vec<_> =
             (0..orders.len()).into_par_iter().with_max_len(1).map(|place| choose(place, policy.budget)).collect();
         chosen.sort_by(|a, b| a.0.total_cmp(&b.0));
-        chosen.truncate(option(head, "keep", 2.0).ceil() as usize);
+        chosen.truncate(policy.keep);
         let (best, used) = (chosen[0].1, chosen[0].2[0].schedule.moves(planner.dae.system()));
         let has_time = !is_steered && !planner.clock.is_short() && chosen[0].2[0].fate.is_none();
-        let halvings = if has_time { option(head, "halvings", 0.0).min(16.0) as usize } else { 0 };
+        let halvings = if has_time { policy.halvings.min(16) } else { 0 };
         let budgets: Vec<usize> = (1..=halvings).map(|halving| used >> halving).filter(|&budget| budget >= 2).collect();
         let fewer = budgets.into_par_iter().with_max_len(1).map(|budget| choose(best, budget));
         chosen.par_extend(fewer.filter(|(_, _, [together, _])| together.fate.is_none()));

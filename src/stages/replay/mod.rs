@@ -10,20 +10,11 @@ use super::{Clock, Rejection, Schedule};
 use crate::verify::{self, Trial, Visit};
 use run::Run;
 
-/// The options of the last stage. Times are in seconds.
+/// How moves are made and waited for. Inputs are ramped over the options' time, unless `controls` gives them rates.
 #[derive(Clone, Copy)]
 pub struct Pace<'a> {
-    /// The time over which inputs are ramped, unless `controls` gives them rates.
-    pub ramp: f64,
+    pub options: &'a crate::contract::SimulateOptions,
     pub controls: &'a Controls,
-    /// A state has settled once each recorded quantity has stayed within `settled` of its steady value for `dwell`,
-    /// and each internal state within `state_slack` times that.
-    pub settled: f64,
-    pub dwell: f64,
-    pub state_slack: f64,
-    pub timeout: f64,
-    /// How long a grid that has no steady state is watched.
-    pub watch: f64,
 }
 
 /// The visits that an episode's adjustment and switching lead to.

@@ -87,9 +87,10 @@ impl<'a> Run<'a> {
         for &(slot, to) in inputs {
             let (from, control) = (self.simulation.point()[slot as usize], controls.get(&slot));
             let own = control.map_or(Vec::new(), |control| control.stops(from, to));
-            seconds = seconds.max(
-                control.map_or(self.pace.ramp, |control| ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)),
-            );
+            seconds =
+                seconds.max(control.map_or(self.pace.options.ramp, |control| {
+                    ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)
+                }));
             ramped.extend(own.is_empty().then_some((slot, to)));
             stops.extend(own.iter().enumerate().map(|(done, &stop)| (done as f64 / own.len() as f64, slot, stop)));
         }
@@ -132,7 +133,7 @@ impl<'a> Run<'a> {
         known: &mut Known,
     ) -> Result<(), Diagnostic> {
         let (prepared, is_transient) = (self.prepared, ramp.is_none());
-        let latest = began + self.pace.timeout + ramp.unwrap_or(self.pace.ramp);
+        let latest = began + self.pace.options.timeout + ramp.unwrap_or(self.pace.options.ramp);
         let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
         let setting = Setting::new(prepared.dae, inputs.iter().copied());
         let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
@@ -140,7 +141,7 @@ impl<'a> Run<'a> {
             Ok(planned) => planned,
             Err(failure) => {
                 // With no steady state to settle to, the simulation may yet show how the grid fails.
-                let until = began + self.pace.watch;
+                let until = began + self.pace.options.watch;
                 while failure.kind != FailureKind::Split && self.simulation.time() < until {
                     self.advance(until, None)?;
                 }
@@ -158,18 +159,18 @@ impl<'a> Run<'a> {
         while self.simulation.time() < until {
             let farthest = self.advance(until, Some((&aim, is_transient)))?;
             let now = self.simulation.time();
-            let is_near = farthest <= self.pace.settled
-                && self.state_distance(&planned.point) <= self.pace.state_slack * self.pace.settled;
+            let is_near = farthest <= self.pace.options.settled
+                && self.state_distance(&planned.point) <= self.pace.options.state_slack * self.pace.options.settled;
             if !is_near {
                 near_since = near_since.max(now);
                 until = latest;
             } else {
-                until = until.min((near_since + self.pace.dwell).max(now).ceil());
+                until = until.min((near_since + self.pace.options.dwell).max(now).ceil());
             }
         }
         let (end, point) = (self.simulation.time(), self.simulation.point());
         let deviation = distance(&prepared.recorded.read(point), &aim);
-        if end - near_since < self.pace.dwell {
+        if end - near_since < self.pace.options.dwell {
             return Err(self.unsettled(&planned.point, deviation));
         }
         // The state that is judged is the equilibrium that the simulation itself has come to.
@@ -198,7 +199,7 @@ impl<'a> Run<'a> {
             let of = &self.prepared.dae.system().slots[*slot];
             format!(", and {} is {} from it", of.origin, of.display.show(off(&slot)))
         });
-        let timeout = self.pace.timeout;
+        let timeout = self.pace.options.timeout;
         Diagnostic::error(format!(
             "the grid has not settled to its steady state after {timeout} s: an output is {deviation:.1e} from it{culprit}"
         ))
