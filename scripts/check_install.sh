@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Installs the package as a new user would, in a fresh environment outside the checkout, and runs its tests there.
-#   check_install.sh BTTC        the wheel in dist/, with no Rust on the path
-#   check_install.sh BTTC --git  the last commit, built by pip from a git URL
+#   check_install.sh BTTC           the wheel in dist/, with no Rust on the path and the newest peers that it supports
+#   check_install.sh BTTC --oldest  the same with the oldest
+#   check_install.sh BTTC --git     the last commit, built by pip from a git URL
 # The installed command must also give the plan that the program BTTC gives.
 set -euo pipefail
 checkout="$(cd "$(dirname "$0")/.." && pwd)"
@@ -12,6 +13,7 @@ cd "$scratch"
 
 python3 -m venv venv
 mapfile -t peers < <(grep -E '^(pandapower|pypowsybl|pytest)\b' "$checkout/scripts/requirements.txt")
+[ "${2:-}" != --oldest ] || peers=(-r "$checkout/scripts/requirements-oldest.txt")
 install=(venv/bin/pip install --quiet --disable-pip-version-check "${peers[@]}")
 if [ "${2:-}" = --git ]; then
   "${install[@]}" "git+file://$checkout"

@@ -37,6 +37,7 @@ BUILT_IN = [
 NOT_FOR_CGMES = ["ieee30cdf", "ieee118cdf", "ieee300cdf"]
 # In pu, degrees, and shares of a limit.
 TOLERANCE = {"vm": 1e-6, "va_deg": 1e-4, "loading": 1e-5}
+LEAST_EMERGENCY_SECONDS = 300
 SIDES = {"NONE": "", "ONE": "1", "TWO": "2", "THREE": "3"}
 LOADINGS = """
 fn legs(l) = [other for other in declared(Branch) if other.uid == l.uid]
@@ -95,7 +96,7 @@ def voltages(network: Any) -> dict[str, tuple[float, float, int]]:
     }
 
 
-def loadings(network: Any, merges_ties: bool, every_group: bool) -> dict[str, list[float]]:
+def loadings(network: Any, every_group: bool) -> dict[str, list[float]]:
     """For each rated branch, the largest share that it takes of a permanent limit, and of an emergency limit."""
     halves, stars = network.get_boundary_lines(), network.get_3_windings_transformers()
     tables = [halves, stars, network.get_lines(), network.get_2_windings_transformers()]
@@ -108,12 +109,11 @@ def loadings(network: Any, merges_ties: bool, every_group: bool) -> dict[str, li
         p, q, current = (flows[quantity + SIDES[side]] for quantity in "pqi")
         flow = {"CURRENT": current, "APPARENT_POWER": math.hypot(p, q), "ACTIVE_POWER": abs(p)}[kind]
         permanent = group.value[group.acceptable_duration == -1].min()
-        emergency = min(
-            (v for v in group.value[group.acceptable_duration != -1] if permanent <= v < 1e30), default=permanent
-        )
+        lasting = group.value[group.acceptable_duration >= LEAST_EMERGENCY_SECONDS]
+        emergency = min((v for v in lasting if permanent <= v < 1e30), default=permanent)
         if name in stars.index:
             name = f"{name} {SIDES[side]}"
-        elif name in halves.index and merges_ties:
+        elif name in halves.index:
             name = flows.tie_line_id or name
         if flow > 1e-3:
             found[name] = [
@@ -164,7 +164,7 @@ class Comparison:
         origins = {island: turns[name] for name, (_, _, island) in expected.items()}
         self.note(path, "va_deg", {name: turns[name] - origins[island] for name, (_, _, island) in expected.items()})
         rated, found = (
-            loadings(network, not is_cgmes, is_cgmes),
+            loadings(network, is_cgmes),
             self.rows(path, "--with", str(self.folder / "loadings.btt")),
         )
         for position, column in enumerate(["normal", "emergency"]):
@@ -256,13 +256,16 @@ def with_boundary_set(network: Any, profiles: dict[str, str]) -> dict[str, str]:
 def written(network: Any, stem: Path, draw: random.Random) -> Iterator[Path]:
     """The network in the newest XML, in an older version, as JSON, and in both versions of CGMES."""
     older = {
-        "iidm.export.xml.version": f"1.{draw.randint(0, 16)}",
+        "iidm.export.xml.version": f"1.{draw.randint(0, 17)}",
         "iidm.export.xml.iidm-version-incompatibility-behavior": "LOG_ERROR",
     }
     for ending, form, options in [(".xiidm", "XIIDM", {}), ("-older.xiidm", "XIIDM", older), (".jiidm", "JIIDM", {})]:
         path = Path(f"{stem}{ending}")
         path.write_text(network.save_to_string(form, options))
         yield path
+    if network.id.startswith("random"):
+        # pypowsybl 1.17 cannot write CGMES from some controls that were made in memory, until they have been read.
+        network = pp.network.load(f"{stem}.xiidm")
     # A model that came as CGMES 2.4.15 refers to a boundary set of that version.
     versions = ["16"] if network.source_format == "CGMES" else ["16", "100"]
     for version in [] if network.id in NOT_FOR_CGMES else versions:

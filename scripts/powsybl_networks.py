@@ -204,8 +204,14 @@ class Draw:
                 )
         p = self.random.choice([-25.0, 1.0, 30.0])
         self.network.create_batteries(id="battery", **self.at("B"), min_p=-60, max_p=60, target_p=p, target_q=5)
-        if self.chance(0.3):
+        if not self.chance(0.3):
+            return
+        # Before pypowsybl 1.17, a battery's control is an extension.
+        if "voltageRegulation" in pp.network.get_extensions_names():
             self.network.create_extensions("voltageRegulation", id="battery", voltage_regulator_on=True, target_v=405.0)
+        else:
+            self.network.update_batteries(id="battery", local_target_v=405.0, regulation_mode="VOLTAGE")
+            self.network.update_batteries(id="battery", regulating=True)
 
     def consumers(self) -> None:
         for level in ["B", "E", "F", "A2", "B2", "C2", "C3", "Z2"]:

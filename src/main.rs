@@ -54,6 +54,23 @@ unsafe impl GlobalAlloc for Checked {
     }
 }
 
+/// For its first block the allocator would reserve a gigabyte of addresses. Where that barely fits under a limit, none
+/// are left for stacks. So it gets a small reserve before anything allocates, which lasts until the threads have started.
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static START_WITH_SMALL_RESERVE: extern "C" fn() = {
+    unsafe extern "C" {
+        safe fn mi_process_init();
+        safe fn mi_reserve_os_memory(bytes: usize, commit: bool, allow_large: bool) -> std::ffi::c_int;
+    }
+    extern "C" fn reserve() {
+        mi_process_init();
+        mi_reserve_os_memory(64 << 20, true, false);
+    }
+    reserve
+};
+
 fn main() -> std::process::ExitCode {
     bttc::cli::main()
 }

@@ -9,6 +9,9 @@ from typing import Any
 
 Edit = Callable[[], object]
 
+#: The newest version of IIDM that the compiler reads.
+IIDM_VERSION = "1.18"
+
 
 @dataclass(frozen=True)
 class Change:
@@ -185,15 +188,29 @@ class Powsybl(Grid):
         self.network = network
 
     def save(self, folder: Path) -> Path:
-        self.network.save(str(folder / "network.xiidm"), format="XIIDM")
-        return folder / "network.xiidm"
+        import pypowsybl
+
+        path = folder / "network.xiidm"
+        try:
+            self.network.save(str(path), format="XIIDM", parameters={"iidm.export.xml.version": IIDM_VERSION})
+        except pypowsybl.PyPowsyblError:
+            # A release that does not know that version writes an older one.
+            self.network.save(str(path), format="XIIDM")
+        return path
 
     def edit(self, change: Change) -> Edit | None:
         network, value = self.network, change.value
         kind = network.get_identifiables().type.get(change.uid)
 
         def update(table: str, **columns: object) -> Edit:
-            return lambda: getattr(network, f"update_{table}")(id=change.uid, **columns)
+            def in_kv_and_mw() -> None:
+                per_unit, network.per_unit = network.per_unit, False
+                try:
+                    getattr(network, f"update_{table}")(id=change.uid, **columns)
+                finally:
+                    network.per_unit = per_unit
+
+            return in_kv_and_mw
 
         match kind, change.control:
             case "SWITCH", "closed":

@@ -86,3 +86,35 @@ def test_a_line_of_a_bus_breaker_network_is_opened() -> None:
     plan.apply(network)
     assert not network.get_lines().loc["L2-4-1", ["connected1", "connected2"]].any()
     assert network.get_generators().target_v.to_dict() == pytest.approx(before.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("ieee9", "L7-8-0"),
+        ("ieee30", "L2-4-1"),
+        ("ieee118", "L5-11-1"),
+        ("eurostag_tutorial_example1_network", "NHV1_NHV2_2"),
+        ("metrix_tutorial_six_buses_network", "S_SO_1"),
+    ],
+)
+def test_built_in_networks_are_planned_on(name: str, line: str) -> None:
+    network = getattr(pps.network, f"create_{name}")()
+    plan = bttc.run(network, open=line, accept="all", progress=False)
+    assert plan.status == "verified"
+    plan.apply(network)
+    assert not network.get_lines().loc[line, ["connected1", "connected2"]].any()
+
+
+def test_a_network_in_per_unit_gets_the_same_changes() -> None:
+    plain, per_unit = pps.network.create_ieee14(), pps.network.create_ieee14()
+    per_unit.per_unit = True
+    plan = bttc.run(per_unit, open="L2-4-1", set={"least_gain": 0}, progress=False)
+    step = next(number for number, episode in enumerate(plan.data["episodes"], 1) if episode["adjust"])
+    before = plain.get_generators().target_v
+    for network in (plain, per_unit):
+        plan.apply(network, step)
+    assert per_unit.per_unit
+    per_unit.per_unit = False
+    assert per_unit.get_generators().target_v.to_dict() == pytest.approx(plain.get_generators().target_v.to_dict())
+    assert not plain.get_generators().target_v.equals(before)

@@ -9,6 +9,8 @@ use crate::stages::Outcome;
 use serde_json::{Map, Value, json};
 
 const VERSION: &str = "1.2";
+/// The fields in which PowSyBl's actions hold a voltage.
+const VOLTAGE_FIELDS: [&str; 2] = ["targetV", "voltageSetpoint"];
 
 pub const SHEET: &str = ActionRow::FORM.name;
 
@@ -49,6 +51,11 @@ pub fn list(
             "actions.json lacks the changes of {names}, since PowSyBl has no action for them"
         ));
         warnings.push(warning.hint("the plan is verified only with them; see switching-order.csv"));
+    }
+    if actions.iter().any(|action| VOLTAGE_FIELDS.iter().any(|field| action.get(field).is_some())) {
+        let title = "actions.json holds a voltage set-point, which OpenLoadFlow's security analysis cannot run";
+        let hint = "apply such an action to the network itself, or plan with `--set voltage_reach=0` to have none";
+        warnings.push(Diagnostic::warning(title).hint(hint));
     }
     let actions: Vec<Value> = (1..).zip(actions).map(|(number, action)| numbered(number, action)).collect();
     super::json(&json!({ "version": VERSION, "actions": actions })).map(Some)

@@ -3,20 +3,36 @@
 //! A folder that holds nothing but a plan trades places with a finished draft in one system call. Where that
 //! cannot be done, the old plan is first kept whole in `.bttc-previous`. Its files then go, verdicts first,
 //! and the new ones come, verdicts last. So a plan.json always stands among all of its own files and no others.
+//! A run never replaces a plan that another run wrote while it was at work.
 
 use super::folder::{ACTIONS, ORDER, PLAN, REPORT, STATES, TRAJECTORY};
 use super::matpower;
 use crate::diagnostic::Fault;
 use rayon::prelude::*;
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 /// Whatever has this name is unfinished or done with, and may be deleted.
 const DRAFT: &str = ".bttc-draft";
 const PREVIOUS: &str = ".bttc-previous";
 
 type Files = [(String, String)];
+
+thread_local! {
+    /// For each folder that this thread's run has prepared, the plan that was in it then.
+    static FOUND: RefCell<HashMap<PathBuf, Option<Stamp>>> = RefCell::default();
+}
+
+/// Tells one plan.json from another.
+type Stamp = (Option<SystemTime>, u64);
+
+fn stamp(folder: &Path) -> Option<Stamp> {
+    folder.join(PLAN).metadata().ok().map(|plan| (plan.modified().ok(), plan.len()))
+}
 
 /// Checks that a plan could be written, and clears up after a run that was killed. It leaves nothing behind.
 pub fn prepare(folder: &Path) -> Result<(), Fault> {
@@ -33,22 +49,45 @@ pub fn prepare(folder: &Path) -> Result<(), Fault> {
         fs::create_dir(folder.path.join(DRAFT))?;
         fs::remove_dir(folder.path.join(DRAFT))
     };
-    check().map_err(|error| unwritable(folder, &error))
+    check().map_err(|error| unwritable(folder, &error))?;
+    FOUND.with_borrow_mut(|found| found.insert(folder.into(), stamp(folder)));
+    Ok(())
 }
 
 /// Puts `files` in the place of the folder's plan. They appear in the order given. Other files are left alone.
 pub fn write(folder: &Path, files: &Files) -> Result<(), Fault> {
     let is_new = !folder.exists();
+    let found = FOUND.with_borrow_mut(|found| found.remove(folder));
     let replace = || {
         let folder = Folder::open(folder)?;
-        folder.exchange(files).or_else(|_| folder.replace_in_place(files))
+        if found.is_some_and(|found| stamp(&folder.path).is_some_and(|now| Some(now) != found)) {
+            return Ok(Some(folder.path));
+        }
+        folder.exchange(files).or_else(|_| folder.replace_in_place(files)).map(|()| None)
     };
-    replace().map_err(|error| {
+    let taken = replace().map_err(|error| {
         if is_new {
             let _ = fs::remove_dir(folder);
         }
         unwritable(folder, &error)
-    })
+    })?;
+    let Some(taken) = taken else { return Ok(()) };
+    let spare = spare_folder(&taken).map_err(|error| unwritable(folder, &error))?;
+    write(&spare, files)?;
+    let (folder, spare) = (folder.display(), spare.display());
+    Err(Fault::bad_input(format!("another run wrote its plan to {folder} meanwhile, so this one is in {spare}")))
+}
+
+/// Makes `FOLDER-2`, or the next that is free.
+fn spare_folder(folder: &Path) -> io::Result<PathBuf> {
+    let mut count = 2;
+    loop {
+        let spare = PathBuf::from(format!("{}-{count}", folder.display()));
+        match fs::create_dir(&spare) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => count += 1,
+            made => return made.map(|()| spare),
+        }
+    }
 }
 
 fn unwritable(folder: &Path, error: &io::Error) -> Fault {

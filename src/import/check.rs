@@ -12,14 +12,40 @@ use crate::diagnostic::{Diagnostic, Span};
 
 /// Refuses an inconsistent grid, and makes explicit what the formats leave to convention.
 pub fn settle(mut grid: Grid, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
+    leave_out_loose_branches(&mut grid, warnings);
     bus_numbers(grid.buses.iter().map(|bus| (bus.number, bus.span)).collect(), bus_uses(&grid))?;
     tell_apart(&mut grid, warnings);
     let islands = islands::settle(&mut grid, warnings);
     regulation::settle(&mut grid, warnings);
     find_couplers(&mut grid, warnings);
     warnings.extend(negative_ratings(&grid));
+    // Closed switches may bypass a branch, which is then no surprise.
+    for branch in grid
+        .branches
+        .iter()
+        .filter(|branch| branch.from == branch.to && (grid.switchgear.switches.is_empty() || !branch.in_service))
+    {
+        let fate = if branch.in_service { "" } else { ", and is left out" };
+        warnings
+            .push(Diagnostic::warning(format!("branch {} joins a bus to itself{fate}", branch.key())).at(branch.span));
+    }
     unless_any([unusable_values(&grid), unusable_equipment(&grid), islands.err().into_iter().collect()].concat())?;
     Ok(grid)
+}
+
+/// A file that is cut from a larger grid may keep open branches to the rest.
+fn leave_out_loose_branches(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
+    let known: FxHashSet<u64> = grid.buses.iter().map(|bus| bus.number).collect();
+    grid.branches.retain(|branch| {
+        let is_open = !branch.closed && branch.open_end.is_none();
+        let missing = [branch.from, branch.to].into_iter().find(|end| is_open && !known.contains(end));
+        warnings.extend(missing.map(|bus| loose_branch(bus, branch.span)));
+        missing.is_none()
+    });
+}
+
+pub fn loose_branch(bus: u64, span: Span) -> Diagnostic {
+    Diagnostic::warning(format!("an open branch to bus {bus}, which the bus data do not list, is left out")).at(span)
 }
 
 fn bus_uses(grid: &Grid) -> impl Iterator<Item = (u64, Span)> {
@@ -208,13 +234,6 @@ fn unusable_values(grid: &Grid) -> Vec<Diagnostic> {
         require(sound(&values, &limits), span, &device, UNSOUND);
         let mut steps = branch.tap_steps.iter().chain(&branch.shift_steps);
         require(steps.all(|steps| sound(&steps.values, &[])), span, &device, UNSOUND);
-        // Closed switches may bypass a branch.
-        require(
-            branch.from != branch.to || !grid.switchgear.switches.is_empty(),
-            span,
-            &device,
-            "joins a bus to itself",
-        );
         require(tap.is_nan() || tap > 0.0, span, &device, "needs a positive turns ratio");
         let ideal = branch.kind != BranchKind::Coupler && (r, x) == (0.0, 0.0);
         require(!ideal, span, &device, "has a tap or phase shift but no impedance");

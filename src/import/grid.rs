@@ -142,6 +142,10 @@ pub struct Branch {
     pub circuit: String,
     pub uid: String,
     pub name: String,
+    /// The identifiers and keys of the halves of a tie line.
+    pub aliases: Vec<String>,
+    /// Whether PowSyBl knows it as a switch.
+    pub is_switch: bool,
     pub r: f64,
     pub x: f64,
     pub b: f64,
@@ -304,6 +308,8 @@ impl Branch {
             circuit,
             uid: String::new(),
             name: String::new(),
+            aliases: Vec::new(),
+            is_switch: false,
             r: 0.0,
             x: 0.0,
             b: 0.0,
@@ -377,6 +383,11 @@ impl Star {
 }
 
 impl Grid {
+    /// PowSyBl's load flow leaves out a branch from a bus to itself, with its charging.
+    pub fn leave_out_loops(&mut self) {
+        self.branches.iter_mut().for_each(|branch| branch.in_service &= branch.from != branch.to);
+    }
+
     /// Numbers the star points above the largest bus number, so all other buses must have been read.
     pub fn add_stars(&mut self, stars: Vec<Star>) {
         let hosts: rustc_hash::FxHashMap<_, _> =

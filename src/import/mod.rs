@@ -28,6 +28,7 @@ mod table;
 pub mod target;
 #[cfg(test)]
 mod tests;
+mod tie_lines;
 mod write;
 mod write_equipment;
 

@@ -88,3 +88,7 @@ impl<'a, T> Table<'a, T> {
 pub fn list(values: &[f64]) -> String {
     format!("[{}]", values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(", "))
 }
+
+pub fn texts(values: &[String]) -> String {
+    format!("[{}]", values.iter().map(|value| quoted(value)).collect::<Vec<_>>().join(", "))
+}

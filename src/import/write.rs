@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{
     grid::{Branch, BranchKind, Bus, BusKind, Cost, End, Generator, Grid, Limits, Load, Nature, Shunt},
     switchgear,
-    table::{DEFAULT, Table, list},
+    table::{DEFAULT, Table, list, texts},
     write_equipment,
 };
 use crate::syntax::quoted;
@@ -38,9 +38,7 @@ fn buses(rows: &[Bus]) -> String {
     Table::new(rows)
         .column("number", |bus| bus.number.to_string())
         .named(|bus| (&bus.uid, &bus.name))
-        .unless("sections", "[]", |bus| {
-            format!("[{}]", bus.sections.iter().map(|id| quoted(id)).collect::<Vec<_>>().join(", "))
-        })
+        .unless("sections", "[]", |bus| texts(&bus.sections))
         .column("base_kv [kV]", |bus| number(bus.base_kv))
         // A dead bus is often stored at zero, from where no power flow can start.
         .column("v_start", |bus| number(if bus.voltage > 0.0 { bus.voltage } else { 1.0 }))
@@ -180,7 +178,9 @@ fn branches(kind: BranchKind, rows: &[&Branch], base_kv: &FxHashMap<u64, f64>) -
         .column("from [bus]", |branch| branch.from.to_string())
         .column("to [bus]", |branch| branch.to.to_string())
         .column("circuit", |branch| quoted(&branch.circuit))
-        .named(|branch| (&branch.uid, &branch.name));
+        .named(|branch| (&branch.uid, &branch.name))
+        .unless("aliases", "[]", |branch| texts(&branch.aliases))
+        .unless("is_switch", "false", |branch| branch.is_switch.to_string());
     if kind != BranchKind::Coupler {
         table = table
             .column("r", |branch| number(branch.r))

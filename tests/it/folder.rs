@@ -127,3 +127,18 @@ fn a_plan_that_was_half_replaced_comes_back() {
     assert_eq!(verify(&scratch, "open 1-9", "plan").status().unwrap().code(), Some(2));
     assert!(contents(&scratch.path("plan")) == previous);
 }
+
+#[test]
+#[cfg(unix)]
+fn a_run_does_not_replace_a_plan_that_came_while_it_was_at_work() {
+    let scratch = Scratch::new();
+    assert!(Command::new("mkfifo").arg(scratch.path("late.btt")).status().unwrap().success());
+    let mut slow = verify(&scratch, LONG, "plan").args(["--with", "late.btt"]).spawn().unwrap();
+    // Opening the pipe waits until that run has prepared the folder and reads its model.
+    let pipe = std::fs::File::options().write(true).open(scratch.path("late.btt")).unwrap();
+    let first = written(&scratch, SHORT, "plan");
+    drop(pipe);
+    assert_eq!(slow.wait().unwrap().code(), Some(2));
+    assert_eq!(contents(&scratch.path("plan")), first);
+    assert_eq!(scratch.json("plan-2/plan.json")["status"], "verified");
+}

@@ -222,3 +222,41 @@ fn plants_that_hold_one_voltage_share_by_rmpct() {
     let [first, second, v] = read(&text, ["generator[2].q", "generator[3].q", "bus[4].v"]);
     assert!(second.abs() > 1e-3 && (first - 4.0 * second).abs() < 1e-7 && (v - 1.0).abs() < 1e-8);
 }
+
+#[test]
+fn a_multi_terminal_line_loses_what_its_conductors_do() {
+    // 300 A leave bus 2, of which 100 A go to bus 4, and the rest to bus 3, which holds 250 kV.
+    let converter = |bus: u8, order: i32| format!("{bus},2,15,15,0,0,220,0.5,1,1.1,0.9,0,{order}\n");
+    let converters = [converter(2, 300), converter(3, 250), converter(4, -100)].concat();
+    let line = format!("'STAR',3,4,3,2,3\n{converters}1,2\n2,3\n3,4\n4,0\n1,4,'1',1,10\n2,4,'1',1,20\n3,4,'1',1,30");
+    let at = |bus: u8| format!("sum(t.p for t in all(DcTerminal) if t.bus == bus[{bus}]) / MW");
+    let found =
+        read(&raw(33).replacen("0 / correction\n", &format!("0 / correction\n{line}\n"), 1), [&at(2), &at(3), &at(4)]);
+    assert!(largest_gap(&found, &[-0.3 * 257.0, 0.2 * 250.0, 0.1 * 251.0]) < 1e-6, "{found:?}");
+}
+
+#[test]
+fn a_commutating_capacitor_leaves_the_power_factor_to_the_voltages() {
+    let link = "'LINK',2,5,200,250\n2,2,90,5,0,40,220,0.48,1,1,1,0,0,0,0,'1',30\n3,2,90,5,0,40,220,0.48";
+    let [p, q, ..] = read(&adding(&raw(33), "dc", link), TERMINALS);
+    assert!((-p / p.hypot(q) - 251.0 / (2.0 * 1.35047 * 220.0 * 0.48)).abs() < 3e-3);
+}
+
+#[test]
+fn a_series_facts_device_delivers_its_schedule() {
+    let found = read(
+        &adding(&raw(33), "facts", "'UPFC',3,4,1,20,5,1.01,80"),
+        ["dc_terminal[4].p / MW", "dc_terminal[4].q / Mvar", "bus[3].v"],
+    );
+    assert!(largest_gap(&found, &[20.0, 5.0, 1.01]) < 1e-7);
+}
+
+#[test]
+fn a_branch_to_its_own_bus_is_a_shunt_and_an_open_one_to_no_bus_is_nothing() {
+    let looped =
+        adding(&adding(&raw(33), "branch", "3,3,'1',0.01,0.1,0.2"), "branch", "3,77,'1',0,0.1,0,0,0,0,0,0,0,0,0");
+    let (found, expected) =
+        (read(&looped, ["bus[3].v"]), read(&adding(&raw(33), "fixed", "3,'1',1,0,20"), ["bus[3].v"]));
+    assert!(largest_gap(&found, &expected) < 1e-9);
+    saved("a.raw", &looped).run(&["check", "a.raw"]).exits(0).says("joins a bus to itself").says("bus 77");
+}

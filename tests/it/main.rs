@@ -64,6 +64,7 @@ mod substations_psse;
 mod substations_search;
 mod tables;
 mod transition;
+mod ucte;
 mod verdict;
 mod verdict_random;
 mod verify;

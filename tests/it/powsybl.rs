@@ -212,3 +212,42 @@ fn cgmes_needs_no_topology_profile_where_it_has_connectivity_nodes() {
         .fold(data("valley.csv"), |csv, (id, n)| csv.replace(id, &n.to_string()));
     assert_agrees(&scratch.run(&["powerflow", "model", "--csv"]).exits(0).stdout, &by_number, 1e-7, 1e-5);
 }
+
+#[test]
+fn the_voltage_regulation_of_version_1_18_is_that_of_earlier_ones() {
+    let (old, remote) = (data("valley.xiidm"), r#"<iidm:regulatingTerminal id="works"/><iidm:minMax"#);
+    let old = edited(&edited(&old, "<iidm:minMax", remote), r#"targetV="410""#, r#"targetV="399""#);
+    let regulation = |more: &str| format!(r#"<iidm:voltageRegulation mode="VOLTAGE" regulating="true"{more}<iidm:"#);
+    let new = [
+        ("1_12", "1_18".to_owned()),
+        (r#"voltageRegulatorOn="true" targetP="250" targetV="410""#, r#"targetP="250" localTargetV="410""#.into()),
+        (r#"voltageRegulatorOn="true" targetP="150" targetV="#, r#"targetP="150" localTargetV="#.into()),
+        (
+            "<iidm:minMax",
+            regulation(r#" targetValue="399"><iidm:terminalRef id="works"/></iidm:voltageRegulation>"#) + "minMax",
+        ),
+        ("<iidm:reactiveCap", regulation("/>") + "reactiveCap"),
+    ]
+    .iter()
+    .fold(data("valley.xiidm"), |text, (old, new)| edited(&text, old, new));
+    assert_agrees(&solve(&new).exits(0).stdout, &solve(&old).exits(0).stdout, 1e-10, 1e-8);
+}
+
+#[test]
+fn the_countries_give_the_frequency() {
+    for (dam, town, hertz) in [("FR", "BE", Some(50)), ("US", "CA", Some(60)), ("JP", "JP", None), ("BR", "AR", None)] {
+        let text = edited(&data("valley.xiidm"), r#"id="Dam""#, &format!(r#"id="Dam" country="{dam}""#));
+        let scratch = Scratch::new();
+        scratch.write("a.xiidm", &edited(&text, r#"id="Town""#, &format!(r#"id="Town" country="{town}""#)));
+        scratch.run(&["import", "a.xiidm", "-o", "a.btt"]).exits(0);
+        let btt = scratch.read("a.btt");
+        assert_eq!(btt.split_once("set frequency = ").map(|(_, rest)| rest[..2].parse().unwrap()), hertz);
+    }
+}
+
+#[test]
+fn an_endless_list_is_refused_at_once() {
+    let text = format!(r#"{{"version": "1.17", "x": [{}0]}}"#, "0,".repeat(5_000_000));
+    let ran = Scratch::new().write("a.jiidm", &text).run(&["check", "a.jiidm"]).exits(2).says("more than the limit");
+    assert!(ran.stderr.len() < 1000);
+}

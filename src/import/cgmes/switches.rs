@@ -96,6 +96,7 @@ impl<'a> Reader<'a> {
                 uid,
                 name,
                 closed,
+                is_switch: true,
                 lock: lock.or((kind == SwitchKind::Earthing).then(|| earthing.into())),
                 breaks_current: kind != SwitchKind::Disconnector,
                 breaking_current,

@@ -56,6 +56,19 @@ impl<'a> Place<'a> {
         }
     }
 
+    /// Whether its two lines both lead into one region. PowSyBl then makes no tie line of them.
+    fn lies_within_a_region(&self, store: &'a Store<'a>) -> bool {
+        let region = |terminal: &Object<'a>| {
+            let node = store.follow(terminal, "ConnectivityNode").or(store.follow(terminal, "TopologicalNode"));
+            let substation = store.follow(Place { node, ..Place::default() }.level(store)?, "Substation")?;
+            store.follow(store.follow(substation, "Region")?, "Region")?.value("name")
+        };
+        let far_ends = self.users.iter().flat_map(|&(own, line)| {
+            terminals_of(store, line).into_iter().filter(move |terminal| terminal.key != own.key)
+        });
+        matches!(far_ends.map(region).collect::<Vec<_>>()[..], [Some(first), Some(second)] if first == second)
+    }
+
     fn is_on_boundary(&self, store: &'a Store<'a>) -> bool {
         let mut members = self.topological.into_iter().flat_map(|node| store.referring(node, "TopologicalNode"));
         self.node.is_none_or(|node| {
@@ -79,6 +92,9 @@ impl<'a> Reader<'a> {
                 if connected && place.is_on_boundary(self.store) {
                     self.boundary.entry(node).or_default().push(equipment);
                 }
+            }
+            if place.is_on_boundary(self.store) && !place.lies_within_a_region(self.store) {
+                self.network.borders.push(node);
             }
             let Some(topological) = place.topological else { continue };
             let first = *self.topological_nodes.entry(topological.key).or_insert(node);

@@ -71,7 +71,7 @@ pub fn read(name: &str, file: u32, text: &str, context: &Context) -> Result<supe
                     "HVDC_LINE" => one.lost.push(format!("terminals_of(dc_link[{}])", quoted(&id))),
                     "BUSBAR_SECTION" if context.has_switchgear => one.sections.push(id),
                     "BUS" if context.has_switchgear => one.buses.push(id),
-                    "BUS" | "BUSBAR_SECTION" => one.lost.push(format!("equipment_at(bus[{}])", quoted(&id))),
+                    "BUS" | "BUSBAR_SECTION" => one.lost.push(format!("equipment_at(bus[{}])", quoted(id.trim()))),
                     _ => errors.push(refuse(&id, format!("{id} is a {kind}, whose outage bttc does not model"))),
                 }
             }

@@ -22,6 +22,14 @@ fn temporary(limit: &Element) -> Outcome<Temporary> {
     Ok(Temporary { value: or_endless("value")?, seconds: or_endless("acceptableDuration")? })
 }
 
+/// Limits of the kind `LOW` give the value above which each duration holds. This gives each the value up to which it
+/// holds, and returns the permanent limit.
+fn as_ceilings(limits: &mut [Temporary]) -> Option<f64> {
+    limits.sort_by(|a, b| a.value.total_cmp(&b.value));
+    let lowest = limits.iter_mut().rev().fold(f64::INFINITY, |above, limit| std::mem::replace(&mut limit.value, above));
+    lowest.is_finite().then_some(lowest)
+}
+
 /// The limits of one side: those of its selected groups, or before version 1.12 its own.
 fn stated_loading(element: &Element, side: &str) -> Outcome<Loading> {
     let mut selected = element.list(&format!("selectedOperationalLimitsGroupIds{side}"));
@@ -38,8 +46,12 @@ fn stated_loading(element: &Element, side: &str) -> Outcome<Loading> {
     for (holder, side) in holders {
         for (quantity, kind) in LIMITS[..3].iter().enumerate() {
             let Some(limits) = holder.child(&format!("{kind}{side}")) else { continue };
-            let temporary = limits.all("temporaryLimit").map(temporary).collect::<Outcome<Vec<_>>>()?;
-            loading.restrict(quantity, limits.optional("permanentLimit")?, &temporary);
+            let mut temporary = limits.all("temporaryLimit").map(temporary).collect::<Outcome<Vec<_>>>()?;
+            let permanent = match limits.choice("detectionKind", &["HIGH", "LOW"])? {
+                Some(1) => as_ceilings(&mut temporary),
+                _ => limits.optional("permanentLimit")?,
+            };
+            loading.restrict(quantity, permanent, &temporary);
         }
     }
     Ok(loading)

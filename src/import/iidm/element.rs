@@ -1,6 +1,6 @@
 //! One tree for the XML and the JSON form of IIDM, named as in the XML.
 
-use std::fmt;
+use std::{cell::Cell, fmt};
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
@@ -9,7 +9,11 @@ use crate::{
     import::powsybl::{Fields, Label, Outcome, Text, parse_xml},
 };
 
-const NEWEST_VERSION: u32 = 17;
+const NEWEST_VERSION: u32 = 18;
+/// The first version with `voltageRegulation`.
+const REGULATION_VERSION: u32 = 18;
+/// The most items in all the lists of a JSON file. The largest file that can be read has room for fewer elements.
+const MAX_ITEMS: usize = 4_000_000;
 /// Remarks on equipment, which any element may hold.
 const REMARKS: [&str; 2] = ["property", "alias"];
 
@@ -22,7 +26,7 @@ pub struct Element {
 }
 
 pub fn parse(source: &Text) -> Outcome<Element> {
-    let (root, version) = if source.text.trim_start().starts_with('{') {
+    let (mut root, version) = if source.text.trim_start().starts_with('{') {
         let root = from_json(source)?;
         let version = root.text("version")?.to_owned();
         (root, version)
@@ -33,7 +37,8 @@ pub fn parse(source: &Text) -> Outcome<Element> {
         (from_xml(root, source.file), schema.rsplit('/').next().unwrap_or_default().replace('_', "."))
     };
     match version.strip_prefix("1.").and_then(|minor| minor.parse::<u32>().ok()) {
-        Some(..=NEWEST_VERSION) if root.kind == "network" => Ok(root),
+        Some(..REGULATION_VERSION) if root.kind == "network" => Ok(root),
+        Some(..=NEWEST_VERSION) if root.kind == "network" => super::regulation::restate(&mut root).map(|()| root),
         Some(minor) if minor > NEWEST_VERSION => {
             let title = format!("IIDM {version} is newer than 1.{NEWEST_VERSION}, the last version that can be read");
             let hint = format!("export it with iidm.export.xml.version=1.{NEWEST_VERSION}");
@@ -63,8 +68,13 @@ fn from_xml(node: roxmltree::Node, file: u32) -> Element {
 fn from_json(source: &Text) -> Outcome<Element> {
     let mut holder = Element::new("");
     let mut json = serde_json::Deserializer::from_str(&source.text);
-    let read =
-        Member { parent: &mut holder, key: "network", listed: false }.deserialize(&mut json).and_then(|()| json.end());
+    let items = &Cell::new(0);
+    let read = Member { parent: &mut holder, key: "network", listed: false, items }
+        .deserialize(&mut json)
+        .and_then(|()| json.end());
+    if items.get() > MAX_ITEMS {
+        return Err(Diagnostic::error(format!("its lists hold more than the limit of {MAX_ITEMS} items")));
+    }
     read.map_err(|error| {
         let line: usize = source.text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let start = source.text.floor_char_boundary((line + error.column()).saturating_sub(1));
@@ -79,6 +89,8 @@ struct Member<'a> {
     parent: &'a mut Element,
     key: &'a str,
     listed: bool,
+    /// How many items the lists have had so far.
+    items: &'a Cell<usize>,
 }
 
 impl Member<'_> {
@@ -133,15 +145,20 @@ impl<'de> Visitor<'de> for Member<'_> {
         self.scalar(value)
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
-        while items.next_element_seed(Member { parent: &mut *self.parent, key: self.key, listed: true })?.is_some() {}
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
+        let Member { parent, key, items, .. } = self;
+        while list.next_element_seed(Member { parent: &mut *parent, key, listed: true, items })?.is_some() {
+            if items.replace(items.get() + 1) >= MAX_ITEMS {
+                return Err(de::Error::custom("too many items"));
+            }
+        }
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<(), A::Error> {
         let mut element = Element::new(&if self.listed { singular(self.key) } else { self.key.into() });
         while let Some(key) = members.next_key::<String>()? {
-            members.next_value_seed(Member { parent: &mut element, key: &key, listed: false })?;
+            members.next_value_seed(Member { parent: &mut element, key: &key, listed: false, items: self.items })?;
         }
         if !REMARKS.contains(&element.kind.as_str()) {
             self.parent.children.push(element);
@@ -173,8 +190,13 @@ impl Fields for Element {
 }
 
 impl Element {
-    fn new(kind: &str) -> Element {
+    pub fn new(kind: &str) -> Element {
         Element { kind: kind.into(), span: Span::NONE, attributes: Vec::new(), children: Vec::new() }
+    }
+
+    /// Adds an attribute, unless it has no value or the element has one of that name.
+    pub fn set(&mut self, attribute: &str, value: Option<String>) {
+        self.attributes.extend(value.map(|value| (attribute.into(), value)));
     }
 
     pub fn id(&self) -> &str {

@@ -64,7 +64,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn generator(&mut self, element: &'a Element, at: Terminal) -> Outcome {
-        element.holds_only(&[&REACTIVE_LIMITS, &["regulatingTerminal"]])?;
+        element.holds_only(&[&REACTIVE_LIMITS, &["regulatingTerminal", "generatorRemoteReactivePowerControl"]])?;
         let control = self.control(element, at, element.is("voltageRegulatorOn")?, "targetV")?;
         let p = self.set_point(element, &["targetP"])?;
         let q = if control.is_some() { element.or_zero("targetQ")? } else { self.set_point(element, &["targetQ"])? };
@@ -82,12 +82,12 @@ impl<'a> Reader<'a> {
     }
 
     pub fn battery(&mut self, element: &'a Element, at: Terminal) -> Outcome {
-        element.holds_only(&[&REACTIVE_LIMITS])?;
-        let (p, q) = (self.set_point(element, &["targetP", "p0"])?, self.set_point(element, &["targetQ", "q0"])?);
-        let control = match self.extension(element, "voltageRegulation") {
-            Some(regulation) => self.control(regulation, at, regulation.is("voltageRegulatorOn")?, "targetV")?,
-            None => None,
-        };
+        element.holds_only(&[&REACTIVE_LIMITS, &["regulatingTerminal"]])?;
+        let regulation = self.extension(element, "voltageRegulation").unwrap_or(element);
+        let control = self.control(regulation, at, regulation.is("voltageRegulatorOn")?, "targetV")?;
+        let p = self.set_point(element, &["targetP", "p0"])?;
+        let q =
+            if control.is_some() { element.or_zero("targetQ")? } else { self.set_point(element, &["targetQ", "q0"])? };
         let unit = Unit { control, is_battery: true, ..self.unit(element, p, q)? };
         self.network.add_unit(element.label(), at, unit);
         Ok(())
@@ -124,7 +124,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn svc(&mut self, element: &'a Element, at: Terminal) -> Outcome {
-        element.holds_only(&[&["regulatingTerminal"]])?;
+        element.holds_only(&[&["regulatingTerminal", "voltagePerReactivePowerControl"]])?;
         let label = element.label();
         // Version 1.3 changed the spelling of the set-points, and 1.14 put `regulating` in place of the mode OFF.
         let spelled = |new, old| if element.get(old).is_some() { old } else { new };

@@ -1,9 +1,11 @@
-//! Reads PowSyBl's IIDM, as XML or JSON, in the schema versions 1.0 to 1.17.
+//! Reads PowSyBl's IIDM, as XML or JSON, in the schema versions 1.0 to 1.18.
 
 mod branches;
 mod dc;
 mod element;
+mod frequency;
 mod injections;
+mod regulation;
 mod status;
 mod topology;
 
@@ -52,7 +54,8 @@ pub fn read(source: &Text) -> Outcome<Network> {
     let root = element::parse(source)?;
     let mut parts = Parts::default();
     parts.gather(&root, None)?;
-    let mut reader = Reader { parts: &parts, network: Network::new(None), placed: FxHashMap::default() };
+    let network = Network::new(frequency::of(&root, parts.levels.iter().filter_map(|&(_, substation)| substation)));
+    let mut reader = Reader { parts: &parts, network, placed: FxHashMap::default() };
     reader.topology()?;
     for &(element, _) in &parts.equipment {
         reader.equipment(element)?;
@@ -177,7 +180,7 @@ impl<'a> Reader<'a> {
     fn note_idle_controls(&mut self, root: &'a Element) -> Outcome {
         for element in self.parts.equipment.iter().map(|&(element, _)| element).chain([root]) {
             for (name, switch, remark) in IDLE_CONTROLS {
-                let Some(control) = self.extension(element, name) else { continue };
+                let Some(control) = self.extension(element, name).or(element.child(name)) else { continue };
                 if !matches!(switch.and_then(|switch| control.get(switch)), Some("false" | "0" | "0.0")) {
                     self.network.notes.add(remark, element.label());
                 }

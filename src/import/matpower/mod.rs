@@ -105,9 +105,13 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     let (links, stores) = (in_use(&case, &DC_LINE, 2, end)?, in_use(&case, &STORAGE, 16, end)?);
     unless_any(links.iter().chain(&stores).flat_map(Table::faults).collect())?;
     unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
-    check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(branch.bus_numbers()))?;
+    let branches = devices::branches(branch.rows());
+    // Each row has two bus numbers. An open branch may lead to a bus that is not listed.
+    let is_closed = branches.iter().flat_map(|branch| [branch.closed; 2]);
+    let ends = branch.bus_numbers().zip(is_closed).filter_map(|(end, is_closed)| is_closed.then_some(end));
+    check::bus_numbers(bus.bus_numbers().collect(), units.bus_numbers().chain(ends))?;
 
-    let (generators, branches) = (devices::generators(units.rows()), devices::branches(branch.rows()));
+    let generators = devices::generators(units.rows());
     let mut grid = Grid { base_mva, generators, branches, ..Grid::default() };
     bus.rows().for_each(|row| devices::add_bus(&mut grid, row));
     links.iter().flat_map(Table::rows).for_each(|row| devices::add_dc_line(&mut grid, row, warnings));

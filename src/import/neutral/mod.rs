@@ -2,6 +2,7 @@
 
 mod equipment;
 mod findings;
+mod ucte;
 
 use std::{panic, path::Path};
 
@@ -10,7 +11,7 @@ use powerio_tx::network::{self as io, BalancedNetwork, BusId, BusType, LoadVolta
 
 use super::{
     check,
-    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Limits, Load, Shunt, Star},
+    grid::{Branch, BranchKind, Bus, BusKind, Cost, Generator, Grid, Load, Shunt, Star},
     identifiers::Identifiers,
     regulation, unless_any,
 };
@@ -23,28 +24,7 @@ pub fn read(
     file: Option<u32>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
-    let module = parse(Source::from_memory(name, bytes), file)?;
-    let mut grid = translate(module, file, warnings)?;
-    if super::ending(Path::new(name)) == "uct" {
-        follow_ucte(&mut grid, warnings);
-    }
-    Ok(grid)
-}
-
-/// UCTE-DEF limits currents, and seldom marks a slack node. Without one, the units share the imbalance in
-/// proportion to their largest output, as in PowSyBl.
-fn follow_ucte(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
-    /// PowSyBl takes a larger limit to mean that there is none.
-    const PLAUSIBLE_MW: f64 = 9998.0;
-    grid.branches.iter_mut().for_each(|branch| branch.rated_by_current = true);
-    grid.buses.iter_mut().for_each(|bus| bus.uid = bus.name.clone());
-    (grid.picks_swing, grid.shares_within_limits) = (true, true);
-    if grid.buses.iter().all(|bus| bus.kind != BusKind::Swing) {
-        let can_share = |unit: &Generator| unit.p != 0.0 && unit.p_max > 0.0 && unit.p_max <= PLAUSIBLE_MW;
-        grid.generators.iter_mut().filter(|unit| can_share(unit)).for_each(|unit| unit.slack_share = unit.p_max);
-        let taker = if grid.generators.iter().any(can_share) { "the units share" } else { "the largest unit takes" };
-        warnings.push(Diagnostic::warning(format!("the file has no slack node, so {taker} the imbalance")));
-    }
+    translate(parse(Source::from_memory(name, bytes), file)?, file, warnings)
 }
 
 pub fn read_folder(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
@@ -92,6 +72,9 @@ fn translate(
     grid.add_stars(network.transformers_3w().iter().map(star).collect());
     regulation::regulate_by_plant(&mut grid, warnings);
     equipment::add_all(&network, &mut grid);
+    if network.source_format() == SourceFormat::Ucte {
+        ucte::settle(&network, &mut grid, warnings);
+    }
     Ok(grid)
 }
 
@@ -195,10 +178,7 @@ fn branches(network: &BalancedNetwork) -> Vec<Branch> {
     let switches = network.switches().iter().map(|switch| {
         let coupler = Branch::new(Span::NONE, BranchKind::Coupler, number(switch.from), number(switch.to), "".into());
         let rating = switch.thermal_rating.unwrap_or(0.0);
-        // Other formats state currents in per unit.
-        let amperes = switch.current_rating.filter(|_| network.source_format() == SourceFormat::Ucte);
-        let limits = [Limits { amperes, ..Limits::default() }; 2];
-        (Branch { rating, limits, closed: switch.closed, ..coupler }, &switch.extras)
+        (Branch { rating, closed: switch.closed, ..coupler }, &switch.extras)
     });
     let mut ids = Identifiers::default();
     let branches = network.branches().iter().map(|line| (branch(line), &line.extras));

@@ -8,6 +8,7 @@ use crate::{
     import::{
         grid::{Bus, DcControl, Grid, Site, Star},
         switchgear::{self, Switchgear},
+        tie_lines,
     },
 };
 
@@ -56,6 +57,8 @@ pub struct Network {
     /// The earthing switches that the file has closed but with a terminal disconnected, by their positions.
     pub doubtful_earths: Vec<usize>,
     pub unavailable: Vec<Unavailable>,
+    /// The nodes at which the two halves of a tie line may meet.
+    pub borders: Vec<u64>,
     /// The links that follow the angle across them, each with the power that it carries if it joins two islands.
     pub emulating: Vec<(usize, f64)>,
     pub notes: Notes,
@@ -93,6 +96,7 @@ impl Network {
             angle_limits: Vec::new(),
             doubtful_earths: Vec::new(),
             unavailable: Vec::new(),
+            borders: Vec::new(),
             emulating: Vec::new(),
             notes: Notes::default(),
             remarks: Vec::new(),
@@ -116,6 +120,8 @@ impl Network {
     pub fn into_grid(mut self, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
         let numbers = self.number_buses();
         let Network { mut grid, mut notes, .. } = self;
+        tie_lines::join(&mut grid, self.borders.iter().map(|&node| numbers[node as usize - 1]).collect());
+        grid.leave_out_loops();
         let gear = &mut grid.switchgear;
         if gear.switches.is_empty() && gear.links.is_empty() && !self.has_busbars {
             *gear = Switchgear { earths: std::mem::take(&mut gear.earths), ..Switchgear::default() };

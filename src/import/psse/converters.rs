@@ -1,15 +1,12 @@
-//! DC lines and FACTS devices. Their DC side is worked out here, in kV, kA, ohms and MW.
-
-use std::f64::consts::{PI, SQRT_2};
+//! Two-terminal DC lines. Their DC side is worked out here, in kV, kA, ohms and MW.
 
 use rustc_hash::FxHashMap;
 
-use super::{injections::reactive_ratio, layout::Item};
+use super::{bridges::Bridges, injections::reactive_ratio, layout::Item};
 use crate::{
     diagnostic::Diagnostic,
     import::{
-        check,
-        grid::{Bus, Compensator, CompensatorKind, DcControl, DcEnd, DcLink, Site},
+        grid::{Bus, DcControl, DcEnd, DcLink},
         identifiers::Identifiers,
     },
 };
@@ -22,16 +19,7 @@ pub fn numbered(links: impl Iterator<Item = DcLink>) -> Vec<DcLink> {
     links.map(|link| DcLink { circuit: circuits.next(corridor(&link), None), ..link }).collect()
 }
 
-pub fn at_buses(compensators: impl Iterator<Item = Compensator>) -> Vec<Compensator> {
-    let mut ids = Identifiers::default();
-    let identify = |mut unit: Compensator| {
-        unit.site.id = format!("facts{}", ids.next(unit.site.bus, None));
-        unit
-    };
-    compensators.map(identify).collect()
-}
-
-fn link(item: Item, ends: [DcEnd; 2], drawn: f64) -> DcLink {
+pub fn link(item: Item, ends: [DcEnd; 2], drawn: f64) -> DcLink {
     DcLink { uid: item.text("NAME", ""), ..DcLink::new(item.span(), String::new(), ends, drawn) }
 }
 
@@ -41,7 +29,7 @@ fn current_for(item: Item, power: f64, voltage: f64, slope: f64) -> Outcome<f64>
     if current.is_finite() { Ok(current) } else { Err(cannot_carry(item)) }
 }
 
-fn cannot_carry(item: Item) -> Diagnostic {
+pub fn cannot_carry(item: Item) -> Diagnostic {
     let title = format!("DC line `{}` cannot carry its schedule at its DC voltage", item.text("NAME", ""));
     Diagnostic::error(title).at(item.span())
 }
@@ -67,39 +55,11 @@ pub fn two_terminal(item: Item, buses: &FxHashMap<u64, Bus>) -> Outcome<Option<D
     Ok(Some(DcLink { losses: [0.0, 0.0, quadratic], ..link(item, [rectifier, inverter], drawn) }))
 }
 
-/// A line-commutated converter, and the power on its AC side. The firing or extinction angle is the one that the file's
-/// tap and bus voltage call for; beyond its range, the tap changer is taken to bring it to the nearer end.
 fn bridges(item: Item, end: char, dc_kv: f64, current: f64, buses: &FxHashMap<u64, Bus>) -> Outcome<(DcEnd, f64)> {
-    /// The DC voltage of an uncontrolled bridge at no load, over its AC voltage.
-    const RECTIFIED: f64 = 3.0 * SQRT_2 / PI;
-    let field = |name: &str| format!("{name}{end}");
-    if item.number(&field("XCAP"), 0.0)? != 0.0 {
-        let device = format!("DC line `{}`, which has a commutating capacitor,", item.text("NAME", ""));
-        return Err(check::unsupported(&device, item.place(&field("XCAP"))));
-    }
-    let number = item.bus(&field("IP"))?;
-    let bus = buses.get(&number).ok_or_else(|| check::unknown_bus(number, item.place(&field("IP"))))?;
-    let count = item.positive(&field("NB"), None)?;
-    let (resistance, reactance) = item.pair(&field("RC"), &field("XC"))?;
-    let ratio = item.positive(&field("TR"), Some(1.0))? / item.positive(&field("TAP"), Some(1.0))?;
-    let valve_kv = if bus.voltage > 0.0 { bus.voltage } else { 1.0 } * item.positive(&field("EBAS"), None)? * ratio;
-
-    let bridge_kv = dc_kv / count + if end == 'R' { 2.0 } else { -2.0 } * resistance * current;
-    let overlap_drop = 3.0 / PI * reactance * current;
-    let (widest, least) = (item.number(&field("ANMX"), 90.0)?, item.number(&field("ANMN"), 0.0)?);
-    let cosine = ((bridge_kv + overlap_drop) / (RECTIFIED * valve_kv)).max(widest.to_radians().cos());
-    let cosine = cosine.min(least.to_radians().cos());
-    // The angles at which commutation starts and ends.
-    let (start, stop) = (cosine.acos(), (cosine * (bridge_kv - overlap_drop) / (bridge_kv + overlap_drop)).acos());
-    let absorbed = if stop - start < 1e-6 {
-        start.tan()
-    } else {
-        (2.0 * (stop - start) + (2.0 * start).sin() - (2.0 * stop).sin()) / ((2.0 * start).cos() - (2.0 * stop).cos())
-    };
-    if !(bridge_kv > 0.0 && cosine > 0.0 && absorbed.is_finite()) {
-        return Err(cannot_carry(item));
-    }
-    Ok((DcEnd::new(number, DcControl::Commutated(absorbed)), count * bridge_kv * current))
+    let names = ["IP", "NB", "ANMX", "ANMN", "RC", "XC", "EBAS", "TR", "TAP", "TMX"];
+    let record = item.line(names.into_iter().map(|name| format!("{name}{end}")));
+    let bridges = Bridges { capacitor: item.number(&format!("XCAP{end}"), 0.0)?, ..Bridges::read(&record, buses)? };
+    bridges.at(end == 'R', dc_kv, current).ok_or_else(|| cannot_carry(item))
 }
 
 /// None for a line that is blocked, or has a converter out of service.
@@ -156,24 +116,4 @@ fn station(item: Item, end: char, injected: f64) -> Outcome<DcEnd> {
         q_max: item.number(&field("MAXQ"), 9999.0)?,
         ..DcEnd::new(item.bus(&field("IBUS"))?, control)
     })
-}
-
-/// A FACTS device with no series element is a STATCOM. None for a device that is out of service.
-pub fn statcom(item: Item) -> Outcome<Option<Compensator>> {
-    let name = item.text("NAME", "");
-    if item.integer("MODE", 1)? == 0 {
-        return Ok(None);
-    }
-    if item.other_bus("J")?.is_some() {
-        return Err(check::unsupported(&format!("FACTS device `{name}`, which has a series element,"), item.span()));
-    }
-    let most = item.number("SHMX", 9999.0)?;
-    let site = Site { uid: name, ..Site::new(item.span(), item.bus("I")?, String::new(), most > 0.0) };
-    Ok(Some(Compensator {
-        v_set: item.number("VSET", 1.0)?,
-        remote: item.other_bus("FCREG")?,
-        q_min: -most,
-        q_max: most,
-        ..Compensator::new(site, CompensatorKind::Statcom)
-    }))
 }

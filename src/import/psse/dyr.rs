@@ -132,13 +132,9 @@ fn split<'a>(file: u32, text: &'a str, known: &dyn Fn(&str) -> bool) -> Outcome<
         let Some((line, span, fields)) = open.take_if(|_| comment.is_some()) else { continue };
         match fields.as_slice() {
             [bus, model, rest @ ..] if !model.text.is_empty() && model.number().is_none() => {
-                records.push(ModelRecord {
-                    line,
-                    span,
-                    bus: *bus,
-                    model: model.text.to_uppercase(),
-                    rest: rest.to_vec(),
-                });
+                let (model, rest) =
+                    known_user_model(model.text, rest, known).unwrap_or((model.text.to_uppercase(), rest.to_vec()));
+                records.push(ModelRecord { line, span, bus: *bus, model, rest });
             }
             // A lone zero ends the data in some files.
             [end] if end.text == "0" => {}
@@ -151,6 +147,25 @@ fn split<'a>(file: u32, text: &'a str, known: &dyn Fn(&str) -> bool) -> Outcome<
         }
         _ => Ok(records),
     }
+}
+
+/// The model, and the identifier and values, of `bus 'USRMDL' id 'MODEL' IC IT NI NC NS NV values... /`, if that model is
+/// known. Many began as user-written ones and lost a letter later, as REGCAU1 became REGCA1.
+fn known_user_model<'a>(
+    model: &str,
+    rest: &[Field<'a>],
+    known: &dyn Fn(&str) -> bool,
+) -> Option<(String, Vec<Field<'a>>)> {
+    let (name, rest) = match rest {
+        [id, name, _, _, _, _, _, _, values @ ..] if model.eq_ignore_ascii_case("USRMDL") => {
+            (name.text, [&[*id], values].concat())
+        }
+        _ if known(model) => return None,
+        _ => (model, rest.to_vec()),
+    };
+    let name = name.to_uppercase();
+    let later = name.strip_suffix("U1").map(|stem| format!("{stem}1"));
+    Some(([Some(name), later].into_iter().flatten().find(|name| known(name))?, rest))
 }
 
 fn lines(records: &[&ModelRecord]) -> String {

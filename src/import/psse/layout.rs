@@ -96,18 +96,18 @@ fn names(section: Section, revision: i64) -> String {
                 + &["1", "2", "3"].map(|k| numbered(&winding, k)).concat()
         }
         (Section::TwoTerminalDc, _) => {
-            let converter = format!("| IP# NB# ANMX# ANMN# RC# XC# EBAS# TR# TAP# _4 {} _3 XCAP#", since(35, "_"));
+            let converter = format!("| IP# NB# ANMX# ANMN# RC# XC# EBAS# TR# TAP# TMX# _3 {} _3 XCAP#", since(35, "_"));
             "NAME MDC RDC SETVL VSCHD _ RCOMP".to_owned() + &["R", "I"].map(|end| numbered(&converter, end)).concat()
         }
         (Section::VscDc, _) => {
             let converter = "| IBUS# TYPE# MODE# DCSET# ACSET# ALOSS# BLOSS# MINLOSS# SMAX# _2 MAXQ# MINQ# VSREG#";
             "NAME MDC RDC".to_owned() + &["1", "2"].map(|end| numbered(converter, end)).concat()
         }
-        (Section::MultiTerminalDc, _) => "NAME _3 MDC".into(),
+        (Section::MultiTerminalDc, _) => "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN".into(),
         (Section::MultiSection, _) => {
             (1..=9).fold(format!("I J ID {}", since(31, "MET")), |names, k| format!("{names} DUM{k}"))
         }
-        (Section::Facts, _) => format!("NAME I J MODE _2 VSET SHMX _11 {}", since(31, "FCREG")),
+        (Section::Facts, _) => format!("NAME I J MODE PDES QDES VSET SHMX _8 SET1 SET2 _ {}", since(31, "FCREG")),
         (Section::SwitchedShunt, _) => {
             let head = match revision {
                 23 => "I MODSW _3 BINIT",
@@ -142,6 +142,13 @@ impl<'a> Item<'a> {
             Some((line.checked_sub(1).map_or(Some(&self.entry.first), |line| self.entry.rest.get(line))?, at))
         });
         found.unwrap_or((&self.entry.first, usize::MAX))
+    }
+
+    /// These fields as one line, whatever the layout.
+    pub fn line(&self, names: impl Iterator<Item = String>) -> Record<'a> {
+        let blank = Field { text: "", quoted: false, span: self.span() };
+        let fields = names.map(|name| self.field(&name).copied().unwrap_or(blank)).collect();
+        Record { fields, comment: None, span: self.span() }
     }
 
     pub fn span(&self) -> Span {

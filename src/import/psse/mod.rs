@@ -5,8 +5,11 @@
 //! they are in service, reads an unknown winding or impedance code as code 1, and keeps no place for a record.
 
 mod branches;
+mod bridges;
 mod converters;
+mod dc_grid;
 mod dyr;
+mod facts;
 mod header;
 mod injections;
 mod layout;

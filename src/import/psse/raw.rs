@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    branches, converters, injections,
+    branches, converters, dc_grid, facts, injections,
     layout::Item,
     rawx,
     sections::{RawFile, Section},
@@ -55,10 +55,15 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
 
     let commutated = each(raw, Section::TwoTerminalDc, errors, |item| converters::two_terminal(item, &buses));
     let sourced = each(raw, Section::VscDc, errors, converters::voltage_sourced);
-    grid.links = converters::numbered(commutated.into_iter().chain(sourced).flatten());
-    grid.compensators =
-        converters::at_buses(each(raw, Section::Facts, errors, converters::statcom).into_iter().flatten());
-    errors.extend(unsupported_equipment(raw));
+    let meshed =
+        each(raw, Section::MultiTerminalDc, errors, |item| dc_grid::multi_terminal(item, raw.header.revision, &buses));
+    grid.links = commutated.into_iter().chain(sourced).flatten().chain(meshed.into_iter().flatten()).collect();
+    each(raw, Section::Facts, errors, |item| facts::add(item, &buses, &mut grid));
+    grid.links = converters::numbered(std::mem::take(&mut grid.links).into_iter());
+    each(raw, Section::Gne, errors, |item| match item.integer("STAT", 1)? {
+        0 => Ok(()),
+        _ => Err(check::unsupported(&format!("GNE device `{}`", item.text("NAME", "")), item.span())),
+    });
     unless_any(std::mem::take(errors))?;
 
     regulation::regulate_by_plant(&mut grid, warnings);
@@ -95,20 +100,6 @@ fn bus(item: Item) -> Outcome<Bus> {
     })
 }
 
-fn unsupported_equipment(raw: &RawFile) -> Vec<Diagnostic> {
-    // Each kind with the field of its status, and the default of that.
-    let kinds =
-        [(Section::MultiTerminalDc, "multi-terminal DC line", "MDC", 0), (Section::Gne, "GNE device", "STAT", 1)];
-    let mut errors = Vec::new();
-    for (section, kind, status, default) in kinds {
-        each(raw, section, &mut errors, |item| match item.integer(status, default)? {
-            0 => Ok(()),
-            _ => Err(check::unsupported(&format!("{kind} `{}`", item.text("NAME", "")), item.span())),
-        });
-    }
-    errors
-}
-
 /// Data that leave the power flow as the file states it, but that the user may expect to act.
 fn warn_of_omissions(raw: &RawFile, droops: &FxHashSet<String>, warnings: &mut Vec<Diagnostic>) {
     let nonzero = |item: Item, name: &str, default: f64| item.number(name, default).is_ok_and(|value| value != 0.0);
@@ -136,6 +127,18 @@ fn warn_of_omissions(raw: &RawFile, droops: &FxHashSet<String>, warnings: &mut V
         &|link| nonzero(link, "MDC", 0.0),
         "two-terminal DC lines keep their schedule, and the power factor that they have at the file's voltages and taps",
         "save the case after solving it, so that those are the values in use",
+    );
+    warn(
+        Section::MultiTerminalDc,
+        &|line| nonzero(line, "MDC", 0.0),
+        "a multi-terminal DC line becomes links from each rectifier to each inverter, which keep their schedules and power factors",
+        "the loss of one converter does not move the others to new orders",
+    );
+    warn(
+        Section::Facts,
+        &|device| nonzero(device, "J", 0.0) && device.integer("MODE", 1) == Ok(1),
+        "the series element of a FACTS device is a link that keeps PDES and QDES, whatever voltage and current that takes",
+        "save the case after solving it, so that the reactive power at its sending end is the one in use",
     );
     warn(
         Section::InductionMachine,

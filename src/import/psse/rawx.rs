@@ -242,12 +242,31 @@ pub fn split<'a>(document: &'a Json<'a>, warnings: &mut Vec<Diagnostic>) -> Outc
     }
     sections.insert(Section::ImpedanceCorrection, (Layout::default(), corrections(network)?));
     sections.insert(Section::Substation, (Layout::default(), substations(network)?));
+    if let Some((layout, entries)) = sections.get_mut(&Section::MultiTerminalDc) {
+        add_dc_parts(network, layout, entries)?;
+    }
     let known = || TABLES.iter().map(|(name, _)| *name).chain(OTHER_TABLES);
     for (name, table) in network.members().iter().filter(|(name, _)| !known().any(|known| known == name)) {
         let span = Span { end: table.span.start + 1, ..table.span };
         warnings.push(Diagnostic::warning(format!("the table `{name}` is not read")).at(span).suggest(name, known()));
     }
     Ok(RawFile::new(Header { revision: header.revision.max(35), ..header }, sections))
+}
+
+/// Gives each multi-terminal DC line its converters, DC buses and DC links.
+fn add_dc_parts<'a>(network: &'a Json<'a>, layout: &Layout, lines: &mut [Entry<'a>]) -> Outcome<()> {
+    let names: Vec<String> = lines.iter().map(|entry| Item { entry, layout }.text("NAME", "")).collect();
+    for (table, fields) in [
+        ("ntermdcconv", "IB NBRDG ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL"),
+        ("ntermdcbus", "IDC IB AREA ZONE DCNAME IDC2"),
+        ("ntermdclink", "IDC JDC DCCKT MET RDC"),
+    ] {
+        for (name, part) in Table::read(network, table)?.lines("NAME", |_| fields) {
+            let unknown = || Diagnostic::error(format!("the table `ntermdc` has no line {name}")).at(part.span);
+            lines[names.iter().position(|other| *other == name).ok_or_else(unknown)?].rest.push(part);
+        }
+    }
+    Ok(())
 }
 
 /// Each point has a row of its own.

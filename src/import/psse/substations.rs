@@ -50,9 +50,16 @@ pub fn add_all(raw: &RawFile, grid: &mut Grid) -> Result<(), Vec<Diagnostic>> {
     if detailed.is_empty() {
         return Ok(());
     }
-    attach(grid, &hosts, |equipment| terminals.swap_remove(&equipment).map(|(node, _)| node));
+    let mut used = FxHashSet::default();
+    attach(grid, &hosts, |equipment| {
+        let node = terminals.get(&equipment).map(|&(node, _)| node);
+        used.insert(equipment);
+        node
+    });
     // DC lines, FACTS and GNE devices that are out of service are not in the grid.
-    if let Some((_, &(_, span))) = terminals.iter().find(|(equipment, _)| "LFMSIB3".contains(equipment.0)) {
+    if let Some((_, &(_, span))) =
+        terminals.iter().find(|(equipment, _)| "LFMSIB3".contains(equipment.0) && !used.contains(*equipment))
+    {
         return Err(Diagnostic::error("this terminal is of equipment that the file does not list").at(span).into());
     }
     switchgear::reduce(grid)?;
@@ -86,7 +93,7 @@ fn equipment(terminal: &Record) -> Outcome<Equipment> {
     let (kind, others, id) = match kind {
         'B' | '2' => ('B', [0, terminal.bus(3)?], 4),
         '3' => ('3', [terminal.bus(3)?.min(terminal.bus(4)?), terminal.bus(3)?.max(terminal.bus(4)?)], 5),
-        'V' => ('D', [0; 2], 3),
+        'V' | 'N' => ('D', [0; 2], 3),
         other => (other, [0; 2], 3),
     };
     Ok((kind, terminal.bus(0)?, others, terminal.text(id, "1")))
@@ -112,7 +119,8 @@ fn attach(grid: &mut Grid, hosts: &FxHashMap<u64, Bus>, mut node_of: impl FnMut(
     }
     for link in &mut grid.links {
         for end in &mut link.ends {
-            end.bus = node_of(('D', end.bus, [0; 2], link.uid.clone())).unwrap_or(end.bus);
+            let node = ['D', 'A'].into_iter().find_map(|kind| node_of((kind, end.bus, [0; 2], link.uid.clone())));
+            end.bus = node.unwrap_or(end.bus);
         }
     }
     let mut windings = FxHashMap::<u64, Vec<u64>>::default();

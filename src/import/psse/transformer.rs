@@ -51,6 +51,13 @@ pub fn add_all(raw: &RawFile, grid: &mut Grid, errors: &mut Vec<Diagnostic>, war
     let mut automatic = each(raw, Section::TapAdjustment, errors, |item| context.adjust(item, &mut grid.branches));
     automatic.extend(each(raw, Section::Transformer, errors, |item| {
         let of_three = item.other_bus("K")?.is_some();
+        let ends = [Some(item.bus("I")?), Some(item.bus("J")?), item.other_bus("K")?];
+        if let Some(missing) = ends.into_iter().flatten().find(|bus| !context.base_kv.contains_key(bus))
+            && item.integer("STAT", 1)? == 0
+        {
+            warnings.push(check::loose_branch(missing, item.span()));
+            return Ok(None);
+        }
         let (mut primary, secondary) = (context.winding(item, 1, true)?, context.winding(item, 2, of_three)?);
         primary.leg.from_shunt = context.magnetising(item, primary.nominal)?;
         let mut is_automatic = primary.automatic || secondary.automatic;
@@ -108,17 +115,16 @@ impl Context<'_> {
     }
 
     fn three_windings(&self, item: Item, windings: [Winding; 3]) -> Outcome<Star> {
-        if windings.iter().any(|winding| winding.correction.is_some()) && item.integer("ZCOD", 0)? != 0 {
-            return Err(Diagnostic::error("impedance correction between buses (ZCOD = 1) cannot be applied")
-                .at(item.place("ZCOD"))
-                .hint("enter the corrected impedances, and set the table numbers to 0"));
-        }
+        // With ZCOD = 1, a winding's table corrects the impedance from it to the next winding, and not its own.
+        let is_between_buses = item.code("ZCOD", 0..=1, 0)? == 1;
         let status = item.code("STAT", 0..=4, 1)?;
-        let between = |pair| self.impedance(item, pair);
-        let (z12, z23, z31) = (between("1-2")?, between("2-3")?, between("3-1")?);
+        let between = |pair, first: usize| {
+            self.impedance(item, pair).map(|z| corrected(z, windings[first].correction.filter(|_| is_between_buses)))
+        };
+        let (z12, z23, z31) = (between("1-2", 0)?, between("2-3", 1)?, between("3-1", 2)?);
         let leg = |winding: Winding, a: Complex, b: Complex, opposite: Complex, status_if_open| {
             let own = ((a.0 + b.0 - opposite.0) / 2.0, (a.1 + b.1 - opposite.1) / 2.0);
-            let (r, x) = corrected(own, winding.correction);
+            let (r, x) = corrected(own, winding.correction.filter(|_| !is_between_buses));
             Branch { r, x, closed: status != 0 && status != status_if_open, ..winding.leg }
         };
         let [one, two, three] = windings;

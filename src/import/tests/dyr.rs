@@ -68,3 +68,10 @@ fn faults_are_refused_with_their_line() {
         assert!(error.starts_with(expected), "{error}");
     }
 }
+
+#[test]
+fn a_user_model_that_is_known_is_read_as_that() {
+    let plain = translate("1 'GENCLS' 1 6.5 1 /", &[]);
+    assert_eq!(translate("1 'USRMDL' 1 'GENCLS' 1 1 0 2 2 0 6.5 1 /", &[]), plain);
+    assert!(translate("1 'USRMDL' 1 'OTHER' 1 1 0 2 2 0 6.5 1 /", &[]).unwrap_err().contains("USRMDL"));
+}

@@ -139,7 +139,6 @@ fn faults_are_refused_with_their_line() {
         ("30 2 ", "30 7 ", 7, "must be 1, 2, 3 or 4"),
         ("10 3 ", "10 2 ", 5, "no swing bus"),
         ("20 30 0.003", "20 31 0.003", 15, "unknown bus 31"),
-        ("20 30 0.003", "20 20 0.003", 15, "joins a bus to itself"),
         ("0.003 0.04", "0 0", 15, "no impedance"),
     ] {
         assert_refused("a.m", &edit(CASE, old, new), line, cause);

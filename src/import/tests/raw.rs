@@ -173,7 +173,7 @@ fn faults_are_refused_with_their_line() {
         ("dc", "'LINK',1,5,100,500\n10,2\n30,2", 24, "EBASR must be a positive number"),
         ("vsc", "'LINK',1,0.7\n10,1\n30,2", 25, "DCSET1 must be a positive number"),
         ("multi-terminal", "'RING',1,1,1,1\n10\n1\n1,2", 26, "multi-terminal DC line `RING`"),
-        ("facts", "'UPFC',20,10,1", 31, "FACTS device `UPFC`, which has a series element"),
+        ("facts", "'UPFC',20,10,4", 31, "FACTS device `UPFC`, whose series element is in mode 4"),
         ("gne", "'BOX','MODEL',1,20,2,0,0\n1,1,20\n0.5,0.1", 33, "GNE device `BOX`"),
         ("machine", "20,'M',1", 34, "lacks the power PSET"),
     ] {

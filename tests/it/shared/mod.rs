@@ -3,6 +3,7 @@
 
 mod dynamics;
 mod memory;
+mod misread;
 mod modes;
 mod operating;
 mod opf;
