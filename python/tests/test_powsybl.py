@@ -109,7 +109,7 @@ def test_built_in_networks_are_planned_on(name: str, line: str) -> None:
 def test_a_network_in_per_unit_gets_the_same_changes() -> None:
     plain, per_unit = pps.network.create_ieee14(), pps.network.create_ieee14()
     per_unit.per_unit = True
-    plan = bttc.run(per_unit, open="L2-4-1", set={"least_gain": 0}, progress=False)
+    plan = bttc.run(per_unit, open="L1-5-1", set={"least_gain": 0}, accept="all", progress=False)
     step = next(number for number, episode in enumerate(plan.data["episodes"], 1) if episode["adjust"])
     before = plain.get_generators().target_v
     for network in (plain, per_unit):
