@@ -46,6 +46,8 @@ impl Modes {
         self.model.warn_that_nothing_opens(console);
         console.report_assumptions(&model.assumption_lines());
         let dae = model.initialise()?;
+        model.review_start(dae.initial())?;
+        console.report(&model.take_messages());
         let modes = self.select(&dae, &settings, console)?;
         let growing = modes.iter().filter(|mode| mode.re > MARGINAL).count();
         if growing > 0 {

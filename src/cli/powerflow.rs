@@ -35,7 +35,10 @@ impl Powerflow {
         if sheet.rows.is_empty() {
             return Err(Fault::bad_input("the model has no network; add `network \"grid.m\"`"));
         }
-        let nodes = model.evaluator.system.graph.values(&model.power_flow()?);
+        let point = model.power_flow()?;
+        model.review_start(&point)?;
+        console.report(&model.take_messages());
+        let nodes = model.evaluator.system.graph.values(&point);
         if self.model.json {
             return console.print_json(&sheet.to_json(&nodes));
         }

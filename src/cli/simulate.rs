@@ -83,6 +83,8 @@ impl Simulate {
         }
         console.report_assumptions(&model.assumption_lines());
         let dae = model.initialise()?;
+        model.review_start(dae.initial())?;
+        console.report(&model.take_messages());
         self.warn_of_idle_events(&events, dae.initial(), console);
         let gauges = model.gauges(columns.iter().map(|(_, value)| *value));
         let run = trajectory::simulate(

@@ -8,6 +8,7 @@ records! { SHEETS:
     ShiftRow = "phase_shift_sheet" in "std.sheets.phasors" { from: Quantity, to: Quantity, shift: Quantity, closed: Reading }
     TrajectoryRow = "trajectory_sheet" in "std.sheets.results" { name: Text, value: Quantity }
     BusNameRow = "bus_name_sheet" in "std.sheets.results" { bus: Number, id: Text, name: Text }
+    CautionRow = "power_flow_caution_sheet" in "std.sheets.results" { amount: Reading, text: Text }
     IslandRow = "island_sheet" in "std.rules.outage_state" { node: Text, on_main_island: Quantity, after_outage: Quantity }
     FeederRow = "island_feeder_sheet" in "std.rules.outage_state" { node: Text, survives: Quantity, is_infinite: Flag }
 

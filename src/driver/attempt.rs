@@ -85,6 +85,7 @@ impl Run<'_> {
         work: impl FnOnce(Planner) -> Result<Outcome, Fault>,
     ) -> Result<Planned, Halt> {
         let (dae, listen) = (stages::initialise(&model)?, self.control.listen);
+        model.review_start(dae.initial())?;
         let progress = |doing: &str| listen(super::Event::Progress(doing));
         let mut planner = Planner::new(&mut model, &dae, &progress)?;
         if let Some(meter) = &self.control.meter {

@@ -24,10 +24,7 @@ impl Evaluator<'_> {
             let angles = [unknown(&row.from)?, unknown(&row.to)?];
             (number(&row.closed)? != 0.0).then_some(Shift { angles, lag: number(&row.shift)? })
         };
-        let mut lags: Vec<Shift> = shifts.iter().filter_map(shift).collect();
-        if lags.iter().all(|shift| shift.lag == 0.0) {
-            lags.clear();
-        }
+        let lags: Vec<Shift> = shifts.iter().filter_map(shift).collect();
         (self.system.phasors, self.system.shifts) = (phasors.iter().filter_map(phasor).collect(), lags);
         Ok(())
     }

@@ -163,6 +163,13 @@ fn rename_repeats<'a>(
 
 /// A branch without impedance or ratio is a coupler. That has no shunts, so they move to the buses.
 fn find_couplers(grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
+    // Across less than this, rounding alone leaves more mismatch than a solution may have.
+    const LEAST_IMPEDANCE: f64 = 1e-8;
+    let is_jumper = |branch: &&mut Branch| (f64::MIN_POSITIVE..LEAST_IMPEDANCE).contains(&branch.r.hypot(branch.x));
+    for branch in grid.branches.iter_mut().filter(is_jumper) {
+        let has_ratio = (branch.tap, branch.shift) != (1.0, 0.0);
+        (branch.r, branch.x) = (0.0, if has_ratio { LEAST_IMPEDANCE } else { 0.0 });
+    }
     let ideal = |branch: &&mut Branch| (branch.r, branch.x, branch.tap, branch.shift) == (0.0, 0.0, 1.0, 0.0);
     for branch in grid.branches.iter_mut().filter(ideal) {
         branch.kind = BranchKind::Coupler;

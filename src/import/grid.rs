@@ -24,6 +24,8 @@ pub struct Grid {
     pub picks_swing: bool,
     /// Whether a unit's part of a shared imbalance stops at `p_min` and `p_max`.
     pub shares_within_limits: bool,
+    /// Whether the units of a plant have the reactive outputs of a solution, which they are to keep.
+    pub keeps_reactive_outputs: bool,
     /// Whether PowSyBl knows its equipment by the same identifiers.
     pub takes_powsybl_actions: bool,
     pub switchgear: Switchgear,

@@ -20,6 +20,9 @@ pub fn tables(grid: &Grid, source: &str) -> String {
     if grid.shares_within_limits && grid.generators.iter().any(|unit| unit.slack_share > 0.0) {
         out += "set shares_within_limits = true\n";
     }
+    if grid.keeps_reactive_outputs {
+        out += "set keeps_reactive_outputs = true\n";
+    }
     if grid.branches.iter().any(|branch| branch.shift.abs() > 90.0) {
         out += "set angles_wrap = true\n";
     }

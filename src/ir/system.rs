@@ -148,6 +148,6 @@ pub struct System {
     pub links: Vec<Link>,
     pub islanding: Option<Islanding>,
     pub phasors: Vec<Phasor>,
-    /// One for each pair of angles that is joined at the start, or none if no pair has a lag.
+    /// One for each pair of angles that is joined at the start.
     pub shifts: Vec<Shift>,
 }

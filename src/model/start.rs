@@ -1,6 +1,7 @@
 //! What the model says about its initial state: whether reactive ranges hold in it, and whether limits give way to it.
 
 use super::Model;
+use crate::contract::CautionRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::ir::assumed::{Assumed, WIDENED};
 use crate::ir::protocol;
@@ -22,6 +23,23 @@ impl Model<'_> {
             }
         }
         self.widen_limits();
+        Ok(())
+    }
+
+    /// Warns of what is doubtful in a solved power flow, or in the initial state that follows from it.
+    pub fn review_start(&mut self, point: &[f64]) -> Result<(), Fault> {
+        let cautions = self.evaluate(|evaluator| evaluator.records_if_declared::<CautionRow>())?;
+        let (system, warnings) = (&self.evaluator.system, &mut self.evaluator.diagnostics);
+        if let Some(slot) = dae::collapsed_magnitude(system, point) {
+            let (origin, magnitude) = (&system.slots[slot as usize].origin, point[slot as usize]);
+            let title = format!("the power flow may be a collapsed solution: {origin} is {magnitude:.3} pu");
+            let hint = "no start that was tried gave higher voltages; check the loads and impedances there";
+            warnings.push(Diagnostic::warning(title).hint(hint));
+        }
+        for CautionRow { amount, text } in cautions {
+            let amount = amount.at(&system.graph, point).filter(|amount| amount.abs() >= 0.005);
+            warnings.extend(amount.map(|amount| Diagnostic::warning(format!("{amount:.2} {text}"))));
+        }
         Ok(())
     }
 

@@ -164,9 +164,10 @@ fn zeros_in_a_dc_exciter_stand_for_computed_values() {
     let record = "1 'ESDC2A' 1 0 200 0.02 0 0 0 -9 0 0.1 0 1 0 2 0.1 3 0.4 /";
     let amplifier = Bench { output: "generator[\"1:1\"].exciter.amplified", ..exciter(record) };
     let events = [(1.0, "v_set = 1.1"), (2.0, "v_set = 0.9")];
-    amplifier.trace(&events, 3.0).is(0.5, 0.0).is(1.9, 0.4 * 3.0).is(2.9, -0.4 * 3.0);
-    // KE is -SE(2) = -0.1, so holding the output at E2 = 3 takes (0.4 - 0.1) * 3 = 200 * 0.0045.
-    exciter(record).trace(&[(1.0, "v_set = 1.0045")], 5.0).is(5.0, 3.0);
+    amplifier.trace(&events, 3.0).is(0.5, 0.12).is(1.9, 0.4 * 3.0).is(2.9, -0.4 * 3.0);
+    // The amplifier starts at a tenth of its ceiling, so KE is 0.12 / 2 - SE(2) = -0.04. Holding the output at E2 = 3
+    // takes (0.4 - 0.04) * 3 = 0.12 + 200 * 0.0048.
+    exciter(record).trace(&[(1.0, "v_set = 1.0048")], 5.0).is(5.0, 3.0);
     // Separately excited, the ceiling just reaches E2.
     exciter("1 'IEEET1' 1 0 200 0.02 0 0 1 0.1 0 1 0 2 0.1 3 0.4 /").trace(&events[..1], 3.0).is(3.0, 3.0);
 }

@@ -49,6 +49,7 @@ mod outage_states;
 mod outages;
 mod pandapower;
 mod phasors;
+mod power_flow_starts;
 mod powsybl;
 mod problems;
 mod proofs;

@@ -138,6 +138,14 @@ pub fn share_among_plants(grid: &mut Grid) {
     }
 }
 
+/// Whether the file holds a solution, as its angles show, in which several units at one bus share a reactive output.
+pub fn has_solved_plants(grid: &Grid) -> bool {
+    let mut buses = FxHashSet::default();
+    let mut units = grid.generators.iter().filter(|unit| unit.regulating && unit.site.in_service);
+    grid.buses.iter().any(|bus| bus.kind != BusKind::Swing && bus.angle != 0.0)
+        && units.any(|unit| !buses.insert(unit.site.bus))
+}
+
 pub fn motor(item: Item, base_mva: f64, buses: &FxHashMap<u64, Bus>) -> Outcome<InductionMachine> {
     let site = site(item)?;
     if !site.in_service {

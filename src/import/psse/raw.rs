@@ -68,6 +68,7 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
 
     regulation::regulate_by_plant(&mut grid, warnings);
     injections::share_among_plants(&mut grid);
+    grid.keeps_reactive_outputs = injections::has_solved_plants(&grid);
     super::substations::add_all(raw, &mut grid)?;
     warn_of_omissions(raw, &droops, warnings);
     Ok(grid)

@@ -33,7 +33,7 @@ pub use neighbour::{Effect, Neighbourhood};
 pub use simulation::{DEFAULT_TOLERANCE, Simulation};
 pub use spectrum::Stop;
 pub use spectrum::{MARGINAL, Rightmost};
-pub use start::{overruns_at_start, power_flow};
+pub use start::{collapsed_magnitude, overruns_at_start, power_flow};
 pub use structure::check_structure;
 
 use crate::ir::System;

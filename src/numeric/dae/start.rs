@@ -8,24 +8,80 @@ use super::{phasors, structure};
 use crate::ir::{Id, Node, System};
 use crate::numeric::kernel::Limiters;
 
+/// With a magnitude below the first of these, other starts are tried. Below the second, the user is told.
+const SOUND: f64 = 0.8;
+const COLLAPSED: f64 = 0.7;
+
 /// A point at which the power-flow rows hold. The other slots are at their guesses.
 pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
-    let mut point = vec![0.0; system.slots.len()];
-    guess(system, &mut point, |_| false);
-    if phasors::start_with_shifts(system, &mut point) {
-        let mut is_angle = vec![false; point.len()];
-        system.phasors.iter().for_each(|phasor| is_angle[phasor.angle as usize] = true);
-        guess(system, &mut point, |slot| is_angle[slot]);
-    }
     let plain = Equations::power_flow(system, Limiters::Ignore);
     structure::check(system, &plain)?;
-    point = Newton::new(system, &plain, None).search(&point, [Steps::Damped, Steps::Full])?;
+    let mut point = highest_solution(system, &plain)?;
     if limiters == Limiters::Keep {
         let limited = Equations::power_flow(system, Limiters::Keep);
         point = Newton::new(system, &limited, None).search(&point, [Steps::Full, Steps::Damped])?;
     }
     guess(system, &mut point, |slot| system.slots[slot].in_power_flow);
     Ok(point)
+}
+
+/// Where the phasors of a power flow start.
+#[derive(Clone, Copy)]
+enum Start {
+    /// At their guesses, and those without one at a neighbour's.
+    Completed,
+    Flat,
+    /// At their guesses, as they stand.
+    Stored,
+}
+
+/// The equations also hold at collapsed voltages, so a low solution stands only if no other start does better.
+fn highest_solution(system: &System, equations: &Equations) -> Result<Vec<f64>, Failure> {
+    let solve = |first: &[f64]| Newton::new(system, equations, None).search(first, [Steps::Damped, Steps::Full]);
+    let height = |found: &Result<Vec<f64>, Failure>| match found {
+        Ok(point) => phasors::lowest(system, point).map_or(f64::INFINITY, |(_, magnitude)| magnitude),
+        Err(_) => f64::NEG_INFINITY,
+    };
+    let mut tried = vec![first_guess(system, Start::Completed)];
+    let mut best = solve(&tried[0]);
+    for start in [Start::Flat, Start::Stored] {
+        if height(&best) >= SOUND {
+            break;
+        }
+        let first = first_guess(system, start);
+        if !tried.contains(&first) {
+            let found = solve(&first);
+            if height(&found) > height(&best) {
+                best = found;
+            }
+            tried.push(first);
+        }
+    }
+    best
+}
+
+fn first_guess(system: &System, start: Start) -> Vec<f64> {
+    let mut point = vec![0.0; system.slots.len()];
+    guess(system, &mut point, |_| false);
+    let is_changed = match start {
+        Start::Completed => phasors::start_from_neighbours(system, &mut point),
+        Start::Flat => {
+            phasors::start_flat(system, &mut point);
+            true
+        }
+        Start::Stored => false,
+    };
+    if phasors::start_with_shifts(system, &mut point) || is_changed {
+        let mut is_set = vec![false; point.len()];
+        system.phasors.iter().flat_map(|one| [one.magnitude, one.angle]).for_each(|slot| is_set[slot as usize] = true);
+        guess(system, &mut point, |slot| is_set[slot]);
+    }
+    point
+}
+
+/// The slot of the least magnitude in a solution, if that is so low that the solution may be a collapsed one.
+pub fn collapsed_magnitude(system: &System, point: &[f64]) -> Option<u32> {
+    phasors::lowest(system, point).filter(|(_, magnitude)| *magnitude < COLLAPSED).map(|(phasor, _)| phasor.magnitude)
 }
 
 pub(super) fn initial_point(system: &System, power_flow: Limiters) -> Result<Vec<f64>, Failure> {

@@ -1,6 +1,7 @@
 //! Tests against the public grids and reference results in a `shared` folder beside the checkout.
 //! They are ignored by default; `cargo test -- --ignored shared::` runs them.
 
+mod collapse;
 mod dynamics;
 mod memory;
 mod misread;
