@@ -42,7 +42,7 @@ impl Modes {
         self.model.purpose = Purpose::WholeGrid;
         let settings = self.model.settings();
         let program = self.model.load(console);
-        let model = self.model.compile(&program, console)?;
+        let mut model = self.model.compile(&program, console)?;
         self.model.warn_that_nothing_opens(console);
         console.report_assumptions(&model.assumption_lines());
         let dae = model.initialise()?;
