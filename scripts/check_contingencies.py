@@ -103,11 +103,11 @@ def pypower_excess(state: Path, overload: float, margin: float) -> Readings:
 
 
 def first_insecure(states: list[Path], overload: float, margin: float, slack: bool = False) -> int | None:
-    """PYPOWER's verdict: the first state that is past a limit, and further past it than either end."""
+    """PYPOWER's verdict: the first state that is past a limit, and further past it than the start."""
     excesses = [pypower_excess(state, overload, margin) for state in states]
     for index, excess in enumerate(excesses):
         for key, amount in excess.items():
-            if not amount <= max(0, excesses[0][key], excesses[-1][key]) + slack * TOLERANCE[key[0]]:
+            if not amount <= max(0, excesses[0][key]) + slack * TOLERANCE[key[0]]:
                 return index
     return None
 

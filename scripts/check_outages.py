@@ -101,8 +101,9 @@ class Grid:
         self.units = [units[k] for k in order["gen"]["status"]["on"][order["gen"]["e2i"]]]
         self.at = self.gen[:, GEN_BUS].astype(int)
         self.output = self.gen[:, PG]
-        self.ceiling = np.maximum(self.gen[:, PMAX], self.output)
-        self.rating = np.maximum(np.maximum(1.5 * self.ceiling, 3 * np.hypot(self.output, self.gen[:, QG])), 50)
+        self.rating = np.maximum(np.maximum(1.5 * self.gen[:, PMAX], 3 * np.hypot(self.output, self.gen[:, QG])), 50)
+        # As in bttc, a unit that starts at Pmax may add a thousandth of its rating.
+        self.ceiling = np.maximum(self.gen[:, PMAX], self.output + 0.001 * self.rating)
         # A governor gives 20 times the rating for each unit of speed, and damping 2. An idle unit has no governor.
         self.has_governor = (self.output > 0) | (self.bus[self.at, BUS_TYPE] == REF)
         self.stiffness = self.rating * np.where(self.has_governor, 22, 2)
