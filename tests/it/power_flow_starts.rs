@@ -110,11 +110,14 @@ fn units_on_one_bus_keep_their_stored_outputs_and_reach_their_limits_together() 
 
 #[test]
 fn a_fixed_step_that_rings_is_refused() {
-    let model = "component Lag { control aim: pu = 0; state x: pu; 10 ms * der(x) == aim - x }\nlag = Lag {}
-        let trajectory_sheet = [{ name: \"x\", value: lag.x }]";
+    let model = "import std.grid\nbase 100 MVA\nbus[n] = Bus { number: n, swing: n == 1 } for n in 1..2
+        generator[1] = ExternalGrid { bus: bus[1] }
+        line[\"1-2\"] = Line { from: bus[1], to: bus[2], x: 0.1 }
+        component Lag { port bus: Bus; control aim: pu = 0; state x: pu; 10 ms * der(x) == aim - x; inject bus.q = plain(x) }
+        lag = Lag { bus: bus[2] }";
     let scratch = Scratch::new();
-    let run = |step| scratch.run(&["simulate", "lag.btt", "--event=0.1 set lag.aim = 1", "--until=2", step, "-o."]);
+    let run = |step| scratch.run(&["simulate", "lag.btt", "--event=0.1 set lag.aim = 0.5", "--until=2", step, "-o."]);
     scratch.write("lag.btt", model);
     run("--fixed-step=0.005").exits(0);
-    run("--fixed-step=0.01").exits(1).says("the fixed step is too long for lag.x");
+    run("--fixed-step=0.01").exits(1).says("the fixed step is too long: bus[2].v turns round");
 }

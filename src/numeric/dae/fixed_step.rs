@@ -4,7 +4,7 @@
 use super::guards::Guards;
 use super::{Dae, Failure, FailureKind, Kind, with_inputs};
 
-/// A state that turns round in this many steps on end, and still moves by this much in one, rings with the method.
+/// A magnitude that turns round in this many steps on end, and still moves by this much in one, rings with the method.
 const MOST_REVERSALS: u32 = 40;
 const VISIBLE: f64 = 1e-3;
 
@@ -17,14 +17,14 @@ pub struct FixedStep<'a> {
     points: [Vec<f64>; 2],
     /// The states' slopes at its start. There are none just after an event.
     earlier_slopes: Option<Vec<f64>>,
-    /// For each state, in how many steps on end its slope has changed sign.
-    reversals: Vec<u32>,
+    /// For each phasor, the last change of its magnitude, and in how many steps on end that has changed sign.
+    reversals: Vec<(f64, u32)>,
 }
 
 impl<'a> FixedStep<'a> {
     pub fn new(dae: &'a Dae, length: f64) -> FixedStep<'a> {
         let (guards, points) = (Guards::new(dae.system()), [(); 2].map(|()| dae.initial().to_vec()));
-        let reversals = vec![0; dae.equations(Kind::Steady).states()];
+        let reversals = vec![(0.0, 0); dae.system().phasors.len()];
         FixedStep { dae, guards, length, times: [0.0; 2], points, earlier_slopes: None, reversals }
     }
 
@@ -47,7 +47,6 @@ impl<'a> FixedStep<'a> {
         let mut slopes = Vec::new();
         equations.residual(&self.points[1], &mut slopes);
         slopes.truncate(equations.states());
-        self.check_ringing(&slopes)?;
         let mut moved = self.points[1].clone();
         for (state, (&slot, slope)) in equations.unknowns.iter().zip(&slopes).enumerate() {
             let bend =
@@ -58,15 +57,20 @@ impl<'a> FixedStep<'a> {
         let point = self.dae.settle(Kind::Jump, &self.points[1], &moved).map_err(too_long)?;
         self.points = [std::mem::take(&mut self.points[1]), point];
         (self.times, self.earlier_slopes) = ([now, end], Some(slopes));
+        self.check_ringing()?;
         self.guards.check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
     }
 
-    fn check_ringing(&mut self, slopes: &[f64]) -> Result<(), Failure> {
-        for (state, (slope, earlier)) in slopes.iter().zip(self.earlier_slopes.iter().flatten()).enumerate() {
-            self.reversals[state] = if slope * earlier < 0.0 { self.reversals[state] + 1 } else { 0 };
-            if self.reversals[state] >= MOST_REVERSALS && slope.abs() * self.length > VISIBLE {
-                let origin = self.dae.equations(Kind::Steady).unknown_origin(self.dae.system(), state);
-                let title = format!("the fixed step is too long for {origin}, which turns round at every step");
+    /// A fast state may ring unseen behind slower ones, as it does in those programs. The voltages must not.
+    fn check_ringing(&mut self) -> Result<(), Failure> {
+        let system = self.dae.system();
+        for (phasor, (last, count)) in system.phasors.iter().zip(&mut self.reversals) {
+            let slot = phasor.magnitude as usize;
+            let change = self.points[1][slot] - self.points[0][slot];
+            (*last, *count) = (change, if change * *last < 0.0 { *count + 1 } else { 0 });
+            if *count >= MOST_REVERSALS && change.abs() > VISIBLE {
+                let title =
+                    format!("the fixed step is too long: {} turns round at every step", system.slots[slot].origin);
                 let hint = "shorten the step, or set `limiter_response` to twice the step";
                 return Err(Failure::new(FailureKind::NotConverged, title).at_time(self.times[1]).hint(hint));
             }
