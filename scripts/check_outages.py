@@ -61,6 +61,8 @@ LIMITS = {
     "n1_lost_generation": "generation",
     "n1_reserve_shortfall": "reserve",
 }
+VERDICTS = ["secure", "insecure", "harmed"]
+COLUMNS = ["outages", "islanding", "collapses", *VERDICTS, "stricter", "milder"]
 OPTIONS = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-8, PF_MAX_IT=15)
 # The same gain on fast changes as the typical exciter, and a thousand times its gain at rest.
 HELD_VOLTAGES = """set reactive_limiters = false
@@ -82,8 +84,9 @@ class Findings:
 
 
 def numbered(names: list[str]) -> list[str]:
-    seen: Counter[frozenset[str]] = Counter()
-    return [f"{name}:{seen.update([key := frozenset(name.split('-'))]) or seen[key]}" for name in names]
+    """Each name with its circuit or unit number. A branch counts in either direction."""
+    buses = [set(name.split("-")) for name in names]
+    return [f"{name}:{buses[: k + 1].count(buses[k])}" for k, name in enumerate(names)]
 
 
 class Grid:
@@ -265,10 +268,6 @@ def compare(bttc: str, path: Path) -> tuple[Counter[str], list[str]]:
         counts["milder"] += VERDICTS.index(mine) < VERDICTS.index(theirs)
         faults += [f"{path.stem}, the loss of {outage}: {fault}" for fault in own]
     return counts, faults
-
-
-VERDICTS = ["secure", "insecure", "harmed"]
-COLUMNS = ["outages", "islanding", "collapses", *VERDICTS, "stricter", "milder"]
 
 
 def verdict(is_insecure: bool, is_harmed: bool) -> str:
