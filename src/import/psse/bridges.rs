@@ -32,11 +32,12 @@ pub struct Bridges {
 }
 
 impl Bridges {
-    /// The record starts with the bus, the count, both angles, RC, XC, EBAS, TR, TAP and the highest TAP.
-    pub fn read(record: &Record, buses: &FxHashMap<u64, Bus>) -> Result<Bridges, Diagnostic> {
+    /// The record starts with the bus, the count, both angles, RC, XC, EBAS, TR, TAP and the highest TAP. Their names end in `end`.
+    pub fn read(record: &Record, end: &str, buses: &FxHashMap<u64, Bus>) -> Result<Bridges, Diagnostic> {
         let positive = |at: usize, name: &str, default: Option<f64>| {
             let value = record.optional(at, name)?.or(default).filter(|&value| value > 0.0);
-            value.ok_or_else(|| Diagnostic::error(format!("{name} must be a positive number")).at(record.place(at)))
+            value
+                .ok_or_else(|| Diagnostic::error(format!("{name}{end} must be a positive number")).at(record.place(at)))
         };
         let bus = record.bus(0)?;
         let voltage = buses.get(&bus).ok_or_else(|| check::unknown_bus(bus, record.place(0)))?.voltage;
@@ -46,7 +47,7 @@ impl Bridges {
         let can_narrow = tap < record.number(9, "the highest TAP", 1.5)?;
         Ok(Bridges {
             bus,
-            count: positive(1, "the number of bridges", None)?,
+            count: positive(1, "NB", None)?,
             widest: if can_narrow { record.number(2, "the widest angle", 90.0)? } else { 90.0 }.to_radians(),
             least: record.number(3, "the least angle", 0.0)?.to_radians(),
             resistance: record.number(4, "RC", 0.0)?,

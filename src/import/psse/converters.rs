@@ -57,8 +57,11 @@ pub fn two_terminal(item: Item, buses: &FxHashMap<u64, Bus>) -> Outcome<Option<D
 
 fn bridges(item: Item, end: char, dc_kv: f64, current: f64, buses: &FxHashMap<u64, Bus>) -> Outcome<(DcEnd, f64)> {
     let names = ["IP", "NB", "ANMX", "ANMN", "RC", "XC", "EBAS", "TR", "TAP", "TMX"];
-    let record = item.line(names.into_iter().map(|name| format!("{name}{end}")));
-    let bridges = Bridges { capacitor: item.number(&format!("XCAP{end}"), 0.0)?, ..Bridges::read(&record, buses)? };
+    let record = item.line(&names.map(|name| format!("{name}{end}")));
+    let bridges = Bridges {
+        capacitor: item.number(&format!("XCAP{end}"), 0.0)?,
+        ..Bridges::read(&record, &end.to_string(), buses)?
+    };
     bridges.at(end == 'R', dc_kv, current).ok_or_else(|| cannot_carry(item))
 }
 

@@ -50,7 +50,7 @@ pub fn multi_terminal(item: Item, revision: i64, buses: &FxHashMap<u64, Bus>) ->
         return Err(unsupported("has two poles or converters in series"));
     }
     let converter = |record: &Record| {
-        let bridges = Bridges::read(record, buses)?;
+        let bridges = Bridges::read(record, "", buses)?;
         let node = nodes.iter().position(|node| node.bus(1) == Ok(bridges.bus));
         let node = node.ok_or_else(|| Diagnostic::error("no DC bus has this converter").at(record.span))?;
         Ok(Converter { bridges, node, order: record.required(12, "SETVL")? })

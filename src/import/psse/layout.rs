@@ -144,11 +144,15 @@ impl<'a> Item<'a> {
         found.unwrap_or((&self.entry.first, usize::MAX))
     }
 
-    /// These fields as one line, whatever the layout.
-    pub fn line(&self, names: impl Iterator<Item = String>) -> Record<'a> {
-        let blank = Field { text: "", quoted: false, span: self.span() };
-        let fields = names.map(|name| self.field(&name).copied().unwrap_or(blank)).collect();
-        Record { fields, comment: None, span: self.span() }
+    /// These fields as one line, whatever the layout. Its place is that of the first one's line.
+    pub fn line(&self, names: &[String]) -> Record<'a> {
+        let span = names.first().map_or(self.span(), |first| self.find(first).0.span);
+        let blank = Field { text: "", quoted: false, span };
+        Record {
+            fields: names.iter().map(|name| self.field(name).copied().unwrap_or(blank)).collect(),
+            comment: None,
+            span,
+        }
     }
 
     pub fn span(&self) -> Span {
