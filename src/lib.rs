@@ -44,4 +44,4 @@ mod switchgear;
 mod syntax;
 mod verify;
 
-pub use api::{Compiled, Error, Loaded, Options, Run, load};
+pub use api::{Compiled, Error, Loaded, Options, Plan, Run, Switching, Verdict, load};

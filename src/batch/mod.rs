@@ -6,9 +6,11 @@ mod names;
 pub mod scenarios;
 pub mod stored;
 pub mod summary;
+mod unfinished;
 
 pub use dates::looks_like_a_date;
 pub use folder::{Folder, Found};
+pub use unfinished::{named, unfinished};
 
 use crate::load::{Program, Provenance};
 use sha2::{Digest, Sha256};

@@ -1,15 +1,14 @@
 //! `bttc compare`
 
-use super::console::{Console, table};
+use super::console::Console;
 use super::options::{self, ModelOptions};
-use super::summary::figure;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::driver::{Control, Event, Planned, Task};
 use crate::formats::plan::Plan;
-use crate::formats::{exceptions, folder};
+use crate::formats::{columns::table, exceptions, folder};
+use crate::report::figure;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use std::sync::{Mutex, PoisonError};
 
 const SCHEMES: [&str; 4] = ["s1", "s2", "s3", "s4"];
 const TERMS: [&str; 4] = ["total", "boundedness", "volatility", "transient"];
@@ -40,19 +39,16 @@ impl Compare {
         let task = Task::Plan(self.wanted.request(&self.model)?);
         let mut plans: indexmap::IndexMap<&str, Plan> = Default::default();
         for scheme in SCHEMES {
-            let options = ModelOptions { scheme: Some(scheme.into()), ..self.model.clone() };
-            let shared = Mutex::new(&mut *console);
-            let listen = |event: Event| {
-                let mut console = shared.lock().unwrap_or_else(PoisonError::into_inner);
-                match event {
-                    Event::Progress(doing) => console.note(&format!("{scheme} {doing}")),
-                    Event::Warnings(_) if !plans.is_empty() => {}
-                    event => console.hear(event),
-                }
+            let session = ModelOptions { scheme: Some(scheme.into()), ..self.model.clone() }.session(console);
+            let is_first = plans.is_empty();
+            let listen = |event: Event| match event {
+                Event::Progress(doing) => console.note(&format!("{scheme} {doing}")),
+                Event::Warnings(_) if !is_first => {}
+                event => console.hear(event),
             };
-            let control = Control { wants_files: self.output.is_some(), ..Control::new(settings.clone(), &listen) };
+            let control = Control { wants_files: self.output.is_some(), ..Control::new(settings.clone(), listen) };
             let Planned { plan, files, refusal, warnings, assumed, is_ruled_out, .. } =
-                options.session().plan(&task, &control)?;
+                session.plan(&task, &control)?;
             // As in `run`, an interrupt does not cost the plan that is already in the folder.
             let is_abandoned = refusal.is_some() && settings.stop.load(Ordering::Relaxed);
             if let Some(output) = self.output.as_ref().filter(|_| !is_abandoned) {
@@ -60,7 +56,7 @@ impl Compare {
             }
             if plans.is_empty() {
                 console.report(&warnings);
-                console.report_assumptions(&assumed);
+                console.hear(Event::Assumed(&assumed));
             }
             if !plan.exceptions.is_empty() {
                 let listing = exceptions::listing(&plan);

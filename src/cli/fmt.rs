@@ -50,7 +50,8 @@ impl Fmt {
         }
         let mut guesses = Vec::new();
         let text = load::read_text(path, &mut guesses)?;
-        let formatted = format::format(console.sources.add(name.as_str(), text.as_str()), &text)?;
+        let file = console.messages().sources.add(name.as_str(), text.as_str());
+        let formatted = format::format(file, &text)?;
         if formatted == text {
             return Ok(false);
         }

@@ -53,7 +53,7 @@ impl Import {
             ..Request::default()
         };
         let program = load::load(&request);
-        console.sources = program.sources.clone();
+        console.messages().sources = program.sources.clone();
         console.report(&Model::compile(&program, &Switchings::Declared, &Settings::default())?.take_messages());
         let mut text = String::new();
         for module in &program.modules {

@@ -1,9 +1,10 @@
 //! `bttc library`
 
-use super::console::{self, Console};
+use super::console::Console;
 use crate::check::{describe, reference};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::formats;
+use crate::formats::columns;
 use crate::load::{self, library};
 use std::path::{Path, PathBuf};
 
@@ -54,7 +55,7 @@ impl Library {
                     let comment = describe::module_comment(text);
                     vec![name.to_string(), comment.split("\n\n").next().unwrap_or("").replace('\n', " ")]
                 };
-                console.print(&console::table(&library::MODULES.iter().map(row).collect::<Vec<_>>(), |_| false))
+                console.print(&columns::table(&library::MODULES.iter().map(row).collect::<Vec<_>>(), |_| false))
             }
             Action::Show { module } => console.print(find(&module)?.1),
             Action::Copy { module, folder } if module == "all" => copy(library::MODULES, &folder, console),

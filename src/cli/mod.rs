@@ -6,7 +6,6 @@ mod compile;
 mod completions;
 mod console;
 mod fmt;
-pub(crate) mod host;
 mod import;
 mod library;
 mod lsp;
@@ -18,7 +17,6 @@ mod powerflow;
 mod run;
 mod simulate;
 mod solve;
-mod summary;
 mod target;
 mod verify;
 

@@ -31,7 +31,7 @@ impl New {
         }
         let library = super::options::library_from_environment();
         let program = load::load(&Request { model: self.grid.clone(), library, ..Request::default() });
-        console.sources = program.sources.clone();
+        console.messages().sources = program.sources.clone();
         let mut model = Model::compile(&program, &Switchings::Declared, &Settings::default())?;
         console.report(&model.take_messages());
         let (start, switchings) = match &openable::switches(&mut model, "open")?[..] {

@@ -1,13 +1,9 @@
 //! The options that say which model to load and how.
 
 use super::console::Console;
-use super::host;
-use crate::diagnostic::{Diagnostic, Fault};
-use crate::driver::{Session, Study, SwitchingRequest, lists};
-use crate::elaborate::{Purpose, Switchings};
+use crate::driver::{Control, Session, Study, SwitchingRequest};
 use crate::import;
-use crate::load::{self, Program, Request};
-use crate::model::Model;
+use crate::load::Request;
 use crate::optimise::solve::{NlpSolver, Settings};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -80,8 +76,6 @@ pub struct ModelOptions {
     /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
-    #[arg(skip)]
-    pub purpose: Purpose,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -130,29 +124,13 @@ impl ModelOptions {
             accepted: self.accept.clone(),
             outages: self.n_minus_1.clone(),
             library: self.library.clone().or_else(library_from_environment),
-            buffers: host::current().map_or(Vec::new(), |host| host.buffers),
+            buffers: Vec::new(),
         }
-    }
-
-    pub fn study(&self) -> Study {
-        Study { request: self.request(), q_limits: self.q_limits }
     }
 
     /// What `--open` and `--close` ask for.
     pub fn lists(&self) -> SwitchingRequest {
         SwitchingRequest { open: self.open.clone(), close: self.close.clone(), ..SwitchingRequest::default() }
-    }
-
-    pub fn switchings(&self) -> Switchings {
-        lists::switchings(&self.lists())
-    }
-
-    /// For a command that plans nothing, where `--open` is easily taken for an outage.
-    pub fn warn_that_nothing_opens(&self, console: &Console) {
-        if !self.open.is_empty() {
-            let warning = Diagnostic::warning("--open lists what a transition is to open, so those lines start closed");
-            console.report(&[warning.hint("to start with a line open, write --set 'line[4-5].closed=false'")]);
-        }
     }
 
     /// The solver settings. A time limit counts from now.
@@ -161,54 +139,28 @@ impl ModelOptions {
             nlp: if matches!(self.nlp, Nlp::Ipopt) { NlpSolver::Ipopt } else { NlpSolver::Pounce },
             gap: self.gap,
             deadline: self.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
-            stop: host::current().map(|host| host.stop).unwrap_or_default(),
             ..Settings::default()
         }
     }
 
     /// Starts the threads, and returns the study's session.
-    pub fn session(&self) -> Session {
+    pub fn session(&self, console: &mut Console) -> Session {
         // This thread joins the pool, so that it need not sleep and be woken around each short parallel step.
         // Building fails only if the pool is already running, which keeps its size.
-        if host::current().is_none() {
-            let _ = rayon::ThreadPoolBuilder::new()
-                .num_threads(self.threads.map_or(0, usize::from))
-                .use_current_thread()
-                .build_global();
-        }
-        Session::new(self.study())
+        let threads = self.threads.map_or(0, usize::from);
+        _ = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+        console.json = self.json;
+        Session::new(Study { request: self.request(), q_limits: self.q_limits })
     }
 
-    pub fn load(&self, console: &mut Console) -> Program {
-        let program = load::load(&self.session().study.request);
-        (console.sources, console.json) = (program.sources.clone(), self.json);
-        program
-    }
-
-    /// Compiles the model and prints its warnings.
-    pub fn compile<'p>(&self, program: &'p Program, console: &mut Console) -> Result<Model<'p>, Fault> {
-        let mut model = self.build(program, &self.switchings(), &self.settings())?;
-        console.legend = Some(model.legend());
-        console.report(&model.take_messages());
-        crate::switchgear::check(&mut model)?;
-        Ok(model)
-    }
-
-    pub fn build<'p>(
-        &self,
-        program: &'p Program,
-        switchings: &Switchings,
-        settings: &Settings,
-    ) -> Result<Model<'p>, Fault> {
-        self.study().compile(self.purpose, program, switchings, settings)
+    /// For the process's one task, which tells the console what it does.
+    pub fn control<'a>(&self, console: &'a Console) -> Control<'a> {
+        Control { is_last: true, ..Control::new(self.settings(), |event| console.hear(event)) }
     }
 }
 
 /// The first Ctrl-C asks for the best result so far, and a second ends the program at once.
 pub fn stop_on_interrupt(settings: &Settings) {
-    if host::current().is_some() {
-        return;
-    }
     let stop = settings.stop.clone();
     // Where no handler can be set, Ctrl-C keeps its usual meaning.
     let _ = ctrlc::set_handler(move || {

@@ -1,12 +1,10 @@
 //! `bttc powerflow`
 
-use super::console::{self, Console};
+use super::console::Console;
 use super::options::ModelOptions;
-use crate::contract::{BusNameRow, Record};
 use crate::diagnostic::Fault;
-use crate::elaborate::Purpose;
-use crate::formats::csv;
-use crate::ir::Sheet;
+use crate::driver::BusNames;
+use crate::formats::{columns, csv};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: bttc powerflow case118.m --csv")]
@@ -22,23 +20,15 @@ pub struct Powerflow {
 }
 
 impl Powerflow {
-    pub fn execute(mut self, console: &mut Console) -> Result<(), Fault> {
-        self.model.purpose = Purpose::WholeGrid;
-        let program = self.model.load(console);
-        let mut model = self.model.compile(&program, console)?;
-        self.model.warn_that_nothing_opens(console);
-        let name = if self.ids { "power_flow_ids_sheet" } else { "power_flow_sheet" };
-        let mut sheet = model.evaluate(|evaluator| evaluator.sheet(name))?;
-        if !self.ids && !self.csv {
-            add_names(&mut sheet, &model.evaluate(|evaluator| evaluator.sheet(BusNameRow::FORM.name))?);
-        }
-        if sheet.rows.is_empty() {
-            return Err(Fault::bad_input("the model has no network; add `network \"grid.m\"`"));
-        }
-        let point = model.power_flow()?;
-        model.review_start(&point)?;
-        console.report(&model.take_messages());
-        let nodes = model.evaluator.system.graph.values(&point);
+    pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
+        let session = self.model.session(console);
+        let names = match (self.ids, self.csv) {
+            (true, _) => BusNames::Identifiers,
+            (false, true) => BusNames::Numbers,
+            (false, false) => BusNames::All,
+        };
+        let control = self.model.control(console);
+        let (sheet, nodes) = session.network(&self.model.lists(), &control)?.power_flow(names, &control)?;
         if self.model.json {
             return console.print_json(&sheet.to_json(&nodes));
         }
@@ -50,19 +40,6 @@ impl Powerflow {
             .iter()
             .map(|row| row.iter().map(|cell| cell.number(&nodes).map_or(cell.text().into(), show)).collect());
         let rows: Vec<Vec<String>> = [header].into_iter().chain(rows).collect();
-        console.print(&if self.csv { csv::text(&rows) } else { console::table(&rows, |_| true) })
-    }
-}
-
-/// Adds each column of `names` that has any text, if the two sheets list the same buses.
-fn add_names(sheet: &mut Sheet, names: &Sheet) {
-    if !sheet.column("bus").eq(names.column("bus")) {
-        return;
-    }
-    for column in &names.columns {
-        if !sheet.columns.contains(column) && names.column(column).any(|cell| !cell.text().is_empty()) {
-            sheet.columns.push(column);
-            sheet.rows.iter_mut().zip(names.column(column)).for_each(|(row, cell)| row.push(cell.clone()));
-        }
+        console.print(&if self.csv { csv::text(&rows) } else { columns::table(&rows, |_| true) })
     }
 }

@@ -3,15 +3,14 @@
 use super::console::Console;
 use super::meter::Bar;
 use super::options::{self, ModelOptions};
+use super::solve;
 use super::target::TargetOptions;
-use super::{host, solve, summary};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::driver::{Control, Event, Outcome, Planned, Task};
-use crate::formats::order::Order;
 use crate::formats::{folder, stored};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,20 +62,19 @@ impl Run {
 pub fn perform(options: &ModelOptions, task: &Task, output: Option<&Path>, console: &mut Console) -> Result<(), Fault> {
     let (settings, bar) = (options.settings(), Arc::new(Bar::default()));
     options::stop_on_interrupt(&settings);
-    let shared = Mutex::new(&mut *console);
+    let session = options.session(console);
     let listen = |event: Event| {
         bar.clear();
-        shared.lock().unwrap_or_else(PoisonError::into_inner).hear(event);
+        console.hear(event);
     };
     let control = Control {
         meter: Some(bar.clone()),
         wants_files: output.is_some(),
-        is_last: host::current().is_none(),
-        ..Control::new(settings.clone(), &listen)
+        is_last: true,
+        ..Control::new(settings.clone(), listen)
     };
-    let session = options.session();
     let outcome = session.run(task, &control);
-    host::abandon(session);
+    control.discard(session);
     bar.clear();
     match outcome? {
         Outcome::Solution(solved) => solve::deliver(*solved, output.unwrap_or(Path::new("")), console),
@@ -89,18 +87,12 @@ pub fn perform(options: &ModelOptions, task: &Task, output: Option<&Path>, conso
 
 fn deliver(planned: Planned, output: Option<&Path>, console: &Console) -> Result<(), Fault> {
     output.map(|output| folder::write(output, &planned.files)).transpose()?;
-    console.report(&planned.warnings);
-    console.report_assumptions(&planned.assumed);
-    let times: Vec<String> = planned.seconds.iter().map(|(stage, seconds)| format!("{stage} {seconds:.2} s")).collect();
-    if !times.is_empty() {
-        console.note(&format!("Time: {}", times.join(", ")));
-    }
+    planned.events(|event| console.hear(event));
     if console.json {
         console.print_json(&planned.plan)?;
     } else {
         let written = output.map_or(String::new(), |output| format!("Wrote {}\n", output.display()));
-        let order = if planned.has_few_moves { planned.order } else { Order::default() };
-        console.print_with_names(&(summary::summary(&planned.plan, &order) + &written))?;
+        console.print_with_names(&(planned.summary() + &written))?;
     }
     planned.refusal.map_or(Ok(()), Err)
 }

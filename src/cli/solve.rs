@@ -1,9 +1,9 @@
 //! `bttc run` on a problem that has no stages.
 
-use super::console::{Console, table};
+use super::console::Console;
 use crate::diagnostic::Fault;
 use crate::driver::Solved;
-use crate::formats;
+use crate::formats::{self, columns::table};
 use crate::ir::Display;
 use crate::model::problem::Answer;
 use serde_json::Value;

@@ -24,10 +24,7 @@ pub struct TargetOptions {
 impl TargetOptions {
     pub fn request(&self, model: &ModelOptions) -> Result<SwitchingRequest, Fault> {
         let library = model.request().library;
-        let read = |path: &Path| match &self.crac {
-            Some(crac) => Target::read_openrao(path, crac),
-            None => Target::read(path, library.as_deref()),
-        };
+        let read = |path: &Path| Target::from_files(path, self.crac.as_deref(), library.as_deref());
         Ok(SwitchingRequest {
             isolate: self.isolate.clone(),
             restore: self.restore.clone(),

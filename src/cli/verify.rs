@@ -4,7 +4,7 @@ use super::console::Console;
 use super::options::ModelOptions;
 use super::target::TargetOptions;
 use crate::diagnostic::Fault;
-use crate::driver::{Order, Target, Task};
+use crate::driver::{Order, Task};
 use crate::formats::folder;
 use std::path::PathBuf;
 
@@ -35,15 +35,8 @@ impl Verify {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
         console.json = self.model.json;
         self.output.as_deref().map(folder::prepare).transpose()?;
-        let mut request = self.wanted.request(&self.model)?;
-        let order = match (self.order, &self.plan) {
-            (Some(text), _) => Order::Text(text),
-            (None, Some(path)) => Order::read(path)?,
-            (None, None) => match request.target.take() {
-                Some(Target::Actions(actions)) => Order::Actions(actions),
-                _ => return Err(Fault::bad_input("a snapshot has no order to judge; give --order or --plan with it")),
-            },
-        };
-        super::run::perform(&self.model, &Task::Verify(order, request), self.output.as_deref(), console)
+        let stored = self.plan.as_deref().map(Order::read).transpose()?;
+        let task = Task::verify(self.order.map(Order::Text).or(stored), self.wanted.request(&self.model)?)?;
+        super::run::perform(&self.model, &task, self.output.as_deref(), console)
     }
 }

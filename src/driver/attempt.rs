@@ -2,7 +2,7 @@
 
 use super::facts::{facts, sheets};
 use super::plan_files::{plan_files, switching_order};
-use super::session::Run;
+use super::session::{Event, Run};
 use crate::diagnostic::{Diagnostic, Fault, Verdict};
 use crate::elaborate::{Purpose, Switchings};
 use crate::formats::exceptions::Exception;
@@ -31,6 +31,25 @@ pub struct Planned {
     pub has_few_moves: bool,
     /// Whether its start or its target rules out every order.
     pub is_ruled_out: bool,
+}
+
+impl Planned {
+    /// What is told beside it: its warnings, its assumptions and where the time went.
+    pub fn events(&self, listen: impl Fn(Event)) {
+        listen(Event::Warnings(&self.warnings));
+        listen(Event::Assumed(&self.assumed));
+        let times: Vec<String> =
+            self.seconds.iter().map(|(stage, seconds)| format!("{stage} {seconds:.2} s")).collect();
+        if !times.is_empty() {
+            listen(Event::Progress(&format!("Time: {}", times.join(", "))));
+        }
+    }
+
+    /// What is printed of it.
+    pub fn summary(&self) -> String {
+        let moves = if self.has_few_moves { &self.order.steps[..] } else { &[] };
+        crate::report::summary(&self.plan, moves)
+    }
 }
 
 /// What a list is for, and what stands around its episodes.
@@ -84,9 +103,9 @@ impl Run<'_> {
         brief: &Brief,
         work: impl FnOnce(Planner) -> Result<Outcome, Fault>,
     ) -> Result<Planned, Halt> {
-        let (dae, listen) = (stages::initialise(&model)?, self.control.listen);
+        let (dae, listen) = (stages::initialise(&model)?, &self.control.listen);
         model.review_start(dae.initial())?;
-        let progress = |doing: &str| listen(super::Event::Progress(doing));
+        let progress = |doing: &str| listen(Event::Progress(doing));
         let mut planner = Planner::new(&mut model, &dae, &progress)?;
         if let Some(meter) = &self.control.meter {
             planner = planner.with_meter(meter.clone());
@@ -95,9 +114,8 @@ impl Run<'_> {
         let plan = self.judged_plan(&mut model, &outcome, brief)?;
         let refusal = (plan.status != Status::Verified).then(|| super::reasons::fault(&plan, &outcome));
         let planned = self.deliver(&mut model, &outcome, plan, refusal)?;
-        // Taking a large model apart costs a twentieth of compiling it.
-        if self.control.is_last && planned.refusal.is_none() {
-            std::mem::forget((model, outcome));
+        if planned.refusal.is_none() {
+            self.control.discard((model, outcome));
         }
         Ok(planned)
     }

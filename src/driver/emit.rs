@@ -1,9 +1,10 @@
 //! The files that `bttc compile` makes of a model.
 
+use super::{Control, Event, Session, SwitchingRequest};
 use crate::diagnostic::{Diagnostic, Fault, Sources};
-use crate::elaborate::Outline;
+use crate::elaborate::{Outline, Purpose};
 use crate::formats::emit;
-use crate::ir::Problem;
+use crate::ir::{Problem, assumed::Assumed};
 use crate::model::Model;
 use crate::optimise::lower;
 use crate::stages::{self, Misocp, Planner};
@@ -50,8 +51,50 @@ impl Content {
 /// File names and their contents.
 type Files = Vec<(String, Content)>;
 
+impl Session {
+    /// Hands `deliver` the files of every kind that fits the model. It returns the typical data that they rest on, or
+    /// why a kind does not fit. With a `problem`, they are of that alone.
+    pub fn emit(
+        &self,
+        (request, problem): (&SwitchingRequest, Option<&str>),
+        kinds: &[Kind],
+        control: &Control,
+        mut deliver: impl FnMut(String, Content) -> Result<(), Fault>,
+    ) -> Result<Result<Vec<Assumed>, Fault>, Fault> {
+        let has_code = kinds.contains(&Kind::C);
+        let mut model =
+            self.reviewed_model(if has_code { Purpose::Network } else { Purpose::Solving }, request, control)?;
+        let name = model.problem_name(problem)?;
+        let plain = name.map(|name| model.evaluate(|evaluator| evaluator.problem(name))).transpose()?;
+        let has_transition = problem.is_none() && model.evaluator.has_switchings();
+        let plain = plain.map(|stage| Lowered::new(stage.problem));
+        let mut emitter = Emitter { model: &mut model, plain, has_transition, misocp: None };
+        let (kinds, mut fault) = (indexmap::IndexSet::<&Kind>::from_iter(kinds), None::<Fault>);
+        for kind in &kinds {
+            match emitter.files(**kind, Some(kind) == kinds.last()) {
+                Ok(files) => files.into_iter().try_for_each(|(name, content)| deliver(name, content))?,
+                Err(Fault { verdict, mut diagnostics }) => {
+                    let all = &mut fault.get_or_insert(Fault { verdict, diagnostics: Vec::new() }).diagnostics;
+                    diagnostics.retain(|diagnostic| !all.contains(diagnostic));
+                    all.append(&mut diagnostics);
+                    let kind = format!("{kind:?}").to_lowercase();
+                    all.push(Diagnostic::error(format!("no `{kind}` file was written")));
+                }
+            }
+        }
+        control.discard(emitter);
+        (control.listen)(Event::Warnings(&model.take_messages()));
+        if has_transition || name.is_none() || has_code {
+            (control.listen)(Event::Assumed(&model.assumption_lines()));
+        }
+        let assumed = fault.map_or_else(|| Ok(model.assumed()), Err);
+        control.discard(model);
+        Ok(assumed)
+    }
+}
+
 /// Makes the files of a plain problem and of a transition, or of the network if there is neither.
-pub struct Emitter<'a, 'p> {
+struct Emitter<'a, 'p> {
     model: &'a mut Model<'p>,
     plain: Option<Lowered>,
     has_transition: bool,
@@ -59,13 +102,9 @@ pub struct Emitter<'a, 'p> {
     misocp: Option<Result<Lowered, Fault>>,
 }
 
-impl<'a, 'p> Emitter<'a, 'p> {
-    pub fn new(model: &'a mut Model<'p>, plain: Option<Problem>, has_transition: bool) -> Emitter<'a, 'p> {
-        Emitter { model, plain: plain.map(Lowered::new), has_transition, misocp: None }
-    }
-
+impl Emitter<'_, '_> {
     /// The last kind that is asked for may use the problems up.
-    pub fn files(&mut self, kind: Kind, is_last: bool) -> Result<Files, Fault> {
+    fn files(&mut self, kind: Kind, is_last: bool) -> Result<Files, Fault> {
         let sources = &self.model.evaluator.program.sources;
         let mut files = self.plain.as_mut().map_or(Ok(Vec::new()), |plain| plain.files(kind, is_last, sources))?;
         if kind == Kind::C || self.has_transition || self.plain.is_none() {

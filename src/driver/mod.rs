@@ -3,21 +3,31 @@
 //! `Study` -> `Session::run(Task)` -> candidates -> `Programme` -> verdict -> `Outcome`
 
 mod attempt;
+mod batch;
 pub mod emit;
 mod facts;
 mod judging;
 pub mod lists;
+mod messages;
+mod modes;
+mod network;
 mod plan_files;
 mod planning;
 mod reasons;
 mod review;
 mod session;
+mod simulation;
 mod stored;
 mod study;
 
 pub use crate::substation::{SwitchingRequest, Target};
 pub use attempt::Planned;
+pub use batch::BatchRequest;
 pub use judging::Order;
+pub use messages::Messages;
+pub use modes::{ListedMode, ModeSelection};
+pub use network::{BusNames, Network};
 pub use review::review;
 pub use session::{Control, Event, Outcome, Session, Solved, Task};
+pub use simulation::{EVENTS, Experiment, Simulated};
 pub use study::Study;

@@ -1,7 +1,8 @@
 //! The mistakes that show once a model's problems and stages are instantiated.
 
+use super::{Control, Event, Session, SwitchingRequest, lists};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::elaborate::Stop;
+use crate::elaborate::{Purpose, Stop};
 use crate::load::Program;
 use crate::model::{Model, problem};
 use crate::numeric::dae;
@@ -12,6 +13,18 @@ pub fn review(program: &Program) -> Vec<Diagnostic> {
     let model = Model::compile_without_solving(program);
     let messages = model.and_then(|mut model| model.strictly(Model::check).map(|()| model.take_messages()));
     messages.unwrap_or_else(|fault| fault.diagnostics)
+}
+
+impl Session {
+    /// Fails on any mistake, even in code that is never evaluated.
+    pub fn check(&self, request: &SwitchingRequest, control: &Control) -> Result<(), Fault> {
+        (control.listen)(Event::Sources(&self.program().sources));
+        let switchings = lists::switchings(request);
+        let mut model = self.study.compile(Purpose::Network, self.program(), &switchings, &control.settings)?;
+        model.strictly(|model| model.check().and_then(|()| model.check_misocp()))?;
+        (control.listen)(Event::Warnings(&model.take_messages()));
+        Ok(())
+    }
 }
 
 impl Model<'_> {

@@ -1,6 +1,6 @@
 //! A loaded study, and the tasks that it takes.
 
-use super::{Order, Planned, Study, SwitchingRequest};
+use super::{Order, Planned, Study, SwitchingRequest, Target};
 use crate::diagnostic::{Diagnostic, Fault, Sources};
 use crate::elaborate::{Purpose, Switchings};
 use crate::formats::plan::Plan;
@@ -10,6 +10,7 @@ use crate::model::Model;
 use crate::model::problem::Answer;
 use crate::optimise::solve::Settings;
 use crate::stages::Meter;
+use crate::syntax::ast::Expr;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -23,6 +24,18 @@ pub enum Task {
     Verify(Order, SwitchingRequest),
     /// Plan the rest of a plan of which so many steps are done.
     Resume(Box<Plan>, usize),
+}
+
+impl Task {
+    /// With no order, the request's target is a list of actions, which is judged in its own order.
+    pub fn verify(order: Option<Order>, mut request: SwitchingRequest) -> Result<Task, Fault> {
+        let order = order.or_else(|| match request.target.take() {
+            Some(Target::Actions(actions)) => Some(Order::Actions(actions)),
+            _ => None,
+        });
+        let none = || Fault::bad_input("a snapshot has no order to judge; give --order or --plan with it");
+        Ok(Task::Verify(order.ok_or_else(none)?, request))
+    }
 }
 
 pub enum Outcome {
@@ -39,31 +52,50 @@ pub struct Solved {
 pub enum Event<'a> {
     /// The texts that messages point into from now on.
     Sources(&'a Sources),
-    Legend(Legend),
+    Legend(&'a Legend),
     Warnings(&'a [Diagnostic]),
+    /// Which data the library's typical values stood in for.
+    Assumed(&'a [String]),
     Progress(&'a str),
+    /// How many scenarios of a batch are to be planned.
+    Pending(usize),
+    /// One of them is finished, with this line to say so and these messages.
+    Finished(&'a str, &'a [Diagnostic]),
 }
 
 /// How a task is followed and stopped.
 pub struct Control<'a> {
     pub settings: Settings,
-    pub listen: &'a (dyn Fn(Event) + Sync),
+    pub listen: Box<dyn Fn(Event) + Sync + 'a>,
     pub meter: Option<Arc<dyn Meter>>,
     /// Whether the files of a plan folder are made.
     pub wants_files: bool,
-    /// Whether the process ends with this task, so that a large model need not be taken apart.
+    /// Whether the process ends with this task.
     pub is_last: bool,
 }
 
 impl<'a> Control<'a> {
-    pub fn new(settings: Settings, listen: &'a (dyn Fn(Event) + Sync)) -> Control<'a> {
-        Control { settings, listen, meter: None, wants_files: true, is_last: false }
+    pub fn new(settings: Settings, listen: impl Fn(Event) + Sync + 'a) -> Control<'a> {
+        Control { settings, listen: Box::new(listen), meter: None, wants_files: true, is_last: false }
+    }
+
+    /// Taking a large model apart costs a twentieth of compiling it, which a process that is about to end can save.
+    pub fn discard<T>(&self, value: T) {
+        if self.is_last {
+            std::mem::forget(value);
+        }
+    }
+
+    pub fn warn(&self, warning: Diagnostic) {
+        (self.listen)(Event::Warnings(&[warning]));
     }
 }
 
 pub struct Session {
     pub study: Study,
     program: OnceLock<Program>,
+    /// Those of events, which must last as long as a model of the program does.
+    pub(super) expressions: elsa::sync::FrozenVec<Box<Expr>>,
 }
 
 /// A task under way.
@@ -80,7 +112,7 @@ pub(super) struct Run<'a> {
 impl Session {
     /// The files are read when they are first needed, since a stored plan may add to them.
     pub fn new(study: Study) -> Session {
-        Session { study, program: OnceLock::new() }
+        Session { study, program: OnceLock::new(), expressions: Default::default() }
     }
 
     pub fn program(&self) -> &Program {
@@ -146,7 +178,7 @@ impl Run<'_> {
     ) -> Result<Model<'p>, Fault> {
         (self.control.listen)(Event::Sources(&program.sources));
         let mut model = self.study.compile(purpose, program, switchings, &self.control.settings)?;
-        (self.control.listen)(Event::Legend(model.legend()));
+        (self.control.listen)(Event::Legend(&model.legend()));
         let mut early = model.take_early_messages();
         early.retain(|message| !self.told.borrow().contains(message));
         (self.control.listen)(Event::Warnings(&early));

@@ -1,6 +1,7 @@
 //! Stored formats, and writing results to files.
 
 pub mod actions;
+pub mod columns;
 pub mod csv;
 pub mod emit;
 pub mod exceptions;

@@ -10,9 +10,13 @@ use std::path::Path;
 /// Reads plan.json, or the one in a folder.
 pub fn read(path: &Path) -> Result<Plan, Fault> {
     let path = if path.is_dir() { path.join(super::folder::PLAN) } else { path.into() };
-    let text = load::read_text(&path, &mut Vec::new())?;
+    parse(&path, &load::read_text(&path, &mut Vec::new())?)
+}
+
+/// `path` is what messages call the text.
+pub fn parse(path: &Path, text: &str) -> Result<Plan, Fault> {
     let unreadable = |error: serde_json::Error| Fault::bad_input(format!("{} is not a plan: {error}", path.display()));
-    let written: Value = serde_json::from_str(&text).map_err(unreadable)?;
+    let written: Value = serde_json::from_str(text).map_err(unreadable)?;
     let format = written.get("format").and_then(Value::as_u64);
     if let Some(format) = format.filter(|&format| format != u64::from(FORMAT)) {
         return Err(Fault::bad_input(format!(
@@ -20,7 +24,7 @@ pub fn read(path: &Path) -> Result<Plan, Fault> {
             path.display()
         )));
     }
-    let plan: Plan = serde_json::from_str(&text).map_err(unreadable)?;
+    let plan: Plan = serde_json::from_str(text).map_err(unreadable)?;
     if plan.episodes.is_empty() {
         return Err(Fault::bad_input(format!("{} has no episodes", path.display())));
     }

@@ -27,7 +27,7 @@ impl OwnNames {
 /// By the names that results use, such as `line[4-5:1]`.
 pub type Entries = BTreeMap<String, OwnNames>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Legend(pub FxHashMap<String, OwnNames>);
 
 impl Legend {

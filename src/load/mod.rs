@@ -14,6 +14,7 @@ use std::path::PathBuf;
 
 /// What to load.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "python", derive(serde::Deserialize))]
 pub struct Request {
     /// A `.btt` file, or a grid file that stands for the standard model on that grid.
     pub model: PathBuf,
@@ -21,6 +22,7 @@ pub struct Request {
     pub network: Option<PathBuf>,
     pub dynamics: Option<PathBuf>,
     /// The code page of the grid and its dynamic data, if they are not Unicode.
+    #[cfg_attr(feature = "python", serde(skip))]
     pub encoding: Option<crate::import::CodePage>,
     /// Pairs of a dynamic model that is unknown and what to read it as.
     pub substitutes: Vec<(String, String)>,

@@ -9,6 +9,7 @@ mod evidence;
 mod html;
 mod opening;
 mod operating;
+mod summary;
 
 use crate::contract::{EdgeRow, NodeRow, OutputRow, Record, WordsRow};
 use crate::formats::Facts;
@@ -16,6 +17,7 @@ use crate::formats::order::Order;
 use crate::formats::plan::Plan;
 use crate::stages::Outcome;
 pub use batch::{BatchRow, batch};
+pub use summary::{figure, summary};
 
 const SCRIPTS: [&str; 6] = [
     include_str!("assets/draw.js"),

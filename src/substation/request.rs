@@ -39,7 +39,9 @@ impl Target {
         Ok(target::read(&path.display().to_string(), &load::read_text(path, &mut Vec::new())?)?)
     }
 
-    pub fn read_openrao(result: &Path, crac: &Path) -> Result<Target, Fault> {
+    /// With a CRAC, the file is an OpenRAO result.
+    pub fn from_files(result: &Path, crac: Option<&Path>, library: Option<&Path>) -> Result<Target, Fault> {
+        let Some(crac) = crac else { return Target::read(result, library) };
         let read = |path: &Path| load::read_text(path, &mut Vec::new()).map(|text| (path.display().to_string(), text));
         let (result, crac) = (read(result)?, read(crac)?);
         Ok(Target::Actions(openrao::read((&result.0, &result.1), (&crac.0, &crac.1))?))

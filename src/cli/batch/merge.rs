@@ -1,8 +1,8 @@
 //! `bttc merge`
 
-use super::{conclude, unfinished};
+use super::conclude;
 use crate::batch::stored::{Scenario, Study};
-use crate::batch::{Folder, Found};
+use crate::batch::{Folder, Found, unfinished};
 use crate::cli::console::Console;
 use crate::diagnostic::{Diagnostic, Fault};
 use std::path::PathBuf;
@@ -34,7 +34,7 @@ impl Merge {
         let whole = Folder(self.output.as_deref().unwrap_or(parts[0].0));
         whole.claim(&study)?;
         let scenarios: Vec<&Scenario> = study.scenarios.iter().collect();
-        let lacking = unfinished(&whole, &study, &scenarios, console)?;
+        let lacking = unfinished(&whole, &study, &scenarios, |warning| console.report(&[warning]))?;
         for scenario in scenarios.iter().filter(|scenario| lacking.contains(scenario.folder.as_str())) {
             if let Some(part) = parts.iter().find(|part| matches!(part.find(&study, scenario), Found::Finished(_))) {
                 whole.copy_from(part, scenario)?;

@@ -2,22 +2,18 @@
 
 mod merge;
 mod progress;
-mod work;
 
 use super::console::Console;
 use super::options::{self, ModelOptions};
 use crate::batch::stored::{self, Record, Scenario, Status, Study};
-use crate::batch::{self, Folder, Found, Shard, scenarios};
-use crate::diagnostic::{Diagnostic, Fault, Span};
-use crate::driver::{Target, lists};
-use crate::load::{self, Program};
-use crate::switchgear::has_switchgear;
+use crate::batch::{self, Folder, Shard, named};
+use crate::diagnostic::Fault;
+use crate::driver::{BatchRequest, Control};
 pub use merge::Merge;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use work::Work;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,9 +21,6 @@ Examples:
   bttc batch case118.m outages.csv -o study --shard 2/8
 
 Run the same command again to resume. The exit code is 0 only if every scenario has a verified plan.";
-
-/// The most scenarios that a message names.
-const LISTED: usize = 10;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -58,115 +51,17 @@ impl Batch {
                 "a batch takes its lines from the scenario file, not from --open and --close",
             ));
         }
-        let settings = self.model.settings();
+        let (session, settings) = (self.model.session(console), self.model.settings());
         options::stop_on_interrupt(&settings);
-        let session = self.model.session();
-        let program = session.program();
-        console.sources = program.sources.clone();
-        let (scenarios, rows): (_, Vec<Span>) = read_scenarios(&self.scenarios, program, console)?.into_iter().unzip();
-        let study = self.study(program, scenarios);
-        let folder = Folder(&self.output);
-        let work = Work {
-            options: &self.model,
-            session: &session,
-            scenarios: &self.scenarios,
-            study: &study,
-            folder: &folder,
-            settings,
-            console,
-        };
-        work.check_model()?;
-
-        folder.claim(&study)?;
-        let is_ours = |(position, _): &(usize, &Scenario)| self.shard.is_none_or(|shard| shard.holds(*position));
-        let ours: Vec<(usize, &Scenario)> = study.scenarios.iter().enumerate().filter(is_ours).collect();
-        let scenarios: Vec<&Scenario> = ours.iter().map(|(_, scenario)| *scenario).collect();
-        let unfinished = unfinished(&folder, &study, &scenarios, console)?;
-        if unfinished.len() < ours.len() {
-            let finished = ours.len() - unfinished.len();
-            console.note(&format!("Resuming: {finished} of {} scenarios are already finished.", ours.len()));
-        }
-        folder.summarise(&study)?;
-        let pending = ours.iter().filter(|(_, scenario)| unfinished.contains(scenario.folder.as_str()));
-        work.plan_all(&pending.map(|&(position, scenario)| (scenario, rows[position])).collect::<Vec<_>>(), self.jobs)?;
-
-        if work.settings.stop.load(Ordering::Relaxed) {
+        let Batch { scenarios, output: folder, shard, jobs, model } = self;
+        let request = BatchRequest { scenarios, text: None, folder, shard, jobs, time_limit: model.time_limit };
+        let study = session.batch(&request, &Control::new(settings.clone(), progress::listener(console)))?;
+        if settings.stop.load(Ordering::Relaxed) {
             console.note("Interrupted. Finished scenarios are kept; run the same command again to resume.");
         }
-        conclude(&folder, &study, &scenarios, console)
+        let expected: Vec<&Scenario> = request.share(&study).into_iter().map(|(_, scenario)| scenario).collect();
+        conclude(&Folder(&request.folder), &study, &expected, console)
     }
-
-    fn study(&self, program: &Program, scenarios: Vec<Scenario>) -> Study {
-        // The other options that affect results reach the program as text.
-        let ModelOptions { model, q_limits, nlp, gap, time_limit, .. } = &self.model;
-        let options = format!("{q_limits} {} {gap} {time_limit:?}", *nlp as u8);
-        let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let title = format!("{} on {}", name(&self.scenarios), name(model));
-        Study { format: stored::FORMAT, title, model: batch::fingerprint(program, &options), scenarios }
-    }
-}
-
-/// A file that a cell of the scenario file names.
-fn beside(scenarios: &Path, name: &str) -> PathBuf {
-    scenarios.parent().unwrap_or(Path::new("")).join(name.replace('\\', "/"))
-}
-
-fn read_scenarios(path: &Path, program: &Program, console: &mut Console) -> Result<Vec<(Scenario, Span)>, Fault> {
-    let mut warnings = Vec::new();
-    let text = load::read_text(path, &mut warnings)?;
-    let file = console.sources.add(path.display().to_string(), text.as_str());
-    // The names of switches may hold spaces, so only the grid can tell where one ends.
-    let is_whole = has_switchgear(program);
-    let split = |list: &str| match list.trim() {
-        "" => Vec::new(),
-        whole if is_whole => vec![whole.into()],
-        _ => lists::switchings_in("", list).into_iter().map(|(_, name)| name).collect(),
-    };
-    let target = |name: &str| {
-        let name = beside(path, name);
-        match Target::read_actions(&name) {
-            Ok(Some(actions)) => Ok(actions),
-            Ok(None) => Err(Diagnostic::error(format!("{} is not a list of actions", name.display()))),
-            Err(fault) => Err(Diagnostic::error(fault.title())),
-        }
-    };
-    let listed = scenarios::parse(file, &text, split, target, &mut warnings);
-    console.report(&warnings);
-    let mut listed = listed?;
-    for (grid, digest) in listed.iter_mut().filter_map(|(scenario, _)| scenario.network.as_mut()) {
-        *digest = batch::digest_of(&beside(path, grid));
-    }
-    Ok(listed)
-}
-
-/// The folder names of the scenarios that have no result yet. Stale results are set aside, with a warning.
-fn unfinished<'s>(
-    folder: &Folder,
-    study: &Study,
-    scenarios: &[&'s Scenario],
-    console: &Console,
-) -> Result<HashSet<&'s str>, Fault> {
-    let (mut unfinished, mut stale) = (HashSet::new(), BTreeMap::<_, Vec<_>>::new());
-    for &scenario in scenarios {
-        match folder.find(study, scenario) {
-            Found::Finished(_) => continue,
-            Found::Stale(cause) => stale.entry(cause).or_default().push(scenario),
-            Found::Nothing | Found::Foreign => {}
-        }
-        unfinished.insert(scenario.folder.as_str());
-    }
-    for (cause, scenarios) in stale {
-        let title = format!("the results of {} are stale: {cause}", named(&scenarios));
-        console.report(&[Diagnostic::warning(title).hint(format!("they are kept in {}", folder.stale().display()))]);
-        scenarios.into_iter().try_for_each(|scenario| folder.set_aside(scenario))?;
-    }
-    Ok(unfinished)
-}
-
-fn named(scenarios: &[&Scenario]) -> String {
-    let names: Vec<&str> = scenarios.iter().take(LISTED).map(|scenario| scenario.folder.as_str()).collect();
-    let more = scenarios.len() - names.len();
-    names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
 }
 
 /// Writes the summary of the whole folder, and tells how the `expected` scenarios fared.

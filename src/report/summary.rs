@@ -1,9 +1,9 @@
 //! What `run` and `verify` print about a plan.
 
-use super::console::table;
+use crate::formats::columns::table;
 use crate::formats::exceptions;
 use crate::formats::operating;
-use crate::formats::order::{Change, Order};
+use crate::formats::order::{Change, Step};
 use crate::formats::plan::{Episode, Figures, Plan, Status, Switch};
 use crate::ir::Display;
 use crate::stages::Method;
@@ -19,7 +19,7 @@ fn amount(value: Option<f64>, unit: &str) -> String {
 }
 
 /// A plan of few moves lists each, in the words of its switching order.
-pub fn summary(plan: &Plan, order: &Order) -> String {
+pub fn summary(plan: &Plan, steps: &[Step]) -> String {
     let mut text = String::new();
     if plan.status != Status::Verified {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
@@ -45,7 +45,7 @@ pub fn summary(plan: &Plan, order: &Order) -> String {
         let worded = |Change { equipment, from, to, unit, .. }: &Change| {
             format!("{equipment}: {from} -> {to} {unit}").trim_end().to_string()
         };
-        let mut moves = order.steps.get(number).into_iter().flat_map(|step| &step.adjustments).map(worded);
+        let mut moves = steps.get(number).into_iter().flat_map(|step| &step.adjustments).map(worded);
         rows.push(vec![
             (number + 1).to_string(),
             moves.next().unwrap_or_else(|| adjustment(plan, episode, &now)),

@@ -1,15 +1,14 @@
 //! Plans a batch's scenarios side by side.
 
-use super::progress::Progress;
+use super::BatchRequest;
 use crate::batch::stored::{Record, Scenario, Status, Study};
 use crate::batch::{Folder, looks_like_a_date};
-use crate::cli::console::Console;
-use crate::cli::options::ModelOptions;
-use crate::diagnostic::{Diagnostic, Fault, Sources, Span, Verdict};
+use crate::diagnostic::{Diagnostic, Fault, Sources, Span, Verdict, counted};
 use crate::driver::{Control, Event, Planned, Session, SwitchingRequest, Task};
-use crate::elaborate::Switchings;
+use crate::elaborate::{Purpose, Switchings};
 use crate::model::{self, Model};
 use crate::optimise::solve::Settings;
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -23,14 +22,11 @@ const TRIALS: usize = 5;
 const SUMMARY_REST: u32 = 20;
 
 pub struct Work<'a> {
-    pub options: &'a ModelOptions,
     pub session: &'a Session,
-    /// The scenario file.
-    pub scenarios: &'a std::path::Path,
+    pub request: &'a BatchRequest,
     pub study: &'a Study,
     pub folder: &'a Folder<'a>,
-    pub settings: Settings,
-    pub console: &'a Console,
+    pub control: &'a Control<'a>,
 }
 
 struct Finished {
@@ -42,11 +38,13 @@ struct Finished {
 impl Work<'_> {
     /// Refuses a model that is bad whatever the scenario.
     pub fn check_model(&self) -> Result<(), Fault> {
-        self.options.build(self.session.program(), &Switchings::Instead(Vec::new()), &self.settings)?;
+        let (session, nothing) = (self.session, Switchings::Instead(Vec::new()));
+        session.study.compile(Purpose::Network, session.program(), &nothing, &self.control.settings)?;
         let check = |scenario: &Scenario| {
-            let review =
-                |model: &mut Model| model.check().map(|()| self.console.report_assumptions(&model.assumption_lines()));
-            self.session.with_model(&request(scenario).ok()?, &self.control(&|_| {}), review).ok()
+            let review = |model: &mut Model| {
+                model.check().map(|()| (self.control.listen)(Event::Assumed(&model.assumption_lines())))
+            };
+            self.session.with_model(&request(scenario).ok()?, &self.control(|_| {}), review).ok()
         };
         let mut first_fault = None;
         for outcome in
@@ -61,9 +59,9 @@ impl Work<'_> {
     }
 
     /// Plans and files each scenario. Only a failure to write, or an interrupt, stops the rest.
-    pub fn plan_all(&self, pending: &[(&Scenario, Span)], jobs: Option<NonZeroUsize>) -> Result<(), Fault> {
+    pub fn plan_all(&self, pending: &[(&Scenario, Span)]) -> Result<(), Fault> {
         let threads = rayon::current_num_threads();
-        let jobs = jobs.map_or(threads, NonZeroUsize::get).min(threads).min(pending.len());
+        let jobs = self.request.jobs.map_or(threads, NonZeroUsize::get).min(threads).min(pending.len());
         let next = AtomicUsize::new(0);
         let queue = || pending.get(next.fetch_add(1, Ordering::Relaxed)).copied();
         let (sender, results) = mpsc::channel();
@@ -78,24 +76,28 @@ impl Work<'_> {
                 }
             }
             drop(sender);
-            let mut progress = Progress::new(pending.len(), self.console);
+            (self.control.listen)(Event::Pending(pending.len()));
+            // Most warnings would come again with every scenario.
+            let mut warned = HashSet::new();
             let mut summary_due = Instant::now();
-            let followed = results.iter().try_for_each(|result| {
-                let Finished { record, messages, .. } = result?;
+            let followed = results.iter().zip(1..).try_for_each(|(result, done)| {
+                let Finished { record, mut messages, .. } = result?;
                 let now = Instant::now();
                 if now >= summary_due {
                     self.folder.summarise(self.study)?;
                     summary_due = now + now.elapsed().min(Duration::from_secs(3)) * SUMMARY_REST;
                 }
-                progress.finished(&record, messages);
+                messages.retain(|message| message.is_error() || warned.insert(message.title.clone()));
+                let line = format!("[{done}/{}] {}", pending.len(), result_line(&record));
+                (self.control.listen)(Event::Finished(&line, &messages));
                 Ok(())
             });
-            followed.inspect_err(|_| self.settings.stop.store(true, Ordering::Relaxed))
+            followed.inspect_err(|_| self.control.settings.stop.store(true, Ordering::Relaxed))
         })
     }
 
     fn serve<'s>(&self, queue: impl Fn() -> Option<(&'s Scenario, Span)>, results: &Sender<Result<Finished, Fault>>) {
-        let is_stopped = || self.settings.stop.load(Ordering::Relaxed);
+        let is_stopped = || self.control.settings.stop.load(Ordering::Relaxed);
         while let Some((scenario, row)) = queue().filter(|_| !is_stopped()) {
             let began = Instant::now();
             let crashed =
@@ -114,8 +116,9 @@ impl Work<'_> {
     }
 
     /// Each scenario starts the time limit afresh.
-    fn control<'c>(&self, listen: &'c (dyn Fn(Event) + Sync)) -> Control<'c> {
-        Control::new(Settings { stop: self.settings.stop.clone(), ..self.options.settings() }, listen)
+    fn control<'c>(&self, listen: impl Fn(Event) + Sync + 'c) -> Control<'c> {
+        let deadline = self.request.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds));
+        Control::new(Settings { deadline, ..self.control.settings.clone() }, listen)
     }
 
     fn plan(&self, scenario: &Scenario) -> Result<Finished, Fault> {
@@ -130,13 +133,12 @@ impl Work<'_> {
         };
         let own = scenario.network.as_ref().map(|(grid, _)| {
             let mut study = self.session.study.clone();
-            study.request.network = Some(super::beside(self.scenarios, grid));
+            study.request.network = Some(super::beside(&self.request.scenarios, grid));
             Session::new(study)
         });
-        let planned =
-            own.as_ref().unwrap_or(self.session).plan(&Task::Plan(request(scenario)?), &self.control(&listen));
+        let planned = own.as_ref().unwrap_or(self.session).plan(&Task::Plan(request(scenario)?), &self.control(listen));
         let (sources, early) = early.into_inner().unwrap_or_else(PoisonError::into_inner);
-        // The console has the texts of the study's own model only.
+        // The listener has the texts of the study's own model only.
         let placed = |messages: Vec<Diagnostic>| match own {
             Some(_) => messages.into_iter().map(|message| message.detached(&sources)).collect(),
             None => messages,
@@ -161,6 +163,13 @@ impl Work<'_> {
             messages: errors.map(|error| error.label(row, "in this scenario")).collect(),
         }
     }
+}
+
+fn result_line(record @ Record { scenario, status, seconds, .. }: &Record) -> String {
+    let result = record.total().map_or(record.reason.clone(), |total| format!("H = {}", crate::report::figure(total)));
+    let excepted = record.exceptions.filter(|&count| count > 0);
+    let excepted = excepted.map_or(String::new(), |count| format!(" with {}", counted(count, "exception")));
+    format!("{}: {}{excepted} in {seconds:.1} s; {result}", scenario.folder, status.word())
 }
 
 fn request(Scenario { open, close, .. }: &Scenario) -> Result<SwitchingRequest, Fault> {
