@@ -23,6 +23,8 @@ fi
 mkdir python
 cp -r "$checkout/python/tests" python
 cp -r "$checkout/examples" .
+mkdir tests
+cp -r "$checkout/tests/frozen" tests
 bare=(env PATH="$scratch/venv/bin")
 if [ "${2:-}" != --git ]; then
   "${bare[@]}" "${install[@]}" "$checkout"/dist/bttc-*.whl

@@ -3,27 +3,33 @@
     plan = bttc.run(net, open=[3], close=[7])
     plan.status, plan.actions
 
-A model is a path, `.btt` text, a pandapower net or a pypowsybl network. Each function runs the code of the `bttc`
-command in this process, without the GIL, and stops on Ctrl-C. Several threads may call them at once.
+A model is a path, `.btt` text, a pandapower net or a pypowsybl network. `load` compiles one for many calls, and its
+methods are the other functions. They run in this process, without the GIL, and stop on Ctrl-C. Several threads may call
+them at once.
 """
 
 from . import _native
-from ._commands import batch, matrices, modes, powerflow, run, simulate, solve, verify
-from ._driver import Error, InputError, InputWarning, Options, SolveError
-from ._matrices import Matrices
+from ._errors import Error, InputError, InputWarning, SolveError
+from ._functions import batch, matrices, modes, powerflow, run, simulate, solve, verify
+from ._matrices import Equations, Matrices
+from ._model import Model, load
+from ._options import Options
 from ._results import Plan, Solution
 
 __version__ = _native.version
 __all__ = [
+    "Equations",
     "Error",
     "InputError",
     "InputWarning",
     "Matrices",
+    "Model",
     "Options",
     "Plan",
     "Solution",
     "SolveError",
     "batch",
+    "load",
     "matrices",
     "modes",
     "powerflow",

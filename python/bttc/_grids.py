@@ -55,13 +55,6 @@ class Grid:
         """A reading from the switching order, with the caller's bus numbers."""
         return text
 
-    def explain(self, message: str) -> str:
-        """A message of the compiler, with what the caller needs to follow its names."""
-        return message
-
-    def concerns_caller(self, warning: str) -> bool:
-        return True
-
     def edit(self, change: Change) -> Edit | None:
         """What makes the change in the caller's object, or None if that has no place for it."""
         raise NotImplementedError
@@ -111,14 +104,6 @@ class Pandapower(Grid):
 
     def renumber(self, text: str) -> str:
         return re.sub(r"\bbus (\d+)", lambda found: f"bus {int(found[1]) - 1}", text)
-
-    def explain(self, message: str) -> str:
-        if "at this index" in message or not re.search(r"\d-\d|\[\"?\d|\bbus \d", message):
-            return message
-        return f"{message.rstrip()}\n = note: a bus number in this message is the pandapower index plus 1\n\n"
-
-    def concerns_caller(self, warning: str) -> bool:
-        return "pandapower index plus 1" not in warning
 
     def edit(self, change: Change) -> Edit | None:
         table, index = self.identify(change.uid)

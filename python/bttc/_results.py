@@ -7,12 +7,13 @@ import io
 import json
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._driver import Call, Error, FilePath, InputError, Outcome
+from ._errors import Error, InputError
 from ._grids import Change, grid_of
+from ._options import FilePath
+from ._session import Outcome, Session
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,15 +32,6 @@ ORDER_COLUMNS = {
     "Then wait (s)": "wait_s",
     "Note": "note",
 }
-#: Those that state a verdict are written last.
-LAST_FILES = ["switching-order.csv", "report.html", "plan.json"]
-
-
-def devices_of(call: Call) -> list[dict[str, Any]]:
-    """The rows of devices.btt for the model of a call."""
-    sheet = Path(__file__).with_name("devices.btt")
-    rows: list[dict[str, Any]] = call.json(call.execute("powerflow", "--json", f"--with={sheet}", quiet=True))
-    return rows
 
 
 class Plan:
@@ -51,6 +43,7 @@ class Plan:
         actions: The switching order, by action number. It has no rows unless the plan is verified. `element` and `id`
             are the table and the index in a pandapower net; for any other grid, `id` is the file's identifier.
         exceptions: The breaches that a verified plan is excused from. Read them before acting on it.
+        notices: What else the switching order says before its first action.
         assumed: The typical data that stood in for what the model does not give.
         data: All of plan.json, whose names are the command's.
     """
@@ -59,23 +52,28 @@ class Plan:
     reason: str
     actions: pd.DataFrame
     exceptions: pd.DataFrame
+    notices: list[str]
     assumed: list[str]
     data: dict[str, Any]
 
-    def __init__(self, call: Call, outcome: Outcome, folder: Path) -> None:
+    def __init__(self, session: Session, outcome: Outcome) -> None:
         """Plans come from `run` and `verify`."""
         import pandas as pd
 
-        paths = [path for path in sorted(folder.rglob("*")) if path.is_file()]
-        self._files = {path.relative_to(folder).as_posix(): path.read_bytes().decode() for path in paths}
-        self._summary = call.grid.explain(outcome.result.rpartition("Wrote ")[0]).strip()
+        self._files: dict[str, str] = dict(outcome.result["files"])
+        self._summary = session.explain(outcome.result["summary"]).strip()
         self.data = json.loads(self._files["plan.json"])
         self.status, self.reason, self.assumed = self.data["status"], outcome.reason, outcome.assumed
+        self.notices = [session.explain(notice) for notice in self.data.get("notices", [])]
         self.exceptions = pd.DataFrame(self.data["exceptions"])
-        self._devices = devices_of(call) if self.status == "verified" else []
-        self.actions = self._read_order(call)
+        if session.indices:
+            self._files["report.html"] = session.indices.report(self._files["report.html"])
+            if "text" in self.exceptions:
+                self.exceptions["text"] = self.exceptions["text"].map(session.explain)
+        self._devices = session.devices if self.status == "verified" else []
+        self.actions = self._read_order(session)
 
-    def _read_order(self, call: Call) -> pd.DataFrame:
+    def _read_order(self, session: Session) -> pd.DataFrame:
         import pandas as pd
 
         order = pd.read_csv(io.StringIO(self._files["switching-order.csv"]), dtype=str, keep_default_na=False)
@@ -85,18 +83,18 @@ class Plan:
         uids = {row["title"]: row["uid"] or row["key"] for row in self._devices}
         switches = order["Switch"] if "Switch" in order else [""] * len(order)
         own = [switch or uids.get(title, "") for switch, title in zip(switches, order["Equipment"], strict=True)]
-        places = [call.grid.identify(uid) for uid in own]
+        places = [session.grid.identify(uid) for uid in own]
 
         actions = order[list(ORDER_COLUMNS)].rename(columns=ORDER_COLUMNS)
         actions.index = pd.RangeIndex(1, len(actions) + 1, name="no")
         actions.insert(2, "element", [table for table, _ in places])
         actions.insert(3, "id", [index for _, index in places])
         actions["step"], actions["action"] = actions["step"].astype(int), actions["action"].str.lower()
-        actions["equipment"] = [call.grid.title(*pair) for pair in zip(actions["equipment"], own, strict=True)]
+        actions["equipment"] = [session.grid.title(*pair) for pair in zip(actions["equipment"], own, strict=True)]
         actions["wait_s"] = pd.to_numeric(actions["wait_s"])
         for column in ("confirm", "expect"):
-            actions[column] = actions[column].map(call.grid.renumber)
-        actions["note"] = [" ".join(call.grid.explain(note).split()) for note in actions["note"]]
+            actions[column] = actions[column].map(session.grid.renumber)
+        actions["note"] = [" ".join(session.explain(note).split()) for note in actions["note"]]
         return actions
 
     @property
@@ -117,8 +115,7 @@ class Plan:
         Raises:
             OSError: The folder cannot be written.
         """
-        names = [name for name in self._files if name not in LAST_FILES] + LAST_FILES
-        _native.write_plan(os.fspath(folder), [(name, self._files[name]) for name in names])
+        _native.write_plan(os.fspath(folder), list(self._files.items()))
 
     def apply(self, grid: Any, step: int | None = None) -> None:
         """Makes the changes of one step, or of all, in a pandapower net or a pypowsybl network.
@@ -191,11 +188,11 @@ class Solution:
     variables: pd.DataFrame
     data: dict[str, Any]
 
-    def __init__(self, outcome: Outcome, file: Path) -> None:
+    def __init__(self, outcome: Outcome) -> None:
         """Solutions come from `solve`."""
         import pandas as pd
 
-        self.data = json.loads(file.read_bytes())
+        self.data = json.loads(outcome.result["solution"])
         self.status, self.objective, self.reason = self.data["status"], self.data["objective"], outcome.reason
         values, units = self.data["variables"], self.data["units"]
         columns = {"value": list(values.values()), "unit": [units.get(name.partition("[")[0], "") for name in values]}

@@ -1,7 +1,9 @@
 """A pandapower net goes in and comes out by its own indices."""
 
 import copy
+import html
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -101,3 +103,27 @@ def test_a_batch_takes_a_table(net: Any) -> None:
     summary = bttc.batch(net, scenarios, progress=False)
     assert summary.status.to_dict() == {"swap": "verified", "close": "verified", "wrong": "error"}
     assert summary.H["swap"] == pytest.approx(bttc.run(net, open=2, close=5, progress=False).bumpiness["total"], 1e-4)
+
+
+def test_messages_and_the_report_go_by_index(net: Any) -> None:
+    net.line.loc[4, "max_i_ka"] = 0.25
+    refused = bttc.run(net, open=2, progress=False)
+    assert "net.line[4].thermal at the target" in refused.reason and "net.gen[0]" in " ".join(refused.assumed)
+    plan = bttc.run(net, open=2, accept=["net.line[4].thermal", "net.line[4].thermal_to"], progress=False)
+    assert plan.status == "verified" and "open net.line[2] [Route 2, 3]" in repr(plan)
+    page = html.unescape(plan._repr_html_())
+    assert "P from net.bus[2]" in page and '"label":"0","title":"net.bus[0]"' in page
+    for text in (refused.reason, repr(plan), page, *plan.exceptions.text):
+        assert not re.search(r"\d-\d:1|\b[Bb]us \d|(?<!net\.)\b(bus|generator|load)\[\d", text)
+    with pytest.raises(bttc.InputError, match="no line 2-98"):
+        bttc.run(net, open="2-98")
+    assert bttc.powerflow(net, set={"net.gen[0].v_set": 1.03}).vm[2] == pytest.approx(1.03)
+
+
+def test_a_batch_row_takes_its_own_net(net: Any) -> None:
+    nets = [copy.deepcopy(net) for _ in range(2)]
+    nets[1].load["scaling"] = 0.5
+    rows = [{"name": name, "open": 2, "close": 5, "network": own} for name, own in zip("ab", nets, strict=True)]
+    summary = bttc.batch(net, rows, progress=False)
+    assert summary.H["b"] == pytest.approx(bttc.run(nets[1], open=2, close=5, progress=False).bumpiness["total"], 1e-4)
+    assert summary.H["a"] != pytest.approx(summary.H["b"], 1e-2)
