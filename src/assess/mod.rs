@@ -7,6 +7,8 @@ pub mod prepared;
 mod reserve;
 mod rows;
 pub mod schedule;
+#[cfg(test)]
+mod tests;
 
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
 use crate::numeric::dae::{EnergyOptions, Failure};

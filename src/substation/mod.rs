@@ -10,6 +10,8 @@ mod request;
 mod rewire;
 mod search;
 mod sequence;
+#[cfg(test)]
+mod tests;
 mod ties;
 
 use crate::diagnostic::{Diagnostic, Fault};

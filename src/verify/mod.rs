@@ -7,6 +7,8 @@ mod exceptions;
 pub mod programme;
 mod stability;
 mod suspects;
+#[cfg(test)]
+mod tests;
 
 use crate::assess::prepared::{Prepared, Setting};
 use crate::assess::{Assessment, Known, Margin, Rejection, Schedule};
