@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from ._model import Model
 
@@ -20,7 +20,7 @@ def _function(method: Callable[Concatenate[Model, P], R]) -> Callable[Concatenat
     first, *rest = signature.parameters.values()
     vars(function)["__signature__"] = signature.replace(parameters=[first.replace(name="model"), *rest])
     function.__module__, function.__qualname__ = __name__, method.__name__
-    return function
+    return cast("Callable[Concatenate[Any, P], R]", function)
 
 
 run = _function(Model.run)
