@@ -111,7 +111,8 @@ impl Plan {
         };
         let is_verified = verdict == Verdict::Verified;
         let episodes = plan.episodes.iter().filter(|_| is_verified);
-        let set_points = episodes.map(|episode| episode.adjust.clone().into_iter().collect()).collect();
+        let set_points =
+            episodes.map(|episode| episode.adjust.iter().map(|(name, to)| (name.clone(), *to)).collect()).collect();
         let works = plan.programme().0.into_iter().filter(|_| is_verified);
         let switchings =
             works.map(|(Work { action, device, .. }, _)| Switching { action, equipment: device }).collect();

@@ -13,10 +13,10 @@ pub struct TargetOptions {
     /// The CRAC, in JSON, that defines the actions of an OpenRAO result
     #[arg(long, value_name = "FILE", requires = "target")]
     crac: Option<PathBuf>,
-    /// Lines, transformers or busbars to take out for work, with their disconnectors open
+    /// Lines, transformers, busbars, loads or shunts to take out for work, with their disconnectors open
     #[arg(long, value_name = "EQUIPMENT")]
     pub isolate: Vec<String>,
-    /// Lines, transformers or busbars to put back into service
+    /// Such equipment to put back into service
     #[arg(long, value_name = "EQUIPMENT")]
     pub restore: Vec<String>,
 }

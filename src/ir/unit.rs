@@ -56,7 +56,8 @@ pub fn mismatch((first, first_span): (Unit, Span), (second, second_span): (Unit,
 /// The complaint that `what` is not in the unit that is wanted of it.
 pub fn misfit(what: &str, wanted: Unit, (found, span): (Unit, Span)) -> Diagnostic {
     let misfit = Diagnostic::error(format!("unit mismatch: {what} must be {wanted}"));
-    advised(misfit.label(span, format!("this is {found}")), found, wanted)
+    let misfit = misfit.label(span, format!("this is {found}"));
+    if wanted == Unit::BARE { misfit } else { advised(misfit, found, wanted) }
 }
 
 fn advised(mismatch: Diagnostic, a: Unit, b: Unit) -> Diagnostic {

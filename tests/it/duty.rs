@@ -74,6 +74,14 @@ fn a_switch_breaks_no_more_than_its_rated_current() {
     };
     with("205 A").exits(0);
     with("180 A").exits(1).says("breaking_current");
+    // In a substation: 94.9 MW and 22.0 Mvar at 230 kV are 244.5 A.
+    let harbour = |action: &str, rating: &str| {
+        let (scratch, grid) = (Scratch::new(), repository("examples/networks/harbour.xiidm"));
+        let setting = format!("switchgear[\"HILL_L2_CB\"].breaking_current={rating}");
+        scratch.run(&["verify", &grid, "--order", action, "--set", &setting])
+    };
+    harbour("open HILL_L2_CB", "250 A").exits(0);
+    harbour("open HILL_L2_CB", "240 A").exits(1).says("breaking_current");
     let yard = std::fs::read_to_string(repository("tests/data/yard.raw")).unwrap();
     let scratch = Scratch::new();
     scratch.write("a.raw", &edited(&yard, "'SOUTH CB',2,1,1,0.0001,0", "'SOUTH CB',2,1,1,0.0001,500"));
