@@ -1,7 +1,7 @@
 //! What a family reads and works out in each case, in tables small enough to run through thousands of times.
 
 use super::{Cell, Row, TOLERANCE, violation_at};
-use crate::ir::{Constraint, Family, Id, Node, Stage, Table};
+use crate::ir::{CaseFamily, Constraint, Id, LimitTable, Node, Stage};
 use crate::model::{Gauges, Model};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -21,10 +21,11 @@ pub struct CaseReadings {
 }
 
 impl CaseReadings {
-    pub fn new(model: &Model, stage: &Stage, family: &Family) -> CaseReadings {
+    pub fn new(model: &Model, stage: &Stage, family: &CaseFamily) -> CaseReadings {
         let mut observed: IndexSet<Id, FxBuildHasher> = IndexSet::default();
         let mut gauge = |observable: u32| observed.insert_full(stage.observables[observable as usize].value).0 as u32;
-        let of_table = |table: &Table| table.quantities.iter().map(|one| (one.bound, gauge(one.observable))).collect();
+        let of_table =
+            |table: &LimitTable| table.quantities.iter().map(|one| (one.bound, gauge(one.observable))).collect();
         let tables = family.tables.iter().map(of_table).collect();
         let (mut readings, mut derived) = (FxHashMap::<usize, Vec<_>>::default(), Vec::new());
         for &id in &family.nodes {
@@ -49,7 +50,7 @@ impl CaseReadings {
 
     /// Works out the other nodes once every snapshot is read, and gives the family's rows that are broken, the worst
     /// first.
-    pub fn broken(&self, family: &Family, nodes: &mut [f64], gauged: &Gauged) -> Vec<Row> {
+    pub fn broken(&self, family: &CaseFamily, nodes: &mut [f64], gauged: &Gauged) -> Vec<Row> {
         for (id, node) in &self.derived {
             nodes[id.index()] = node.apply(&[], |operand| nodes[operand.index()]);
         }
@@ -70,13 +71,13 @@ impl CaseReadings {
     }
 
     /// The expectations that do not hold, once `broken` has run, the worst first.
-    pub fn unmet<'f>(&self, family: &'f Family, nodes: &[f64]) -> Vec<&'f Constraint> {
+    pub fn unmet<'f>(&self, family: &'f CaseFamily, nodes: &[f64]) -> Vec<&'f Constraint> {
         let unmet = violations(&family.expectations, nodes);
         worst_first(unmet.map(|(amount, index)| (amount, &family.expectations[index])).collect())
     }
 
     /// The value and the bound in one of the family's cells.
-    pub fn sides(&self, family: &Family, cell: Cell, nodes: &[f64], gauged: &Gauged) -> [f64; 2] {
+    pub fn sides(&self, family: &CaseFamily, cell: Cell, nodes: &[f64], gauged: &Gauged) -> [f64; 2] {
         let (bound, _) = self.tables[cell.table as usize][cell.quantity as usize];
         [self.value(cell, cell.of(&family.tables).1, gauged).unwrap_or(f64::NAN), nodes[bound.index()]]
     }

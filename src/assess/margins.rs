@@ -2,7 +2,7 @@
 
 use super::prepared::Prepared;
 use super::{Assessment, Cell, Margin, Row, TOLERANCE};
-use crate::ir::{Constraint, Id, Origin, Table};
+use crate::ir::{Constraint, Id, LimitTable, Origin};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
@@ -73,7 +73,7 @@ impl Prepared<'_> {
     /// `rename` is given the row's own origin.
     pub fn cell_margin(
         &self,
-        tables: &[Table],
+        tables: &[LimitTable],
         cell: Cell,
         [value, bound]: [f64; 2],
         episodes: Episodes,

@@ -4,7 +4,7 @@
 use super::prepared::{Prepared, Setting};
 use super::{Assessment, Margin, Row, Schedule, TOLERANCE};
 use crate::contract::MarginRow;
-use crate::ir::{Constraint, Id, Quantity, Relation, Table};
+use crate::ir::{Constraint, Id, LimitTable, Quantity, Relation};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reserve {
@@ -57,7 +57,7 @@ fn reserves(prepared: &Prepared, margins: &[MarginRow], ends: &[Vec<f64>]) -> Re
         let Relation::AtMost(_, bound) = constraint.relation else { return None };
         of_row(prepared.device_limit_in(constraint).map(|(limit, _)| limit), &constraint.origin.name, bound)
     };
-    let of_table = |table: &Table| {
+    let of_table = |table: &LimitTable| {
         let limit = |one: &Quantity| stage.observables[one.observable as usize].limit.map(|limit| limit as usize);
         table
             .quantities

@@ -3,7 +3,7 @@
 
 use super::prepared::{Prepared, touches};
 use super::{Assessment, TOLERANCE};
-use crate::ir::{Constraint, Quantity, Relation, Table};
+use crate::ir::{Constraint, LimitTable, Quantity, Relation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Row {
@@ -22,13 +22,13 @@ pub struct Cell {
 
 impl Cell {
     /// The table, the stage's snapshot and the quantity.
-    pub fn of(self, tables: &[Table]) -> (&Table, usize, &Quantity) {
+    pub fn of(self, tables: &[LimitTable]) -> (&LimitTable, usize, &Quantity) {
         let table = &tables[self.table as usize];
         (table, table.snapshots[self.place as usize].0 as usize, &table.quantities[self.quantity as usize])
     }
 
     /// The cells at the snapshots that pass the test.
-    pub fn all(tables: &[Table], is_wanted: impl Fn(usize) -> bool) -> impl Iterator<Item = Cell> {
+    pub fn all(tables: &[LimitTable], is_wanted: impl Fn(usize) -> bool) -> impl Iterator<Item = Cell> {
         let firsts = (0..).zip(tables).flat_map(|(index, table)| {
             (0..table.snapshots.len() as u32).map(move |place| Cell { table: index, place, quantity: 0 })
         });

@@ -1,6 +1,6 @@
 //! Collects the declarations of a program.
 
-use super::names::{Class, Declaration, Family, Names, What, When};
+use super::names::{Class, Declaration, DeclaredFamily, Names, What, When};
 use crate::diagnostic::Span;
 use crate::elaborate::BUILTINS;
 use crate::ir::unit;
@@ -69,7 +69,7 @@ impl<'p> Names<'p> {
     fn declare_family(&mut self, name: Name, is_single: bool, module: usize) {
         if self.family(name.symbol).is_none() {
             self.declare_outer(name, What::Family(self.families.len()), module);
-            self.families.push(Family { is_single, ..Family::default() });
+            self.families.push(DeclaredFamily { is_single, ..DeclaredFamily::default() });
         }
     }
 

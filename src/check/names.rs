@@ -75,7 +75,7 @@ pub struct Class<'p> {
 }
 
 #[derive(Default)]
-pub struct Family {
+pub struct DeclaredFamily {
     /// The components that statements put in it.
     pub classes: Vec<usize>,
     /// Whether a statement computes its component.
@@ -88,7 +88,7 @@ pub struct Names<'p> {
     pub program: &'p Program,
     pub declarations: Vec<Declaration<'p>>,
     pub classes: Vec<Class<'p>>,
-    pub(super) families: Vec<Family>,
+    pub(super) families: Vec<DeclaredFamily>,
     pub(super) by_symbol: FxHashMap<Symbol, Vec<usize>>,
     /// For each module, whether it sees each other.
     pub(super) sees: Vec<Vec<bool>>,

@@ -8,7 +8,7 @@ const DEFAULTS: &str = "_defaults";
 
 records! { OPTIONS:
     SearchOptions = "search_defaults" in "std.btt.effort" {
-        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, rounds: PositiveCount, lessons: Count,
+        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, rounds: PositiveCount, extra_rounds as "lessons": Count,
         screened: PositiveCount, passes: Count, finishing: PositiveCount, swaps: Count, focus: PositiveCount,
         least_move: Ratio, most_loss: Ratio, ample_gain: Ratio,
     }

@@ -4,7 +4,7 @@ use super::scope::Env;
 use super::value::Value;
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
-use crate::ir::{Binding, Case, Family};
+use crate::ir::{Binding, Case, CaseFamily};
 
 impl Evaluator<'_> {
     /// `each_steady(cases, inputs)`.
@@ -22,7 +22,7 @@ impl Evaluator<'_> {
         let snapshot = self.snapshot(None, &leaves, span, env)?;
         let stage = &mut self.building(span)?.stage;
         let family = stage.families.iter().position(|family| family.cases == cases).unwrap_or_else(|| {
-            stage.families.push(Family { cases, ..Family::default() });
+            stage.families.push(CaseFamily { cases, ..CaseFamily::default() });
             stage.families.len() - 1
         });
         stage.families[family].snapshots.push(stage.snapshots.len() as u32 - 1);

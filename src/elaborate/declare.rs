@@ -6,7 +6,7 @@ use super::value::{Given, Literal, Scalar, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
-use crate::syntax::ast::{Cell, ClassKind, Column, Expr, ExprKind, ItemKind, Loops, MemberKind, Name, Table};
+use crate::syntax::ast::{Cell, ClassKind, Column, Expr, ExprKind, InstanceTable, ItemKind, Loops, MemberKind, Name};
 use crate::syntax::{Symbol, quoted};
 use std::rc::Rc;
 
@@ -138,7 +138,7 @@ impl<'p> Evaluator<'p> {
         self.fail(unknown)
     }
 
-    fn declare_table(&mut self, table: &'p Table, module: usize) -> Outcome<()> {
+    fn declare_table(&mut self, table: &'p InstanceTable, module: usize) -> Outcome<()> {
         let class = self.component_named(table.component, module)?;
         let readings: Vec<_> =
             table.columns.iter().enumerate().map(|(at, column)| self.reading(class, column, at == 0)).collect();

@@ -15,7 +15,7 @@ use std::rc::Rc;
 
 const MAX_CHOICES: usize = 20;
 
-pub struct Family {
+pub struct InstanceFamily {
     pub name: Symbol,
     pub members: IndexMap<Rc<str>, usize, FxBuildHasher>,
     /// The instance, if it was declared without a key.
@@ -30,7 +30,12 @@ pub type Holders = Vec<(usize, usize)>;
 impl<'p> Evaluator<'p> {
     pub(super) fn declare_family(&mut self, name: Name) {
         self.scopes.families.entry(name.symbol).or_insert_with(|| {
-            self.families.push(Family { name: name.symbol, members: IndexMap::default(), single: None, aliases: None });
+            self.families.push(InstanceFamily {
+                name: name.symbol,
+                members: IndexMap::default(),
+                single: None,
+                aliases: None,
+            });
             self.families.len() - 1
         });
     }

@@ -37,13 +37,13 @@ pub struct Place {
 /// instances reads only a few members of each.
 #[derive(Default)]
 pub struct Memos {
-    tables: Vec<Table>,
+    tables: Vec<ClassMemos>,
     /// The class of each instance, and its row.
     homes: Vec<(u32, u32)>,
 }
 
 #[derive(Default)]
-struct Table {
+struct ClassMemos {
     rows: usize,
     columns: Vec<Vec<Memo>>,
 }
@@ -51,7 +51,7 @@ struct Table {
 impl Memos {
     /// Gives an instance a new row in the table of a class that has so many values.
     pub fn add_row(&mut self, object: usize, class: usize, values: usize) {
-        self.tables.resize_with(self.tables.len().max(class + 1), Table::default);
+        self.tables.resize_with(self.tables.len().max(class + 1), ClassMemos::default);
         let table = &mut self.tables[class];
         table.columns.resize_with(values, Vec::new);
         self.homes.resize(self.homes.len().max(object + 1), (0, 0));
@@ -73,7 +73,7 @@ impl Memos {
     }
 
     pub fn at(&mut self, Place { class, slot, row }: Place) -> &mut Memo {
-        let Table { rows, columns } = &mut self.tables[class];
+        let ClassMemos { rows, columns } = &mut self.tables[class];
         let column = &mut columns[slot];
         if row >= column.len() {
             column.resize(*rows, Memo::Empty);

@@ -86,7 +86,7 @@ pub struct Evaluator<'p> {
     scopes: scope::Scopes<'p>,
     classes: Vec<class::Class<'p>>,
     objects: Vec<member::Object>,
-    families: Vec<family::Family>,
+    families: Vec<family::InstanceFamily>,
     network: network::Network,
     /// The problem being instantiated.
     build: Option<problem::Build>,

@@ -115,7 +115,7 @@ impl<'p> Evaluator<'p> {
                     self.declare_global(class.name, module, Definition::Class(classes.len()));
                     classes.push((module, class));
                 }
-                ItemKind::Instance { family, .. } | ItemKind::Table(ast::Table { family, .. }) => {
+                ItemKind::Instance { family, .. } | ItemKind::Table(ast::InstanceTable { family, .. }) => {
                     self.declare_family(*family)
                 }
                 _ => {}

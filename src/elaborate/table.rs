@@ -5,7 +5,7 @@ use super::scope::Env;
 use super::value::{Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::Span;
-use crate::ir::{Origin, Quantity, Table};
+use crate::ir::{LimitTable, Origin, Quantity};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Comparison, Expr, ExprKind, Loops, Name, Operator};
 use std::sync::Arc;
@@ -78,7 +78,7 @@ impl<'p> Evaluator<'p> {
         }
         if !quantities.is_empty() {
             let origin = Origin { name: name.clone(), span, ..Origin::named("") };
-            self.building(span)?.stage.tables.push(Table { origin, place, snapshots, quantities });
+            self.building(span)?.stage.tables.push(LimitTable { origin, place, snapshots, quantities });
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use crate::ir::assumed::Assumed;
 use crate::ir::legend::{Legend, OwnNames};
 use crate::ir::{Action, Role, System};
 use crate::stages::{Candidate, Evidence, Margin, Method, Outcome, Proof, Rejection, Schedule};
-use crate::verify::{self, Ground, Verified, Visit};
+use crate::verify::{self, Exemption, Verified, Visit};
 
 /// How a plan names an input.
 pub fn control_name(system: &System, slot: u32) -> String {
@@ -284,14 +284,14 @@ impl Recorder<'_> {
     }
 
     fn exception(&self, exception: &verify::Exception) -> Exception {
-        let kind = match exception.ground {
-            Ground::Accepted => Kind::Accepted,
-            Ground::UnstableStart => Kind::UnstableStart,
-            Ground::Allowed => Kind::Allowed,
-            Ground::Inherited => Kind::Inherited,
-            Ground::AtTarget => Kind::AtTarget,
-            Ground::Eased => Kind::Eased,
-            Ground::Unsolved => Kind::Unsolved,
+        let kind = match exception.exemption {
+            Exemption::Accepted => Kind::Accepted,
+            Exemption::UnstableStart => Kind::UnstableStart,
+            Exemption::Allowed => Kind::Allowed,
+            Exemption::Inherited => Kind::Inherited,
+            Exemption::AtTarget => Kind::AtTarget,
+            Exemption::Eased => Kind::Eased,
+            Exemption::Unsolved => Kind::Unsolved,
         };
         let worst = exception.worst.as_ref().map(|worst| self.margin(worst));
         let at_end = |end: usize| Some(exception.ends?[end] * exception.worst.as_ref()?.display.factor);

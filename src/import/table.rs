@@ -12,19 +12,19 @@ pub const DEFAULT: &str = "_";
 const LINE_BYTES: usize = 128;
 
 /// A table that grows by one column at a time.
-pub struct Table<'a, T> {
+pub struct TableWriter<'a, T> {
     rows: &'a [T],
     /// The header, then one line per row.
     lines: Vec<String>,
 }
 
-impl<'a, T> Table<'a, T> {
+impl<'a, T> TableWriter<'a, T> {
     pub fn new(rows: &'a [T]) -> Self {
-        Table { rows, lines: (0..=rows.len()).map(|_| String::with_capacity(LINE_BYTES)).collect() }
+        TableWriter { rows, lines: (0..=rows.len()).map(|_| String::with_capacity(LINE_BYTES)).collect() }
     }
 
     pub fn sited(rows: &'a [T], site: impl Fn(&T) -> &Site) -> Self {
-        Table::new(rows)
+        TableWriter::new(rows)
             .column("id", |row| quoted(&site(row).key()))
             .column("bus [bus]", |row| site(row).bus.to_string())
             .named(|row| (&site(row).uid, &site(row).name))

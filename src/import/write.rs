@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{
     grid::{Branch, BranchKind, Bus, BusKind, Cost, End, Generator, Grid, Limits, Load, Nature, Shunt},
     switchgear,
-    table::{DEFAULT, Table, list, texts},
+    table::{DEFAULT, TableWriter, list, texts},
     write_equipment,
 };
 use crate::syntax::quoted;
@@ -38,7 +38,7 @@ pub fn tables(grid: &Grid, source: &str) -> String {
 }
 
 fn buses(rows: &[Bus]) -> String {
-    Table::new(rows)
+    TableWriter::new(rows)
         .column("number", |bus| bus.number.to_string())
         .named(|bus| (&bus.uid, &bus.name))
         .unless("sections", "[]", |bus| texts(&bus.sections))
@@ -71,7 +71,7 @@ fn generators(rows: &[Generator]) -> String {
 }
 
 fn units(component: &str, rows: &[Generator]) -> String {
-    Table::sited(rows, |unit| &unit.site)
+    TableWriter::sited(rows, |unit| &unit.site)
         .column("unit", |unit| quoted(&unit.site.id))
         .column("p_set [MW]", |unit| number(unit.p))
         .column("q_start [Mvar]", |unit| number(unit.q))
@@ -97,7 +97,7 @@ fn units(component: &str, rows: &[Generator]) -> String {
 }
 
 fn loads(rows: &[Load]) -> String {
-    Table::sited(rows, |load| &load.site)
+    TableWriter::sited(rows, |load| &load.site)
         .column("p_set [MW]", |load| number(load.power.0))
         .column("q_set [Mvar]", |load| number(load.power.1))
         .unless("p_current [MW]", "0", |load| number(load.current.0))
@@ -109,7 +109,7 @@ fn loads(rows: &[Load]) -> String {
 }
 
 fn shunts(rows: &[Shunt]) -> String {
-    Table::sited(rows, |shunt| &shunt.site)
+    TableWriter::sited(rows, |shunt| &shunt.site)
         .column("g [MW]", |shunt| number(shunt.g))
         .column("b [Mvar]", |shunt| number(shunt.b))
         .steps("b", " [Mvar]", |shunt| shunt.steps.as_ref())
@@ -176,7 +176,7 @@ fn limits_shift(branch: &Branch) -> bool {
 
 fn branches(kind: BranchKind, rows: &[&Branch], base_kv: &FxHashMap<u64, f64>) -> String {
     let rows: Vec<_> = rows.iter().map(|branch| Rated::new(branch, base_kv)).collect();
-    let mut table = Table::new(&rows)
+    let mut table = TableWriter::new(&rows)
         .column("id", |branch| quoted(&branch.key()))
         .column("from [bus]", |branch| branch.from.to_string())
         .column("to [bus]", |branch| branch.to.to_string())
@@ -236,7 +236,7 @@ fn costs(generators: &[Generator]) -> String {
         Cost::Quadratic(coefficients) => number(coefficients[power]),
         Cost::Piecewise(_) => number(0.0),
     };
-    Table::new(&rows)
+    TableWriter::new(&rows)
         .column("id", |(key, _)| quoted(key))
         .column("generator [generator]", |(key, _)| quoted(key))
         .column("c2", |(_, cost)| coefficient(cost, 2))

@@ -2,7 +2,7 @@
 
 use super::{
     grid::{Compensator, CompensatorKind, DcControl, DcEnd, DcLink, Grid, InductionMachine},
-    table::Table,
+    table::TableWriter,
     write::number,
 };
 use crate::syntax::quoted;
@@ -23,7 +23,7 @@ fn compensators(rows: &[Compensator], base_mva: f64) -> String {
     let needs_rating = |unit: &Compensator| unit.slope != 0.0 || unit.q_min == unit.q_max;
     let stated = |unit: &Compensator| rating(unit).or(needs_rating(unit).then_some(base_mva));
     let is_svc = |unit: &Compensator| unit.kind == CompensatorKind::Svc;
-    Table::sited(rows, |unit| &unit.site)
+    TableWriter::sited(rows, |unit| &unit.site)
         .column("unit", |unit| quoted(&unit.site.id))
         .column("v_set", |unit| number(unit.v_set))
         .column("q_start [Mvar]", |unit| number(unit.q))
@@ -42,7 +42,7 @@ fn compensators(rows: &[Compensator], base_mva: f64) -> String {
 }
 
 fn motors(rows: &[InductionMachine]) -> String {
-    Table::sited(rows, |motor| &motor.site)
+    TableWriter::sited(rows, |motor| &motor.site)
         .column("p_set [MW]", |motor| number(motor.p))
         .unless("on_shaft", "false", |motor| motor.on_shaft.to_string())
         .optional("q_set [Mvar]", |motor| motor.q)
@@ -64,7 +64,7 @@ fn motors(rows: &[InductionMachine]) -> String {
 }
 
 fn links(rows: &[DcLink]) -> String {
-    Table::new(rows)
+    TableWriter::new(rows)
         .column("id", |link| quoted(&link.key()))
         .column("from [bus]", |link| link.ends[0].bus.to_string())
         .column("to [bus]", |link| link.ends[1].bus.to_string())
@@ -86,7 +86,7 @@ fn terminals(component: &str, rows: &[(&DcLink, &DcEnd)]) -> String {
         DcControl::Voltage { v_set, remote } => Some((v_set, remote)),
         _ => None,
     };
-    Table::new(rows)
+    TableWriter::new(rows)
         .column("id", |(link, end)| quoted(&format!("{}:{}", end.bus, link.key())))
         .column("bus [bus]", |(_, end)| end.bus.to_string())
         .column("link [dc_link]", |(link, _)| quoted(&link.key()))

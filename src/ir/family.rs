@@ -2,7 +2,7 @@
 
 use super::table::Readings;
 use super::{
-    Binding, Condition, Constraint, Id, Node, Origin, Probe, Quantity, Relation, Snapshot, Source, Stage, Table,
+    Binding, Condition, Constraint, Id, LimitTable, Node, Origin, Probe, Quantity, Relation, Snapshot, Source, Stage,
 };
 use crate::diagnostic::Span;
 use rustc_hash::FxHashMap;
@@ -35,12 +35,12 @@ impl Case {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Family {
+pub struct CaseFamily {
     pub cases: Vec<Case>,
     /// The stage's snapshots that each case is laid over. As they stand, they hold no case.
     pub snapshots: Vec<u32>,
     /// The rows that read those snapshots.
-    pub tables: Vec<Table>,
+    pub tables: Vec<LimitTable>,
     pub constraints: Vec<Constraint>,
     pub expectations: Vec<Constraint>,
     /// The nodes that differ from case to case, operands first.
@@ -84,8 +84,8 @@ impl Stage {
             };
             of_node.push(family.map_err(|()| graph.span(id))?);
         }
-        let family_of_table = |table: &Table| of_snapshot[table.snapshots.first()?.0 as usize];
-        let is_mixed = |table: &Table| {
+        let family_of_table = |table: &LimitTable| of_snapshot[table.snapshots.first()?.0 as usize];
+        let is_mixed = |table: &LimitTable| {
             let own = family_of_table(table);
             let mut of_bounds = table.quantities.iter().filter_map(|quantity| of_node[quantity.bound.index()]);
             table.snapshots.iter().any(|(snapshot, _)| of_snapshot[*snapshot as usize] != own)
@@ -134,7 +134,7 @@ impl Stage {
                 let is_named = |subject: Option<Id>, is_own: &dyn Fn(&Origin) -> bool| {
                     names.iter().any(|name| subject.is_some() && name.subject == subject || is_own(&name.origin))
                 };
-                let is_wanted = |table: &Table, quantity: &Quantity| {
+                let is_wanted = |table: &LimitTable, quantity: &Quantity| {
                     is_named(Some(subjects[quantity.observable as usize]), &|row| table.names(quantity, row))
                 };
                 let mut rows = self.tabled_rows(family, is_wanted, &mut readings);
@@ -149,7 +149,7 @@ impl Stage {
     fn tabled_rows(
         &mut self,
         family: usize,
-        is_wanted: impl Fn(&Table, &Quantity) -> bool,
+        is_wanted: impl Fn(&LimitTable, &Quantity) -> bool,
         readings: &mut Readings,
     ) -> Vec<Constraint> {
         let (tables, first) = (std::mem::take(&mut self.families[family].tables), self.problem.graph.len() as u32);
@@ -204,8 +204,9 @@ impl Stage {
 
     /// The number of rows that the tables and the families stand for.
     pub fn unwritten_rows(&self) -> usize {
-        let in_tables = |tables: &[Table]| tables.iter().map(Table::rows).sum::<usize>();
-        let of_family = |family: &Family| family.cases.len() * (family.constraints.len() + in_tables(&family.tables));
+        let in_tables = |tables: &[LimitTable]| tables.iter().map(LimitTable::rows).sum::<usize>();
+        let of_family =
+            |family: &CaseFamily| family.cases.len() * (family.constraints.len() + in_tables(&family.tables));
         in_tables(&self.tables) + self.families.iter().map(of_family).sum::<usize>()
     }
 
@@ -220,7 +221,7 @@ impl Stage {
     }
 
     /// Writes out every row of the tables, and of the cases that pass the test, as a solver's file needs.
-    pub fn write_out_all(&mut self, is_wanted: impl Fn(&Family, &Case) -> bool) {
+    pub fn write_out_all(&mut self, is_wanted: impl Fn(&CaseFamily, &Case) -> bool) {
         self.write_out_every_table();
         for family in 0..self.families.len() {
             let rows = self.families[family].constraints.clone();

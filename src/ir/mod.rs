@@ -15,7 +15,7 @@ mod system;
 mod table;
 pub mod unit;
 
-pub use family::{Case, Family, RowName};
+pub use family::{Case, CaseFamily, RowName};
 pub use graph::{Binary, Graph, Id, Node, Terms, Unary};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
@@ -24,4 +24,4 @@ pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapsh
 pub use system::{
     Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System,
 };
-pub use table::{Quantity, Table};
+pub use table::{LimitTable, Quantity};

@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{Constraint, Display, Family, Id, Node, Origin, Problem, Table, Term, Variable};
+use super::{CaseFamily, Constraint, Display, Id, LimitTable, Node, Origin, Problem, Term, Variable};
 use crate::diagnostic::Span;
 use std::sync::LazyLock;
 
@@ -109,14 +109,14 @@ pub struct Stage {
     pub snapshots: Vec<Snapshot>,
     pub observables: Vec<Observable>,
     /// Further constraints, each of which stands for many.
-    pub tables: Vec<Table>,
+    pub tables: Vec<LimitTable>,
     /// Values to tell the user, which are not part of the objective.
     pub reports: Vec<Term>,
     pub report_displays: Vec<Display>,
     /// What the user is warned of if it does not hold. Each is named by its message.
     pub expectations: Vec<Constraint>,
     /// Further constraints and expectations, each of which stands for one in every case.
-    pub families: Vec<Family>,
+    pub families: Vec<CaseFamily>,
 }
 
 impl Stage {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 /// Stands for the row `quantity @ snapshot <= bound` of each snapshot and quantity.
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct LimitTable {
     /// Without an index.
     pub origin: Origin,
     /// How many of the problem's constraints were declared before it.
@@ -29,7 +29,7 @@ pub struct Quantity {
 /// The node that reads each observable at each snapshot.
 pub(super) type Readings = FxHashMap<(u32, u32), Id>;
 
-impl Table {
+impl LimitTable {
     pub fn rows(&self) -> usize {
         self.snapshots.len() * self.quantities.len()
     }
@@ -47,8 +47,8 @@ impl Table {
 
 impl Stage {
     /// Replaces the tables that pass the test by their rows, and says whether there were any.
-    pub fn write_out_tables(&mut self, is_wanted: impl Fn(&Table) -> bool) -> bool {
-        let wanted: Vec<Table> = self.tables.extract_if(.., |table| is_wanted(table)).collect();
+    pub fn write_out_tables(&mut self, is_wanted: impl Fn(&LimitTable) -> bool) -> bool {
+        let wanted: Vec<LimitTable> = self.tables.extract_if(.., |table| is_wanted(table)).collect();
         if wanted.is_empty() {
             return false;
         }
@@ -78,7 +78,7 @@ impl Stage {
     /// The rows of some of a table's quantities. The readings that they need are added to the problem.
     pub(super) fn rows_of(
         &mut self,
-        table: &Table,
+        table: &LimitTable,
         is_wanted: impl Fn(&Quantity) -> bool,
         readings: &mut Readings,
     ) -> Vec<Constraint> {

@@ -5,7 +5,7 @@ use super::free_inputs::FreeInputs;
 use super::outcome::Score;
 use super::prepared::Prepared;
 use super::refine::{Effort, refine};
-use super::replay::{self, Judged, Pace};
+use super::replay::{self, Judged, Ramping};
 use super::solvers::Stage;
 use super::{Candidate, Clock, Planner, Rejection, memory, tune};
 use crate::contract::NlpOptions;
@@ -56,8 +56,8 @@ impl<'a> Stage<'a> for Simulate {
 }
 
 impl<'a> Planner<'a, '_> {
-    pub(super) fn pace(&self) -> Pace<'_> {
-        Pace { options: &self.simulation, controls: &self.controls }
+    pub(super) fn ramping(&self) -> Ramping<'_> {
+        Ramping { options: &self.simulation, controls: &self.controls }
     }
 
     pub(super) fn prepare_each(
@@ -88,13 +88,13 @@ impl<'a> Planner<'a, '_> {
             self.timed(index, &format!("simulating {}", counted(running, "candidate")), |this| {
                 let prepared = this.prepare_each(index, &candidates)?;
                 memory::check_simulation(&head, &prepared[0], running)?;
-                let (clock, pace) = (&this.clock, this.pace());
+                let (clock, ramping) = (&this.clock, this.ramping());
                 clock.expect(
                     candidates.iter().filter(|one| one.fate.is_none()).map(|one| one.schedule.episodes()).sum(),
                 );
                 let pairs = candidates.par_iter_mut().with_max_len(1).zip(&prepared);
                 pairs.filter(|(candidate, _)| candidate.fate.is_none()).for_each(|(candidate, prepared)| {
-                    let judged = replay::judge(prepared, &candidate.schedule, pace, thorough, clock);
+                    let judged = replay::judge(prepared, &candidate.schedule, ramping, thorough, clock);
                     file(prepared, candidate, head.name, this.prices.each_move, judged);
                 });
                 Ok::<(), Fault>(())

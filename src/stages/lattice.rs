@@ -24,18 +24,18 @@ pub enum Ranking {
     /// Only orders that break nothing with the continuous decisions unmoved.
     Unadjusted,
     /// A curable violation is a mild penalty, since adjusting may remove it.
-    Hopeful,
+    Adjustable,
     /// The least violation, curable or not.
     Nearest,
 }
 
-const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Hopeful, Ranking::Nearest];
+const RANKINGS: [Ranking; 3] = [Ranking::Unadjusted, Ranking::Adjustable, Ranking::Nearest];
 
 impl Ranking {
     fn score(self, &Order { cost, is_plain, .. }: &Order, prices: &Prices) -> f64 {
         match self {
             Ranking::Unadjusted if is_plain && cost.curable + cost.incurable == 0.0 => cost.objective,
-            Ranking::Hopeful if cost.incurable == 0.0 => cost.objective + prices.curable * cost.curable,
+            Ranking::Adjustable if cost.incurable == 0.0 => cost.objective + prices.curable * cost.curable,
             Ranking::Nearest => {
                 cost.objective + prices.nearest_curable * cost.curable + prices.nearest_incurable * cost.incurable
             }

@@ -34,7 +34,7 @@ struct Sensitivity<'a> {
 
 /// The derivatives of some of a snapshot's slots by each of its columns, a row for each slot.
 #[derive(Default)]
-struct Table {
+struct Sensitivities {
     row_of: FxHashMap<u32, usize>,
     values: Vec<f64>,
 }
@@ -49,7 +49,7 @@ pub struct Linearisation<'a> {
     scales: &'a [f64],
     snapshots: Vec<Option<Sensitivity<'a>>>,
     /// For each snapshot, once `tabulate` has run.
-    tables: OnceLock<Vec<Table>>,
+    tables: OnceLock<Vec<Sensitivities>>,
     /// The rows that `foresee` has worked out.
     foreseen: Mutex<FxHashMap<Cell, Affine>>,
 }
@@ -158,7 +158,7 @@ impl<'a> Linearisation<'a> {
     /// each of their rows when the rows outnumber the columns, as an objective's do.
     pub fn tabulate(&self, roots: impl Iterator<Item = Id>) {
         self.tables.get_or_init(|| {
-            let mut tables: Vec<Table> = self.snapshots.iter().map(|_| Table::default()).collect();
+            let mut tables: Vec<Sensitivities> = self.snapshots.iter().map(|_| Sensitivities::default()).collect();
             for (snapshot, observable) in self.prepared.readings_under(roots) {
                 let row_of = &mut tables[snapshot].row_of;
                 for &slot in self.prepared.gauges.kernels.pattern().row(observable) {
@@ -180,7 +180,7 @@ impl<'a> Linearisation<'a> {
     }
 
     /// The values of the table of each snapshot in a family.
-    fn tangents(&self, family: &[usize], tables: &[Table]) -> FxHashMap<usize, Vec<f64>> {
+    fn tangents(&self, family: &[usize], tables: &[Sensitivities]) -> FxHashMap<usize, Vec<f64>> {
         let mut found: FxHashMap<usize, Vec<f64>> = FxHashMap::default();
         let mut columns: Vec<usize> =
             family.iter().flat_map(|&index| &self.snapshots[index]).flat_map(|of| of.columns.clone()).collect();

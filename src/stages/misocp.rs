@@ -86,10 +86,10 @@ impl Work {
         let schedule = |order: &Order| Schedule::of(&prepared.stage, &lattice.variables(&order.moves));
         let misocp = planner.timed(0, "writing out the MISOCP", |this| this.write_out(detours))?;
         let plain = found.ranked(Ranking::Unadjusted).into_iter().take(unadjusted);
-        let hopeful = found.ranked(Ranking::Hopeful).into_iter().take(keep);
+        let adjustable = found.ranked(Ranking::Adjustable).into_iter().take(keep);
         let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
         Ok(Work {
-            starts: hopeful.map(|order| misocp.switches_in(&schedule(&order))).collect(),
+            starts: adjustable.map(|order| misocp.switches_in(&schedule(&order))).collect(),
             misocp,
             counts: vec![more * keep, keep],
             seen: Vec::new(),
@@ -170,7 +170,7 @@ impl Planner<'_, '_> {
         let first = self.prepare(0, &Outline::default())?;
         self.examine_ends(&Schedule::at_start(&first.stage), true)?;
         let (lattice, found) = self.rank(&first, 0, PATHS_FOR_ONE)?;
-        let Some(order) = found.ranked(Ranking::Hopeful).into_iter().next() else {
+        let Some(order) = found.ranked(Ranking::Adjustable).into_iter().next() else {
             return Err(Fault::no([Diagnostic::error("the search found no order to write the NLP for")]));
         };
         let start = first.assess(lattice.variables(&order.moves), &mut Known::default());

@@ -24,7 +24,7 @@ struct Quota {
     screened: usize,
     /// The most batches of each kind, and how many more without adjustments while each teaches something.
     rounds: usize,
-    lessons: usize,
+    extra_rounds: usize,
 }
 
 impl Quota {
@@ -35,7 +35,7 @@ impl Quota {
             unadjusted: options.unadjusted.max(usize::from(keep == 0)),
             screened: options.screened * options.keep,
             rounds: options.rounds,
-            lessons: options.lessons,
+            extra_rounds: options.extra_rounds,
         }
     }
 }
@@ -132,7 +132,7 @@ impl<'a> Ranked<'a> {
         if planner.outcome.baseline.is_some() || planner.must_stop() || self.adjusted_batches > 0 {
             return Vec::new();
         }
-        let most = self.quota.rounds + if self.learn(planner) { self.quota.lessons } else { 0 };
+        let most = self.quota.rounds + if self.learn(planner) { self.quota.extra_rounds } else { 0 };
         let mut orders = self.found.ranked(Ranking::Unadjusted);
         orders.retain(|order| self.plain_batches < most && self.plain.iter().all(|old| old.moves != order.moves));
         orders.truncate(self.quota.unadjusted);
@@ -155,7 +155,7 @@ impl<'a> Ranked<'a> {
             for (episode, excess) in
                 rejection.breaches.iter().map(|breach| (breach.episode, breach.excess)).chain(failed)
             {
-                has_learnt |= self.quota.lessons > 0 && self.lattice.charge(&order.moves, episode, excess);
+                has_learnt |= self.quota.extra_rounds > 0 && self.lattice.charge(&order.moves, episode, excess);
             }
         }
         if has_learnt {
@@ -174,7 +174,7 @@ impl<'a> Ranked<'a> {
     fn next_adjusted(&mut self, planner: &mut Planner<'a, '_>) -> Vec<Candidate> {
         let is_first = self.adjusted_batches == 0;
         self.adjusted_batches += 1;
-        let mut orders = self.found.ranked(if is_first { Ranking::Hopeful } else { Ranking::Nearest });
+        let mut orders = self.found.ranked(if is_first { Ranking::Adjustable } else { Ranking::Nearest });
         orders.retain(|order| {
             self.quota.keep > 0 && order.cost.incurable == 0.0 && !self.adjusted.contains(&order.moves)
         });
@@ -235,7 +235,7 @@ impl<'a> Planner<'a, '_> {
         let mut width = wanted;
         let mut found = lattice.sweep(width, beam, &self.clock);
         while found.lost_to_whole_rules
-            && found.ranked(Ranking::Hopeful).len() < wanted / rounds
+            && found.ranked(Ranking::Adjustable).len() < wanted / rounds
             && !found.has_every_order
             && width < WIDEST
         {

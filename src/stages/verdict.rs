@@ -6,9 +6,9 @@ use crate::assess::Known;
 use crate::contract::{ExcuseRow, SimulateOptions, TargetRow};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::Argument;
-use crate::ir::{Case, Family, Id, RowName, Stage};
+use crate::ir::{Case, CaseFamily, Id, RowName, Stage};
 use crate::model::Model;
-use crate::verify::{Culprit, Ground, Refusal, Screen, Verifier};
+use crate::verify::{Culprit, Exemption, Refusal, Screen, Verifier};
 use rustc_hash::FxHashMap;
 
 /// The most quantities that one refusal adds to those watched in a case.
@@ -18,12 +18,12 @@ pub fn verifier(model: &mut Model, options: &SimulateOptions) -> Result<Verifier
     let rows = model.evaluate(|evaluator| evaluator.records_if_declared())?;
     let system = &mut model.evaluator.system;
     let limits: FxHashMap<Id, usize> = system.limits.iter().map(|limit| limit.excess).zip(0..).collect();
-    let grounds = rows.into_iter().filter_map(|TargetRow { excess, is_accepted }| {
-        let ground = if is_accepted { Ground::Accepted } else { Ground::AtTarget };
-        Some((*limits.get(&excess.node(&mut system.graph))?, ground))
+    let exemptions = rows.into_iter().filter_map(|TargetRow { excess, is_accepted }| {
+        let exemption = if is_accepted { Exemption::Accepted } else { Exemption::AtTarget };
+        Some((*limits.get(&excess.node(&mut system.graph))?, exemption))
     });
     let screen = Screen::new(options.growth_band, options.frequency_band);
-    Ok(Verifier::new(screen, grounds.collect()))
+    Ok(Verifier::new(screen, exemptions.collect()))
 }
 
 /// The rows of families that have stopped a plan. Only these are written out for the planner.
@@ -217,7 +217,7 @@ impl<'a> Planner<'a, '_> {
     pub(super) fn prepare_whole(&mut self, index: usize, schedule: &Schedule) -> Result<Prepared<'a>, Fault> {
         let part = self.prepare(index, &schedule.outline(self.dae.system()))?;
         let at = part.assess(part.with_incoming(schedule.variables(&part.stage)), &mut Known::default());
-        let has_ends = |family: &Family, case: &Case| {
+        let has_ends = |family: &CaseFamily, case: &Case| {
             let ends = family.snapshots.iter().map(|&snapshot| snapshot as usize).filter(|&end| part.is_fixed(end));
             let mut states = ends.filter_map(|end| at.states[end].as_ref().ok());
             states.all(|state| {

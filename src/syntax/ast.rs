@@ -36,7 +36,7 @@ pub enum ItemKind {
         value: Expr,
         loops: Loops,
     },
-    Table(Table),
+    Table(InstanceTable),
     Replace {
         target: Expr,
         value: Expr,
@@ -95,7 +95,7 @@ pub struct Column {
 }
 
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct InstanceTable {
     pub family: Name,
     pub component: Name,
     pub columns: Vec<Column>,

@@ -113,7 +113,7 @@ impl Reader {
             .collect()
     }
 
-    fn table(self, mut parts: Children) -> Parsed<Table> {
+    fn table(self, mut parts: Children) -> Parsed<InstanceTable> {
         let (family, component) = (self.name(parts.next()?), self.name(parts.next()?));
         let columns = self.columns(parts.next()?)?;
         let mut seen = rustc_hash::FxHashMap::default();
@@ -128,7 +128,7 @@ impl Reader {
             Ok((span, table::cells(row.as_str(), span, columns.len())?))
         });
         let rows = rows.collect::<Parsed<_>>()?;
-        Ok(Table { family, component, columns, rows })
+        Ok(InstanceTable { family, component, columns, rows })
     }
 
     fn clause(self, pair: Pair) -> Parsed<Clause> {

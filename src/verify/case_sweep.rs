@@ -1,10 +1,10 @@
 //! Lays one case after another over the states of a plan, and finds what the plan does in each.
 
-use super::{Culprit, Exception, Ground};
+use super::{Culprit, Exception, Exemption};
 use crate::assess::prepared::Prepared;
 use crate::assess::{Assessment, CaseReadings, Cell, Gauged, Margin, Rejection, Row, TOLERANCE};
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Case, Constraint, Display, Family, RowName};
+use crate::ir::{Case, CaseFamily, Constraint, Display, RowName};
 use crate::numeric::dae::{Effect, Failure, Neighbourhood};
 use crate::numeric::linalg::largest;
 use indexmap::IndexMap;
@@ -46,7 +46,7 @@ struct Solutions {
 /// One thread's work on the cases of a family.
 pub struct Sweep<'a> {
     stage: &'a Prepared<'a>,
-    family: &'a Family,
+    family: &'a CaseFamily,
     readings: &'a CaseReadings,
     episodes: &'a [Option<u32>],
     /// The snapshots that no plan changes.
@@ -61,7 +61,7 @@ pub struct Sweep<'a> {
 impl<'a> Sweep<'a> {
     pub fn new(
         stage: &'a Prepared,
-        family: &'a Family,
+        family: &'a CaseFamily,
         readings: &'a CaseReadings,
         base: &'a Assessment,
         episodes: &'a [Option<u32>],
@@ -108,7 +108,7 @@ impl<'a> Sweep<'a> {
             (Some(failure), Some(start)) => {
                 let text = format!("after {}, in the initial state {}", case.title, failure.diagnostic.title);
                 let span = self.stage.stage.snapshots[start].origin.span;
-                exceptions.push(Exception::without_limit(Ground::Unsolved, &case.name, text, span));
+                exceptions.push(Exception::without_limit(Exemption::Unsolved, &case.name, text, span));
             }
             _ => {
                 unmet.extend(self.readings.unmet(self.family, &self.at.nodes).iter().map(|row| self.listed(case, row)))
@@ -193,7 +193,7 @@ impl<'a> Sweep<'a> {
             ];
             let course = course.into_iter().flatten().collect::<Vec<_>>().join(", ");
             let text = format!("{} is {course}, against a limit of {}", worst.name, show(worst.bound));
-            let plain = Exception::without_limit(Ground::Accepted, &worst.name, text, worst.span);
+            let plain = Exception::without_limit(Exemption::Accepted, &worst.name, text, worst.span);
             Exception { worst: Some(worst), ends: Some(ends.map(|end| end.unwrap_or(f64::NAN))), ..plain }
         };
         worst.into_values().map(exception).collect()
@@ -207,7 +207,7 @@ impl<'a> Sweep<'a> {
         let places = Vec::from_iter(failures.iter().map(place).collect::<indexmap::IndexSet<String>>()).join(", ");
         let text = format!("after {}, no steady state is found {places}: the grid may collapse", case.title);
         let span = self.stage.stage.snapshots[failures.first()?.0].origin.span;
-        Some(Exception::without_limit(Ground::Accepted, &case.name, text, span))
+        Some(Exception::without_limit(Exemption::Accepted, &case.name, text, span))
     }
 
     fn is_worse_than_target(&self, row: Row) -> bool {

@@ -2,7 +2,7 @@
 //! solved, read and dropped, so memory does not grow with the number of cases.
 
 use super::case_sweep::{Finding, Sweep};
-use super::{Exception, Ground, Refusal, Watch};
+use super::{Exception, Exemption, Refusal, Watch};
 use crate::assess::prepared::{Prepared, State};
 use crate::assess::{Assessment, Margin, Rejection};
 use crate::diagnostic::Diagnostic;
@@ -105,7 +105,7 @@ pub fn check(
     passed.warnings.extend(unmet.chunk_by(|a, b| a.span == b.span).filter_map(Margin::warning));
     passed.exceptions.extend(unmet.into_iter().map(|margin| Exception {
         worst: Some(margin.clone()),
-        ..Exception::without_limit(Ground::Eased, &margin.name, margin.against_bound(), margin.span)
+        ..Exception::without_limit(Exemption::Eased, &margin.name, margin.against_bound(), margin.span)
     }));
     Ok(passed)
 }

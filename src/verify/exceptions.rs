@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 /// Why something does not stand in the way of a plan. What the job itself causes comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Ground {
+pub enum Exemption {
     /// The job creates or worsens the breach, and the user has taken that on.
     Accepted,
     /// The model's own rules allow a breach that the start does not have.
@@ -27,7 +27,7 @@ pub enum Ground {
 
 #[derive(Clone, Debug)]
 pub struct Exception {
-    pub ground: Ground,
+    pub exemption: Exemption,
     /// The limit or the case.
     pub name: String,
     /// What it shares with its like, such as the name of the limit without its device.
@@ -42,8 +42,8 @@ pub struct Exception {
 }
 
 impl Exception {
-    pub fn without_limit(ground: Ground, name: &str, text: String, span: Span) -> Exception {
-        Exception { ground, name: name.into(), group: String::new(), text, worst: None, ends: None, span }
+    pub fn without_limit(exemption: Exemption, name: &str, text: String, span: Span) -> Exception {
+        Exception { exemption, name: name.into(), group: String::new(), text, worst: None, ends: None, span }
     }
 
     /// The breach as a share of the bound.
@@ -55,7 +55,7 @@ impl Exception {
 /// The library's rule for how far past its bound a limit may be, given its excess and its bound at the start.
 pub type Excuse<'a> = &'a mut dyn FnMut(usize, f64, f64) -> f64;
 
-pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>, excuse: Excuse) -> Vec<Exception> {
+pub fn of_limits(trial: Trial, exemptions: &FxHashMap<usize, Exemption>, excuse: Excuse) -> Vec<Exception> {
     let system = trial.stage.dae.system();
     // For each limit, its margin at the start, at its worst and at the target. A NaN is the worst of all.
     let mut margins: Vec<[Reading; 3]> = Vec::new();
@@ -79,12 +79,12 @@ pub fn of_limits(trial: Trial, grounds: &FxHashMap<usize, Ground>, excuse: Excus
     let broken = broken.filter(|(_, (_, [_, worst, _]))| worst.excess > TOLERANCE || worst.excess.is_nan());
     let exception = |(index, (limit, readings @ [start, worst, target])): (usize, (&Limit, [Reading; 3]))| {
         let excused = excuse(index, start.excess, start.bound) + TOLERANCE;
-        let ground = match grounds.get(&index) {
-            _ if worst.excess <= excused => Ground::Inherited,
-            Some(&ground) if target.excess > -TOLERANCE => ground,
-            _ => Ground::Allowed,
+        let exemption = match exemptions.get(&index) {
+            _ if worst.excess <= excused => Exemption::Inherited,
+            Some(&exemption) if target.excess > -TOLERANCE => exemption,
+            _ => Exemption::Allowed,
         };
-        of_limit(limit, readings, ground)
+        of_limit(limit, readings, exemption)
     };
     broken.map(exception).collect()
 }
@@ -97,11 +97,11 @@ struct Reading {
     excess: f64,
 }
 
-fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], ground: Ground) -> Exception {
+fn of_limit(limit: &Limit, [start, worst, target]: [Reading; 3], exemption: Exemption) -> Exception {
     let (name, display, span) = (limit.origin.label(), limit.display, limit.origin.span);
     let Reading { episode, value, bound, excess } = worst;
     Exception {
-        ground,
+        exemption,
         group: limit.origin.name.to_string(),
         text: format!("{name} {}", schedule_of(display, [start, worst, target])),
         worst: Some(Margin { name: name.clone(), at: None, span, episode, value, bound, excess, display }),

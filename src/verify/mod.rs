@@ -16,7 +16,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
 pub use cases::Culprit;
-pub use exceptions::{Exception, Ground};
+pub use exceptions::{Exception, Exemption};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use stability::Screen;
 
@@ -88,15 +88,15 @@ pub trait Watch: Sync {
 
 pub struct Verifier {
     screen: Screen,
-    /// For each of the system's limits that the target may break, on what ground.
-    grounds: FxHashMap<usize, Ground>,
+    /// For each of the system's limits that the target may break, why.
+    exemptions: FxHashMap<usize, Exemption>,
     /// The last schedule whose cases passed before it was simulated.
     foreseen: Option<(Schedule, cases::Passed)>,
 }
 
 impl Verifier {
-    pub fn new(screen: Screen, grounds: FxHashMap<usize, Ground>) -> Verifier {
-        Verifier { screen, grounds, foreseen: None }
+    pub fn new(screen: Screen, exemptions: FxHashMap<usize, Exemption>) -> Verifier {
+        Verifier { screen, exemptions, foreseen: None }
     }
 
     /// How a state is unstable, if it is known to be.
@@ -130,7 +130,7 @@ impl Verifier {
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
-        let mut exceptions = exceptions::of_limits(trial, &self.grounds, excuse);
+        let mut exceptions = exceptions::of_limits(trial, &self.exemptions, excuse);
         exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, &|| watch.must_stop())?);
         let cases = match &self.foreseen {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {
@@ -139,7 +139,7 @@ impl Verifier {
             _ => cases::check(trial.stage, &at, |_| Vec::new(), watch)?,
         };
         exceptions.extend(cases.exceptions);
-        exceptions.sort_by(|a, b| a.ground.cmp(&b.ground).then(b.severity().total_cmp(&a.severity())));
+        exceptions.sort_by(|a, b| a.exemption.cmp(&b.exemption).then(b.severity().total_cmp(&a.severity())));
         let warnings = [trial.stage.unmet_expectations(&at), cases.warnings].concat();
         Ok(Verified { exceptions, warnings, avoidable: cases.avoidable })
     }

@@ -1,7 +1,7 @@
 //! A simulation can miss a growing mode that it hardly excites, so each state that it visits is also checked on
 //! the linearised system.
 
-use super::{Exception, Ground, Refusal, Stop, Visit};
+use super::{Exception, Exemption, Refusal, Stop, Visit};
 use crate::assess::Rejection;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::Role;
@@ -55,7 +55,12 @@ impl Screen {
         }
         let exception = |mode: &Mode| {
             let text = format!("the initial state is not small-signal stable: {}", describe(dae, mode));
-            Exception::without_limit(Ground::UnstableStart, &format!("mode of {:.2} Hz", hertz(mode)), text, Span::NONE)
+            Exception::without_limit(
+                Exemption::UnstableStart,
+                &format!("mode of {:.2} Hz", hertz(mode)),
+                text,
+                Span::NONE,
+            )
         };
         Ok(at_start.unwrap_or(&[]).iter().map(exception).collect())
     }

@@ -96,14 +96,14 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     let case = matlab::run_case(file, text)?;
     let end = Span::new(file, text.trim_end().len()..text.trim_end().len());
     let base_mva = base_power(matrix(&case, "baseMVA", end)?)?;
-    let bus = Table::new(&case, &BUS, end)?;
-    let units = Table::new(&case, &GEN, end)?;
+    let bus = CaseMatrix::new(&case, &BUS, end)?;
+    let units = CaseMatrix::new(&case, &GEN, end)?;
     let is_version_1 =
         stated_version(&case)?.map_or(units.matrix.columns < GEN_COLUMNS_VERSION_2, |version| version == 1);
-    let branch = Table::new(&case, if is_version_1 { &BRANCH_VERSION_1 } else { &BRANCH }, end)?;
+    let branch = CaseMatrix::new(&case, if is_version_1 { &BRANCH_VERSION_1 } else { &BRANCH }, end)?;
     warnings.extend(unread_angle_limits(&branch).filter(|_| is_version_1 && !case.contains_key("version")));
     let (links, stores) = (in_use(&case, &DC_LINE, 2, end)?, in_use(&case, &STORAGE, 16, end)?);
-    unless_any(links.iter().chain(&stores).flat_map(Table::faults).collect())?;
+    unless_any(links.iter().chain(&stores).flat_map(CaseMatrix::faults).collect())?;
     unless_any([bus.faults(), units.faults(), branch.faults(), other_fields(&case, warnings)].concat())?;
     let branches = devices::branches(branch.rows());
     // Each row has two bus numbers. An open branch may lead to a bus that is not listed.
@@ -114,12 +114,12 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Gri
     let generators = devices::generators(units.rows());
     let mut grid = Grid { base_mva, generators, branches, ..Grid::default() };
     bus.rows().for_each(|row| devices::add_bus(&mut grid, row));
-    links.iter().flat_map(Table::rows).for_each(|row| devices::add_dc_line(&mut grid, row, warnings));
+    links.iter().flat_map(CaseMatrix::rows).for_each(|row| devices::add_dc_line(&mut grid, row, warnings));
     add_names("bus_name", "bus", grid.buses.iter_mut().map(|bus| &mut bus.name), &case, warnings);
     add_names("gen_name", "generator", grid.generators.iter_mut().map(|unit| &mut unit.site.name), &case, warnings);
     add_names("branch_name", "branch", grid.branches.iter_mut().map(|branch| &mut branch.name), &case, warnings);
     add_costs(&mut grid, &case, warnings);
-    grid.generators.extend(devices::stores(stores.iter().flat_map(Table::rows)));
+    grid.generators.extend(devices::stores(stores.iter().flat_map(CaseMatrix::rows)));
     Ok(grid)
 }
 
@@ -140,7 +140,7 @@ fn base_power((matrix, span): (&Matrix, Span)) -> Result<f64, Diagnostic> {
 }
 
 /// Version 1 has 11, 15 or 17 columns, so 13 were most likely meant as version 2.
-fn unread_angle_limits(branch: &Table) -> Option<Diagnostic> {
+fn unread_angle_limits(branch: &CaseMatrix) -> Option<Diagnostic> {
     let matrix = branch.matrix;
     let is_limit = |entry: Entry| entry.value != 0.0 && entry.value.abs() < 360.0;
     let row = (0..matrix.rows).find(|&row| matrix.columns == 13 && matrix.row(row).skip(11).any(is_limit))?;
@@ -149,11 +149,16 @@ fn unread_angle_limits(branch: &Table) -> Option<Diagnostic> {
 }
 
 /// An optional table, if any of its rows is in service by the column `status`.
-fn in_use<'a>(case: &'a Fields, layout: &'a Layout, status: usize, end: Span) -> Result<Option<Table<'a>>, Diagnostic> {
+fn in_use<'a>(
+    case: &'a Fields,
+    layout: &'a Layout,
+    status: usize,
+    end: Span,
+) -> Result<Option<CaseMatrix<'a>>, Diagnostic> {
     let is_on = |matrix: &Matrix, row| !matrix.row(row).nth(status).is_some_and(|status| status.value <= 0.0);
     match case.get(layout.field) {
         Some((Value::Numbers(matrix), _)) if !(0..matrix.rows).any(|row| is_on(matrix, row)) => Ok(None),
-        Some(_) => Table::new(case, layout, end).map(Some),
+        Some(_) => CaseMatrix::new(case, layout, end).map(Some),
         None => Ok(None),
     }
 }
@@ -172,13 +177,13 @@ fn stated_version(case: &Fields) -> Result<Option<u8>, Diagnostic> {
     }
 }
 
-struct Table<'a> {
+struct CaseMatrix<'a> {
     layout: &'a Layout,
     matrix: &'a Matrix,
 }
 
-impl<'a> Table<'a> {
-    fn new(case: &'a Fields, layout: &'a Layout, end: Span) -> Result<Table<'a>, Diagnostic> {
+impl<'a> CaseMatrix<'a> {
+    fn new(case: &'a Fields, layout: &'a Layout, end: Span) -> Result<CaseMatrix<'a>, Diagnostic> {
         let (matrix, span) = matrix(case, layout.field, end)?;
         if matrix.rows > 0 && matrix.columns < layout.required {
             let (field, found, required) = (layout.field, matrix.columns, layout.required);
@@ -186,7 +191,7 @@ impl<'a> Table<'a> {
                 Diagnostic::error(format!("the rows of `{field}` have {found} columns, and need {required}")).at(span)
             );
         }
-        Ok(Table { layout, matrix })
+        Ok(CaseMatrix { layout, matrix })
     }
 
     fn entries(&self) -> impl Iterator<Item = (Entry, &'static str, Rule)> {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::{Family, Reader, in_service};
+use super::{DeviceGroup, Reader, in_service};
 use crate::import::{
     frames::{Read, Row},
     grid::{BranchKind, Compensator, CompensatorKind, Shunt},
@@ -26,16 +26,17 @@ impl Reader<'_> {
             if row.flag("controllable", true)? {
                 let (q_min, q_max) =
                     (supply(row.or("min_angle_degree", 90.0)?)?, supply(row.or("max_angle_degree", 180.0)?)?);
-                let svc = Compensator::new(self.site(Family::Compensator, row)?, CompensatorKind::Svc);
+                let svc = Compensator::new(self.site(DeviceGroup::Compensator, row)?, CompensatorKind::Svc);
                 self.grid.compensators.push(Compensator { v_set: row.number("set_vm_pu")?, q_min, q_max, ..svc });
             } else {
-                let site = self.site(Family::Shunt, row)?;
+                let site = self.site(DeviceGroup::Shunt, row)?;
                 self.grid.shunts.push(Shunt::new(site, 0.0, supply(row.number("thyristor_firing_angle_degree")?)?));
             }
         }
         for row in self.net.table("ssc")?.rows() {
             let (bus, inner) = (self.bus(row, "bus")?, self.behind_impedance(row)?);
-            let statcom = Compensator::new(self.site_at(Family::Compensator, row, inner)?, CompensatorKind::Statcom);
+            let statcom =
+                Compensator::new(self.site_at(DeviceGroup::Compensator, row, inner)?, CompensatorKind::Statcom);
             let (v_set, remote) = match row.flag("controllable", true)? {
                 true => (row.number("set_vm_pu")?, Some(self.grid.buses[bus].number)),
                 false => (row.number("vm_internal_pu")?, None),

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
-use super::{Family, Reader, curves::Curves, in_service};
+use super::{DeviceGroup, Reader, curves::Curves, in_service};
 use crate::import::{
     frames::{Read, Row},
     grid::{BranchKind, Generator, InductionMachine, Load, Shunt, Site, Steps},
@@ -44,11 +44,11 @@ impl Reader<'_> {
             let scaling = row.or("scaling", 1.0)?;
             let (p, q) = (row.number("p_mw")? * scaling, row.or("q_mvar", 0.0)? * scaling);
             let [ip, iq, zp, zq] = if self.options.voltage_dependent_loads { zip_shares(row)? } else { [0.0; 4] };
-            let site = self.site(Family::Load, row)?;
+            let site = self.site(DeviceGroup::Load, row)?;
             self.grid.loads.push(zip_load(site, p, q, [ip * p, iq * q, zp * p, zq * q]));
         }
         for row in self.net.table("asymmetric_load")?.rows() {
-            let (site, (p, q)) = (self.site(Family::Load, row)?, three_phase_power(row)?);
+            let (site, (p, q)) = (self.site(DeviceGroup::Load, row)?, three_phase_power(row)?);
             self.grid.loads.push(Load::new(site, p, q));
         }
         for row in self.net.table("motor")?.rows() {
@@ -58,7 +58,7 @@ impl Reader<'_> {
             if cos_phi > 1.0 {
                 return Err(row.error("has a `cos_phi` above 1"));
             }
-            let motor = InductionMachine::new(self.site(Family::Motor, row)?, p, p.abs() * cos_phi.acos().tan());
+            let motor = InductionMachine::new(self.site(DeviceGroup::Motor, row)?, p, p.abs() * cos_phi.acos().tan());
             let rating = Some(full_load.abs().max(p.abs()) / cos_phi).filter(|&rating| rating > 0.0);
             self.grid.motors.push(InductionMachine { rating, ..motor });
         }
@@ -82,7 +82,7 @@ impl Reader<'_> {
             let values = (0..=last.min(MAX_STEPS) as u32).map(|step| at(step.into()).ok().filter(|draw| draw.0 == g));
             let is_stepped = last > 1.0 && (0.0..=last.min(MAX_STEPS)).contains(&step) && step.fract() == 0.0;
             let values = values.map(|draw| Some(draw?.1)).collect::<Option<Vec<f64>>>().filter(|_| is_stepped);
-            let site = self.site(Family::Shunt, row)?;
+            let site = self.site(DeviceGroup::Shunt, row)?;
             self.grid.shunts.push(Shunt { site, g, b, steps: values.map(|values| Steps { first: 0, values }) });
         }
         Ok(())
@@ -92,7 +92,7 @@ impl Reader<'_> {
     pub(super) fn wards(&mut self) -> Read<()> {
         for name in ["ward", "xward"] {
             for row in self.net.table(name)?.rows() {
-                let (load, shunt) = (self.site(Family::Load, row)?, self.site(Family::Shunt, row)?);
+                let (load, shunt) = (self.site(DeviceGroup::Load, row)?, self.site(DeviceGroup::Shunt, row)?);
                 self.grid.loads.push(Load::new(load, row.or("ps_mw", 0.0)?, row.or("qs_mvar", 0.0)?));
                 self.grid.shunts.push(Shunt::new(shunt, row.or("pz_mw", 0.0)?, -row.or("qz_mvar", 0.0)?));
                 if name == "ward" {
@@ -102,7 +102,7 @@ impl Reader<'_> {
                     return Err(row.error("has a `slack_weight`, and only generators can share the slack"));
                 }
                 let inner = self.behind_impedance(row)?;
-                let unit = Generator::new(self.site_at(Family::Generator, row, inner)?);
+                let unit = Generator::new(self.site_at(DeviceGroup::Generator, row, inner)?);
                 self.grid.generators.push(Generator { v_set: row.number("vm_pu")?, p_min: 0.0, p_max: 0.0, ..unit });
             }
         }
@@ -158,7 +158,7 @@ impl Reader<'_> {
             let size = totals[node][0].hypot(totals[node][1]);
             if missing.iter().any(|part| part.abs() > 1e-12 * size) {
                 let number = self.grid.buses[bus].number;
-                let site = self.sites[Family::Load as usize].site(self.grid.buses[bus].span, number, None, true);
+                let site = self.sites[DeviceGroup::Load as usize].site(self.grid.buses[bus].span, number, None, true);
                 self.grid.loads.push(zip_load(site, 0.0, 0.0, missing));
                 if let Some(row) = self.buses.row(&self.grid.buses[bus].uid) {
                     let remark = "as in pandapower, the mean voltage dependence of the loads at this index applies to \

@@ -98,7 +98,7 @@ struct Reader<'a> {
 
 /// The devices at a bus are numbered within each of these.
 #[derive(Clone, Copy)]
-enum Family {
+enum DeviceGroup {
     Generator,
     Load,
     Shunt,
@@ -153,11 +153,11 @@ impl Reader<'_> {
     }
 
     /// The site of a row at the bus of its `bus` column.
-    fn site(&mut self, family: Family, row: Row) -> Read<Site> {
+    fn site(&mut self, family: DeviceGroup, row: Row) -> Read<Site> {
         self.site_at(family, row, self.bus(row, "bus")?)
     }
 
-    fn site_at(&mut self, family: Family, row: Row, bus: usize) -> Read<Site> {
+    fn site_at(&mut self, family: DeviceGroup, row: Row, bus: usize) -> Read<Site> {
         let on = in_service(row)? && self.is_live(bus);
         let site = self.sites[family as usize].site(row.span(), self.grid.buses[bus].number, None, on);
         Ok(Site { uid: uid(row), name: row.text("name").trim().into(), ..site })

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{
-    Family, Reader,
+    DeviceGroup, Reader,
     curves::{self, Curves},
     loads,
 };
@@ -53,7 +53,7 @@ impl Reader<'_> {
 
     /// A unit with its reactive range, and with the output and its range that `p_mw` gives, if it has that column.
     fn unit(&mut self, row: Row, curves: &Curves) -> Read<Generator> {
-        let mut unit = Generator::new(self.site(Family::Generator, row)?);
+        let mut unit = Generator::new(self.site(DeviceGroup::Generator, row)?);
         let (least, most) = (row.optional("min_p_mw")?, row.optional("max_p_mw")?);
         (unit.p_min, unit.p_max) = (least.unwrap_or(unit.p_min), most.unwrap_or(unit.p_max));
         (unit.q_min, unit.q_max) = (row.or("min_q_mvar", unit.q_min)?, row.or("max_q_mvar", unit.q_max)?);
@@ -127,7 +127,8 @@ impl Reader<'_> {
             self.grid.generators.push(Generator { q, regulating: false, nature: Nature::Static, ..unit });
         }
         for row in self.net.table("asymmetric_sgen")?.rows() {
-            let (unit, (p, q)) = (Generator::new(self.site(Family::Generator, row)?), loads::three_phase_power(row)?);
+            let (unit, (p, q)) =
+                (Generator::new(self.site(DeviceGroup::Generator, row)?), loads::three_phase_power(row)?);
             let (p_min, p_max) = frames::output_range(p, None, None);
             self.grid.generators.push(Generator {
                 p,

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::{
-    Family, Reader,
+    DeviceGroup, Reader,
     branches::usable_share,
     curves::{self, Curves},
     in_service,
@@ -163,7 +163,7 @@ impl Reader<'_> {
             }
             if has_star_losses {
                 let core = magnetising(row, ratings[0])? / star_ratio.powi(2);
-                let site = self.site_at(Family::Shunt, row, star)?;
+                let site = self.site_at(DeviceGroup::Shunt, row, star)?;
                 self.grid.shunts.push(Shunt::new(site, core.re, core.im));
             }
         }

@@ -184,14 +184,14 @@ fn raw_name(name: &str) -> String {
 }
 
 #[derive(Default)]
-struct Table<'a> {
+struct RawxSection<'a> {
     layout: Layout,
     entries: Vec<Entry<'a>>,
 }
 
-impl<'a> Table<'a> {
-    fn read(network: &'a Json<'a>, name: &str) -> Outcome<Table<'a>> {
-        let Some(table) = network.member(name) else { return Ok(Table::default()) };
+impl<'a> RawxSection<'a> {
+    fn read(network: &'a Json<'a>, name: &str) -> Outcome<RawxSection<'a>> {
+        let Some(table) = network.member(name) else { return Ok(RawxSection::default()) };
         let part = |part| {
             table
                 .member(part)
@@ -210,7 +210,7 @@ impl<'a> Table<'a> {
             Ok(Entry { first: Record { fields, comment: None, span: row.span }, rest: Vec::new() })
         };
         let rows = if is_flat { std::slice::from_ref(data) } else { data.list()? };
-        Ok(Table {
+        Ok(RawxSection {
             entries: rows.iter().map(entry).collect::<Outcome<_>>()?,
             layout: Layout::single_line(names.into_iter()),
         })
@@ -232,12 +232,12 @@ pub fn split<'a>(document: &'a Json<'a>, warnings: &mut Vec<Diagnostic>) -> Outc
     let start = Span { end: document.span.start + 1, ..document.span };
     let lacks = |part: &str| Diagnostic::error(format!("this is not a .rawx case: it has no `{part}`")).at(start);
     let network = document.member("network").ok_or_else(|| lacks("network"))?;
-    let case = Table::read(network, "caseid")?;
+    let case = RawxSection::read(network, "caseid")?;
     let (_, first) = case.lines("", |_| "IC SBASE REV XFRRAT NXFRAT BASFRQ").next().ok_or_else(|| lacks("caseid"))?;
     let header = Header::read(&first)?;
     let mut sections = BTreeMap::new();
     for (name, section) in TABLES {
-        let Table { layout, entries } = Table::read(network, name)?;
+        let RawxSection { layout, entries } = RawxSection::read(network, name)?;
         sections.insert(section, (layout, entries));
     }
     sections.insert(Section::ImpedanceCorrection, (Layout::default(), corrections(network)?));
@@ -261,7 +261,7 @@ fn add_dc_parts<'a>(network: &'a Json<'a>, layout: &Layout, lines: &mut [Entry<'
         ("ntermdcbus", "IDC IB AREA ZONE DCNAME IDC2"),
         ("ntermdclink", "IDC JDC DCCKT MET RDC"),
     ] {
-        for (name, part) in Table::read(network, table)?.lines("NAME", |_| fields) {
+        for (name, part) in RawxSection::read(network, table)?.lines("NAME", |_| fields) {
             let unknown = || Diagnostic::error(format!("the table `ntermdc` has no line {name}")).at(part.span);
             lines[names.iter().position(|other| *other == name).ok_or_else(unknown)?].rest.push(part);
         }
@@ -272,7 +272,7 @@ fn add_dc_parts<'a>(network: &'a Json<'a>, layout: &Layout, lines: &mut [Entry<'
 /// Each point has a row of its own.
 fn corrections<'a>(network: &'a Json<'a>) -> Outcome<Vec<Entry<'a>>> {
     let mut tables = IndexMap::<String, Record>::new();
-    for (number, point) in Table::read(network, "impcor")?.lines("ITABLE", |_| "ITABLE TAP REFACT IMFACT") {
+    for (number, point) in RawxSection::read(network, "impcor")?.lines("ITABLE", |_| "ITABLE TAP REFACT IMFACT") {
         match tables.get_mut(&number) {
             Some(table) => table.fields.extend(&point.fields[1..]),
             None => drop(tables.insert(number, point)),
@@ -285,7 +285,7 @@ fn corrections<'a>(network: &'a Json<'a>) -> Outcome<Vec<Entry<'a>>> {
 fn substations<'a>(network: &'a Json<'a>) -> Outcome<Vec<Entry<'a>>> {
     let entry = |(number, first)| (number, Entry { first, rest: Vec::new() });
     let mut stations: IndexMap<String, Entry> =
-        Table::read(network, "sub")?.lines("ISUB", |_| "ISUB NAME LATI LONG SRG").map(entry).collect();
+        RawxSection::read(network, "sub")?.lines("ISUB", |_| "ISUB NAME LATI LONG SRG").map(entry).collect();
     for list in ["subnode", "subswd", "subterm"] {
         let names = |item: &Item| match (list, item.text("TYPE", "").as_str()) {
             ("subnode", _) => "INODE NAME I STAT VM VA",
@@ -294,7 +294,7 @@ fn substations<'a>(network: &'a Json<'a>) -> Outcome<Vec<Entry<'a>>> {
             (_, "3") => "I INODE TYPE J K EQID",
             _ => "I INODE TYPE EQID",
         };
-        for (number, line) in Table::read(network, list)?.lines("ISUB", names) {
+        for (number, line) in RawxSection::read(network, list)?.lines("ISUB", names) {
             let unknown = || Diagnostic::error(format!("the table `sub` has no substation {number}")).at(line.span);
             stations.get_mut(&number).ok_or_else(unknown)?.rest.push(line);
         }

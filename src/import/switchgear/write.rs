@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{End, SwitchKind, Switchgear, Terminal};
 use crate::{
-    import::{grid::Grid, table::Table, write::number},
+    import::{grid::Grid, table::TableWriter, write::number},
     partition::Partition,
     syntax::quoted,
 };
@@ -45,19 +45,19 @@ pub fn tables(grid: &Grid) -> String {
         return String::new();
     }
     let places = Places::new(gear);
-    let levels = Table::new(&gear.levels)
+    let levels = TableWriter::new(&gear.levels)
         .column("id", |level| quoted(&level.id))
         .column("substation", |level| quoted(&level.substation))
         .column("nominal_kv [kV]", |level| number(level.nominal_kv))
         .print("voltage_level: VoltageLevel");
-    let busbars = Table::new(&gear.busbars)
+    let busbars = TableWriter::new(&gear.busbars)
         .column("id", |busbar| quoted(&busbar.id))
         .column("level [voltage_level]", |busbar| places.level(busbar.node))
         .column("node", |busbar| places.node(busbar.node))
         .unless("row", "0", |busbar| busbar.position.unwrap_or_default().0.to_string())
         .unless("section", "0", |busbar| busbar.position.unwrap_or_default().1.to_string())
         .print("busbar: BusbarSection");
-    let earths = Table::new(&gear.earths)
+    let earths = TableWriter::new(&gear.earths)
         .column("id", |earth| quoted(&earth.id))
         .column("level [voltage_level]", |earth| places.level(earth.node))
         .column("node", |earth| places.node(earth.node))
@@ -74,7 +74,7 @@ fn switches(places: &Places) -> String {
     ];
     let table = |(kind, component): (SwitchKind, &str)| {
         let rows: Vec<_> = places.gear.switches.iter().filter(|switch| switch.kind == kind).collect();
-        Table::new(&rows)
+        TableWriter::new(&rows)
             .column("id", |switch| quoted(&switch.id))
             .column("level [voltage_level]", |switch| places.level(switch.from))
             .column("from", |switch| places.node(switch.from))
@@ -108,7 +108,7 @@ fn terminals(grid: &Grid, places: &Places) -> String {
         by_family.entry(family).or_default().push((count, node, key, port));
     }
     let table = |(family, rows): (&str, Vec<(usize, u64, String, &str)>)| {
-        Table::new(&rows)
+        TableWriter::new(&rows)
             .column("id", |(count, ..)| count.to_string())
             .column("level [voltage_level]", |&(_, node, ..)| places.level(node))
             .column("node", |&(_, node, ..)| places.node(node))

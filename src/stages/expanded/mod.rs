@@ -10,7 +10,7 @@ use super::assess::Assessment;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Outline, Stop};
 use crate::free_memory;
-use crate::ir::{Case, Family, Planned, Problem, Stage, System, protocol};
+use crate::ir::{Case, CaseFamily, Planned, Problem, Stage, System, protocol};
 use crate::model::Model;
 use crate::numeric::dae::Dae;
 use copy::Basis;
@@ -71,7 +71,7 @@ impl Misocp {
 pub(super) fn write_out_families(
     stage: &mut Stage,
     system: &System,
-    is_wanted: impl Fn(&Family, &Case) -> bool,
+    is_wanted: impl Fn(&CaseFamily, &Case) -> bool,
 ) -> Result<(), Fault> {
     let rows = stage.unwritten_rows();
     if rows > MAX_ROWS {

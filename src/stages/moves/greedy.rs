@@ -15,9 +15,9 @@ const REFITS: usize = 3;
 pub const NOISE: f64 = 1e-6;
 
 /// What moves as one: a control, or two balanced ones in opposite directions. They are places in the pool.
-type Lever = Vec<usize>;
+type ControlGroup = Vec<usize>;
 
-fn levers(pool: &[&Track]) -> Vec<Lever> {
+fn groups(pool: &[&Track]) -> Vec<ControlGroup> {
     let of_place = |place: usize| match &pool[place].control.balance {
         None => vec![vec![place]],
         balance => (0..place)
@@ -28,7 +28,7 @@ fn levers(pool: &[&Track]) -> Vec<Lever> {
     (0..pool.len()).flat_map(of_place).collect()
 }
 
-/// A path for a lever: the values of its controls at the start and in each episode.
+/// A path for a group: the values of its controls at the start and in each episode.
 struct Offer {
     path: Vec<[f64; 2]>,
     /// After the price of the changes.
@@ -38,7 +38,7 @@ struct Offer {
 pub(super) struct Selection<'a> {
     chooser: &'a Chooser<'a>,
     pool: Vec<&'a Track<'a>>,
-    levers: Vec<Lever>,
+    groups: Vec<ControlGroup>,
     /// For each control of the pool, its values where the estimate was made, and now.
     start: Vec<Vec<f64>>,
     values: Vec<Vec<f64>>,
@@ -61,7 +61,7 @@ impl<'a> Selection<'a> {
         let start: Vec<Vec<f64>> = pool.iter().map(|track| track.values(variables)).collect();
         Selection {
             chooser,
-            levers: levers(&pool),
+            groups: groups(&pool),
             pool,
             values: start.clone(),
             start,
@@ -101,7 +101,7 @@ impl<'a> Selection<'a> {
             .flat_map(|(place, values)| values[1..].iter().map(move |&value| self.holding(place, value)));
         let passing = self.pool.iter().zip(&self.values).flat_map(|(track, values)| {
             (1..values.len()).map(move |episode| {
-                self.passage.fare(episode, track.slot, self.estimate.weight_of_norms())(
+                self.passage.move_cost(episode, track.slot, self.estimate.weight_of_norms())(
                     values[episode] - values[episode - 1],
                 )
             })
@@ -122,9 +122,9 @@ impl<'a> Selection<'a> {
     }
 
     /// Takes an offer if it is as good on the whole estimate as on its chain.
-    fn take(&mut self, lever: usize, offer: &Offer) -> bool {
+    fn take(&mut self, group: usize, offer: &Offer) -> bool {
         let (before, merit, mut values) = (self.values.clone(), self.merit(), self.values.clone());
-        for (member, &place) in self.levers[lever].iter().enumerate() {
+        for (member, &place) in self.groups[group].iter().enumerate() {
             values[place] = offer.path.iter().map(|both| both[member]).collect();
         }
         self.set(values);
@@ -160,16 +160,16 @@ impl<'a> Selection<'a> {
     /// Takes the best offer again and again, from all but the barred controls. An offer seldom gets better as others
     /// are taken, so a stale one is worked out anew only when it leads.
     fn add(&mut self, barred: &[usize], refits: bool) {
-        let open: Vec<usize> = (0..self.levers.len())
-            .filter(|&lever| self.levers[lever].iter().all(|place| !barred.contains(place)))
+        let open: Vec<usize> = (0..self.groups.len())
+            .filter(|&group| self.groups[group].iter().all(|place| !barred.contains(place)))
             .collect();
         while !self.chooser.clock.is_out() {
-            let mut queue: Vec<(f64, usize)> = open.iter().map(|&lever| (f64::INFINITY, lever)).collect();
+            let mut queue: Vec<(f64, usize)> = open.iter().map(|&group| (f64::INFINITY, group)).collect();
             let mut has_taken = false;
-            while let Some((_, lever)) = queue.pop().filter(|_| self.used() < self.budget) {
-                let Some(offer) = self.offer(lever, (self.budget - self.used()).min(MOST_ADDED)) else { continue };
+            while let Some((_, group)) = queue.pop().filter(|_| self.used() < self.budget) {
+                let Some(offer) = self.offer(group, (self.budget - self.used()).min(MOST_ADDED)) else { continue };
                 if queue.last().is_none_or(|(next, _)| offer.gain_per_move >= *next) {
-                    if !self.take(lever, &offer) {
+                    if !self.take(group, &offer) {
                         continue;
                     }
                     if refits {
@@ -179,7 +179,7 @@ impl<'a> Selection<'a> {
                 }
                 queue.insert(
                     queue.partition_point(|(gain, _)| *gain < offer.gain_per_move),
-                    (offer.gain_per_move, lever),
+                    (offer.gain_per_move, group),
                 );
             }
             if !has_taken {
@@ -192,9 +192,9 @@ impl<'a> Selection<'a> {
     fn refit(&mut self) {
         for _ in 0..REFITS {
             let mut has_changed = false;
-            for lever in 0..self.levers.len() {
-                if self.levers[lever].iter().all(|&place| changes(&self.values[place]) > 0) {
-                    has_changed |= self.offer(lever, 0).is_some_and(|offer| self.take(lever, &offer));
+            for group in 0..self.groups.len() {
+                if self.groups[group].iter().all(|&place| changes(&self.values[place]) > 0) {
+                    has_changed |= self.offer(group, 0).is_some_and(|offer| self.take(group, &offer));
                 }
             }
             if !has_changed {
@@ -224,13 +224,13 @@ impl<'a> Selection<'a> {
         }
     }
 
-    /// What a lever's controls may be in an episode.
-    fn options(&self, lever: &[usize], episode: usize) -> Vec<[f64; 2]> {
+    /// What a group's controls may be in an episode.
+    fn options(&self, group: &[usize], episode: usize) -> Vec<[f64; 2]> {
         let bounds = |place: usize| {
             let variable = &self.chooser.prepared.stage.problem.variables[self.pool[place].variables[episode]];
             (variable.lower, variable.upper)
         };
-        let (first, own) = (lever[0], &self.values[lever[0]]);
+        let (first, own) = (group[0], &self.values[group[0]]);
         let (low, high) = bounds(first);
         let mut levels = own.clone();
         levels.sort_by(f64::total_cmp);
@@ -241,7 +241,7 @@ impl<'a> Selection<'a> {
         levels.retain(|level| (low - TOLERANCE..=high + TOLERANCE).contains(level));
         levels.sort_by(f64::total_cmp);
         levels.dedup();
-        let Some(&second) = lever.get(1) else { return levels.into_iter().map(|level| [level, 0.0]).collect() };
+        let Some(&second) = group.get(1) else { return levels.into_iter().map(|level| [level, 0.0]).collect() };
         let (partner, (low, high)) = (self.pool[second].control, bounds(second));
         let balanced = |level: f64| {
             let wanted = self.values[second][episode] - (level - own[episode]);
@@ -253,25 +253,25 @@ impl<'a> Selection<'a> {
         levels.into_iter().filter_map(balanced).collect()
     }
 
-    /// A lever's best path with at most `spare` more changes than it has, if that gains anything.
-    fn offer(&self, lever: usize, spare: usize) -> Option<Offer> {
-        let lever = &self.levers[lever];
+    /// A group's best path with at most `spare` more changes than it has, if that gains anything.
+    fn offer(&self, group: usize, spare: usize) -> Option<Offer> {
+        let group = &self.groups[group];
         let now = |episode: usize| {
-            [self.values[lever[0]][episode], lever.get(1).map_or(0.0, |&second| self.values[second][episode])]
+            [self.values[group[0]][episode], group.get(1).map_or(0.0, |&second| self.values[second][episode])]
         };
-        let last = self.values[lever[0]].len() - 1;
+        let last = self.values[group[0]].len() - 1;
         let options: Vec<Vec<[f64; 2]>> = (0..=last)
-            .map(|episode| if episode % last == 0 { vec![now(episode)] } else { self.options(lever, episode) })
+            .map(|episode| if episode % last == 0 { vec![now(episode)] } else { self.options(group, episode) })
             .collect();
         let steps: Vec<Vec<f64>> =
             (1..last).map(|episode| options[episode].iter().map(|both| both[0] - now(episode)[0]).collect()).collect();
         let direction: Vec<(usize, f64)> =
-            lever.iter().zip([1.0, -1.0]).map(|(&place, sign)| (place, sign / self.pool[place].range)).collect();
+            group.iter().zip([1.0, -1.0]).map(|(&place, sign)| (place, sign / self.pool[place].range)).collect();
         let chain = self.estimate.along(&direction, &steps);
         let holding =
-            |both: [f64; 2]| lever.iter().zip(both).map(|(&place, value)| self.holding(place, value)).sum::<f64>();
+            |both: [f64; 2]| group.iter().zip(both).map(|(&place, value)| self.holding(place, value)).sum::<f64>();
 
-        let had: usize = lever.iter().map(|&place| changes(&self.values[place])).sum();
+        let had: usize = group.iter().map(|&place| changes(&self.values[place])).sum();
         let counts = had + spare + 1;
         // For each episode, option and number of changes so far: the least cost, and the option before.
         let mut table = vec![vec![(f64::INFINITY, 0); counts]];
@@ -279,12 +279,16 @@ impl<'a> Selection<'a> {
         let changed = |a: [f64; 2], b: [f64; 2]| usize::from(a[0] != b[0]) + usize::from(a[1] != b[1]);
         for episode in 1..=last {
             let width = options[episode].len();
-            let fares: Vec<_> = lever
+            let move_costs: Vec<_> = group
                 .iter()
-                .map(|&place| self.passage.fare(episode, self.pool[place].slot, self.estimate.weight_of_norms()))
+                .map(|&place| self.passage.move_cost(episode, self.pool[place].slot, self.estimate.weight_of_norms()))
                 .collect();
             let passing = |from: [f64; 2], to: [f64; 2]| {
-                fares.iter().enumerate().map(|(member, fare)| fare(to[member] - from[member])).sum::<f64>()
+                move_costs
+                    .iter()
+                    .enumerate()
+                    .map(|(member, move_cost)| move_cost(to[member] - from[member]))
+                    .sum::<f64>()
             };
             let present = passing(now(episode - 1), now(episode));
             let mut layer = vec![(f64::INFINITY, 0); width * counts];

@@ -20,7 +20,7 @@ pub struct Passage {
 
 impl Passage {
     /// The cost of a change of one control in one episode, by its size.
-    pub fn fare(&self, episode: usize, slot: u32, weight_of_norms: f64) -> impl Fn(f64) -> f64 + use<> {
+    pub fn move_cost(&self, episode: usize, slot: u32, weight_of_norms: f64) -> impl Fn(f64) -> f64 + use<> {
         let per_state = self.per_state.get(episode).copied().unwrap_or(0.0);
         let per_unit = weight_of_norms * self.per_unit.get(&(episode, slot)).copied().unwrap_or(0.0);
         move |change| if change == 0.0 { 0.0 } else { per_state + per_unit * change.abs() }
@@ -80,7 +80,8 @@ impl Chooser<'_> {
         let added = |episode: usize| {
             let change = |track: &Track| variables[track.variables[episode]] - variables[track.variables[episode - 1]];
             let moved: Vec<&Track> = self.tracks.iter().filter(|track| change(track) != 0.0).collect();
-            let in_turn: f64 = moved.iter().map(|track| passage.fare(episode, track.slot, 1.0)(change(track))).sum();
+            let in_turn: f64 =
+                moved.iter().map(|track| passage.move_cost(episode, track.slot, 1.0)(change(track))).sum();
             let travels = passage.travels.iter().filter(|travel| travel.2 == episode);
             let together =
                 passage.per_state[episode] + travels.map(|(weight, id, _)| weight * nodes[id.index()]).sum::<f64>();

@@ -6,7 +6,7 @@ use crate::assess::prepared::{Prepared, touches};
 use crate::assess::{self, Row, Schedule, TOLERANCE};
 use crate::optimise::block_barrier::{Affine, Hinge};
 use crate::stages::convexify::PENALTY;
-use crate::stages::replay::{self, Pace};
+use crate::stages::replay::{self, Ramping};
 use rayon::prelude::*;
 
 /// A control is moved by this share of its range to find a slope.
@@ -18,23 +18,23 @@ pub struct Responses<'a> {
     /// The last stage, whose limits these are.
     judge: &'a Prepared<'a>,
     order: &'a Schedule,
-    pace: Pace<'a>,
+    ramping: Ramping<'a>,
     limits: Vec<Row>,
 }
 
 impl<'a> Responses<'a> {
-    pub fn new(judge: &'a Prepared<'a>, order: &'a Schedule, pace: Pace<'a>) -> Responses<'a> {
+    pub fn new(judge: &'a Prepared<'a>, order: &'a Schedule, ramping: Ramping<'a>) -> Responses<'a> {
         let is_simulated = |&row: &Row| judge.listed(row).is_some_and(|one| touches(one, &judge.needs_simulation));
         let limits = judge.rows().filter(is_simulated).collect();
-        Responses { judge, order, pace, limits }
+        Responses { judge, order, ramping, limits }
     }
 }
 
 impl Chooser<'_> {
     /// Where each such limit stands. None if the simulation fails.
     pub(super) fn measure(&self, variables: &[f64]) -> Option<Vec<assess::Margin>> {
-        let Some(Responses { judge, order, pace, limits }) = &self.responses else { return Some(Vec::new()) };
-        let at = replay::measure(judge, &order.revised(&self.prepared.stage, variables), *pace, self.clock)?;
+        let Some(Responses { judge, order, ramping, limits }) = &self.responses else { return Some(Vec::new()) };
+        let at = replay::measure(judge, &order.revised(&self.prepared.stage, variables), *ramping, self.clock)?;
         Some(judge.margins(limits, &at))
     }
 

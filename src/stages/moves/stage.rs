@@ -59,13 +59,13 @@ impl Greedy {
     ) -> Result<Vec<[Candidate; 2]>, Fault> {
         let prepared = planner.prepare_each(self.index, orders)?;
         let judges = planner.prepare_each(planner.stages.len() - 1, if is_steered { orders } else { &[] })?;
-        let (pace, clock) = (planner.pace(), &planner.clock);
+        let (ramping, clock) = (planner.ramping(), &planner.clock);
         let policy = &self.options;
         let choose = |place: usize, budget: usize| {
-            let responses = judges.get(place).map(|judge| Responses::new(judge, &orders[place].schedule, pace));
+            let responses = judges.get(place).map(|judge| Responses::new(judge, &orders[place].schedule, ramping));
             let chooser = Chooser::new(
                 &prepared[place],
-                pace.controls,
+                ramping.controls,
                 GreedyOptions { budget, ..policy.clone() },
                 clock,
                 responses,

@@ -12,7 +12,7 @@ use run::Run;
 
 /// How moves are made and waited for. Inputs are ramped over the options' time, unless `controls` gives them rates.
 #[derive(Clone, Copy)]
-pub struct Pace<'a> {
+pub struct Ramping<'a> {
     pub options: &'a crate::contract::SimulateOptions,
     pub controls: &'a Controls,
 }
@@ -52,7 +52,7 @@ pub struct Judged {
 
 /// Judges a schedule. With `thorough`, one that is ruled out beforehand is still simulated through the step at
 /// fault, in case it fails earlier, or fails there in the graver way of breaking a guard.
-pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: bool, clock: &Clock) -> Judged {
+pub fn judge(prepared: &Prepared, schedule: &Schedule, ramping: Ramping, thorough: bool, clock: &Clock) -> Judged {
     let mut known = Known::default();
     let planned = prepared.assess(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
     if let Err(refusal) = verify::check_freedom(prepared, schedule) {
@@ -64,7 +64,7 @@ pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: boo
         Some(_) => 0,
         None => schedule.episodes(),
     };
-    let mut run = match Run::new(prepared, schedule, pace, clock) {
+    let mut run = match Run::new(prepared, schedule, ramping, clock) {
         Ok(run) => run,
         Err(failure) => {
             return Judged {
@@ -99,8 +99,8 @@ pub fn judge(prepared: &Prepared, schedule: &Schedule, pace: Pace, thorough: boo
 }
 
 /// The stage evaluated on a simulation of the whole schedule, whatever limits it breaks. None if that fails.
-pub fn measure(prepared: &Prepared, schedule: &Schedule, pace: Pace, clock: &Clock) -> Option<Assessment> {
-    let (mut run, mut known) = (Run::new(prepared, schedule, pace, clock).ok()?, Known::default());
+pub fn measure(prepared: &Prepared, schedule: &Schedule, ramping: Ramping, clock: &Clock) -> Option<Assessment> {
+    let (mut run, mut known) = (Run::new(prepared, schedule, ramping, clock).ok()?, Known::default());
     (1..=schedule.episodes()).try_for_each(|episode| run.episode(episode, &mut known)).ok()?;
     let (at, probed) = run.assessed(prepared.with_incoming(schedule.variables(&prepared.stage)), &mut known);
     probed.ok().map(|()| at)

@@ -62,7 +62,7 @@ impl Run<'_> {
             rows.push(self.sample(time, &point));
         }
         let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));
-        let mut is_faint = farthest < 10.0 * self.pace.options.settled;
+        let mut is_faint = farthest < 10.0 * self.ramping.options.settled;
         if let (Some((aim, true)), Some(response)) = (aim, self.responses.last_mut()) {
             let before: f64 = response.energy.iter().sum();
             for (sample, row) in rows.iter().enumerate() {

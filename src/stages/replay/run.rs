@@ -1,7 +1,7 @@
 //! Works a schedule's moves on a simulation: each adjustment is ramped, and each state is waited for until it settles.
 
 use super::recorder::{Response, distance, larger};
-use super::{Clock, Known, Leg, Pace, Prepared, Replay, Schedule, Visit};
+use super::{Clock, Known, Leg, Prepared, Ramping, Replay, Schedule, Visit};
 use crate::assess::prepared::Setting;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Role;
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 pub struct Run<'a> {
     pub prepared: &'a Prepared<'a>,
     schedule: &'a Schedule,
-    pub pace: Pace<'a>,
+    pub ramping: Ramping<'a>,
     pub clock: &'a Clock,
     pub simulation: Simulation<'a>,
     states: Vec<usize>,
@@ -26,7 +26,7 @@ impl<'a> Run<'a> {
     pub fn new(
         prepared: &'a Prepared<'a>,
         schedule: &'a Schedule,
-        pace: Pace<'a>,
+        ramping: Ramping<'a>,
         clock: &'a Clock,
     ) -> Result<Run<'a>, Failure> {
         let dae = prepared.dae;
@@ -41,7 +41,7 @@ impl<'a> Run<'a> {
         let mut run = Run {
             prepared,
             schedule,
-            pace,
+            ramping,
             clock,
             simulation,
             states,
@@ -82,15 +82,14 @@ impl<'a> Run<'a> {
     /// Starts the inputs on their way, and gives the time that the slowest takes, in whole seconds if it has a rate.
     /// One that has positions is stepped through them.
     fn adjust(&mut self, inputs: &[(u32, f64)]) -> Result<f64, Diagnostic> {
-        let (began, controls) = (self.simulation.time(), self.pace.controls);
+        let (began, controls) = (self.simulation.time(), self.ramping.controls);
         let (mut seconds, mut ramped, mut stops) = (0.0_f64, Vec::new(), Vec::new());
         for &(slot, to) in inputs {
             let (from, control) = (self.simulation.point()[slot as usize], controls.get(&slot));
             let own = control.map_or(Vec::new(), |control| control.stops(from, to));
-            seconds =
-                seconds.max(control.map_or(self.pace.options.ramp, |control| {
-                    ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)
-                }));
+            seconds = seconds.max(control.map_or(self.ramping.options.ramp, |control| {
+                ((to - from).abs() / control.rate - 1e-6).ceil().max(1.0)
+            }));
             ramped.extend(own.is_empty().then_some((slot, to)));
             stops.extend(own.iter().enumerate().map(|(done, &stop)| (done as f64 / own.len() as f64, slot, stop)));
         }
@@ -133,7 +132,7 @@ impl<'a> Run<'a> {
         known: &mut Known,
     ) -> Result<(), Diagnostic> {
         let (prepared, is_transient) = (self.prepared, ramp.is_none());
-        let latest = began + self.pace.options.timeout + ramp.unwrap_or(self.pace.options.ramp);
+        let latest = began + self.ramping.options.timeout + ramp.unwrap_or(self.ramping.options.ramp);
         let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
         let setting = Setting::new(prepared.dae, inputs.iter().copied());
         let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
@@ -141,7 +140,7 @@ impl<'a> Run<'a> {
             Ok(planned) => planned,
             Err(failure) => {
                 // With no steady state to settle to, the simulation may yet show how the grid fails.
-                let until = began + self.pace.options.watch;
+                let until = began + self.ramping.options.watch;
                 while failure.kind != FailureKind::Split && self.simulation.time() < until {
                     self.advance(until, None)?;
                 }
@@ -159,18 +158,19 @@ impl<'a> Run<'a> {
         while self.simulation.time() < until {
             let farthest = self.advance(until, Some((&aim, is_transient)))?;
             let now = self.simulation.time();
-            let is_near = farthest <= self.pace.options.settled
-                && self.state_distance(&planned.point) <= self.pace.options.state_slack * self.pace.options.settled;
+            let is_near = farthest <= self.ramping.options.settled
+                && self.state_distance(&planned.point)
+                    <= self.ramping.options.state_slack * self.ramping.options.settled;
             if !is_near {
                 near_since = near_since.max(now);
                 until = latest;
             } else {
-                until = until.min((near_since + self.pace.options.dwell).max(now).ceil());
+                until = until.min((near_since + self.ramping.options.dwell).max(now).ceil());
             }
         }
         let (end, point) = (self.simulation.time(), self.simulation.point());
         let deviation = distance(&prepared.recorded.read(point), &aim);
-        if end - near_since < self.pace.options.dwell {
+        if end - near_since < self.ramping.options.dwell {
             return Err(self.unsettled(&planned.point, deviation));
         }
         // The state that is judged is the equilibrium that the simulation itself has come to.
@@ -199,7 +199,7 @@ impl<'a> Run<'a> {
             let of = &self.prepared.dae.system().slots[*slot];
             format!(", and {} is {} from it", of.origin, of.display.show(off(&slot)))
         });
-        let timeout = self.pace.options.timeout;
+        let timeout = self.ramping.options.timeout;
         Diagnostic::error(format!(
             "the grid has not settled to its steady state after {timeout} s: an output is {deviation:.1e} from it{culprit}"
         ))
