@@ -68,7 +68,7 @@ param weights = [1, 1]
 param units = [{ name: "", most: 0 MW }]
 problem share {
   var x[k in 1..count(units)]: MW
-  limit within[k in 1..count(units)]: 0 MW <= x[k] <= units[k].most
+  limit size[k in 1..count(units)]: 0 MW <= x[k] <= units[k].most
   maximize gain: sum(weights[k] * x[k] / MW for k in 1..count(units))
 }
 """
