@@ -75,7 +75,9 @@ class Model:
         isolate: str | Iterable[str] = (),
         restore: str | Iterable[str] = (),
         crac: FilePath | None = None,
+        earth: bool = False,
         resume: Plan | FilePath | None = None,
+        undo: Plan | FilePath | None = None,
         after: int | None = None,
         solution: FilePath | None = None,
         **options: Unpack[Options],
@@ -90,8 +92,10 @@ class Model:
             isolate: In a node-breaker grid, the lines, transformers or busbars to take out for work.
             restore: Those to put back into service.
             crac: The CRAC that defines the actions of an OpenRAO result.
+            earth: Whether what is isolated is earthed too.
             resume: A plan that was followed part of the way, whose rest is to be planned.
-            after: How many of its steps are done.
+            undo: A plan to find the way back from.
+            after: How many of that plan's steps are done. For `undo`, the default is all.
             solution: Another solver's solution of the first stage, to go on from.
             **options: See `Options`.
 
@@ -102,11 +106,16 @@ class Model:
         with self._session(options) as (session, given):
             second = None if target is None else Source(target, "target")
             wanted = _wanted(session, second, crac, open=open, close=close, isolate=isolate, restore=restore)
-            if (resume is None) != (after is None) or (resume is not None and (any(wanted.values()) or solution)):
-                raise TypeError("`resume` and `after` go together, and in place of what to switch")
-            task: Any = {"run": {"wanted": wanted, "solution": solution}}
-            if resume is not None:
-                task = {"resume": {"plan": _stored(resume), "after": count("after", after, 0)}}
+            if earth and "isolate" not in wanted:
+                raise TypeError("`earth` needs something to `isolate`")
+            task: Any = {"run": {"wanted": wanted | {"earths": bool(earth)}, "solution": solution}}
+            earlier = {name: plan for name, plan in (("resume", resume), ("undo", undo)) if plan is not None}
+            if len(earlier) + bool(any(wanted.values()) or solution) > 1:
+                raise TypeError("give only one of `resume`, `undo` and what to switch")
+            if undo is None and (resume is None) != (after is None):
+                raise TypeError("`resume` and `after` go together")
+            for name, plan in earlier.items():
+                task = {name: {"plan": _stored(plan), "after": None if after is None else count("after", after, 0)}}
             outcome = session.call(task, given)
             if "files" not in outcome.result:
                 raise InputError("the model has nothing to switch; give `open` or `close`, or call `bttc.solve` on it")

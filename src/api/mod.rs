@@ -142,6 +142,12 @@ impl Compiled {
         self.perform(|| Ok(Task::Resume(stored::read(plan)?.into(), steps)))
     }
 
+    /// Plans the way back from so many steps of a stored plan, or from its end, as `bttc run --undo` does.
+    pub fn undo(&self, plan: impl AsRef<Path>, steps: Option<usize>) -> Result<Run, Error> {
+        let plan = plan.as_ref();
+        self.perform(|| Ok(Task::Undo(stored::read(plan)?.into(), steps)))
+    }
+
     /// Has `listen` called with each line of progress, on a thread of the work.
     pub fn on_progress(mut self, listen: impl Fn(&str) + Send + Sync + 'static) -> Compiled {
         let listen = AssertUnwindSafe(listen);

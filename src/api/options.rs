@@ -64,6 +64,12 @@ impl Options {
         self
     }
 
+    /// Earths what is isolated.
+    pub fn earth(mut self) -> Options {
+        self.switching.earths = true;
+        self
+    }
+
     /// Puts a line, a transformer or a busbar back into service.
     pub fn restore(mut self, equipment: &str) -> Options {
         self.switching.restore.push(equipment.into());

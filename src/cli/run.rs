@@ -28,16 +28,19 @@ pub struct Run {
     #[command(flatten)]
     wanted: TargetOptions,
     /// Plan the rest of a transition that has followed this plan part of the way
-    #[arg(long, value_name = "PLAN", requires = "after", conflicts_with_all = ["open", "close", "target", "isolate", "restore"])]
+    #[arg(long, value_name = "PLAN", requires = "after", conflicts_with_all = ["open", "close", "target", "isolate", "restore"], group = "earlier")]
     resume: Option<PathBuf>,
-    /// How many of that plan's steps are done
-    #[arg(long, value_name = "STEPS", requires = "resume")]
+    /// Plan the way back from this plan to the arrangement in the model
+    #[arg(long, value_name = "PLAN", conflicts_with_all = ["open", "close", "target", "isolate", "restore"], group = "earlier")]
+    undo: Option<PathBuf>,
+    /// How many of that plan's steps are done [default for --undo: all]
+    #[arg(long, value_name = "STEPS", requires = "earlier")]
     after: Option<usize>,
     /// Solve this plain problem [default: the last declared, if the model has nothing to switch]
-    #[arg(long, value_name = "NAME", conflicts_with = "resume")]
+    #[arg(long, value_name = "NAME", conflicts_with = "earlier")]
     problem: Option<String>,
     /// Go on from another solver's solution of the file that `bttc compile` wrote for the same model
-    #[arg(long, value_name = "FILE.sol", conflicts_with = "resume")]
+    #[arg(long, value_name = "FILE.sol", conflicts_with = "earlier")]
     solution: Option<PathBuf>,
     /// The folder for the result
     #[arg(short, long, value_name = "DIR")]
@@ -48,9 +51,10 @@ impl Run {
     pub fn execute(self, console: &mut Console) -> Result<(), Fault> {
         console.json = self.model.json;
         folder::prepare(&self.output)?;
-        let task = match &self.resume {
-            Some(path) => Task::Resume(stored::read(path)?.into(), self.after.unwrap_or(0)),
-            None => {
+        let task = match (&self.resume, &self.undo) {
+            (Some(path), _) => Task::Resume(stored::read(path)?.into(), self.after.unwrap_or(0)),
+            (_, Some(path)) => Task::Undo(stored::read(path)?.into(), self.after),
+            (None, None) => {
                 Task::Run { request: self.wanted.request(&self.model)?, problem: self.problem, solution: self.solution }
             }
         };

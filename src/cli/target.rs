@@ -16,6 +16,9 @@ pub struct TargetOptions {
     /// Lines, transformers, busbars, loads or shunts to take out for work, with their disconnectors open
     #[arg(long, value_name = "EQUIPMENT")]
     pub isolate: Vec<String>,
+    /// Earth it too, with rows for locking, proving dead and the permit
+    #[arg(long, requires = "isolate")]
+    earth: bool,
     /// Such equipment to put back into service
     #[arg(long, value_name = "EQUIPMENT")]
     pub restore: Vec<String>,
@@ -27,6 +30,7 @@ impl TargetOptions {
         let read = |path: &Path| Target::from_files(path, self.crac.as_deref(), library.as_deref());
         Ok(SwitchingRequest {
             isolate: self.isolate.clone(),
+            earths: self.earth,
             restore: self.restore.clone(),
             target: self.target.as_deref().map(read).transpose()?,
             ..model.lists()

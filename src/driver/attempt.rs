@@ -8,6 +8,7 @@ use crate::elaborate::{Purpose, Switchings};
 use crate::formats::exceptions::Exception;
 use crate::formats::job::Job;
 use crate::formats::order::Order;
+use crate::formats::permit::Permit;
 use crate::formats::plan::{Episode, Failure, Plan, Status};
 use crate::formats::record;
 use crate::model::Model;
@@ -61,6 +62,7 @@ pub(super) struct Brief<'a> {
     pub target: Option<Vec<Work>>,
     pub isolated: Vec<usize>,
     pub notices: Vec<String>,
+    pub permits: Vec<Permit>,
     /// The episodes of an earlier plan that are carried out.
     pub done: Vec<Episode>,
 }
@@ -127,6 +129,10 @@ impl Run<'_> {
         brief.order.iter().for_each(|order| order.lay_into(&mut plan));
         let programme = plan.programme();
         if let Some(flows) = outcome.verified() {
+            brief
+                .layout
+                .iter()
+                .try_for_each(|layout| super::stored::check_permits(&brief.permits, &programme, layout))?;
             let findings = programme::judge(&programme, brief.layout, brief.aim(), (flows, &simulated));
             let findings = findings.map_err(Halt::refusal)?;
             let found = brief
@@ -153,6 +159,7 @@ impl Run<'_> {
             overrides: overridden.iter().map(|action| Work::on_line(action.verb, &action.key)).collect(),
             isolated: isolated.map(|equipment| equipment.id.clone()).collect(),
             notices: brief.notices.clone(),
+            permits: brief.permits.clone(),
             options: self.study.options(self.program),
         });
         Ok(plan)

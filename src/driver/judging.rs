@@ -59,8 +59,7 @@ impl Run<'_> {
         self.concluded(judged, Status::Rejected)
     }
 
-    pub fn resume(&self, plan: &Plan, steps: usize, is_part_way: bool) -> Result<Planned, Fault> {
-        let plan = plan.clone().after(steps)?;
+    pub fn resume(&self, plan: Plan, is_part_way: bool) -> Result<Planned, Fault> {
         let planned =
             if is_part_way { self.plan_rest(plan) } else { self.follow(plan, &SwitchingRequest::default(), true) };
         self.concluded(planned, Status::NotFound)
@@ -115,7 +114,7 @@ impl Run<'_> {
     ) -> Result<(), Fault> {
         if !request.is_empty() {
             let goal = request.goal(layout, &mut rules)?;
-            (brief.target, brief.isolated) = (Some(goal.target()), goal.isolated);
+            (brief.target, brief.isolated, brief.permits) = (Some(goal.target()), goal.isolated, goal.permits);
             brief.notices.retain(|notice| !goal.notices.contains(notice));
             brief.notices.extend(goal.notices);
         }
@@ -172,7 +171,7 @@ impl Run<'_> {
             return self.follow(plan, &SwitchingRequest::default(), true);
         }
         let mut goal = Goal::new(&layout);
-        (goal.isolated, goal.notices) = (brief.isolated, brief.notices);
+        (goal.isolated, goal.notices, goal.permits) = (brief.isolated, brief.notices, brief.permits);
         for (work, _) in &left.0 {
             work.switch_in(&layout)?.into_iter().for_each(|switch| goal.set(switch, work.closes()));
         }

@@ -146,6 +146,7 @@ impl Run<'_> {
                 target: Some(goal.target()),
                 isolated: goal.isolated.clone(),
                 notices: goal.notices.clone(),
+                permits: goal.permits.clone(),
                 done: Vec::new(),
             };
             self.attempt(model, &brief, |planner| search(planner, solution))

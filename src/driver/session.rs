@@ -24,6 +24,8 @@ pub enum Task {
     Verify(Order, SwitchingRequest),
     /// Plan the rest of a plan of which so many steps are done.
     Resume(Box<Plan>, usize),
+    /// Plan the way back to the start from so many steps of a plan, or from its end.
+    Undo(Box<Plan>, Option<usize>),
 }
 
 impl Task {
@@ -121,9 +123,9 @@ impl Session {
 
     pub fn run(&self, task: &Task, control: &Control) -> Result<Outcome, Fault> {
         // A grid that is given with a plan to resume is the grid as it is now.
-        let is_part_way = matches!(task, Task::Resume(..)) && self.study.request.network.is_some();
+        let is_part_way = matches!(task, Task::Resume(..) | Task::Undo(..)) && self.study.request.network.is_some();
         let stored = match task {
-            Task::Verify(Order::Stored(plan), _) | Task::Resume(plan, _) => plan.job.as_ref(),
+            Task::Verify(Order::Stored(plan), _) | Task::Resume(plan, _) | Task::Undo(plan, _) => plan.job.as_ref(),
             _ => None,
         };
         let mut heir = stored.map(|job| self.study.inherit(&job.options, is_part_way)).transpose()?;
@@ -140,7 +142,10 @@ impl Session {
                 run.plan_or_solve(request, problem.as_deref(), solution.as_deref())
             }
             Task::Verify(order, request) => run.verify(order, request).map(planned),
-            Task::Resume(plan, steps) => run.resume(plan, *steps, is_part_way).map(planned),
+            Task::Resume(plan, steps) => run.resume(plan.clone().after(*steps)?, is_part_way).map(planned),
+            Task::Undo(plan, steps) => {
+                run.resume(plan.clone().undone(steps.unwrap_or(plan.episodes.len()))?, is_part_way).map(planned)
+            }
         }
     }
 

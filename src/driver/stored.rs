@@ -3,6 +3,7 @@
 
 use super::attempt::{Brief, Halt};
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::permit::Permit;
 use crate::formats::plan::Plan;
 use crate::formats::record::control_name;
 use crate::ir::legend::Legend;
@@ -22,6 +23,7 @@ pub fn brief<'a>(plan: &Plan, layout: Option<&'a Layout>) -> Brief<'a> {
         target: Some(job.target.clone()),
         isolated: equipment.filter(|(_, it)| job.isolated.contains(&it.id)).map(|(at, _)| at).collect(),
         notices: job.notices.clone(),
+        permits: job.permits.clone(),
         ..Brief::default()
     }
 }
@@ -70,6 +72,16 @@ pub fn check_positions(plan: &Plan, done: &Programme, left: &Programme, layout: 
         differences.extend((is_closed != (work.closes() == is_done)).then(|| difference(&name, is_closed)));
     }
     differs(&differences)
+}
+
+/// Fails unless the list ends with each permit's points of isolation open and its earths on, worked by it or not.
+pub fn check_permits(permits: &[Permit], programme: &Programme, layout: &Layout) -> Result<(), Halt> {
+    let closed = layout.after(&programme.switches(layout)?);
+    let position_of = |id: &String| layout.switches.iter().position(|switch| switch.id == *id).map(|at| closed[at]);
+    let wanted = permits.iter().flat_map(|permit| [(&permit.isolated_by, false), (&permit.earthed_by, true)]);
+    let wanted = wanted.flat_map(|(switches, closes)| switches.iter().map(move |id| (id, closes)));
+    let wrong = wanted.filter(|&(id, closes)| position_of(id) != Some(closes));
+    differs(&Vec::from_iter(wrong.map(|(id, closes)| format!("the permit needs {id} to end {}", position(closes)))))
 }
 
 /// The plan's list, with each line under its key in this model.

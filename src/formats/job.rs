@@ -22,6 +22,8 @@ pub struct Job {
     /// Where the target falls short of what was asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notices: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub permits: Vec<super::permit::Permit>,
     pub options: Options,
 }
 

@@ -12,11 +12,13 @@ pub mod job;
 pub mod matpower;
 pub mod operating;
 pub mod order;
+pub mod permit;
 pub mod plan;
 pub mod record;
 pub mod stored;
 mod swap;
 pub mod switchgear;
+mod undo;
 
 use crate::diagnostic::Fault;
 pub use facts::Facts;

@@ -107,12 +107,16 @@ impl Plan {
                 self.episodes.len()
             )));
         }
+        self.carry_out(steps);
+        Ok(self)
+    }
+
+    pub(super) fn carry_out(&mut self, steps: usize) {
         let (earlier, worked) = (self.done.len(), self.operations.partition_point(|operation| operation.step <= steps));
         self.done.extend(self.episodes.drain(..steps));
         self.operations_done
             .extend(self.operations.drain(..worked).map(|it| Operation { step: earlier + it.step, ..it }));
         self.operations.iter_mut().for_each(|operation| operation.step -= steps);
-        Ok(self)
     }
 
     /// The same plan for a snapshot of the grid in which the episodes that are done already show.

@@ -1,6 +1,7 @@
 //! The operations of a node-breaker plan as plan.json stores them, and their rows in the switching order.
 
 use super::order::capitalised;
+use super::permit::{self, Precaution};
 use super::plan::Plan;
 use serde::{Deserialize, Serialize};
 
@@ -111,6 +112,7 @@ pub fn add_step(
     }
     let (before, switching, after) = operations_of(&plan.operations, step);
     let add = |operation: &Operation, rows: &mut Vec<Vec<String>>| {
+        add_precautions(permit::before(plan, operation), step, rows);
         rows.push(vec![rows.len().to_string(), step.to_string(), capitalised(&operation.action)]);
         describe(operation, rows);
     };
@@ -118,6 +120,17 @@ pub fn add_step(
     add_episode(rows);
     switching.into_iter().for_each(|operation| describe(operation, rows));
     after.iter().for_each(|operation| add(operation, rows));
+    if step == plan.episodes.len() {
+        add_precautions(permit::at_end(plan), step, rows);
+    }
+}
+
+fn add_precautions(precautions: Vec<Precaution>, step: usize, rows: &mut Vec<Vec<String>>) {
+    for [action, equipment, note] in precautions {
+        let mut row = vec![rows.len().to_string(), step.to_string(), action, equipment];
+        row.resize(rows[0].iter().position(|title| title == "Note").unwrap_or(row.len()), String::new());
+        rows.push([row, vec![note]].concat());
+    }
 }
 
 /// Fills in the last row.

@@ -58,6 +58,10 @@ enum Work {
         plan: Stored,
         after: usize,
     },
+    Undo {
+        plan: Stored,
+        after: Option<usize>,
+    },
     Matrices {
         wanted: Wanted,
         problem: Option<String>,
@@ -87,6 +91,7 @@ struct Wanted {
     open: Vec<String>,
     close: Vec<String>,
     isolate: Vec<String>,
+    earths: bool,
     restore: Vec<String>,
     target: Option<PathBuf>,
     crac: Option<PathBuf>,
@@ -182,14 +187,15 @@ fn work<'s>(
     time_limit: Option<f64>,
     control: &Control,
 ) -> Result<Reply, Fault> {
-    let request = |Wanted { open, close, isolate, restore, target, crac }| -> Result<SwitchingRequest, Fault> {
+    let request = |Wanted { open, close, isolate, earths, restore, target, crac }| -> Result<SwitchingRequest, Fault> {
         let library = session.study.request.library.as_deref();
         let target = target.map(|path| Target::from_files(&path, crac.as_deref(), library)).transpose()?;
-        Ok(SwitchingRequest { open, close, isolate, restore, target })
+        Ok(SwitchingRequest { open, close, isolate, earths, restore, target })
     };
     let task = match work {
         Work::Run { wanted, problem, solution } => Task::Run { request: request(wanted)?, problem, solution },
         Work::Resume { plan, after } => Task::Resume(plan.plan()?, after),
+        Work::Undo { plan, after } => Task::Undo(plan.plan()?, after),
         Work::Verify { wanted, order, plan } => {
             let order = match plan {
                 Some(Stored::Path(path)) => Some(driver::Order::read(&path)?),

@@ -14,6 +14,7 @@ pub enum Rule<'a> {
     Detach,
     /// With the busbars that no feeder may move to.
     Isolate(&'a [usize]),
+    Earth,
     Restore,
 }
 
@@ -47,6 +48,7 @@ pub fn apply(rule: Rule, place: Place, closed: &mut [bool], layout: &Layout, mod
         Rule::Disconnect => ("disconnect", &[][..]),
         Rule::Detach => ("detach", &[][..]),
         Rule::Isolate(avoided) => ("isolate", avoided),
+        Rule::Earth => ("earth", &[][..]),
         Rule::Restore => ("restore", &[][..]),
     };
     let is_here = |other: usize| layout.nodes[other] == layout.nodes[node];

@@ -2,6 +2,7 @@
 
 use super::bays::{self, Place, Rule};
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::permit::Permit;
 use crate::model::Model;
 use crate::switchgear::names::Named;
 use crate::switchgear::supply::Supply;
@@ -16,6 +17,7 @@ pub struct Goal<'l> {
     pub links: Vec<(usize, bool)>,
     /// The equipment that is taken out for work, and so needs no other consent to be cut off.
     pub isolated: Vec<usize>,
+    pub permits: Vec<Permit>,
     pub warnings: Vec<Diagnostic>,
     /// Where the target falls short of what was asked for. They stand in the switching order.
     pub notices: Vec<String>,
@@ -23,8 +25,8 @@ pub struct Goal<'l> {
 
 impl<'l> Goal<'l> {
     pub fn new(layout: &'l Layout) -> Goal<'l> {
-        let (links, isolated, warnings, notices) = Default::default();
-        Goal { layout, closed: layout.start(), links, isolated, warnings, notices }
+        let (links, isolated, permits, warnings, notices) = Default::default();
+        Goal { layout, closed: layout.start(), links, isolated, permits, warnings, notices }
     }
 
     /// Where each switch and link must end that is to move.
@@ -243,7 +245,7 @@ impl<'l> Goal<'l> {
         Ok(())
     }
 
-    fn places_of(&self, name: &str, named: &Named, verb: &str) -> Result<Vec<Place>, Diagnostic> {
+    pub(super) fn places_of(&self, name: &str, named: &Named, verb: &str) -> Result<Vec<Place>, Diagnostic> {
         let nodes = match named {
             Named::Switch(_) => {
                 return Err(Diagnostic::error(format!("{name} is a switch")).hint("--open and --close take switches"));

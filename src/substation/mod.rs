@@ -4,6 +4,7 @@
 
 mod bays;
 mod dead;
+mod earthing;
 mod goal;
 mod order;
 mod request;

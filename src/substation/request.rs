@@ -26,6 +26,8 @@ pub struct SwitchingRequest {
     pub open: Vec<String>,
     pub close: Vec<String>,
     pub isolate: Vec<String>,
+    /// Whether what is isolated is earthed too.
+    pub earths: bool,
     pub restore: Vec<String>,
     pub target: Option<Target>,
 }
@@ -104,6 +106,7 @@ impl SwitchingRequest {
         if !self.isolate.is_empty() {
             goal.isolate(model, &names(&self.isolate))?;
         }
+        names(&self.isolate).iter().filter(|_| self.earths).try_for_each(|name| goal.earth(model, name))?;
         Ok(goal)
     }
 }

@@ -157,3 +157,62 @@ fn the_outage_of_a_busbar_is_judged_only_while_the_same_is_lost_with_it() {
     verify("open HARBOUR_L3_CB").exits(0);
     verify("close HARBOUR_L3_D2, open HARBOUR_L3_D1").exits(2).says("the outage bar cannot be judged");
 }
+
+fn actions(scratch: &Scratch, folder: &str) -> Vec<String> {
+    let sheet = scratch.read(&format!("{folder}/switching-order.csv"));
+    let rows = sheet.lines().skip(1).map(|row| Vec::from_iter(row.split(','))).filter(|row| !row[0].is_empty());
+    rows.zip(1..).map(|(row, number)| (row[0] == format!("{number}")).then(|| row[2].to_string()).unwrap()).collect()
+}
+
+#[test]
+fn a_line_is_isolated_locked_proved_dead_and_earthed_and_then_brought_back() {
+    let scratch = ring("");
+    run(&scratch, &["--isolate", "b", "--earth"]).exits(0);
+    let (lock, prove) = ("Lock and tag", "Prove dead");
+    assert_eq!(actions(&scratch, "plan")[6..], [lock, lock, prove, "Close", prove, "Close", "Issue permit"]);
+    assert_eq!(
+        scratch.json("plan/plan.json")["job"]["permits"][0]["isolated_by"],
+        serde_json::json!(["b2_line", "b3_line"])
+    );
+    scratch.run(&["verify", "ring.btt", "--plan", "plan", "-o", "again"]).exits(0);
+    assert_eq!(actions(&scratch, "again"), actions(&scratch, "plan"));
+
+    scratch.run(&["run", "ring.btt", "--undo", "plan", "-o", "back"]).exits(0);
+    let (there, back) = (operations(&scratch, "plan"), operations(&scratch, "back"));
+    assert!(
+        back.starts_with("open b3_earth, open b2_earth") || back.starts_with("open b2_earth, open b3_earth"),
+        "{back}"
+    );
+    verify(&scratch, &format!("{there}, {back}")).exits(0);
+    assert_eq!(scratch.json("check/plan.json")["job"]["target"], serde_json::json!([]));
+    scratch.run(&["verify", "ring.btt", "--plan", "back"]).exits(0);
+}
+
+#[test]
+fn portable_earths_go_only_behind_open_disconnectors() {
+    let (scratch, grid) = (Scratch::new(), crate::harness::repository("examples/networks/harbour.xiidm"));
+    scratch.run(&["run", &grid, "--isolate", "L2", "--earth", "-o", "plan"]).exits(0).says("needs portable earths");
+    let rows = actions(&scratch, "plan");
+    assert_eq!(rows.iter().filter(|row| *row == "Apply portable earths").count(), 2);
+    // This disconnector was open all along, so only the permit knows that it matters.
+    let closed = "switchgear[\"HARBOUR_L2_D1\"].closed=true";
+    scratch.run(&["verify", &grid, "--plan", "plan", "--set", closed]).exits(1).says("HARBOUR_L2_D1");
+
+    let scratch = ring("replace switchgear[\"b2_{s}\"] with Breaker {} for s in [\"bar\", \"line\"]\n");
+    run(&scratch, &["--isolate", "b", "--earth"]).exits(1).says("no open disconnector");
+}
+
+#[test]
+fn a_plan_on_lines_is_undone_from_any_step() {
+    let (scratch, model) = (Scratch::new(), crate::harness::repository("examples/ieee9.btt"));
+    scratch.run(&["run", &model, "-o", "plan"]).exits(0);
+    let start = scratch.json("plan/plan.json")["states"][0]["y"].clone();
+    for (after, switchings) in [(&["--after", "1"][..], 1), (&["--after", "3"], 3), (&[], 4)] {
+        scratch.run(&[&["run", &model, "--undo", "plan", "-o", "back"], after].concat()).exits(0);
+        assert_eq!(actions(&scratch, "back").iter().filter(|action| *action != "Set").count(), switchings);
+        let end = scratch.json("back/plan.json")["states"].as_array().unwrap().last().unwrap()["y"].clone();
+        let [start, end] = [start.clone(), end].map(|y| serde_json::from_value::<Vec<f64>>(y).unwrap());
+        assert!(crate::harness::largest_gap(&start, &end) < 1e-3, "{start:?} {end:?}");
+    }
+    scratch.run(&["run", &model, "--undo", "plan", "--after", "0", "-o", "back"]).exits(2).says("nothing to undo");
+}

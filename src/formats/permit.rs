@@ -1,0 +1,69 @@
+//! What makes equipment safe to work on, and its rows in the switching order.
+
+use super::plan::Plan;
+use super::switchgear::Operation;
+use serde::{Deserialize, Serialize};
+
+/// Equipment or a busbar that is isolated and earthed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Permit {
+    pub equipment: String,
+    /// The open switches that part it from the rest. They may have been open all along.
+    pub isolated_by: Vec<String>,
+    /// The earthing switches on it.
+    pub earthed_by: Vec<String>,
+    /// The voltage levels in which it has none.
+    pub portable_earths: Vec<String>,
+}
+
+/// An action, its equipment and a note.
+pub type Precaution = [String; 3];
+
+fn permits(plan: &Plan) -> impl Iterator<Item = &Permit> {
+    plan.job.iter().flat_map(|job| &job.permits)
+}
+
+fn earthed(plan: &Plan, operation: &Operation) -> Option<String> {
+    let permit = permits(plan).find(|permit| permit.earthed_by.contains(&operation.switch));
+    permit.filter(|_| operation.action == "close").map(|permit| permit.equipment.clone())
+}
+
+fn prove_dead(equipment: &str, level: &str) -> Precaution {
+    ["Prove dead".into(), format!("{equipment} in {level}"), "Where the earth goes on, just before it does".into()]
+}
+
+fn locks(plan: &Plan) -> Vec<Precaution> {
+    let points = indexmap::IndexSet::<&String>::from_iter(permits(plan).flat_map(|permit| &permit.isolated_by));
+    let lock =
+        |point: &String| ["Lock and tag".into(), point.clone(), "A point of isolation: see that it is open".into()];
+    points.into_iter().map(lock).collect()
+}
+
+/// The first of the earthing operations with which the list ends.
+fn first_earth(plan: &Plan) -> Option<&Operation> {
+    plan.operations.iter().rev().take_while(|operation| earthed(plan, operation).is_some()).last()
+}
+
+/// What comes just before an operation.
+pub fn before(plan: &Plan, operation: &Operation) -> Vec<Precaution> {
+    let is_first = first_earth(plan).is_some_and(|first| std::ptr::eq(first, operation));
+    let proof = earthed(plan, operation).map(|equipment| prove_dead(&equipment, &operation.voltage_level));
+    if is_first { locks(plan) } else { Vec::new() }.into_iter().chain(proof).collect()
+}
+
+/// What follows the last operation.
+pub fn at_end(plan: &Plan) -> Vec<Precaution> {
+    let mut rows = if first_earth(plan).is_none() { locks(plan) } else { Vec::new() };
+    for Permit { equipment, portable_earths, .. } in permits(plan) {
+        for level in portable_earths {
+            let note = "The model has no earthing switch here. Earth it inside the points of isolation";
+            rows.extend([
+                prove_dead(equipment, level),
+                ["Apply portable earths".into(), format!("{equipment} in {level}"), note.into()],
+            ]);
+        }
+    }
+    let issue =
+        |permit: &Permit| ["Issue permit".into(), permit.equipment.clone(), "Once every row above is signed".into()];
+    rows.into_iter().chain(permits(plan).map(issue)).collect()
+}
