@@ -1,5 +1,6 @@
 //! The way back from a plan, as a list to plan along.
 
+use super::permit::Permit;
 use super::plan::{Episode, Plan, Switch};
 use super::switchgear::Operation;
 use crate::diagnostic::Fault;
@@ -53,7 +54,10 @@ impl Plan {
             )));
         }
         if let Some(job) = &mut self.job {
-            (job.target, job.notices, job.permits) = Default::default();
+            let release = |permit: Permit| {
+                format!("first cancel any permit for {}, and take off its locks and portable earths", permit.equipment)
+            };
+            (job.target, job.notices) = (Vec::new(), job.permits.drain(..).map(release).collect());
         }
         Ok(self)
     }

@@ -87,6 +87,19 @@ fn the_synchro_check_sees_the_power_flows_voltage_difference() {
 }
 
 #[test]
+fn the_voltage_step_is_the_change_across_a_switching() {
+    ruled("voltage_step", &[]).verify("close 5-6").exits(0).says("voltage_step_limit = 0.03");
+    let model = ruled("voltage_step", &["bus[5].voltage_step = 0.01 pu"]);
+    model.verify("close 5-6").exits(1).says("settled_voltage_step[1,5]");
+    let plan = model.0.json("plan/plan.json");
+    let column = plan["outputs"].as_array().unwrap().iter().position(|output| output["name"] == "bus[5].v").unwrap();
+    let states = plan["states"].as_array().unwrap();
+    let [before, after] = [&states[0], &states[states.len() - 1]].map(|state| state["y"][column].as_f64().unwrap());
+    let settled = plan["failure"]["limits"][1]["value"].as_f64().unwrap();
+    assert!((settled - (after - before).abs()).abs() < 1e-4, "{settled} {before} {after}");
+}
+
+#[test]
 fn frequency_limits_are_judged_in_the_simulation() {
     let rough = "close 5-6, close 5-7, open 8-9, open 7-9";
     let nadir = ruled("frequency", &["lowest_frequency = 59.92 Hz"]);
