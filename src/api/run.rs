@@ -68,7 +68,7 @@ impl Run {
 pub struct Plan {
     /// Only a verified plan is one to carry out.
     pub verdict: Verdict,
-    /// Every switching in its order. There are none unless the plan is verified.
+    /// Every switching that is still to do, in its order. There are none unless the plan is verified.
     pub switchings: Vec<Switching>,
     /// Each move of a set-point, with its name and its new value in the units of plan.json, by step.
     pub set_points: Vec<Vec<(String, f64)>>,
@@ -113,7 +113,7 @@ impl Plan {
         let episodes = plan.episodes.iter().filter(|_| is_verified);
         let set_points =
             episodes.map(|episode| episode.adjust.iter().map(|(name, to)| (name.clone(), *to)).collect()).collect();
-        let works = plan.programme().0.into_iter().filter(|_| is_verified);
+        let works = plan.programme_left().0.into_iter().filter(|_| is_verified);
         let switchings =
             works.map(|(Work { action, device, .. }, _)| Switching { action, equipment: device }).collect();
         let exceptions = plan.exceptions.iter().map(|exception| exception.text.clone()).collect();
