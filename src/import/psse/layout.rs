@@ -104,7 +104,7 @@ fn names(section: Section, revision: i64) -> String {
             "NAME MDC RDC".to_owned() + &["1", "2"].map(|end| numbered(converter, end)).concat()
         }
         (Section::MultiTerminalDc, _) => "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN".into(),
-        (Section::MultiSection, _) => {
+        (Section::MultiSectionLine, _) => {
             (1..=9).fold(format!("I J ID {}", since(31, "MET")), |names, k| format!("{names} DUM{k}"))
         }
         (Section::Facts, _) => format!("NAME I J MODE PDES QDES VSET SHMX _8 SET1 SET2 _ {}", since(31, "FCREG")),

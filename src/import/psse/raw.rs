@@ -50,7 +50,7 @@ fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<
     grid.branches = each(raw, Section::Branch, errors, |item| branches::line(item, raw));
     grid.branches.extend(each(raw, Section::SwitchingDevice, errors, |item| branches::switching_device(item, raw)));
     transformer::add_all(raw, &mut grid, errors, warnings);
-    let chains = each(raw, Section::MultiSection, errors, branches::multi_section_line);
+    let chains = each(raw, Section::MultiSectionLine, errors, branches::multi_section_line);
     branches::mark_sections(&chains, &mut grid.branches);
 
     let commutated = each(raw, Section::TwoTerminalDc, errors, |item| converters::two_terminal(item, &buses));

@@ -24,7 +24,7 @@ const TABLES: [(&str, Section); 17] = [
     ("acline", Section::Branch), ("sysswd", Section::SwitchingDevice), ("transformer", Section::Transformer),
     ("twotermdc", Section::TwoTerminalDc), ("vscdc", Section::VscDc), ("ntermdc", Section::MultiTerminalDc),
     ("facts", Section::Facts), ("swshunt", Section::SwitchedShunt), ("gne", Section::Gne),
-    ("indmach", Section::InductionMachine), ("msline", Section::MultiSection),
+    ("indmach", Section::InductionMachine), ("msline", Section::MultiSectionLine),
 ];
 /// Tables that are read in another way, and those that do not change the circuit.
 #[rustfmt::skip]

@@ -25,7 +25,7 @@ pub enum Section {
     VscDc,
     ImpedanceCorrection,
     MultiTerminalDc,
-    MultiSection,
+    MultiSectionLine,
     Facts,
     SwitchedShunt,
     Gne,
@@ -46,7 +46,7 @@ const ORDER: [(Section, &str, i64, i64); 28] = [
     (Transformer, "transformer", 29, 36), (Bookkeeping, "area", 23, 36), (TwoTerminalDc, "two-terminal dc", 23, 36),
     (VscDc, "vsc dc", 29, 36), (SwitchedShunt, "switched shunt", 23, 30),
     (ImpedanceCorrection, "impedance correction", 23, 36), (MultiTerminalDc, "multi-terminal dc", 23, 36),
-    (MultiSection, "multi-section line", 23, 36), (Bookkeeping, "zone", 23, 36),
+    (MultiSectionLine, "multi-section line", 23, 36), (Bookkeeping, "zone", 23, 36),
     (Bookkeeping, "inter-area transfer", 23, 36), (Bookkeeping, "owner", 23, 36), (Facts, "facts", 23, 36),
     (SwitchedShunt, "switched shunt", 31, 36), (Gne, "gne", 31, 36), (InductionMachine, "induction machine", 31, 36),
     (Bookkeeping, "load type", 36, 36), (Bookkeeping, "interface", 36, 36), (Bookkeeping, "interface element", 36, 36),
@@ -165,7 +165,7 @@ impl<'a> RawFile<'a> {
                 }
             };
             comment = last.as_ref().and_then(|last| last.comment).unwrap_or_default().to_lowercase();
-            if let (Bookkeeping | MultiSection, Some(entry)) = (section, entries.first()) {
+            if let (Bookkeeping | MultiSectionLine, Some(entry)) = (section, entries.first()) {
                 refuse_misplaced(entry, name, &comment)?;
             }
             self.sections.insert(section, (layout, entries));
