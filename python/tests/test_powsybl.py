@@ -118,3 +118,16 @@ def test_a_network_in_per_unit_gets_the_same_changes() -> None:
     per_unit.per_unit = False
     assert per_unit.get_generators().target_v.to_dict() == pytest.approx(plain.get_generators().target_v.to_dict())
     assert not plain.get_generators().target_v.equals(before)
+
+
+def test_a_voltage_target_reaches_a_network_in_per_unit_as_kv(examples: Path) -> None:
+    file = examples.parents[1] / "shared" / "inputs" / "misread" / "per-unit.xiidm"
+    if not file.exists():
+        pytest.skip("it reads ../shared")
+    network = pps.network.load(str(file))
+    network.per_unit = True
+    before = network.get_generators().target_v
+    bttc.run(network, close=["AB2"], set={"closing_angle_limit": "6.7 deg"}, progress=False).apply(network, step=1)
+    moved = network.get_generators().target_v != before
+    network.per_unit = False
+    assert network.get_generators().target_v[moved].tolist() == pytest.approx([228], abs=0.5)
