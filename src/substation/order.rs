@@ -101,6 +101,8 @@ impl SwitchOrder {
             }
             keys.extend(stored.episode.clone().map(|old| (old, own.episode.clone())));
             (own.step, own.follows_line) = (stored.step, stored.follows_line);
+            // A way back puts every switch where it was, and is no less asked for.
+            own.helper &= stored.helper;
             stored.clone_from(own);
         }
         for episode in plan.done.iter_mut().chain(&mut plan.episodes) {

@@ -178,6 +178,7 @@ fn a_line_is_isolated_locked_proved_dead_and_earthed_and_then_brought_back() {
     assert_eq!(actions(&scratch, "again"), actions(&scratch, "plan"));
 
     scratch.run(&["run", "ring.btt", "--undo", "plan", "-o", "back"]).exits(0);
+    assert!(!scratch.read("back/switching-order.csv").contains("Helper"));
     let (there, back) = (operations(&scratch, "plan"), operations(&scratch, "back"));
     assert!(
         back.starts_with("open b3_earth, open b2_earth") || back.starts_with("open b2_earth, open b3_earth"),
