@@ -20,6 +20,7 @@ records! { SHEETS:
     ControlRow = "control_sheet" in "std.btt.controls" {
         input: Quantity, step: Reading, origin: Reading, rate: Reading, balance: Text, smooths: Flag,
     }
+    PurposeRow = "purpose_sheet" in "std.btt.controls" { input: Quantity, text: Text }
     PositionRow = "position_sheet" in "std.btt.controls" { input: Quantity, value: Reading }
     MarginRow = "margin_sheet" in "std.btt.margins" {
         limit: Text, amount: Number, share: Number, when_tight: Number, worth: Number, text: Text,
@@ -74,6 +75,7 @@ records! { SHEETS:
     TerminalRow = "terminal_sheet" in "std.substations.sheets" {
         terminal: Text, equipment: Text, end: Text, level: Text, node: Text,
     }
+    UnloadableRow = "unloadable_sheet" in "std.substations.handover" { equipment: Text }
     ConsentRow = "consent_sheet" in "std.substations.sheets" { equipment: Text }
     SupplyRow = "supply_sheet" in "std.substations.sheets" { equipment: Text, mw: Number, energises: Flag, outside: Flag }
     InterlockRow = "interlock_sheet" in "std.substations.sheets" {

@@ -65,6 +65,7 @@ pub(super) struct Brief<'a> {
     pub permits: Vec<Permit>,
     /// The episodes of an earlier plan that are carried out.
     pub done: Vec<Episode>,
+    pub is_way_back: bool,
 }
 
 impl Brief<'_> {
@@ -160,6 +161,7 @@ impl Run<'_> {
             isolated: isolated.map(|equipment| equipment.id.clone()).collect(),
             notices: brief.notices.clone(),
             permits: brief.permits.clone(),
+            is_way_back: brief.is_way_back,
             options: self.study.options(self.program),
         });
         Ok(plan)

@@ -66,9 +66,9 @@ impl Run<'_> {
     }
 
     /// The grid as a graph, and the model that has the library's rules for it.
-    fn layout(&self) -> Result<(Layout, Model<'_>), Fault> {
+    fn layout(&self, request: &SwitchingRequest) -> Result<(Layout, Model<'_>), Fault> {
         let mut model = Model::unswitched(self.program, &self.control.settings)?;
-        Ok((Layout::read(&mut model)?, model))
+        Ok((request.layout(&mut model)?, model))
     }
 
     fn verify_lines(&self, steps: Vec<(String, String)>, request: &SwitchingRequest) -> Result<Planned, Halt> {
@@ -95,7 +95,7 @@ impl Run<'_> {
     }
 
     fn verify_operations(&self, steps: &[(String, String)], request: &SwitchingRequest) -> Result<Planned, Halt> {
-        let (layout, mut rules) = self.layout()?;
+        let (layout, mut rules) = self.layout(request)?;
         let (list, notices) = Goal::spell_out(&layout, &mut rules, steps)?;
         let mut brief = Brief { layout: Some(&layout), notices, ..Brief::default() };
         self.aim_at(request, &layout, rules, &mut brief)?;
@@ -134,7 +134,8 @@ impl Run<'_> {
         let programme = plan.programme();
         let needs_layout =
             has_switchgear(self.program) || request.needs_layout() || programme.0.iter().any(|it| it.0.is_switch);
-        let (layout, rules) = needs_layout.then(|| self.layout()).transpose()?.unzip();
+        let (mut layout, rules) = needs_layout.then(|| self.layout(request)).transpose()?.unzip();
+        layout.iter_mut().try_for_each(|layout| stored::release(&plan, layout))?;
         let mut brief = stored::brief(&plan, layout.as_ref());
         let mut staged = None;
         if let Some((layout, rules)) = layout.as_ref().zip(rules) {
@@ -158,7 +159,8 @@ impl Run<'_> {
 
     /// Plans what is left on a snapshot of the grid, in which what is done already shows.
     fn plan_rest(&self, plan: Plan) -> Result<Planned, Halt> {
-        let layout = self.layout()?.0;
+        let mut layout = self.layout(&SwitchingRequest::default())?.0;
+        stored::release(&plan.clone().for_snapshot(), &mut layout)?;
         let (done, left, brief) = (plan.programme_done(), plan.programme_left(), stored::brief(&plan, Some(&layout)));
         plan.programme().check_target(brief.aim()).map_err(Halt::refusal)?;
         stored::check_positions(&plan, &done, &left, &layout)?;

@@ -11,7 +11,7 @@ use crate::load::{self, Program};
 use crate::model::Model;
 use crate::stages::{self, Planner};
 use crate::substation::{self, Freedom, Goal, OperationModel};
-use crate::switchgear::{Layout, has_switchgear};
+use crate::switchgear::has_switchgear;
 use crate::verify::programme::Work;
 use std::path::Path;
 use std::sync::atomic::Ordering;
@@ -109,7 +109,7 @@ impl Run<'_> {
     ) -> Result<T, Fault> {
         let own = if request.is_empty() { Switchings::Declared } else { Switchings::Instead(Vec::new()) };
         let mut model = Model::compile(self.program, &own, &self.control.settings)?;
-        let layout = Layout::read(&mut model)?;
+        let layout = request.layout(&mut model)?;
         let goal = match request.is_empty() {
             true => substation::declared(&layout, &mut model)?,
             false => request.goal(&layout, &mut model)?,
@@ -147,7 +147,7 @@ impl Run<'_> {
                 isolated: goal.isolated.clone(),
                 notices: goal.notices.clone(),
                 permits: goal.permits.clone(),
-                done: Vec::new(),
+                ..Brief::default()
             };
             self.attempt(model, &brief, |planner| search(planner, solution))
         };

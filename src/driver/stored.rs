@@ -24,8 +24,26 @@ pub fn brief<'a>(plan: &Plan, layout: Option<&'a Layout>) -> Brief<'a> {
         isolated: equipment.filter(|(_, it)| job.isolated.contains(&it.id)).map(|(at, _)| at).collect(),
         notices: job.notices.clone(),
         permits: job.permits.clone(),
+        is_way_back: job.is_way_back,
         ..Brief::default()
     }
+}
+
+/// Tells the layout which units the plan shuts down, and what a way back must switch again.
+pub fn release(plan: &Plan, layout: &mut Layout) -> Result<(), Diagnostic> {
+    let Some(job) = &plan.job else { return Ok(()) };
+    let those = |ids: &[String]| {
+        Vec::from_iter((0..layout.equipment.len()).filter(|&at| ids.contains(&layout.equipment[at].id)))
+    };
+    let mut stopped = Vec::from_iter(job.permits.iter().flat_map(|permit| those(&permit.units)));
+    if job.is_way_back {
+        let mut reversed = crate::substation::switched_equipment(layout, &plan.programme_done().switches(layout)?);
+        reversed.extend(those(&job.isolated).into_iter().filter(|&at| layout.equipment[at].can_unload));
+        stopped.extend(those(&job.isolated));
+        reversed.into_iter().for_each(|at| layout.equipment[at].is_reversed = true);
+    }
+    layout.shut_down(stopped);
+    Ok(())
 }
 
 fn differs(differences: &[String]) -> Result<(), Halt> {

@@ -4,7 +4,7 @@
 use super::Facts;
 use super::plan::{self, Plan};
 use super::record::control_name;
-use crate::contract::{DatumRow, MarginRow};
+use crate::contract::{DatumRow, MarginRow, PurposeRow};
 use crate::ir::System;
 use crate::ir::assumed::Assumed;
 use crate::stages::{Candidate, Headroom, Margin, Method, Obstacle, Outcome, Purpose, Schedule};
@@ -44,11 +44,15 @@ pub struct Reasons {
     margins: Vec<MarginRow>,
     data: Vec<DatumRow>,
     assumed: Vec<Assumed>,
+    /// Why the job itself moves an input, by its slot.
+    duties: Vec<(Option<u32>, String)>,
 }
 
 impl Reasons {
     pub fn new(facts: &Facts, assumed: Vec<Assumed>) -> Reasons {
-        Reasons { margins: facts.records(), data: facts.records(), assumed }
+        let duties =
+            facts.records::<PurposeRow>().into_iter().map(|row| (row.input.slot(&facts.system.graph), row.text));
+        Reasons { margins: facts.records(), data: facts.records(), assumed, duties: duties.collect() }
     }
 
     pub fn operating(&self, outcome: &Outcome, stored: impl Fn(&Margin) -> plan::Margin) -> Option<Operating> {
@@ -96,6 +100,7 @@ impl Reasons {
         let schedule = &candidate.schedule;
         let purpose = |(slot, value): (u32, f64)| {
             let text = match candidate.purposes.get(&(episode, slot)) {
+                _ if let Some((_, text)) = self.duties.iter().find(|(own, _)| *own == Some(slot)) => text.clone(),
                 _ if schedule.inputs[schedule.episodes()].get(&slot) == Some(&value) => RESTORES.into(),
                 Some(Purpose::Objective(share)) => format!("Lowers H by about {}%", two_digits(100.0 * share)),
                 Some(Purpose::SteadyState) => "Without it, the grid would not settle".into(),

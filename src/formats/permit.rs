@@ -14,6 +14,9 @@ pub struct Permit {
     pub earthed_by: Vec<String>,
     /// The voltage levels in which it has none.
     pub portable_earths: Vec<String>,
+    /// The sources inside the points of isolation, which are shut down before it is proved dead.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub units: Vec<String>,
 }
 
 /// An action, its equipment and a note.
@@ -23,13 +26,15 @@ fn permits(plan: &Plan) -> impl Iterator<Item = &Permit> {
     plan.job.iter().flat_map(|job| &job.permits)
 }
 
-fn earthed(plan: &Plan, operation: &Operation) -> Option<String> {
+fn earthed<'p>(plan: &'p Plan, operation: &Operation) -> Option<&'p Permit> {
     let permit = permits(plan).find(|permit| permit.earthed_by.contains(&operation.switch));
-    permit.filter(|_| operation.action == "close").map(|permit| permit.equipment.clone())
+    permit.filter(|_| operation.action == "close")
 }
 
-fn prove_dead(equipment: &str, level: &str) -> Precaution {
-    ["Prove dead".into(), format!("{equipment} in {level}"), "Where the earth goes on, just before it does".into()]
+fn prove_dead(permit: &Permit, level: &str) -> Vec<Precaution> {
+    let stop = |unit: &String| ["Shut down".into(), unit.clone(), "Stop it, and lock it against starting".into()];
+    let (place, when) = (format!("{} in {level}", permit.equipment), "Where the earth goes on, just before it does");
+    permit.units.iter().map(stop).chain([["Prove dead".into(), place, when.into()]]).collect()
 }
 
 fn locks(plan: &Plan) -> Vec<Precaution> {
@@ -47,20 +52,18 @@ fn first_earth(plan: &Plan) -> Option<&Operation> {
 /// What comes just before an operation.
 pub fn before(plan: &Plan, operation: &Operation) -> Vec<Precaution> {
     let is_first = first_earth(plan).is_some_and(|first| std::ptr::eq(first, operation));
-    let proof = earthed(plan, operation).map(|equipment| prove_dead(&equipment, &operation.voltage_level));
+    let proof = earthed(plan, operation).into_iter().flat_map(|permit| prove_dead(permit, &operation.voltage_level));
     if is_first { locks(plan) } else { Vec::new() }.into_iter().chain(proof).collect()
 }
 
 /// What follows the last operation.
 pub fn at_end(plan: &Plan) -> Vec<Precaution> {
     let mut rows = if first_earth(plan).is_none() { locks(plan) } else { Vec::new() };
-    for Permit { equipment, portable_earths, .. } in permits(plan) {
+    for permit @ Permit { equipment, portable_earths, .. } in permits(plan) {
         for level in portable_earths {
             let note = "The model has no earthing switch here. Earth it inside the points of isolation";
-            rows.extend([
-                prove_dead(equipment, level),
-                ["Apply portable earths".into(), format!("{equipment} in {level}"), note.into()],
-            ]);
+            rows.extend(prove_dead(permit, level));
+            rows.push(["Apply portable earths".into(), format!("{equipment} in {level}"), note.into()]);
         }
     }
     let issue =

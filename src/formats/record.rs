@@ -4,7 +4,7 @@ use super::Facts;
 use super::exceptions::{Exception, Kind};
 use super::operating::Reasons;
 use super::plan::{self, Figures, Plan, Status};
-use crate::contract::{DatumRow, DeadBandRow, MarginRow, OutputRow, Record};
+use crate::contract::{DatumRow, DeadBandRow, MarginRow, OutputRow, PurposeRow, Record};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::ir::assumed::Assumed;
 use crate::ir::legend::{Legend, OwnNames};
@@ -18,8 +18,10 @@ pub fn control_name(system: &System, slot: u32) -> String {
 }
 
 /// The sheets that `record` reads: one that a model must have, and those that it may.
-pub const SHEETS: [&[&str]; 2] =
-    [&[OutputRow::FORM.name], &[DeadBandRow::FORM.name, MarginRow::FORM.name, DatumRow::FORM.name]];
+pub const SHEETS: [&[&str]; 2] = [
+    &[OutputRow::FORM.name],
+    &[DeadBandRow::FORM.name, MarginRow::FORM.name, DatumRow::FORM.name, PurposeRow::FORM.name],
+];
 
 /// `warnings` are the model's own.
 pub fn record(

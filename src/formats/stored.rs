@@ -125,6 +125,7 @@ impl Plan {
         for control in self.controls.iter_mut().filter(|control| is_moved(&control.name)) {
             control.home.get_or_insert(control.initial);
         }
+        self.job.iter_mut().for_each(|job| job.is_way_back = false);
         self.done.clear();
         self.operations_done.clear();
         self

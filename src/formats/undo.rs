@@ -57,6 +57,7 @@ impl Plan {
             let release = |permit: Permit| {
                 format!("first cancel any permit for {}, and take off its locks and portable earths", permit.equipment)
             };
+            job.is_way_back = true;
             (job.target, job.notices) = (Vec::new(), job.permits.drain(..).map(release).collect());
         }
         Ok(self)

@@ -26,14 +26,19 @@ pub struct Control {
 /// By slot.
 pub type Controls = FxHashMap<u32, Control>;
 
-pub fn read(model: &mut Model) -> Result<Controls, Fault> {
-    let (rows, positions) = model.evaluate(|it| Ok((it.records::<ControlRow>()?, it.records::<PositionRow>()?)))?;
+/// Unless moves `are_few`, an input needs no step.
+pub fn read(model: &mut Model, are_few: bool) -> Result<Controls, Fault> {
+    let (rows, positions) =
+        model.evaluate(|it| Ok((it.records_if_declared::<ControlRow>()?, it.records_if_declared::<PositionRow>()?)))?;
     let system = &model.evaluator.system;
     let mut controls = Controls::default();
     for row in rows {
         let Some(slot) = row.input.slot(&system.graph) else { continue };
         let [step, origin, rate] =
             [row.step, row.origin, row.rate].map(|cell| cell.at(&system.graph, &[]).unwrap_or(f64::NAN));
+        if step == 0.0 && !are_few {
+            continue;
+        }
         let balance = Some(row.balance).filter(|name| !name.is_empty());
         let control = Control { step, origin, positions: Vec::new(), rate, balance, smooths: row.smooths };
         if !(control.step > 0.0 && control.rate > 0.0 && (control.step + control.origin).is_finite()) {

@@ -66,7 +66,7 @@ pub struct Planner<'a, 'p> {
     margins: Vec<MarginRow>,
     outputs: Vec<Id>,
     prepared: FxHashMap<(usize, Outline), Arc<Prepared<'a>>>,
-    /// How each input is worked. Empty unless a stage chooses few moves.
+    /// How each input is worked that has steps and a rate.
     controls: controls::Controls,
     verifier: Verifier,
     watched: verdict::Watched,
@@ -93,8 +93,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         let outputs = outputs.iter().map(|output| output.value.node(&mut model.evaluator.system.graph)).collect();
         let verifier = verdict::verifier(model, &simulation)?;
         let clock = Clock::new(model.settings.clone());
-        let has_few_moves = stages.iter().any(|head| matches!(head.solver, Solver::Greedy(_)));
-        let controls = if has_few_moves { controls::read(model)? } else { Default::default() };
+        let controls = controls::read(model, stages.iter().any(|head| matches!(head.solver, Solver::Greedy(_))))?;
         let outcome = Outcome { seconds: stages.iter().map(|head| (head.name, 0.0)).collect(), ..Outcome::default() };
         Ok(Planner {
             model,

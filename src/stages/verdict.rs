@@ -84,7 +84,8 @@ impl<'a> Planner<'a, '_> {
         }
         self.outcome.winner = None;
         self.outcome.winner = self.best_verified(|_| true)?;
-        self.outcome.baseline = self.best_verified(|candidate| !candidate.schedule.adjusts(system))?;
+        self.outcome.baseline =
+            self.best_verified(|candidate| candidate.is_final || !candidate.schedule.adjusts(system))?;
         let outcome = &mut self.outcome;
         for (index, candidate) in outcome.candidates.iter_mut().enumerate() {
             if outcome.winner.is_some() && ![outcome.winner, outcome.baseline].contains(&Some(index)) {

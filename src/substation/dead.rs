@@ -6,7 +6,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::partition::Partition;
 use crate::switchgear::Layout;
-use crate::switchgear::supply::Supply;
+use crate::switchgear::supply::{SWITCHABLE, Supply};
 use indexmap::{IndexMap, IndexSet};
 
 /// A tie between two ports, which is closed while all its operations stand closed.
@@ -98,12 +98,13 @@ impl Parts<'_> {
         for done in 0..=sequence.len() {
             let live = self.supply.live(layout, &layout.after(&sequence[..done]));
             for (at, port) in layout.ports.iter().enumerate().filter(|(at, _)| self.is_active[*at]) {
-                if !live[port.vertex] && !layout.equipment[port.equipment].is_passive {
+                let equipment = &layout.equipment[port.equipment];
+                if !live[port.vertex] && !equipment.is_passive && !equipment.can_unload {
                     let (name, verb) = (layout.title(port.equipment), if done == 0 { "connect" } else { "cut off" });
                     return Err(Diagnostic::error(format!(
                         "the switching would {verb} {name}, which bttc cannot plan"
                     ))
-                    .hint("a plan can switch lines, transformers, loads and shunts off and on, but no source"));
+                    .hint(SWITCHABLE));
                 }
                 islands[usize::from(live[port.vertex])].insert(self.island(at));
             }

@@ -45,7 +45,10 @@ impl Goal<'_> {
         if !portable_earths.is_empty() {
             self.notices.push(format!("{name} needs portable earths in {}", portable_earths.join(" and ")));
         }
-        self.permits.push(Permit { equipment: name.into(), isolated_by, earthed_by, portable_earths });
+        let inside =
+            layout.ports.iter().filter(|port| is_inside[port.vertex]).map(|port| &layout.equipment[port.equipment]);
+        let units = inside.filter(|unit| unit.can_unload).map(|unit| unit.id.clone()).collect();
+        self.permits.push(Permit { equipment: name.into(), isolated_by, earthed_by, portable_earths, units });
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ mod bays;
 mod dead;
 mod earthing;
 mod goal;
+mod jobs;
 mod order;
 mod request;
 mod rewire;
@@ -23,6 +24,7 @@ use crate::switchgear::supply::Supply;
 use crate::syntax::quoted;
 use crate::verify::programme::{Programme, Work};
 pub use goal::Goal;
+pub use jobs::switched_equipment;
 pub use order::{Freedom, SwitchOrder};
 pub use request::{SwitchingRequest, Target, declared, declares_switchings};
 

@@ -1,5 +1,7 @@
 //! Puts the operations that change no flow around the episodes of a plan.
 
+use super::jobs::Task;
+use super::rewire::Placed;
 use crate::diagnostic::Diagnostic;
 use crate::formats::plan::{Episode, Plan, Status};
 use crate::formats::switchgear::{Busbar, Feeder, Level, Operation, Switch};
@@ -26,6 +28,17 @@ struct Entry {
     operation: Option<Operation>,
     yard: usize,
     is_earthing: bool,
+    task: Option<Task>,
+}
+
+/// Where an operation stands in its step.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    /// In a yard where nothing changes flows.
+    Apart,
+    Before,
+    Switching,
+    After,
 }
 
 pub struct SwitchOrder {
@@ -39,20 +52,20 @@ pub struct SwitchOrder {
 }
 
 impl SwitchOrder {
-    /// `sequence` holds the list's switches, and `episodes` the yard and the key of each.
+    /// `sequence` holds the list's switches, and `episodes` what the model has of each.
     pub fn new(
         layout: &Layout,
         list: &[Work],
         sequence: &[usize],
-        episodes: Vec<(usize, Option<String>)>,
+        episodes: Vec<Placed>,
         freedom: Freedom,
     ) -> SwitchOrder {
         let (end, mut operations) = (layout.after(sequence), episodes.into_iter().enumerate());
         let entry = |work: &Work| {
             let action = work.action.clone();
-            let Some((at, (yard, episode))) = work.is_switch.then(|| operations.next()).flatten() else {
+            let Some((at, Placed { yard, episode, task })) = work.is_switch.then(|| operations.next()).flatten() else {
                 let episode = Some(work.device.clone());
-                return Entry { episode, action, operation: None, yard: usize::MAX, is_earthing: false };
+                return Entry { episode, action, operation: None, yard: usize::MAX, is_earthing: false, task: None };
             };
             let (switch, is_last) = (&layout.switches[sequence[at]], !sequence[at + 1..].contains(&sequence[at]));
             let operation = Operation {
@@ -68,7 +81,14 @@ impl SwitchOrder {
                 fictitious: switch.is_fictitious,
                 follows_line: false,
             };
-            Entry { episode, action, operation: Some(operation), yard, is_earthing: layout.is_earthing(sequence[at]) }
+            Entry {
+                episode,
+                action,
+                operation: Some(operation),
+                yard,
+                is_earthing: layout.is_earthing(sequence[at]),
+                task,
+            }
         };
         let entries = list.iter().map(entry).collect();
         let touched: IndexSet<usize> = sequence.iter().map(|&switch| layout.switches[switch].level).collect();
@@ -163,16 +183,43 @@ impl SwitchOrder {
             let mut events: Vec<_> = own.iter().filter_map(|&entry| Some((step_of(entry)?, entry))).collect();
             events.sort_by_key(|(step, _)| *step);
             own.iter_mut().filter(|entry| step_of(entry).is_some()).zip(&events).for_each(|(place, it)| *place = it.1);
-            let steps: Vec<usize> = events.iter().map(|(step, _)| *step).collect();
-            operations.extend(in_steps(&own, &steps, 1).into_iter().map(|it| (!steps.is_empty(), it)));
+            let places = places(&own, middle, &step_of);
+            operations.extend(places.into_iter().zip(own.iter().filter_map(|entry| entry.operation.clone())));
         }
-        operations.sort_by_key(|(has_events, operation)| (operation.step, *has_events));
+        operations.sort_by_key(|(place, _)| *place);
+        operations.iter_mut().for_each(|((step, _), operation)| operation.step = *step);
         let last = plan.episodes.iter().rposition(|episode| episode.switch.is_some()).map(|at| at + 1);
         let follows_line =
             last.is_some() && !operations.iter().any(|(_, it)| Some(it.step) == last && it.episode.is_some());
         let tail = in_steps(tail, &[], last.unwrap_or(1)).into_iter().map(|it| Operation { follows_line, ..it });
         in_steps(head, &[], 1).into_iter().chain(operations.into_iter().map(|(_, it)| it)).chain(tail).collect()
     }
+}
+
+/// The step and the phase of a yard's operations. Those of a job go round its breakers at all ends: disconnectors close
+/// before the first of them, and open after the last.
+fn places(own: &[&Entry], all: &[&Entry], step_of: impl Fn(&Entry) -> Option<usize>) -> Vec<(usize, Phase)> {
+    let with_job = |entry: &Entry| {
+        let job = entry.task?.job;
+        let steps =
+            all.iter().filter(|other| other.task.is_some_and(|task| task.job == job)).filter_map(|it| step_of(it));
+        Some(if entry.action == "open" { (steps.max()?, Phase::After) } else { (steps.min()?, Phase::Before) })
+    };
+    let mut earliest = (1, Phase::Apart);
+    let place = |(at, entry): (usize, &&Entry)| {
+        if let Some(step) = step_of(entry) {
+            earliest = (step, Phase::After);
+            return (step, Phase::Switching);
+        }
+        let latest = own[at..].iter().find_map(|it| step_of(it)).map(|step| (step, Phase::Before));
+        earliest = match with_job(entry) {
+            Some(wanted) if entry.task.is_some_and(|task| task.is_independent) => return wanted,
+            Some(wanted) => latest.map_or(wanted, |latest| wanted.min(latest)).max(earliest),
+            None => latest.unwrap_or(earliest),
+        };
+        earliest
+    };
+    own.iter().enumerate().map(place).collect()
 }
 
 /// Gives each operation the step of the next entry that changes flows, or else of the last. `steps` holds theirs.

@@ -69,6 +69,16 @@ impl SwitchingRequest {
         self.target.is_some() || !self.isolate.is_empty() || !self.restore.is_empty()
     }
 
+    /// The grid as this request finds it. Units that it earths will have been shut down by then.
+    pub fn layout(&self, model: &mut Model) -> Result<Layout, Fault> {
+        let mut layout = Layout::read(model)?;
+        let names = self.isolate.iter().filter(|_| self.earths).flat_map(|list| layout.split(list));
+        let pieces =
+            names.filter_map(|name| if let Ok(Named::Equipment(it)) = layout.named(&name) { Some(it) } else { None });
+        layout.shut_down(pieces.flatten().collect::<Vec<_>>());
+        Ok(layout)
+    }
+
     pub fn goal<'l>(&self, layout: &'l Layout, model: &mut Model) -> Result<Goal<'l>, Fault> {
         let mut goal = Goal::new(layout);
         let names = |lists: &[String]| lists.iter().flat_map(|list| layout.split(list)).collect::<Vec<_>>();

@@ -1,6 +1,7 @@
 //! Writes a sequence of operations as .btt text, which turns the bus-branch model into one that can follow it.
 
 use super::dead::{self, Edge};
+use super::jobs::{self, Task};
 use super::ties::{self, Ties};
 use crate::diagnostic::Diagnostic;
 use crate::partition::Partition;
@@ -12,8 +13,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Rewiring {
     pub text: String,
-    /// For each operation, its yard and, if it changes flows, its key in the model.
-    pub operations: Vec<(usize, Option<String>)>,
+    pub operations: Vec<Placed>,
+}
+
+/// An operation as the model has it.
+#[derive(Clone)]
+pub struct Placed {
+    pub yard: usize,
+    /// Its key in the model, if it changes flows.
+    pub episode: Option<String>,
+    pub task: Option<Task>,
 }
 
 struct Writer<'l> {
@@ -48,7 +57,9 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         buses: layout.ports.iter().map(|port| layout.buses[port.bus].instance.clone()).collect(),
         edges: Vec::new(),
     };
-    let (start, mut operations) = (layout.start(), vec![(0, None); sequence.len()]);
+    let placed = |task| Placed { yard: 0, episode: None, task };
+    let (start, mut operations) =
+        (layout.start(), Vec::from_iter(jobs::tasks(layout, sequence).into_iter().map(placed)));
     let mut joins = layout.closed_switches(&start, |level| yards.iter().all(|yard| !yard.levels.contains(&level)));
     let mut arrangements = indexmap::IndexSet::new();
     for (index, yard) in yards.iter().enumerate() {
@@ -58,15 +69,20 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         let ties = Ties::new(yard, &yard.own(&start), &switches, &ports, &yard.surroundings(&start, &supply));
         writer.split_buses(yard, &ties)?;
         arrangements.extend(arrangements_of(yard, &switches, &ties));
-        places.iter().for_each(|&at| operations[at].0 = index);
+        places.iter().for_each(|&at| operations[at].yard = index);
         for (event, key) in ties.events.iter().zip(writer.operations(yard, &ties)) {
-            operations[places[event.place]].1 = Some(key);
+            let operation = &mut operations[places[event.place]];
+            if let Some(Task { job, .. }) = operation.task {
+                writer.line(format!("set operation[{}].job = {job}", quoted(&key)));
+            }
+            operation.episode = Some(key);
         }
         let pairs = ties.groups.iter().flat_map(|group| group.windows(2));
         joins.extend(pairs.map(|pair| (yard.nodes[pair[0].1], yard.nodes[pair[1].1])));
     }
     writer.line(format!("set arrangements = [{}]", Vec::from_iter(arrangements).join(", ")));
     writer.revive(&is_active);
+    writer.hand_over(sequence, &supply);
     let islands = Partition::new(layout.links().chain(joins), layout.vertices());
     let parts = dead::Parts { layout, supply: &supply, islands, edges: &writer.edges, buses: &writer.buses, is_active };
     let dead = parts.text(sequence)?;
@@ -236,6 +252,29 @@ impl Writer<'_> {
             lines.extend(equipment.conducts.then(|| format!("set {}.closed = true", equipment.instance)));
         }
         lines.into_iter().for_each(|line| self.line(line));
+    }
+
+    /// Has the library unload each unit that is parted from the grid, and load each that is joined to it.
+    fn hand_over(&mut self, sequence: &[usize], supply: &Supply) {
+        let layout = self.layout;
+        let (switched, ends_live) =
+            (jobs::switched_equipment(layout, sequence), supply.live(layout, &layout.after(sequence)));
+        for port in &layout.ports {
+            let (equipment, starts_live) = (&layout.equipment[port.equipment], layout.starts_live[port.vertex]);
+            let is_moved = switched.contains(&port.equipment) || equipment.is_reversed && starts_live;
+            if !(is_moved && equipment.can_unload && equipment.is_available) {
+                continue;
+            }
+            let (unit, ends_live) = (&equipment.instance, ends_live[port.vertex]);
+            self.line(format!("handover[{}] = Handover {{ unit: {unit}, ends_live: {ends_live} }}", port.equipment));
+            self.line(format!("set {unit}.is_handed_over = true"));
+            if !starts_live {
+                // It has no part in the power flow.
+                self.line(format!("set {unit}.rejoins = true; set {unit}.regulates_on_return = {unit}.regulating"));
+                self.line(format!("set {unit}.regulating = false; set {unit}.q_start = 0"));
+                self.line(format!("set g.slack_share = 0 for g in [{unit}] if g is Generator"));
+            }
+        }
     }
 }
 

@@ -119,7 +119,9 @@ impl Search<'_> {
             let opens_breaker = |other: usize| yard.breaks(other) && self.start[other] && !self.goal[other];
             let waits_for_breaker = !breaks_current && yard.bay(bay).any(opens_breaker);
             let turn = (waits_for_breaker, breaks_current, breaks_current && closed[switch]);
-            (turn, leaves_bay, !yard.is_feeder_bay(bay), closed[switch])
+            // Every yard takes the same equipment first, so that the ends of one line can follow each other.
+            let feeders = yard.ports.iter().filter(|&&(_, node)| yard.bay_of(node) == bay).map(|&(port, _)| port);
+            (turn, leaves_bay, !yard.is_feeder_bay(bay), closed[switch], feeders.min().filter(|_| breaks_current))
         });
         allowed
     }

@@ -70,6 +70,10 @@ pub struct Equipment {
     pub conducts: bool,
     pub is_passive: bool,
     pub needs_supply: bool,
+    /// Whether it is a source that can be unloaded, and so parted from the grid.
+    pub can_unload: bool,
+    /// Whether the list is a way back from a plan that switches it off or on, and so must switch it again.
+    pub is_reversed: bool,
     pub feed: Feed,
     /// What is lost while it is cut off. None for what neither draws nor delivers power.
     pub megawatts: Option<f64>,
@@ -114,6 +118,17 @@ impl Layout {
     pub fn is_working(&self, port: &Port) -> bool {
         let equipment = &self.equipment[port.equipment];
         equipment.in_service && self.buses[port.bus].in_service && (equipment.closed || !equipment.is_link)
+    }
+
+    /// From now on these units are no source to an earth, since the order has them shut down before one goes on.
+    pub fn shut_down(&mut self, equipment: impl IntoIterator<Item = usize>) {
+        for unit in equipment {
+            let unit = &mut self.equipment[unit];
+            if unit.can_unload && unit.feed == Feed::Source {
+                unit.feed = Feed::None;
+            }
+        }
+        self.paths = Paths::new(self);
     }
 
     pub fn start(&self) -> Vec<bool> {

@@ -4,7 +4,7 @@ use super::earths::{Earth, Paths};
 use super::layout::{Bus, Busbar, Equipment, Feed, Layout, Level, Port, Switch};
 use crate::contract::{
     AliasRow, BusRow, BusbarRow, ConsentRow, EarthRow, EquipmentRow, LevelRow, PortRow, Record, SupplyRow, SwitchRow,
-    TerminalRow,
+    TerminalRow, UnloadableRow,
 };
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::model::Model;
@@ -123,6 +123,9 @@ impl Layout {
         }
         for row in rows::<ConsentRow>(model)? {
             self.equipment[equipment.of(&row.equipment)?].needs_supply = false;
+        }
+        for row in model.evaluate(|evaluator| evaluator.records_if_declared::<UnloadableRow>())? {
+            self.equipment[equipment.of(&row.equipment)?].can_unload = true;
         }
         for row in rows::<SupplyRow>(model)? {
             let served = &mut self.equipment[equipment.of(&row.equipment)?];

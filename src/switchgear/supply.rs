@@ -5,6 +5,8 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::Display;
 use rustc_hash::FxHashMap;
 
+pub const SWITCHABLE: &str = "a plan can switch only branches, loads, shunts, generators, compensators and converters";
+
 pub struct Supply {
     /// A vertex of each island of the start. Whatever is joined to one is energised.
     pub roots: Vec<usize>,
@@ -21,7 +23,7 @@ impl Supply {
         let working = || layout.ports.iter().filter(|port| layout.is_working(port));
         let mut sizes = vec![0_usize; layout.vertices()];
         working().for_each(|port| sizes[last.of(port.vertex)] += 1);
-        // Of an island that the target divides, the largest piece counts as the grid. No plan cuts off a source.
+        // Of an island that the target divides, the largest piece counts as the grid.
         let mut best = FxHashMap::default();
         for port in working() {
             let merit = (sizes[last.of(port.vertex)], !layout.equipment[port.equipment].is_passive, port.vertex);
@@ -35,7 +37,9 @@ impl Supply {
             let equipment = &layout.equipment[port.equipment];
             let needs_supply = equipment.needs_supply && equipment.in_service;
             match (layout.starts_live[port.vertex], ends_live[port.vertex]) {
-                (true, true) if needs_supply => supply.kept.push(at),
+                _ if equipment.is_reversed => {}
+                // A unit is unloaded once, so it cannot be interrupted on the way.
+                (true, true) if needs_supply || equipment.in_service && !equipment.is_passive => supply.kept.push(at),
                 (true, false) if needs_supply => supply.lost.push(port.equipment),
                 (false, false) => supply.dormant.push(at),
                 _ => {}
@@ -52,10 +56,8 @@ impl Supply {
         }
         let titles: Vec<String> = lost.iter().map(|&lost| layout.title_with_power(lost)).collect();
         let refusal = Diagnostic::error(format!("{doing} would cut off {}", titles.join(", ")));
-        if lost.iter().any(|&lost| !layout.equipment[lost].is_passive) {
-            return Err(
-                refusal.hint("a plan can switch lines, transformers, loads and shunts off and on, but no source")
-            );
+        if lost.iter().any(|&lost| !layout.equipment[lost].is_passive && !layout.equipment[lost].can_unload) {
+            return Err(refusal.hint(SWITCHABLE));
         }
         let names: Vec<String> = lost.iter().map(|&lost| layout.typed_name(lost)).collect();
         Err(refusal

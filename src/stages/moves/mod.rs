@@ -48,6 +48,7 @@ struct Chooser<'a> {
     prepared: &'a Prepared<'a>,
     clock: &'a Clock,
     policy: GreedyOptions,
+    controls: &'a Controls,
     tracks: Vec<Track<'a>>,
     calibrations: Vec<Calibration>,
     responses: Option<Responses<'a>>,
@@ -76,7 +77,7 @@ impl<'a> Chooser<'a> {
             Some(Track { slot, control: controls.get(&slot)?, variables, range })
         };
         let tracks = by_slot.into_iter().filter_map(track).collect();
-        Chooser { prepared, clock, policy, tracks, calibrations: calibrations(prepared), responses }
+        Chooser { prepared, clock, policy, controls, tracks, calibrations: calibrations(prepared), responses }
     }
 
     /// The order with the best moves that were found, made together and one after another, and how good they are:

@@ -30,7 +30,7 @@ impl Chooser<'_> {
     }
 
     fn groups(&self, schedule: &Schedule, episode: usize) -> Vec<Group> {
-        let balance = |slot: u32| self.tracks.iter().find(|track| track.slot == slot)?.control.balance.as_ref();
+        let balance = |slot: u32| self.controls.get(&slot)?.balance.as_ref();
         let mut groups: Vec<Group> = Vec::new();
         for (slot, value) in schedule.adjustments(self.prepared.dae.system(), episode) {
             match groups.iter_mut().find(|group| balance(slot).is_some() && balance(group[0].0) == balance(slot)) {
