@@ -126,6 +126,7 @@ impl Schedule {
         let episodes = || 1..=self.episodes();
         Outline {
             detours: 0,
+            interim: Vec::new(),
             plan: Some((self.episodes(), slots)),
             unadjusted: episodes().filter(|&episode| self.adjustments(system, episode).is_empty()).collect(),
             unswitched: episodes().filter(|&episode| self.switchings(system, episode).is_empty()).collect(),

@@ -159,6 +159,10 @@ impl<'p> Checker<'_, 'p> {
                 self.expect(member, "a text", |of| matches!(of, Type::Text), scope);
                 Type::Truth(None)
             }
+            ("is_chosen", [name]) => {
+                self.expect(name, "a text", |of| matches!(of, Type::Text), scope);
+                Type::Truth(None)
+            }
             ("key", [instance]) => {
                 self.instance(instance, scope);
                 Type::Text

@@ -8,15 +8,15 @@ const DEFAULTS: &str = "_defaults";
 
 records! { OPTIONS:
     SearchOptions = "search_defaults" in "std.btt.effort" {
-        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, rounds: PositiveCount, extra_rounds as "lessons": Count,
+        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, interim: Count, rounds: PositiveCount, extra_rounds as "lessons": Count,
         screened: PositiveCount, passes: Count, finishing: PositiveCount, swaps: Count, focus: PositiveCount,
         least_move: Ratio, most_loss: Ratio, ample_gain: Ratio,
     }
     MisocpOptions = "misocp_defaults" in "std.btt.effort" {
-        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, rounds: PositiveCount,
+        keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, interim: Count, rounds: PositiveCount,
     }
     GreedyOptions = "greedy_defaults" in "std.btt.effort" {
-        budget: Count, least_gain: Ratio, holding_cost: Ratio, pool: PositiveCount, passes: PositiveCount,
+        budget: Count, is_cap: Flag, remedies: PositiveCount, least_gain: Ratio, holding_cost: Ratio, pool: PositiveCount, passes: PositiveCount,
         keep: PositiveCount, halvings: Count, in_turn: Flag, exchanges: Count, relaxations: Count,
     }
     NlpOptions = "nlp_defaults" in "std.btt.effort" { iterations: PositiveCount, focus: PositiveCount, least_move: Ratio }

@@ -20,6 +20,7 @@ records! { SHEETS:
     ControlRow = "control_sheet" in "std.btt.controls" {
         input: Quantity, step: Reading, origin: Reading, rate: Reading, balance: Text, smooths: Flag,
     }
+    InterimRow = "interim_sheet" in "std.btt.episodes" { input: Quantity }
     PurposeRow = "purpose_sheet" in "std.btt.controls" { input: Quantity, text: Text }
     PositionRow = "position_sheet" in "std.btt.controls" { input: Quantity, value: Reading }
     MarginRow = "margin_sheet" in "std.btt.margins" {

@@ -32,6 +32,8 @@ pub struct Planned {
     pub has_few_moves: bool,
     /// Whether its start or its target rules out every order.
     pub is_ruled_out: bool,
+    /// With no plan, the switchings of other lines that would do most for the limits in the way.
+    pub(super) helpful: Vec<Work>,
 }
 
 impl Planned {
@@ -182,6 +184,7 @@ impl Run<'_> {
             assumed: model.assumption_lines(),
             seconds: outcome.seconds.clone(),
             has_few_moves: outcome.has_few_moves,
+            helpful: helpful(model, outcome)?,
             is_ruled_out: outcome.ruled_out.is_some(),
             plan,
             order,
@@ -211,4 +214,12 @@ fn recorded(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
     let warnings: Vec<_> = model.warnings().cloned().collect();
     Ok(record::record(&facts(model, sheets, actions), outcome, model.assumed(), &model.legend(), &warnings))
+}
+
+fn helpful(model: &mut Model, outcome: &Outcome) -> Result<Vec<Work>, Fault> {
+    let actions = if outcome.helpful_lines.is_empty() { Vec::new() } else { model.evaluate(|it| it.actions())? };
+    let system = &model.evaluator.system;
+    let starts_at = |slot: u32| system.graph.value(system.slots[slot as usize].start, &[]);
+    let change = |&slot: &u32| actions.iter().find(|action| action.slot == slot && action.value != starts_at(slot));
+    Ok(outcome.helpful_lines.iter().filter_map(change).map(|action| Work::on_line(action.verb, &action.key)).collect())
 }

@@ -18,6 +18,8 @@ use std::sync::atomic::Ordering;
 
 /// How many orders with other helper operations are tried, if the shortest has no plan.
 const OTHER_ORDERS: usize = 3;
+/// And how many other lines are then tried, each switched by its own breakers and switched back.
+const OTHER_LINES: usize = 3;
 
 /// An outside solver's file, with its place among the sources.
 type Solution<'a> = Option<(u32, &'a str)>;
@@ -137,6 +139,21 @@ impl Run<'_> {
 
     /// The first order with a verified plan, or else what became of the shortest. `earlier` has moved set-points.
     pub fn reach(&self, goal: &Goal, earlier: Option<&Plan>, solution: Solution) -> Result<Planned, Halt> {
+        let direct = self.reach_by_helpers(goal, earlier, solution)?;
+        if direct.refusal.is_none() || direct.helpful.is_empty() || solution.is_some() {
+            return Ok(direct);
+        }
+        let mut rules = Model::unswitched(self.program, &self.control.settings)?;
+        let detours = direct.helpful.iter().filter_map(|work| goal.by_way_of(work, &mut rules));
+        let is_possible = |detour: &Goal| substation::order_for(detour, &[], &mut Vec::new()).is_ok();
+        let mut attempts =
+            detours.filter(is_possible).take(OTHER_LINES).map(|it| self.reach_by_helpers(&it, earlier, None));
+        let found = attempts.find_map(|planned| planned.ok().filter(|planned| planned.refusal.is_none()));
+        drop(attempts);
+        Ok(found.unwrap_or(direct))
+    }
+
+    fn reach_by_helpers(&self, goal: &Goal, earlier: Option<&Plan>, solution: Solution) -> Result<Planned, Halt> {
         let attempt = |staged: &OperationModel| {
             let mut model = self.compile(Purpose::Network, &staged.program, &staged.switchings)?;
             earlier.map(|plan| super::stored::schedule(plan, &mut model)).transpose()?;

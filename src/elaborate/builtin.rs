@@ -41,6 +41,7 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
         "instance, member",
         "Whether a parameter of an instance has its typical value, for want of one that is given.",
     ),
+    ("is_chosen", "name", "Whether the user's own files or options `set` the global parameter with this name."),
     ("key", "instance", "The key under which an instance was declared."),
     ("name", "x", "The full name of an instance, an input or an unknown, as a text."),
     ("unit", "x", "The unit in which a quantity is shown, as a text."),
@@ -230,6 +231,7 @@ impl<'p> Evaluator<'p> {
             ("is_assumed", [(Value::Object(object), _), (Value::Text(member), _)]) => {
                 self.is_assumed(*object, Symbol::new(member)).map(Value::Bool)
             }
+            ("is_chosen", [(Value::Text(name), _)]) => Ok(Value::Bool(self.is_chosen(Symbol::new(name), env.module))),
             ("key", [(Value::Object(object), _)]) => Ok(Value::Text(self.objects[*object].key.clone())),
             ("name", [(Value::Object(object), _)]) => Ok(Value::text(&self.objects[*object].name)),
             ("name", [(value, at)]) => match self.slot_of(value) {

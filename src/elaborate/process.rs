@@ -26,6 +26,8 @@ pub struct StageHead {
 pub struct Outline {
     /// How many lines may be switched and switched back.
     pub detours: usize,
+    /// Their switch slots, if the runtime has chosen them.
+    pub interim: Vec<u32>,
     /// For a given plan, its number of episodes and the switch slots it works.
     pub plan: Option<(usize, Vec<u32>)>,
     /// Its episodes without an adjustment, and those without a switching. Each repeats a state.
@@ -99,12 +101,15 @@ impl<'p> Evaluator<'p> {
 
     pub fn stage(&mut self, head: &StageHead, outline: &Outline) -> Outcome<Stage> {
         let mut values = vec![(protocol::DETOURS, Value::number(outline.detours as f64))];
+        let devices =
+            |slots: &[u32]| slots.iter().map(|&slot| Value::Object(self.network.slot_owners[slot as usize])).collect();
         if let Some((episodes, slots)) = &outline.plan {
-            let devices = slots.iter().map(|&slot| Value::Object(self.network.slot_owners[slot as usize]));
             values.extend([
                 (protocol::EPISODE_COUNT, Value::number(*episodes as f64)),
-                (protocol::SWITCHED, devices.collect()),
+                (protocol::SWITCHED, devices(slots)),
             ]);
+        } else if !outline.interim.is_empty() {
+            values.push((protocol::SWITCHED, devices(&outline.interim)));
         }
         for (name, episodes) in
             [(protocol::UNADJUSTED, &outline.unadjusted), (protocol::UNSWITCHED, &outline.unswitched)]

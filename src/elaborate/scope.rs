@@ -203,6 +203,11 @@ impl<'p> Evaluator<'p> {
         }
     }
 
+    pub(super) fn is_chosen(&self, name: Symbol, module: usize) -> bool {
+        let setting = self.scopes.find(module, name).and_then(|global| self.scopes.globals[global].setting);
+        setting.is_some_and(|(_, module)| self.program.modules[module].provenance != Provenance::Library)
+    }
+
     fn module_name(&self, module: usize) -> &str {
         self.program.sources.get(self.program.modules[module].file).map_or("its module", |source| &source.name)
     }

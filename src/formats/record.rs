@@ -134,6 +134,10 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
             if outcome.winner.is_some() { "no plan is better" } else { "no plan exists" },
         ),
     };
+    if let Some(needed) = evidence.moves_needed.filter(|_| outcome.winner.is_none() || evidence.detours > 0) {
+        summary +=
+            &format!(" With --moves {needed}, moves were found that meet the limits of the steady states and jumps.");
+    }
     if evidence.detours > 0 {
         summary += " Interim switchings were tried, since no plan was found without them.";
     }

@@ -1,6 +1,9 @@
 //! The gradient of one node of a problem by its variables, by a reverse sweep over what lies under it.
 
+use super::prepared::Prepared;
+use crate::assess::Assessment;
 use crate::ir::{Binary, Graph, Id, Node, Unary};
+use crate::numeric::dae::Kind;
 use std::collections::BTreeMap;
 
 /// The derivative of a weighted sum of nodes by each variable that `moves` lets it reach.
@@ -67,5 +70,28 @@ pub fn partial(node: &Node, position: usize, own: f64, nodes: &[f64]) -> f64 {
         Node::Sum(_) => 1.0,
         Node::Norm(_) if own == 0.0 => 0.0,
         Node::Norm(terms) => value(&terms[position]) / own,
+    }
+}
+
+impl Prepared<'_> {
+    /// Adds the weights of a snapshot's readings to those of its slots, and passes all on to the slots that it was given.
+    pub(super) fn pass_back(
+        &self,
+        at: &Assessment,
+        index: usize,
+        readings: &[(f64, usize)],
+        weights: &mut [f64],
+    ) -> Option<()> {
+        let (point, kernels) = (&at.states[index].as_ref().ok()?.point, &self.gauges.kernels);
+        let (pattern, mut jacobian) = (kernels.pattern(), vec![0.0; kernels.pattern().columns.len()]);
+        kernels.jacobian(point, &mut jacobian);
+        for &(weight, observable) in readings {
+            for entry in pattern.range(observable) {
+                weights[pattern.columns[entry] as usize] += weight * jacobian[entry];
+            }
+        }
+        let kind = if self.stage.snapshots[index].jump_from.is_some() { Kind::Jump } else { Kind::Steady };
+        self.dae.response(kind, point, |_| true).ok()?.backward(weights);
+        Some(())
     }
 }

@@ -12,6 +12,7 @@ mod focus;
 mod free_inputs;
 mod gradient;
 mod headroom;
+mod interim;
 mod lattice;
 mod linearise;
 mod memory;
@@ -134,6 +135,9 @@ impl<'a, 'p> Planner<'a, 'p> {
                 if self.stop_avoiding() {
                     self.until_no_new_rows(|this| this.run_chain(detours))?;
                 }
+                if detours == 0 && self.outcome.winner.is_none() && self.ordering.interim > 0 {
+                    self.outcome.helpful_lines = self.helpful_lines()?;
+                }
             }
         }
         self.outcome.evidence.was_cut_short |= self.clock.is_out();
@@ -220,7 +224,8 @@ impl<'a, 'p> Planner<'a, 'p> {
         let outline = &if is_lean {
             outline.clone()
         } else {
-            Outline { plan: outline.plan.clone(), detours: outline.detours, ..Outline::default() }
+            let interim = if outline.detours > 0 { self.outcome.helpful_lines.clone() } else { Vec::new() };
+            Outline { plan: outline.plan.clone(), detours: outline.detours, interim, ..Outline::default() }
         };
         if let Some(prepared) = self.prepared.get(&(index, outline.clone())) {
             return Ok(prepared.clone());

@@ -96,6 +96,8 @@ pub struct Evidence {
     pub ranked_every_order: bool,
     /// The most lines that any order tried switched and switched back.
     pub detours: usize,
+    /// Where the cap on moves was too low: the changes for each switching that were found to meet the limits.
+    pub moves_needed: Option<usize>,
     /// Whether the time limit or an interrupt cut the work short.
     pub was_cut_short: bool,
     pub proof: Option<super::Proof>,
@@ -113,6 +115,8 @@ pub struct Outcome {
     pub ruled_out: Option<Rejection>,
     /// What stopped the nearest attempt that switched fewer lines than the last search did.
     pub without_detours: Option<Rejection>,
+    /// With no plan, the switch slots of the lines that would do most for the limits in the way.
+    pub helpful_lines: Vec<u32>,
     /// Whether moves were chosen a few at a time, and are made at their controls' rates.
     pub has_few_moves: bool,
     /// For a rise and for a fall of the system load.

@@ -36,8 +36,10 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(MisocpOptions, SimulateOptio
             Solver::Nlp(_) | Solver::Greedy(_) if !is_first && !is_last => {}
             Solver::Simulate(options) if !is_first && is_last => simulation = Some(options.clone()),
             Solver::Misocp(options) if is_first && !is_last => ordering = Some(options.clone()),
-            &Solver::Search(SearchOptions { keep, unadjusted, beam, detours, rounds, .. }) if is_first && !is_last => {
-                ordering = Some(MisocpOptions { keep, unadjusted, beam, detours, rounds });
+            &Solver::Search(SearchOptions { keep, unadjusted, beam, detours, interim, rounds, .. })
+                if is_first && !is_last =>
+            {
+                ordering = Some(MisocpOptions { keep, unadjusted, beam, detours, interim, rounds });
             }
             _ => {
                 return Err(Diagnostic::error(format!("the stage `{}` is out of place", head.name)).at(head.by.span).hint(

@@ -10,6 +10,7 @@ use crate::switchgear::yard::Parting;
 use crate::switchgear::{Layout, position, verb};
 use crate::verify::programme::Work;
 
+#[derive(Clone)]
 pub struct Goal<'l> {
     pub layout: &'l Layout,
     pub closed: Vec<bool>,
@@ -18,6 +19,8 @@ pub struct Goal<'l> {
     /// The equipment that is taken out for work, and so needs no other consent to be cut off.
     pub isolated: Vec<usize>,
     pub permits: Vec<Permit>,
+    /// The switches of another line, which are worked before the job and worked back after it.
+    pub detour: Vec<usize>,
     pub warnings: Vec<Diagnostic>,
     /// Where the target falls short of what was asked for. They stand in the switching order.
     pub notices: Vec<String>,
@@ -25,8 +28,24 @@ pub struct Goal<'l> {
 
 impl<'l> Goal<'l> {
     pub fn new(layout: &'l Layout) -> Goal<'l> {
-        let (links, isolated, permits, warnings, notices) = Default::default();
-        Goal { layout, closed: layout.start(), links, isolated, permits, warnings, notices }
+        let (links, isolated, permits, detour, warnings, notices) = Default::default();
+        Goal { layout, closed: layout.start(), links, isolated, permits, detour, warnings, notices }
+    }
+
+    /// The same goal with another line switched meanwhile, if that has switches of its own which the job leaves alone.
+    pub fn by_way_of(&self, work: &Work, model: &mut Model) -> Option<Goal<'l>> {
+        let (layout, mut other) = (self.layout, Goal::new(self.layout));
+        let link = work.link_in(layout)?;
+        other.equipment(model, &[link], work.closes(), false).ok()?;
+        let moved = |goal: &Goal, at: usize| goal.closed[at] != layout.switches[at].closed;
+        let detour = Vec::from_iter((0..other.closed.len()).filter(|&at| moved(&other, at)));
+        if detour.is_empty() || !other.links.is_empty() || detour.iter().any(|&at| moved(self, at)) {
+            return None;
+        }
+        let (title, meanwhile) = (layout.title(link), position(work.closes()));
+        let notice =
+            format!("{title} is NOT IN YOUR LIST. It is {meanwhile} for a time, since no plan was found without that");
+        Some(Goal { detour, notices: [self.notices.clone(), vec![notice]].concat(), ..self.clone() })
     }
 
     /// Where each switch and link must end that is to move.

@@ -40,7 +40,7 @@ pub fn order_for(goal: &Goal, barred_helpers: &[String], warnings: &mut Vec<Diag
     let (layout, no) = (goal.layout, |why| Fault::no([why]));
     Supply::new(layout, &goal.closed).check_consent(layout, &goal.isolated, "the target").map_err(no)?;
     let (sequence, mut closed) =
-        (sequence::find(layout, &goal.closed, barred_helpers, warnings).map_err(no)?, layout.start());
+        (sequence::find(layout, &goal.closed, &goal.detour, barred_helpers, warnings).map_err(no)?, layout.start());
     let operations = sequence.into_iter().map(|switch| {
         closed[switch] ^= true;
         Work::on_switch(layout, switch, closed[switch])

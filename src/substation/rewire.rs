@@ -50,8 +50,7 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
     }
     let mut writer = Writer {
         layout,
-        // A line that is switched and switched back as a whole would have no place in the order.
-        text: "set max_detours = 0\nset works_switchgear = true\n".into(),
+        text: "set works_switchgear = true\n".into(),
         next_number: layout.buses.iter().map(|bus| bus.number).max().unwrap_or(0) + 1,
         keys: FxHashSet::default(),
         buses: layout.ports.iter().map(|port| layout.buses[port.bus].instance.clone()).collect(),

@@ -23,10 +23,11 @@ struct Walk<'a> {
     unproven: IndexSet<String>,
 }
 
-/// The switches to work, in order.
+/// The switches to work, in order. Those of a `detour` are worked before the others, and back after them.
 pub fn find(
     layout: &Layout,
     goal: &[bool],
+    detour: &[usize],
     barred_helpers: &[String],
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<usize>, Diagnostic> {
@@ -44,11 +45,17 @@ pub fn find(
     let has_earths = earths_off != closed || unearthed != goal;
     let start =
         Walk { layout, supply: &supply, barred_helpers, closed, sequence: Vec::new(), unproven: IndexSet::new() };
-    let walk = match [&earths_off, &unearthed, goal].into_iter().try_fold(start.clone(), Walk::reach) {
-        // An interlock of the user's may want an earth worked in between.
-        Err(_) if has_earths => start.reach(goal),
-        phased => phased,
-    }?;
+    let [aside, still_aside] = [&earths_off, &unearthed].map(|closed| {
+        let mut closed = closed.clone();
+        detour.iter().for_each(|&switch| closed[switch] ^= true);
+        closed
+    });
+    let walk =
+        match [&earths_off, &aside, &still_aside, &unearthed, goal].into_iter().try_fold(start.clone(), Walk::reach) {
+            // An interlock of the user's may want an earth worked in between.
+            Err(_) if has_earths && detour.is_empty() => start.reach(goal),
+            phased => phased,
+        }?;
     if !walk.unproven.is_empty() && walk.sequence.len() > listed.len() {
         let names = Vec::from_iter(walk.unproven).join(", ");
         let title = format!("the operations in {names} are the fewest that were found; a shorter order may exist");

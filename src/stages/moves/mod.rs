@@ -9,6 +9,7 @@ mod greedy;
 mod pass;
 mod passage;
 mod pool;
+mod protect;
 mod purpose;
 mod responses;
 mod sequence;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 use trial::Trial;
 
 /// A control, with its variable at the start and in each episode.
+#[derive(Clone)]
 struct Track<'a> {
     slot: u32,
     control: &'a Control,
@@ -38,12 +40,14 @@ struct Track<'a> {
 
 /// A Gramian over a cheaper surrogate. The quotient corrects the surrogate, and is taken as constant while
 /// set-points move.
+#[derive(Clone)]
 struct Calibration {
     quotient: Id,
     gramian: usize,
     surrogate: Id,
 }
 
+#[derive(Clone)]
 struct Chooser<'a> {
     prepared: &'a Prepared<'a>,
     clock: &'a Clock,
@@ -52,6 +56,19 @@ struct Chooser<'a> {
     tracks: Vec<Track<'a>>,
     calibrations: Vec<Calibration>,
     responses: Option<Responses<'a>>,
+    /// Whether margins count for nothing, and limits for everything.
+    protects_only: bool,
+}
+
+/// An order with the best moves that were found.
+struct Choice {
+    /// Lower is better.
+    merit: f64,
+    /// With each episode's moves made together, and one after another.
+    candidates: [Candidate; 2],
+    /// Whether it needs moves for its limits, and how many changes would meet them where the cap does not.
+    is_protected: bool,
+    needed: Option<usize>,
 }
 
 impl<'a> Chooser<'a> {
@@ -77,24 +94,39 @@ impl<'a> Chooser<'a> {
             Some(Track { slot, control: controls.get(&slot)?, variables, range })
         };
         let tracks = by_slot.into_iter().filter_map(track).collect();
-        Chooser { prepared, clock, policy, controls, tracks, calibrations: calibrations(prepared), responses }
+        Chooser {
+            prepared,
+            clock,
+            policy,
+            controls,
+            tracks,
+            calibrations: calibrations(prepared),
+            responses,
+            protects_only: false,
+        }
     }
 
-    /// The order with the best moves that were found, made together and one after another, and how good they are:
-    /// lower is better.
-    fn choose(&self, order: &Schedule) -> (f64, [Candidate; 2]) {
+    fn choose(&self, order: &Schedule) -> Choice {
         let stage = &self.prepared.stage;
         let mut variables = order.variables(stage);
         self.tracks.iter().for_each(|track| track.send_home(&mut variables));
         let unmoved = self.first_trial(variables);
-        let size = self.prepared.cost(&unmoved.at.nodes).abs().max(1e-6);
-        let mut budget = self.policy.budget;
+        let size_of = |trial: &Trial| self.prepared.cost(&trial.at.nodes).abs().max(1e-6);
+        let protection = (self.violation(&unmoved) > 0.0).then(|| self.protect(&unmoved, size_of(&unmoved)));
+        let (protected, needed) = protection.map_or((None, None), |protection| (protection.trial, protection.needed));
+        let start = protected.as_ref().unwrap_or(&unmoved);
+        let (size, least) = (size_of(start).max(size_of(&unmoved)), self.changes(&start.at.variables));
+        let mut budget = self.policy.budget + if self.policy.is_cap || protected.is_none() { 0 } else { least };
         let (best, purposes) = loop {
             let (best, purposes) =
-                self.pruned(self.exchanged(self.descend(&unmoved, size, budget, None), size, budget), size);
+                self.pruned(self.exchanged(self.descend(start, size, budget, None), size, budget), size);
             // The estimate knows the budget of moves alone. Any other count, such as the time, is met with fewer.
             match self.changes(&best.at.variables).checked_sub(1) {
-                Some(fewer) if fewer < budget && self.breaks_a_count(&best) && !self.breaks_a_count(&unmoved) => {
+                Some(fewer)
+                    if (least..budget).contains(&fewer)
+                        && self.breaks_a_count(&best)
+                        && !self.breaks_a_count(&unmoved) =>
+                {
                     budget = fewer
                 }
                 _ => break (best, purposes),
@@ -113,7 +145,8 @@ impl<'a> Chooser<'a> {
             fate: fate.clone(),
             ..Candidate::new(schedule, Some(estimate))
         };
-        (self.merit(&best, size), [(schedule, purposes), in_turn].map(candidate))
+        let candidates = [(schedule, purposes), in_turn].map(candidate);
+        Choice { merit: self.merit(&best, size), candidates, is_protected: protected.is_some(), needed }
     }
 
     /// A pass that makes things worse is still built on, since the next sees where the estimate was wrong.

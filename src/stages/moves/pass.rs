@@ -47,7 +47,8 @@ impl Chooser<'_> {
 
         let mut program = BlockProblem::new(Vec::new(), Vec::new());
         linear.add_objective(&mut program);
-        program.hinges.extend(self.response_hinges(trial, &pool));
+        let responses = self.response_hinges(trial, &pool).into_iter();
+        program.hinges.extend(responses.map(|hinge| Hinge { weight: hinge.weight * self.urgency(size), ..hinge }));
         let mut estimate = Estimate::new(program, pool.len(), scales.len(), 10.0 * NOISE * size);
         let weights = if trial.slopes.is_empty() { Vec::new() } else { self.by_variables(trial, &self.objective()) };
         for (gramian, _) in prepared.gramians() {
@@ -63,8 +64,9 @@ impl Chooser<'_> {
             }
         }
 
+        let reserve = |row: Row| prepared.reserve(row).filter(|_| !self.protects_only);
         let nearness = |row: Row, at: &Assessment| {
-            let of_reserve = prepared.reserve(row).map(|reserve| prepared.own_excess(row, at) + reserve.room);
+            let of_reserve = reserve(row).map(|reserve| prepared.own_excess(row, at) + reserve.room);
             prepared.excess(row, at).max(of_reserve.unwrap_or(f64::NEG_INFINITY))
         };
         let penalties = |row: Row| {
@@ -72,7 +74,8 @@ impl Chooser<'_> {
             if excess <= TOLERANCE {
                 hinges.iter_mut().for_each(|hinge| hinge.row.constant -= excess.clamp(0.0, TOLERANCE));
             }
-            if let Some(reserve) = prepared.reserve(row) {
+            hinges.iter_mut().for_each(|hinge| hinge.weight *= self.urgency(size));
+            if let Some(reserve) = reserve(row) {
                 for mut hinge in linear.hinges(row) {
                     hinge.row.constant += prepared.own_excess(row, &at) - excess + reserve.room;
                     hinges.push(Hinge { weight: size * reserve.price, ..hinge });

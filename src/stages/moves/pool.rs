@@ -3,7 +3,6 @@
 use super::{Chooser, Trial};
 use crate::assess::Row;
 use crate::ir::{Binding, Id, Node, Relation};
-use crate::numeric::dae::Kind;
 use crate::stages::gradient::partial;
 use indexmap::IndexSet;
 use rayon::prelude::*;
@@ -88,16 +87,7 @@ impl Chooser<'_> {
         if readings.is_empty() && weights.iter().all(|&weight| weight == 0.0) {
             return Some(());
         }
-        let (point, kernels) = (&trial.at.states[index].as_ref().ok()?.point, &prepared.gauges.kernels);
-        let (pattern, mut jacobian) = (kernels.pattern(), vec![0.0; kernels.pattern().columns.len()]);
-        kernels.jacobian(point, &mut jacobian);
-        for &(weight, observable) in readings {
-            for entry in pattern.range(observable) {
-                weights[pattern.columns[entry] as usize] += weight * jacobian[entry];
-            }
-        }
-        let kind = if snapshot.jump_from.is_some() { Kind::Jump } else { Kind::Steady };
-        prepared.dae.response(kind, point, |_| true).ok()?.backward(weights);
+        prepared.pass_back(&trial.at, index, readings, weights)?;
         for (slot, binding) in &snapshot.inputs {
             let weight = std::mem::take(&mut weights[*slot as usize]);
             if let Binding::Variable(variable) = binding {
@@ -116,8 +106,9 @@ impl Chooser<'_> {
         let size = self.policy.pool.max(pool.len() + self.policy.pool / 2);
 
         let mut at_risk = Sum::default();
-        for row in prepared.smooth_rows().filter(|&row| prepared.violation(row, at) + prepared.shortfall(row, at) > 0.0)
-        {
+        for row in prepared.smooth_rows().filter(|&row| {
+            prepared.violation(row, at) > 0.0 || !self.protects_only && prepared.shortfall(row, at) > 0.0
+        }) {
             match row {
                 Row::Tabled(cell) => {
                     let (_, snapshot, quantity) = cell.of(&prepared.stage.tables);
@@ -139,7 +130,7 @@ impl Chooser<'_> {
             let at_risk = if is_safe { &objective } else { &at_risk };
             let rankings = self.remedies(trial, &self.by_decisions(trial, at_risk)?);
             let in_turn = (0..size).flat_map(|rank| rankings.iter().filter_map(move |ranking| ranking.get(rank)));
-            let most = size - (size - pool.len()) / 3;
+            let most = if self.protects_only { size } else { size - (size - pool.len()) / 3 };
             for &place in in_turn {
                 if pool.len() < most {
                     pool.insert(place);
@@ -148,7 +139,7 @@ impl Chooser<'_> {
         }
 
         let mut smoothing: Vec<usize> =
-            (0..self.tracks.len()).filter(|&place| self.tracks[place].control.smooths).collect();
+            (0..self.tracks.len()).filter(|&place| self.tracks[place].control.smooths && !self.protects_only).collect();
         if pool.len() + smoothing.len() > size {
             let slopes = self.by_decisions(trial, &objective)?;
             smoothing = ranked(smoothing.into_iter(), |place| {

@@ -64,7 +64,7 @@ impl<'a> Chooser<'a> {
         let saved = self.changes(&with.at.variables).saturating_sub(self.changes(&without.at.variables));
         let price = self.policy.least_gain * saved.max(1) as f64;
         let gain = (self.cost(without) - self.cost(with)) / size;
-        let room = prepared.total_shortfall(otherwise) - prepared.total_shortfall(now);
+        let room = self.shortfall(without) - self.shortfall(with);
         if room > 0.0 && room > gain.min(price) && room + gain.min(0.0) >= price {
             worst(&|row| prepared.shortfall(row, otherwise) - prepared.shortfall(row, now)).map(Purpose::Margin)
         } else {

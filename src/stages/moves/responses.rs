@@ -14,6 +14,7 @@ const NUDGE: f64 = 0.2;
 /// A broken limit is aimed past its bound by this share of its excess, since the slopes are rough.
 const OVERSHOOT: f64 = 0.2;
 
+#[derive(Clone)]
 pub struct Responses<'a> {
     /// The last stage, whose limits these are.
     judge: &'a Prepared<'a>,

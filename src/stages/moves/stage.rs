@@ -1,8 +1,9 @@
 //! The stage that is solved by `greedy`.
 
-use super::Chooser;
 use super::responses::Responses;
+use super::{Choice, Chooser};
 use crate::assess::Known;
+use crate::assess::Schedule;
 use crate::contract::GreedyOptions;
 use crate::diagnostic::{Fault, counted};
 use crate::stages::solvers::Stage;
@@ -70,20 +71,27 @@ impl Greedy {
                 clock,
                 responses,
             );
-            let (merit, candidates) = chooser.choose(&orders[place].schedule);
-            (merit, place, candidates)
+            (place, chooser.choose(&orders[place].schedule))
         };
         planner.clock.expect(orders.len() * policy.passes);
         let mut chosen: Vec<_> =
             (0..orders.len()).into_par_iter().with_max_len(1).map(|place| choose(place, policy.budget)).collect();
-        chosen.sort_by(|a, b| a.0.total_cmp(&b.0));
+        chosen.sort_by(|a, b| a.1.merit.total_cmp(&b.1.merit));
+        let needed = chosen.iter().filter_map(|(_, choice)| choice.needed).min();
         chosen.truncate(policy.keep);
-        let (best, used) = (chosen[0].1, chosen[0].2[0].schedule.moves(planner.dae.system()));
-        let has_time = !is_steered && !planner.clock.is_short() && chosen[0].2[0].fate.is_none();
+        let (best, Choice { candidates: [together, _], is_protected, .. }) = &chosen[0];
+        let (best, used) = (*best, together.schedule.moves(planner.dae.system()));
+        let has_time = !is_steered && !is_protected && !planner.clock.is_short() && together.fate.is_none();
         let halvings = if has_time { policy.halvings.min(16) } else { 0 };
         let budgets: Vec<usize> = (1..=halvings).map(|halving| used >> halving).filter(|&budget| budget >= 2).collect();
         let fewer = budgets.into_par_iter().with_max_len(1).map(|budget| choose(best, budget));
-        chosen.par_extend(fewer.filter(|(_, _, [together, _])| together.fate.is_none()));
-        Ok(chosen.into_iter().map(|(_, _, candidates)| candidates).collect())
+        chosen.par_extend(fewer.filter(|(_, choice)| choice.candidates[0].fate.is_none()));
+        let (schedule, evidence) = (&orders[best].schedule, &mut planner.outcome.evidence);
+        if let Some(needed) = needed.filter(|_| evidence.detours == 0) {
+            let ends = Schedule { inputs: [0, schedule.episodes()].map(|end| schedule.inputs[end].clone()).into() };
+            let needed = needed.div_ceil(ends.switchings(planner.dae.system(), 1).len().max(1));
+            evidence.moves_needed = Some(evidence.moves_needed.map_or(needed, |earlier| earlier.min(needed)));
+        }
+        Ok(chosen.into_iter().map(|(_, choice)| choice.candidates).collect())
     }
 }

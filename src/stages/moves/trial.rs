@@ -81,6 +81,16 @@ impl Chooser<'_> {
         violations.sum::<f64>() + trial.response_violation()
     }
 
+    /// The price of the margins that are not left, as a share of the objective.
+    pub(super) fn shortfall(&self, trial: &Trial) -> f64 {
+        if self.protects_only { 0.0 } else { self.prepared.total_shortfall(&trial.at) }
+    }
+
+    /// The factor on the penalty for a violation. Where moves are dear, the slightest must still pay for one.
+    pub(super) fn urgency(&self, size: f64) -> f64 {
+        if self.protects_only { 1e3 * size.max(1e-3) } else { 1.0 }
+    }
+
     pub(super) fn breaks_a_count(&self, trial: &Trial) -> bool {
         let mut counts = self.prepared.static_constraints().filter(|(_, one)| touches(one, &self.prepared.is_counting));
         counts.any(|(_, one)| assess::violation(one, &trial.at.nodes) > 0.0)
@@ -92,10 +102,13 @@ impl Chooser<'_> {
         let holding = self.tracks.iter().flat_map(|track| {
             track.variables[1..].iter().map(|&variable| track.holding(variables[variable], track.home(variables)))
         });
-        let shares = self.prepared.total_shortfall(&trial.at)
+        let shares = self.shortfall(trial)
             + self.policy.least_gain * self.changes(variables) as f64
             + self.policy.holding_cost * holding.sum::<f64>();
-        let merit = self.cost(trial) + PENALTY * self.violation(trial) + size * shares;
+        // However slightly a limit is broken, a choice that meets it is better.
+        let breach =
+            Some(self.violation(trial)).filter(|&violation| violation != 0.0).map_or(0.0, |violation| 1.0 + violation);
+        let merit = self.cost(trial) + PENALTY * self.urgency(size) * breach + size * shares;
         if merit.is_nan() || trial.at.failure().is_some() { f64::INFINITY } else { merit }
     }
 }
