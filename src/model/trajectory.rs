@@ -34,7 +34,7 @@ impl<'a> Integrator<'a> {
         let tolerance = if dae.initial().len() <= SMALL { DEFAULT_TOLERANCE / 16.0 } else { DEFAULT_TOLERANCE };
         match step {
             Some(length) => Integrator::Fixed(FixedStep::new(dae, length).into()),
-            None => Integrator::Adaptive(Simulation::new(dae, dae.initial(), tolerance).into()),
+            None => Integrator::Adaptive(Simulation::from_rest(dae, tolerance).into()),
         }
     }
 

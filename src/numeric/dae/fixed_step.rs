@@ -1,7 +1,6 @@
 //! Simulation by second-order Adams-Bashforth steps of one length, as the common stability programs take them. It is
 //! there to repeat such a program's run with that program's own error, and no verdict rests on it.
 
-use super::guards::Guards;
 use super::{Dae, Failure, FailureKind, Kind, with_inputs};
 
 /// A magnitude that turns round in this many steps on end, and still moves by this much in one, rings with the method.
@@ -10,7 +9,6 @@ const VISIBLE: f64 = 1e-3;
 
 pub struct FixedStep<'a> {
     dae: &'a Dae,
-    guards: Guards<'a>,
     length: f64,
     /// The time and the point at the start and at the end of the last step.
     times: [f64; 2],
@@ -23,9 +21,9 @@ pub struct FixedStep<'a> {
 
 impl<'a> FixedStep<'a> {
     pub fn new(dae: &'a Dae, length: f64) -> FixedStep<'a> {
-        let (guards, points) = (Guards::new(dae.system()), [(); 2].map(|()| dae.initial().to_vec()));
+        let points = [(); 2].map(|()| dae.initial().to_vec());
         let reversals = vec![(0.0, 0); dae.system().phasors.len()];
-        FixedStep { dae, guards, length, times: [0.0; 2], points, earlier_slopes: None, reversals }
+        FixedStep { dae, length, times: [0.0; 2], points, earlier_slopes: None, reversals }
     }
 
     pub fn time(&self) -> f64 {
@@ -58,7 +56,7 @@ impl<'a> FixedStep<'a> {
         self.points = [std::mem::take(&mut self.points[1]), point];
         (self.times, self.earlier_slopes) = ([now, end], Some(slopes));
         self.check_ringing()?;
-        self.guards.check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
+        self.dae.guards().check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
     }
 
     /// A fast state may ring unseen behind slower ones, as it does in those programs. The voltages must not.

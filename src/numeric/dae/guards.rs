@@ -3,21 +3,22 @@
 use super::failure::{Failure, FailureKind, quantity};
 use crate::ir::{Block, Limit, System};
 use crate::numeric::kernel::{Kernels, Limiters};
+use std::sync::Arc;
 
 /// Every step is sampled this many times. The dense output is cubic, so that shows its shape.
 const COARSE: u32 = 6;
 /// A step in which a guard comes near its bound is sampled this many times.
 const FINE: u32 = 256;
 
-pub struct Guards<'a> {
-    system: &'a System,
+pub struct Guards {
+    system: Arc<System>,
     kernels: Kernels,
     /// The slots that the guards read.
     pub read: Vec<u32>,
 }
 
-impl<'a> Guards<'a> {
-    pub fn new(system: &'a System) -> Guards<'a> {
+impl Guards {
+    pub fn new(system: Arc<System>) -> Guards {
         let blocks: Vec<_> =
             system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
         let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);

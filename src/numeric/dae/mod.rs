@@ -37,9 +37,10 @@ pub use start::{collapsed_magnitude, overruns_at_start, power_flow};
 pub use structure::check_structure;
 
 use crate::ir::System;
-use crate::numeric::kernel::Limiters;
-use crate::numeric::linalg::Pivots;
+use crate::numeric::kernel::{JacobianPart, Limiters};
+use crate::numeric::linalg::{Pivots, Scalar};
 use faer::c64;
+use guards::Guards;
 use newton::{Newton, Steps};
 use std::sync::{Arc, OnceLock};
 
@@ -70,6 +71,11 @@ pub struct Dae {
     pivots: [OnceLock<Option<Arc<Pivots>>>; 2],
     /// The same for the Jacobian less a shift, as modes and Gramians need it.
     shifted_pivots: OnceLock<Option<Arc<Pivots>>>,
+    /// What every simulation needs.
+    guards: OnceLock<Guards>,
+    jacobian_parts: OnceLock<[JacobianPart; 2]>,
+    /// The pivots of the real and the complex system of a first step from the initial point.
+    step_pivots: OnceLock<[Option<Arc<Pivots>>; 2]>,
 }
 
 /// Fails unless the links that are closed at the start join all the nodes. It solves nothing.
@@ -91,8 +97,19 @@ impl Dae {
             return Err(Failure::new(FailureKind::NotConverged, title).at(equation));
         }
         let initial_islands = islands::label(&system, &initial);
-        let (pivots, shifted_pivots) = Default::default();
-        Ok(Dae { system, initial, initial_islands, equations: [steady, jump], pivots, shifted_pivots })
+        let (pivots, shifted_pivots, guards, jacobian_parts, step_pivots) = Default::default();
+        let equations = [steady, jump];
+        Ok(Dae {
+            system,
+            initial,
+            initial_islands,
+            equations,
+            pivots,
+            shifted_pivots,
+            guards,
+            jacobian_parts,
+            step_pivots,
+        })
     }
 
     pub fn system(&self) -> &System {
@@ -140,20 +157,27 @@ impl Dae {
         })
     }
 
+    fn guards(&self) -> &Guards {
+        self.guards.get_or_init(|| Guards::new(self.system.clone()))
+    }
+
     fn newton(&self, kind: Kind) -> Newton<'_> {
         Newton::new(&self.system, self.equations(kind), self.pivots(kind))
     }
 
     fn pivots(&self, kind: Kind) -> Option<Arc<Pivots>> {
-        let equations = self.equations(kind);
-        let find = || Pivots::new(&equations.pattern, &equations.matrix::<f64>(&equations.jacobian(&self.initial)));
-        self.pivots[kind as usize].get_or_init(|| find().ok().map(Arc::new)).clone()
+        self.pivots[kind as usize].get_or_init(|| self.initial_pivots(kind, 0.0)).clone()
     }
 
     fn shifted_pivots(&self) -> Option<Arc<Pivots>> {
-        let equations = self.equations(Kind::Steady);
-        let find = || Pivots::new(&equations.pattern, &equations.shifted(&equations.jacobian(&self.initial), SWING));
-        self.shifted_pivots.get_or_init(|| find().ok().map(Arc::new)).clone()
+        self.shifted_pivots.get_or_init(|| self.initial_pivots(Kind::Steady, SWING)).clone()
+    }
+
+    fn initial_pivots(&self, kind: Kind, shift: impl Scalar) -> Option<Arc<Pivots>> {
+        let equations = self.equations(kind);
+        Pivots::new(&equations.pattern, &equations.shifted(&equations.jacobian(&self.initial), shift))
+            .ok()
+            .map(Arc::new)
     }
 }
 

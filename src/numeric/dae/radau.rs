@@ -3,16 +3,17 @@
 //! The stage equations are diagonalised into one real and one complex system with the Jacobian's pattern.
 
 use super::equations::Equations;
-use crate::numeric::linalg::{Lu, largest};
+use crate::numeric::linalg::{Lu, Pivots, largest};
 use crate::numeric::vectors::widest;
 use faer::c64;
+use std::sync::Arc;
 
 const ROOT_6: f64 = 2.449489742783178;
 /// Where the stages lie in the step.
 pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
 /// The eigenvalues of the inverse of the Butcher matrix, and the real basis that diagonalises it.
-const REAL_SHIFT: f64 = 3.637834252744496;
-const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
+pub const REAL_SHIFT: f64 = 3.637834252744496;
+pub const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
 const TO_STAGES: [[f64; 3]; 3] = [
     [0.09443876248897524, -0.1412552950209542, 0.03002919410514742],
     [0.2502131229653333, 0.2041293522937999, -0.3829421127572619],
@@ -71,11 +72,12 @@ pub struct Radau<'a> {
 }
 
 impl<'a> Radau<'a> {
-    pub fn new(equations: &'a Equations) -> Radau<'a> {
+    /// The pivots of the real and the complex system are tried first, if they are given.
+    pub fn new(equations: &'a Equations, [real, complex]: [Option<Arc<Pivots>>; 2]) -> Radau<'a> {
         Radau {
             equations,
-            real: Lu::new(&equations.pattern, None),
-            complex: Lu::new(&equations.pattern, None),
+            real: Lu::new(&equations.pattern, real),
+            complex: Lu::new(&equations.pattern, complex),
             factored_for: 0.0,
             rate: 1.0,
             residuals: Default::default(),

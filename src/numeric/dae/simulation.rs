@@ -1,7 +1,6 @@
 //! Time-domain simulation with variable steps, events and ramped inputs.
 
 use super::equations::Equations;
-use super::guards::Guards;
 use super::radau::{self, NODES, Radau, Stages, by_unknown, dot};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
 use crate::numeric::kernel::JacobianPart;
@@ -38,7 +37,6 @@ impl Ramp {
 pub struct Simulation<'a> {
     dae: &'a Dae,
     equations: &'a Equations,
-    guards: Guards<'a>,
     tolerance: f64,
     time: f64,
     point: Vec<f64>,
@@ -46,7 +44,7 @@ pub struct Simulation<'a> {
     before_events: Vec<Vec<f64>>,
     radau: Radau<'a>,
     /// The part of the Jacobian that limiters make jump, and the rest. Only new factors need the rest.
-    parts: [JacobianPart; 2],
+    parts: &'a [JacobianPart; 2],
     /// The first part as it is in the factors, and whether the iteration with them was slow.
     factored: Vec<f64>,
     is_stale: bool,
@@ -69,14 +67,13 @@ impl<'a> Simulation<'a> {
         let mut simulation = Simulation {
             dae,
             equations,
-            guards: Guards::new(dae.system()),
             tolerance,
             time: 0.0,
             point: point.to_vec(),
             ramps: Vec::new(),
             before_events: Vec::new(),
-            radau: Radau::new(equations),
-            parts: equations.kernels.jacobian_parts(equations.states()),
+            radau: Radau::new(equations, [None, None]),
+            parts: dae.jacobian_parts.get_or_init(|| equations.kernels.jacobian_parts(equations.states())),
             factored: Vec::new(),
             is_stale: true,
             stages: Stages::default(),
@@ -89,6 +86,16 @@ impl<'a> Simulation<'a> {
         };
         simulation.restart();
         simulation
+    }
+
+    /// Starts from the initial state. Only the first such run has to search for pivots.
+    pub fn from_rest(dae: &'a Dae, tolerance: f64) -> Simulation<'a> {
+        let pivots = dae.step_pivots.get_or_init(|| {
+            let (real, complex) = (radau::REAL_SHIFT / FIRST_STEP, radau::COMPLEX_SHIFT / FIRST_STEP);
+            [dae.initial_pivots(Kind::Steady, real), dae.initial_pivots(Kind::Steady, complex)]
+        });
+        let radau = Radau::new(dae.equations(Kind::Steady), pivots.clone());
+        Simulation { radau, ..Simulation::new(dae, dae.initial(), tolerance) }
     }
 
     pub fn time(&self) -> f64 {
@@ -194,7 +201,8 @@ impl<'a> Simulation<'a> {
             let title = format!("the simulation stalls: {origin} chatters or runs away");
             return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
         }
-        self.guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &self.guards.read, out))
+        let guards = self.dae.guards();
+        guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &guards.read, out))
     }
 
     /// These slots at a time `t` within the last step. `out` starts as a copy of the present point.
