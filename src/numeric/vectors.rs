@@ -1,9 +1,19 @@
 //! Runs loops on the widest vector instructions that the processor has. Rust never fuses or reorders floating-point
 //! operations, so the results have the same bits on any of them.
 
-/// `work` and what it calls must be `#[inline(always)]`, or they keep the baseline instructions.
+/// Evaluates an expression. What it calls must be `#[inline(always)]`, or that keeps the baseline instructions.
+macro_rules! widest {
+    ($work:expr) => {
+        $crate::numeric::vectors::dispatch(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(crate) use widest;
+
 #[inline(always)]
-pub fn widest<T>(work: impl FnOnce() -> T) -> T {
+pub fn dispatch<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx512f,avx512vl,avx512dq")]

@@ -122,16 +122,10 @@ impl<'a> Radau<'a> {
                 }
                 self.equations.residual(point, residual);
             }
-            widest(
-                #[inline(always)]
-                || self.diagonalise(length, stages),
-            );
+            widest!(self.diagonalise(length, stages));
             self.real.solve(&mut self.real_side);
             self.complex.solve(&mut self.complex_side);
-            let size = widest(
-                #[inline(always)]
-                || self.correct(stages, precision),
-            );
+            let size = widest!(self.correct(stages, precision));
 
             let is_done = |rate: f64| {
                 size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR

@@ -261,10 +261,7 @@ impl<'a> Simulation<'a> {
     fn has_switched(&self, jumping: &[f64]) -> bool {
         let differs = |(old, new): (&f64, &f64)| (old - new).abs() > 1.0 + 0.8 * old.abs().max(new.abs());
         let states = self.equations.kernels.pattern().starts[self.equations.states()] as usize;
-        widest(
-            #[inline(always)]
-            || self.factored.iter().zip(&jumping[..states]).fold(false, |any, pair| any | differs(pair)),
-        )
+        widest!(self.factored.iter().zip(&jumping[..states]).fold(false, |any, pair| any | differs(pair)))
     }
 
     /// Tries a step, and sets the length of the next try or step.
@@ -316,14 +313,11 @@ impl<'a> Simulation<'a> {
     /// The inverse of the error allowed in each unknown.
     fn precision(&self, stages: &Stages) -> Vec<f64> {
         let mut precision = stages[2].clone();
-        widest(
-            #[inline(always)]
-            || {
-                for (own, &swing) in precision.iter_mut().zip(&self.swings) {
-                    *own = 1.0 / (self.tolerance * (swing.max(own.abs()) + LEAST_SWING));
-                }
-            },
-        );
+        widest!({
+            for (own, &swing) in precision.iter_mut().zip(&self.swings) {
+                *own = 1.0 / (self.tolerance * (swing.max(own.abs()) + LEAST_SWING));
+            }
+        });
         precision
     }
 

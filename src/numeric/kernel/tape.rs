@@ -130,10 +130,7 @@ impl Tape {
             unsafe {
                 let store = std::slice::from_raw_parts_mut(lines.as_mut_ptr().cast::<f64>(), 8 * lines.len());
                 match blocks.lanes {
-                    WIDE => widest(
-                        #[inline(always)]
-                        || self.run_lanes::<WIDE>(work, blocks, store, out),
-                    ),
+                    WIDE => widest!(self.run_lanes::<WIDE>(work, blocks, store, out)),
                     _ => self.run_lanes::<NARROW>(work, blocks, store, out),
                 }
             }

@@ -85,21 +85,18 @@ impl<T: Scalar> Lu<T> {
         self.work.resize(self.work.len().max(rows.len() * WIDTH), T::default());
         let (work, _) = self.work.as_chunks_mut::<WIDTH>();
         let [lower_values, upper_values, inverses] = self.factors.slices();
-        widest(
-            #[inline(always)]
-            || {
-                for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate() {
-                    work[step] = reduced(b[row as usize], Row::of(lower, lower_values, step), work);
-                    for value in &mut work[step] {
-                        *value = *value * inverse;
-                    }
+        widest!({
+            for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate() {
+                work[step] = reduced(b[row as usize], Row::of(lower, lower_values, step), work);
+                for value in &mut work[step] {
+                    *value = *value * inverse;
                 }
-                for (step, &column) in columns.iter().enumerate().rev() {
-                    work[step] = reduced(work[step], Row::of(upper, upper_values, step), work);
-                    b[column as usize] = work[step];
-                }
-            },
-        );
+            }
+            for (step, &column) in columns.iter().enumerate().rev() {
+                work[step] = reduced(work[step], Row::of(upper, upper_values, step), work);
+                b[column as usize] = work[step];
+            }
+        });
     }
 
     /// Replaces `b` by the solution of A' x = b.
@@ -109,18 +106,15 @@ impl<T: Scalar> Lu<T> {
         self.work.extend(columns.iter().map(|&column| b[column as usize]));
         let work = &mut self.work[..];
         let [lower_values, upper_values, inverses] = self.factors.slices();
-        widest(
-            #[inline(always)]
-            || {
-                for step in 0..rows.len() {
-                    Row::of(upper, upper_values, step).take_from(work[step], work);
-                }
-                for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate().rev() {
-                    b[row as usize] = work[step] * inverse;
-                    Row::of(lower, lower_values, step).take_from(b[row as usize], work);
-                }
-            },
-        );
+        widest!({
+            for step in 0..rows.len() {
+                Row::of(upper, upper_values, step).take_from(work[step], work);
+            }
+            for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate().rev() {
+                b[row as usize] = work[step] * inverse;
+                Row::of(lower, lower_values, step).take_from(b[row as usize], work);
+            }
+        });
     }
 }
 

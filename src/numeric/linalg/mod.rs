@@ -54,43 +54,34 @@ impl Scalar for c64 {
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.
     let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 16], a.as_chunks::<16>(), b.as_chunks::<16>());
-    widest(
-        #[inline(always)]
-        || {
-            let mut sums = [0.0; 16];
-            for (a, b) in a_chunks.iter().zip(b_chunks) {
-                for lane in 0..16 {
-                    sums[lane] += a[lane] * b[lane];
-                }
+    widest!({
+        let mut sums = [0.0; 16];
+        for (a, b) in a_chunks.iter().zip(b_chunks) {
+            for lane in 0..16 {
+                sums[lane] += a[lane] * b[lane];
             }
-            lanes = sums;
-        },
-    );
+        }
+        lanes = sums;
+    });
     let quarter = |lane: usize| (lanes[lane] + lanes[lane + 4]) + (lanes[lane + 8] + lanes[lane + 12]);
     (0..4).map(quarter).sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 pub fn add_scaled(sum: &mut [f64], factor: f64, vector: &[f64]) {
-    widest(
-        #[inline(always)]
-        || {
-            for (sum, value) in sum.iter_mut().zip(vector) {
-                *sum += factor * value;
-            }
-        },
-    );
+    widest!({
+        for (sum, value) in sum.iter_mut().zip(vector) {
+            *sum += factor * value;
+        }
+    });
 }
 
 /// The largest magnitude, or NaN if there is one. Magnitudes order as their bits do, with NaN last.
 pub fn largest(values: &[f64]) -> f64 {
-    widest(
-        #[inline(always)]
-        || {
-            let mut most = 0;
-            for value in values {
-                most = most.max(value.abs().to_bits() as i64);
-            }
-            f64::from_bits(most as u64)
-        },
-    )
+    widest!({
+        let mut most = 0;
+        for value in values {
+            most = most.max(value.abs().to_bits() as i64);
+        }
+        f64::from_bits(most as u64)
+    })
 }

@@ -103,18 +103,15 @@ impl Banded {
 
     /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
     pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
-        widest(
-            #[inline(always)]
-            || {
-                for column in 0..gram.ncols() {
-                    let own = self.column(start + column, start + slope.len());
-                    let (scaled, bends) = (taken * slope[column], &gram.col_as_slice(column)[column..]);
-                    for ((own, bend), slope) in own.iter_mut().zip(bends).zip(&slope[column..]) {
-                        *own += factor * bend - scaled * slope;
-                    }
+        widest!({
+            for column in 0..gram.ncols() {
+                let own = self.column(start + column, start + slope.len());
+                let (scaled, bends) = (taken * slope[column], &gram.col_as_slice(column)[column..]);
+                for ((own, bend), slope) in own.iter_mut().zip(bends).zip(&slope[column..]) {
+                    *own += factor * bend - scaled * slope;
                 }
-            },
-        );
+            }
+        });
     }
 
     /// Factorises in place and solves. None if the matrix is not positive definite.
