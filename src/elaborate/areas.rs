@@ -115,10 +115,8 @@ impl Evaluator<'_> {
 
     fn ports(&self, object: usize) -> Vec<usize> {
         let (instance, class) = (&self.objects[object], &self.classes[self.class_of(object)]);
-        let is_port =
-            |name| class.declaration(name).is_some_and(|member| matches!(member.kind, MemberKind::Port { .. }));
         let port = |(name, value): (Symbol, &Value)| match *value {
-            Value::Object(other) if is_port(name) => Some(self.outermost(other)),
+            Value::Object(other) if class.is_port(name) => Some(self.outermost(other)),
             _ => None,
         };
         instance.given.iter().filter_map(port).collect()

@@ -39,15 +39,12 @@ impl<'p> Evaluator<'p> {
     pub(super) fn constant(&mut self, scalar: Scalar, span: Span) -> Outcome<f64> {
         match scalar.amount() {
             Amount::Known(value) => Ok(value),
-            Amount::Symbolic(Space::Network, id) => self.initial_value(id, span),
+            Amount::Symbolic(Space::Network, id) if let Some(start) = self.shallow_start(id, SHALLOW) => Ok(start),
+            Amount::Symbolic(Space::Network, id) => self.deep_start(id, span),
             Amount::Symbolic(Space::Problem, _) => {
                 self.error("this must be a constant, but it depends on a variable", span)
             }
         }
-    }
-
-    fn initial_value(&mut self, id: Id, span: Span) -> Outcome<f64> {
-        self.shallow_start(id, SHALLOW).map_or_else(|| self.deep_start(id, span), Ok)
     }
 
     fn deep_start(&mut self, id: Id, span: Span) -> Outcome<f64> {
@@ -56,7 +53,11 @@ impl<'p> Evaluator<'p> {
         let mut values = rustc_hash::FxHashMap::default();
         for node in reached {
             let value = match *self.system.graph.node(node) {
-                Node::Var(slot) => self.initial_input(slot, span)?,
+                Node::Var(slot) if let Some(start) = self.start_of_input(slot) => start,
+                Node::Var(slot) => {
+                    let origin = &self.system.slots[slot as usize].origin;
+                    return self.error(format!("this must be a constant, but it depends on {origin}"), span);
+                }
                 ref other => other.apply(&[], |operand| values[&operand]),
             };
             values.insert(node, value);
@@ -74,16 +75,6 @@ impl<'p> Evaluator<'p> {
             Node::Binary(op, a, b) => Some(op.apply(operand(a)?, operand(b)?)),
             _ => None,
         }
-    }
-
-    fn initial_input(&mut self, slot: u32, span: Span) -> Outcome<f64> {
-        if let Some(start) = self.start_of_input(slot) {
-            return Ok(start);
-        }
-        self.error(
-            format!("this must be a constant, but it depends on {}", self.system.slots[slot as usize].origin),
-            span,
-        )
     }
 
     fn start_of_input(&self, slot: u32) -> Option<f64> {

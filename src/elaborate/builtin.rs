@@ -4,11 +4,11 @@ use super::arithmetic::Operand;
 use super::scope::Env;
 use super::value::{Scalar, Value};
 use super::{Evaluator, Outcome};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::Span;
 use crate::ir::unit::Unit;
 use crate::ir::{Binary, Functional, Role, Unary};
 use crate::syntax::Symbol;
-use crate::syntax::ast::{Argument, ExprKind};
+use crate::syntax::ast::{Argument, ExprKind, MemberKind};
 
 /// Each function's name, its parameters and its meaning. `...` takes any number of values or lists.
 pub const BUILTINS: &[(&str, &str, &str)] = &[
@@ -121,8 +121,8 @@ impl<'p> Evaluator<'p> {
         env: &mut Env,
     ) -> Outcome<Value> {
         if name.as_str() == "der" {
-            let misplaced = Diagnostic::error("`der` stands only on the left of an equation").at(span);
-            return self.fail(misplaced.hint("write `der(x) == ...` or `factor * der(x) == ...`"));
+            let hint = "write `der(x) == ...` or `factor * der(x) == ...`";
+            return self.error_with_hint("`der` stands only on the left of an equation", span, hint);
         }
         let arguments = self.builtin_arguments(name, arguments, span, env)?;
         match name.as_str() {
@@ -274,16 +274,13 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn misused<T>(&mut self, name: &str, span: Span) -> Outcome<T> {
         let (_, parameters, meaning) = BUILTINS.iter().find(|builtin| builtin.0 == name).unwrap_or(&("", "", ""));
-        self.fail(
-            Diagnostic::error(format!("these arguments do not fit `{name}({parameters})`")).at(span).hint(*meaning),
-        )
+        self.error_with_hint(format!("these arguments do not fit `{name}({parameters})`"), span, *meaning)
     }
 
     fn is_assumed(&mut self, object: usize, member: Symbol) -> Outcome<bool> {
         let entry = self.in_force(object, super::class::Sort::Value, member)?.map(|index| self.entry(object, index));
-        let is_typical = entry.is_some_and(|entry| {
-            matches!(entry.member.kind, crate::syntax::ast::MemberKind::Param { assumed: true, .. })
-        });
+        let is_typical =
+            entry.is_some_and(|entry| matches!(entry.member.kind, MemberKind::Param { assumed: true, .. }));
         Ok(is_typical && self.objects[object].given.get(member).is_none())
     }
 
@@ -300,11 +297,8 @@ impl<'p> Evaluator<'p> {
                 let instance = &self.objects[holder];
                 for (name, value) in instance.given.iter() {
                     let Value::Object(other) = *value else { continue };
-                    let declaration = self.classes[self.class_of(holder)].declaration(name);
-                    let is_port = declaration
-                        .is_some_and(|member| matches!(member.kind, crate::syntax::ast::MemberKind::Port { .. }));
                     let holders = attachments.entry(other).or_default();
-                    if is_port && holders.last() != Some(&holder) {
+                    if self.classes[self.class_of(holder)].is_port(name) && holders.last() != Some(&holder) {
                         holders.push(holder);
                     }
                 }

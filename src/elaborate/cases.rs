@@ -17,8 +17,7 @@ impl Evaluator<'_> {
     ) -> Outcome<Value> {
         let records = self.elements(&cases.0, cases.1)?;
         let cases = records.iter().map(|record| self.case(record, cases.1)).collect::<Outcome<Vec<Case>>>()?;
-        let mut leaves = Vec::new();
-        self.flatten(inputs, *at, &mut leaves)?;
+        let leaves = self.leaves(inputs, *at)?;
         let snapshot = self.snapshot(None, &leaves, span, env)?;
         let stage = &mut self.building(span)?.stage;
         let family = stage.families.iter().position(|family| family.cases == cases).unwrap_or_else(|| {

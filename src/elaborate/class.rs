@@ -74,6 +74,10 @@ impl<'p> Class<'p> {
         Some(self.entries[*self.named.get(&(Sort::Value, name))?.entries.last()?].member)
     }
 
+    pub fn is_port(&self, name: Symbol) -> bool {
+        self.declaration(name).is_some_and(|member| matches!(member.kind, MemberKind::Port { .. }))
+    }
+
     /// Whether an instance can be given a value for this name.
     pub fn takes(&self, name: Symbol) -> bool {
         self.declaration(name).is_some_and(|member| {

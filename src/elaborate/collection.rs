@@ -4,7 +4,7 @@ use super::map::Map;
 use super::scope::Env;
 use super::value::Value;
 use super::{Evaluator, Outcome};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::Span;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Expr, ExprKind, Loops, Operator};
 use std::{rc::Rc, sync::Arc};
@@ -24,6 +24,10 @@ impl<'p> Evaluator<'p> {
         }
     }
 
+    pub(super) fn members_of(&mut self, set: &'p Expr, env: &mut Env) -> Outcome<Rc<[Value]>> {
+        self.evaluate(set, env).and_then(|value| self.elements(&value, set.span))
+    }
+
     /// The leaves of nested lists, or the value itself if it is not a list.
     pub(super) fn flatten(&mut self, value: &Value, span: Span, leaves: &mut Vec<(Value, Span)>) -> Outcome<()> {
         if !matches!(value, Value::List(_) | Value::Map(_) | Value::Family(_)) {
@@ -37,6 +41,11 @@ impl<'p> Evaluator<'p> {
         let done = all.iter().try_for_each(|one| self.flatten(one, span, leaves));
         self.depth -= 1;
         done
+    }
+
+    pub(super) fn leaves(&mut self, value: &Value, span: Span) -> Outcome<Vec<(Value, Span)>> {
+        let mut leaves = Vec::new();
+        self.flatten(value, span, &mut leaves).map(|()| leaves)
     }
 
     /// Runs `body` for every binding of the loop variables that passes the filter.
@@ -135,8 +144,7 @@ impl<'p> Evaluator<'p> {
         let Some((name, set)) = indices.binders.get(level) else {
             return self.passes(indices, env)?.then(|| body(self, env)).transpose();
         };
-        let elements = self.evaluate(set, env)?;
-        let elements = self.elements(&elements, set.span)?;
+        let elements = self.members_of(set, env)?;
         let mut keys = Vec::with_capacity(elements.len());
         for element in elements.iter() {
             self.step(set.span)?;
@@ -206,14 +214,9 @@ impl<'p> Evaluator<'p> {
             },
             Value::List(elements) => {
                 let position = self.whole_number(key, span)?;
-                match usize::try_from(position - 1).ok().and_then(|position| elements.get(position)) {
-                    Some(element) => Ok(element.clone()),
-                    None => self.fail(
-                        Diagnostic::error(format!("there is no element {position} in a list of {}", elements.len()))
-                            .at(span)
-                            .hint("lists count from 1"),
-                    ),
-                }
+                let element = usize::try_from(position - 1).ok().and_then(|position| elements.get(position));
+                let title = || format!("there is no element {position} in a list of {}", elements.len());
+                element.cloned().map_or_else(|| self.error_with_hint(title(), span, "lists count from 1"), Ok)
             }
             Value::At(snapshot, inner) => {
                 let value = self.index(inner, key, span)?;

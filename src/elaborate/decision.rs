@@ -9,6 +9,8 @@ use crate::ir::{Domain, Node, Origin, Planned, Source, Variable};
 use crate::syntax::ast::{Expr, Name, Unknown, UnknownKind};
 use std::sync::Arc;
 
+type Range = (Domain, f64, f64);
+
 impl<'p> Evaluator<'p> {
     pub(super) fn add_variable(&mut self, variable: Variable, source: Source, unit: Unit) -> Outcome<Scalar> {
         let id = self.building(variable.origin.span)?.stage.add_variable(variable, source);
@@ -29,36 +31,43 @@ impl<'p> Evaluator<'p> {
             return self.error("a problem has only `var`s; states and settings belong in a component", name.span);
         }
         let declared = unknown.unit.map(|unit| self.declared_unit(unit)).transpose()?;
-        let is_binary = unknown.unit.is_some_and(|unit| unit.symbol.as_str() == "binary");
         let (owner, label): (Arc<str>, Arc<str>) = ("".into(), name.symbol.as_str().into());
         self.indexed(&unknown.indices, env, &mut |this, env| {
             let planned = unknown.plans.as_ref().map(|input| this.planned(input, env)).transpose()?;
             let unit = declared.or(planned.map(|(_, unit)| unit)).unwrap_or(Unit::ANY);
-            let (mut lower, mut upper) = if is_binary { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
             let origin =
                 Origin { owner: owner.clone(), name: label.clone(), index: this.index_text(env), span: name.span };
-            if let Some((low, high)) = &unknown.bounds {
-                (lower, upper) =
-                    (lower.max(this.constant_in(low, unit, env)?), upper.min(this.constant_in(high, unit, env)?));
-                if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
-                    return this.error(format!("the bounds of {origin} leave it no value"), low.span.to(high.span));
-                }
-            }
+            let (domain, lower, upper) = this.range_of(unknown, &origin, unit, env)?;
             let initial = planned
                 .and_then(|(planned, _)| this.system.graph.as_constant(this.system.slots[planned.slot as usize].start));
             let start = unknown.start.as_ref().map(|start| this.constant_in(start, unit, env)).transpose()?;
-            let variable = Variable {
-                origin,
-                domain: if is_binary { Domain::Binary } else { Domain::Continuous },
-                lower,
-                upper,
-                start: start.or(initial).unwrap_or(0.0).clamp(lower, upper),
-                display: unit.display(this.base),
-            };
+            let start = start.or(initial).unwrap_or(0.0).clamp(lower, upper);
+            let variable = Variable { origin, domain, lower, upper, start, display: unit.display(this.base) };
             // What plans an input is passed from stage to stage, and is free only where a stage says `vary`.
             let source = Source::Decision { plans: planned.map(|(planned, _)| planned), is_free: planned.is_none() };
             this.add_variable(variable, source, unit).map(Value::from)
         })
+    }
+
+    /// What kind of values an unknown takes, with the least and the greatest.
+    pub(super) fn range_of(
+        &mut self,
+        unknown: &'p Unknown,
+        name: &Origin,
+        unit: Unit,
+        env: &mut Env,
+    ) -> Outcome<Range> {
+        let (domain, lower, upper) = match unknown.unit.map(|unit| unit.symbol.as_str()) {
+            Some("binary") => (Domain::Binary, 0.0, 1.0),
+            _ => (Domain::Continuous, f64::NEG_INFINITY, f64::INFINITY),
+        };
+        let Some((low, high)) = &unknown.bounds else { return Ok((domain, lower, upper)) };
+        let lower = lower.max(self.constant_in(low, unit, env)?);
+        let upper = upper.min(self.constant_in(high, unit, env)?);
+        if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
+            return self.error(format!("the bounds of {name} leave it no value"), low.span.to(high.span));
+        }
+        Ok((domain, lower, upper))
     }
 
     fn planned(&mut self, input: &'p Expr, env: &mut Env) -> Outcome<(Planned, Unit)> {
@@ -80,9 +89,7 @@ impl<'p> Evaluator<'p> {
 
     pub(super) fn vary(&mut self, object: usize, name: Name) -> Outcome<()> {
         let value = self.field_of(object, name)?;
-        let mut leaves = Vec::new();
-        self.flatten(&value, name.span, &mut leaves)?;
-        for (leaf, _) in leaves {
+        for (leaf, _) in self.leaves(&value, name.span)? {
             let variable = self.variable_of(&leaf);
             let sources = &mut self.building(name.span)?.stage.sources;
             match variable.map(|variable| &mut sources[variable as usize]) {

@@ -107,14 +107,11 @@ impl<'p> Evaluator<'p> {
             Value::Class(class) if self.classes[class].kind == ClassKind::Component => {
                 Ok(Rc::new(Literal { class, given: Vec::new(), span: value.span }))
             }
-            other => self.fail(
-                Diagnostic::error(format!(
-                    "expected a component such as `Line {{ ... }}`, but this is {}",
-                    other.kind()
-                ))
-                .at(value.span)
-                .hint("`let name = ...` names a value, and `set name = ...` changes a parameter"),
-            ),
+            other => {
+                let title = format!("expected a component such as `Line {{ ... }}`, but this is {}", other.kind());
+                let hint = "`let name = ...` names a value, and `set name = ...` changes a parameter";
+                self.error_with_hint(title, value.span, hint)
+            }
         }
     }
 

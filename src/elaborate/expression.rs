@@ -288,7 +288,11 @@ impl<'p> Evaluator<'p> {
         };
         match function {
             Value::Builtin(name) => self.builtin(name, arguments, span, env),
-            Value::Function(global) => self.call_function(global, arguments, span, env),
+            Value::Function(global) => {
+                let name = self.scopes.globals[global].name.symbol;
+                let given = self.bind(name, &self.parameter_names(global), arguments, env)?;
+                self.apply_function(global, given, span)
+            }
             Value::Class(class) if self.classes[class].kind == ClassKind::Block => {
                 self.call_block(class, arguments, span, env)
             }
@@ -325,12 +329,6 @@ impl<'p> Evaluator<'p> {
             given.push(Given { name, value: self.evaluate(value, env)?, span: value.span });
         }
         Ok(given)
-    }
-
-    fn call_function(&mut self, global: usize, arguments: &'p [Argument], span: Span, env: &mut Env) -> Outcome<Value> {
-        let given =
-            self.bind(self.scopes.globals[global].name.symbol, &self.parameter_names(global), arguments, env)?;
-        self.apply_function(global, given, span)
     }
 
     /// None for a global that is no function.

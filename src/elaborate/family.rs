@@ -113,8 +113,7 @@ impl<'p> Evaluator<'p> {
                 if !self.applies(object, index)? {
                     continue;
                 }
-                let list = self.evaluate(names, &mut Env::new(module, Some(object)))?;
-                for name in self.elements(&list, names.span)?.iter() {
+                for name in self.members_of(names, &mut Env::new(module, Some(object)))?.iter() {
                     let name = self.key_text(name, names.span)?;
                     if name.is_empty() {
                         continue;

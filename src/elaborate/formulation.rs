@@ -8,7 +8,7 @@ use super::value::{Amount, Scalar, Space, Value};
 use super::{Evaluator, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
-use crate::ir::{Constraint, Domain, Origin, Role, Variable, protocol};
+use crate::ir::{Constraint, Origin, Role, Variable, protocol};
 use crate::load::Provenance;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Extend, ItemKind, Unknown};
@@ -140,34 +140,14 @@ impl<'p> Evaluator<'p> {
         }
     }
 
-    /// Gives an unknown its domain and bounds. This waits for elaboration, since they may read its initial value.
-    pub(super) fn restrict(
-        &mut self,
-        declared: &Value,
-        unknown: &'p Unknown,
-        span: Span,
-        env: &mut Env,
-    ) -> Outcome<()> {
-        let is_binary = unknown.unit.is_some_and(|unit| unit.symbol.as_str() == "binary");
-        self.each(&unknown.indices, env, &mut |this, env| {
-            let value =
-                env.locals.iter().try_fold(declared.clone(), |value, (_, key)| this.index(&value, key, span))?;
-            let Some(slot) = this.slot_of(&value) else { return Ok(()) };
-            let (mut lower, mut upper) = if is_binary { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
-            if let Some((low, high)) = &unknown.bounds {
-                let unit = this.scalar(&value, span)?.unit;
-                lower = lower.max(this.constant_in(low, unit, env)?);
-                upper = upper.min(this.constant_in(high, unit, env)?);
-                if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
-                    let origin = &this.system.slots[slot as usize].origin;
-                    return this.error(format!("the bounds of {origin} leave it no value"), low.span.to(high.span));
-                }
-            }
-            let variable = &mut this.formulating()?.variables[slot as usize];
-            variable.domain = if is_binary { Domain::Binary } else { Domain::Continuous };
-            (variable.lower, variable.upper) = (lower, upper);
-            Ok(())
-        })
+    /// Gives a slot its domain and bounds. This waits for elaboration, since they may read its initial value.
+    pub(super) fn restrict(&mut self, value: &Value, unknown: &'p Unknown, span: Span, env: &mut Env) -> Outcome<()> {
+        let Some(slot) = self.slot_of(value).map(|slot| slot as usize) else { return Ok(()) };
+        let (origin, unit) = (self.system.slots[slot].origin.clone(), self.scalar(value, span)?.unit);
+        let range = self.range_of(unknown, &origin, unit, env)?;
+        let variable = &mut self.formulating()?.variables[slot];
+        (variable.domain, variable.lower, variable.upper) = range;
+        Ok(())
     }
 
     pub(super) fn formulated_equation(&mut self, value: &Value, origin: Origin) -> Outcome<()> {

@@ -53,9 +53,7 @@ impl Evaluator<'_> {
     }
 
     fn texts(&mut self, list: &Value, span: Span) -> Outcome<Vec<String>> {
-        let mut leaves = Vec::new();
-        self.flatten(list, span, &mut leaves)?;
-        Ok(leaves.iter().map(|(leaf, _)| self.show(leaf)).collect())
+        Ok(self.leaves(list, span)?.iter().map(|(leaf, _)| self.show(leaf)).collect())
     }
 
     /// The instance goes by its own name, whichever of its keys was written.

@@ -41,11 +41,6 @@ pub struct Assumption {
 pub type Assumptions = IndexMap<(Option<usize>, Symbol), Assumption, FxBuildHasher>;
 
 impl<'p> Evaluator<'p> {
-    /// The data that were assumed in all that has been evaluated.
-    pub fn assumptions(&self) -> impl Iterator<Item = &Assumption> {
-        self.assumptions.values()
-    }
-
     pub(super) fn create(&mut self, class: usize, name: Arc<str>, given: Vec<Given>, span: Span) -> usize {
         self.elements += name.len() / 16 + given.len() + self.classes[class].value_count;
         self.memos.add_row(self.objects.len(), class, self.classes[class].value_count);

@@ -92,7 +92,8 @@ pub struct Evaluator<'p> {
     build: Option<problem::Build>,
     solver: Solver,
     solutions: FxHashMap<usize, usize>,
-    assumptions: member::Assumptions,
+    /// The data that were assumed in all that has been evaluated.
+    pub assumptions: member::Assumptions,
     /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
     is_declaring: bool,
     library_coverage: problem::Coverage,
@@ -222,6 +223,10 @@ impl<'p> Evaluator<'p> {
 
     fn error<T>(&mut self, title: impl Into<String>, span: Span) -> Outcome<T> {
         self.fail(Diagnostic::error(title).at(span))
+    }
+
+    fn error_with_hint<T>(&mut self, title: impl Into<String>, span: Span, hint: impl Into<String>) -> Outcome<T> {
+        self.fail(Diagnostic::error(title).at(span).hint(hint))
     }
 
     /// A fault inside the library usually comes from what the user gave it, so point there too.

@@ -47,10 +47,7 @@ impl Evaluator<'_> {
                     break;
                 }
             }
-            if names.is_none() {
-                names = self.words_that_are_names(&families, entry)?;
-            }
-            for name in names.unwrap_or_else(|| vec![entry.clone()]) {
+            for name in names.map_or_else(|| self.names_in(&families, entry), Ok)? {
                 actions.push(self.action_named(verb, &name));
             }
             rest = &rest[used..];
@@ -58,14 +55,15 @@ impl Evaluator<'_> {
         actions.into_iter().collect()
     }
 
-    fn words_that_are_names(&mut self, families: &[usize], entry: &str) -> Outcome<Option<Vec<String>>> {
+    /// The words of an entry if each is a name, and otherwise the whole.
+    fn names_in(&mut self, families: &[usize], entry: &str) -> Outcome<Vec<String>> {
         let words: Vec<String> = entry.split_whitespace().map(|word| word.trim_matches('"').into()).collect();
         for word in &words {
             if self.typed_matches(families, word)?.is_empty() {
-                return Ok(None);
+                return Ok(vec![entry.into()]);
             }
         }
-        Ok(Some(words))
+        Ok(words)
     }
 
     fn typed_matches(&mut self, families: &[usize], key: &str) -> Outcome<Vec<usize>> {

@@ -299,8 +299,7 @@ impl<'p> Evaluator<'p> {
         let Some(slot) = self.slot_of(&value).filter(|&slot| self.system.slots[slot as usize].role == Role::State)
         else {
             let title = format!("`{}` is not a state, so it has no derivative", state.symbol);
-            return self
-                .fail(Diagnostic::error(title).at(state.span).hint(format!("declare it as `state {}`", state.symbol)));
+            return self.error_with_hint(title, state.span, format!("declare it as `state {}`", state.symbol));
         };
         let factor = factor.map_or(Ok((Scalar::known(1.0, Unit::BARE), span)), |factor| self.operand(factor, env))?;
         let right = self.operand(right, env)?;

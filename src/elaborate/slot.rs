@@ -86,13 +86,15 @@ impl<'p> Evaluator<'p> {
     /// Gives an unknown its first guess. This waits for elaboration, since a guess may read other unknowns.
     pub(super) fn guess(&mut self, object: usize, name: Name, unknown: &'p Unknown, env: &mut Env) -> Outcome<()> {
         let declared = self.field_of(object, name)?;
-        if self.formulation.is_some() {
-            return self.restrict(&declared, unknown, name.span, env);
+        if self.formulation.is_none() && unknown.start.is_none() {
+            return Ok(());
         }
-        let Some(start) = &unknown.start else { return Ok(()) };
         self.each(&unknown.indices, env, &mut |this, env| {
             let value =
                 env.locals.iter().try_fold(declared.clone(), |value, (_, key)| this.index(&value, key, name.span))?;
+            let (None, Some(start)) = (&this.formulation, &unknown.start) else {
+                return this.restrict(&value, unknown, name.span, env);
+            };
             let (unit, slot) = (this.scalar(&value, name.span)?.unit, this.slot_of(&value).ok_or(Stop)?);
             let guess = this.operand(start, env)?;
             this.expect_unit(guess.0, unit, start.span, || format!("`{}`", name.symbol))?;

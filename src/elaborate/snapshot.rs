@@ -4,7 +4,7 @@ use super::builtin::Arguments;
 use super::scope::Env;
 use super::value::{Scalar, Space, Value};
 use super::{Evaluator, Outcome};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::Span;
 use crate::ir::unit::Unit;
 use crate::ir::{Binding, Functional, Gramian, Id, Observable, Origin, Probe, Snapshot, Source};
 use std::collections::BTreeMap;
@@ -51,9 +51,7 @@ impl<'p> Evaluator<'p> {
     }
 
     pub(super) fn nested_bindings(&mut self, (value, span): &(Value, Span)) -> Outcome<Vec<(u32, Binding)>> {
-        let mut leaves = Vec::new();
-        self.flatten(value, *span, &mut leaves)?;
-        self.bindings(&leaves)
+        self.leaves(value, *span).and_then(|leaves| self.bindings(&leaves))
     }
 
     pub(super) fn assignment(&mut self, input: &(Value, Span), (value, span): &(Value, Span)) -> Outcome<Value> {
@@ -87,11 +85,9 @@ impl<'p> Evaluator<'p> {
                 self.allocate(elements.len(), span)?;
                 elements.iter().map(|element| self.read_at(snapshot, element.clone(), span)).collect()
             }
-            Value::Relation(_) => self.fail(
-                Diagnostic::error("a comparison cannot be read at a snapshot")
-                    .at(span)
-                    .hint("read each side there instead"),
-            ),
+            Value::Relation(_) => {
+                self.error_with_hint("a comparison cannot be read at a snapshot", span, "read each side there instead")
+            }
             other => Ok(other),
         }
     }

@@ -54,7 +54,7 @@ impl<'p> Evaluator<'p> {
             }
         }
         env.locals.clear();
-        let members = if outer.is_empty() { Vec::new() } else { self.members_of(&form.member.1, env)? };
+        let members = if outer.is_empty() { [].into() } else { self.members_of(&form.member.1, env)? };
         if members.is_empty() {
             return Ok(());
         }
@@ -67,7 +67,7 @@ impl<'p> Evaluator<'p> {
             }
         }
         let (place, mut quantities) = (self.building(span)?.stage.problem.constraints.len(), Vec::new());
-        for member in &members {
+        for member in members.iter() {
             env.locals = vec![(form.member.0.symbol, member.share())];
             let quantity = self.quantity_of(form, env)?;
             for locals in outer.iter().filter(|_| quantity.is_none()) {
@@ -81,11 +81,6 @@ impl<'p> Evaluator<'p> {
             self.building(span)?.stage.tables.push(LimitTable { origin, place, snapshots, quantities });
         }
         Ok(())
-    }
-
-    fn members_of(&mut self, set: &'p Expr, env: &mut Env) -> Outcome<Vec<Value>> {
-        let elements = self.evaluate(set, env)?;
-        Ok(self.elements(&elements, set.span)?.to_vec())
     }
 
     /// None unless it varies with the network and has a finite bound. Its rows are then made one by one.

@@ -1,11 +1,11 @@
 //! Reads `transition` blocks. Each clause becomes an instance of a library component.
 
-use super::scope::Env;
-use super::value::{Given, Scalar, Value};
+use super::scope::{Env, Global};
+use super::value::{Given, Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::Action;
-use crate::ir::{Binary, Role, protocol};
+use crate::ir::unit::Unit;
+use crate::ir::{Action, Role, protocol};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Clause, ClauseKind, Expr, ItemKind, Name};
 
@@ -29,7 +29,7 @@ struct Wanted {
 
 impl<'p> Evaluator<'p> {
     pub(super) fn read_transition(&mut self, switchings: &Switchings) {
-        let clauses: Vec<(usize, &'p Clause)> = (self.program.items())
+        let mut clauses: Vec<(usize, &'p Clause)> = (self.program.items())
             .flat_map(|(module, item)| match &item.kind {
                 ItemKind::Transition(clauses) => clauses.iter().map(|clause| (module, clause)).collect(),
                 _ => Vec::new(),
@@ -44,8 +44,7 @@ impl<'p> Evaluator<'p> {
         let _ = self.apply_switchings(wanted, switchings);
         if self.network.clauses.is_empty() && !matches!(switchings, Switchings::Sequence { .. }) {
             // With nothing to switch, only the user's own clauses are worth checking.
-            let own = clauses.iter().filter(|(_, clause)| !self.program.is_library(clause.span));
-            return self.read_choices(&own.copied().collect::<Vec<_>>());
+            clauses.retain(|(_, clause)| !self.program.is_library(clause.span));
         }
         self.read_choices(&clauses);
     }
@@ -75,12 +74,8 @@ impl<'p> Evaluator<'p> {
             }
             for (device, span) in named {
                 let Value::Object(object) = device else {
-                    let wrong = Diagnostic::error(format!(
-                        "expected something to {}, but this is {}",
-                        verb.symbol,
-                        device.kind()
-                    ));
-                    return this.fail(wrong.at(span).hint("name it through its family, as in `line[\"4-5\"]`"));
+                    let title = format!("expected something to {}, but this is {}", verb.symbol, device.kind());
+                    return this.error_with_hint(title, span, "name it through its family, as in `line[\"4-5\"]`");
                 };
                 if this.is_switchgear(object) {
                     let fields = vec![("device", device), ("verb", Value::text(verb.symbol.as_str()))];
@@ -121,10 +116,7 @@ impl<'p> Evaluator<'p> {
             let control = self.system.graph.var(action.slot as usize);
             let fields = [
                 ("device", Value::Object(action.object)),
-                (
-                    "control",
-                    Scalar::symbolic(super::value::Space::Network, control, crate::ir::unit::Unit::BARE).into(),
-                ),
+                ("control", Scalar::symbolic(Space::Network, control, Unit::BARE).into()),
                 ("to", Value::number(action.value)),
             ];
             self.add_clause(protocol::SWITCHING, &action.key, fields.into(), None, span)
@@ -214,7 +206,7 @@ impl<'p> Evaluator<'p> {
         let initial = self.constant(input, control.span)?;
         let mut range = [self.constant_in(bounds[0], unit, env)?, self.constant_in(bounds[1], unit, env)?];
         if matches!(clause.kind, ClauseKind::AdjustWithin { .. }) {
-            range = [Binary::Sub.apply(initial, range[0]), initial + range[1]];
+            range = [initial - range[0], initial + range[1]];
         }
         let name = self.system.slots[slot as usize].origin.to_string();
         if !(range[0] <= initial && initial <= range[1] && range.iter().all(|bound| bound.is_finite())) {
@@ -266,16 +258,10 @@ impl<'p> Evaluator<'p> {
 
     fn library_class(&mut self, name: &str, span: Span) -> Outcome<usize> {
         let name = Name { symbol: Symbol::new(name), span };
-        match self
-            .scopes
-            .globals
-            .iter()
-            .find(|global| global.name.symbol == name.symbol && self.program.is_library(global.name.span))
-        {
+        let is_it = |global: &&Global| global.name.symbol == name.symbol && self.program.is_library(global.name.span);
+        match self.scopes.globals.iter().find(is_it) {
             Some(global) => self.component_named(name, global.module),
-            None => {
-                self.fail(Diagnostic::error("a transition needs the BTT library").at(span).hint("add `import std.btt`"))
-            }
+            None => self.error_with_hint("a transition needs the BTT library", span, "add `import std.btt`"),
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::ir::legend::{Legend, OwnNames};
 
 impl Model<'_> {
     pub fn assumed(&self) -> Vec<Assumed> {
-        let assumed = self.evaluator.assumptions().map(|assumption| Assumed {
+        let assumed = self.evaluator.assumptions.values().map(|assumption| Assumed {
             parameter: assumption.parameter.clone(),
             value: assumption.value.clone(),
             instances: assumption.instances.iter().map(|name| crate::ir::unquoted(name)).collect(),
