@@ -157,17 +157,10 @@ pub fn extensions(item: &ItemKind) -> &[Extend] {
 
 pub fn declared_by(member: &Member) -> (&[Name], What<'_>) {
     match &member.kind {
-        MemberKind::Port { names, .. } | MemberKind::Param { names, .. } | MemberKind::Flow { names, .. } => {
-            (names, What::Value(member))
-        }
-        MemberKind::Unknown(unknown) => (&unknown.names, What::Value(member)),
-        MemberKind::Part { name, .. } | MemberKind::Let { name, .. } => {
-            (std::slice::from_ref(name), What::Value(member))
-        }
         MemberKind::Constraint { name, .. } | MemberKind::Objective { name, .. } | MemberKind::Action { name, .. } => {
             (std::slice::from_ref(name), What::Rule(member))
         }
         MemberKind::Stage(stage) => (std::slice::from_ref(&stage.name), What::Rule(member)),
-        _ => (&[], What::Rule(member)),
+        _ => (member.value_names(), What::Value(member)),
     }
 }

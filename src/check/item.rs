@@ -102,7 +102,7 @@ impl<'p> Checker<'_, 'p> {
         self.expect(&value, "a component such as `Line { ... }`", suits, scope);
     }
 
-    fn target(&mut self, target: &'p Expr, scope: &Scope<'p>) {
+    pub(super) fn target(&mut self, target: &'p Expr, scope: &Scope<'p>) {
         let target = self.typed(target, scope);
         self.instance(&target, scope);
     }

@@ -71,10 +71,7 @@ impl<'p> Checker<'_, 'p> {
             MemberKind::Equality(relation) | MemberKind::Initially(relation) => self.relation(relation, scope),
             MemberKind::Objective { value, .. } => self.in_unit(value, None, "", scope),
             MemberKind::Joins { ends, switch } => {
-                for end in ends {
-                    let end = self.typed(end, scope);
-                    self.instance(&end, scope);
-                }
+                ends.iter().for_each(|end| self.target(end, scope));
                 switch.iter().for_each(|switch| _ = self.input(switch, scope));
             }
             MemberKind::Names(names) => {

@@ -106,13 +106,7 @@ pub fn derivative_equation(equation: &Expr) -> Option<(Name, Option<&Expr>, &Exp
 }
 
 fn names_of(member: &Member) -> Vec<(Sort, Name)> {
-    let values = |names: &[Name]| names.iter().map(|&name| (Sort::Value, name)).collect();
     match &member.kind {
-        MemberKind::Port { names, .. } | MemberKind::Param { names, .. } | MemberKind::Flow { names, .. } => {
-            values(names)
-        }
-        MemberKind::Unknown(unknown) => values(&unknown.names),
-        MemberKind::Part { name, .. } | MemberKind::Let { name, .. } => vec![(Sort::Value, *name)],
         MemberKind::Return(_) => vec![(Sort::Value, Name { symbol: Symbol::new("return"), span: member.span })],
         MemberKind::Constraint { name, .. } => vec![(Sort::Constraint, *name)],
         MemberKind::Objective { kind: ObjectiveKind::Report, name, .. } => vec![(Sort::Report, *name)],
@@ -122,7 +116,7 @@ fn names_of(member: &Member) -> Vec<(Sort, Name)> {
         MemberKind::Equality(equation) => {
             derivative_equation(equation).map(|(state, ..)| (Sort::Derivative, state)).into_iter().collect()
         }
-        _ => Vec::new(),
+        _ => member.value_names().iter().map(|&name| (Sort::Value, name)).collect(),
     }
 }
 

@@ -98,15 +98,14 @@ impl<'p> Evaluator<'p> {
         for (module, item) in self.program.items() {
             match &item.kind {
                 ItemKind::Global(member) => {
-                    let names = match &member.kind {
-                        MemberKind::Param { kind: ParamKind::Param, names, .. } => &names[..],
-                        MemberKind::Let { name, .. } => std::slice::from_ref(name),
-                        _ => {
-                            self.report(Diagnostic::error("an input belongs inside a component").at(member.span));
-                            &[]
+                    if matches!(member.kind, MemberKind::Param { kind: ParamKind::Param, .. } | MemberKind::Let { .. })
+                    {
+                        for &name in member.value_names() {
+                            self.declare_global(name, module, Definition::Value(member));
                         }
-                    };
-                    names.iter().for_each(|&name| self.declare_global(name, module, Definition::Value(member)));
+                    } else {
+                        self.report(Diagnostic::error("an input belongs inside a component").at(member.span));
+                    }
                 }
                 ItemKind::Function(function) => {
                     self.declare_global(function.name, module, Definition::Function(function))

@@ -363,3 +363,15 @@ pub enum ExprKind {
     /// A record, or with a name, a component's parameters.
     Fields(Option<Name>, Vec<(Name, Expr)>),
 }
+
+impl Member {
+    /// The names that it gives to values.
+    pub fn value_names(&self) -> &[Name] {
+        match &self.kind {
+            MemberKind::Port { names, .. } | MemberKind::Param { names, .. } | MemberKind::Flow { names, .. } => names,
+            MemberKind::Unknown(unknown) => &unknown.names,
+            MemberKind::Part { name, .. } | MemberKind::Let { name, .. } => std::slice::from_ref(name),
+            _ => &[],
+        }
+    }
+}
