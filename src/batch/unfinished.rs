@@ -2,7 +2,7 @@
 
 use super::stored::{Scenario, Study};
 use super::{Folder, Found};
-use crate::diagnostic::{Diagnostic, Fault};
+use crate::diagnostic::{Diagnostic, Fault, first_of};
 use std::collections::{BTreeMap, HashSet};
 
 /// The most scenarios that a message names.
@@ -33,7 +33,5 @@ pub fn unfinished<'s>(
 }
 
 pub fn named(scenarios: &[&Scenario]) -> String {
-    let names: Vec<&str> = scenarios.iter().take(LISTED).map(|scenario| scenario.folder.as_str()).collect();
-    let more = scenarios.len() - names.len();
-    names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+    first_of(scenarios.iter().map(|scenario| &scenario.folder), LISTED)
 }

@@ -3,7 +3,7 @@
 use super::class::Sort;
 use super::value::{Given, Value};
 use super::{Evaluator, Outcome, Purpose};
-use crate::diagnostic::{Diagnostic, Span, counted};
+use crate::diagnostic::{Diagnostic, Span, counted, first_of};
 use crate::ir::{Link, protocol};
 use crate::partition::Partition;
 use crate::syntax::Symbol;
@@ -139,10 +139,6 @@ impl Evaluator<'_> {
     /// Some instances in words, as in "bus 6, bus 7 (NORTH) and 3 more".
     fn listed(&self, objects: &[usize]) -> String {
         let title = |&object: &usize| self.title(object).replacen('[', " ", 1).replacen(']', "", 1);
-        let names: Vec<_> = objects.iter().take(NODES_NAMED).map(title).collect();
-        match objects.len().saturating_sub(NODES_NAMED) {
-            0 => names.join(", "),
-            more => format!("{} and {more} more", names.join(", ")),
-        }
+        first_of(objects.iter().map(title), NODES_NAMED)
     }
 }

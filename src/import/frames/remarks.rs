@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::Row;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, first_of};
 
 /// The most rows that one warning names.
 const NAMED: usize = 3;
@@ -17,9 +17,8 @@ impl Remarks {
     }
 
     pub fn warnings(self) -> impl Iterator<Item = Diagnostic> {
-        self.0.into_iter().map(|(remark, (span, rows))| {
-            let more = if rows.len() > NAMED { format!(" and {} more", rows.len() - NAMED) } else { String::new() };
-            Diagnostic::warning(format!("{}{more}: {remark}", rows[..rows.len().min(NAMED)].join(", "))).at(span)
-        })
+        let warning =
+            |(remark, (span, rows))| Diagnostic::warning(format!("{}: {remark}", first_of(rows, NAMED))).at(span);
+        self.0.into_iter().map(warning)
     }
 }

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::Label;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, first_of};
 
 const NAMED: usize = 3;
 
@@ -19,10 +19,8 @@ impl Notes {
     }
 
     pub fn into_warnings(self) -> impl Iterator<Item = Diagnostic> {
-        self.0.into_iter().map(|(remark, (span, ids))| {
-            let (named, others) = ids.split_at(ids.len().min(NAMED));
-            let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
-            Diagnostic::warning(format!("{remark}: {}{more}", named.join(", "))).at(span)
-        })
+        self.0
+            .into_iter()
+            .map(|(remark, (span, ids))| Diagnostic::warning(format!("{remark}: {}", first_of(ids, NAMED))).at(span))
     }
 }

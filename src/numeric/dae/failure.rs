@@ -1,7 +1,6 @@
 //! Why a solve has no answer, in the model's own names.
 
-use crate::diagnostic::Diagnostic;
-use crate::diagnostic::{Fault, Verdict};
+use crate::diagnostic::{Diagnostic, Fault, Verdict, first_of};
 use crate::ir::Origin;
 use std::fmt::Display;
 
@@ -49,13 +48,8 @@ impl Failure {
     }
 }
 
-pub(super) fn list(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    let mut items = items.into_iter();
-    let named: Vec<String> = items.by_ref().take(MOST_NAMED).map(|item| item.to_string()).collect();
-    match items.count() {
-        0 => named.join(separator),
-        more => format!("{} and {more} more", named.join(separator)),
-    }
+pub(super) fn list(items: impl IntoIterator<Item = impl Display>) -> String {
+    first_of(items, MOST_NAMED)
 }
 
 pub(super) fn quantity(value: f64, display: crate::ir::Display) -> String {

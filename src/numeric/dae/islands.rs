@@ -68,8 +68,5 @@ pub fn check(system: &System, point: &[f64], whole: &[usize]) -> Result<(), Fail
         }
     }
     let cut_off = nodes.filter(|&node| island[node] != main[whole[node]]).map(|node| &system.nodes[node]);
-    Err(Failure::new(
-        FailureKind::Split,
-        format!("this topology islands the grid: it cuts off {}", list(cut_off, ", ")),
-    ))
+    Err(Failure::new(FailureKind::Split, format!("this topology islands the grid: it cuts off {}", list(cut_off))))
 }

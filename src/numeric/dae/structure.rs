@@ -29,7 +29,7 @@ pub(super) fn check(system: &System, equations: &Equations) -> Result<(), Failur
     let unknown = |&k: &usize| equations.unknown_origin(system, k);
     let (mut faults, mut hints) = (Vec::new(), Vec::new());
     if let Some(first) = undetermined.first() {
-        faults.push(format!("no equation is left to determine {}", list(undetermined.iter().map(unknown), ", ")));
+        faults.push(format!("no equation is left to determine {}", list(undetermined.iter().map(unknown))));
         let (by_column, _) = Pattern::from_entries(width, &entries.iter().map(|&(i, j)| (j, i)).collect::<Vec<_>>());
         hints.push((
             "unknowns share too few equations",
@@ -37,7 +37,7 @@ pub(super) fn check(system: &System, equations: &Equations) -> Result<(), Failur
         ));
     }
     if let Some(first) = spare.first() {
-        faults.push(format!("no unknown is left for equation {}", list(spare.iter().map(equation), ", ")));
+        faults.push(format!("no unknown is left for equation {}", list(spare.iter().map(equation))));
         hints.push((
             "equations share too few unknowns",
             rivals(&by_row, &row_of, *first).iter().map(equation).collect::<Vec<_>>(),
@@ -53,7 +53,7 @@ pub(super) fn check(system: &System, equations: &Equations) -> Result<(), Failur
     for (text, group) in hints {
         failure = failure.at(group[0]);
         if group.len() > 1 {
-            failure = failure.hint(format!("these {text}: {}", list(group, ", ")));
+            failure = failure.hint(format!("these {text}: {}", list(group)));
         }
     }
     Err(failure)
