@@ -18,6 +18,10 @@ impl Partition {
         Partition(parent)
     }
 
+    pub fn into_labels(self) -> Vec<usize> {
+        self.0
+    }
+
     pub fn of(&self, vertex: usize) -> usize {
         self.0[vertex]
     }

@@ -12,7 +12,7 @@ use crate::contract::TrajectoryRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
 use crate::ir::assumed::Assumed;
-use crate::ir::{Block, Id, Problem};
+use crate::ir::{Id, Problem};
 use crate::load::Program;
 use crate::numeric::dae::{self, Dae};
 use crate::numeric::kernel::{Kernels, Limiters};
@@ -150,11 +150,8 @@ impl<'p> Model<'p> {
 
     /// Kernels that give one row for each of these expressions of the network.
     pub fn gauges(&self, values: impl IntoIterator<Item = Id>) -> Gauges {
-        let blocks: Vec<Block> =
-            values.into_iter().zip(0..).map(|(id, row)| Block { terms: vec![(row, id)] }).collect();
-        let system = &self.evaluator.system;
-        let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
-        Gauges { kernels, count: blocks.len() }
+        let (system, values) = (&self.evaluator.system, Vec::from_iter(values));
+        Gauges { count: values.len(), kernels: Kernels::of_values(&system.graph, values, system.slots.len()) }
     }
 }
 
@@ -166,9 +163,7 @@ pub struct Gauges {
 
 impl Gauges {
     pub fn read(&self, point: &[f64]) -> Vec<f64> {
-        let mut values = vec![0.0; self.count];
-        self.kernels.values(point, &mut values);
-        values
+        self.kernels.read(point)
     }
 }
 

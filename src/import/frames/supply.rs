@@ -10,8 +10,7 @@ use crate::{
 
 /// For each of `count` nodes, the lowest node that the edges join it to.
 pub fn connected_parts(count: usize, edges: impl IntoIterator<Item = [usize; 2]>) -> Vec<usize> {
-    let parts = Partition::new(edges.into_iter().map(<(usize, usize)>::from), count);
-    (0..count).map(|node| parts.of(node)).collect()
+    Partition::new(edges.into_iter().map(<(usize, usize)>::from), count).into_labels()
 }
 
 /// The range of a unit's output. Where the file states none, it may fall to zero and may not rise.

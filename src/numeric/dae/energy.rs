@@ -6,8 +6,8 @@
 
 use super::equations::Equations;
 use super::{Dae, Failure, FailureKind, Kind};
-use crate::ir::{Block, Graph, Id};
-use crate::numeric::kernel::{JacobianSlopes, Kernels, Limiters};
+use crate::ir::{Graph, Id};
+use crate::numeric::kernel::{JacobianSlopes, Kernels};
 use crate::numeric::linalg::Lu;
 use faer::c64;
 use std::sync::OnceLock;
@@ -48,8 +48,7 @@ impl Energy {
     /// `outputs` are nodes of `graph` over the system's slots; `parameters` are slots.
     pub fn new(dae: &Dae, outputs: &[Id], graph: &Graph, parameters: &[u32]) -> Energy {
         let equations = dae.equations(Kind::Steady);
-        let blocks: Vec<Block> = outputs.iter().zip(0..).map(|(&id, row)| Block { terms: vec![(row, id)] }).collect();
-        let outputs = Kernels::compile(graph, &blocks, outputs.len(), dae.initial.len(), Limiters::Keep);
+        let outputs = Kernels::of_values(graph, outputs.iter().copied(), dae.initial.len());
         Energy {
             parameters: parameters.len(),
             row_slopes: equations.kernels.jacobian_slopes(parameters),
@@ -101,8 +100,7 @@ impl Energy {
             })?;
             factors.push(lu);
         }
-        let mut slopes = vec![0.0; self.outputs.pattern().columns.len()];
-        self.outputs.jacobian(steady, &mut slopes);
+        let slopes = self.outputs.jacobian_at(steady);
         let outputs = self.outputs.pattern().entries().zip(slopes).filter_map(|((row, slot), value)| {
             Some(Entry { row: row as usize, column: equations.position[slot as usize]? as usize, value, parameter: 0 })
         });

@@ -119,9 +119,7 @@ impl Equations {
 
     /// The Jacobian of all the kernels' rows by all slots.
     pub fn jacobian(&self, point: &[f64]) -> Vec<f64> {
-        let mut values = vec![0.0; self.kernels.pattern().columns.len()];
-        self.kernels.jacobian(point, &mut values);
-        values
+        self.kernels.jacobian_at(point)
     }
 
     /// The part of `jacobian` that lies in `pattern`.

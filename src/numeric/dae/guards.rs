@@ -1,8 +1,8 @@
 //! Watches a system's guards over the whole of each step, in the integrator's dense output.
 
 use super::failure::{Failure, FailureKind, quantity};
-use crate::ir::{Block, Limit, System};
-use crate::numeric::kernel::{Kernels, Limiters};
+use crate::ir::{Limit, System};
+use crate::numeric::kernel::Kernels;
 use std::sync::Arc;
 
 /// Every step is sampled this many times. The dense output is cubic, so that shows its shape.
@@ -19,9 +19,8 @@ pub struct Guards {
 
 impl Guards {
     pub fn new(system: Arc<System>) -> Guards {
-        let blocks: Vec<_> =
-            system.guards.iter().zip(0..).map(|(guard, k)| Block { terms: vec![(k, guard.excess)] }).collect();
-        let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
+        let excesses = system.guards.iter().map(|guard| guard.excess);
+        let kernels = Kernels::of_values(&system.graph, excesses, system.slots.len());
         Guards { system, read: kernels.variables(), kernels }
     }
 
@@ -39,10 +38,9 @@ impl Guards {
         }
         let mut between = point.to_vec();
         let mut sample = |index: u32, of: u32| {
-            let (time, mut excesses) = (end - (end - start) * f64::from(of - index) / f64::from(of), vec![0.0; count]);
+            let time = end - (end - start) * f64::from(of - index) / f64::from(of);
             interpolate(time, &mut between);
-            self.kernels.values(&between, &mut excesses);
-            (time, excesses)
+            (time, self.kernels.read(&between))
         };
         let coarse: Vec<Vec<f64>> = (0..=COARSE).map(|index| sample(index, COARSE).1).collect();
         if (0..count).all(|guard| stays_clear(coarse.iter().map(|excesses| excesses[guard]))) {

@@ -11,8 +11,7 @@ pub fn label(system: &System, point: &[f64]) -> Vec<usize> {
 
 fn joined(links: &[Link], nodes: usize, point: &[f64]) -> Vec<usize> {
     let closed = links.iter().filter(|link| link.switch.is_none_or(|slot| point[slot as usize] != 0.0));
-    let islands = Partition::new(closed.map(|link| (link.ends[0] as usize, link.ends[1] as usize)), nodes);
-    (0..nodes).map(|node| islands.of(node)).collect()
+    Partition::new(closed.map(|link| (link.ends[0] as usize, link.ends[1] as usize)), nodes).into_labels()
 }
 
 /// In a state after an outage, marks which nodes are on the main island. Any other state must pass `check`.

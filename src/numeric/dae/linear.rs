@@ -46,7 +46,11 @@ impl Dae {
     ) -> Result<Response<'_>, Failure> {
         let equations = self.equations(kind);
         let jacobian = equations.jacobian(point);
-        let couplings = couplings(equations, &jacobian, |slot| equations.position[slot].is_none() && is_given(slot));
+        let coupling = |((row, slot), &slope): ((u32, u32), &f64)| {
+            let (row, slot) = ((row as usize).checked_sub(equations.skipped)?, slot as usize);
+            (equations.position[slot].is_none() && is_given(slot)).then_some((row, slot, slope))
+        };
+        let couplings: Vec<_> = equations.kernels.pattern().entries().zip(&jacobian).filter_map(coupling).collect();
         if let Some(&(row, ..)) = couplings.iter().find(|coupling| !coupling.2.is_finite()) {
             let mut residual = vec![0.0; equations.size()];
             residual[row] = f64::NAN;
@@ -99,14 +103,4 @@ impl Dae {
         lu.factor(&equations.matrix(jacobian)).map_err(|breakdown| equations.explain(&self.system, breakdown))?;
         Ok(lu)
     }
-}
-
-fn couplings(equations: &Equations, jacobian: &[f64], is_chosen: impl Fn(usize) -> bool) -> Vec<(usize, usize, f64)> {
-    let entries = equations.kernels.pattern().entries().zip(jacobian);
-    entries
-        .filter(|&((_, slot), _)| is_chosen(slot as usize))
-        .filter_map(|((row, slot), &slope)| {
-            Some(((row as usize).checked_sub(equations.skipped)?, slot as usize, slope))
-        })
-        .collect()
 }

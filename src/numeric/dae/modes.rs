@@ -19,7 +19,13 @@ pub struct Mode {
 impl Mode {
     /// `factors` has the participation factor of each of `slots`, or is empty.
     pub(super) fn new(value: c64, slots: &[u32], factors: Vec<f64>) -> Mode {
-        Mode { re: value.re, im: value.im, states: largest_shares(slots, factors) }
+        let total: f64 = factors.iter().sum();
+        let shares = slots.iter().zip(factors).map(|(&slot, factor)| (slot, factor / total));
+        // None is left if the factors are not finite, as for a defective eigenvalue.
+        let mut states: Vec<_> = shares.filter(|&(_, share)| share >= LEAST_SHARE).collect();
+        states.sort_by(|a, b| b.1.total_cmp(&a.1));
+        states.truncate(LISTED_STATES);
+        Mode { re: value.re, im: value.im, states }
     }
 }
 
@@ -57,16 +63,6 @@ impl Dae {
         modes.sort_by(|a, b| b.re.total_cmp(&a.re).then(b.im.total_cmp(&a.im)));
         Ok(modes)
     }
-}
-
-/// Empty if the factors are not finite, as for a defective eigenvalue.
-fn largest_shares(slots: &[u32], factors: Vec<f64>) -> Vec<(u32, f64)> {
-    let total: f64 = factors.iter().sum();
-    let shares = slots.iter().zip(factors).map(|(&slot, factor)| (slot, factor / total));
-    let mut shares: Vec<_> = shares.filter(|&(_, share)| share >= LEAST_SHARE).collect();
-    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-    shares.truncate(LISTED_STATES);
-    shares
 }
 
 /// Scales states by powers of two until rows and columns have like norms. This changes neither

@@ -15,7 +15,7 @@ pub use crate::numeric::linalg::Pattern;
 pub use program::{Op, StraightLine};
 pub use routine::Batch;
 
-use crate::ir::{Binary, Block, Graph, Unary};
+use crate::ir::{Binary, Block, Graph, Id, Unary};
 use program::Builder;
 use routine::{LONGEST_COMPILED, Pass, Routine};
 use rustc_hash::FxHashMap;
@@ -88,6 +88,18 @@ impl Kernels {
         Kernels { groups, rows, variables, values, jacobian: OnceLock::new(), hessian: OnceLock::new() }
     }
 
+    /// One row for each of these expressions.
+    pub fn of_values(graph: &Graph, values: impl IntoIterator<Item = Id>, variables: usize) -> Kernels {
+        let blocks: Vec<Block> =
+            values.into_iter().zip(0..).map(|(id, row)| Block { terms: vec![(row, id)] }).collect();
+        Kernels::compile(graph, &blocks, blocks.len(), variables, Limiters::Keep)
+    }
+
+    /// The sum of each row's terms.
+    pub fn read(&self, x: &[f64]) -> Vec<f64> {
+        self.values.output(x, self.rows)
+    }
+
     /// Overwrites `out[row]` with the sum of the row's terms.
     pub fn values(&self, x: &[f64], out: &mut [f64]) {
         self.values.run(x, &[], out);
@@ -107,6 +119,10 @@ impl Kernels {
     /// One value per entry of `pattern`.
     pub fn jacobian(&self, x: &[f64], out: &mut [f64]) {
         self.first().1.run(x, &[], out);
+    }
+
+    pub fn jacobian_at(&self, x: &[f64]) -> Vec<f64> {
+        self.first().1.output(x, self.pattern().columns.len())
     }
 
     /// The Jacobian as a sum of two parts. The first holds every entry that can jump among the first `rows` rows.
@@ -228,9 +244,7 @@ pub struct JacobianPart {
 impl JacobianPart {
     /// One value per entry of the whole Jacobian's pattern.
     pub fn values(&self, x: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; self.entries];
-        self.pass.run(x, &[], &mut out);
-        out
+        self.pass.output(x, self.entries)
     }
 }
 
@@ -250,8 +264,6 @@ pub struct JacobianSlopes {
 impl JacobianSlopes {
     /// One value per entry.
     pub fn values(&self, x: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; self.entries.len()];
-        self.pass.run(x, &[], &mut out);
-        out
+        self.pass.output(x, self.entries.len())
     }
 }

@@ -117,6 +117,12 @@ impl Pass {
         self.run_on(*FORCED, x, weights, out);
     }
 
+    pub fn output(&self, x: &[f64], length: usize) -> Vec<f64> {
+        let mut out = vec![0.0; length];
+        self.run(x, &[], &mut out);
+        out
+    }
+
     pub fn run_on(&self, forced: Option<Backend>, x: &[f64], weights: &[f64], out: &mut [f64]) {
         assert!(x.len() >= self.lengths[0] && weights.len() >= self.lengths[1] && out.len() >= self.lengths[2]);
         out.fill(0.0);

@@ -18,18 +18,12 @@ pub fn add_outer_products(target: MatMut<f64>, sign: f64, rows: &[(f64, &[f64])]
         let root = weight.sqrt();
         scaled.extend(slope.iter().map(|entry| root * entry));
     }
-    let scaled = MatRef::from_column_major_slice(&scaled, width, rows.len());
-    triangular::matmul(
-        target,
-        TriangularLower,
-        Accum::Add,
-        scaled,
-        Rectangular,
-        scaled.transpose(),
-        Rectangular,
-        sign,
-        Par::Seq,
-    );
+    add_gram(target, sign, MatRef::from_column_major_slice(&scaled, width, rows.len()));
+}
+
+/// Adds `sign * a * a'` to the lower triangle.
+fn add_gram(target: MatMut<f64>, sign: f64, a: MatRef<f64>) {
+    triangular::matmul(target, TriangularLower, Accum::Add, a, Rectangular, a.transpose(), Rectangular, sign, Par::Seq);
 }
 
 /// Stores the lower band alone. Entry (row, column) is at `row + column * stride`, so a square on the diagonal that is
@@ -127,17 +121,7 @@ impl Banded {
             cholesky_in_place(diagonal.rb_mut(), LltRegularization::default(), Par::Seq, stack, Default::default())
                 .ok()?;
             solve_lower_triangular_in_place(diagonal.rb(), below.rb_mut().transpose_mut(), Par::Seq);
-            triangular::matmul(
-                next,
-                TriangularLower,
-                Accum::Add,
-                below.rb(),
-                Rectangular,
-                below.rb().transpose(),
-                Rectangular,
-                -1.0,
-                Par::Seq,
-            );
+            add_gram(next, -1.0, below.rb());
             let (mut own, later) = right.rb_mut().subrows_mut(block.start, both).split_at_row_mut(width);
             solve_lower_triangular_in_place(diagonal.rb(), own.rb_mut(), Par::Seq);
             matmul(later, Accum::Add, below.rb(), own.rb(), -1.0, Par::Seq);

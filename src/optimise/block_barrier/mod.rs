@@ -140,6 +140,7 @@ pub struct Hinge {
     pub weight: f64,
 }
 
+#[derive(Default)]
 pub struct BlockProblem {
     /// The bounds of each column, which hold zero.
     bounds: Vec<(f64, f64)>,
@@ -156,14 +157,6 @@ pub struct BlockProblem {
 
 impl BlockProblem {
     pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> BlockProblem {
-        BlockProblem {
-            bounds,
-            cuts,
-            linear: Affine::default(),
-            squares: Vec::new(),
-            overshoots: Vec::new(),
-            norms: Vec::new(),
-            hinges: Vec::new(),
-        }
+        BlockProblem { bounds, cuts, ..BlockProblem::default() }
     }
 }

@@ -36,7 +36,7 @@ impl<'a> Builder<'a> {
         let columns = analysis.columns.clone();
         let mut builder = Builder {
             analysis,
-            errors: Errors::default(),
+            errors: super::smooth::unfit_bounds(problem),
             is_convex: true,
             is_discrete: super::is_discrete(problem),
             origin: Origin::named(""),
@@ -52,9 +52,6 @@ impl<'a> Builder<'a> {
             atom_columns: FxHashMap::default(),
             undefined: Vec::new(),
         };
-        for variable in problem.variables.iter().filter(|v| v.lower.is_nan() || v.upper.is_nan()) {
-            builder.errors.not_finite(&variable.origin);
-        }
         for term in &problem.objective {
             builder.objective_term(term);
             builder.define_atoms();

@@ -136,17 +136,11 @@ impl<'a> Smoother<'a> {
         let graph = &self.analysis.problem.graph;
         let new = |id: Id| self.copies[id.index()];
         let node = match (self.analysis.constant(id), graph.node(id)) {
-            (Some(value), _) | (_, &Node::Const(value)) => Node::Const(value),
-            (_, &Node::Var(index)) => Node::Var(index),
-            (_, &Node::Unary(op, a)) => Node::Unary(op, new(a)),
-            (_, &Node::Binary(op, a, b)) => Node::Binary(op, new(a), new(b)),
-            (_, Node::Select(three)) => match self.analysis.constant(three[0]) {
-                Some(on) => return new(three[if on != 0.0 { 1 } else { 2 }]),
-                None => Node::Select(three.map(new)),
-            },
-            (_, Node::Clamp(three)) => Node::Clamp(three.map(new)),
-            (_, Node::Sum(terms)) => Node::Sum(terms.iter().copied().map(new).collect()),
-            (_, Node::Norm(terms)) => Node::Norm(terms.iter().copied().map(new).collect()),
+            (Some(value), _) => Node::Const(value),
+            (_, &Node::Select([condition, a, b])) if let Some(on) = self.analysis.constant(condition) => {
+                return new(if on != 0.0 { a } else { b });
+            }
+            (_, node) => node.with_operands(new),
         };
         let role = match (&node, side) {
             (Node::Unary(Unary::Abs, _), Side::Over) => "abs",

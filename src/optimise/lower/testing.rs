@@ -56,14 +56,8 @@ impl<'a> Reader<'a> {
                 let domain = if words[0] == "bin" { Domain::Binary } else { Domain::Continuous };
                 let (origin, lower, upper) = (self.origin(words[1], start), number(2, 0.0), number(3, 1.0));
                 self.names.insert(words[1], self.problem.variables.len() as u32);
-                return self.problem.variables.push(Variable {
-                    origin,
-                    domain,
-                    lower,
-                    upper,
-                    start: number(4, 0.0),
-                    display,
-                });
+                let free = Variable::free(origin, number(4, 0.0), display);
+                return self.problem.variables.push(Variable { domain, lower, upper, ..free });
             }
             "min" | "max" => {
                 self.at += 3;

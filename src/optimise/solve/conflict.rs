@@ -6,7 +6,7 @@
 use super::{Settings, Solution, Status};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Constraint, Display, Domain, Id, Node, Origin, Problem, Relation, Term, Unary, Variable};
-use crate::optimise::lower::{self, Class};
+use crate::optimise::lower::{self, Class, Column};
 use std::time::{Duration, Instant};
 
 /// A slack below this is a solver's rounding.
@@ -216,27 +216,13 @@ impl Filter<'_> {
         };
         let (Relation::AtMost(left, right) | Relation::Equal(left, right)) = relation else { return };
         let slack = graph.var(trial.variables.len());
-        let mut relaxed =
-            |left: Id, right: Id| Relation::AtMost(left, graph.push(Node::Sum([right, slack].into()), origin.span));
-        let sides =
-            [(left, right), (right, left)].into_iter().take(1 + usize::from(matches!(relation, Relation::Equal(..))));
-        for (left, right) in sides {
-            trial.constraints.push(Constraint {
-                origin: origin.clone(),
-                condition,
-                relation: relaxed(left, right),
-                display,
-            });
+        let is_equality = matches!(relation, Relation::Equal(..));
+        for (left, right) in [(left, right), (right, left)].into_iter().take(1 + usize::from(is_equality)) {
+            let relation = Relation::AtMost(left, graph.push(Node::Sum([right, slack].into()), origin.span));
+            trial.constraints.push(Constraint { origin: origin.clone(), condition, relation, display });
         }
         trial.objective.push(Term { origin: origin.clone(), value: slack });
-        trial.variables.push(Variable {
-            origin,
-            domain: Domain::Continuous,
-            lower: 0.0,
-            upper: f64::INFINITY,
-            start: 0.0,
-            display,
-        });
+        trial.variables.push(Variable { lower: 0.0, ..Variable::free(origin, 0.0, display) });
     }
 
     /// An SOS2 set has no amount to give by, and a slack would cost a rotated cone its convex form.
@@ -262,16 +248,12 @@ impl Filter<'_> {
     }
 
     fn bounds(&self) -> Vec<Part> {
-        let sides = (0..self.problem.variables.len())
-            .filter(|&index| has_own_bounds(&self.problem.variables[index]))
-            .flat_map(|index| {
-                let variable = &self.problem.variables[index];
-                [
-                    (variable.lower > f64::NEG_INFINITY, Part::Lower(index)),
-                    (variable.upper < f64::INFINITY, Part::Upper(index)),
-                ]
-            });
-        sides.filter(|side| side.0).map(|side| side.1).collect()
+        let mut parts = Vec::new();
+        for (index, variable) in self.problem.variables.iter().enumerate().filter(|(_, one)| has_own_bounds(one)) {
+            parts.extend((variable.lower > f64::NEG_INFINITY).then_some(Part::Lower(index)));
+            parts.extend((variable.upper < f64::INFINITY).then_some(Part::Upper(index)));
+        }
+        parts
     }
 
     fn member(&self, part: Part, give: Option<f64>) -> Member {
@@ -284,11 +266,7 @@ impl Filter<'_> {
             Part::Upper(index) => (index, "upper"),
         };
         let Variable { origin, display, .. } = &self.problem.variables[index];
-        Member {
-            origin: Origin { name: format!("{}.{side}", origin.name).into(), ..origin.clone() },
-            give,
-            display: *display,
-        }
+        Member { origin: Column::auxiliary(origin, side).origin, give, display: *display }
     }
 }
 

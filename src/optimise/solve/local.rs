@@ -127,11 +127,9 @@ impl<'a> Callbacks<'a> {
             let (first, second) = suspects.split_at(suspects.len() / 2);
             let blocks: Vec<Block> = first.iter().map(|&(_, id)| Block { terms: vec![(0, id)] }).collect();
             let kernels = Kernels::compile(&form.graph, &blocks, 1, x.len(), Limiters::Keep);
-            let mut slopes = vec![0.0; kernels.pattern().columns.len()];
             let mut curvatures = vec![0.0; kernels.hessian_pattern().len()];
-            kernels.jacobian(x, &mut slopes);
             kernels.hessian(x, &[1.0], &mut curvatures);
-            suspects = if is_finite(&slopes) && is_finite(&curvatures) { second } else { first };
+            suspects = if is_finite(&kernels.jacobian_at(x)) && is_finite(&curvatures) { second } else { first };
         }
         suspects.first().map(|found| found.0)
     }
@@ -160,10 +158,7 @@ impl Smooth for Callbacks<'_> {
     }
 
     fn jacobian_pattern(&self) -> Vec<(u32, u32)> {
-        let pattern = self.kernels.pattern();
-        let entries =
-            |row: usize| pattern.columns[pattern.starts[row] as usize..pattern.starts[row + 1] as usize].iter();
-        (0..self.form.rows.len()).flat_map(|row| entries(row).map(move |&column| (row as u32, column))).collect()
+        self.kernels.pattern().entries().take(self.gradient_start()).collect()
     }
 
     fn hessian_pattern(&self) -> Option<Vec<(u32, u32)>> {

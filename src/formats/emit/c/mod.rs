@@ -5,9 +5,9 @@
 #[cfg(test)]
 mod tests;
 
-use crate::ir::{Binary, Block, Graph, Id, Unary};
+use crate::ir::{Binary, Graph, Id, Unary};
 use crate::numeric::dae::{Dae, Kind};
-use crate::numeric::kernel::{Batch, Kernels, Limiters, Op};
+use crate::numeric::kernel::{Batch, Kernels, Op};
 use crate::numeric::linalg::Pivots;
 
 /// The driver's shift at its default step, in 1/s, for which the pivots are chosen.
@@ -16,8 +16,7 @@ const SHIFT: f64 = 2.3e3;
 /// `columns` are nodes of `graph` over the system's slots. An action is a name, a slot and the value it sets.
 pub fn c(dae: &Dae, graph: &Graph, columns: &[(String, Id)], actions: &[(String, u32, f64)]) -> String {
     let (system, equations) = (dae.system(), dae.equations(Kind::Steady));
-    let blocks: Vec<_> = columns.iter().zip(0..).map(|(&(_, id), k)| Block { terms: vec![(k, id)] }).collect();
-    let outputs = Kernels::compile(graph, &blocks, columns.len(), system.slots.len(), Limiters::Keep);
+    let outputs = Kernels::of_values(graph, columns.iter().map(|column| column.1), system.slots.len());
     let ([values, jacobian], pattern) = (equations.kernels.batches(), equations.kernels.pattern());
     let pivots = Pivots::new(&equations.pattern, &equations.shifted(&equations.jacobian(dae.initial()), SHIFT));
     // The driver pivots for itself, so without a good order it is only slower.
@@ -100,20 +99,16 @@ fn kernel(name: &str, batch: &Batch) -> String {
 }
 
 fn unary(op: Unary, a: u32) -> String {
-    let function = match op {
-        Unary::Neg => return format!("-t{a}"),
-        Unary::Square => return format!("t{a} * t{a}"),
-        Unary::NonZero => return format!("t{a} != 0"),
-        Unary::Sqrt => "sqrt",
-        Unary::Abs => "fabs",
-        Unary::Sin => "sin",
-        Unary::Cos => "cos",
-        Unary::Tan => "tan",
-        Unary::Atan => "atan",
-        Unary::Exp => "exp",
-        Unary::Ln => "log",
-    };
-    format!("{function}(t{a})")
+    match op {
+        Unary::Neg => format!("-t{a}"),
+        Unary::Square => format!("t{a} * t{a}"),
+        Unary::NonZero => format!("t{a} != 0"),
+        Unary::Abs => format!("fabs(t{a})"),
+        Unary::Ln => format!("log(t{a})"),
+        Unary::Sqrt | Unary::Sin | Unary::Cos | Unary::Tan | Unary::Atan | Unary::Exp => {
+            format!("{op:?}(t{a})").to_lowercase()
+        }
+    }
 }
 
 fn binary(op: Binary, a: u32, b: u32) -> String {

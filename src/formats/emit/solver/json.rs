@@ -115,9 +115,7 @@ pub fn nlp_matrices(name: &str, form: &Nonlinear, out: &mut (impl Write + Send))
 
 fn first_order(form: &Nonlinear, kernels: &Kernels) -> FirstOrder {
     let (shape, pattern) = ((form.rows.len(), form.columns.len()), kernels.pattern());
-    let (mut values, mut slopes) = (vec![0.0; shape.0 + 1], vec![0.0; pattern.columns.len()]);
-    kernels.values(&form.start, &mut values);
-    kernels.jacobian(&form.start, &mut slopes);
+    let (mut values, mut slopes) = (kernels.read(&form.start), kernels.jacobian_at(&form.start));
     let mut gradient = vec![0.0; shape.1];
     for (&column, slope) in pattern.row(shape.0).iter().zip(slopes.drain(pattern.range(shape.0))) {
         gradient[column as usize] = slope;
