@@ -16,7 +16,7 @@ pub struct Study {
     pub scenarios: Vec<Scenario>,
 }
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Scenario {
     pub name: String,
     pub folder: String,
@@ -27,13 +27,14 @@ pub struct Scenario {
     pub network: Option<(String, String)>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
     Verified,
     /// No plan was found. That is no proof that there is none.
     NotFound,
     /// The scenario could not be planned at all, as when it names an unknown line.
+    #[default]
     Error,
 }
 
@@ -48,7 +49,7 @@ impl Status {
 }
 
 /// A finished scenario: what was asked, of which model, and what came of it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Record {
     pub format: u32,
     pub model: String,
@@ -74,22 +75,8 @@ pub struct Record {
 
 impl Record {
     pub fn without_plan(study: &Study, scenario: &Scenario, status: Status, reason: String) -> Record {
-        Record {
-            format: FORMAT,
-            model: study.model.clone(),
-            scenario: scenario.clone(),
-            status,
-            has_plan_files: false,
-            seconds: 0.0,
-            stage_seconds: Figures::default(),
-            bumpiness: Figures::default(),
-            unadjusted: Figures::default(),
-            order: String::new(),
-            cut_short: false,
-            blocking_limit: String::new(),
-            reason,
-            exceptions: None,
-        }
+        let (model, scenario) = (study.model.clone(), scenario.clone());
+        Record { format: FORMAT, model, scenario, status, reason, ..Record::default() }
     }
 
     pub fn of_plan(study: &Study, scenario: &Scenario, plan: &Plan, stage_seconds: Figures) -> Record {

@@ -5,7 +5,7 @@ use crate::driver::{Control, Session, Study, SwitchingRequest};
 use crate::import;
 use crate::load::Request;
 use crate::optimise::solve::{NlpSolver, Settings};
-use clap::{Args, ValueEnum};
+use clap::Args;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -62,8 +62,8 @@ pub struct ModelOptions {
     #[arg(long)]
     pub widen_limits: bool,
     /// The solver for nonlinear programs
-    #[arg(long, value_enum, default_value_t = Nlp::Pounce)]
-    pub nlp: Nlp,
+    #[arg(long, value_enum, default_value_t)]
+    pub nlp: NlpSolver,
     /// The relative gap at which a mixed-integer problem counts as solved
     #[arg(long, value_parser = non_negative, default_value_t = 0.005)]
     pub gap: f64,
@@ -76,12 +76,6 @@ pub struct ModelOptions {
     /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Nlp {
-    Pounce,
-    Ipopt,
 }
 
 pub fn pair(text: &str) -> Result<(String, String), String> {
@@ -136,7 +130,7 @@ impl ModelOptions {
     /// The solver settings. A time limit counts from now.
     pub fn settings(&self) -> Settings {
         Settings {
-            nlp: if matches!(self.nlp, Nlp::Ipopt) { NlpSolver::Ipopt } else { NlpSolver::Pounce },
+            nlp: self.nlp,
             gap: self.gap,
             deadline: self.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
             ..Settings::default()

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 /// What solution.json holds.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Answer {
     format: u32,
     pub problem: String,
@@ -63,12 +63,8 @@ impl Model<'_> {
             bound: solution.bound,
             class: lower::classify(problem).to_string(),
             solver: solution.solver,
-            terms: Map::new(),
-            reports: Map::new(),
-            variables: Map::new(),
-            units: Map::new(),
             assumed: self.assumed(),
-            fault: None,
+            ..Answer::default()
         };
         if !solution.status.has_point() {
             answer.fault = Some(Fault::no(self.explain(problem, &solution)));

@@ -111,13 +111,8 @@ impl<'a> Row<'a> {
         (!cell.is_null() && cell.as_str() != Some("")).then_some(cell)
     }
 
-    /// pandas keeps whole numbers as floats in a column with gaps, so 3.0 reads as "3".
     pub fn text(self, column: &str) -> String {
-        match self.cell(column) {
-            None => String::new(),
-            Some(Value::String(text)) => text.clone(),
-            Some(other) => other.as_f64().map_or_else(|| other.to_string(), |number| number.to_string()),
-        }
+        self.cell(column).map_or(String::new(), label)
     }
 
     /// None for a gap, which NaN is too.
@@ -164,5 +159,13 @@ impl<'a> Row<'a> {
         known.or(["", "None", "nan", "<NA>"].contains(&text.as_str()).then_some("")).ok_or_else(|| {
             self.error(&format!("has `{text}` as `{column}`")).hint(format!("it may be {}", words.join(", ")))
         })
+    }
+}
+
+/// pandas keeps whole numbers as floats in a column with gaps, so 3.0 reads as "3".
+pub fn label(cell: &Value) -> String {
+    match cell {
+        Value::String(text) => text.clone(),
+        other => other.as_f64().map_or_else(|| other.to_string(), |number| number.to_string()),
     }
 }

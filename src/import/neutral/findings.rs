@@ -13,23 +13,18 @@ use crate::{
 /// The codes of data that have no part in the circuit, unless `LOSSES` says otherwise.
 const KEPT_FOR_WRITER: &str = ".RETAINED_SOURCE_ONLY";
 
-/// powerio has one code for a skipped table of owners and a skipped table of motors, so its words must decide.
-enum Loss {
-    Unless(&'static [&'static str]),
-    If(&'static [&'static str]),
-}
-
-/// The findings that mean lost equipment, by code and by words in the message, in lower case.
+/// The findings that mean lost equipment, by code. powerio has one code for a skipped table of owners and a skipped
+/// table of motors, so where words are listed, the message in lower case must hold one.
 #[rustfmt::skip]
-const LOSSES: [(&str, Loss); 6] = [
-    ("READ.IEEE_CDF.SOURCE_MALFORMED", Loss::If(&["is not closed", "record outside a section"])),
-    ("READ.POWERMODELS.RECORD_DROPPED", Loss::Unless(&[])),
-    ("READ.POWERWORLD.RETAINED_SOURCE_ONLY", Loss::If(&["3wxformer", "dctransmissionline", "vscdcline", "mtdc", "lineshunt"])),
-    ("READ.PSLF.RECORD_DROPPED", Loss::Unless(&[])),
-    ("READ.PSLF.RETAINED_SOURCE_ONLY", Loss::If(&["vs converter data"])),
-    ("READ.SURGE.RETAINED_SOURCE_ONLY", Loss::If(&[
+const LOSSES: [(&str, &[&str]); 6] = [
+    ("READ.IEEE_CDF.SOURCE_MALFORMED", &["is not closed", "record outside a section"]),
+    ("READ.POWERMODELS.RECORD_DROPPED", &[]),
+    ("READ.POWERWORLD.RETAINED_SOURCE_ONLY", &["3wxformer", "dctransmissionline", "vscdcline", "mtdc", "lineshunt"]),
+    ("READ.PSLF.RECORD_DROPPED", &[]),
+    ("READ.PSLF.RETAINED_SOURCE_ONLY", &["vs converter data"]),
+    ("READ.SURGE.RETAINED_SOURCE_ONLY", &[
         "facts_devices", "dispatchable_loads", "induction_machines", "power_injections",
-    ])),
+    ]),
 ];
 
 /// Passes on the warnings, and returns the errors.
@@ -66,11 +61,7 @@ fn without_writer_remarks(message: &str) -> String {
 
 fn is_loss(finding: &Finding) -> bool {
     let mentions = |words: &[&str]| words.iter().any(|word| finding.message().to_lowercase().contains(word));
-    match LOSSES.iter().find(|(code, _)| *code == finding.code()) {
-        Some((_, Loss::Unless(words))) => !mentions(words),
-        Some((_, Loss::If(words))) => mentions(words),
-        None => false,
-    }
+    LOSSES.iter().any(|(code, words)| *code == finding.code() && (words.is_empty() || mentions(words)))
 }
 
 pub fn place(finding: &Finding, file: Option<u32>) -> Span {

@@ -24,30 +24,25 @@ pub fn read(
     file: Option<u32>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
-    translate(parse(Source::from_memory(name, bytes), file)?, file, warnings)
+    translate(Source::from_memory(name, bytes), file, warnings)
 }
 
 pub fn read_folder(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
-    translate(parse(Source::open(path), None)?, None, warnings)
-}
-
-fn parse(
-    source: Result<Source, powerio_core::Error>,
-    file: Option<u32>,
-) -> Result<PioModule<BalancedNetwork>, Diagnostic> {
-    panic::catch_unwind(panic::AssertUnwindSafe(|| source.and_then(powerio_tx::parse)))
-        .map_err(|_| Diagnostic::error("the file is malformed in a way that its reader, powerio, does not expect"))?
-        .map_err(|error| match error.diagnostics().first() {
-            Some(cause) => Diagnostic::error(cause.message()).at(findings::place(cause, file)),
-            None => Diagnostic::error(error.to_string()),
-        })
+    translate(Source::open(path), None, warnings)
 }
 
 fn translate(
-    module: PioModule<BalancedNetwork>,
+    source: Result<Source, powerio_core::Error>,
     file: Option<u32>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Grid, Vec<Diagnostic>> {
+    let module: PioModule<BalancedNetwork> =
+        panic::catch_unwind(panic::AssertUnwindSafe(|| source.and_then(powerio_tx::parse)))
+            .map_err(|_| Diagnostic::error("the file is malformed in a way that its reader, powerio, does not expect"))?
+            .map_err(|error| match error.diagnostics().first() {
+                Some(cause) => Diagnostic::error(cause.message()).at(findings::place(cause, file)),
+                None => Diagnostic::error(error.to_string()),
+            })?;
     let mut errors = findings::relay(module.diagnostics(), file, warnings);
     let mut network = module.into_value();
     errors.extend(findings::unsupported_equipment(&network));
@@ -137,11 +132,8 @@ fn loads(network: &BalancedNetwork) -> Result<Vec<Load>, Diagnostic> {
     let mut ids = Identifiers::default();
     let translate = |load: &io::Load| {
         let site = ids.site(Span::NONE, number(load.bus), stated_id(&load.extras), load.in_service);
-        let none = (0.0, 0.0);
         match load.voltage_model {
-            None | Some(LoadVoltageModel::ConstantPower) => {
-                Ok(Load { site, power: (load.p, load.q), current: none, impedance: none })
-            }
+            None | Some(LoadVoltageModel::ConstantPower) => Ok(Load::new(site, load.p, load.q)),
             Some(LoadVoltageModel::Zip {
                 p_constant_power,
                 q_constant_power,
@@ -165,11 +157,9 @@ fn loads(network: &BalancedNetwork) -> Result<Vec<Load>, Diagnostic> {
 
 fn shunts(network: &BalancedNetwork) -> Vec<Shunt> {
     let mut ids = Identifiers::default();
-    let translate = |shunt: &io::Shunt| Shunt {
-        site: ids.site(Span::NONE, number(shunt.bus), stated_id(&shunt.extras), shunt.in_service),
-        g: shunt.g,
-        b: shunt.b,
-        steps: None,
+    let translate = |shunt: &io::Shunt| {
+        let site = ids.site(Span::NONE, number(shunt.bus), stated_id(&shunt.extras), shunt.in_service);
+        Shunt::new(site, shunt.g, shunt.b)
     };
     network.shunts().iter().map(translate).collect()
 }

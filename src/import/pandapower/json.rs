@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use crate::{
     diagnostic::{Diagnostic, Span},
-    import::frames::{Frame, Read, Record},
+    import::frames::{Frame, Read, Record, label},
 };
 
 pub struct Net<'a> {
@@ -76,10 +76,6 @@ impl<'a> Net<'a> {
         if index.len() != data.len() {
             return Err(malformed());
         }
-        let label = |value: &Value| match value {
-            Value::String(text) => text.clone(),
-            other => other.as_f64().map_or_else(|| other.to_string(), |number| number.to_string()),
-        };
         let records = data.into_iter().enumerate().map(|(position, cells)| match cells {
             Value::Array(cells) if cells.len() == columns.len() => {
                 Ok(Record { index: if indexed { label(&index[position]) } else { position.to_string() }, span, cells })

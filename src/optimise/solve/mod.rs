@@ -35,11 +35,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// Ipopt needs the cargo feature `ipopt`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum NlpSolver {
     #[default]
     Pounce,
-    /// Needs the cargo feature `ipopt`.
     Ipopt,
 }
 
