@@ -17,6 +17,9 @@ pub enum Severity {
     Warning,
 }
 
+/// What a reader gives, or the first fault that it meets.
+pub type Outcome<T = ()> = Result<T, Diagnostic>;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Diagnostic {
     pub severity: Severity,

@@ -7,13 +7,11 @@ use super::{
     matrix::Selection,
     syntax::{Expr, Form, Path},
 };
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 const MAX_WORK: usize = 60_000_000;
 /// What evaluating one node costs, in copied numbers.
 const NODE_WORK: usize = 4;
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 impl Value {
     pub(super) fn numbers(self, span: Span) -> Outcome<Rc<Matrix>> {

@@ -7,9 +7,7 @@ use super::{
     matrix::Selection,
     syntax::{Expr, Form, Path, Statement},
 };
-use crate::diagnostic::{Diagnostic, Span};
-
-type Outcome<T> = Result<T, Diagnostic>;
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 impl Workspace {
     /// Breaks at `return`.

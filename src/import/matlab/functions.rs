@@ -5,9 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::{Entry, Fields, Matrix, Value, constants};
-use crate::diagnostic::{Diagnostic, Span};
-
-type Outcome<T> = Result<T, Diagnostic>;
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 pub fn call(name: &str, arguments: &[Value], span: Span) -> Outcome<Value> {
     let truth = |holds: bool| Matrix::scalar(holds.into(), span).with_logical(true).into();

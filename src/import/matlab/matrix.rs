@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 const MAX_ENTRIES: usize = 8_000_000;
 
@@ -29,8 +29,6 @@ pub struct Selection {
     pub all: bool,
     pub shape: (usize, usize),
 }
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 impl Matrix {
     pub fn scalar(value: f64, span: Span) -> Matrix {

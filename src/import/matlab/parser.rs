@@ -4,7 +4,7 @@ use super::{
     lexer::{self, Kind, Token},
     syntax::{Expr, Form, MatlabFile, Path, Statement},
 };
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 const MAX_DEPTH: u32 = 64;
 const BLOCK_ENDS: [&str; 7] = ["end", "endif", "endfor", "endfunction", "else", "elseif", "function"];
@@ -33,8 +33,6 @@ fn precedence(operator: &str) -> Option<u8> {
     })
 }
 
-type Parsed<T> = Result<T, Diagnostic>;
-
 struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
@@ -45,7 +43,7 @@ struct Parser<'a> {
 }
 
 /// Parses the file's first function, or its script. Further functions cannot be called, and are not read.
-pub fn parse(file: u32, text: &str) -> Parsed<MatlabFile<'_>> {
+pub fn parse(file: u32, text: &str) -> Outcome<MatlabFile<'_>> {
     let length = text.trim_end().len();
     let end = Token { kind: Kind::End, text: "", span: Span::new(file, length..length), spaced: true };
     let mut parser = Parser { tokens: lexer::tokens(file, text)?, next: 0, end, depth: 0, in_matrix: false };
@@ -83,7 +81,7 @@ impl<'a> Parser<'a> {
         found
     }
 
-    fn expect(&mut self, text: &str) -> Parsed<Span> {
+    fn expect(&mut self, text: &str) -> Outcome<Span> {
         if self.peek().text == text {
             Ok(self.take().span)
         } else {
@@ -91,7 +89,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn name(&mut self) -> Parsed<Token<'a>> {
+    fn name(&mut self) -> Outcome<Token<'a>> {
         if self.peek().kind == Kind::Name { Ok(self.take()) } else { Err(self.unexpected()) }
     }
 
@@ -123,7 +121,7 @@ impl<'a> Parser<'a> {
         tokens
     }
 
-    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         if self.depth == MAX_DEPTH {
             return Err(too_deep(self.peek().span));
         }
@@ -139,7 +137,7 @@ impl<'a> Parser<'a> {
         outputs.iter().filter(|token| token.kind == Kind::Name).map(|token| (token.text, token.span)).collect()
     }
 
-    fn block(&mut self) -> Parsed<Vec<Statement<'a>>> {
+    fn block(&mut self) -> Outcome<Vec<Statement<'a>>> {
         let mut body = Vec::new();
         self.skip_separators();
         while self.peek().kind != Kind::End && !BLOCK_ENDS.contains(&self.peek().text) {
@@ -152,7 +150,7 @@ impl<'a> Parser<'a> {
         Ok(body)
     }
 
-    fn statement(&mut self) -> Parsed<Option<Statement<'a>>> {
+    fn statement(&mut self) -> Outcome<Option<Statement<'a>>> {
         let first = self.peek();
         let command = if self.ahead(1).text == "=" { "" } else { first.text };
         if UNSUPPORTED.contains(&command) {
@@ -189,7 +187,7 @@ impl<'a> Parser<'a> {
         Ok(Some(statement))
     }
 
-    fn branches(&mut self) -> Parsed<Statement<'a>> {
+    fn branches(&mut self) -> Outcome<Statement<'a>> {
         let mut branches = vec![(self.expression(0)?, self.block()?)];
         while self.eat("elseif") {
             branches.push((self.expression(0)?, self.block()?));
@@ -199,7 +197,7 @@ impl<'a> Parser<'a> {
         Ok(Statement::If(branches, otherwise))
     }
 
-    fn close_block(&mut self, octave_word: &str) -> Parsed<()> {
+    fn close_block(&mut self, octave_word: &str) -> Outcome<()> {
         if self.eat(octave_word) { Ok(()) } else { self.expect("end").map(drop) }
     }
 
@@ -225,7 +223,7 @@ impl<'a> Parser<'a> {
         precedence(token.text).filter(|&level| level >= floor)
     }
 
-    fn expression(&mut self, floor: u8) -> Parsed<Expr<'a>> {
+    fn expression(&mut self, floor: u8) -> Outcome<Expr<'a>> {
         let mut left = self.nested(|parser| parser.operand(floor))?;
         while let Some(level) = self.operator(floor) {
             let (start, operator) = (left.span, self.take());
@@ -249,7 +247,7 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    fn operand(&mut self, floor: u8) -> Parsed<Expr<'a>> {
+    fn operand(&mut self, floor: u8) -> Outcome<Expr<'a>> {
         let token = self.peek();
         match (token.kind, token.text) {
             (Kind::Number, text) => {
@@ -280,14 +278,14 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn inside<T>(&mut self, in_matrix: bool, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    fn inside<T>(&mut self, in_matrix: bool, parse: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         let outer = std::mem::replace(&mut self.in_matrix, in_matrix);
         let parsed = parse(self);
         self.in_matrix = outer;
         parsed
     }
 
-    fn path(&mut self) -> Parsed<Expr<'a>> {
+    fn path(&mut self) -> Outcome<Expr<'a>> {
         let first = self.take();
         let mut path = Path { name: first.text, fields: Vec::new(), subscripts: None, span: first.span };
         while self.eat(".") {
@@ -307,7 +305,7 @@ impl<'a> Parser<'a> {
         node(Form::Path(Box::new(path)), span)
     }
 
-    fn matrix(&mut self) -> Parsed<Expr<'a>> {
+    fn matrix(&mut self) -> Outcome<Expr<'a>> {
         let open = self.take();
         let close = if open.text == "[" { "]" } else { "}" };
         let (mut rows, mut row, mut separated) = (Vec::new(), Vec::new(), true);
@@ -349,7 +347,7 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn node(form: Form<'_>, span: Span) -> Parsed<Expr<'_>> {
+fn node(form: Form<'_>, span: Span) -> Outcome<Expr<'_>> {
     let depth = form.depth();
     if depth > MAX_DEPTH { Err(too_deep(span)) } else { Ok(Expr { form, span, depth }) }
 }

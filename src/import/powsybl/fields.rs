@@ -3,9 +3,7 @@
 use std::fmt::Display;
 
 use super::Label;
-use crate::diagnostic::Diagnostic;
-
-pub type Outcome<T = ()> = Result<T, Diagnostic>;
+use crate::diagnostic::{Diagnostic, Outcome};
 
 pub trait Fields {
     fn get(&self, field: &str) -> Option<&str>;

@@ -29,6 +29,7 @@ pub struct Control {
 pub struct Reactive(pub Vec<[f64; 3]>);
 
 /// A generator or a battery. Powers are positive into the grid.
+#[derive(Default)]
 pub struct Unit {
     pub p: f64,
     pub q: f64,
@@ -83,22 +84,7 @@ impl Reactive {
 impl Unit {
     /// One with this output, no limits and no control of voltage.
     pub fn new(p: f64, q: f64) -> Unit {
-        Unit {
-            p,
-            q,
-            p_min: f64::NEG_INFINITY,
-            p_max: f64::INFINITY,
-            target_range: [None; 2],
-            reactive: Reactive::default(),
-            rating: None,
-            control: None,
-            always_runs: false,
-            has_converter: false,
-            droop: DEFAULT_DROOP,
-            q_percent: None,
-            stored_p: None,
-            is_battery: false,
-        }
+        Unit { p, q, p_min: f64::NEG_INFINITY, p_max: f64::INFINITY, droop: DEFAULT_DROOP, ..Unit::default() }
     }
 
     fn range(&self) -> (f64, f64) {

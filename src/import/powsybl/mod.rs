@@ -18,9 +18,10 @@ mod xml;
 
 use std::path::Path;
 
+pub use crate::diagnostic::Outcome;
 pub use branches::Pi;
 use documents::{Document, Format};
-pub use fields::{Fields, Outcome};
+pub use fields::Fields;
 pub use injections::{Control, Reactive, Response, Unit};
 pub use links::{Converter, DcLine};
 pub use loading::{Loading, Temporary};

@@ -38,6 +38,7 @@ pub struct AngleLimit {
     pub high: Option<f64>,
 }
 
+#[derive(Default)]
 pub struct Network {
     pub grid: Grid,
     pub stars: Vec<Star>,
@@ -78,29 +79,9 @@ impl Label<'_> {
 
 impl Network {
     pub fn new(frequency: Option<f64>) -> Network {
-        Network {
-            grid: Grid {
-                base_mva: BASE_MVA,
-                frequency,
-                picks_swing: true,
-                takes_powsybl_actions: true,
-                ..Grid::default()
-            },
-            stars: Vec::new(),
-            numbers: FxHashMap::default(),
-            last_number: 0,
-            has_busbars: false,
-            slacks: Vec::new(),
-            redispatched: Vec::new(),
-            widest_ranges: Vec::new(),
-            angle_limits: Vec::new(),
-            doubtful_earths: Vec::new(),
-            unavailable: Vec::new(),
-            borders: Vec::new(),
-            emulating: Vec::new(),
-            notes: Notes::default(),
-            remarks: Vec::new(),
-        }
+        let grid =
+            Grid { base_mva: BASE_MVA, frequency, picks_swing: true, takes_powsybl_actions: true, ..Grid::default() };
+        Network { grid, ..Network::default() }
     }
 
     pub fn add_node(&mut self, like: Bus) -> u64 {

@@ -8,11 +8,9 @@ use super::{
     sections::{RawFile, Section},
 };
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::grid::{Branch, BranchKind},
 };
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 /// The type of switching device that can break a current. The others are generic connectors and disconnectors.
 pub const BREAKER: i64 = 2;

@@ -4,14 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::{bridges::Bridges, injections::reactive_ratio, layout::Item};
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::{
         grid::{Bus, DcControl, DcEnd, DcLink},
         identifiers::Identifiers,
     },
 };
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 pub fn numbered(links: impl Iterator<Item = DcLink>) -> Vec<DcLink> {
     let mut circuits = Identifiers::default();

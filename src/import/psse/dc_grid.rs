@@ -11,14 +11,12 @@ use super::{
     record::Record,
 };
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::{
         check,
         grid::{Bus, DcEnd, DcLink},
     },
 };
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 const MAX_DC_BUSES: usize = 200;
 /// What stands in for no resistance.

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::record::{self, Field, Record};
 use crate::{
-    diagnostic::{Diagnostic, Span},
+    diagnostic::{Diagnostic, Outcome, Span},
     import::{Imported, file_name, first_few, unless_any, write},
 };
 
@@ -47,7 +47,6 @@ impl ModelRecord<'_> {
     }
 }
 
-type Outcome<T> = Result<T, Diagnostic>;
 type ByModel<'a> = IndexMap<&'a str, Vec<&'a ModelRecord<'a>>>;
 
 /// Translates the .dyr text of source `file`, which is called `name`.

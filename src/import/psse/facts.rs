@@ -5,14 +5,12 @@ use rustc_hash::FxHashMap;
 
 use super::{converters::link, layout::Item};
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::Outcome,
     import::{
         check,
         grid::{Branch, BranchKind, Bus, Compensator, CompensatorKind, DcControl, DcEnd, Grid, Site},
     },
 };
-
-type Outcome<T = ()> = Result<T, Diagnostic>;
 
 /// The shunt element is a STATCOM.
 pub fn add(item: Item, buses: &FxHashMap<u64, Bus>, grid: &mut Grid) -> Outcome {

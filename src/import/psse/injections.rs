@@ -4,11 +4,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::layout::Item;
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::grid::{Bus, BusKind, Generator, Grid, InductionMachine, Load, MotorCircuit, Shunt, Site, StepUp, Steps},
 };
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 fn site(item: Item) -> Outcome<Site> {
     let site = Site::new(item.span(), item.bus("I")?, item.text("ID", "1"), item.is_on()?);

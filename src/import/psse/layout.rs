@@ -8,9 +8,7 @@ use super::{
     record::{Field, Record},
     sections::{Entry, Section},
 };
-use crate::diagnostic::{Diagnostic, Span};
-
-type Outcome<T> = Result<T, Diagnostic>;
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 /// For each name, the line of an entry and the position in it.
 #[derive(Default)]

@@ -10,15 +10,13 @@ use super::{
     transformer,
 };
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::{
         check,
         grid::{Bus, BusKind, Grid},
         regulation, unless_any,
     },
 };
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
     translate(&RawFile::split(file, text, warnings)?, warnings)

@@ -12,9 +12,8 @@ use super::{
     record::{Field, Record},
     sections::{Entry, RawFile, Section},
 };
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
-type Outcome<T> = Result<T, Diagnostic>;
 const MAX_DEPTH: usize = 16;
 
 #[rustfmt::skip]
@@ -250,7 +249,7 @@ pub fn split<'a>(document: &'a Json<'a>, warnings: &mut Vec<Diagnostic>) -> Outc
         let span = Span { end: table.span.start + 1, ..table.span };
         warnings.push(Diagnostic::warning(format!("the table `{name}` is not read")).at(span).suggest(name, known()));
     }
-    Ok(RawFile::new(Header { revision: header.revision.max(35), ..header }, sections))
+    Ok(RawFile { header: Header { revision: header.revision.max(35), ..header }, sections })
 }
 
 /// Gives each multi-terminal DC line its converters, DC buses and DC links.

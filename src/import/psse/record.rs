@@ -1,6 +1,6 @@
 //! PSS/E's free format: fields apart by commas or blanks, texts in quotes, and a comment after a slash.
 
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 #[derive(Clone, Copy)]
 pub struct Field<'a> {
@@ -17,8 +17,6 @@ pub struct Record<'a> {
     pub comment: Option<&'a str>,
     pub span: Span,
 }
-
-type Outcome<T> = Result<T, Diagnostic>;
 
 /// Each line of a text, with its place.
 pub fn lines(file: u32, text: &str) -> impl Iterator<Item = (&str, Span)> {

@@ -7,7 +7,7 @@ use super::{
     layout::{Item, Layout},
     record::{self, Record},
 };
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Section {
@@ -61,17 +61,10 @@ pub struct Entry<'a> {
 
 pub struct RawFile<'a> {
     pub header: Header,
-    sections: Sections<'a>,
+    pub sections: BTreeMap<Section, (Layout, Vec<Entry<'a>>)>,
 }
 
-type Sections<'a> = BTreeMap<Section, (Layout, Vec<Entry<'a>>)>;
-type Outcome<T> = Result<T, Diagnostic>;
-
 impl<'a> RawFile<'a> {
-    pub fn new(header: Header, sections: Sections<'a>) -> RawFile<'a> {
-        RawFile { header, sections }
-    }
-
     pub fn split(file: u32, text: &'a str, warnings: &mut Vec<Diagnostic>) -> Outcome<RawFile<'a>> {
         let lines = record::lines(file, text).filter(|(line, _)| !line.trim_start().starts_with("@!")).peekable();
         let mut reader = Reader { lines, end: Span::new(file, text.trim_end().len()..text.trim_end().len()) };
@@ -88,7 +81,7 @@ impl<'a> RawFile<'a> {
             let &(line, span) = reader.lines.peek().unwrap_or(&("", reader.end));
             header.revision = header::guess_revision(&Record::split(line, span)?, text);
         }
-        let mut raw = RawFile::new(header, BTreeMap::new());
+        let mut raw = RawFile { header, sections: BTreeMap::new() };
         if is_guessed {
             raw.read_guessed(&mut reader, first.span, warnings)?
         } else {

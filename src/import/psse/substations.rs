@@ -9,7 +9,7 @@ use super::{
     sections::{Entry, RawFile, Section},
 };
 use crate::{
-    diagnostic::Diagnostic,
+    diagnostic::{Diagnostic, Outcome},
     import::{
         check,
         grid::{Bus, BusKind, Grid, Site},
@@ -17,8 +17,6 @@ use crate::{
     },
     partition::Partition,
 };
-
-type Outcome<T = ()> = Result<T, Diagnostic>;
 
 /// The three lists of a substation.
 struct Station<'a> {

@@ -10,14 +10,13 @@ use super::{
     sections::{Entry, RawFile, Section},
 };
 use crate::{
-    diagnostic::{Diagnostic, Span},
+    diagnostic::{Diagnostic, Outcome, Span},
     import::{
         check,
         grid::{Branch, BranchKind, Grid, Star, Steps},
     },
 };
 
-type Outcome<T> = Result<T, Diagnostic>;
 /// Real and imaginary part.
 type Complex = (f64, f64);
 /// A winding with more positions than this is meant to move smoothly.
