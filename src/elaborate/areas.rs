@@ -3,7 +3,7 @@
 use super::class::Sort;
 use super::value::{Given, Value};
 use super::{Evaluator, Outcome, Purpose};
-use crate::diagnostic::{Diagnostic, Span, counted};
+use crate::diagnostic::{Diagnostic, Span, counted, first_of};
 use crate::ir::{Link, protocol};
 use crate::partition::Partition;
 use crate::syntax::Symbol;
@@ -115,10 +115,8 @@ impl Evaluator<'_> {
 
     fn ports(&self, object: usize) -> Vec<usize> {
         let (instance, class) = (&self.objects[object], &self.classes[self.class_of(object)]);
-        let is_port =
-            |name| class.declaration(name).is_some_and(|member| matches!(member.kind, MemberKind::Port { .. }));
         let port = |(name, value): (Symbol, &Value)| match *value {
-            Value::Object(other) if is_port(name) => Some(self.outermost(other)),
+            Value::Object(other) if class.is_port(name) => Some(self.outermost(other)),
             _ => None,
         };
         instance.given.iter().filter_map(port).collect()
@@ -141,10 +139,6 @@ impl Evaluator<'_> {
     /// Some instances in words, as in "bus 6, bus 7 (NORTH) and 3 more".
     fn listed(&self, objects: &[usize]) -> String {
         let title = |&object: &usize| self.title(object).replacen('[', " ", 1).replacen(']', "", 1);
-        let names: Vec<_> = objects.iter().take(NODES_NAMED).map(title).collect();
-        match objects.len().saturating_sub(NODES_NAMED) {
-            0 => names.join(", "),
-            more => format!("{} and {more} more", names.join(", ")),
-        }
+        first_of(objects.iter().map(title), NODES_NAMED)
     }
 }

@@ -11,8 +11,7 @@ pub fn label(system: &System, point: &[f64]) -> Vec<usize> {
 
 fn joined(links: &[Link], nodes: usize, point: &[f64]) -> Vec<usize> {
     let closed = links.iter().filter(|link| link.switch.is_none_or(|slot| point[slot as usize] != 0.0));
-    let islands = Partition::new(closed.map(|link| (link.ends[0] as usize, link.ends[1] as usize)), nodes);
-    (0..nodes).map(|node| islands.of(node)).collect()
+    Partition::new(closed.map(|link| (link.ends[0] as usize, link.ends[1] as usize)), nodes).into_labels()
 }
 
 /// In a state after an outage, marks which nodes are on the main island. Any other state must pass `check`.
@@ -68,8 +67,5 @@ pub fn check(system: &System, point: &[f64], whole: &[usize]) -> Result<(), Fail
         }
     }
     let cut_off = nodes.filter(|&node| island[node] != main[whole[node]]).map(|node| &system.nodes[node]);
-    Err(Failure::new(
-        FailureKind::Split,
-        format!("this topology islands the grid: it cuts off {}", list(cut_off, ", ")),
-    ))
+    Err(Failure::new(FailureKind::Split, format!("this topology islands the grid: it cuts off {}", list(cut_off))))
 }
