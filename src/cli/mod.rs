@@ -5,6 +5,7 @@ mod compare;
 mod compile;
 mod completions;
 mod console;
+mod faults;
 mod fmt;
 mod import;
 mod library;
@@ -64,6 +65,8 @@ enum Command {
     Simulate(simulate::Simulate),
     /// List the eigenvalues of the linearised network
     Modes(modes::Modes),
+    /// List the largest three-phase short-circuit current at each bus, by IEC 60909
+    Faults(faults::Faults),
     /// Write a grid file as .btt text
     Import(import::Import),
     /// Write a starter model for a grid
@@ -91,6 +94,7 @@ impl Command {
             Command::Powerflow(command) => command.execute(console),
             Command::Simulate(command) => command.execute(console),
             Command::Modes(command) => command.execute(console),
+            Command::Faults(command) => command.execute(console),
             Command::Import(command) => command.execute(console),
             Command::New(command) => command.execute(console),
             Command::Fmt(command) => command.execute(console),

@@ -12,8 +12,14 @@ records! { SHEETS:
     IslandRow = "island_sheet" in "std.rules.outage_state" { node: Text, on_main_island: Quantity, after_outage: Quantity }
     FeederRow = "island_feeder_sheet" in "std.rules.outage_state" { node: Text, survives: Quantity, is_infinite: Flag }
 
+    FaultRow = "fault_sheet" in "std.faults" {
+        bus: Number, id: Text, name: Text, is_section: Flag, kv: Number, ikss_ka: Reading, skss_mva: Reading,
+    }
+    FaultDatumRow = "fault_datum_sheet" in "std.faults.data" { datum: Text }
+
     OutputRow = "output_sheet" in "std.btt.transition" { name: Text, value: Quantity, unit: Text }
     TargetRow = "target_sheet" in "std.btt.exceptions" { excess: Quantity, is_accepted: Flag }
+    PassingRow = "passing_sheet" in "std.btt.exceptions" { excess: Quantity }
     /// A function gives this row.
     ExcuseRow = "excuse_row" in "std.btt.exceptions" { excused: Number }
     DeadBandRow = "dead_band_sheet" in "std.btt.exceptions" { text: Text }

@@ -56,6 +56,16 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
         "names, kinds",
         "The limits with these names, as messages give them. Each kind lists names that stand for one another.",
     ),
+    (
+        "impedances_at",
+        "nodes, elements",
+        "The driving-point impedance, as `re` and `im`, at each of these instances in a linear circuit. An element is a record of `from`, `to` (`none` for earth), `r`, `x`, a `ratio` at `from`, and `closed`.",
+    ),
+    (
+        "voltages_at",
+        "nodes, elements, currents",
+        "The voltages in such a circuit, when it is fed these currents: records of `at`, `re` and `im`.",
+    ),
     ("sos2", "...", "A constraint: at most two of the variables are non-zero, and they are neighbours."),
     ("solve", "problem", "The solution of a plain problem, whose members then read as numbers."),
     ("assign", "input, value", "Holds an input at a constant or a variable, for `steady` and `jump`."),
@@ -256,6 +266,8 @@ impl<'p> Evaluator<'p> {
             ("limits" | "limits_named", _) => {
                 self.error("the limits are not known until the network is complete", span)
             }
+            ("impedances_at", [nodes, elements]) => self.circuit([nodes, elements], None, span),
+            ("voltages_at", [nodes, elements, currents]) => self.circuit([nodes, elements], Some(currents), span),
             ("sos2", _) => self.sos2(arguments),
             ("solve", [(Value::Class(problem), _)]) => self.solution(*problem, span),
             ("assign", [input, value]) => self.assignment(input, value),

@@ -8,6 +8,7 @@ mod arithmetic;
 mod builtin;
 mod cases;
 mod check;
+mod circuit;
 mod class;
 mod collection;
 mod decision;

@@ -72,6 +72,7 @@ impl<'p> Evaluator<'p> {
         if self.checkpoint().is_ok() && self.formulation.is_none() {
             self.check_balance();
             self.check_guesses();
+            self.check_circuits();
             self.mark_power_flow();
             // A fault is among the diagnostics.
             let _ = self.read_phasors().and_then(|()| self.read_islanding());

@@ -4,6 +4,7 @@
 //! A `uid` is the file's own identifier of an element, and a `name` is the file's name for it; either may be empty.
 
 pub use super::equipment::*;
+pub use super::short_circuit::FaultData;
 use super::switchgear::Switchgear;
 use crate::diagnostic::Span;
 
@@ -29,6 +30,8 @@ pub struct Grid {
     /// Whether PowSyBl knows its equipment by the same identifiers.
     pub takes_powsybl_actions: bool,
     pub switchgear: Switchgear,
+    /// The identifiers of the generator and the transformer of each power station unit.
+    pub unit_transformers: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -62,6 +65,7 @@ pub struct Bus {
     pub synchronous_area: usize,
     /// The star point of a three-winding transformer.
     pub internal: bool,
+    pub fault_data: FaultData,
 }
 
 /// What every device at a single bus has.
@@ -76,6 +80,7 @@ pub struct Site {
     pub uid: String,
     pub name: String,
     pub in_service: bool,
+    pub fault_data: FaultData,
 }
 
 pub struct Generator {
@@ -187,6 +192,7 @@ pub struct Branch {
     pub breaking_current: Option<f64>,
     /// The key of the multi-section line that it is part of.
     pub section_of: Option<String>,
+    pub fault_data: FaultData,
 }
 
 /// A three-winding transformer, as one branch from each winding's bus to a star point that has no number yet.
@@ -229,6 +235,7 @@ impl Bus {
             zone: 1,
             synchronous_area: 1,
             internal: false,
+            fault_data: FaultData::default(),
         }
     }
 }
@@ -274,7 +281,16 @@ impl Shunt {
 
 impl Site {
     pub fn new(span: Span, bus: u64, id: String, in_service: bool) -> Site {
-        Site { span, bus, listed_bus: None, id, uid: String::new(), name: String::new(), in_service }
+        Site {
+            span,
+            bus,
+            listed_bus: None,
+            id,
+            uid: String::new(),
+            name: String::new(),
+            in_service,
+            fault_data: FaultData::default(),
+        }
     }
 
     pub fn key(&self) -> String {
@@ -337,6 +353,7 @@ impl Branch {
             breaks_current: true,
             breaking_current: None,
             section_of: None,
+            fault_data: FaultData::default(),
         }
     }
 

@@ -23,6 +23,7 @@ mod psse;
 mod pypsa;
 mod regulation;
 mod repeats;
+mod short_circuit;
 mod switchgear;
 mod table;
 pub mod target;

@@ -23,11 +23,16 @@ impl<'a, T> TableWriter<'a, T> {
         TableWriter { rows, lines: (0..=rows.len()).map(|_| String::with_capacity(LINE_BYTES)).collect() }
     }
 
+    pub fn rows(&self) -> &'a [T] {
+        self.rows
+    }
+
     pub fn sited(rows: &'a [T], site: impl Fn(&T) -> &Site) -> Self {
         TableWriter::new(rows)
             .column("id", |row| quoted(&site(row).key()))
             .column("bus [bus]", |row| site(row).bus.to_string())
             .named(|row| (&site(row).uid, &site(row).name))
+            .fault_data(|row| &site(row).fault_data)
     }
 
     /// The file's own identifier and name.

@@ -6,14 +6,18 @@ use rustc_hash::FxHashMap;
 
 use super::{
     grid::{Branch, BranchKind, Bus, BusKind, Cost, End, Generator, Grid, Limits, Load, Nature, Shunt},
-    switchgear,
+    short_circuit, switchgear,
     table::{DEFAULT, TableWriter, list, texts},
     write_equipment,
 };
 use crate::syntax::quoted;
 
 pub fn tables(grid: &Grid, source: &str) -> String {
-    let mut out = format!("# Imported from {source}.\n\nimport std.grid\n\nbase {} MVA\n", number(grid.base_mva));
+    let mut out = format!(
+        "# Imported from {source}.\n\nimport std.grid\n{}\nbase {} MVA\n",
+        short_circuit::import(grid),
+        number(grid.base_mva)
+    );
     if let Some(frequency) = grid.frequency {
         out += &format!("set frequency = {} Hz\n", number(frequency));
     }
@@ -34,7 +38,16 @@ pub fn tables(grid: &Grid, source: &str) -> String {
         || [buses(&grid.buses), generators(&grid.generators), loads(&grid.loads), shunts(&grid.shunts)].concat(),
         || group_by_kind(&grid.branches).into_iter().map(|((_, kind), rows)| branches(kind, &rows, &base_kv)).collect(),
     );
-    [out, sited, lines, write_equipment::tables(grid), switchgear::tables(grid), costs(&grid.generators)].concat()
+    [
+        out,
+        sited,
+        lines,
+        write_equipment::tables(grid),
+        switchgear::tables(grid),
+        costs(&grid.generators),
+        short_circuit::unit_transformers(grid),
+    ]
+    .concat()
 }
 
 fn buses(rows: &[Bus]) -> String {
@@ -56,6 +69,7 @@ fn buses(rows: &[Bus]) -> String {
         .unless("synchronous_area", "1", |bus| bus.synchronous_area.to_string())
         .unless("internal", "false", |bus| bus.internal.to_string())
         .unless("in_service", "true", |bus| (bus.kind != BusKind::Isolated).to_string())
+        .fault_data(|bus| &bus.fault_data)
         .print("bus: Bus")
 }
 
@@ -221,6 +235,7 @@ fn branches(kind: BranchKind, rows: &[&Branch], base_kv: &FxHashMap<u64, f64>) -
         .unless("breaks_current", "true", |branch| branch.breaks_current.to_string())
         .optional("breaking_current [A]", |branch| branch.breaking_current)
         .sparse("section_of", |branch| branch.section_of.as_deref().map(quoted))
+        .fault_data(|branch| &branch.fault_data)
         .unless("closed", "true", |branch| branch.closed.to_string())
         .unless("in_service", "true", |branch| branch.in_service.to_string())
         .print(match kind {

@@ -1,6 +1,8 @@
 //! Scalar expressions, stored so that every node comes after its operands.
 
+use super::circuit::Derivation;
 use crate::diagnostic::Span;
+use std::{borrow::Cow, sync::Arc};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id(pub u32);
@@ -169,11 +171,13 @@ impl Node {
 pub struct Graph {
     nodes: Vec<Node>,
     spans: Vec<Span>,
+    /// For a network with circuits.
+    pub derivation: Option<Arc<dyn Derivation>>,
 }
 
 impl Graph {
     pub fn with_capacity(nodes: usize) -> Graph {
-        Graph { nodes: Vec::with_capacity(nodes), spans: Vec::with_capacity(nodes) }
+        Graph { nodes: Vec::with_capacity(nodes), spans: Vec::with_capacity(nodes), derivation: None }
     }
 
     pub fn len(&self) -> usize {
@@ -242,8 +246,16 @@ impl Graph {
         found
     }
 
+    /// What works out the derived slots, if any of these nodes is one.
+    pub fn derivation_for(&self, nodes: impl IntoIterator<Item = Id>) -> Option<&Arc<dyn Derivation>> {
+        let derivation = self.derivation.as_ref()?;
+        let is_derived = |id: Id| matches!(self.node(id), Node::Var(slot) if derivation.gives(*slot));
+        nodes.into_iter().any(is_derived).then_some(derivation)
+    }
+
     /// The value of every node. This is for reports and tests; solvers run kernels.
     pub fn values(&self, variables: &[f64]) -> Vec<f64> {
+        let variables = &*completed(self.derivation.as_ref(), variables);
         let mut values: Vec<f64> = Vec::with_capacity(self.len());
         for node in &self.nodes {
             values.push(node.apply(variables, |id| values[id.index()]));
@@ -253,11 +265,16 @@ impl Graph {
 
     /// The value of one expression. This is for reports and tests; solvers run kernels.
     pub fn value(&self, root: Id, variables: &[f64]) -> f64 {
-        let mut values = rustc_hash::FxHashMap::default();
-        for id in self.reach([root]) {
+        let (reached, mut values) = (self.reach([root]), rustc_hash::FxHashMap::default());
+        let variables = &*completed(self.derivation_for(reached.iter().copied()), variables);
+        for id in reached {
             let value = self.node(id).apply(variables, |operand| values[&operand]);
             values.insert(id, value);
         }
         values[&root]
     }
+}
+
+pub fn completed<'v>(derivation: Option<&Arc<dyn Derivation>>, point: &'v [f64]) -> Cow<'v, [f64]> {
+    derivation.map_or(point.into(), |derivation| derivation.complete(point).into())
 }

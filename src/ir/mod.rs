@@ -3,6 +3,7 @@
 //! Nothing here knows the syntax, a solver or a kind of device. Values are in per unit, seconds and radians.
 
 pub mod assumed;
+pub mod circuit;
 mod family;
 mod graph;
 pub mod legend;
@@ -16,7 +17,7 @@ mod table;
 pub mod unit;
 
 pub use family::{Case, CaseFamily, RowName};
-pub use graph::{Binary, Graph, Id, Node, Terms, Unary};
+pub use graph::{Binary, Graph, Id, Node, Terms, Unary, completed};
 pub use origin::{Display, Origin, unquoted};
 pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
 pub use sheet::{Action, Cell, Sheet};

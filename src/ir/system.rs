@@ -23,6 +23,8 @@ pub enum Role {
     Tuning,
     /// An input that is 0 or 1.
     Switch,
+    /// Part of the solution of a circuit. A point does not hold it: the graph works it out where it is read.
+    Derived,
 }
 
 #[derive(Clone, Debug)]
@@ -150,4 +152,5 @@ pub struct System {
     pub phasors: Vec<Phasor>,
     /// One for each pair of angles that is joined at the start.
     pub shifts: Vec<Shift>,
+    pub circuits: Vec<super::circuit::Circuit>,
 }

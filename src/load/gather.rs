@@ -102,6 +102,9 @@ impl<'r> Gatherer<'r> {
             let module = self.dynamics(dynamics, Span::NONE, &visible);
             visible.extend(module);
         }
+        for name in &request.modules {
+            visible.extend(self.library(name, Span::NONE));
+        }
         if let Some(outages) = &request.outages {
             visible.extend(self.library("std.rules.n_minus_1", Span::NONE));
             let module = self.outages(outages, &visible);

@@ -26,6 +26,9 @@ pub struct Request {
     pub encoding: Option<crate::import::CodePage>,
     /// Pairs of a dynamic model that is unknown and what to read it as.
     pub substitutes: Vec<(String, String)>,
+    /// Modules of the library that are loaded whether or not the model imports them.
+    #[cfg_attr(feature = "python", serde(skip))]
+    pub modules: Vec<&'static str>,
     pub overlays: Vec<PathBuf>,
     /// `NAME=VALUE` overrides.
     pub settings: Vec<String>,

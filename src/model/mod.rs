@@ -12,8 +12,10 @@ use crate::contract::TrajectoryRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
 use crate::ir::assumed::Assumed;
-use crate::ir::{Block, Id, Problem};
+use crate::ir::circuit::Derivation;
+use crate::ir::{Block, Id, Problem, completed};
 use crate::load::Program;
+use crate::numeric::circuit::Circuits;
 use crate::numeric::dae::{self, Dae};
 use crate::numeric::kernel::{Kernels, Limiters};
 use crate::optimise::solve::{self, Settings, Status};
@@ -105,6 +107,10 @@ impl<'p> Model<'p> {
             };
             evaluator.add_messages(findings).and(outcome).map(|()| later)
         })?;
+        let system = &mut model.evaluator.system;
+        if !system.circuits.is_empty() {
+            system.graph.derivation = Some(Arc::new(Circuits::new(system)));
+        }
         Ok(model)
     }
 
@@ -154,7 +160,8 @@ impl<'p> Model<'p> {
             values.into_iter().zip(0..).map(|(id, row)| Block { terms: vec![(row, id)] }).collect();
         let system = &self.evaluator.system;
         let kernels = Kernels::compile(&system.graph, &blocks, blocks.len(), system.slots.len(), Limiters::Keep);
-        Gauges { kernels, count: blocks.len() }
+        let reads_derived = |one: &Arc<dyn Derivation>| kernels.pattern().columns.iter().any(|&slot| one.gives(slot));
+        Gauges { derivation: system.graph.derivation.clone().filter(reads_derived), kernels, count: blocks.len() }
     }
 }
 
@@ -162,12 +169,13 @@ impl<'p> Model<'p> {
 pub struct Gauges {
     pub kernels: Kernels,
     pub count: usize,
+    derivation: Option<Arc<dyn Derivation>>,
 }
 
 impl Gauges {
     pub fn read(&self, point: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.count];
-        self.kernels.values(point, &mut values);
+        self.kernels.values(&completed(self.derivation.as_ref(), point), &mut values);
         values
     }
 }

@@ -62,6 +62,7 @@ enum Work {
         plan: Stored,
         after: Option<usize>,
     },
+    Faults {},
     Matrices {
         wanted: Wanted,
         problem: Option<String>,
@@ -208,6 +209,7 @@ fn work<'s>(
             let mut network = kept.take().map_or_else(|| session.network(&Default::default(), control), Ok)?;
             return ask(&mut network, question, control).inspect(|_| *kept = Some(network));
         }
+        Work::Faults {} => return Ok(reply(json!(session.faults(&Default::default(), true, control)?))),
         Work::Matrices { wanted, problem } => {
             let mut files = serde_json::Map::new();
             let keep = |name: String, content: emit::Content| {

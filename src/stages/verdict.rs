@@ -3,7 +3,7 @@
 use super::prepared::Prepared;
 use super::{Candidate, Planner, Rejection, Schedule};
 use crate::assess::Known;
-use crate::contract::{ExcuseRow, SimulateOptions, TargetRow};
+use crate::contract::{ExcuseRow, PassingRow, SimulateOptions, TargetRow};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::Argument;
 use crate::ir::{Case, CaseFamily, Id, RowName, Stage};
@@ -16,6 +16,7 @@ const QUANTITIES_PER_CASE: usize = 6;
 
 pub fn verifier(model: &mut Model, options: &SimulateOptions) -> Result<Verifier, Fault> {
     let rows = model.evaluate(|evaluator| evaluator.records_if_declared())?;
+    let passing: Vec<PassingRow> = model.evaluate(|evaluator| evaluator.records_if_declared())?;
     let system = &mut model.evaluator.system;
     let limits: FxHashMap<Id, usize> = system.limits.iter().map(|limit| limit.excess).zip(0..).collect();
     let exemptions = rows.into_iter().filter_map(|TargetRow { excess, is_accepted }| {
@@ -23,7 +24,9 @@ pub fn verifier(model: &mut Model, options: &SimulateOptions) -> Result<Verifier
         Some((*limits.get(&excess.node(&mut system.graph))?, exemption))
     });
     let screen = Screen::new(options.growth_band, options.frequency_band);
-    Ok(Verifier::new(screen, exemptions.collect()))
+    let mut verifier = Verifier::new(screen, exemptions.collect());
+    verifier.passing.extend(passing.iter().filter_map(|row| limits.get(&row.excess.node(&mut system.graph))));
+    Ok(verifier)
 }
 
 /// The rows of families that have stopped a plan. Only these are written out for the planner.

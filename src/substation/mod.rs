@@ -7,6 +7,7 @@ mod dead;
 mod earthing;
 mod goal;
 mod order;
+mod phases;
 mod request;
 mod rewire;
 mod search;

@@ -50,7 +50,7 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
     };
     let (start, mut operations) = (layout.start(), vec![(0, None); sequence.len()]);
     let mut joins = layout.closed_switches(&start, |level| yards.iter().all(|yard| !yard.levels.contains(&level)));
-    let mut arrangements = indexmap::IndexSet::new();
+    let (mut arrangements, mut phases) = (indexmap::IndexSet::new(), Vec::new());
     for (index, yard) in yards.iter().enumerate() {
         let own = sequence.iter().enumerate().filter_map(|(at, &switch)| Some((at, yard.local_switch(switch)?)));
         let (places, switches): (Vec<usize>, Vec<usize>) = own.unzip();
@@ -59,13 +59,16 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         writer.split_buses(yard, &ties)?;
         arrangements.extend(arrangements_of(yard, &switches, &ties));
         places.iter().for_each(|&at| operations[at].0 = index);
-        for (event, key) in ties.events.iter().zip(writer.operations(yard, &ties)) {
+        let keys = writer.operations(yard, &ties);
+        phases.extend(super::phases::phases_of(yard, &switches, &ties, &keys));
+        for (event, key) in ties.events.iter().zip(keys) {
             operations[places[event.place]].1 = Some(key);
         }
         let pairs = ties.groups.iter().flat_map(|group| group.windows(2));
         joins.extend(pairs.map(|pair| (yard.nodes[pair[0].1], yard.nodes[pair[1].1])));
     }
     writer.line(format!("set arrangements = [{}]", Vec::from_iter(arrangements).join(", ")));
+    writer.line(format!("set phases = [{}]", phases.join(", ")));
     writer.revive(&is_active);
     let islands = Partition::new(layout.links().chain(joins), layout.vertices());
     let parts = dead::Parts { layout, supply: &supply, islands, edges: &writer.edges, buses: &writer.buses, is_active };

@@ -1,11 +1,12 @@
 //! What a verified plan is excused from. Broken limits are found in the visited states themselves, so none is
 //! missed, whatever the model's problem allows or drops.
 
-use super::Trial;
+use super::{Trial, Verifier};
 use crate::assess::{Margin, TOLERANCE};
 use crate::diagnostic::Span;
 use crate::ir::{Display, Limit};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 /// Why something does not stand in the way of a plan. What the job itself causes comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,12 +56,17 @@ impl Exception {
 /// The library's rule for how far past its bound a limit may be, given its excess and its bound at the start.
 pub type Excuse<'a> = &'a mut dyn FnMut(usize, f64, f64) -> f64;
 
-pub fn of_limits(trial: Trial, exemptions: &FxHashMap<usize, Exemption>, excuse: Excuse) -> Vec<Exception> {
+pub fn of_limits(trial: Trial, verifier: &Verifier, excuse: Excuse) -> Vec<Exception> {
     let system = trial.stage.dae.system();
     // For each limit, its margin at the start, at its worst and at the target. A NaN is the worst of all.
     let mut margins: Vec<[Reading; 3]> = Vec::new();
+    // For each passing limit, its excess at the end of each episode.
+    let mut courses: FxHashMap<usize, BTreeMap<usize, f64>> = FxHashMap::default();
     for visit in trial.visits {
         let nodes = system.graph.values(&visit.point);
+        for &index in &verifier.passing {
+            courses.entry(index).or_default().insert(visit.episode, nodes[system.limits[index].excess.index()]);
+        }
         let readings = system.limits.iter().map(|limit| {
             let [value, bound, excess] = [limit.value, limit.bound, limit.excess].map(|id| nodes[id.index()]);
             Reading { episode: visit.episode, value, bound, excess }
@@ -79,14 +85,31 @@ pub fn of_limits(trial: Trial, exemptions: &FxHashMap<usize, Exemption>, excuse:
     let broken = broken.filter(|(_, (_, [_, worst, _]))| worst.excess > TOLERANCE || worst.excess.is_nan());
     let exception = |(index, (limit, readings @ [start, worst, target])): (usize, (&Limit, [Reading; 3]))| {
         let excused = excuse(index, start.excess, start.bound) + TOLERANCE;
-        let exemption = match exemptions.get(&index) {
+        let exemption = match verifier.exemptions.get(&index) {
             _ if worst.excess <= excused => Exemption::Inherited,
-            Some(&exemption) if target.excess > -TOLERANCE => exemption,
+            Some(&exemption) if target.excess > -TOLERANCE || courses.contains_key(&index) => exemption,
             _ => Exemption::Allowed,
         };
-        of_limit(limit, readings, exemption)
+        let mut exception = of_limit(limit, readings, exemption);
+        exception.text.extend(courses.get(&index).map(|course| format!(". It is exceeded {}", spells(course))));
+        exception
     };
     broken.map(exception).collect()
+}
+
+/// When a limit is broken, as in "from step 2 until step 4". `course` has its excess after each step.
+fn spells(course: &BTreeMap<usize, f64>) -> String {
+    let (mut spells, mut began) = (Vec::new(), None);
+    let step = |episode: usize| if episode == 0 { "the start".into() } else { format!("step {episode}") };
+    for (&episode, &excess) in course {
+        if excess > TOLERANCE || excess.is_nan() {
+            began.get_or_insert(episode);
+        } else if let Some(first) = began.take() {
+            spells.push(format!("from {} until step {episode}", step(first)));
+        }
+    }
+    spells.extend(began.map(|first| if first == 0 { "throughout".into() } else { format!("from step {first} on") }));
+    spells.join(", and ")
 }
 
 #[derive(Clone, Copy)]

@@ -90,13 +90,15 @@ pub struct Verifier {
     screen: Screen,
     /// For each of the system's limits that the target may break, why.
     exemptions: FxHashMap<usize, Exemption>,
+    /// The limits whose exemption holds on the way too, and whose exceptions say for which steps.
+    pub passing: FxHashSet<usize>,
     /// The last schedule whose cases passed before it was simulated.
     foreseen: Option<(Schedule, cases::Passed)>,
 }
 
 impl Verifier {
     pub fn new(screen: Screen, exemptions: FxHashMap<usize, Exemption>) -> Verifier {
-        Verifier { screen, exemptions, foreseen: None }
+        Verifier { screen, exemptions, passing: FxHashSet::default(), foreseen: None }
     }
 
     /// How a state is unstable, if it is known to be.
@@ -130,7 +132,7 @@ impl Verifier {
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
-        let mut exceptions = exceptions::of_limits(trial, &self.exemptions, excuse);
+        let mut exceptions = exceptions::of_limits(trial, self, excuse);
         exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, &|| watch.must_stop())?);
         let cases = match &self.foreseen {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {

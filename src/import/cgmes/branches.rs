@@ -105,6 +105,8 @@ impl<'a> Reader<'a> {
             winding,
             [first.loading, second.loading],
         );
+        let (rated_kv, mva) = ([first.rated_kv, second.rated_kv], first.object.optional("ratedS")?);
+        self.network.rate_transformer([first.at, second.at], impedance, rated_kv, mva);
         Ok(())
     }
 }

@@ -52,7 +52,9 @@ impl<'a> Reader<'a> {
         }
         for machine in self.store.all("AsynchronousMachine") {
             let (power, rating) = (self.power(machine)?, machine.optional("ratedS")?.filter(|&rating| rating > 0.0));
-            let site = machine.label().site(self.site(machine)?);
+            let at = self.site(machine)?;
+            let mut site = machine.label().site(at);
+            site.fault_data = super::short_circuit::source(machine, self.network.kv(at))?;
             self.network
                 .grid
                 .motors

@@ -5,6 +5,7 @@ mod dc;
 mod earths;
 mod injections;
 mod limits;
+mod short_circuit;
 mod sources;
 mod store;
 mod switches;

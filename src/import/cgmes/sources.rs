@@ -82,6 +82,7 @@ impl<'a> Reader<'a> {
                 }
             }
             unit.always_runs = machine.word("type").is_some_and(|kind| kind.to_lowercase().contains("condenser"));
+            unit.fault_data = super::short_circuit::source(machine, self.network.kv(at))?;
             unit.is_battery = holders.iter().any(|holder| holder.class == "BatteryUnit");
             self.network.add_unit(machine.label(), at, unit);
         }

@@ -1,6 +1,6 @@
 //! Switches and busbar sections.
 
-use super::{Object, Reader, Store, terminals_of};
+use super::{Object, Reader, Store, short_circuit, terminals_of};
 use crate::import::{
     grid::{Branch, BranchKind},
     powsybl::{Fields, Outcome},
@@ -59,6 +59,7 @@ pub fn device(switch: &Object, ends: [u64; 2], closed: bool) -> Outcome<Switch> 
         name: switch.label().name.into(),
         lock: lock(switch)?.map(String::from),
         breaking_current: ratings.into_iter().flatten().filter(|&amperes| amperes > 0.0).reduce(f64::min),
+        fault_data: short_circuit::rating(switch)?,
         ..Switch::new(switch.span, switch.id.clone(), kind(switch), ends, closed)
     })
 }
@@ -80,7 +81,12 @@ impl<'a> Reader<'a> {
             let Some(terminal) = terminals_of(self.store, busbar).pop() else { continue };
             let (id, node) = (busbar.id.clone(), self.at(terminal)?.node);
             self.network.has_busbars = true;
-            self.network.grid.switchgear.busbars.push(Busbar { id, node, position: None });
+            self.network.grid.switchgear.busbars.push(Busbar {
+                id,
+                node,
+                position: None,
+                fault_data: short_circuit::rating(busbar)?,
+            });
         }
         Ok(())
     }
@@ -90,7 +96,7 @@ impl<'a> Reader<'a> {
         if self.is_node_breaker {
             self.network.grid.switchgear.switches.push(device);
         } else if device.from != device.to {
-            let Switch { span, id: uid, name, kind, from, to, closed, lock, breaking_current, .. } = device;
+            let Switch { span, id: uid, name, kind, from, to, closed, lock, breaking_current, fault_data, .. } = device;
             let earthing = "it is an earthing switch, and a bus-branch model does not show what is isolated";
             let coupler = Branch {
                 uid,
@@ -100,6 +106,7 @@ impl<'a> Reader<'a> {
                 lock: lock.or((kind == SwitchKind::Earthing).then(|| earthing.into())),
                 breaks_current: kind != SwitchKind::Disconnector,
                 breaking_current,
+                fault_data,
                 ..Branch::new(span, BranchKind::Coupler, from, to, "1".into())
             };
             let mut loading = self.loadings(switch)?;

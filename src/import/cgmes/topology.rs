@@ -204,7 +204,7 @@ impl<'a> Reader<'a> {
                 let name = if name.starts_with(&substation) { name } else { format!("{substation} {name}") };
                 let is_taken = !level_names.insert(name.clone());
                 let id = if is_taken { format!("{name} ({})", gear.levels.len() + 1) } else { name };
-                gear.levels.push(VoltageLevel { id, substation, nominal_kv });
+                gear.levels.push(VoltageLevel { id, substation, nominal_kv, fault_data: Default::default() });
             }
         }
         for (position, place) in places.values().enumerate() {

@@ -106,14 +106,16 @@ impl<'a> Reader<'a> {
     pub fn line(&mut self, element: &Element, ends: [Terminal; 2]) -> Outcome {
         element.holds_only(&[&LIMITS])?;
         self.network.add_line(element.label(), ends, pi(element, "")?, self.both_loadings(element)?);
-        Ok(())
+        self.rate_last_branch(element)
     }
 
     pub fn transformer(&mut self, element: &Element, ends: [Terminal; 2]) -> Outcome {
         element.holds_only(&[&LIMITS, &TAP_CHANGERS])?;
-        let winding = self.winding(element, "", element.positive("ratedU2")? / element.positive("ratedU1")?)?;
+        let rated_kv = [element.positive("ratedU1")?, element.positive("ratedU2")?];
+        let winding = self.winding(element, "", rated_kv[1] / rated_kv[0])?;
         self.network.add_transformer(element.label(), ends, winding, self.both_loadings(element)?);
-        Ok(())
+        self.network.rate_transformer(ends, impedance(element, "")?, rated_kv, element.optional("ratedS")?);
+        self.rate_last_branch(element)
     }
 
     pub fn three_windings(&mut self, element: &Element, ends: [Terminal; 3]) -> Outcome {

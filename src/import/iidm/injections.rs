@@ -49,6 +49,7 @@ impl<'a> Reader<'a> {
             p_min: element.number("minP")?,
             p_max: element.number("maxP")?,
             reactive: reactive(element)?,
+            fault_data: self.reactances(element)?,
             stored_p: element.optional("p")?.map(|p| -p),
             ..Unit::new(p, q)
         };

@@ -6,6 +6,7 @@ mod element;
 mod frequency;
 mod injections;
 mod regulation;
+mod short_circuit;
 mod status;
 mod topology;
 

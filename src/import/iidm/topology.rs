@@ -235,6 +235,7 @@ impl<'a> Reader<'a> {
     }
 
     fn switchgear(&mut self, level: &Level<'a>, substation: Option<&Element>) -> Outcome {
+        let fault_data = self.fault_rating(level.element)?;
         let gear = &mut self.network.grid.switchgear;
         let numbers = level.first..level.first + level.places.len() as u64;
         gear.nodes.extend(numbers.map(|number| Node { number, level: gear.levels.len(), bus: None }));
@@ -242,6 +243,7 @@ impl<'a> Reader<'a> {
             id: level.element.id().into(),
             substation: substation.unwrap_or(level.element).id().into(),
             nominal_kv: level.element.positive("nominalV")?,
+            fault_data,
         });
         for part in &level.topology.children {
             match part.kind.as_str() {
@@ -257,6 +259,7 @@ impl<'a> Reader<'a> {
     }
 
     fn joint(&mut self, joint: &Element, [from, to]: [u64; 2]) -> Outcome {
+        let fault_data = self.fault_rating(joint)?;
         let gear = &mut self.network.grid.switchgear;
         if joint.kind == "internalConnection" {
             gear.links.push((from, to));
@@ -268,6 +271,7 @@ impl<'a> Reader<'a> {
         gear.switches.push(Switch {
             name: joint.label().name.into(),
             fictitious: joint.is("fictitious")?,
+            fault_data,
             ..Switch::new(joint.span, joint.text("id")?.into(), kind, [from, to], closed)
         });
         Ok(())
@@ -290,7 +294,8 @@ impl<'a> Reader<'a> {
                 Some(position) => Some((index(position, "busbarIndex")?, index(position, "sectionIndex")?)),
                 None => None,
             };
-            self.network.grid.switchgear.busbars.push(Busbar { id: point.id().into(), node, position });
+            let fault_data = self.fault_rating(point)?;
+            self.network.grid.switchgear.busbars.push(Busbar { id: point.id().into(), node, position, fault_data });
         }
         Ok(())
     }

@@ -58,7 +58,9 @@ impl Reader<'_> {
             if cos_phi > 1.0 {
                 return Err(row.error("has a `cos_phi` above 1"));
             }
-            let motor = InductionMachine::new(self.site(DeviceGroup::Motor, row)?, p, p.abs() * cos_phi.acos().tan());
+            let mut motor =
+                InductionMachine::new(self.site(DeviceGroup::Motor, row)?, p, p.abs() * cos_phi.acos().tan());
+            motor.site.fault_data = super::short_circuit::motor(row)?;
             let rating = Some(full_load.abs().max(p.abs()) / cos_phi).filter(|&rating| rating > 0.0);
             self.grid.motors.push(InductionMachine { rating, ..motor });
         }

@@ -7,6 +7,7 @@ mod json;
 mod loads;
 mod options;
 mod protection;
+mod short_circuit;
 mod sources;
 mod switches;
 mod taps;

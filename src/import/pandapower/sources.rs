@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{
     DeviceGroup, Reader,
     curves::{self, Curves},
-    loads,
+    loads, short_circuit,
 };
 use crate::{
     diagnostic::Diagnostic,
@@ -72,6 +72,10 @@ impl Reader<'_> {
             }
         }
         unit.mbase = row.optional("sn_mva")?.filter(|&rating| rating > 0.0);
+        unit.site.fault_data = short_circuit::source(row)?;
+        if let Some(transformer) = row.optional("power_station_trafo")? {
+            self.grid.unit_transformers.push((unit.site.uid.clone(), format!("trafo_{transformer}")));
+        }
         Ok(unit)
     }
 

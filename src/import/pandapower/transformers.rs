@@ -8,7 +8,7 @@ use super::{
     curves::{self, Curves},
     in_service,
     options::LOSS_SIDES,
-    taps,
+    short_circuit, taps,
 };
 use crate::import::{
     frames::{Frame, Read, Row, TwoPort},
@@ -91,6 +91,9 @@ impl Reader<'_> {
 
             let mut branch = self.branch(BranchKind::Transformer, row, ends)?;
             circuit.fill(&mut branch);
+            let ratios = [0, 1].map(|end| rated[end] / self.kv(ends[end]));
+            branch.fault_data = short_circuit::winding(row, "", series, ratios)?;
+            short_circuit::tap_changer(row, &mut branch.fault_data)?;
             branch.limits = [self.winding_limits(row, rating, rated[0])?, self.winding_limits(row, rating, rated[1])?];
             // A changer on the other side moves the impedance too, which a branch's steps cannot.
             if self.moves_on_load(row)? && !row.flag("tap_dependent_impedance", false)? {
@@ -152,6 +155,8 @@ impl Reader<'_> {
                 let mut leg = self.branch(BranchKind::Transformer, row, [buses[at], star])?;
                 leg.uid += &format!("_{side}");
                 circuit.fill(&mut leg);
+                leg.fault_data =
+                    short_circuit::winding(row, &format!("_{side}"), series, [bus_ratio.norm(), star_ratio])?;
                 leg.limits[0] = self.winding_limits(row, ratings[at], rated[at])?;
                 if let Some(changer) = changer.filter(|changer| changer.side == side && !at_star)
                     && self.moves_on_load(row)?

@@ -60,6 +60,24 @@ impl Network {
         self.grid.branches.push(transformer);
     }
 
+    /// Gives the last transformer its data at the principal tapping. `impedance` is in ohms at its second end.
+    pub fn rate_transformer(
+        &mut self,
+        ends: [Terminal; 2],
+        impedance: Complex64,
+        rated_kv: [f64; 2],
+        mva: Option<f64>,
+    ) {
+        let kv = ends.map(|end| self.kv(end));
+        let Some(Branch { fault_data: data, .. }) = self.grid.branches.last_mut().filter(|last| last.x != 0.0) else {
+            return;
+        };
+        data.set("rated_r", impedance.re / ohms(kv[1]));
+        data.set("rated_x", impedance.im / ohms(kv[1]));
+        data.set("rated_tap", rated_kv[0] / kv[0] * kv[1] / rated_kv[1]);
+        data.set_positive("x_on_rating", mva.map(|mva| impedance.im * mva / rated_kv[1].powi(2)));
+    }
+
     /// Adds a three-winding transformer, whose windings lead to a star point of the rated voltage `star_kv`.
     pub fn add_star(&mut self, label: Label, star_kv: f64, legs: [(Terminal, Winding, Loading); 3]) {
         let (first, winding, _) = &legs[0];

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::{Label, Network, Terminal};
-use crate::import::grid::{Compensator, CompensatorKind, Generator, Load, Nature, Site, Storage};
+use crate::import::grid::{Compensator, CompensatorKind, FaultData, Generator, Load, Nature, Site, Storage};
 
 /// PowSyBl takes less than this many MW for none.
 const NO_POWER: f64 = 1e-4;
@@ -49,6 +49,7 @@ pub struct Unit {
     pub q_percent: Option<f64>,
     pub stored_p: Option<f64>,
     pub is_battery: bool,
+    pub fault_data: FaultData,
 }
 
 /// How one part of a load follows the voltage.
@@ -98,6 +99,7 @@ impl Unit {
             q_percent: None,
             stored_p: None,
             is_battery: false,
+            fault_data: FaultData::default(),
         }
     }
 
@@ -184,7 +186,7 @@ impl Network {
             q_share: unit.q_percent.filter(|&percent| percent > 0.0),
             slack_share: unit.share(),
             storage: unit.is_battery.then(Storage::default),
-            ..Generator::new(label.site(at))
+            ..Generator::new(Site { fault_data: unit.fault_data, ..label.site(at) })
         });
     }
 

@@ -7,6 +7,7 @@ use crate::{
     diagnostic::{Diagnostic, Span},
     import::{
         grid::{Bus, DcControl, Grid, Site, Star},
+        short_circuit,
         switchgear::{self, Switchgear},
         tie_lines,
     },
@@ -124,6 +125,7 @@ impl Network {
         grid.leave_out_loops();
         let gear = &mut grid.switchgear;
         if gear.switches.is_empty() && gear.links.is_empty() && !self.has_busbars {
+            short_circuit::rate_buses(gear, &mut grid.buses);
             *gear = Switchgear { earths: std::mem::take(&mut gear.earths), ..Switchgear::default() };
         }
         let buses = switchgear::reduce(&mut grid)?;

@@ -225,7 +225,12 @@ impl<'a> Station<'a> {
                 .find(|&level| gear.levels[level].nominal_kv == host.base_kv)
                 .unwrap_or_else(|| {
                     let id = format!("S{}_{}", self.number, host.base_kv);
-                    gear.levels.push(VoltageLevel { id, substation: self.name.clone(), nominal_kv: host.base_kv });
+                    gear.levels.push(VoltageLevel {
+                        id,
+                        substation: self.name.clone(),
+                        nominal_kv: host.base_kv,
+                        fault_data: Default::default(),
+                    });
                     gear.levels.len() - 1
                 });
             let rank = |node: &&usize| (weights[parts.of(**node)], is_busbar[**node]);
@@ -240,7 +245,12 @@ impl<'a> Station<'a> {
                     grid.buses.push(Bus { number: *spare, kind, uid: id.clone(), name, ..host.clone() });
                 }
                 gear.nodes.push(Node { number: numbers[node], level, bus: None });
-                gear.busbars.extend(is_busbar[node].then(|| Busbar { id, node: numbers[node], position: None }));
+                gear.busbars.extend(is_busbar[node].then(|| Busbar {
+                    id,
+                    node: numbers[node],
+                    position: None,
+                    fault_data: Default::default(),
+                }));
             }
         }
         Ok(numbers)

@@ -11,6 +11,7 @@ pub use earths::find_earthing_switches;
 pub use reduce::reduce;
 pub use write::tables;
 
+use super::grid::FaultData;
 use crate::diagnostic::Span;
 
 #[derive(Default)]
@@ -30,6 +31,7 @@ pub struct VoltageLevel {
     pub id: String,
     pub substation: String,
     pub nominal_kv: f64,
+    pub fault_data: FaultData,
 }
 
 pub struct Node {
@@ -46,6 +48,7 @@ pub struct Busbar {
     pub node: u64,
     /// Which busbar of its level it is a section of, and which section, both from 1.
     pub position: Option<(u32, u32)>,
+    pub fault_data: FaultData,
 }
 
 pub struct Earth {
@@ -76,13 +79,26 @@ pub struct Switch {
     pub lock: Option<String>,
     /// The most that it may make or break, in amperes.
     pub breaking_current: Option<f64>,
+    pub fault_data: FaultData,
 }
 
 impl Switch {
     /// A real switch with no name, lock or rating.
     pub fn new(span: Span, id: String, kind: SwitchKind, [from, to]: [u64; 2], closed: bool) -> Switch {
         let name = String::new();
-        Switch { span, id, name, kind, from, to, closed, fictitious: false, lock: None, breaking_current: None }
+        Switch {
+            span,
+            id,
+            name,
+            kind,
+            from,
+            to,
+            closed,
+            fictitious: false,
+            lock: None,
+            breaking_current: None,
+            fault_data: FaultData::default(),
+        }
     }
 }
 

@@ -49,6 +49,7 @@ pub fn tables(grid: &Grid) -> String {
         .column("id", |level| quoted(&level.id))
         .column("substation", |level| quoted(&level.substation))
         .column("nominal_kv [kV]", |level| number(level.nominal_kv))
+        .fault_data(|level| &level.fault_data)
         .print("voltage_level: VoltageLevel");
     let busbars = TableWriter::new(&gear.busbars)
         .column("id", |busbar| quoted(&busbar.id))
@@ -56,6 +57,7 @@ pub fn tables(grid: &Grid) -> String {
         .column("node", |busbar| places.node(busbar.node))
         .unless("row", "0", |busbar| busbar.position.unwrap_or_default().0.to_string())
         .unless("section", "0", |busbar| busbar.position.unwrap_or_default().1.to_string())
+        .fault_data(|busbar| &busbar.fault_data)
         .print("busbar: BusbarSection");
     let earths = TableWriter::new(&gear.earths)
         .column("id", |earth| quoted(&earth.id))
@@ -85,6 +87,7 @@ fn switches(places: &Places) -> String {
             .unless("locked", "false", |switch| switch.lock.is_some().to_string())
             .sparse("lock_reason", |switch| switch.lock.as_deref().map(quoted))
             .optional("breaking_current [A]", |switch| switch.breaking_current)
+            .fault_data(|switch| &switch.fault_data)
             .print(&format!("switchgear: {component}"))
     };
     kinds.map(table).concat()

@@ -5,6 +5,7 @@ mod matching;
 mod patch;
 mod pattern;
 mod pivots;
+mod symmetric;
 #[cfg(test)]
 mod tests;
 
@@ -13,6 +14,7 @@ pub use matching::Matching;
 pub use patch::{Patch, Patchable};
 pub use pattern::Pattern;
 pub use pivots::Pivots;
+pub use symmetric::SymmetricFactors;
 
 use super::vectors::widest;
 use faer::c64;

@@ -133,7 +133,7 @@ fn costs<T: Scalar>(pattern: &Pattern, values: &[T]) -> Vec<u32> {
 }
 
 /// AMD sets nearly dense rows and columns aside and orders them last.
-fn minimum_degree(pattern: &Pattern, row_of: &[u32]) -> Vec<u32> {
+pub(super) fn minimum_degree(pattern: &Pattern, row_of: &[u32]) -> Vec<u32> {
     let entries: Vec<_> = pattern.entries().map(|(row, column)| (row, row_of[column as usize])).collect();
     let (matched, _) = Pattern::from_entries(row_of.len(), &entries);
     let [starts, columns] =

@@ -44,7 +44,11 @@ impl Network {
     pub fn exact(stage: &Stage, system: &System, initial: &[f64]) -> Network {
         let variables = system.slots.iter().zip(initial).map(|(slot, &start)| {
             let free = Variable::free(slot.origin.clone(), start, slot.display);
-            if slot.role == Role::Setting { Variable { lower: start, upper: start, ..free } } else { free }
+            if matches!(slot.role, Role::Setting | Role::Derived) {
+                Variable { lower: start, upper: start, ..free }
+            } else {
+                free
+            }
         });
         Network::new(stage, system, variables.collect(), Vec::new())
     }
