@@ -5,13 +5,27 @@ import tempfile
 from pathlib import Path
 
 from bench import Bench
-from compiling import andes, check, modellers, scaling, texas
+from compiling import andes, check, faults, modellers, scaling, texas
 from measure import ROOT
 from planning import growth, large, lightsim, outages, quality, release, scip
 
 PARTS = {
     part.__name__: part
-    for part in (check, andes, texas, modellers, scaling, release, outages, lightsim, quality, large, growth, scip)
+    for part in (
+        check,
+        andes,
+        texas,
+        faults,
+        modellers,
+        scaling,
+        release,
+        outages,
+        lightsim,
+        quality,
+        large,
+        growth,
+        scip,
+    )
 }
 
 

@@ -6,6 +6,17 @@ from bench import EXAMPLE, Bench, matpower_case
 from measure import ROOT, median_run, read_json, run, side_by_side, table
 
 
+def faults(bench: Bench) -> None:
+    """bttc's figures are of the whole process, and pandapower's of `calc_sc` alone."""
+    net = bench.scratch / "net.json"
+    peer = run([sys.executable, ROOT / "benches/peer_faults.py", matpower_case("case_ACTIVSg2000"), net])
+    theirs = float(peer.output.splitlines()[-1])
+    grids = [net, bench.shared / "cases/psse_extra/activsg2000.raw"]
+    ours, raw = (ran.cpu_seconds for ran in side_by_side([[bench.bttc, "faults", grid, "--csv"] for grid in grids]))
+    header = ["pandapower", "bttc", "Times faster", "bttc on the .raw file"]
+    table("Processor seconds for the fault level of 2,000 buses", header, [[theirs, ours, theirs / ours, raw]])
+
+
 def andes(bench: Bench) -> None:
     raw, dyr = bench.shared / "cases/psse/wecc.raw", bench.shared / "cases/psse/wecc_full.dyr"
     peer = [sys.executable, ROOT / "benches/peer_andes.py", raw, dyr]

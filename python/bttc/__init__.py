@@ -10,7 +10,7 @@ them at once.
 
 from . import _native
 from ._errors import Error, InputError, InputWarning, SolveError
-from ._functions import batch, matrices, modes, powerflow, run, simulate, solve, verify
+from ._functions import batch, faults, matrices, modes, powerflow, run, simulate, solve, verify
 from ._matrices import Equations, Matrices
 from ._model import Model, load
 from ._options import Options
@@ -29,6 +29,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "batch",
+    "faults",
     "load",
     "matrices",
     "modes",

@@ -46,6 +46,13 @@ def _stored(plan: Plan | FilePath) -> dict[str, str]:
     return {"text": plan._files["plan.json"]} if isinstance(plan, Plan) else {"path": os.fspath(plan)}
 
 
+def _by_identifier(rows: pd.DataFrame, grid: object) -> pd.DataFrame:
+    buses = rows.set_index("id").astype(float)
+    if not isinstance(grid, Powsybl) and all(re.fullmatch(r"0|[1-9]\d*", name) for name in buses.index):
+        buses.index = buses.index.astype("int64")
+    return buses
+
+
 class Model:
     """A model that is read and compiled once, by `load`. A later change to its files or its net does not reach it.
 
@@ -173,9 +180,7 @@ class Model:
 
         with self._session(options) as (session, given):
             rows = session.call({"network": {"power_flow": {"ids": True}}}, given).result
-        buses = pd.DataFrame(rows).set_index("id").astype(float)
-        if not isinstance(session.grid, Powsybl) and all(re.fullmatch(r"0|[1-9]\d*", name) for name in buses.index):
-            buses.index = buses.index.astype("int64")
+        buses = _by_identifier(pd.DataFrame(rows), session.grid)
         buses.loc[buses["vm"] == 0] = float("nan")
         return buses
 
@@ -260,6 +265,22 @@ class Model:
         frame = pd.DataFrame(rows, columns=["re", "im", "frequency_hz", "damping_ratio", "states"])
         frame.attrs = {"assumed": outcome.assumed}
         return frame
+
+    def faults(self, **options: Unpack[Options]) -> pd.DataFrame:
+        """Returns the largest initial three-phase fault by IEC 60909, as `ikss_ka` and `skss_mva`.
+
+        The rows are those of `powerflow`, and a dead bus has zero. `attrs["assumed"]` lists the typical data.
+
+        Raises:
+            InputError: The input is bad.
+        """
+        import pandas as pd
+
+        with self._session(options) as (session, given):
+            outcome = session.call({"faults": {}}, given)
+        buses = _by_identifier(pd.DataFrame(outcome.result, columns=["id", "ikss_ka", "skss_mva"]), session.grid)
+        buses.attrs = {"assumed": outcome.assumed}
+        return buses
 
     def batch(
         self,

@@ -13,6 +13,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.shortcircuit import calc_sc
 
 import bttc
 
@@ -23,6 +24,16 @@ def test_the_power_flow_is_pandapowers(net: Any) -> None:
     buses = bttc.powerflow(net)
     assert list(buses.index) == list(net.bus.index)
     np.testing.assert_allclose(buses[["vm", "va_deg"]], net.res_bus[["vm_pu", "va_degree"]], atol=1e-6)
+
+
+def test_the_fault_level_is_pandapowers(net: Any) -> None:
+    net.ext_grid[["s_sc_max_mva", "rx_max"]] = 3000.0, 0.1
+    net.gen[["sn_mva", "xdss_pu", "rdss_ohm", "cos_phi"]] = 100.0, 0.2, 0.5, 0.85
+    net.gen["vn_kv"] = net.bus.vn_kv[net.gen.bus].to_numpy()
+    buses = bttc.load(net).faults()
+    calc_sc(net, case="max")
+    assert list(buses.index) == list(net.bus.index)
+    np.testing.assert_allclose(buses.ikss_ka, net.res_bus_sc.ikss_ka, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", [2, np.int64(2), "2-3", "3-2:1", ("line", 2), "line_2", "Route 2, 3"])

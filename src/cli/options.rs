@@ -114,6 +114,7 @@ impl ModelOptions {
         let widening = self.widen_limits.then(|| "widen_limits=true".to_string());
         let moves = self.moves.iter().map(|moves| format!("max_moves={moves}"));
         Request {
+            modules: Vec::new(),
             model: self.model.clone(),
             network: self.network.clone(),
             dynamics: self.dyr.clone(),

@@ -19,7 +19,7 @@ records! { SHEETS:
 
     OutputRow = "output_sheet" in "std.btt.transition" { name: Text, value: Quantity, unit: Text }
     TargetRow = "target_sheet" in "std.btt.exceptions" { excess: Quantity, is_accepted: Flag }
-    PassingRow = "passing_sheet" in "std.btt.exceptions" { excess: Quantity }
+    PassingRow = "passing_sheet" in "std.btt.limits" { excess: Quantity }
     /// A function gives this row.
     ExcuseRow = "excuse_row" in "std.btt.exceptions" { excused: Number }
     DeadBandRow = "dead_band_sheet" in "std.btt.exceptions" { text: Text }

@@ -71,7 +71,8 @@ impl Evaluator<'_> {
     }
 
     fn element(&mut self, nodes: &mut Nodes, record: &Value, span: Span) -> Outcome<Element> {
-        let [from, to, r, x, ratio, closed] = self.fields(record, ["from", "to", "r", "x", "ratio", "closed"], span)?;
+        let [from, to, r, x, ratio, closed] =
+            self.named_fields(record, ["from", "to", "r", "x", "ratio", "closed"], span)?;
         Ok(Element {
             from: self.circuit_node(nodes, from, span)?,
             to: if matches!(to, Value::None) { None } else { Some(self.circuit_node(nodes, to, span)?) },
@@ -84,13 +85,18 @@ impl Evaluator<'_> {
     fn currents(&mut self, nodes: &mut Nodes, (list, span): &Argument) -> Outcome<Vec<(usize, [Id; 2])>> {
         let listed = self.elements(list, *span)?;
         let current = |record| {
-            let [at, re, im] = self.fields(record, ["at", "re", "im"], *span)?;
+            let [at, re, im] = self.named_fields(record, ["at", "re", "im"], *span)?;
             Ok((self.circuit_node(nodes, at, *span)?, [self.network_node(re, *span)?, self.network_node(im, *span)?]))
         };
         listed.iter().map(current).collect()
     }
 
-    fn fields<'v, const N: usize>(&mut self, of: &'v Value, names: [&str; N], span: Span) -> Outcome<[&'v Value; N]> {
+    fn named_fields<'v, const N: usize>(
+        &mut self,
+        of: &'v Value,
+        names: [&str; N],
+        span: Span,
+    ) -> Outcome<[&'v Value; N]> {
         let fields = if let Value::Record(fields) = of { &fields[..] } else { &[] };
         let found = names.map(|name| fields.iter().find(|(field, _)| field.as_str() == name));
         if found.iter().any(Option::is_none) {

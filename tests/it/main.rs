@@ -24,6 +24,7 @@ mod emergency_limits;
 mod emit;
 mod equipment;
 mod extension;
+mod faults;
 mod fmt;
 mod focus;
 mod folder;
