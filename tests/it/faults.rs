@@ -26,7 +26,7 @@ line["a"] = Line { from: bus[1], to: bus[2], x: 0.1, b: 0.5 }
 line["b"] = Line { from: bus[1], to: bus[3], x: 0.1 }
 line[k] = Coupler { from: bus[2], to: bus[3], circuit: k } for k in ["c", "d"]
 line["e"] = Line { from: bus[3], to: bus[4], x: -0.02 }
-line["f"] = Coupler { from: bus[4], to: bus[5], closed: false }
+set bus[5].in_service = false
 "#;
     scratch.write("grid.btt", &format!("{FEEDER}{grid}"));
     let expected = [behind(0.05), behind(0.1), behind(0.1), behind(0.08), 0.0];
@@ -36,7 +36,8 @@ line["f"] = Coupler { from: bus[4], to: bus[5], closed: false }
 #[test]
 fn a_machine_has_its_correction_and_typical_data_are_listed() {
     let scratch = Scratch::new();
-    let machine = "generator[2] = Classical { bus: bus[1], inertia: 3 s, mbase: 200 MVA, x_source: 0.2, stator_ohms: 0 ohm }\n";
+    let machine =
+        "generator[2] = Classical { bus: bus[1], inertia: 3 s, mbase: 200 MVA, x_source: 0.2, stator_ohms: 0 ohm }\n";
     scratch.write("grid.btt", &format!("{FEEDER}{machine}"));
     let correction = 1.1 / (1.0 + 0.2 * (1.0 - 0.85_f64.powi(2)).sqrt());
     assert!(largest_gap(&currents(&scratch, "grid.btt"), &[behind(0.05) + behind(0.1 * correction)]) < 1e-6);
