@@ -12,8 +12,10 @@ use crate::contract::TrajectoryRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
 use crate::ir::assumed::Assumed;
-use crate::ir::{Id, Problem};
+use crate::ir::circuit::Derivation;
+use crate::ir::{Id, Problem, completed};
 use crate::load::Program;
+use crate::numeric::circuit::Circuits;
 use crate::numeric::dae::{self, Dae};
 use crate::numeric::kernel::{Kernels, Limiters};
 use crate::optimise::solve::{self, Settings, Status};
@@ -105,6 +107,10 @@ impl<'p> Model<'p> {
             };
             evaluator.add_messages(findings).and(outcome).map(|()| later)
         })?;
+        let system = &mut model.evaluator.system;
+        if !system.circuits.is_empty() {
+            system.graph.derivation = Some(Arc::new(Circuits::new(system)));
+        }
         Ok(model)
     }
 
@@ -151,7 +157,9 @@ impl<'p> Model<'p> {
     /// Kernels that give one row for each of these expressions of the network.
     pub fn gauges(&self, values: impl IntoIterator<Item = Id>) -> Gauges {
         let (system, values) = (&self.evaluator.system, Vec::from_iter(values));
-        Gauges { count: values.len(), kernels: Kernels::of_values(&system.graph, values, system.slots.len()) }
+        let (count, kernels) = (values.len(), Kernels::of_values(&system.graph, values, system.slots.len()));
+        let reads_derived = |one: &Arc<dyn Derivation>| kernels.pattern().columns.iter().any(|&slot| one.gives(slot));
+        Gauges { derivation: system.graph.derivation.clone().filter(reads_derived), kernels, count }
     }
 }
 
@@ -159,11 +167,12 @@ impl<'p> Model<'p> {
 pub struct Gauges {
     pub kernels: Kernels,
     pub count: usize,
+    derivation: Option<Arc<dyn Derivation>>,
 }
 
 impl Gauges {
     pub fn read(&self, point: &[f64]) -> Vec<f64> {
-        self.kernels.read(point)
+        self.kernels.read(&completed(self.derivation.as_ref(), point))
     }
 }
 

@@ -8,6 +8,7 @@ mod earthing;
 mod goal;
 mod jobs;
 mod order;
+mod phases;
 mod request;
 mod rewire;
 mod search;

@@ -60,7 +60,7 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
     let (start, mut operations) =
         (layout.start(), Vec::from_iter(jobs::tasks(layout, sequence).into_iter().map(placed)));
     let mut joins = layout.closed_switches(&start, |level| yards.iter().all(|yard| !yard.levels.contains(&level)));
-    let mut arrangements = indexmap::IndexSet::new();
+    let (mut arrangements, mut phases) = (indexmap::IndexSet::new(), Vec::new());
     for (index, yard) in yards.iter().enumerate() {
         let own = sequence.iter().enumerate().filter_map(|(at, &switch)| Some((at, yard.local_switch(switch)?)));
         let (places, switches): (Vec<usize>, Vec<usize>) = own.unzip();
@@ -69,7 +69,9 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         writer.split_buses(yard, &ties)?;
         arrangements.extend(arrangements_of(yard, &switches, &ties));
         places.iter().for_each(|&at| operations[at].yard = index);
-        for (event, key) in ties.events.iter().zip(writer.operations(yard, &ties)) {
+        let keys = writer.operations(yard, &ties);
+        phases.extend(super::phases::phases_of(yard, &switches, &ties, &keys));
+        for (event, key) in ties.events.iter().zip(keys) {
             let operation = &mut operations[places[event.place]];
             if let Some(Task { job, .. }) = operation.task {
                 writer.line(format!("set operation[{}].job = {job}", quoted(&key)));
@@ -80,6 +82,7 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         joins.extend(pairs.map(|pair| (yard.nodes[pair[0].1], yard.nodes[pair[1].1])));
     }
     writer.line(format!("set arrangements = [{}]", Vec::from_iter(arrangements).join(", ")));
+    writer.line(format!("set phases = [{}]", phases.join(", ")));
     writer.revive(&is_active);
     writer.hand_over(sequence, &supply);
     let islands = Partition::new(layout.links().chain(joins), layout.vertices());
