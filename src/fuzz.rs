@@ -97,7 +97,7 @@ fn read_text(text: &str, sources: &mut Sources) -> Outcome {
         }
         other => panic!("no parser is called {other}"),
     }
-    Ok(Imported { btt: String::new(), warnings })
+    Ok(Imported { warnings, ..Imported::default() })
 }
 
 /// The files of an input that holds several, each under a line `==> name <==` as `tail` prints it.

@@ -64,6 +64,7 @@ impl Run {
 
 /// Runs a task, writes its folder and tells its result.
 pub fn perform(options: &ModelOptions, task: &Task, output: Option<&Path>, console: &mut Console) -> Result<(), Fault> {
+    output.map(|output| spare_input(options, output)).transpose()?;
     let (settings, bar) = (options.settings(), Arc::new(Bar::default()));
     options::stop_on_interrupt(&settings);
     let session = options.session(console);
@@ -87,6 +88,17 @@ pub fn perform(options: &ModelOptions, task: &Task, output: Option<&Path>, conso
         }
         Outcome::Plan(planned) => deliver(*planned, output, console),
     }
+}
+
+/// A new plan takes the place of every file of the old one.
+fn spare_input(options: &ModelOptions, output: &Path) -> Result<(), Fault> {
+    let request = options.request();
+    let inputs = Vec::from_iter(request.network.iter().chain([&request.model]).flat_map(|path| path.canonicalize()));
+    let is_input = |path: &PathBuf| path.canonicalize().is_ok_and(|path| inputs.contains(&path));
+    folder::GRID_AFTER.map(|name| output.join(name)).into_iter().find(is_input).map_or(Ok(()), |grid| {
+        let error = Diagnostic::error(format!("the new plan would replace its own grid, {}", grid.display()));
+        Err(error.hint("give -o another folder").into())
+    })
 }
 
 fn deliver(planned: Planned, output: Option<&Path>, console: &Console) -> Result<(), Fault> {

@@ -33,6 +33,7 @@ impl TargetOptions {
             earths: self.earth,
             restore: self.restore.clone(),
             target: self.target.as_deref().map(read).transpose()?,
+            target_name: self.target.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy().into()),
             ..model.lists()
         })
     }

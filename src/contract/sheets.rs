@@ -38,6 +38,8 @@ records! { SHEETS:
         input: Quantity, action: Text, moment: Text, what: Text, value: Reading, unit: Text, decimals: Reading,
         limit: Reading,
     }
+    VoltageRow = "order_voltages" in "std.sheets.order" { title: Text, voltage: Reading, energised: Reading }
+    NamingRow = "naming_sheet" in "std.devices.bus" { known_by: Text }
     ActionRow = "action_sheet" in "std.sheets.actions" {
         input: Quantity, kind as "type": Text, id_field: Text, id: Text, field: Text, value: Reading, form: Text,
         absolute: Text,

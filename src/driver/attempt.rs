@@ -20,6 +20,8 @@ use crate::verify::programme::{self, Aim, Work};
 /// A plan, verified or not, with all that is shown of it.
 pub struct Planned {
     pub plan: Plan,
+    /// The same for people, if the grid goes by its own names.
+    shown: Option<Plan>,
     pub order: Order,
     /// Each file of the plan folder, by its path there.
     pub files: Vec<(String, String)>,
@@ -48,8 +50,7 @@ impl Planned {
 
     /// What is printed of it.
     pub fn summary(&self) -> String {
-        let moves = if self.has_few_moves { &self.order.steps[..] } else { &[] };
-        crate::report::summary(&self.plan, moves)
+        crate::report::summary(self.shown.as_ref().unwrap_or(&self.plan), &self.order, self.has_few_moves)
     }
 }
 
@@ -65,11 +66,13 @@ pub(super) struct Brief<'a> {
     pub permits: Vec<Permit>,
     /// The episodes of an earlier plan that are carried out.
     pub done: Vec<Episode>,
+    /// The numbers of a stored plan's operations on its sheet.
+    pub numbers: Vec<usize>,
 }
 
 impl Brief<'_> {
     pub fn aim(&self) -> Aim<'_> {
-        Aim { target: self.target.as_deref(), isolated: &self.isolated }
+        Aim { target: self.target.as_deref(), isolated: &self.isolated, numbers: &self.numbers }
     }
 }
 
@@ -115,7 +118,7 @@ impl Run<'_> {
         let outcome = work(planner)?;
         let plan = self.judged_plan(&mut model, &outcome, brief)?;
         let refusal = (plan.status != Status::Verified).then(|| super::reasons::fault(&plan, &outcome));
-        let planned = self.deliver(&mut model, &outcome, plan, refusal)?;
+        let planned = self.deliver(&mut model, &outcome, plan, brief.layout, refusal)?;
         if planned.refusal.is_none() {
             self.control.discard((model, outcome));
         }
@@ -169,12 +172,19 @@ impl Run<'_> {
         &self,
         model: &mut Model,
         outcome: &Outcome,
-        plan: Plan,
+        mut plan: Plan,
+        layout: Option<&Layout>,
         refusal: Option<Fault>,
     ) -> Result<Planned, Fault> {
-        let is_needed = self.control.wants_files || outcome.has_few_moves;
-        let order = if is_needed { switching_order(model, outcome, &plan)? } else { Order::default() };
-        let files = if self.control.wants_files { plan_files(model, outcome, &plan, &order)? } else { Vec::new() };
+        let names = model.renaming();
+        plan.heading = Some(super::heading::heading(self.task, self.program, &plan, layout));
+        plan.rename_sentences(&names);
+        let shown = (!names.is_empty()).then(|| plan.shown(&names));
+        shown.iter().for_each(|_| (self.control.listen)(Event::Legend(&model.legend())));
+        let is_needed = self.control.wants_files || outcome.has_few_moves || !plan.operations.is_empty();
+        let order = if is_needed { switching_order(model, outcome, &plan, layout)? } else { Order::default() };
+        let plans = [&plan, shown.as_ref().unwrap_or(&plan)];
+        let files = if self.control.wants_files { plan_files(model, outcome, plans, &order)? } else { Vec::new() };
         Ok(Planned {
             warnings: [model.take_messages(), outcome.warnings.clone()].concat(),
             assumed: model.assumption_lines(),
@@ -182,6 +192,7 @@ impl Run<'_> {
             has_few_moves: outcome.has_few_moves,
             is_ruled_out: outcome.ruled_out.is_some(),
             plan,
+            shown,
             order,
             files,
             refusal,
@@ -200,7 +211,7 @@ impl Run<'_> {
         let mut plan = Plan { status, ..recorded(&mut model, &outcome)? };
         plan.failure = Some(Failure { reason: fault.title().into(), is_interlock: true, ..Failure::default() });
         plan.search.summary = "That rules it out, whatever the flows.".into();
-        Ok(Planned { assumed: Vec::new(), ..self.deliver(&mut model, &outcome, plan, Some(fault))? })
+        Ok(Planned { assumed: Vec::new(), ..self.deliver(&mut model, &outcome, plan, None, Some(fault))? })
     }
 }
 

@@ -53,17 +53,22 @@ impl Messages {
     pub fn json(&self, diagnostic: &Diagnostic) -> serde_json::Value {
         serde_json::json!({
             "severity": if diagnostic.is_error() { "error" } else { "warning" },
-            "message": diagnostic.title,
+            "message": self.legend.1.apply(&diagnostic.title),
             "place": diagnostic.labels.first().and_then(|(span, _)| self.sources.place(*span)),
             "hints": self.named(diagnostic).hints,
         })
     }
 
     fn named(&self, diagnostic: &Diagnostic) -> Diagnostic {
+        let mut diagnostic = diagnostic.clone();
+        let labels = diagnostic.labels.iter_mut().map(|(_, text)| text);
+        for text in [&mut diagnostic.title].into_iter().chain(labels).chain(&mut diagnostic.hints) {
+            *text = self.legend.1.apply(text);
+        }
         let labels = diagnostic.labels.iter().map(|(_, text)| text);
         let text: Vec<&str> =
             [&diagnostic.title].into_iter().chain(labels).chain(&diagnostic.hints).map(String::as_str).collect();
         let hint = self.legend.line(&text.join("\n")).map(|names| format!("in the grid file, {names}"));
-        hint.into_iter().fold(diagnostic.clone(), Diagnostic::hint)
+        hint.into_iter().fold(diagnostic, Diagnostic::hint)
     }
 }

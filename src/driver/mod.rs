@@ -6,6 +6,7 @@ mod attempt;
 mod batch;
 pub mod emit;
 mod facts;
+mod heading;
 mod judging;
 pub mod lists;
 mod messages;

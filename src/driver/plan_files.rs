@@ -1,21 +1,30 @@
 //! The files of a plan folder.
 
 use super::facts::{facts, sheets};
-use crate::diagnostic::Fault;
-use crate::formats::folder::{ACTIONS, ORDER, PLAN, REPORT, TRAJECTORY};
+use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::cautions::cautions;
+use crate::formats::folder::{ACTIONS, GRID_AFTER, ORDER, PLAN, REPORT, TRAJECTORY};
 use crate::formats::order::Order;
 use crate::formats::plan::{Plan, Status};
 use crate::formats::{self, actions, csv, matpower};
+use crate::import::iidm_after;
 use crate::load::Provenance;
 use crate::model::Model;
 use crate::report;
 use crate::stages::{Candidate, Outcome};
+use crate::switchgear::Layout;
 use rayon::prelude::*;
 
 type Files = Vec<(String, String)>;
 
 /// Each file's path within the folder, and its text. Those that state a verdict come last, and plan.json last of all.
-pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Order) -> Result<Files, Fault> {
+/// `shown` is the plan in the names that people read.
+pub fn plan_files(
+    model: &mut Model,
+    outcome: &Outcome,
+    [plan, shown]: [&Plan; 2],
+    order: &Order,
+) -> Result<Files, Fault> {
     let subject = outcome.subject().filter(|_| !plan.states.is_empty());
     let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
     let sheets = sheets(model, &required, if plan.status == Status::Verified { &[actions::SHEET] } else { &[] })?;
@@ -34,20 +43,33 @@ pub fn plan_files(model: &mut Model, outcome: &Outcome, plan: &Plan, order: &Ord
         files
     };
     let (report, mut files) = rayon::join(
-        || report::plan(&facts, outcome, plan, order, &inputs, start.as_deref()),
+        || report::plan(&facts, outcome, shown, order, &inputs, start.as_deref()),
         || subject.map_or(Vec::new(), of_simulation),
     );
     files.extend(actions::list(&facts, outcome, plan, &mut warnings)?.map(|text| (ACTIONS.into(), text)));
-    files.push((ORDER.into(), order.csv(plan)));
+    let source = model.evaluator.program.snapshot.iidm_source.and_then(|file| facts.sources.get(file));
+    if let Some(source) = source.filter(|_| plan.status == Status::Verified) {
+        match actions::net_effect(&facts, outcome, plan).and_then(|actions| iidm_after::apply(&source.text, &actions)) {
+            Ok(grid) => files.push((GRID_AFTER[usize::from(grid.is_json)].into(), grid.text)),
+            Err(why) => warnings.push(Diagnostic::warning(format!("the grid after the job is not written: {why}"))),
+        }
+    }
+    files.push((ORDER.into(), order.csv(shown)));
     files.push((REPORT.into(), report));
     files.push((PLAN.into(), formats::json(plan)?));
     model.evaluator.diagnostics.append(&mut warnings);
     Ok(files)
 }
 
-pub fn switching_order(model: &mut Model, outcome: &Outcome, plan: &Plan) -> Result<Order, Fault> {
+pub fn switching_order(
+    model: &mut Model,
+    outcome: &Outcome,
+    plan: &Plan,
+    layout: Option<&Layout>,
+) -> Result<Order, Fault> {
     let sheets = sheets(model, if plan.episodes.is_empty() { &[] } else { &Order::SHEETS }, &[])?;
-    Ok(Order::new(&facts(model, sheets, Vec::new()), outcome, plan))
+    let cautions = layout.map_or(Vec::new(), |layout| cautions(plan, layout));
+    Ok(Order { cautions, ..Order::new(&facts(model, sheets, Vec::new()), outcome, plan) })
 }
 
 /// The names of the user's own files, without their folders.

@@ -147,7 +147,7 @@ impl Run<'_> {
                 isolated: goal.isolated.clone(),
                 notices: goal.notices.clone(),
                 permits: goal.permits.clone(),
-                done: Vec::new(),
+                ..Brief::default()
             };
             self.attempt(model, &brief, |planner| search(planner, solution))
         };

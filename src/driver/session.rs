@@ -105,6 +105,7 @@ pub(super) struct Run<'a> {
     pub study: &'a Study,
     pub program: &'a Program,
     pub control: &'a Control<'a>,
+    pub task: Option<&'a Task>,
     /// What the switching order must say of the options.
     pub notices: Vec<String>,
     /// The warnings that were told. A task may compile the model several times.
@@ -134,7 +135,7 @@ impl Session {
             (control.listen)(Event::Progress(&format!("With the plan's own options: {}", heir.options.join(" "))));
             Session::new(heir.study)
         });
-        let run = Run { notices, ..heir.as_ref().unwrap_or(self).begin(control) };
+        let run = Run { notices, task: Some(task), ..heir.as_ref().unwrap_or(self).begin(control) };
         let planned = |planned| Outcome::Plan(Box::new(planned));
         match task {
             Task::Plan(request) => run.plan(request).map(planned),
@@ -170,7 +171,7 @@ impl Session {
     fn begin<'a>(&'a self, control: &'a Control) -> Run<'a> {
         let program = self.program();
         (control.listen)(Event::Sources(&program.sources));
-        Run { study: &self.study, program, control, notices: Vec::new(), told: Default::default() }
+        Run { study: &self.study, program, control, task: None, notices: Vec::new(), told: Default::default() }
     }
 }
 

@@ -6,6 +6,7 @@ use crate::diagnostic::{Diagnostic, Fault};
 use crate::formats::permit::Permit;
 use crate::formats::plan::Plan;
 use crate::formats::record::control_name;
+use crate::formats::sheet::Numbering;
 use crate::ir::legend::Legend;
 use crate::ir::{Action, Role};
 use crate::model::Model;
@@ -16,7 +17,8 @@ use std::collections::HashMap;
 
 /// What the plan says that it is for. One from before plans said so is for what it does.
 pub fn brief<'a>(plan: &Plan, layout: Option<&'a Layout>) -> Brief<'a> {
-    let Some(job) = &plan.job else { return Brief { layout, ..Brief::default() } };
+    let numbers = [vec![0; plan.programme_done().0.len()], Numbering::of(plan).works()].concat();
+    let Some(job) = &plan.job else { return Brief { layout, numbers, ..Brief::default() } };
     let equipment = layout.iter().flat_map(|layout| layout.equipment.iter().enumerate());
     Brief {
         layout,
@@ -24,6 +26,7 @@ pub fn brief<'a>(plan: &Plan, layout: Option<&'a Layout>) -> Brief<'a> {
         isolated: equipment.filter(|(_, it)| job.isolated.contains(&it.id)).map(|(at, _)| at).collect(),
         notices: job.notices.clone(),
         permits: job.permits.clone(),
+        numbers,
         ..Brief::default()
     }
 }

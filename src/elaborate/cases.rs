@@ -47,6 +47,7 @@ impl Evaluator<'_> {
             constants.push((slot, value));
         }
         let is_accepted = field("is_accepted").map_or(Ok(false), |value| self.truth(&value, span))?;
+        self.note_subject(crate::ir::renaming::CASES, Some(&name));
         Ok(Case { name: self.show(&name).into(), title: self.show(&title).into(), inputs: constants, is_accepted })
     }
 }

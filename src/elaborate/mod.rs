@@ -104,6 +104,7 @@ pub struct Evaluator<'p> {
     trace: Vec<Frame>,
     /// The units that have been parsed, on the present system base.
     units: FxHashMap<crate::syntax::Symbol, (f64, crate::ir::unit::Unit)>,
+    pub subjects: crate::ir::renaming::Subjects,
     reported: FxHashSet<Span>,
     steps: u64,
     elements: usize,
@@ -127,6 +128,7 @@ impl<'p> Evaluator<'p> {
             base: 100.0,
             current: FxHashMap::default(),
             home: FxHashMap::default(),
+            subjects: FxHashMap::default(),
             formulation: None,
             switchings: Switchings::default(),
             scopes: scope::Scopes::default(),

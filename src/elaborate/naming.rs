@@ -120,6 +120,15 @@ impl Evaluator<'_> {
         named.map(|(object, names)| (crate::ir::unquoted(&self.objects[object].name), names))
     }
 
+    /// Records the family of an instance whose key alone stands in the name of a row or a case.
+    pub(super) fn note_subject(&mut self, of: &str, subject: Option<&Value>) {
+        let Some(&Value::Object(object)) = subject else { return };
+        let family = self.objects[object].name.split('[').next().unwrap_or_default();
+        if self.subjects.get(of).is_none_or(|known| known.iter().all(|known| known != family)) {
+            self.subjects.entry(of.into()).or_default().push(family.into());
+        }
+    }
+
     /// An instance as messages give it, with the grid file's own names.
     pub(super) fn title(&self, object: usize) -> String {
         let mut names = self.own_names(object).to_vec();

@@ -172,6 +172,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn constraint(&mut self, name: &Arc<str>, span: Span, relation: &'p Expr, env: &mut Env) -> Outcome<()> {
         static NO_OWNER: std::sync::LazyLock<Arc<str>> = std::sync::LazyLock::new(|| "".into());
         let value = self.evaluate(relation, env)?;
+        self.note_subject(name, env.locals.last().map(|(_, value)| value));
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };
         let constraints = self.constraints_of(&value, &origin, Space::Problem, relation.span)?;
         self.building(span)?.stage.problem.constraints.extend(constraints);

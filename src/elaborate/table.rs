@@ -69,6 +69,7 @@ impl<'p> Evaluator<'p> {
         let (place, mut quantities) = (self.building(span)?.stage.problem.constraints.len(), Vec::new());
         for member in &members {
             env.locals = vec![(form.member.0.symbol, member.share())];
+            self.note_subject(name, Some(member));
             let quantity = self.quantity_of(form, env)?;
             for locals in outer.iter().filter(|_| quantity.is_none()) {
                 env.locals = [&locals[..], &[(form.member.0.symbol, member.share())]].concat();

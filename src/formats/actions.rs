@@ -5,12 +5,17 @@ use super::plan::{Plan, Status};
 use super::switchgear::{Operation, operations_of};
 use crate::contract::{ActionRow, Record};
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::ir::Role;
 use crate::stages::Outcome;
+use crate::verify::programme::Work;
 use serde_json::{Map, Value, json};
 
 const VERSION: &str = "1.2";
 /// The fields in which PowSyBl's actions hold a voltage.
 const VOLTAGE_FIELDS: [&str; 2] = ["targetV", "voltageSetpoint"];
+
+/// In per unit.
+const SAME_SET_POINT: f64 = 1e-9;
 
 pub const SHEET: &str = ActionRow::FORM.name;
 
@@ -59,6 +64,29 @@ pub fn list(
     }
     let actions: Vec<Value> = (1..).zip(actions).map(|(number, action)| numbered(number, action)).collect();
     super::json(&json!({ "version": VERSION, "actions": actions })).map(Some)
+}
+
+/// The actions that take the grid file to where a verified plan leaves it. The error names an input that has none.
+pub fn net_effect(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Result<Vec<Value>, String> {
+    let Some((subject, last)) = outcome.subject().and_then(|it| Some((it, it.replay.visits.last()?))) else {
+        return Err("nothing was simulated".into());
+    };
+    let (system, rows) = (facts.system, facts.records::<ActionRow>());
+    let (switches, lines): (Vec<_>, Vec<_>) = plan.programme().net_effect().into_iter().partition(|it| it.is_switch);
+    let switched =
+        lines.iter().filter_map(|work| facts.actions.iter().find(|it| it.key == work.device && it.verb == work.action));
+    let has_moved = |&(&slot, &value): &(&u32, &f64)| {
+        let of = &system.slots[slot as usize];
+        of.role != Role::Switch && (value - system.graph.value(of.start, &[])).abs() > SAME_SET_POINT
+    };
+    let moved = subject.schedule.inputs.last().into_iter().flatten().filter(has_moved).map(|(&slot, _)| slot);
+    let of_input = |slot: u32| {
+        let row = rows.iter().find(|row| row.input.slot(&system.graph) == Some(slot));
+        let action = row.and_then(|row| action(row, row.value.at(&system.graph, &last.point)?));
+        action.ok_or_else(|| format!("PowSyBl has no action for {}", super::record::control_name(system, slot)))
+    };
+    let of_switch = |it: &Work| Ok(json!({ "type": "SWITCH", "switchId": it.device, "open": !it.closes() }));
+    switches.iter().map(of_switch).chain(switched.map(|it| it.slot).chain(moved).map(of_input)).collect()
 }
 
 fn action(row: &ActionRow, value: f64) -> Option<Value> {

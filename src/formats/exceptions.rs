@@ -76,7 +76,7 @@ pub struct Exception {
 }
 
 /// The exceptions that are told together, the worst of each first. New harm is never among others.
-fn sorts(plan: &Plan) -> Vec<Vec<&Exception>> {
+pub fn sorts(plan: &Plan) -> Vec<Vec<&Exception>> {
     let mut sorts: indexmap::IndexMap<_, Vec<&Exception>> = indexmap::IndexMap::new();
     for one in &plan.exceptions {
         let rule = one.source.as_ref().filter(|_| one.kind == Kind::Eased);
@@ -95,6 +95,17 @@ fn names(first: &Exception, like: &[&Exception]) -> String {
     like.iter().map(|one| one.limit.strip_prefix(opening).unwrap_or(&one.limit)).collect::<Vec<_>>().join("; ")
 }
 
+/// What follows the first of a sort, if it has others.
+pub fn likewise(sort: &[&Exception]) -> Option<String> {
+    match sort.split_first()? {
+        (_, []) => None,
+        (first, like) if like.len() <= NAMES_IN_SUMMARY => {
+            Some(format!("and {} like it: {}", like.len(), names(first, like)))
+        }
+        (_, like) => Some(format!("and {} like it, which the switching order and plan.json list", like.len())),
+    }
+}
+
 /// The exceptions under their headings, with a blank line after them.
 pub fn listing(plan: &Plan) -> String {
     let (mut text, mut kind) = (String::new(), None);
@@ -103,31 +114,20 @@ pub fn listing(plan: &Plan) -> String {
             let _ = writeln!(text, "{}:", sort[0].kind.heading(plan));
         }
         let _ = writeln!(text, "  {}", sort[0].text);
-        let _ = match &sort[1..] {
-            [] => Ok(()),
-            like if like.len() <= NAMES_IN_SUMMARY => {
-                writeln!(text, "  and {} like it: {}", like.len(), names(sort[0], like))
-            }
-            like => writeln!(text, "  and {} like it, which the switching order and plan.json list", like.len()),
-        };
+        text.extend(likewise(&sort).map(|names| format!("  {names}\n")));
     }
     if text.is_empty() { text } else { text + "\n" }
 }
 
-/// The rows that head a switching order with these columns. They have no number, since they are not actions.
-pub fn order_rows(plan: &Plan, header: &[String]) -> Vec<Vec<String>> {
-    let row = |part: &[&Exception]| {
-        let (first, like) = (part[0], &part[1..]);
-        let cell = |column: &String| match column.as_str() {
-            "Action" => "EXCEPTION".into(),
-            "Equipment" if like.is_empty() => first.limit.clone(),
-            "Equipment" => format!("{} and {} like it", first.limit, like.len()),
-            "Quantity" => first.kind.word().into(),
-            "Note" if like.is_empty() => first.text.clone(),
-            "Note" => format!("{}. Likewise: {}", first.text, names(first, like)),
-            _ => String::new(),
-        };
-        header.iter().map(cell).collect()
+/// The limit, the kind and the text of each row that heads a switching order.
+pub fn rows(plan: &Plan) -> Vec<[String; 3]> {
+    let row = |part: &[&Exception]| match (part[0], &part[1..]) {
+        (first, []) => [first.limit.clone(), first.kind.word().into(), first.text.clone()],
+        (first, like) => [
+            format!("{} and {} like it", first.limit, like.len()),
+            first.kind.word().into(),
+            format!("{}. Likewise: {}", first.text, names(first, like)),
+        ],
     };
     sorts(plan).iter().flat_map(|sort| sort.chunks(NAMES_IN_CELL)).map(row).collect()
 }

@@ -8,3 +8,5 @@ pub const ORDER: &str = "switching-order.csv";
 pub const ACTIONS: &str = "actions.json";
 pub const TRAJECTORY: &str = "trajectory.csv";
 pub const STATES: &str = "states";
+/// The grid as a verified plan leaves it, as XML and as JSON.
+pub const GRID_AFTER: [&str; 2] = ["grid-after.xiidm", "grid-after.jiidm"];

@@ -1,6 +1,7 @@
 //! Stored formats, and writing results to files.
 
 pub mod actions;
+pub mod cautions;
 pub mod columns;
 pub mod csv;
 pub mod emit;
@@ -15,6 +16,8 @@ pub mod order;
 pub mod permit;
 pub mod plan;
 pub mod record;
+mod renamed;
+pub mod sheet;
 pub mod stored;
 mod swap;
 pub mod switchgear;

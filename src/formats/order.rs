@@ -1,20 +1,17 @@
 //! The switching order: a plan as numbered actions. The library's sheets give the words and the units.
 
 use super::Facts;
+use super::cautions::Caution;
 use super::csv;
-use super::plan::{Plan, Status, Timing};
+use super::plan::{Plan, Timing};
 use super::record::control_name;
-use crate::contract::{CheckRow, InputRow, Record};
+use crate::contract::{CheckRow, InputRow, Record, VoltageRow};
 use crate::ir::{Cell, System};
 use crate::stages::Outcome;
 use rustc_hash::FxHashMap;
 
-const HEADER: &str = "No,Step,Action,Equipment,Quantity,From,To,Unit,Confirm first,Expect afterwards,Then wait (s),\
-                      Note,Time done,Done by,Checked by";
-/// Excel reads a CSV file as UTF-8 only if it begins with this.
-const BYTE_ORDER_MARK: &str = "\u{feff}";
-
 /// One input and its change, as the operator reads them.
+#[derive(Clone, Default)]
 pub struct Change {
     pub slot: u32,
     pub equipment: String,
@@ -62,10 +59,12 @@ impl Step {
 #[derive(Default)]
 pub struct Order {
     pub steps: Vec<Step>,
+    /// One for each operation, where the switchgear is known.
+    pub cautions: Vec<Caution>,
 }
 
 impl Order {
-    pub const SHEETS: [&str; 2] = [InputRow::FORM.name, CheckRow::FORM.name];
+    pub const SHEETS: [&str; 3] = [InputRow::FORM.name, CheckRow::FORM.name, VoltageRow::FORM.name];
 
     pub fn new(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Order {
         let Some(subject) = outcome.subject().filter(|_| !plan.episodes.is_empty()) else {
@@ -74,7 +73,7 @@ impl Order {
         let system = facts.system;
         let inputs =
             facts.records::<InputRow>().into_iter().filter_map(|row| Some((row.input.slot(&system.graph)?, row)));
-        let wording = Wording { system, inputs: inputs.collect(), checks: facts.records() };
+        let wording = Wording { system, inputs: inputs.collect(), checks: facts.records(), voltages: facts.records() };
         let (schedule, visits) = (&subject.schedule, &subject.replay.visits);
         let point = |state: Option<usize>| Some(visits.get(state?)?.point.as_slice());
 
@@ -99,8 +98,9 @@ impl Order {
             let switched = episode.switch.as_ref().zip(schedule.switchings(system, number).first().copied());
             let switching = switched.map(|(switch, (slot, position))| {
                 let before = wording.readings(slot, &switch.action, "before", point(state));
-                state = switch.timing.map(|timing| timing.state);
-                let after = wording.readings(slot, &switch.action, "after", point(state));
+                let left = std::mem::replace(&mut state, switch.timing.map(|timing| timing.state));
+                let mut after = wording.readings(slot, &switch.action, "after", point(state));
+                after.extend(point(left).zip(point(state)).and_then(|(from, to)| wording.voltage_step(from, to)));
                 let change = Change {
                     purpose: episode.interim.clone().unwrap_or_default(),
                     ..wording.switching(slot, position)
@@ -112,57 +112,7 @@ impl Order {
         }
         // Operations that change no flow are a step in which no input moves.
         steps.resize_with(plan.episodes.len(), Step::default);
-        Order { steps }
-    }
-
-    /// switching-order.csv. A plan that is not verified has no actions, only a row that says so.
-    pub fn csv(&self, plan: &Plan) -> String {
-        let mut rows = vec![HEADER.split(',').map(String::from).collect::<Vec<_>>()];
-        if plan.status == Status::Verified {
-            for (step, number) in self.steps.iter().zip(1..) {
-                super::switchgear::add_step(plan, number, &mut rows, |rows| self.add_actions(step, number, rows));
-            }
-            let notices = plan.notices.iter().map(|notice| {
-                let cell = |column: &String| match column.as_str() {
-                    "Action" => "NOTE".into(),
-                    "Note" => capitalised(notice),
-                    _ => String::new(),
-                };
-                rows[0].iter().map(cell).collect()
-            });
-            let head = [super::exceptions::order_rows(plan, &rows[0]), notices.collect()].concat();
-            rows.splice(1..1, head);
-        } else {
-            let verdict =
-                if plan.status == Status::Rejected { "The sequence is rejected" } else { "No plan was found" };
-            rows.push(["", "", "DO NOT SWITCH", &format!("{verdict}; see report.html")].map(String::from).to_vec());
-        }
-        let columns = rows[0].len();
-        rows.iter_mut().for_each(|row| row.resize(columns, String::new()));
-        BYTE_ORDER_MARK.to_string() + &csv::text(rows)
-    }
-
-    fn add_actions(&self, step: &Step, number: usize, rows: &mut Vec<Vec<String>>) {
-        let (first, last) = (rows.len(), rows.len() + step.adjustments.len() - 1);
-        let wait = |timing: Option<Timing>| timing.map_or(String::new(), |timing| waiting_time(timing).to_string());
-        let mut add = |verb: &str, change: &Change, rest: [String; 4]| {
-            let mut row = vec![rows.len().to_string(), number.to_string(), verb.into()];
-            row.extend(
-                [&change.equipment, &change.quantity, &change.from, &change.to, &change.unit].map(String::clone),
-            );
-            row.extend(rest);
-            rows.push(row);
-        };
-        let together = if last > first { format!(" actions {first} to {last} together") } else { String::new() };
-        for (change, action) in step.adjustments.iter().zip(first..) {
-            let wait = if action == last { wait(step.ramp) } else { "0".into() };
-            let note = format!("{}{together}{}", step.verb(), step.ramp_wording());
-            let note = if change.purpose.is_empty() { note } else { format!("{note}. {}", change.purpose) };
-            add("Set", change, [String::new(), String::new(), wait, note]);
-        }
-        if let Some(Switching { verb, change, before, after, timing }) = &step.switching {
-            add(verb, change, [before.join("; "), after.join("; "), wait(*timing), change.purpose.clone()]);
-        }
+        Order { steps, cautions: Vec::new() }
     }
 }
 
@@ -175,6 +125,7 @@ struct Wording<'a> {
     system: &'a System,
     inputs: FxHashMap<u32, InputRow>,
     checks: Vec<CheckRow>,
+    voltages: Vec<VoltageRow>,
 }
 
 impl Wording<'_> {
@@ -208,6 +159,25 @@ impl Wording<'_> {
 
     fn switching(&self, slot: u32, position: f64) -> Change {
         self.change(slot, if position == 0.0 { ["closed", "open"] } else { ["open", "closed"] }.map(String::from))
+    }
+
+    /// The largest change between two steady states, at a bus that is energised in both.
+    fn voltage_step(&self, from: &[f64], to: &[f64]) -> Option<String> {
+        let graph = &self.system.graph;
+        let read = |cell: &Cell, point: &[f64]| {
+            cell.slot(graph).map(|slot| point[slot as usize]).or_else(|| cell.at(graph, point))
+        };
+        let is_live = |row: &&VoltageRow| [from, to].iter().all(|point| read(&row.energised, point) != Some(0.0));
+        let steps = self
+            .voltages
+            .iter()
+            .filter(is_live)
+            .filter_map(|row| Some((read(&row.voltage, to)? - read(&row.voltage, from)?, row)));
+        let (step, row) = steps.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
+        Some(match fixed(100.0 * step, 2) {
+            percent if percent == fixed(0.0, 2) => "no voltage step".into(),
+            percent => format!("largest voltage step {}{percent}% at {}", if step > 0.0 { "+" } else { "" }, row.title),
+        })
     }
 
     fn readings(&self, slot: u32, action: &str, moment: &str, point: Option<&[f64]>) -> Vec<String> {

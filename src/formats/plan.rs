@@ -3,6 +3,7 @@
 use super::exceptions::Exception;
 use super::job::Job;
 use super::operating::Operating;
+use super::sheet::Numbering;
 use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
 use crate::ir::assumed::Assumed;
@@ -75,6 +76,8 @@ impl std::ops::Deref for Figures {
 pub struct Plan {
     pub format: u32,
     pub status: Status,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub heading: Option<Heading>,
     /// What was asked for. The plans of release 0.2 and before have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub job: Option<Job>,
@@ -146,6 +149,9 @@ impl Plan {
     /// How a sentence names an episode, counted from 1.
     pub fn step_name(&self, episode: usize) -> String {
         match self.episodes.get(episode.wrapping_sub(1)).and_then(|step| step.switch.as_ref()) {
+            Some(switch) if let Some(number) = Numbering::of(self).switching(episode).filter(|&it| it != episode) => {
+                format!("step {episode} (No {number}, {})", switch.title())
+            }
             Some(switch) => format!("step {episode} ({})", switch.title()),
             None if episode == 0 => "the state before step 1".into(),
             None => format!("step {episode}"),
@@ -172,6 +178,27 @@ impl Plan {
         match &self.initial_instability {
             Some(how) => format!("{sentence} That holds only for the time simulated, since the initial state {how}."),
             None => sentence.into(),
+        }
+    }
+}
+
+/// What the job is, in words, and which grid it was planned on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Heading {
+    pub job: String,
+    pub file: String,
+    /// As the file states them. Either may be empty.
+    pub snapshot: String,
+    pub time: String,
+}
+
+impl Heading {
+    pub fn grid(&self) -> String {
+        let stated = [&self.snapshot, &self.time].into_iter().filter(|text| !text.is_empty()).map(String::as_str);
+        match Vec::from_iter(stated).join(", ") {
+            stated if stated.is_empty() => format!("Snapshot: {}", self.file),
+            stated => format!("Snapshot: {stated} ({})", self.file),
         }
     }
 }
@@ -242,7 +269,11 @@ impl Switch {
     /// As in "open 8-9:1", with the grid file's own names.
     pub fn title(&self) -> String {
         let (Switch { action, line, .. }, names) = (self, self.own_names.text());
-        if names.is_empty() { format!("{action} {line}") } else { format!("{action} {line} [{names}]") }
+        if names.is_empty() || [&self.own_names.id, &self.own_names.name].contains(&line) {
+            format!("{action} {line}")
+        } else {
+            format!("{action} {line} [{names}]")
+        }
     }
 }
 

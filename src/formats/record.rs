@@ -74,6 +74,7 @@ pub fn record(
         } else {
             Status::NotFound
         },
+        heading: None,
         job: None,
         notices: Vec::new(),
         bumpiness: subject.and_then(figures),

@@ -1,11 +1,7 @@
-//! The operations of a node-breaker plan as plan.json stores them, and their rows in the switching order.
+//! The operations of a node-breaker plan as plan.json stores them.
 
 use super::order::capitalised;
-use super::permit::{self, Precaution};
-use super::plan::Plan;
 use serde::{Deserialize, Serialize};
-
-const COLUMNS: [&str; 4] = ["Substation", "Voltage level", "Switch", "Kind"];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Operation {
@@ -96,62 +92,5 @@ pub fn operations_of(operations: &[Operation], step: usize) -> (&[Operation], Op
         Some(at) if own[at].episode.is_some() => (&own[..at], Some(&own[at]), &own[at + 1..]),
         Some(at) => (&own[..at], None, &own[at..]),
         None => (own, None, &[]),
-    }
-}
-
-/// Adds the rows of a step to a switching order, whose first row is its header. `add_episode` adds the set-point
-/// changes and the switching.
-pub fn add_step(
-    plan: &Plan,
-    step: usize,
-    rows: &mut Vec<Vec<String>>,
-    add_episode: impl FnOnce(&mut Vec<Vec<String>>),
-) {
-    if !plan.operations.is_empty() && !rows[0].iter().any(|title| title == COLUMNS[0]) {
-        rows[0].extend(COLUMNS.map(String::from));
-    }
-    let (before, switching, after) = operations_of(&plan.operations, step);
-    let add = |operation: &Operation, rows: &mut Vec<Vec<String>>| {
-        add_precautions(permit::before(plan, operation), step, rows);
-        rows.push(vec![rows.len().to_string(), step.to_string(), capitalised(&operation.action)]);
-        describe(operation, rows);
-    };
-    before.iter().for_each(|operation| add(operation, rows));
-    add_episode(rows);
-    switching.into_iter().for_each(|operation| describe(operation, rows));
-    after.iter().for_each(|operation| add(operation, rows));
-    if step == plan.episodes.len() {
-        add_precautions(permit::at_end(plan), step, rows);
-    }
-}
-
-fn add_precautions(precautions: Vec<Precaution>, step: usize, rows: &mut Vec<Vec<String>>) {
-    for [action, equipment, note] in precautions {
-        let mut row = vec![rows.len().to_string(), step.to_string(), action, equipment];
-        row.resize(rows[0].iter().position(|title| title == "Note").unwrap_or(row.len()), String::new());
-        rows.push([row, vec![note]].concat());
-    }
-}
-
-/// Fills in the last row.
-fn describe(operation: &Operation, rows: &mut [Vec<String>]) {
-    let [header, .., row] = rows else { return };
-    row.resize(header.len(), String::new());
-    let Operation { substation, voltage_level, switch, kind, .. } = operation;
-    let (from, to) = if operation.action == "open" { ("closed", "open") } else { ("open", "closed") };
-    let title = operation.title();
-    let cells = [
-        ("Equipment", title.as_str()),
-        ("Quantity", "Position"),
-        ("From", from),
-        ("To", to),
-        ("Note", operation.note()),
-    ];
-    for (column, text) in
-        cells.into_iter().chain(COLUMNS.into_iter().zip([substation, voltage_level, switch, kind].map(String::as_str)))
-    {
-        if let Some(at) = header.iter().position(|title| title == column) {
-            row[at] = text.into();
-        }
     }
 }

@@ -28,7 +28,29 @@ pub struct Grid {
     pub keeps_reactive_outputs: bool,
     /// Whether PowSyBl knows its equipment by the same identifiers.
     pub takes_powsybl_actions: bool,
+    /// For a format that has no bus numbers, the parameter that its equipment goes by in results.
+    pub known_by: Option<&'static str>,
+    pub snapshot: Snapshot,
     pub switchgear: Switchgear,
+}
+
+/// What a file calls its case, and the moment that it describes. Either may be empty.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    pub name: String,
+    pub time: String,
+    /// Its text among the sources, if that is IIDM.
+    pub iidm_source: Option<u32>,
+}
+
+impl Snapshot {
+    pub fn new(name: &str, time: &str) -> Snapshot {
+        let words = |text: &str| {
+            Vec::from_iter(text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty()))
+                .join(" ")
+        };
+        Snapshot { name: words(name), time: words(time), iidm_source: None }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -38,6 +38,8 @@ use crate::diagnostic::{Diagnostic, Sources};
 pub use contingencies::{Context as OutageContext, EVERY_OUTAGE, contingencies, names_subsystems};
 pub use decode::{CodePage, Decoded, code_page, decode_as};
 use grid::Grid;
+pub use grid::Snapshot;
+pub use iidm::after as iidm_after;
 pub use psse::{RecordFormat, dynamics};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -49,9 +51,10 @@ const ENDINGS: [&str; 21] = [
 ];
 
 /// The .btt text that a file stands for, and what the user should know about the translation.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Imported {
     pub btt: String,
+    pub snapshot: Snapshot,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -76,6 +79,7 @@ pub fn grid(path: &Path, code_page: Option<CodePage>, sources: &mut Sources) -> 
     match outcome {
         Ok(grid) => Ok(Imported {
             btt: write::tables(&grid, &file_name(&name)),
+            snapshot: grid.snapshot,
             warnings: repeats::fold(warnings).into_iter().map(name_file).collect(),
         }),
         Err(errors) => Err(first_few(repeats::fold(errors)).into_iter().map(name_file).collect()),

@@ -20,6 +20,9 @@ pub fn tables(grid: &Grid, source: &str) -> String {
     if grid.shares_within_limits && grid.generators.iter().any(|unit| unit.slack_share > 0.0) {
         out += "set shares_within_limits = true\n";
     }
+    if let Some(parameter) = grid.known_by {
+        out += &format!("set known_by = {}\n", quoted(parameter));
+    }
     if grid.keeps_reactive_outputs {
         out += "set keeps_reactive_outputs = true\n";
     }

@@ -1,5 +1,6 @@
 //! A grid file's own identifiers and names for the equipment that a result mentions.
 
+use super::renaming::Renaming;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -28,7 +29,7 @@ impl OwnNames {
 pub type Entries = BTreeMap<String, OwnNames>;
 
 #[derive(Clone, Default)]
-pub struct Legend(pub FxHashMap<String, OwnNames>);
+pub struct Legend(pub FxHashMap<String, OwnNames>, pub Renaming);
 
 impl Legend {
     /// The entries for the instances that a text names.

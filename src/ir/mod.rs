@@ -9,6 +9,7 @@ pub mod legend;
 mod origin;
 mod problem;
 pub mod protocol;
+pub mod renaming;
 mod sheet;
 mod stage;
 mod system;

@@ -198,6 +198,7 @@ impl<'r> Gatherer<'r> {
         let path = self.request.network.as_deref().filter(|_| is_outermost).unwrap_or(path);
         let grid = if import::is_grid_file(path) {
             let imported = import::grid(path, self.request.encoding, &mut self.program.sources);
+            self.program.snapshot = imported.as_ref().map(|grid| grid.snapshot.clone()).unwrap_or_default();
             let text = self.accept(imported, at)?;
             self.program.grid_file = Some(path.into());
             self.add(format!("{} (as .btt)", path.display()), text, Provenance::Grid, None, &[])
@@ -258,7 +259,7 @@ impl<'r> Gatherer<'r> {
     /// The text of an import, with its messages filed.
     fn accept(&mut self, imported: Result<Imported, Vec<Diagnostic>>, at: Span) -> Option<String> {
         match imported {
-            Ok(Imported { btt, warnings }) => {
+            Ok(Imported { btt, warnings, .. }) => {
                 self.program.diagnostics.extend(warnings);
                 Some(btt)
             }

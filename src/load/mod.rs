@@ -69,6 +69,7 @@ pub struct Program {
     pub has_network: bool,
     /// The file that the network was imported from, if it is not .btt.
     pub grid_file: Option<PathBuf>,
+    pub snapshot: crate::import::Snapshot,
 }
 
 impl Program {

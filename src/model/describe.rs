@@ -3,6 +3,8 @@
 use super::Model;
 use crate::ir::assumed::{Assumed, summarise};
 use crate::ir::legend::{Legend, OwnNames};
+use crate::ir::renaming::Renaming;
+use rustc_hash::FxHashMap;
 
 impl Model<'_> {
     pub fn assumed(&self) -> Vec<Assumed> {
@@ -15,10 +17,23 @@ impl Model<'_> {
     }
 
     pub fn assumption_lines(&self) -> Vec<String> {
-        summarise(&self.assumed())
+        let names = self.renaming();
+        summarise(&self.assumed()).iter().map(|line| names.apply(line)).collect()
     }
 
     pub fn legend(&self) -> Legend {
-        Legend(self.evaluator.named_instances().map(|(label, [id, name])| (label, OwnNames { id, name })).collect())
+        Legend(self.own_names(), self.renaming())
+    }
+
+    fn own_names(&self) -> FxHashMap<String, OwnNames> {
+        self.evaluator.named_instances().map(|(label, [id, name])| (label, OwnNames { id, name })).collect()
+    }
+
+    /// It renames nothing in a grid that goes by its numbers.
+    pub fn renaming(&self) -> Renaming {
+        match self.known_by.as_str() {
+            by @ ("uid" | "name") => Renaming::new(&self.own_names(), by == "name", self.evaluator.subjects.clone()),
+            _ => Renaming::default(),
+        }
     }
 }

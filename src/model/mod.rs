@@ -39,6 +39,8 @@ pub struct Model<'p> {
     start_limiters: Limiters,
     /// The limits that were moved out to the initial state.
     widened: Vec<Assumed>,
+    /// What results call the equipment by, as the library words it.
+    known_by: String,
     /// The messages so far, and how many of them have been handed out.
     messages: Vec<Diagnostic>,
     handed_out: usize,
@@ -66,6 +68,8 @@ impl<'p> Model<'p> {
         let for_solver = settings.clone();
         let solver = Rc::new(move |problem: &Problem| solution_values(problem, &for_solver));
         let mut model = Model::new(purpose, program, switchings, settings, solver)?;
+        let naming = model.evaluate(|evaluator| evaluator.records_if_declared::<crate::contract::NamingRow>())?;
+        model.known_by = naming.into_iter().map(|row| row.known_by).collect();
         model.choose_start(limiters)?;
         Ok(model)
     }
@@ -91,6 +95,7 @@ impl<'p> Model<'p> {
             limiters: Limiters::Ignore,
             start_limiters: Limiters::Ignore,
             widened: Vec::new(),
+            known_by: String::new(),
             messages: program.diagnostics.clone(),
             handed_out: 0,
             unreached: Vec::new(),

@@ -190,7 +190,7 @@ fn work<'s>(
     let request = |Wanted { open, close, isolate, earths, restore, target, crac }| -> Result<SwitchingRequest, Fault> {
         let library = session.study.request.library.as_deref();
         let target = target.map(|path| Target::from_files(&path, crac.as_deref(), library)).transpose()?;
-        Ok(SwitchingRequest { open, close, isolate, earths, restore, target })
+        Ok(SwitchingRequest { open, close, isolate, earths, restore, target, target_name: None })
     };
     let task = match work {
         Work::Run { wanted, problem, solution } => Task::Run { request: request(wanted)?, problem, solution },

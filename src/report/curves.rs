@@ -3,7 +3,9 @@
 use super::rounded;
 use crate::contract::OutputRow;
 use crate::formats::Facts;
+use crate::formats::order::{Order, Step};
 use crate::formats::plan::{Plan, Status};
+use crate::formats::sheet::Numbering;
 use crate::ir::unit::Unit;
 use crate::stages::{Candidate, Outcome};
 use rayon::prelude::*;
@@ -15,7 +17,7 @@ const DRAWN: usize = 24;
 const SPANS: usize = 500;
 
 /// None if nothing was simulated, or nothing is observed.
-pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
+pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order) -> Option<Value> {
     let has_curves = !plan.states.is_empty() && !plan.outputs.is_empty();
     let subject = outcome.subject().filter(|subject| has_curves && subject.replay.rows.len() > 1)?;
     let (outputs, actions) = (facts.records::<OutputRow>(), &facts.actions);
@@ -47,19 +49,30 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Option<Value> {
                 "steady": run.replay.visits.iter().map(|visit| shown(visit.recorded[output])).collect::<Vec<_>>(),
             })
         };
-        let mut curve = json!({ "name": outputs[output].name, "unit": unit });
+        let mut curve = json!({ "name": plan.outputs[output].name, "unit": unit });
         curve["runs"] = runs.iter().map(in_run).collect();
         curve
     };
+    let numbering = Numbering::of(plan);
     let moves = |run: &&Candidate| {
         let mut moves = Vec::new();
         for (leg, step) in run.replay.legs.iter().zip(1..) {
             let switched = run.schedule.switchings(facts.system, step);
             let action = actions.iter().find(|action| switched.contains(&(action.slot, action.value)));
-            let switching = action.map(|action| format!("{} {}", action.verb, action.key));
+            // The run without adjustments has no sheet, so its switchings take their numbers from the plan's.
+            let is_same = |&(own, _): &(&Step, usize)| {
+                let switching = own.switching.as_ref().zip(action);
+                switching.is_some_and(|(it, action)| {
+                    it.change.slot == action.slot && it.verb.eq_ignore_ascii_case(action.verb)
+                })
+            };
+            let own = order.steps.iter().zip(1..).filter(is_same).min_by_key(|&(_, own)| own.abs_diff(step));
+            let number = own.and_then(|(_, own)| numbering.switching(own));
+            let title = own.and_then(|(_, own)| Some(plan.episodes[own - 1].switch.as_ref()?.line.as_str()));
+            let switching = action.map(|action| format!("{} {}", action.verb, title.unwrap_or(&action.key)));
             for (visit, switching) in [(leg.adjusted, None), (leg.switched, switching)] {
                 moves.extend(visit.map(
-                    |visit| json!({ "step": step, "at": run.replay.visits[visit].began, "switching": switching }),
+                    |visit| json!({ "step": step, "number": number, "at": run.replay.visits[visit].began, "switching": switching }),
                 ));
             }
         }

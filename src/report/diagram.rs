@@ -5,6 +5,7 @@ use crate::contract::{EdgeRow, NodeRow, WordsRow};
 use crate::formats::Facts;
 use crate::formats::order::Order;
 use crate::formats::plan::{Plan, Status};
+use crate::formats::sheet::{Numbering, span_text};
 use crate::ir::Cell;
 use crate::stages::Outcome;
 use indexmap::IndexSet;
@@ -22,6 +23,8 @@ const NEIGHBOURHOOD: usize = 36;
 struct Frame {
     /// From 1; 0 is the start.
     step: usize,
+    /// Its rows in the switching order.
+    rows: String,
     button: String,
     caption: String,
     state: usize,
@@ -94,6 +97,7 @@ fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) ->
     let caption = if plan.status == Status::NotFound { "The grid as it stands" } else { "Before the first step" };
     let mut frames = vec![Frame {
         step: 0,
+        rows: String::new(),
         button: "Start".into(),
         caption: caption.into(),
         state: 0,
@@ -102,11 +106,12 @@ fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) ->
         fails: false,
     }];
     let failing = plan.failure.as_ref().map_or(usize::MAX, |failure| failure.episode);
-    let mut state = 0;
+    let (numbering, mut state) = (Numbering::of(plan), 0);
     for ((step, episode), number) in order.steps.iter().zip(&plan.episodes).zip(1..).take(failing) {
         let edge = step.switching.as_ref().and_then(|switching| edge_of(switching.change.slot));
         let frame = |button: String, caption: String, state: usize, done: bool| Frame {
             step: number,
+            rows: span_text(numbering.set_points(number)),
             button,
             caption,
             state,
@@ -123,8 +128,12 @@ fn frames(plan: &Plan, order: &Order, edge_of: impl Fn(u32) -> Option<usize>) ->
             let moment = if switching.timing.is_some() { "once settled" } else { "the last steady state before it" };
             let caption = format!("{} {}: {moment}", switching.verb, switching.change.equipment);
             let button = format!("{} {}", switch.action, switch.line);
-            frames
-                .push(Frame { fails: number == failing, ..frame(button, caption, state, switching.timing.is_some()) });
+            let rows = numbering.switching(number).map_or(String::new(), |row| row.to_string());
+            frames.push(Frame {
+                rows,
+                fails: number == failing,
+                ..frame(button, caption, state, switching.timing.is_some())
+            });
         }
     }
     frames

@@ -9,12 +9,14 @@ mod evidence;
 mod html;
 mod opening;
 mod operating;
+mod sheet;
 mod summary;
 
 use crate::contract::{EdgeRow, NodeRow, OutputRow, Record, WordsRow};
 use crate::formats::Facts;
 use crate::formats::order::Order;
 use crate::formats::plan::Plan;
+use crate::formats::sheet::Numbering;
 use crate::stages::Outcome;
 pub use batch::{BatchRow, batch};
 pub use summary::{figure, summary};
@@ -39,15 +41,19 @@ pub fn plan(
     files: &str,
     start: Option<&[f64]>,
 ) -> String {
-    let (diagram, curves) =
-        rayon::join(|| diagram::diagram(facts, outcome, plan, order, start), || curves::curves(facts, outcome, plan));
-    let substations = (!plan.voltage_levels.is_empty())
-        .then(|| serde_json::json!({ "levels": plan.voltage_levels, "operations": plan.operations }));
+    let (diagram, curves) = rayon::join(
+        || diagram::diagram(facts, outcome, plan, order, start),
+        || curves::curves(facts, outcome, plan, order),
+    );
+    let numbers = Numbering::of(plan).operations();
+    let substations = (!plan.voltage_levels.is_empty()).then(
+        || serde_json::json!({ "levels": plan.voltage_levels, "operations": plan.operations, "numbers": numbers }),
+    );
     let body = [
         opening::verdict(plan, order, files),
         evidence::conflict(plan),
         opening::assumptions(plan),
-        opening::steps(plan, order),
+        sheet::steps(plan, order),
         if substations.is_some() { include_str!("assets/single_line.html") } else { "" }.into(),
         if diagram.is_some() { include_str!("assets/diagram.html") } else { "" }.into(),
         if curves.is_some() { include_str!("assets/charts.html") } else { "" }.into(),
@@ -58,14 +64,14 @@ pub fn plan(
         evidence::already_broken(plan),
         evidence::candidates(plan),
         evidence::proof(plan),
-        opening::set_points(order),
         own_names(plan),
         html::scripts(
             &[("diagram", diagram), ("curves", curves), ("substations", substations)].into_iter().collect(),
             &SCRIPTS,
         ),
     ];
-    html::page(&format!("{}: {files}", plan.headline()), &body.concat())
+    let job = plan.heading.as_ref().map_or(files, |heading| &heading.job);
+    html::page(&format!("{}: {job}", plan.headline()), &body.concat())
 }
 
 fn own_names(plan: &Plan) -> String {

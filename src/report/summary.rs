@@ -3,8 +3,9 @@
 use crate::formats::columns::table;
 use crate::formats::exceptions;
 use crate::formats::operating;
-use crate::formats::order::{Change, Step};
+use crate::formats::order::{Change, Order, Step};
 use crate::formats::plan::{Episode, Figures, Plan, Status, Switch};
+use crate::formats::sheet::{Item, Numbering, span_text};
 use crate::ir::Display;
 use crate::stages::Method;
 use std::collections::HashMap;
@@ -19,8 +20,13 @@ fn amount(value: Option<f64>, unit: &str) -> String {
 }
 
 /// A plan of few moves lists each, in the words of its switching order.
-pub fn summary(plan: &Plan, steps: &[Step]) -> String {
-    let mut text = String::new();
+pub fn summary(plan: &Plan, order: &Order, has_few_moves: bool) -> String {
+    let heading = plan.heading.as_ref().map_or(String::new(), |it| format!("{}\n{}\n\n", it.job, it.grid()));
+    heading + &body(plan, order, if has_few_moves { &order.steps } else { &[] })
+}
+
+fn body(plan: &Plan, order: &Order, steps: &[Step]) -> String {
+    let (mut text, numbering) = (String::new(), Numbering::of(plan));
     if plan.status != Status::Verified {
         let verdict = if plan.status == Status::Rejected { "Rejected" } else { "No plan was found" };
         let reason = plan.failure.as_ref().map_or(String::new(), |failure| match plan.status {
@@ -39,7 +45,8 @@ pub fn summary(plan: &Plan, steps: &[Step]) -> String {
     let mut now: HashMap<&str, f64> =
         plan.controls.iter().map(|control| (control.name.as_str(), control.initial)).collect();
     now.extend(plan.done.iter().flat_map(|episode| episode.adjust.iter()).map(|(name, value)| (name.as_str(), *value)));
-    let mut rows = vec![["Step", "Adjust", "Switch", "At", "Settles in", "Tightest margin"].map(String::from).to_vec()];
+    let mut rows =
+        vec![["No", "Step", "Adjust", "Switch", "At", "Settles in", "Tightest margin"].map(String::from).to_vec()];
     for (number, episode) in plan.episodes.iter().enumerate() {
         let timing = episode.switch.as_ref().map_or(episode.ramp, |switch| switch.timing);
         let worded = |Change { equipment, from, to, unit, .. }: &Change| {
@@ -47,6 +54,7 @@ pub fn summary(plan: &Plan, steps: &[Step]) -> String {
         };
         let mut moves = steps.get(number).into_iter().flat_map(|step| &step.adjustments).map(worded);
         rows.push(vec![
+            span_text(numbering.step(number + 1)),
             (number + 1).to_string(),
             moves.next().unwrap_or_else(|| adjustment(plan, episode, &now)),
             episode.switch.as_ref().map_or("-".into(), Switch::title),
@@ -57,11 +65,11 @@ pub fn summary(plan: &Plan, steps: &[Step]) -> String {
                 .first()
                 .map_or(String::new(), |margin| format!("{} ({})", margin.limit, amount(margin.margin, &margin.unit))),
         ]);
-        rows.extend(moves.map(|with| vec![String::new(), format!("with {with}")]));
+        rows.extend(moves.map(|with| vec![String::new(), String::new(), format!("with {with}")]));
         now.extend(episode.adjust.iter().map(|(name, value)| (name.as_str(), *value)));
     }
-    text += &table(&rows, |column| matches!(column, 0 | 3 | 4));
-    text += &operations(plan);
+    text += &table(&rows, |column| matches!(column, 0 | 1 | 4 | 5));
+    text += &operations(plan, order);
 
     let remarks = operating::remarks(plan);
     if !remarks.is_empty() {
@@ -111,21 +119,35 @@ fn adjustment(plan: &Plan, episode: &Episode, now: &HashMap<&str, f64>) -> Strin
     }
 }
 
-/// The table of switches in the summary of a plan.
-fn operations(plan: &Plan) -> String {
-    let mut rows = vec![["Step", "Substation", "Voltage level", "Operation", ""].map(String::from).to_vec()];
-    for it in &plan.operations {
-        let remarks = [(it.episode.is_some(), "changes flows"), (it.helper, "helper")];
-        let remarks: Vec<&str> =
-            remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
-        let operation = format!("{} {} {}", it.action, it.kind, it.switch);
-        rows.push(vec![
-            it.step.to_string(),
-            it.substation.clone(),
-            it.voltage_level.clone(),
-            operation,
+/// The rows of the switching order, for a plan that works switchgear. The set-points of a step share one.
+fn operations(plan: &Plan, order: &Order) -> String {
+    if plan.operations.is_empty() {
+        return String::new();
+    }
+    let mut lines = vec![["No", "Step", "Substation", "Voltage level", "Operation", ""].map(String::from).to_vec()];
+    for same in order.rows(plan).chunk_by(|_, next| matches!(next.item, Item::SetPoint(1..))) {
+        let (row, operation) = (&same[0], same[0].item.operation().map(|at| &plan.operations[at]));
+        let (substation, level) = operation.map(|it| (&*it.substation, &*it.voltage_level)).unwrap_or_default();
+        let what = match operation {
+            Some(it) => format!("{} {} {}", it.action, it.kind, it.switch),
+            None if same.len() > 1 => format!("set {} set-points", same.len()),
+            None => format!("{} {}", row.action.to_lowercase(), row.change.equipment),
+        };
+        let remarks = [
+            matches!(row.item, Item::Switching(_)).then_some("changes flows"),
+            operation.filter(|it| it.helper).map(|_| "helper"),
+            row.confirm.first().filter(|_| matches!(row.item, Item::Operation(_))).map(String::as_str),
+            Some(row.caution.as_str()).filter(|caution| !caution.is_empty()),
+        ];
+        let (numbers, remarks) = (row.number..row.number + same.len(), Vec::from_iter(remarks.into_iter().flatten()));
+        lines.push(vec![
+            span_text(numbers),
+            row.step.to_string(),
+            substation.into(),
+            level.into(),
+            what,
             remarks.join(", "),
         ]);
     }
-    if plan.operations.is_empty() { String::new() } else { format!("\n{}", table(&rows, |column| column == 0)) }
+    format!("\n{}", table(&lines, |column| column < 2))
 }

@@ -30,6 +30,8 @@ pub struct SwitchingRequest {
     pub earths: bool,
     pub restore: Vec<String>,
     pub target: Option<Target>,
+    /// The name of the target's file.
+    pub target_name: Option<String>,
 }
 
 impl Target {

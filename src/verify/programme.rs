@@ -74,6 +74,18 @@ pub struct Aim<'a> {
     pub target: Option<&'a [Work]>,
     /// The equipment that it takes out for work.
     pub isolated: &'a [usize],
+    /// The number of each entry on the list's own sheet, or 0 if an earlier sheet had it. A list with no sheet has none.
+    pub numbers: &'a [usize],
+}
+
+impl Aim<'_> {
+    /// How a message names an entry, given its place from 1.
+    fn title(&self, place: usize, work: &Work) -> String {
+        match self.numbers.get(place - 1).unwrap_or(&place) {
+            0 => format!("the earlier operation `{work}`"),
+            number => format!("operation {number} (`{work}`)"),
+        }
+    }
 }
 
 /// What a programme that may be carried out must still tell its reader.
@@ -100,7 +112,7 @@ pub fn judge(
             "the operations that change flows are not those that were simulated, in their order",
         ));
     }
-    layout.map_or(Ok(()), |layout| programme.check_unsimulated(layout))?;
+    layout.map_or(Ok(()), |layout| programme.check_unsimulated(layout, aim))?;
     Ok(findings)
 }
 
@@ -150,7 +162,7 @@ impl Programme {
         let mut replay = Replay::new(self, layout, &supply);
         replay.check_state("at the start")?;
         for (number, (work, _)) in (1..).zip(&self.0) {
-            let step = format!("operation {number} (`{work}`)");
+            let step = aim.title(number, work);
             match work.switch_in(layout)? {
                 Some(switch) => replay.work_switch(&yards, switch, work.closes(), &step)?,
                 None => replay.work_link(work, &step)?,
@@ -163,7 +175,7 @@ impl Programme {
     }
 
     /// Fails if an operation that was not simulated parts or joins equipment while any of it is energised.
-    fn check_unsimulated(&self, layout: &Layout) -> Result<(), Diagnostic> {
+    fn check_unsimulated(&self, layout: &Layout, aim: Aim) -> Result<(), Diagnostic> {
         let (supply, mut closed) = (Supply::new(layout, &layout.after(&self.switches(layout)?)), layout.start());
         for (number, (work, episode)) in (1..).zip(&self.0) {
             let Some(switch) = work.switch_in(layout)? else { continue };
@@ -180,7 +192,8 @@ impl Programme {
                 };
                 if from != to && holds_live_port(from) && holds_live_port(to) {
                     return Err(Diagnostic::error(format!(
-                        "operation {number} (`{work}`) changes flows on this grid, but was not simulated"
+                        "{} changes flows on this grid, but was not simulated",
+                        aim.title(number, work)
                     )));
                 }
             }

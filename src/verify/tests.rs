@@ -12,7 +12,7 @@ fn works(text: &str, is_switch: bool) -> Vec<Work> {
 }
 
 fn reaches(list: &str, target: &str) -> Result<(), String> {
-    let aim = Aim { target: Some(&works(target, false)), isolated: &[] };
+    let aim = Aim { target: Some(&works(target, false)), isolated: &[], numbers: &[] };
     Programme::unsimulated(&works(list, false)).check_target(aim).map_err(|refusal| refusal.title)
 }
 
@@ -33,7 +33,7 @@ fn of_the_orders_of_a_transfer_and_a_split_only_one_is_passed() {
         let list = works("close HARBOUR_L1_D2, open HARBOUR_L1_D1, open HARBOUR_COUPLER_CB", true);
         let is_passed = |order: &[usize; 3]| {
             let programme = Programme::unsimulated(&order.map(|at| list[at].clone()));
-            programme.check_operations(&layout, Aim { target: None, isolated: &[] }).is_ok()
+            programme.check_operations(&layout, Aim { target: None, isolated: &[], numbers: &[] }).is_ok()
         };
         [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]]
             .into_iter()

@@ -14,6 +14,7 @@ mod topology;
 use rustc_hash::FxHashMap;
 use store::{Object, Store};
 
+use super::Snapshot;
 use super::powsybl::{Fields, Network, Outcome, Terminal, Text, parse_xml};
 use crate::diagnostic::Diagnostic;
 
@@ -52,6 +53,9 @@ pub fn read(texts: &[Text]) -> Outcome<Network> {
         topological_nodes: FxHashMap::default(),
         boundary: FxHashMap::default(),
     };
+    // Its identifiers are not made to be read.
+    reader.network.grid.known_by = Some("name");
+    reader.network.grid.snapshot = snapshot(&documents);
     reader.topology()?;
     reader.refuse_unknown_equipment()?;
     reader.voltage_limits()?;
@@ -74,6 +78,19 @@ pub fn read(texts: &[Text]) -> Outcome<Network> {
             .push(Diagnostic::warning("the dynamics profile (DY) is not read").hint("give the data with --dyr"));
     }
     Ok(reader.network)
+}
+
+/// The profiles of a solution state the time of the snapshot. That of the equipment may be older.
+fn snapshot(documents: &[(u32, roxmltree::Document)]) -> Snapshot {
+    let roots = documents.iter().map(|(_, document)| document.root_element());
+    let headers: Vec<_> =
+        roots.filter_map(|root| root.children().find(|node| node.has_tag_name("FullModel"))).collect();
+    let field = |header: &roxmltree::Node, name: &str| {
+        String::from_iter(header.children().filter(|node| node.has_tag_name(name)).filter_map(|node| node.text()))
+    };
+    let of = |profile: &str| headers.iter().find(|header| field(header, "Model.profile").contains(profile));
+    let header = ["SteadyStateHypothesis", "StateVariables"].into_iter().find_map(of).or(headers.first());
+    Snapshot::new("", &header.map_or(String::new(), |header| field(header, "Model.scenarioTime")))
 }
 
 /// The terminals of a piece of equipment, in sequence.

@@ -75,7 +75,7 @@ pub fn contingencies(name: &str, file: u32, text: &str, context: &Context) -> Re
         let _ = writeln!(btt, "let {} = [\n{records}]", parts[parts.len() - 1]);
     }
     let _ = writeln!(btt, "set multiple_contingencies = {}", [parts, generated].concat().join(" + "));
-    Ok(Imported { btt, warnings })
+    Ok(Imported { btt, warnings, ..Imported::default() })
 }
 
 impl Contingency {

@@ -168,7 +168,7 @@ impl<'de> Visitor<'de> for Member<'_> {
 }
 
 /// `switches` gives `switch`, and `operationalLimitsGroups1` gives `operationalLimitsGroup1`.
-fn singular(plural: &str) -> String {
+pub fn singular(plural: &str) -> String {
     let (word, side) = plural.split_at(plural.trim_end_matches(['1', '2', '3']).len());
     let endings = [("ies", "y"), ("ches", "ch"), ("ses", "s"), ("s", "")];
     let found = endings.iter().find_map(|(many, one)| Some(format!("{}{one}{side}", word.strip_suffix(many)?)));

@@ -1,5 +1,6 @@
 //! Reads PowSyBl's IIDM, as XML or JSON, in the schema versions 1.0 to 1.18.
 
+pub mod after;
 mod branches;
 mod dc;
 mod element;
@@ -7,11 +8,13 @@ mod frequency;
 mod injections;
 mod regulation;
 mod status;
+mod text;
 mod topology;
 
 use element::Element;
 use rustc_hash::FxHashMap;
 
+use super::Snapshot;
 use super::powsybl::{AngleLimit, Fields, Network, Outcome, Terminal, Text};
 use crate::diagnostic::Diagnostic;
 
@@ -56,6 +59,11 @@ pub fn read(source: &Text) -> Outcome<Network> {
     parts.gather(&root, None)?;
     let network = Network::new(frequency::of(&root, parts.levels.iter().filter_map(|&(_, substation)| substation)));
     let mut reader = Reader { parts: &parts, network, placed: FxHashMap::default() };
+    reader.network.grid.known_by = Some("uid");
+    reader.network.grid.snapshot = Snapshot {
+        iidm_source: Some(source.file),
+        ..Snapshot::new(root.id(), root.get("caseDate").unwrap_or_default())
+    };
     reader.topology()?;
     for &(element, _) in &parts.equipment {
         reader.equipment(element)?;

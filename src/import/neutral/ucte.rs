@@ -18,6 +18,7 @@ const MAX_TAPS: i64 = 99;
 
 pub fn settle(network: &BalancedNetwork, grid: &mut Grid, warnings: &mut Vec<Diagnostic>) {
     (grid.frequency, grid.takes_powsybl_actions) = (Some(FREQUENCY), true);
+    grid.known_by = Some("uid");
     grid.buses.iter_mut().for_each(|bus| bus.uid = bus.name.clone());
     // A node's code keeps its trailing blanks within an identifier.
     let codes: FxHashMap<u64, &str> =

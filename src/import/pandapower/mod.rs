@@ -52,6 +52,7 @@ pub fn read(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Read<Grid>
         circuits: Identifiers::default(),
         tap_controlled: FxHashSet::default(),
     };
+    reader.grid.snapshot = super::Snapshot::new(net.value("name").as_str().unwrap_or_default(), "");
     reader.unread_tables()?;
     reader.controllers()?;
     reader.read_buses()?;

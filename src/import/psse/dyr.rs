@@ -108,7 +108,7 @@ pub fn dynamics(
     chosen.sort_by_key(|(record, format)| (format.part.len(), record.line));
     let btt = statements(&chosen, &dropped, generators, &file_name(name), &mut errors);
     unless_any(first_few(errors))?;
-    Ok(Imported { btt, warnings })
+    Ok(Imported { btt, warnings, ..Imported::default() })
 }
 
 fn split<'a>(file: u32, text: &'a str, known: &dyn Fn(&str) -> bool) -> Outcome<Vec<ModelRecord<'a>>> {

@@ -11,6 +11,8 @@ pub struct Header {
     /// Whether the ratings of transformers, and of other branches, are currents stated as MVA at 1 pu.
     pub transformers_by_current: bool,
     pub lines_by_current: bool,
+    /// The two lines of free text that name the case.
+    pub titles: Vec<String>,
 }
 
 impl Header {
@@ -38,6 +40,7 @@ impl Header {
             frequency,
             transformers_by_current: record.number(3, "XFRRAT", 0.0)? > 0.0,
             lines_by_current: record.number(4, "NXFRAT", 0.0)? > 0.0,
+            titles: Vec::new(),
         })
     }
 }

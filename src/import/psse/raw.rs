@@ -31,6 +31,7 @@ pub fn read_json(file: u32, text: &str, warnings: &mut Vec<Diagnostic>) -> Resul
 fn translate(raw: &RawFile, warnings: &mut Vec<Diagnostic>) -> Result<Grid, Vec<Diagnostic>> {
     let errors = &mut Vec::new();
     let mut grid = Grid { base_mva: raw.header.base_mva, frequency: raw.header.frequency, ..Grid::default() };
+    grid.snapshot = crate::import::Snapshot::new(&raw.header.titles.join(" "), "");
     grid.buses = each(raw, Section::Bus, errors, bus);
     // The other records would only repeat that a faulty bus is unknown.
     unless_any(std::mem::take(errors))?;

@@ -234,7 +234,9 @@ pub fn split<'a>(document: &'a Json<'a>, warnings: &mut Vec<Diagnostic>) -> Outc
     let network = document.member("network").ok_or_else(|| lacks("network"))?;
     let case = RawxSection::read(network, "caseid")?;
     let (_, first) = case.lines("", |_| "IC SBASE REV XFRRAT NXFRAT BASFRQ").next().ok_or_else(|| lacks("caseid"))?;
-    let header = Header::read(&first)?;
+    let titles =
+        case.lines("", |_| "TITLE1 TITLE2").flat_map(|(_, titles)| titles.fields).map(|title| title.text.into());
+    let header = Header { titles: titles.collect(), ..Header::read(&first)? };
     let mut sections = BTreeMap::new();
     for (name, section) in TABLES {
         let RawxSection { layout, entries } = RawxSection::read(network, name)?;

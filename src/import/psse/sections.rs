@@ -81,7 +81,7 @@ impl<'a> RawFile<'a> {
             return Err(Diagnostic::error("the file starts with a bus, and has no header").at(first.span).hint(hint));
         }
         let mut header = Header::read(&first)?;
-        warnings.extend(reader.skip_titles());
+        warnings.extend(reader.read_titles(&mut header.titles));
         reader.skip_system_wide_data(header.revision)?;
         let is_guessed = header.revision == 0;
         if is_guessed {
@@ -228,11 +228,11 @@ impl<'a, I: Iterator<Item = (&'a str, Span)>> Reader<I> {
     }
 
     /// The two title lines are free text, and may be blank. Some files lack them.
-    fn skip_titles(&mut self) -> Option<Diagnostic> {
+    fn read_titles(&mut self, titles: &mut Vec<String>) -> Option<Diagnostic> {
         let is_title =
             |&(line, span): &(&str, Span)| !Record::split(line, span).is_ok_and(|record| header::is_bus(&record));
-        let titles = (0..2).map_while(|_| self.lines.next_if(is_title)).count();
-        let &(_, span) = self.lines.peek().filter(|_| titles < 2)?;
+        titles.extend((0..2).map_while(|_| self.lines.next_if(is_title)).map(|(line, _)| line.to_owned()));
+        let &(_, span) = self.lines.peek().filter(|_| titles.len() < 2)?;
         let title = "two title lines should follow the first line, but the buses start here, and are read from here";
         Some(Diagnostic::warning(title).at(span))
     }

@@ -74,7 +74,7 @@ function showCurves({ outputs, moves, count, complete }) {
                 {},
                 svg("title", {}, move.switching),
                 svg("path", { class: "event", d: `M${x(move.at)} 16V150` }),
-                svg("text", { class: "step", x: x(move.at), y: 8 }, String(move.step)),
+                svg("text", { class: "step", x: x(move.at), y: 8 }, String(move.number ?? "")),
               )
             : svg("path", { class: "ramp", d: `M${x(move.at)} 143l4 7h-8Z` }),
         ),
@@ -91,7 +91,7 @@ function showCurves({ outputs, moves, count, complete }) {
   const orderOf = (run) =>
     run
       .filter((move) => move.switching)
-      .map((move) => `${move.step} ${move.switching}`)
+      .map((move) => `${move.number ?? ""} ${move.switching}`)
       .join(" · ");
   const which = count > UNFOLDED ? `The outputs that move most come first; trajectory.csv has all ${count}. ` : "";
   const rest = outputs.slice(UNFOLDED);
@@ -101,7 +101,7 @@ function showCurves({ outputs, moves, count, complete }) {
     html(
       "p",
       { class: "note" },
-      `${which}A number marks a step's switching, and a triangle the start of a ramp.${complete ? " The band is the optimal region." : ""}`,
+      `${which}A number marks that switching of the order, and a triangle the start of a ramp.${complete ? " The band is the optimal region." : ""}`,
     ),
     html(
       "div",
@@ -134,7 +134,7 @@ function showCurves({ outputs, moves, count, complete }) {
           { class: move.switching ? "stop" : "stop adjusted" },
           svg("title", {}, `Step ${move.step}: ${move.switching ?? "adjusted"}`),
           svg("circle", { cx, cy, r: move.switching ? 9 : 3.5 }),
-          move.switching && svg("text", { x: cx, y: cy }, String(move.step)),
+          move.switching && svg("text", { x: cx, y: cy }, String(move.number ?? "")),
         );
       const stops = moves[index].map((move, position) => stop(move, points[position + 1]));
       return svg("g", { class: RUNS[index][0] }, svg("path", { class: "curve", d: polyline(points) }), stops);
@@ -180,7 +180,7 @@ function showCurves({ outputs, moves, count, complete }) {
     html(
       "p",
       { class: "note" },
-      `${meaning}A number is the state after that step's switching, and a dot the state after an adjustment.`,
+      `${meaning}A number is the state after that switching, and a dot the state after an adjustment.`,
     ),
     html(
       "div",

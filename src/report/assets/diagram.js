@@ -109,7 +109,7 @@ function showDiagram(network) {
       LEVELS[Number.isFinite(position) ? clamp(Math.floor(position * LEVELS.length), 0, LEVELS.length - 1) : 2];
     const reading = `${value?.toPrecision(4)} ${node.unit}`;
     const { radius } = view;
-    const label = shorten(node.label, 7);
+    const label = shorten(node.label, 10);
     const half = Math.max(radius, radius * (0.3 * label.length + 0.2));
     const { angle, isCutOff } = freeDirection(node, view);
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
@@ -190,7 +190,7 @@ function showDiagram(network) {
     return html(
       "figure",
       { "data-state": frame.state },
-      html("figcaption", {}, html("b", {}, frame.step ? `Step ${frame.step}` : "Start"), frame.caption),
+      html("figcaption", {}, html("b", {}, frame.step ? `No ${frame.rows}, step ${frame.step}` : "Start"), frame.caption),
       svg(
         "svg",
         {
@@ -259,7 +259,7 @@ function showDiagram(network) {
   const nearOf = (frame) => network.near.find((near) => near.edge === frame.edge) ?? network.near[0];
   const stage = html("div", { class: "stage", "aria-live": "polite" });
   const tabs = frames.map((frame, index) =>
-    button([frame.step > 0 && html("b", {}, String(frame.step)), shorten(frame.button, 28)], () => show(index)),
+    button([frame.step > 0 && html("b", {}, frame.rows), shorten(frame.button, 28)], () => show(index)),
   );
   const zoom = button("Zoom to the switching", () => {
     isClose = !isClose;
@@ -284,8 +284,8 @@ function showDiagram(network) {
   });
   const paper = html("div", { class: "paper" });
   addEventListener("beforeprint", () => {
-    const printed = frames.filter((frame, index) => frames[index + 1]?.step !== frame.step);
-    paper.replaceChildren(...printed.flatMap((frame) => figuresOf(frame, !network.whole)));
+    const printed = frames.find((frame) => frame.fails) ?? frames.at(-1);
+    paper.replaceChildren(...figuresOf(printed, !network.whole));
   });
   const arrows = [
     ["←", -1, "Previous"],

@@ -1,6 +1,6 @@
 // The single-line diagram of each voltage level that the plan touches, one operation at a time.
 
-function showSingleLines({ levels, operations }) {
+function showSingleLines({ levels, operations, numbers }) {
   const [COLUMN, TIER, ROW, MARGIN, LETTER, LONGEST] = [38, 34, 30, 24, 7.6, 26];
   const COLOURS = 6;
   // Names of busbars differ at their ends.
@@ -54,7 +54,7 @@ function showSingleLines({ levels, operations }) {
         `switch ${tone(node)}`,
         steps.length > 0 && svg("circle", { class: isNow ? "worked now" : "worked", r: isNow ? 15 : 12 }),
         switchSymbol(edge.kind, isClosed(edge)),
-        steps.length > 0 && svg("text", { class: "order", x: 9, y: -12 }, steps.map((index) => index + 1).join(",")),
+        steps.length > 0 && svg("text", { class: "order", x: 9, y: -12 }, steps.map((index) => numbers[index]).join(",")),
         title(`${nameOf(edge)}: ${edge.kind}, ${isClosed(edge) ? "closed" : "open"}`),
       );
     };
@@ -123,13 +123,13 @@ function showSingleLines({ levels, operations }) {
         {},
         kinds.map((kind) => key(kind, "bus0", switchSymbol(kind, true))),
         key("hollow is open", "bus0", switchSymbol("breaker", false)),
-        key("worked, with its operations' numbers", "", svg("circle", { class: "worked now", r: 9 })),
+        key("worked, with its numbers in the switching order", "", svg("circle", { class: "worked now", r: 9 })),
       ),
       html("div", {}, key("one colour is one bus", "bus1", stroke()), key("joined to no busbar here", "apart", stroke())),
     );
   }
 
-  const frames = ["Start", ...operations.map((_, index) => String(index + 1)), "End"];
+  const frames = ["Start", ...numbers.map(String), "End"];
   const stage = html("div", { class: "yard", "aria-live": "polite" });
   const tabs = frames.map((label, index) => button(label, () => show(index)));
   const heading = (...text) => html("p", { class: "lead" }, text);
@@ -148,7 +148,7 @@ function showSingleLines({ levels, operations }) {
     const remarks = [operation.helper && "a helper", operation.episode != null && "changes flows"].filter((text) => text);
     const here = levels.filter((level) => level.id === operation.voltage_level);
     stage.replaceChildren(
-      heading(html("b", {}, `${current}. `), what, remarks.length > 0 && html("span", { class: "quiet" }, ` · ${remarks.join(", ")}`)),
+      heading(html("b", {}, `${numbers[current - 1]}. `), what, remarks.length > 0 && html("span", { class: "quiet" }, ` · ${remarks.join(", ")}`)),
       ...here.map((level) => drawLevel(level, current, false)),
     );
   }
@@ -163,9 +163,7 @@ function showSingleLines({ levels, operations }) {
   });
   const arrow = (label, move, name) => fill(button(label, () => show(current + move)), { "aria-label": name }, []);
   const paper = html("div", { class: "paper" });
-  addEventListener("beforeprint", () =>
-    paper.replaceChildren(...overview("Before the first operation", 0), ...overview("After the last", operations.length)),
-  );
+  addEventListener("beforeprint", () => paper.replaceChildren(...overview("Before the first operation", 0)));
   const nav = html("nav", {}, arrow("←", -1, "Earlier operation"), arrow("→", 1, "Later operation"), tabs);
   fill(section, {}, [operations.length > 0 && nav, stage, drawLegend(), paper]);
   show(0);
