@@ -4,6 +4,7 @@ Needs `chromium` on PATH (or in $CHROMIUM), and the Python packages playwright a
 """
 
 import argparse
+import csv
 import json
 import os
 import shutil
@@ -68,6 +69,22 @@ def check_stepping(page: Page) -> None:
     require(page.locator(".stage .halo.now").count() == 1, "the line being switched is not marked")
 
 
+def check_sheet(page: Page, folder: Path) -> list[dict[str, str]]:
+    """The page has the job and the numbers of switching-order.csv, and on paper the sheet comes before all else."""
+    with (folder / "switching-order.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    spans = [text.split("-") for text in page.locator(".steps > tbody td:first-child").all_text_contents()]
+    numbers = [str(number) for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
+    require(numbers == [row["No"] for row in rows if row["No"]], "the report and the order differ in their numbers")
+    require(page.text_content(".job") == rows[0]["Equipment"], "the report and the order differ in their heading")
+    page.emulate_media(media="print")
+    tops = page.evaluate("[...document.querySelectorAll('main > *')].map(it => [it.offsetTop, it.offsetHeight, it.id])")
+    printed = [name for _, height, name in sorted(tops) if height]
+    require(printed[:2] == ["verdict", "steps"], f"print begins with {printed[:2]}")
+    page.emulate_media(media="null")
+    return rows
+
+
 def check_page(browser: Browser, folder: Path, plan: Plan) -> None:
     status, episodes = plan["status"], len(plan["episodes"])
     url = (folder / "report.html").as_uri()
@@ -87,7 +104,8 @@ def check_page(browser: Browser, folder: Path, plan: Plan) -> None:
     page.screenshot(path=folder / "report.png", full_page=True)
     page.pdf(path=folder / "report.pdf", format="A4")
     if status == "verified":
-        require(page.locator(".paper figure").count() == episodes + 1, "print does not show every step")
+        require(page.locator("#diagram .paper figure").count() == 1, "print does not show the last state")
+        check_sheet(page, folder)
     require("NaN" not in page.inner_html("#network") + page.inner_text("main"), "a figure is not a number")
     is_inert = page.evaluate("window.attacked === undefined && document.scripts.length == 2 && !document.images.length")
     require(is_inert, "a name became markup")
@@ -99,7 +117,7 @@ def check_page(browser: Browser, folder: Path, plan: Plan) -> None:
     plain = browser.new_page(java_script_enabled=False, offline=True)
     plain.goto(url)
     require(plain.inner_text("h1") == HEADLINES[status], "the verdict needs JavaScript")
-    require(plain.locator(".steps > li").count() == episodes, "the steps need JavaScript")
+    require(plain.locator(".steps > tbody").count() == episodes, "the steps need JavaScript")
 
 
 def check_study(browser: Browser, binary: Path, folder: Path) -> None:
@@ -136,8 +154,10 @@ def check_substation(browser: Browser, binary: Path, folder: Path) -> None:
     require(
         drawn() == closed and len(plan["voltage_levels"]) == 3, "the diagrams do not show the switches at the start"
     )
-    for operation in plan["operations"]:
+    numbers = [row["No"] for row in check_sheet(page, folder) if row["Switch"]]
+    for operation, number in zip(plan["operations"], numbers, strict=True):
         page.get_by_label("Later operation").click()
+        require(page.inner_text(".yard .lead").startswith(f"{number}. "), "the diagram has a numbering of its own")
         closed[operation["switch"]] = operation["action"] == "close"
         require(operation["switch"] in drawn() and drawn().items() <= closed.items(), "the diagram does not step")
         require(page.locator(".yard .worked.now").count() == 1, "the switch being worked is not marked")

@@ -59,6 +59,7 @@ mod report;
 mod rules;
 mod rules_couplers;
 mod shared;
+mod sheet;
 mod stored_jobs;
 mod substations;
 mod substations_psse;

@@ -8,7 +8,8 @@ pub type Action = HashMap<String, String>;
 pub fn actions(scratch: &Scratch) -> Vec<Action> {
     let text = scratch.read("out/switching-order.csv");
     let text = text.strip_prefix('\u{feff}').expect("Excel needs the byte-order mark");
-    csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
+    let rows: Vec<Action> = csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
+    rows.into_iter().filter(|row| row["Action"] != "JOB").collect()
 }
 
 /// The voltage and the angle of a bus in an exported state.
@@ -61,6 +62,11 @@ fn actions_are_in_the_operators_units_and_agree_with_the_states() {
     let flow = 100.0 * (r * (v8 * v8 - v8 * v9 * across.cos()) + x * v8 * v9 * across.sin()) / (r * r + x * x);
     assert_eq!(actions[3]["Equipment"], "Line 8-9:1 (North)");
     assert!((number_after(&actions[3]["Confirm first"], "P from bus 8") - flow).abs() <= 0.05);
+
+    let step = |bus: usize| 100.0 * (phasor(&scratch, 3, bus).0 - phasor(&scratch, 2, bus).0);
+    let bus = (1..=9).max_by(|&a, &b| step(a).abs().total_cmp(&step(b).abs())).unwrap();
+    let expected = format!("largest voltage step {:+.2}% at bus {bus}", step(bus));
+    assert!(actions[3]["Expect afterwards"].ends_with(&expected), "{expected}: {:?}", actions[3]);
 
     let switch = &scratch.json("out/plan.json")["episodes"][1]["switch"];
     let settling = switch["settled"].as_f64().unwrap() - switch["at"].as_f64().unwrap();

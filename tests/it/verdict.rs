@@ -75,7 +75,7 @@ fn an_accepted_breach_heads_every_result() {
     assert!(ran.stdout.find(text).unwrap() < ran.stdout.find("Step").unwrap());
 
     let order = scratch.read("plan/switching-order.csv");
-    let rows: Vec<&str> = order.lines().collect();
+    let rows: Vec<&str> = order.lines().filter(|row| !row.starts_with(",,JOB,")).collect();
     assert!(rows[1].starts_with(",,EXCEPTION,line[5-6:1].thermal") && rows[1].contains(text));
     assert!(!plan["episodes"][0]["margins"].to_string().contains("line[5-6:1].thermal\",\"at\":\"after"));
     assert!(rows[2].contains("EXCEPTION") && rows[3].starts_with("1,1,"));

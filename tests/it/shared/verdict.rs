@@ -16,7 +16,7 @@ fn a_target_that_overloads_and_sags_is_not_verified() {
     assert!(
         listed.contains(&"accepted bus[8].voltage".into()) && listed.contains(&"accepted line[8-28:1].thermal".into())
     );
-    assert!(scratch.read("plan/switching-order.csv").lines().nth(1).unwrap().contains("EXCEPTION"));
+    assert!(scratch.read("plan/switching-order.csv").lines().nth(2).unwrap().contains("EXCEPTION"));
 }
 
 #[test]
