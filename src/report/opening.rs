@@ -1,7 +1,7 @@
 //! What a report opens with: the job, the verdict, and what was assumed.
 
 use super::evidence::margin_table;
-use super::html::{self, Cell, counted, escape, figure};
+use super::html::{self, escape, figure};
 use crate::formats::exceptions::{self, Exception};
 use crate::formats::order::{Order, capitalised, waiting_time};
 use crate::formats::plan::{Figures, Plan, Status};

@@ -10,11 +10,19 @@ fn harbour() -> (Scratch, String) {
 #[test]
 fn the_heading_gives_the_job_as_it_was_asked_for() {
     let (scratch, grid) = harbour();
-    scratch.run(&["run", &grid, "--isolate", "L2", "--earth", "-o", "out"]).exits(0).says("Isolate and earth line L2\n");
+    scratch
+        .run(&["run", &grid, "--isolate", "L2", "--earth", "-o", "out"])
+        .exits(0)
+        .says("Isolate and earth line L2\n");
     let heading = &scratch.json("out/plan.json")["heading"];
     let text = std::fs::read_to_string(&grid).unwrap();
-    assert!(text.contains(&format!("id={}", heading["snapshot"])) && text.contains(&format!("caseDate={}", heading["time"])));
-    assert!(scratch.read("out/switching-order.csv").lines().nth(1).unwrap().starts_with(",,JOB,Isolate and earth line L2,"));
+    assert!(
+        text.contains(&format!("id={}", heading["snapshot"]))
+            && text.contains(&format!("caseDate={}", heading["time"]))
+    );
+    assert!(
+        scratch.read("out/switching-order.csv").lines().nth(1).unwrap().starts_with(",,JOB,Isolate and earth line L2,")
+    );
     assert!(scratch.read("out/report.html").contains("<b>Issue permit</b>"));
     scratch.run(&["run", &grid, "--undo", "out", "-o", "back"]).exits(0).says("Undo: Isolate and earth line L2\n");
 }
