@@ -7,6 +7,7 @@ mod batch;
 pub mod emit;
 mod facts;
 mod faults;
+mod heading;
 mod judging;
 pub mod lists;
 mod messages;
