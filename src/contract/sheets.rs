@@ -39,6 +39,8 @@ records! { SHEETS:
         each_move: Ratio, curable: Ratio, left_after_adjusting: Ratio, nearest_curable: Ratio, nearest_incurable: Ratio,
     }
 
+    BackOutRow = "back_out_effort" in "std.btt.effort" { verifies: Flag, searches: Count }
+
     InputRow = "order_inputs" in "std.sheets.order" {
         input: Quantity, equipment: Text, quantity: Text, value: Reading, unit: Text,
     }
@@ -50,7 +52,7 @@ records! { SHEETS:
     NamingRow = "naming_sheet" in "std.devices.bus" { known_by: Text }
     ActionRow = "action_sheet" in "std.sheets.actions" {
         input: Quantity, kind as "type": Text, id_field: Text, id: Text, field: Text, value: Reading, form: Text,
-        absolute: Text,
+        absolute: Text, is_stored: Flag,
     }
     NodeRow = "diagram_nodes" in "std.sheets.report" {
         id: Text, label: Text, title: Text, level: Quantity, low: Quantity, high: Quantity, value: Reading, unit: Text,

@@ -1,10 +1,13 @@
 //! From what the planner made of one model to the delivered list, its verdict and its files.
 
+use super::back_out::Return;
 use super::facts::{facts, sheets};
 use super::plan_files::{plan_files, switching_order};
 use super::session::{Event, Run};
+use crate::contract::BackOutRow;
 use crate::diagnostic::{Diagnostic, Fault, Verdict};
 use crate::elaborate::{Purpose, Switchings};
+use crate::formats::back_out::{BackOut, Way};
 use crate::formats::exceptions::Exception;
 use crate::formats::job::Job;
 use crate::formats::order::Order;
@@ -50,6 +53,10 @@ impl Planned {
         }
     }
 
+    pub(super) fn into_way(self, retraces: bool) -> Way {
+        Way { plan: self.shown.unwrap_or(self.plan), order: self.order, retraces }
+    }
+
     /// What is printed of it.
     pub fn summary(&self) -> String {
         crate::report::summary(self.shown.as_ref().unwrap_or(&self.plan), &self.order, self.has_few_moves)
@@ -66,6 +73,7 @@ pub(super) struct Brief<'a> {
     pub isolated: Vec<usize>,
     pub notices: Vec<String>,
     pub permits: Vec<Permit>,
+    pub released: Vec<Permit>,
     /// The episodes of an earlier plan that are carried out.
     pub done: Vec<Episode>,
     pub is_way_back: bool,
@@ -118,6 +126,9 @@ impl Run<'_> {
         if let Some(meter) = &self.control.meter {
             planner = planner.with_meter(meter.clone());
         }
+        if self.returning == Some(Return::Retrace) {
+            planner = planner.through_judged_states();
+        }
         let outcome = work(planner)?;
         let plan = self.judged_plan(&mut model, &outcome, brief)?;
         let refusal = (plan.status != Status::Verified).then(|| super::reasons::fault(&plan, &outcome));
@@ -166,6 +177,7 @@ impl Run<'_> {
             isolated: isolated.map(|equipment| equipment.id.clone()).collect(),
             notices: brief.notices.clone(),
             permits: brief.permits.clone(),
+            released: brief.released.clone(),
             is_way_back: brief.is_way_back,
             options: self.study.options(self.program),
         });
@@ -182,13 +194,20 @@ impl Run<'_> {
     ) -> Result<Planned, Fault> {
         let names = model.renaming();
         plan.heading = Some(super::heading::heading(self.task, self.program, &plan, layout));
+        let mut back_out = BackOut::default();
+        if self.control.wants_files {
+            back_out = self.back_out(&plan, &model.evaluate(|evaluator| evaluator.record::<BackOutRow>())?);
+            plan.notices.extend(back_out.notice());
+        }
         plan.rename_sentences(&names);
         let shown = (!names.is_empty()).then(|| plan.shown(&names));
         shown.iter().for_each(|_| (self.control.listen)(Event::Legend(&model.legend())));
-        let is_needed = self.control.wants_files || outcome.has_few_moves || !plan.operations.is_empty();
+        let is_shown = self.control.wants_files || self.returning.is_some();
+        let is_needed = is_shown || outcome.has_few_moves || !plan.operations.is_empty();
         let order = if is_needed { switching_order(model, outcome, &plan, layout)? } else { Order::default() };
         let plans = [&plan, shown.as_ref().unwrap_or(&plan)];
-        let files = if self.control.wants_files { plan_files(model, outcome, plans, &order)? } else { Vec::new() };
+        let files = self.control.wants_files.then(|| plan_files(model, outcome, plans, &order, &back_out));
+        let files = files.transpose()?.unwrap_or_default();
         Ok(Planned {
             warnings: [model.take_messages(), outcome.warnings.clone()].concat(),
             assumed: model.assumption_lines(),

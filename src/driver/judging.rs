@@ -130,7 +130,7 @@ impl Run<'_> {
     }
 
     /// Follows a stored plan from the first operation that was ever done, and judges the rest or plans it anew.
-    fn follow(&self, mut plan: Plan, request: &SwitchingRequest, plans_anew: bool) -> Result<Planned, Halt> {
+    pub fn follow(&self, mut plan: Plan, request: &SwitchingRequest, plans_anew: bool) -> Result<Planned, Halt> {
         let programme = plan.programme();
         let needs_layout =
             has_switchgear(self.program) || request.needs_layout() || programme.0.iter().any(|it| it.0.is_switch);

@@ -3,6 +3,7 @@
 //! `Study` -> `Session::run(Task)` -> candidates -> `Programme` -> verdict -> `Outcome`
 
 mod attempt;
+mod back_out;
 mod batch;
 pub mod emit;
 mod facts;

@@ -2,8 +2,9 @@
 
 use super::facts::{facts, sheets};
 use crate::diagnostic::{Diagnostic, Fault};
+use crate::formats::back_out::BackOut;
 use crate::formats::cautions::cautions;
-use crate::formats::folder::{ACTIONS, GRID_AFTER, ORDER, PLAN, REPORT, TRAJECTORY};
+use crate::formats::folder::{ACTIONS, BACK_OUT, GRID_AFTER, ORDER, PLAN, REPORT, TRAJECTORY};
 use crate::formats::order::Order;
 use crate::formats::plan::{Plan, Status};
 use crate::formats::{self, actions, csv, matpower};
@@ -24,6 +25,7 @@ pub fn plan_files(
     outcome: &Outcome,
     [plan, shown]: [&Plan; 2],
     order: &Order,
+    back_out: &BackOut,
 ) -> Result<Files, Fault> {
     let subject = outcome.subject().filter(|_| !plan.states.is_empty());
     let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
@@ -49,11 +51,14 @@ pub fn plan_files(
     files.extend(actions::list(&facts, outcome, plan, &mut warnings)?.map(|text| (ACTIONS.into(), text)));
     let source = model.evaluator.program.snapshot.iidm_source.and_then(|file| facts.sources.get(file));
     if let Some(source) = source.filter(|_| plan.status == Status::Verified) {
-        match actions::net_effect(&facts, outcome, plan).and_then(|actions| iidm_after::apply(&source.text, &actions)) {
+        let isolates = plan.job.as_ref().is_some_and(|job| !job.isolated.is_empty());
+        let actions = actions::net_effect(&facts, outcome, plan);
+        match actions.and_then(|actions| iidm_after::apply(&source.text, &actions, isolates)) {
             Ok(grid) => files.push((GRID_AFTER[usize::from(grid.is_json)].into(), grid.text)),
             Err(why) => warnings.push(Diagnostic::warning(format!("the grid after the job is not written: {why}"))),
         }
     }
+    files.push((BACK_OUT.into(), back_out.csv(shown)));
     files.push((ORDER.into(), order.csv(shown)));
     files.push((REPORT.into(), report));
     files.push((PLAN.into(), formats::json(plan)?));

@@ -110,6 +110,8 @@ pub(super) struct Run<'a> {
     pub notices: Vec<String>,
     /// The warnings that were told. A task may compile the model several times.
     pub told: std::cell::RefCell<Vec<Diagnostic>>,
+    /// Set while it works out a way for another plan's back-out.csv.
+    pub returning: Option<super::back_out::Return>,
 }
 
 impl Session {
@@ -171,7 +173,8 @@ impl Session {
     fn begin<'a>(&'a self, control: &'a Control) -> Run<'a> {
         let program = self.program();
         (control.listen)(Event::Sources(&program.sources));
-        Run { study: &self.study, program, control, task: None, notices: Vec::new(), told: Default::default() }
+        let (task, notices, told, returning) = Default::default();
+        Run { study: &self.study, program, control, task, notices, told, returning }
     }
 }
 

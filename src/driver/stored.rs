@@ -26,6 +26,7 @@ pub fn brief<'a>(plan: &Plan, layout: Option<&'a Layout>) -> Brief<'a> {
         isolated: equipment.filter(|(_, it)| job.isolated.contains(&it.id)).map(|(at, _)| at).collect(),
         notices: job.notices.clone(),
         permits: job.permits.clone(),
+        released: job.released.clone(),
         is_way_back: job.is_way_back,
         numbers,
         ..Brief::default()

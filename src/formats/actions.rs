@@ -80,6 +80,8 @@ pub fn net_effect(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Result<Vec<V
         of.role != Role::Switch && (value - system.graph.value(of.start, &[])).abs() > SAME_SET_POINT
     };
     let moved = subject.schedule.inputs.last().into_iter().flatten().filter(has_moved).map(|(&slot, _)| slot);
+    let moved =
+        moved.filter(|&slot| rows.iter().all(|row| row.is_stored || row.input.slot(&system.graph) != Some(slot)));
     let of_input = |slot: u32| {
         let row = rows.iter().find(|row| row.input.slot(&system.graph) == Some(slot));
         let action = row.and_then(|row| action(row, row.value.at(&system.graph, &last.point)?));

@@ -24,6 +24,9 @@ pub struct Job {
     pub notices: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub permits: Vec<super::permit::Permit>,
+    /// Those that an earlier plan ended with, and that this one cancels.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub released: Vec<super::permit::Permit>,
     /// Whether it takes back what is done.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_way_back: bool,

@@ -1,6 +1,7 @@
 //! Stored formats, and writing results to files.
 
 pub mod actions;
+pub mod back_out;
 pub mod cautions;
 pub mod columns;
 pub mod csv;

@@ -44,6 +44,31 @@ fn locks(plan: &Plan) -> Vec<Precaution> {
     points.into_iter().map(lock).collect()
 }
 
+/// The permits that a way back ends.
+fn released(plan: &Plan) -> impl Iterator<Item = &Permit> {
+    plan.job.iter().flat_map(|job| &job.released)
+}
+
+/// What comes before the first operation.
+pub fn at_start(plan: &Plan) -> Vec<Precaution> {
+    let note = "With everyone clear of it, and all tools and drain earths off";
+    let cancel = released(plan).map(|permit| ["Cancel permit".into(), permit.equipment.clone(), note.into()]);
+    let earths = released(plan).flat_map(|permit| {
+        let place = move |level| format!("{} in {level}", permit.equipment);
+        permit.portable_earths.iter().map(move |level| ["Remove portable earths".into(), place(level), "".into()])
+    });
+    cancel.chain(earths).collect()
+}
+
+/// The locks come off before the first operation that takes no earth off.
+fn unlocks(plan: &Plan, operation: &Operation) -> Vec<Precaution> {
+    let is_earth = |it: &&Operation| released(plan).any(|permit| permit.earthed_by.contains(&it.switch));
+    let is_first = plan.operations.iter().find(|it| !is_earth(it)).is_some_and(|it| std::ptr::eq(it, operation));
+    let points = released(plan).flat_map(|permit| &permit.isolated_by).filter(|_| is_first);
+    let unlock = |point: &String| ["Remove lock and tag".into(), point.clone(), "Once every earth is off".into()];
+    indexmap::IndexSet::<&String>::from_iter(points).into_iter().map(unlock).collect()
+}
+
 /// The first of the earthing operations with which the list ends.
 fn first_earth(plan: &Plan) -> Option<&Operation> {
     plan.operations.iter().rev().take_while(|operation| earthed(plan, operation).is_some()).last()
@@ -53,7 +78,7 @@ fn first_earth(plan: &Plan) -> Option<&Operation> {
 pub fn before(plan: &Plan, operation: &Operation) -> Vec<Precaution> {
     let is_first = first_earth(plan).is_some_and(|first| std::ptr::eq(first, operation));
     let proof = earthed(plan, operation).into_iter().flat_map(|permit| prove_dead(permit, &operation.voltage_level));
-    if is_first { locks(plan) } else { Vec::new() }.into_iter().chain(proof).collect()
+    if is_first { locks(plan) } else { unlocks(plan, operation) }.into_iter().chain(proof).collect()
 }
 
 /// What follows the last operation.

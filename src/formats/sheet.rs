@@ -57,7 +57,8 @@ pub struct Numbering(Vec<(usize, Item)>);
 
 impl Numbering {
     pub fn of(plan: &Plan) -> Numbering {
-        let (mut items, mut next) = (Vec::new(), plan.operations.partition_point(|operation| operation.step == 0));
+        let mut items = Vec::from_iter(permit::at_start(plan).into_iter().map(|it| (1, Item::Precaution(it))));
+        let mut next = plan.operations.partition_point(|operation| operation.step == 0);
         let work = |at: usize| {
             let precautions = permit::before(plan, &plan.operations[at]).into_iter().map(Item::Precaution);
             precautions.chain([Item::Operation(at)])
@@ -80,6 +81,10 @@ impl Numbering {
 
     fn numbers(&self, is_wanted: impl Fn(usize, &Item) -> bool) -> impl Iterator<Item = usize> {
         self.0.iter().zip(1..).filter(move |((step, item), _)| is_wanted(*step, item)).map(|(_, number)| number)
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
     }
 
     /// The number of each of the plan's operations.
@@ -146,29 +151,38 @@ impl Order {
         let (job, grid) = plan.heading.as_ref().map(|it| (it.job.as_str(), it.grid())).unwrap_or_default();
         let rows = if plan.status == Status::Verified {
             let heading = remark("JOB", job, &plan.headline(), &grid);
-            let exceptions = exceptions::rows(plan);
-            let exceptions = exceptions.iter().map(|[limit, kind, text]| remark("EXCEPTION", limit, kind, text));
-            let notices = plan.notices.iter().map(|notice| remark("NOTE", "", "", &capitalised(notice)));
-            [heading].into_iter().chain(exceptions).chain(notices).chain(self.rows(plan)).collect()
+            [heading].into_iter().chain(remarks(plan)).chain(self.rows(plan)).collect()
         } else {
             let verdict =
                 if plan.status == Status::Rejected { "The sequence is rejected" } else { "No plan was found" };
             vec![remark("DO NOT SWITCH", &format!("{verdict}; see report.html"), "", &format!("{job}. {grid}"))]
         };
-        let has_switchgear = rows.iter().any(|row| row.item.operation().is_some());
-        let header = HEADER.split(',').chain(SWITCHGEAR_HEADER.split(',').filter(|_| has_switchgear));
-        let header: Vec<String> = header.map(String::from).collect();
-        let columns = header.len();
-        let cells = rows.into_iter().map(|row| {
-            let mut cells = cells(plan, row);
-            cells.resize(columns, String::new());
-            cells
-        });
-        BYTE_ORDER_MARK.to_string() + &csv::text([header].into_iter().chain(cells).collect::<Vec<_>>())
+        table(None, rows.into_iter().map(|row| (String::new(), plan, row)).collect())
     }
 }
 
-fn remark(action: &str, equipment: &str, quantity: &str, note: &str) -> Row {
+/// The exceptions and the notices that stand before the rows of a verified plan.
+pub fn remarks(plan: &Plan) -> Vec<Row> {
+    let exceptions = exceptions::rows(plan).into_iter();
+    let exceptions = exceptions.map(|[limit, kind, text]| remark("EXCEPTION", &limit, &kind, &text));
+    exceptions.chain(plan.notices.iter().map(|notice| remark("NOTE", "", "", &capitalised(notice)))).collect()
+}
+
+/// Rows as CSV, each with the plan that it is of. If a `lead` column is named, each row's label goes there.
+pub fn table(lead: Option<&str>, rows: Vec<(String, &Plan, Row)>) -> String {
+    let has_switchgear = rows.iter().any(|(.., row)| row.item.operation().is_some());
+    let header = HEADER.split(',').chain(SWITCHGEAR_HEADER.split(',').filter(|_| has_switchgear));
+    let header: Vec<String> = lead.into_iter().chain(header).map(String::from).collect();
+    let columns = header.len();
+    let cells = rows.into_iter().map(|(label, plan, row)| {
+        let mut cells = Vec::from_iter(lead.map(|_| label).into_iter().chain(cells(plan, row)));
+        cells.resize(columns, String::new());
+        cells
+    });
+    BYTE_ORDER_MARK.to_string() + &csv::text([header].into_iter().chain(cells).collect::<Vec<_>>())
+}
+
+pub fn remark(action: &str, equipment: &str, quantity: &str, note: &str) -> Row {
     let change = Change { equipment: equipment.into(), quantity: quantity.into(), ..Change::default() };
     Row { action: action.into(), change, note: note.into(), ..Row::default() }
 }

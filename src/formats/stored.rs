@@ -108,6 +108,7 @@ impl Plan {
             )));
         }
         self.carry_out(steps);
+        self.job.iter_mut().filter(|_| steps > 0).for_each(|job| job.released.clear());
         Ok(self)
     }
 

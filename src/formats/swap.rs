@@ -5,7 +5,7 @@
 //! and the new ones come, verdicts last. So a plan.json always stands among all of its own files and no others.
 //! A run never replaces a plan that another run wrote while it was at work.
 
-use super::folder::{ACTIONS, GRID_AFTER, ORDER, PLAN, REPORT, STATES, TRAJECTORY};
+use super::folder::{ACTIONS, BACK_OUT, GRID_AFTER, ORDER, PLAN, REPORT, STATES, TRAJECTORY};
 use super::matpower;
 use crate::diagnostic::Fault;
 use rayon::prelude::*;
@@ -224,7 +224,7 @@ fn plan_files(folder: &Path) -> Vec<String> {
     };
     let mut names: Vec<String> = fs::read_dir(folder.join(STATES)).into_iter().flatten().filter_map(state).collect();
     let beside_states = [TRAJECTORY, ACTIONS].into_iter().chain(GRID_AFTER).filter(|_| !names.is_empty());
-    let others = beside_states.chain([ORDER, REPORT, PLAN]).collect::<Vec<_>>().into_iter();
+    let others = beside_states.chain([BACK_OUT, ORDER, REPORT, PLAN]).collect::<Vec<_>>().into_iter();
     names.extend(others.filter(|name| folder.join(name).is_file()).map(String::from));
     names
 }

@@ -120,6 +120,12 @@ impl<'a, 'p> Planner<'a, 'p> {
         self
     }
 
+    /// For a schedule whose steady states are all those of a verified plan, which has had their modes and cases judged.
+    pub fn through_judged_states(mut self) -> Self {
+        (self.verifier.has_judged_states, self.simulation.headroom) = (true, 0.0);
+        self
+    }
+
     /// Finds the best plan that the stages can. Lines that the user did not list are switched only as a last resort.
     pub fn plan(mut self) -> Result<Outcome, Fault> {
         self.outcome.evidence.method =

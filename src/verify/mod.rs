@@ -92,18 +92,20 @@ pub struct Verifier {
     exemptions: FxHashMap<usize, Exemption>,
     /// The limits whose exemption holds on the way too, and whose exceptions say for which steps.
     pub passing: FxHashSet<usize>,
+    /// Whether the modes and the cases of every state to be visited have passed, as those of another plan.
+    pub has_judged_states: bool,
     /// The last schedule whose cases passed before it was simulated.
     foreseen: Option<(Schedule, cases::Passed)>,
 }
 
 impl Verifier {
     pub fn new(screen: Screen, exemptions: FxHashMap<usize, Exemption>) -> Verifier {
-        Verifier { screen, exemptions, passing: FxHashSet::default(), foreseen: None }
+        Verifier { screen, exemptions, passing: FxHashSet::default(), has_judged_states: false, foreseen: None }
     }
 
     /// How a state is unstable, if it is known to be.
     pub fn instability(&mut self, dae: &Dae, visit: &Visit, stop: Stop) -> Option<String> {
-        self.screen.instability(dae, visit, stop)
+        if self.has_judged_states { None } else { self.screen.instability(dae, visit, stop) }
     }
 
     /// Judges the cases on the planned states, which spares the simulation of a plan that they refuse. A pass stands
@@ -133,6 +135,9 @@ impl Verifier {
             return Err(rejection.into());
         }
         let mut exceptions = exceptions::of_limits(trial, self, excuse);
+        if self.has_judged_states {
+            return Ok(Verified { exceptions, warnings: Vec::new(), avoidable: Vec::new() });
+        }
         exceptions.extend(self.screen.check(trial.stage.dae, trial.visits, &|| watch.must_stop())?);
         let cases = match &self.foreseen {
             Some((schedule, passed)) if schedule == trial.schedule && passed.is_about(trial.stage, &at) => {

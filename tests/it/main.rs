@@ -3,6 +3,7 @@
 mod angles;
 mod api;
 mod architecture;
+mod back_out;
 mod batch;
 mod checking;
 mod commands;
@@ -35,6 +36,7 @@ mod grid_files;
 mod grid_names;
 mod grid_revisions;
 mod guards;
+mod hard;
 mod harness;
 mod language;
 mod library;

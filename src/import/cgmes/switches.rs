@@ -57,6 +57,7 @@ pub fn device(switch: &Object, ends: [u64; 2], closed: bool) -> Outcome<Switch> 
     let ratings = [switch.optional("ratedCurrent")?, switch.optional("breakingCapacity")?];
     Ok(Switch {
         name: switch.label().name.into(),
+        was_closed: !closed && switch.flag("normalOpen")? == Some(false),
         lock: lock(switch)?.map(String::from),
         breaking_current: ratings.into_iter().flatten().filter(|&amperes| amperes > 0.0).reduce(f64::min),
         fault_data: short_circuit::rating(switch)?,

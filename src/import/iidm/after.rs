@@ -1,5 +1,6 @@
 //! An IIDM file with PowSyBl's actions applied to it, and without the solution that it stored.
 
+use super::element::OPENED_FOR_WORK;
 use super::text::{Draft, Part};
 use rustc_hash::FxHashMap;
 use serde_json::Value;
@@ -15,13 +16,22 @@ pub struct Edited {
     pub is_json: bool,
 }
 
-/// Each action holds the last value of its field. The error says what cannot be written.
-pub fn apply(text: &str, actions: &[Value]) -> Result<Edited, String> {
+/// Each action holds the last value of its field. A job that `isolates` marks the switches that it opens, for the job
+/// that restores. The error says what cannot be written.
+pub fn apply(text: &str, actions: &[Value], isolates: bool) -> Result<Edited, String> {
     let (mut draft, root) = Draft::parse(text).ok_or("the grid file cannot be read again")?;
     let mut parts = FxHashMap::default();
     survey(&root, &mut draft, &mut parts);
     for action in actions {
         act(action, &mut draft, &parts).ok_or_else(|| format!("the file has no place for {action}"))?;
+        if let Some(switch) = action["switchId"].as_str().and_then(|id| parts.get(id)) {
+            let is_mark = |child: &Part| child.get("name") == Some(OPENED_FOR_WORK);
+            if !(isolates && action["open"] == true) {
+                draft.remove_children(switch, is_mark);
+            } else if !switch.children.iter().any(is_mark) {
+                draft.add_property(switch, OPENED_FOR_WORK, "true");
+            }
+        }
     }
     let is_json = draft.is_json();
     Ok(Edited { text: draft.finish().ok_or("two changes fall on one place of the file")?, is_json })

@@ -17,6 +17,9 @@ const MAX_ITEMS: usize = 4_000_000;
 /// Remarks on equipment, which any element may hold.
 const REMARKS: [&str; 2] = ["property", "alias"];
 
+/// The one property that is read. It becomes an attribute of the switch that has it.
+pub const OPENED_FOR_WORK: &str = "bttc.openedForWork";
+
 pub struct Element {
     pub kind: String,
     /// The start of its tag. JSON gives none.
@@ -56,7 +59,9 @@ fn from_xml(node: roxmltree::Node, file: u32) -> Element {
     let own = node.attributes().filter(|attribute| attribute.namespace().is_none());
     // The JSON form has an element's text under this name.
     let content = node.text().map(str::trim).filter(|text| !text.is_empty()).map(|text| ("content", text));
-    let attributes = own.map(|attribute| (attribute.name(), attribute.value())).chain(content);
+    let mark = node.children().find(|part| part.attribute("name") == Some(OPENED_FOR_WORK));
+    let mark = mark.and_then(|property| Some((OPENED_FOR_WORK, property.attribute("value")?)));
+    let attributes = own.map(|attribute| (attribute.name(), attribute.value())).chain(content).chain(mark);
     Element {
         kind: kind.into(),
         span: Span::new(file, start..end),
@@ -162,6 +167,8 @@ impl<'de> Visitor<'de> for Member<'_> {
         }
         if !REMARKS.contains(&element.kind.as_str()) {
             self.parent.children.push(element);
+        } else if element.get("name") == Some(OPENED_FOR_WORK) {
+            self.parent.set(OPENED_FOR_WORK, element.get("value").map(String::from));
         }
         Ok(())
     }

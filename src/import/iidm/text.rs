@@ -127,6 +127,24 @@ impl<'a> Draft<'a> {
         self.edits.push((field.place.start..field.place.start, copy));
     }
 
+    /// For a part whose only children are aliases and properties. Neither text needs escaping.
+    pub fn add_property(&mut self, part: &Part, name: &str, value: &str) {
+        let (written, end) = (&self.text[part.place.clone()], part.place.end);
+        let tag = written[1..].split(char::is_whitespace).next().unwrap_or_default();
+        let xml = format!("<{}property name=\"{name}\" value=\"{value}\"/>", tag.trim_end_matches(part.kind.as_str()));
+        let json = format!("{{ \"name\": \"{name}\", \"value\": \"{value}\" }}");
+        let at = |place: usize, text: String| (place..place, text);
+        self.edits.push(match part.field("properties") {
+            _ if !self.is_json && written.ends_with("/>") => (end - 2..end, format!(">{xml}</{tag}>")),
+            _ if !self.is_json => at(part.place.start + written.rfind('<').unwrap_or_default(), xml),
+            Some(list) => at(list.value_place.end - 1, if list.items.is_empty() { json } else { format!(", {json}") }),
+            None => at(
+                part.place.start + written[..written.len() - 1].trim_end().len(),
+                format!(", \"properties\": [{json}]"),
+            ),
+        });
+    }
+
     pub fn rename(&mut self, field: &Field, name: &str) {
         self.edits.push((field.place.clone(), self.text[field.place.clone()].replacen(&field.name, name, 1)));
     }

@@ -271,6 +271,7 @@ impl<'a> Reader<'a> {
         gear.switches.push(Switch {
             name: joint.label().name.into(),
             fictitious: joint.is("fictitious")?,
+            was_closed: joint.is(super::element::OPENED_FOR_WORK)?,
             fault_data,
             ..Switch::new(joint.span, joint.text("id")?.into(), kind, [from, to], closed)
         });

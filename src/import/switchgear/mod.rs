@@ -73,6 +73,8 @@ pub struct Switch {
     pub from: u64,
     pub to: u64,
     pub closed: bool,
+    /// It is open for work, or against its normal position.
+    pub was_closed: bool,
     /// It exists only in the model, so nobody can work it.
     pub fictitious: bool,
     /// Why it must not be worked, as the end of a sentence.
@@ -94,6 +96,7 @@ impl Switch {
             from,
             to,
             closed,
+            was_closed: false,
             fictitious: false,
             lock: None,
             breaking_current: None,

@@ -84,6 +84,7 @@ fn switches(places: &Places) -> String {
             .column("closed", |switch| switch.closed.to_string())
             .unless("name", "\"\"", |switch| quoted(&switch.name))
             .unless("fictitious", "false", |switch| switch.fictitious.to_string())
+            .unless("was_closed", "false", |switch| switch.was_closed.to_string())
             .unless("locked", "false", |switch| switch.lock.is_some().to_string())
             .sparse("lock_reason", |switch| switch.lock.as_deref().map(quoted))
             .optional("breaking_current [A]", |switch| switch.breaking_current)

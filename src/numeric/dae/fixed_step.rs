@@ -1,7 +1,7 @@
 //! Simulation by second-order Adams-Bashforth steps of one length, as the common stability programs take them. It is
 //! there to repeat such a program's run with that program's own error, and no verdict rests on it.
 
-use super::{Dae, Failure, FailureKind, Kind, with_inputs};
+use super::{Dae, Failure, FailureKind, Integrator, Kind, with_inputs};
 
 /// A magnitude that turns round in this many steps on end, and still moves by this much in one, rings with the method.
 const MOST_REVERSALS: u32 = 40;
@@ -26,20 +26,37 @@ impl<'a> FixedStep<'a> {
         FixedStep { dae, length, times: [0.0; 2], points, earlier_slopes: None, reversals }
     }
 
-    pub fn time(&self) -> f64 {
+    /// A fast state may ring unseen behind slower ones, as it does in those programs. The voltages must not.
+    fn check_ringing(&mut self) -> Result<(), Failure> {
+        let system = self.dae.system();
+        for (phasor, (last, count)) in system.phasors.iter().zip(&mut self.reversals) {
+            let slot = phasor.magnitude as usize;
+            let change = self.points[1][slot] - self.points[0][slot];
+            (*last, *count) = (change, if change * *last < 0.0 { *count + 1 } else { 0 });
+            if *count >= MOST_REVERSALS && change.abs() > VISIBLE {
+                let title =
+                    format!("the fixed step is too long: {} turns round at every step", system.slots[slot].origin);
+                let hint = "shorten the step, or set `limiter_response` to twice the step";
+                return Err(Failure::new(FailureKind::NotConverged, title).at_time(self.times[1]).hint(hint));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Integrator for FixedStep<'_> {
+    fn time(&self) -> f64 {
         self.times[1]
     }
 
-    /// An event: the inputs change at once, the states hold and the algebraic variables jump.
-    pub fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
         let jumped = self.dae.settle(Kind::Jump, &self.points[1], &with_inputs(&self.points[1], inputs));
         self.points[1] = jumped.map_err(|failure| failure.at_time(self.time()))?;
         self.earlier_slopes = None;
         Ok(())
     }
 
-    /// Takes one step, which ends at `until` or before.
-    pub fn step(&mut self, until: f64) -> Result<(), Failure> {
+    fn step(&mut self, until: f64) -> Result<(), Failure> {
         let (equations, now) = (self.dae.equations(Kind::Steady), self.time());
         let end = if until - now < 1.001 * self.length { until } else { now + self.length };
         let mut slopes = Vec::new();
@@ -59,25 +76,8 @@ impl<'a> FixedStep<'a> {
         self.dae.guards().check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
     }
 
-    /// A fast state may ring unseen behind slower ones, as it does in those programs. The voltages must not.
-    fn check_ringing(&mut self) -> Result<(), Failure> {
-        let system = self.dae.system();
-        for (phasor, (last, count)) in system.phasors.iter().zip(&mut self.reversals) {
-            let slot = phasor.magnitude as usize;
-            let change = self.points[1][slot] - self.points[0][slot];
-            (*last, *count) = (change, if change * *last < 0.0 { *count + 1 } else { 0 });
-            if *count >= MOST_REVERSALS && change.abs() > VISIBLE {
-                let title =
-                    format!("the fixed step is too long: {} turns round at every step", system.slots[slot].origin);
-                let hint = "shorten the step, or set `limiter_response` to twice the step";
-                return Err(Failure::new(FailureKind::NotConverged, title).at_time(self.times[1]).hint(hint));
-            }
-        }
-        Ok(())
-    }
-
-    /// Every slot at a time within the last step, along a straight line.
-    pub fn interpolate(&self, time: f64, out: &mut [f64]) {
+    /// Along a straight line.
+    fn interpolate(&self, time: f64, out: &mut [f64]) {
         let left = if time < self.times[1] { (self.times[1] - time) / (self.times[1] - self.times[0]) } else { 0.0 };
         for (out, (from, to)) in out.iter_mut().zip(self.points[0].iter().zip(&self.points[1])) {
             *out = to + left * (from - to);

@@ -30,7 +30,7 @@ pub use fixed_step::FixedStep;
 pub use linear::Response;
 pub use modes::Mode;
 pub use neighbour::{Effect, Neighbourhood};
-pub use simulation::{DEFAULT_TOLERANCE, Simulation};
+pub use simulation::{DEFAULT_TOLERANCE, Integrator, Simulation};
 pub use spectrum::Stop;
 pub use spectrum::{MARGINAL, Rightmost};
 pub use start::{collapsed_magnitude, overruns_at_start, power_flow};

@@ -34,6 +34,16 @@ impl Ramp {
     }
 }
 
+pub trait Integrator {
+    fn time(&self) -> f64;
+    /// An event: the inputs change at once, the states hold and the algebraic variables jump.
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure>;
+    /// Takes one step, which ends at `until` or before, and checks the guards all along it.
+    fn step(&mut self, until: f64) -> Result<(), Failure>;
+    /// Every slot at a time within the last step.
+    fn interpolate(&self, time: f64, out: &mut [f64]);
+}
+
 pub struct Simulation<'a> {
     dae: &'a Dae,
     equations: &'a Equations,
@@ -98,49 +108,8 @@ impl<'a> Simulation<'a> {
         Simulation { radau, ..Simulation::new(dae, dae.initial(), tolerance) }
     }
 
-    pub fn time(&self) -> f64 {
-        self.time
-    }
-
     pub fn point(&self) -> &[f64] {
         &self.point
-    }
-
-    /// An event: the inputs change at once, the states hold and the algebraic variables jump.
-    pub fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
-        let target = with_inputs(&self.point, inputs);
-        // When a fault is cleared, the voltages from before it are a far better guess than the present ones.
-        let is_input = |slot: &usize| self.equations.position[*slot].is_none();
-        let distance =
-            |point: &[f64]| (0..point.len()).filter(is_input).map(|k| (point[k] - target[k]).abs()).sum::<f64>();
-        let mut guesses: Vec<&Vec<f64>> = [&self.point].into_iter().chain(self.before_events.iter().rev()).collect();
-        guesses.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        let jump_from = |guess: &[f64]| {
-            if guess == self.point {
-                return self.dae.settle(Kind::Jump, guess, &target);
-            }
-            // The states have moved since, so the solution is followed from there and stays on its branch.
-            let mut start = target.clone();
-            self.dae
-                .equations(Kind::Jump)
-                .unknowns
-                .iter()
-                .for_each(|&slot| start[slot as usize] = guess[slot as usize]);
-            let mut newton = self.dae.newton(Kind::Jump);
-            newton.follow(guess, &start, 0.0).and_then(|point| newton.upright(point, guess))
-        };
-        let outcome = guesses[1..].iter().fold(jump_from(guesses[0]), |outcome, guess| {
-            outcome.or_else(|failure| jump_from(guess).map_err(|_| failure))
-        });
-        let jumped = outcome.map_err(|failure| self.explain(failure, &target))?;
-
-        self.ramps.retain(|ramp| inputs.iter().all(|&(slot, _)| slot as usize != ramp.slot));
-        if self.before_events.len() == REMEMBERED_EVENTS {
-            self.before_events.remove(0);
-        }
-        self.before_events.push(std::mem::replace(&mut self.point, jumped));
-        self.restart();
-        Ok(())
     }
 
     /// From now on, the inputs move to these values along a smoothstep.
@@ -154,57 +123,6 @@ impl<'a> Simulation<'a> {
         self.restart();
     }
 
-    /// Takes one step, which ends at `until` or before, and checks the guards all along it.
-    pub fn step(&mut self, until: f64) -> Result<(), Failure> {
-        let now = self.time;
-        if until <= now || until.is_nan() {
-            return Ok(());
-        }
-        self.ramps.retain(|ramp| ramp.times[1] > now);
-        let end = self.ramps.iter().fold(until, |end, ramp| end.min(ramp.times[1]));
-        // The error estimate sees only the states, which may not follow a ramp at all.
-        let longest =
-            self.ramps.iter().fold(f64::MAX, |longest, ramp| longest.min((ramp.times[1] - ramp.times[0]) / 4.0));
-        self.next_length = self.next_length.min(longest);
-        let mut slopes = Vec::new();
-        self.equations.residual(&self.point, &mut slopes);
-        if slopes.iter().any(|slope| !slope.is_finite()) {
-            return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
-        }
-        let jumping = self.parts[0].values(&self.point);
-        if self.is_stale || self.has_switched(&jumping) {
-            self.is_stale = true;
-            self.radau.forget_rate();
-        }
-
-        let mut setbacks = 0;
-        let (length, stages) = loop {
-            let length = if end - now <= 1.05 * self.next_length { end - now } else { self.next_length };
-            if length <= SHORTEST_STEP {
-                let length = SHORTEST_STEP.min(end - now);
-                self.next_length = self.next_length.max(10.0 * SHORTEST_STEP);
-                break (length, self.force(&slopes, length)?);
-            }
-            match self.attempt(&slopes, &jumping, length, setbacks) {
-                Some(stages) => break (length, stages),
-                None => setbacks += 1,
-            }
-        };
-        self.accept(stages, length, if length == end - now { end } else { now + length });
-        self.stay_upright()?;
-
-        self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
-        if self.tiny_steps > MOST_TINY_STEPS {
-            let moved = |k: usize| self.stages[2][k].abs() / (self.swings[k] + LEAST_SWING);
-            let fastest = (0..self.swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
-            let origin = self.equations.unknown_origin(self.dae.system(), fastest);
-            let title = format!("the simulation stalls: {origin} chatters or runs away");
-            return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
-        }
-        let guards = self.dae.guards();
-        guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &guards.read, out))
-    }
-
     /// These slots at a time `t` within the last step. `out` starts as a copy of the present point.
     pub fn interpolate_some(&self, t: f64, slots: &[u32], out: &mut [f64]) {
         // A magnitude may pass through zero between two samples, and only the full dense output turns it.
@@ -212,15 +130,6 @@ impl<'a> Simulation<'a> {
             return self.interpolate(t, out);
         }
         self.dense_output(t, slots.iter().filter_map(|&slot| self.equations.position[slot as usize]), out);
-    }
-
-    /// Every slot at a time `t` within the last step.
-    pub fn interpolate(&self, t: f64, out: &mut [f64]) {
-        out.copy_from_slice(&self.point);
-        if self.last_length > 0.0 && t != self.time {
-            self.dense_output(t, 0..self.swings.len() as u32, out);
-            phasors::turn_upright(self.dae.system(), out, &self.point);
-        }
     }
 
     /// Sets the ramped inputs and some of the unknowns to their values at a time within the last step.
@@ -355,5 +264,105 @@ impl<'a> Simulation<'a> {
             Err(split) => failure.hint(split.diagnostic.title),
         }
         .at_time(self.time)
+    }
+}
+
+impl Integrator for Simulation<'_> {
+    fn time(&self) -> f64 {
+        self.time
+    }
+
+    fn set(&mut self, inputs: &[(u32, f64)]) -> Result<(), Failure> {
+        let target = with_inputs(&self.point, inputs);
+        // When a fault is cleared, the voltages from before it are a far better guess than the present ones.
+        let is_input = |slot: &usize| self.equations.position[*slot].is_none();
+        let distance =
+            |point: &[f64]| (0..point.len()).filter(is_input).map(|k| (point[k] - target[k]).abs()).sum::<f64>();
+        let mut guesses: Vec<&Vec<f64>> = [&self.point].into_iter().chain(self.before_events.iter().rev()).collect();
+        guesses.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let jump_from = |guess: &[f64]| {
+            if guess == self.point {
+                return self.dae.settle(Kind::Jump, guess, &target);
+            }
+            // The states have moved since, so the solution is followed from there and stays on its branch.
+            let mut start = target.clone();
+            self.dae
+                .equations(Kind::Jump)
+                .unknowns
+                .iter()
+                .for_each(|&slot| start[slot as usize] = guess[slot as usize]);
+            let mut newton = self.dae.newton(Kind::Jump);
+            newton.follow(guess, &start, 0.0).and_then(|point| newton.upright(point, guess))
+        };
+        let outcome = guesses[1..].iter().fold(jump_from(guesses[0]), |outcome, guess| {
+            outcome.or_else(|failure| jump_from(guess).map_err(|_| failure))
+        });
+        let jumped = outcome.map_err(|failure| self.explain(failure, &target))?;
+
+        self.ramps.retain(|ramp| inputs.iter().all(|&(slot, _)| slot as usize != ramp.slot));
+        if self.before_events.len() == REMEMBERED_EVENTS {
+            self.before_events.remove(0);
+        }
+        self.before_events.push(std::mem::replace(&mut self.point, jumped));
+        self.restart();
+        Ok(())
+    }
+
+    fn step(&mut self, until: f64) -> Result<(), Failure> {
+        let now = self.time;
+        if until <= now || until.is_nan() {
+            return Ok(());
+        }
+        self.ramps.retain(|ramp| ramp.times[1] > now);
+        let end = self.ramps.iter().fold(until, |end, ramp| end.min(ramp.times[1]));
+        // The error estimate sees only the states, which may not follow a ramp at all.
+        let longest =
+            self.ramps.iter().fold(f64::MAX, |longest, ramp| longest.min((ramp.times[1] - ramp.times[0]) / 4.0));
+        self.next_length = self.next_length.min(longest);
+        let mut slopes = Vec::new();
+        self.equations.residual(&self.point, &mut slopes);
+        if slopes.iter().any(|slope| !slope.is_finite()) {
+            return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
+        }
+        let jumping = self.parts[0].values(&self.point);
+        if self.is_stale || self.has_switched(&jumping) {
+            self.is_stale = true;
+            self.radau.forget_rate();
+        }
+
+        let mut setbacks = 0;
+        let (length, stages) = loop {
+            let length = if end - now <= 1.05 * self.next_length { end - now } else { self.next_length };
+            if length <= SHORTEST_STEP {
+                let length = SHORTEST_STEP.min(end - now);
+                self.next_length = self.next_length.max(10.0 * SHORTEST_STEP);
+                break (length, self.force(&slopes, length)?);
+            }
+            match self.attempt(&slopes, &jumping, length, setbacks) {
+                Some(stages) => break (length, stages),
+                None => setbacks += 1,
+            }
+        };
+        self.accept(stages, length, if length == end - now { end } else { now + length });
+        self.stay_upright()?;
+
+        self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
+        if self.tiny_steps > MOST_TINY_STEPS {
+            let moved = |k: usize| self.stages[2][k].abs() / (self.swings[k] + LEAST_SWING);
+            let fastest = (0..self.swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
+            let origin = self.equations.unknown_origin(self.dae.system(), fastest);
+            let title = format!("the simulation stalls: {origin} chatters or runs away");
+            return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
+        }
+        let guards = self.dae.guards();
+        guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &guards.read, out))
+    }
+
+    fn interpolate(&self, t: f64, out: &mut [f64]) {
+        out.copy_from_slice(&self.point);
+        if self.last_length > 0.0 && t != self.time {
+            self.dense_output(t, 0..self.swings.len() as u32, out);
+            phasors::turn_upright(self.dae.system(), out, &self.point);
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Solves a non-convex problem locally, with kernels as the solver's callbacks.
 
 use super::check::{Evaluation, TOLERANCE};
-use super::{Settings, Smooth, Solution, Status, nlp, rescaled};
+use super::{Layout, Settings, Smooth, Solution, Status, nlp, rescaled};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Block, Origin, Problem};
 use crate::numeric::kernel::{Kernels, Limiters};
@@ -63,7 +63,7 @@ impl<'a> Callbacks<'a> {
     }
 
     fn magnify_faint_objective(&mut self) {
-        let start = self.start();
+        let start = self.layout().start;
         if let Some(value) = self.objective(&start).filter(|value| value.abs() < FAINT) {
             let (mut slopes, mut curvatures) =
                 (vec![0.0; start.len()], vec![0.0; self.kernels.hessian_pattern().len()]);
@@ -140,29 +140,19 @@ fn is_finite(values: &[f64]) -> bool {
 }
 
 impl Smooth for Callbacks<'_> {
-    fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        self.form.columns.iter().map(|column| (column.lower, column.upper)).unzip()
-    }
-
-    /// Just inside the bounds, since the solver scales by the derivatives here and a root has none on its bound.
-    fn start(&self) -> Vec<f64> {
+    fn layout(&self) -> Layout {
+        // It starts just inside the bounds, since the solver scales by the derivatives there and a root has none on its bound.
         let inside = self.form.columns.iter().zip(&self.form.start).map(|(column, start)| {
             let margin = 1e-3 * (column.upper - column.lower).clamp(0.0, 1.0);
             start.max(column.lower + margin).min(column.upper - margin)
         });
-        inside.collect()
-    }
-
-    fn row_bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        self.form.rows.iter().map(|row| (row.lower, row.upper)).unzip()
-    }
-
-    fn jacobian_pattern(&self) -> Vec<(u32, u32)> {
-        self.kernels.pattern().entries().take(self.gradient_start()).collect()
-    }
-
-    fn hessian_pattern(&self) -> Option<Vec<(u32, u32)>> {
-        Some(self.kernels.hessian_pattern().to_vec())
+        Layout {
+            bounds: self.form.columns.iter().map(|column| (column.lower, column.upper)).unzip(),
+            row_bounds: self.form.rows.iter().map(|row| (row.lower, row.upper)).unzip(),
+            start: inside.collect(),
+            jacobian: self.kernels.pattern().entries().take(self.gradient_start()).collect(),
+            hessian: Some(self.kernels.hessian_pattern().to_vec()),
+        }
     }
 
     fn objective(&mut self, x: &[f64]) -> Option<f64> {

@@ -30,7 +30,7 @@ pub use check::Evaluation;
 use cone_problem::ConeProblem;
 pub use conflict::conflict;
 pub use local::kernels;
-pub use smooth::{Smooth, nlp};
+pub use smooth::{Layout, Smooth, nlp};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;

@@ -2,7 +2,7 @@
 //!
 //! The solvers stop at a small gradient. By a variable of 1e8 that is small even where doubling it gains much.
 
-use super::{Settings, Smooth, Solution, Status, nlp};
+use super::{Layout, Settings, Smooth, Solution, Status, nlp};
 use crate::diagnostic::Diagnostic;
 
 /// Up to this size, a gradient within the solvers' tolerance leaves nothing to gain.
@@ -19,8 +19,11 @@ pub fn confirm(model: &mut dyn Smooth, mut found: Solution, settings: &Settings)
             return Ok(found);
         }
         units = found.values.iter().map(|value| if value.abs() > LARGE { value.abs() } else { 1.0 }).collect();
-        let (jacobian, hessian) = (model.jacobian_pattern(), model.hessian_pattern());
-        let mut rescaled = Rescaled { model: &mut *model, units: &units, start: &found.values, jacobian, hessian };
+        let scaled = |values: &[f64]| values.iter().zip(&units).map(|(value, unit)| value / unit).collect();
+        let own = model.layout();
+        let layout =
+            Layout { bounds: (scaled(&own.bounds.0), scaled(&own.bounds.1)), start: scaled(&found.values), ..own };
+        let mut rescaled = Rescaled { model: &mut *model, units: &units, layout };
         let again = nlp(&mut rescaled, settings)?;
         if !again.status.has_point() {
             return Ok(Solution { status: Status::Feasible, doubt: again.doubt, ..found });
@@ -33,41 +36,18 @@ pub fn confirm(model: &mut dyn Smooth, mut found: Solution, settings: &Settings)
 struct Rescaled<'a> {
     model: &'a mut dyn Smooth,
     units: &'a [f64],
-    start: &'a [f64],
-    jacobian: Vec<(u32, u32)>,
-    hessian: Option<Vec<(u32, u32)>>,
+    layout: Layout,
 }
 
 impl Rescaled<'_> {
     fn original(&self, x: &[f64]) -> Vec<f64> {
         x.iter().zip(self.units).map(|(value, unit)| value * unit).collect()
     }
-
-    fn scaled(&self, values: &[f64]) -> Vec<f64> {
-        values.iter().zip(self.units).map(|(value, unit)| value / unit).collect()
-    }
 }
 
 impl Smooth for Rescaled<'_> {
-    fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        let (lower, upper) = self.model.bounds();
-        (self.scaled(&lower), self.scaled(&upper))
-    }
-
-    fn start(&self) -> Vec<f64> {
-        self.scaled(self.start)
-    }
-
-    fn row_bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        self.model.row_bounds()
-    }
-
-    fn jacobian_pattern(&self) -> Vec<(u32, u32)> {
-        self.jacobian.clone()
-    }
-
-    fn hessian_pattern(&self) -> Option<Vec<(u32, u32)>> {
-        self.hessian.clone()
+    fn layout(&self) -> Layout {
+        self.layout.clone()
     }
 
     fn objective(&mut self, x: &[f64]) -> Option<f64> {
@@ -86,13 +66,13 @@ impl Smooth for Rescaled<'_> {
 
     fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> bool {
         let is_finite = self.model.jacobian(&self.original(x), out);
-        out.iter_mut().zip(&self.jacobian).for_each(|(slope, entry)| *slope *= self.units[entry.1 as usize]);
+        out.iter_mut().zip(&self.layout.jacobian).for_each(|(slope, entry)| *slope *= self.units[entry.1 as usize]);
         is_finite
     }
 
     fn hessian(&mut self, x: &[f64], objective_weight: f64, weights: &[f64], out: &mut [f64]) -> bool {
         let is_finite = self.model.hessian(&self.original(x), objective_weight, weights, out);
-        for (curvature, &(row, column)) in out.iter_mut().zip(self.hessian.iter().flatten()) {
+        for (curvature, &(row, column)) in out.iter_mut().zip(self.layout.hessian.iter().flatten()) {
             *curvature *= self.units[row as usize] * self.units[column as usize];
         }
         is_finite

@@ -10,13 +10,7 @@ const STALLED: &str = "the solver stalled short of its tolerance, so this point 
 
 /// A problem to minimise. `None` or `false` says that it cannot be evaluated at `x`, and the solver steps back.
 pub trait Smooth {
-    fn bounds(&self) -> (Vec<f64>, Vec<f64>);
-    fn start(&self) -> Vec<f64>;
-    fn row_bounds(&self) -> (Vec<f64>, Vec<f64>);
-    /// `(row, column)` of each entry.
-    fn jacobian_pattern(&self) -> Vec<(u32, u32)>;
-    /// The lower triangle, or `None` for a limited-memory quasi-Newton method.
-    fn hessian_pattern(&self) -> Option<Vec<(u32, u32)>>;
+    fn layout(&self) -> Layout;
     fn objective(&mut self, x: &[f64]) -> Option<f64>;
     fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> bool;
     fn rows(&mut self, x: &[f64], out: &mut [f64]) -> bool;
@@ -25,11 +19,14 @@ pub trait Smooth {
 }
 
 /// What a solver asks once.
+#[derive(Clone, Default)]
 pub struct Layout {
     pub bounds: (Vec<f64>, Vec<f64>),
     pub row_bounds: (Vec<f64>, Vec<f64>),
     pub start: Vec<f64>,
+    /// `(row, column)` of each entry.
     pub jacobian: Vec<(u32, u32)>,
+    /// The lower triangle, or `None` for a limited-memory quasi-Newton method.
     pub hessian: Option<Vec<(u32, u32)>>,
 }
 
@@ -86,13 +83,7 @@ pub fn split_pattern(pattern: &[(u32, u32)], rows: &mut [i32], columns: &mut [i3
 /// `Feasible` if that meets the rows and `NotFound` if not.
 pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diagnostic> {
     let (solver, run) = backend(settings.nlp)?;
-    let mut layout = Layout {
-        bounds: model.bounds(),
-        row_bounds: model.row_bounds(),
-        start: model.start(),
-        jacobian: model.jacobian_pattern(),
-        hessian: model.hessian_pattern(),
-    };
+    let mut layout = model.layout();
     let crosses = |(lower, upper): &(Vec<f64>, Vec<f64>)| lower.iter().zip(upper).any(|(lower, upper)| lower > upper);
     if crosses(&layout.bounds) || crosses(&layout.row_bounds) {
         return Ok(Solution::without_point(Status::Infeasible, solver));

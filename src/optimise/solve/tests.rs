@@ -1,6 +1,6 @@
 //! Solvers against closed forms and enumeration.
 
-use super::{NlpSolver, Settings, Smooth, Solution, Status, best_distinct, conflict, nlp};
+use super::{Layout, NlpSolver, Settings, Smooth, Solution, Status, best_distinct, conflict, nlp};
 use crate::optimise::lower::testing::problem;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -178,20 +178,8 @@ fn nan_names_its_equation() {
 struct Valley;
 
 impl Smooth for Valley {
-    fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        (vec![-5.0; 2], vec![5.0; 2])
-    }
-    fn start(&self) -> Vec<f64> {
-        vec![-1.2, 1.0]
-    }
-    fn row_bounds(&self) -> (Vec<f64>, Vec<f64>) {
-        Default::default()
-    }
-    fn jacobian_pattern(&self) -> Vec<(u32, u32)> {
-        Vec::new()
-    }
-    fn hessian_pattern(&self) -> Option<Vec<(u32, u32)>> {
-        None
+    fn layout(&self) -> Layout {
+        Layout { bounds: (vec![-5.0; 2], vec![5.0; 2]), start: vec![-1.2, 1.0], ..Layout::default() }
     }
     fn objective(&mut self, x: &[f64]) -> Option<f64> {
         (x[1] < 1.5).then(|| (1.0 - x[0]).powi(2) + 100.0 * (x[1] - x[0] * x[0]).powi(2))
@@ -224,7 +212,7 @@ fn quasi_newton_converges_or_returns_its_last_iterate() {
         });
         assert_eq!([full.status, capped.status], [Status::LocallyOptimal, Status::Feasible]);
         assert_near(Some(full.values[0]), 1.0);
-        assert!(capped.objective < Valley.objective(&Valley.start()));
+        assert!(capped.objective < Valley.objective(&Valley.layout().start));
     }
 }
 

@@ -1,6 +1,7 @@
 //! Takes the integrator's steps, and records from them the trajectory and what the stage asks of a simulation.
 
 use super::{Assessment, Known, Run};
+use crate::numeric::dae::Integrator;
 use crate::assess;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Binary, Functional, Probe, Source};

@@ -5,7 +5,7 @@ use super::{Clock, Known, Leg, Prepared, Ramping, Replay, Schedule, Visit};
 use crate::assess::prepared::Setting;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Role;
-use crate::numeric::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Kind, Simulation};
+use crate::numeric::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Integrator, Kind, Simulation};
 use std::collections::BTreeMap;
 
 pub struct Run<'a> {

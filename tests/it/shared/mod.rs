@@ -3,6 +3,7 @@
 
 mod collapse;
 mod dynamics;
+mod jobs;
 mod memory;
 mod misread;
 mod modes;

@@ -1,7 +1,7 @@
 //! Builds the emitted code with `cc` and compares it with the simulator.
 
 use crate::numeric::dae::fixture::{expression, machine, slot, start};
-use crate::numeric::dae::{DEFAULT_TOLERANCE, Simulation};
+use crate::numeric::dae::{DEFAULT_TOLERANCE, Integrator, Simulation};
 use std::process::Command;
 
 #[test]
