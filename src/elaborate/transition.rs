@@ -110,7 +110,11 @@ impl<'p> Evaluator<'p> {
         }
         if let Switchings::Sequence { steps, .. } = switchings {
             let steps = self.named(steps)?;
+            let has_steps = !steps.is_empty();
             wanted = self.net_effect(wanted, steps)?;
+            if has_steps && wanted.is_empty() {
+                self.add_clause(protocol::ROUND_TRIP, "", Vec::new(), None, Span::NONE)?;
+            }
         }
         wanted.into_iter().try_for_each(|Wanted { action, span }| {
             let control = self.system.graph.var(action.slot as usize);

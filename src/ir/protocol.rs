@@ -4,6 +4,8 @@
 pub const SWITCHING: &str = "Switching";
 /// What `open` and `close` become for an instance of `SWITCH`, which is no input of the network.
 pub const SWITCH_TARGET: &str = "SwitchTarget";
+/// One instance stands for a given order that ends where it began, and so amounts to no switching.
+pub const ROUND_TRIP: &str = "RoundTrip";
 pub const SWITCH: &str = "Switch";
 pub const ADJUSTMENT: &str = "Adjustment";
 pub const OUTPUT: &str = "Output";

@@ -32,10 +32,12 @@ pub fn accepted(lists: &[String]) -> String {
     if names.is_empty() { String::new() } else { format!("set accepted_by_option = [{}]\n", names.join(", ")) }
 }
 
-/// A shell takes the quotes out of `line["4-5"].rating`, and this puts them back.
+/// A shell takes the quotes out of `line["4-5"].rating` and `line["L3"].rating`, and this puts them back.
 fn with_quoted_key(target: &str) -> String {
+    let is_pair = |key: &str| key.starts_with(|c: char| c.is_ascii_digit()) && key.contains(['-', ':']);
+    let is_identifier = |key: &str| key.len() > 1 && key.contains(char::is_uppercase) && !key.contains(['"', '(']);
     match target.split_once('[').and_then(|(family, rest)| Some((family, rest.split_once(']')?))) {
-        Some((family, (key, rest))) if key.starts_with(|c: char| c.is_ascii_digit()) && key.contains(['-', ':']) => {
+        Some((family, (key, rest))) if is_pair(key) || is_identifier(key) => {
             format!("{family}[{}]{rest}", crate::syntax::quoted(key))
         }
         _ => target.into(),

@@ -21,8 +21,11 @@ fn amount(value: Option<f64>, unit: &str) -> String {
 
 /// A plan of few moves lists each, in the words of its switching order.
 pub fn summary(plan: &Plan, order: &Order, has_few_moves: bool) -> String {
-    let heading = plan.heading.as_ref().map_or(String::new(), |it| format!("{}\n{}\n\n", it.job, it.grid()));
-    heading + &body(plan, order, if has_few_moves { &order.steps } else { &[] })
+    let mut text = body(plan, order, if has_few_moves { &order.steps } else { &[] });
+    // Scripts take the verdict from the first line.
+    let heading = plan.heading.as_ref().map_or(String::new(), |it| format!("Job: {}. {}\n", it.job, it.grid()));
+    text.insert_str(text.find('\n').map_or(text.len(), |end| end + 1), &heading);
+    text
 }
 
 fn body(plan: &Plan, order: &Order, steps: &[Step]) -> String {

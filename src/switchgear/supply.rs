@@ -26,7 +26,8 @@ impl Supply {
         // Of an island that the target divides, the largest piece counts as the grid.
         let mut best = FxHashMap::default();
         for port in working() {
-            let merit = (sizes[last.of(port.vertex)], !layout.equipment[port.equipment].is_passive, port.vertex);
+            let equipment = &layout.equipment[port.equipment];
+            let merit = (sizes[last.of(port.vertex)], !equipment.is_reversed, !equipment.is_passive, port.vertex);
             let holder = best.entry(first.of(port.vertex)).or_insert(merit);
             *holder = merit.max(*holder);
         }

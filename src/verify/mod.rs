@@ -11,7 +11,7 @@ mod suspects;
 mod tests;
 
 use crate::assess::prepared::{Prepared, Setting};
-use crate::assess::{Assessment, Known, Margin, Rejection, Schedule};
+use crate::assess::{Assessment, Known, Margin, Rejection, Schedule, TOLERANCE};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
@@ -198,9 +198,20 @@ impl Trial<'_> {
     }
 }
 
-/// Fails if a schedule moves an input that the stage does not plan. No snapshot would hold that move.
+/// Fails if a schedule moves an input that the stage does not plan, or leaves one alone that it must move.
+/// No snapshot would hold such a state.
 pub fn check_freedom(stage: &Prepared, schedule: &Schedule) -> Result<(), Refusal> {
     let planned: FxHashSet<u32> = stage.stage.planned().map(|(_, planned)| planned.slot).collect();
+    let mut unscheduled = stage.stage.planned().filter(|(_, planned)| !schedule.inputs[0].contains_key(&planned.slot));
+    let must_move = |variable: usize, slot: u32| {
+        let bounds = &stage.stage.problem.variables[variable];
+        bounds.lower == bounds.upper && (bounds.lower - stage.dae.initial()[slot as usize]).abs() > TOLERANCE
+    };
+    if let Some((_, needed)) = unscheduled.find(|&(variable, planned)| must_move(variable, planned.slot)) {
+        let name = stage.dae.system().slots[needed.slot as usize].origin.label();
+        let error = Diagnostic::error(format!("the order leaves out a change that its job needs, that of {name}"));
+        return Err(Rejection::failed(1, error.hint("`bttc run` plans the job with that change")).into());
+    }
     for (episode, inputs) in schedule.inputs.iter().enumerate() {
         let moved = inputs.iter().filter(|&(&slot, &value)| value != stage.dae.initial()[slot as usize]);
         let barred = moved.filter(|(slot, _)| !planned.contains(slot));

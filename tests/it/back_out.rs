@@ -64,7 +64,8 @@ fn set_points_are_taken_back_in_their_places() {
         let Ok(way) = exit else { continue };
         let mut positions = std::collections::HashMap::new();
         for row in done.chain(way) {
-            let (start, now) = positions.entry(&row["Equipment"]).or_insert((&row["From"], &row["From"]));
+            let (start, now) =
+                positions.entry([&row["Equipment"], &row["Quantity"]]).or_insert((&row["From"], &row["From"]));
             assert_eq!(*now, &row["From"], "{start} in step {step}");
             *now = &row["To"];
         }
@@ -104,4 +105,14 @@ fn a_feeder_is_restored_to_the_busbar_that_it_came_from() {
     let order = crate::substations::operations(&scratch, "back");
     assert!(order.contains("close HARBOUR_L2_D2") && !order.contains("HARBOUR_L2_D1"), "{order}");
     assert!(!scratch.read("back/grid-after.xiidm").contains("openedForWork"));
+}
+
+#[test]
+fn a_way_back_is_judged_on_the_same_model_as_the_way_there() {
+    let (scratch, grid) = (Scratch::new(), repository("examples/networks/valley.m"));
+    scratch.write("same.btt", "extend btt {\n  assert reactive_limiters, \"the limiters are off\"\n}\n");
+    scratch.run(&["run", &grid, "--with", "same.btt", "--close", "2-6", "-o", "plan"]).exits(0);
+    assert!(exits(&scratch).iter().all(Result::is_ok));
+    scratch.run(&["run", &grid, "--undo", "plan", "-o", "back"]).exits(0);
+    scratch.run(&["verify", &grid, "--with", "same.btt", "--order", "close 2-6, open 2-6"]).exits(0);
 }

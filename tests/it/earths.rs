@@ -102,7 +102,7 @@ fn cutting_off_a_load_needs_its_consent_and_is_told_in_megawatts() {
     run(&scratch, &["--open", "load3", "--set", "may_interrupt=[load[3]]"]).exits(0);
     let sheet = scratch.read("plan/switching-order.csv");
     assert!(
-        sheet.lines().nth(1).unwrap().contains("load 3 (40 MW) is cut off by `open load3`, and stays so"),
+        sheet.lines().nth(2).unwrap().contains("load 3 (40 MW) is cut off by `open load3`, and stays so"),
         "{sheet}"
     );
     assert_eq!(scratch.json("plan/plan.json")["exceptions"][0]["worst"], 40.0);

@@ -118,8 +118,10 @@ fn a_files_ratings_hold_while_busbars_are_coupled() {
     let transfer = ["run", "grid.xiidm", "--open", "HARBOUR_DOCKS_D1", "--close", "HARBOUR_DOCKS_D2", "-o", "plan"];
     // Split, the busbars have 4.0 and 2.9 kA. Coupled they have 5.2 kA.
     for rated in ["HARBOUR_BB2", "HARBOUR_L1_CB", "HARBOUR_220"] {
-        harbour(rated, 4500.0).run(&transfer).exits(1).says("fault_level");
+        harbour(rated, 4500.0).run(&[&transfer[..], &["--set", "max_detours=0"]].concat()).exits(1).says("fault_level");
     }
+    // With an infeed out meanwhile, the coupled busbars stay within the rating.
+    harbour("HARBOUR_BB2", 4500.0).run(&transfer).exits(0).says("line L1 is NOT IN YOUR LIST");
     harbour("HARBOUR_220", 6000.0).run(&transfer).exits(0).says("Verified. ");
     let scratch = harbour("HARBOUR_BB2", 4500.0);
     scratch.run(&[&transfer[..], &["--accept", "fault_level"]].concat()).exits(0);

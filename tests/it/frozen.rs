@@ -75,7 +75,7 @@ fn a_stored_plan_folder_is_verified_resumed_and_replaced() {
     let ((scratch, stored), model) = (thawed("plan-folder"), frozen("examples/ieee9.btt"));
     let old = scratch.json("stored/plan.json");
     scratch.run(&["verify", &model, "--plan", "stored", "-o", "again"]).exits(0);
-    assert!(files(&scratch.path("again")).keys().eq(stored.keys()));
+    assert!(files(&scratch.path("again")).keys().filter(|name| !name.ends_with("back-out.csv")).eq(stored.keys()));
     let header =
         |folder: &str, name: &str| scratch.read(&format!("{folder}/{name}")).lines().next().unwrap().to_owned();
     assert!(header("again", "switching-order.csv").starts_with(&header("stored", "switching-order.csv")));

@@ -70,6 +70,7 @@ mod substations_search;
 mod tables;
 mod transition;
 mod ucte;
+mod units;
 mod verdict;
 mod verdict_random;
 mod verify;

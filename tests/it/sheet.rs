@@ -13,7 +13,7 @@ fn the_heading_gives_the_job_as_it_was_asked_for() {
     scratch
         .run(&["run", &grid, "--isolate", "L2", "--earth", "-o", "out"])
         .exits(0)
-        .says("Isolate and earth line L2\n");
+        .says("Job: Isolate and earth line L2.");
     let heading = &scratch.json("out/plan.json")["heading"];
     let text = std::fs::read_to_string(&grid).unwrap();
     assert!(

@@ -162,12 +162,12 @@ fn isolate_unsupplied(grid: &mut Grid) {
     let islands = Partition::new(places_of(live.map(|branch| (branch.from, branch.to)), &places), grid.buses.len());
     let units = grid.generators.iter().filter(|unit| unit.site.in_service);
     let converters = grid.links.iter().filter(|link| link.in_service).flat_map(|link| &link.ends).map(|end| end.bus);
-    let sources = units.map(|unit| unit.site.bus).chain(converters);
-    let supplied: FxHashSet<usize> = sources.filter_map(|bus| Some(islands.of(*places.get(&bus)?))).collect();
+    let sources: Vec<u64> = units.map(|unit| unit.site.bus).chain(converters.clone()).collect();
+    let supplied: FxHashSet<usize> = sources.iter().filter_map(|bus| Some(islands.of(*places.get(bus)?))).collect();
     let mut sizes = vec![0_usize; grid.buses.len()];
     (0..grid.buses.len()).for_each(|at| sizes[islands.of(at)] += 1);
-    let ends = grid.links.iter().filter(|link| link.in_service).flat_map(|link| &link.ends).map(|end| end.bus);
-    let loaded: FxHashSet<u64> = grid.loads.iter().map(|load| load.site.bus).chain(ends).collect();
+    let fed = converters.filter(|bus| sources.iter().filter(|&other| other == bus).count() > 1);
+    let loaded: FxHashSet<u64> = grid.loads.iter().map(|load| load.site.bus).chain(fed).collect();
     for (at, bus) in grid.buses.iter_mut().enumerate() {
         // A unit behind its own open breaker supplies nothing.
         let alone = sizes[islands.of(at)] == 1 && bus.kind != BusKind::Swing && !loaded.contains(&bus.number);

@@ -1,11 +1,11 @@
 //! Takes the integrator's steps, and records from them the trajectory and what the stage asks of a simulation.
 
 use super::{Assessment, Known, Run};
-use crate::numeric::dae::Integrator;
 use crate::assess;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Binary, Functional, Probe, Source};
 use crate::numeric::dae::FailureKind;
+use crate::numeric::dae::Integrator;
 
 /// Each step of the integrator is sampled this many times. It is even, for Simpson's rule.
 const SAMPLES: usize = 4;

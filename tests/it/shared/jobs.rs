@@ -24,3 +24,26 @@ fn a_larger_budget_keeps_the_plan() {
         assert_eq!(switchings(&scratch), ["close 21-22:1"]);
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn units_of_each_kind_are_restored_from_the_grid_after_their_outage() {
+    let (scratch, grid) = (Scratch::new(), shared("cases/iidm/toop_complex.xiidm"));
+    for unit in ["GEN_GB_deep_island", "STATCOM_HV", "VSC_B", "LCC1"] {
+        scratch.run(&["run", &grid, "--isolate", unit, "-o", "out"]).exits(0);
+        assert!(!scratch.read("out/back-out.csv").contains("NO WAY BACK"), "{unit}");
+        scratch.run(&["run", "out/grid-after.xiidm", "--restore", unit, "-o", "back"]).exits(0).says("Loads it");
+        let [out, back] = ["out", "back"].map(|plan| crate::substations::operations(&scratch, plan));
+        assert_eq!(Vec::from_iter(back.rsplit(", ")).join(", ").replace("close", "open"), out);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn busbars_are_cleared_with_every_feeder_live() {
+    let (scratch, grid) = (Scratch::new(), shared("cases/iidm/rte_small.xiidm"));
+    for busbar in ["CHALOP3_1", "CPVANP3_1", "CPVANP6_1", "PYMONP6_1", "VIELMP3_1"] {
+        let ran = scratch.run(&["run", &grid, "--isolate", busbar, "-o", "out"]).exits(0);
+        assert!(!ran.stdout.contains("Cut off") && !ran.stdout.contains("no way back"), "{}", ran.stdout);
+    }
+}
