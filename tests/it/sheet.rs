@@ -24,7 +24,7 @@ fn the_heading_gives_the_job_as_it_was_asked_for() {
         scratch.read("out/switching-order.csv").lines().nth(1).unwrap().starts_with(",,JOB,Isolate and earth line L2,")
     );
     assert!(scratch.read("out/report.html").contains("<b>Issue permit</b>"));
-    scratch.run(&["run", &grid, "--undo", "out", "-o", "back"]).exits(0).says("Undo: Isolate and earth line L2\n");
+    scratch.run(&["run", &grid, "--undo", "out", "-o", "back"]).exits(0).says("Undo: Isolate and earth line L2.");
 }
 
 #[test]
