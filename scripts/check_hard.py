@@ -29,7 +29,7 @@ import numpy as np
 from pypower.api import ppoption, runpf
 from pypower.idx_brch import BR_STATUS, BR_X, F_BUS, PF, PT, QF, QT, RATE_A, SHIFT, T_BUS, TAP
 from pypower.idx_bus import BUS_I, BUS_TYPE, REF, VA, VM, VMAX, VMIN
-from pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, PMAX, PMIN
+from pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, PMAX, PMIN, QG
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
@@ -68,6 +68,8 @@ def path_of(name: str) -> Path:
 def solve(case: Case, opened: list[int], moves: Moves) -> Case | None:
     case = copy.deepcopy(case)
     case["branch"][opened, BR_STATUS] = 0
+    # PYPOWER gives a unit with no reactive limits an output that is not a number.
+    case["gen"][:, QG] = np.nan_to_num(case["gen"][:, QG])
     for unit, change in moves.items():
         case["gen"][unit, PG] += change
     ends = places(case, case["branch"][case["branch"][:, BR_STATUS] > 0][:, [F_BUS, T_BUS]])
@@ -80,7 +82,7 @@ def solve(case: Case, opened: list[int], moves: Moves) -> Case | None:
 
 
 def places(case: Case, buses: Any) -> Any:
-    order = np.argsort(case["bus"][:, BUS_I])
+    order = np.argsort(case["bus"][:, BUS_I], kind="stable")
     return order[np.searchsorted(case["bus"][order, BUS_I], buses)]
 
 
@@ -95,13 +97,16 @@ def across(solved: Case, line: int) -> float:
 
 
 def is_as_sound(solved: Case | None, base: Case) -> bool:
-    """Whether no voltage or flow is near a limit that it is not nearer in the file."""
+    """Whether no voltage or flow is near a limit that it is not nearer in the file, and no overload is eased."""
     if solved is None:
         return False
     voltage, bus, rating = solved["bus"][:, VM], base["bus"], base["branch"][:, RATE_A]
     low, high = np.minimum(bus[:, VMIN] + 0.01, bus[:, VM] - 5e-4), np.maximum(bus[:, VMAX] - 0.01, bus[:, VM] + 5e-4)
     most = np.where(rating > 0, np.maximum(0.95 * rating, 1.003 * flows(base)), np.inf)
-    return bool(((low <= voltage) & (voltage <= high)).all() and (flows(solved) <= most).all())
+    least = np.where((rating > 0) & (flows(base) > 0.99 * rating), 0.9999 * flows(base), 0)
+    return bool(
+        ((low <= voltage) & (voltage <= high)).all() and ((least <= flows(solved)) & (flows(solved) <= most)).all()
+    )
 
 
 def witness(solved: Case, line: int, pairs: int) -> Moves:
@@ -138,8 +143,13 @@ def lines_of(case: Case) -> dict[int, str]:
     return {int(at): "{}-{}".format(*ends[at]) for at in sorted(first[counts == 1]) if plain[at]}
 
 
+def a_line(base: Case, rng: random.Random) -> tuple[int, str]:
+    """One of the 150 with the widest angles."""
+    return rng.choice(sorted(lines_of(base).items(), key=lambda line: -abs(across(base, line[0])))[:150])
+
+
 def draw_angle(base: Case, rng: random.Random) -> Job | None:
-    line, name = rng.choice(list(lines_of(base).items()))
+    line, name = a_line(base, rng)
     start = solve(base, [line], {})
     if start is None or not is_as_sound(start, base) or abs(across(start, line)) < 5:
         return None
@@ -180,7 +190,7 @@ def draw_shaft(base: Case, rng: random.Random) -> Job | None:
 
     The limit is set once bttc has measured that jolt.
     """
-    line, name = rng.choice(list(lines_of(base).items()))
+    line, name = a_line(base, rng)
     moves = witness(base, line, 1)
     states = [solve(base, [], moves), solve(base, [line], moves), solve(base, [line], {})]
     if not (states[0] and all(is_as_sound(state, base) for state in states)):

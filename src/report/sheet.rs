@@ -31,7 +31,10 @@ pub fn steps(plan: &Plan, order: &Order) -> String {
     let steps: String = rows.chunk_by(|a, b| a.step == b.step).map(step).collect();
     let signatures = SIGNATURES.iter().filter(|_| is_verified).map(|title| format!("<th class=\"sign\">{title}</th>"));
     let (heading, note) = match is_verified {
-        true => ("Switching order", "Work in the order of the numbers, which are those of switching-order.csv."),
+        true => (
+            "Switching order",
+            "Work in the order of the numbers, which are those of switching-order.csv. back-out.csv has the way back from each step.",
+        ),
         false => ("The sequence that was judged", "This is not an order to carry out."),
     };
     let resumed = match plan.done.len() {

@@ -16,6 +16,8 @@ pub enum Rule<'a> {
     Isolate(&'a [usize]),
     Earth,
     Restore,
+    /// Joins a busbar to one of those that are live at the target, which this tells for each vertex.
+    Resupply(&'a [bool]),
 }
 
 /// A terminal by its node, or a busbar.
@@ -50,10 +52,12 @@ pub fn apply(rule: Rule, place: Place, closed: &mut [bool], layout: &Layout, mod
         Rule::Isolate(avoided) => ("isolate", avoided),
         Rule::Earth => ("earth", &[][..]),
         Rule::Restore => ("restore", &[][..]),
+        Rule::Resupply(_) => ("resupply", &[][..]),
     };
+    let is_live = if let Rule::Resupply(live) = rule { live } else { &layout.starts_live };
     let is_here = |other: usize| layout.nodes[other] == layout.nodes[node];
     let switches: Vec<usize> = (0..closed.len()).filter(|&at| is_here(layout.switches[at].ends[0])).collect();
-    let live = terminals.chain(busbars).filter(|&(_, other)| is_here(other) && layout.starts_live[other]);
+    let live = terminals.chain(busbars).filter(|&(_, other)| is_here(other) && is_live[other]);
     let avoided = avoided.iter().map(|&busbar| &layout.busbars[busbar]).filter(|busbar| is_here(busbar.node));
     let arguments = [
         Argument::Text(verb),

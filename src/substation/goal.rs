@@ -232,12 +232,43 @@ impl<'l> Goal<'l> {
             }
             self.isolated.extend(if let Named::Equipment(pieces) = named { pieces.as_slice() } else { &[] });
         }
+        self.resupply(model, &busbars)?;
         let supply = Supply::new(layout, &self.closed);
         let live = supply.live(layout, &self.closed);
         if let Some((name, _)) = vertices.iter().find(|(_, node)| live[*node]) {
             return Err(Fault::bad_input(format!("cannot isolate {name}: the model has no switches that cut it off")));
         }
         supply.check_consent(layout, &self.isolated, &format!("isolating {}", names.join(" and "))).map_err(Fault::from)
+    }
+
+    /// Other sections of their levels may have been fed through the cleared busbars. Each is joined to a live one if it
+    /// can be. Otherwise, if supply is lost, it is cleared too.
+    fn resupply(&mut self, model: &mut Model, cleared: &[usize]) -> Result<(), Fault> {
+        let (layout, mut avoided) = (self.layout, cleared.to_vec());
+        let node = |busbar: usize| layout.busbars[busbar].node;
+        let is_beside = |&at: &usize| cleared.iter().any(|&it| layout.nodes[node(it)] == layout.nodes[node(at)]);
+        let others = (0..layout.busbars.len()).filter(|at| is_beside(at) && !cleared.contains(at));
+        let others = Vec::from_iter(others.filter(|&at| layout.starts_live[node(at)]));
+        for (is_last_resort, &busbar) in [false, true].into_iter().flat_map(|it| others.iter().map(move |at| (it, at)))
+        {
+            let (supply, mut closed) = (Supply::new(layout, &self.closed), self.closed.clone());
+            let live = supply.live(layout, &closed);
+            if live[node(busbar)] || supply.lost.is_empty() {
+                continue;
+            }
+            avoided.extend(is_last_resort.then_some(busbar));
+            let rule = if is_last_resort { Rule::Isolate(&avoided) } else { Rule::Resupply(&live) };
+            bays::apply(rule, Place::Busbar(busbar), &mut closed, layout, model)?;
+            let after = Supply::new(layout, &closed);
+            let is_live = after.live(layout, &closed);
+            if after.lost.len() < supply.lost.len() && cleared.iter().all(|&it| !is_live[node(it)]) {
+                self.closed = closed;
+                let title =
+                    format!("busbar {} is cleared too, since nothing else can feed it", layout.busbars[busbar].id);
+                self.notices.extend(is_last_resort.then_some(title));
+            }
+        }
+        Ok(())
     }
 
     /// Puts equipment or a busbar back into service.

@@ -60,7 +60,10 @@ fn a_generator_is_unloaded_against_another_opened_at_no_power_and_synchronised_o
 #[test]
 fn a_unit_is_not_opened_under_load_nor_taken_out_with_nobody_to_take_over() {
     let consent = "may_interrupt=[generator[2]]";
-    plant("").run(&["verify", "plant.btt", "--order", "open unit_cb", "--set", consent]).exits(1).says("leaves out a change");
+    plant("")
+        .run(&["verify", "plant.btt", "--order", "open unit_cb", "--set", consent])
+        .exits(1)
+        .says("leaves out a change");
     let scratch = plant("set generator[1].p_max = 100 MW\n");
     scratch.run(&["run", "plant.btt", "--isolate", "generator[2]", "-o", "out"]).exits(2).says("lack the room");
 }

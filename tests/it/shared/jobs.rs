@@ -42,7 +42,7 @@ fn units_of_each_kind_are_restored_from_the_grid_after_their_outage() {
 #[ignore = "reads ../shared"]
 fn busbars_are_cleared_with_every_feeder_live() {
     let (scratch, grid) = (Scratch::new(), shared("cases/iidm/rte_small.xiidm"));
-    for busbar in ["CHALOP3_1", "CPVANP3_1", "CPVANP6_1", "PYMONP6_1", "VIELMP3_1"] {
+    for busbar in ["CHALOP3_1", "CPVANP3_1", "CPVANP6_1", "PYMONP6_1", "VIELMP3_1", "BOISSP6_1.1", "IZERNP6_1.1"] {
         let ran = scratch.run(&["run", &grid, "--isolate", busbar, "-o", "out"]).exits(0);
         assert!(!ran.stdout.contains("Cut off") && !ran.stdout.contains("no way back"), "{}", ran.stdout);
     }
