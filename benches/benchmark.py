@@ -7,7 +7,7 @@ from pathlib import Path
 from bench import Bench
 from compiling import andes, check, faults, modellers, scaling, texas
 from measure import ROOT
-from planning import growth, large, lightsim, outages, quality, release, scip
+from planning import bound, growth, large, lightsim, outages, quality, release, scip
 
 PARTS = {
     part.__name__: part
@@ -25,6 +25,7 @@ PARTS = {
         large,
         growth,
         scip,
+        bound,
     )
 }
 

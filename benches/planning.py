@@ -160,3 +160,14 @@ def scip(bench: Bench) -> None:
         rows.append([name, estimate, h, seconds, found, theirs["seconds"], ending, theirs["seconds"] / seconds])
     header = ["Scenario", "Objective", "H", "Seconds", "SCIP's objective", "SCIP's seconds", "SCIP", "Times faster"]
     table("The first stage against SCIP on the emitted MISOCP", header, rows)
+
+
+def bound(bench: Bench) -> None:
+    """The first scenario of each size."""
+    rows = []
+    for size, (name, lines) in sorted({len(" ".join(row[1]).split()): row for row in reversed(bench.rows())}.items()):
+        options = ["--method", "misocp", "--set", "candidates=1", "--set", "misocp_searches_too=false"]
+        ran, _ = bench.plan(EXAMPLE, lines, *options, "--time-limit", "180")
+        proof = read_json(bench.scratch / "plan/plan.json")["search"]["misocp"]
+        rows.append([name, size, proof["objective"], proof["bound"], 100 * proof["gap"], ran.stage_seconds()["ordering"]])
+    table("The MISOCP on 118 buses", ["Scenario", "Lines", "Objective", "Bound", "Gap, %", "Seconds"], rows)

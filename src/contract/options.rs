@@ -14,6 +14,7 @@ records! { OPTIONS:
     }
     MisocpOptions = "misocp_defaults" in "std.btt.effort" {
         keep: Count, unadjusted: Count, beam: PositiveCount, detours: Count, interim: Count, rounds: PositiveCount,
+        branches: Count, searches: Flag,
     }
     GreedyOptions = "greedy_defaults" in "std.btt.effort" {
         budget: Count, is_cap: Flag, remedies: PositiveCount, least_gain: Ratio, holding_cost: Ratio, pool: PositiveCount, passes: PositiveCount,

@@ -158,7 +158,7 @@ fn search(evidence: &Evidence, outcome: &Outcome) -> plan::Search {
 
 fn misocp(proof: &Proof) -> plan::Misocp {
     let Proof { objective, bound, warm_start, episodes, .. } = *proof;
-    let gap = objective.zip(bound).map(|(objective, bound)| (objective - bound).abs() / objective.abs().max(1e-6));
+    let gap = objective.zip(bound).map(|(objective, bound)| crate::stages::gap(objective, bound));
     let (formulation, status) = (proof.formulation.into(), proof.status.word().into());
     plan::Misocp { formulation, episodes, status, objective, bound, gap, warm_start }
 }
@@ -174,7 +174,9 @@ fn proven(misocp: &plan::Misocp, is_outside: bool) -> String {
         }
         (Some(objective), None) => format!("reached {objective}, with no bound proven"),
         (None, _) if misocp.status == "infeasible" => "is proven to have no solution".into(),
-        (None, _) => "was not solved".into(),
+        (None, _) => misocp
+            .bound
+            .map_or("was not solved".into(), |it| format!("found no solution, and none is better than {}", show(it))),
     };
     format!(
         "On the linear model `{}` with {} episodes, the MISOCP {result}. That proves nothing about the AC network.",

@@ -20,7 +20,7 @@ pub mod unit;
 pub use family::{Case, CaseFamily, RowName};
 pub use graph::{Binary, Graph, Id, Node, Terms, Unary, completed};
 pub use origin::{Display, Origin, unquoted};
-pub use problem::{Condition, Constraint, Domain, Problem, Relation, Term, Variable};
+pub use problem::{Condition, Constraint, Domain, Problem, Relation, Subsystem, Term, Variable};
 pub use sheet::{Action, Cell, Sheet};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{

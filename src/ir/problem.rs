@@ -76,3 +76,10 @@ pub struct Problem {
     pub objective: Vec<Term>,
     pub maximize: bool,
 }
+
+/// Variables that the equations among some constraints determine, once the earlier variables are known.
+#[derive(Clone, Debug)]
+pub struct Subsystem {
+    pub unknowns: std::ops::Range<usize>,
+    pub rows: std::ops::Range<usize>,
+}

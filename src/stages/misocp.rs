@@ -4,12 +4,13 @@ use super::assess::Known;
 use super::expanded::{self, Misocp};
 use super::lattice::{Order, Ranking};
 use super::refine::refine;
-use super::solvers::Stage;
+use super::solvers::{Stage, check_fit};
 use super::{Candidate, Method, Outcome, Planner, Schedule};
-use crate::contract::Solver;
+use crate::contract::{SearchOptions, Solver};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::elaborate::Outline;
-use crate::ir::{Domain, Problem, System};
+use crate::elaborate::{Outline, StageHead};
+use crate::ir::{Display, Domain, Problem, System};
+use crate::optimise::convex_paths::{self, Request, Stepped, Unfit};
 use crate::optimise::solve::{self, Settings, Solution, Status};
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -29,6 +30,11 @@ pub struct Proof {
     /// The best objective along the orders that the search proposed, if one of them is among the solutions.
     pub warm_start: Option<f64>,
     pub episodes: usize,
+}
+
+/// The distance from a bound to an objective, as a share of the objective.
+pub fn gap(objective: f64, bound: f64) -> f64 {
+    (objective - bound).abs() / objective.abs().max(1e-6)
 }
 
 /// The first stage by MISOCP. The search gives it orders to start from, and the plans without adjustments.
@@ -57,6 +63,7 @@ impl<'a> Stage<'a> for BestOrders {
     fn run(&mut self, planner: &mut Planner<'a, '_>, _: Vec<Candidate>) -> Result<Vec<Candidate>, Fault> {
         let work = match &mut self.work {
             Some(work) => work,
+            _ if planner.ordering.searches && planner.search_instead(self.detours)? => return Ok(Vec::new()),
             none => none.insert(Work::new(planner, self.detours)?),
         };
         // The plans without adjustments go first: they are quick, and something to show if time runs out.
@@ -88,8 +95,13 @@ impl Work {
         let plain = found.ranked(Ranking::Unadjusted).into_iter().take(unadjusted);
         let adjustable = found.ranked(Ranking::Adjustable).into_iter().take(keep);
         let nearest = found.ranked(Ranking::Nearest).into_iter().next().unwrap_or_else(|| lattice.any_order());
+        let winner = planner.outcome.winner.map(|winner| planner.outcome.candidates[winner].schedule.clone());
+        let starts = winner
+            .filter(|it| it.episodes() == misocp.episodes())
+            .into_iter()
+            .chain(adjustable.map(|it| schedule(&it)));
         Ok(Work {
-            starts: adjustable.map(|order| misocp.switches_in(&schedule(&order))).collect(),
+            starts: starts.map(|schedule| misocp.switches_in(&schedule)).collect(),
             misocp,
             counts: vec![more * keep, keep],
             seen: Vec::new(),
@@ -120,6 +132,22 @@ impl Work {
 }
 
 impl Planner<'_, '_> {
+    /// Runs the chain as it is with the search for its first stage. True if the MISOCP is not to follow now.
+    fn search_instead(&mut self, detours: usize) -> Result<bool, Fault> {
+        let (prepared, own) = (self.prepare(0, &Outline { detours, ..Outline::default() })?, self.stages[0].clone());
+        let options = SearchOptions { detours, ..self.model.evaluate(|evaluator| evaluator.record())? };
+        let head = StageHead { solver: Solver::Search(options), ..own.clone() };
+        if let Err(unfit) = check_fit(&head, &prepared) {
+            self.warn(Diagnostic::warning(format!("the search's plans do not compete, since with it {}", unfit.title)));
+            return Ok(false);
+        }
+        self.stages[0] = head;
+        self.prepared.retain(|(stage, _), _| *stage > 0);
+        let searched = self.run_chain(detours);
+        self.stages[0] = own;
+        searched.map(|()| self.must_stop())
+    }
+
     fn write_out(&mut self, detours: usize) -> Result<Misocp, Fault> {
         let misocp = Misocp::new(self.model, self.dae, detours)?;
         misocp.warnings.iter().for_each(|warning| self.warn(warning.clone()));
@@ -136,8 +164,24 @@ impl Planner<'_, '_> {
         let now = Instant::now();
         let deadline = self.clock.settings.deadline.map(|end| now + end.saturating_duration_since(now) * 2 / 3);
         let settings = Settings { deadline, ..self.clock.settings.clone() };
-        let switches: Vec<u32> = misocp.switches().map(|(column, _)| column as u32).collect();
-        let solutions = solve::best_distinct(&misocp.problem, &switches, count, starts, &settings)?;
+        let (name, listen) = (self.stages[0].name, self.progress);
+        let progress = |best: Option<f64>, bound: f64| {
+            let show = |value: f64| Display::PLAIN.show(value);
+            let best = best.map(|best| format!("best {}, gap {:.2}%, ", show(best), 100.0 * gap(best, bound)));
+            listen(&format!("{name}: {}bound {}", best.unwrap_or("no solution yet, ".into()), show(bound)));
+        };
+        let request =
+            Request { count, starts, most_branches: self.ordering.branches, settings: &settings, progress: &progress };
+        let solutions = match convex_paths::solve(&misocp.stepped(), &request) {
+            Ok(solutions) => solutions,
+            Err(Unfit { reason, span }) => {
+                let title =
+                    format!("the MISOCP is solved in its big-M form, which suits small grids only, since {reason}");
+                self.warn(Diagnostic::warning(title).at(span));
+                let switches: Vec<u32> = misocp.switches().map(|(column, _)| column as u32).collect();
+                solve::best_distinct(&misocp.problem, &switches, count, starts, &settings)?
+            }
+        };
         let is_start = |solution: &&Solution| {
             let is_at = |&(column, value): &(u32, f64)| solution.values.get(column as usize) == Some(&value);
             starts.iter().any(|start| start.iter().all(is_at))
@@ -191,6 +235,17 @@ impl Misocp {
 
     pub fn switches(&self) -> impl Iterator<Item = (usize, crate::ir::Planned)> + '_ {
         self.planned.iter().copied().filter(|&(column, _)| self.problem.variables[column].domain == Domain::Binary)
+    }
+
+    pub fn stepped(&self) -> Stepped<'_> {
+        let by_episode = |domain: Domain| {
+            let mut columns = vec![Vec::new(); self.episodes() + 1];
+            let planned = self.planned.iter().filter(|(column, _)| self.problem.variables[*column].domain == domain);
+            planned.for_each(|&(column, planned)| columns[planned.episode as usize].push(column));
+            columns
+        };
+        let [switches, inputs] = [Domain::Binary, Domain::Continuous].map(by_episode);
+        Stepped { problem: &self.problem, switches, inputs, subsystems: &self.copies }
     }
 
     /// The switch variables' values along a schedule, padded with episodes in which nothing happens.

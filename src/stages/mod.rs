@@ -42,7 +42,7 @@ pub use clock::Meter;
 pub use ends::initialise;
 pub use expanded::Misocp;
 pub use headroom::{Headroom, Obstacle};
-pub use misocp::Proof;
+pub use misocp::{Proof, gap};
 pub use moves::Purpose;
 pub use outcome::{Candidate, Evidence, Method, Outcome};
 use prepared::Prepared;

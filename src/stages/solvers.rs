@@ -39,7 +39,16 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(MisocpOptions, SimulateOptio
             &Solver::Search(SearchOptions { keep, unadjusted, beam, detours, interim, rounds, .. })
                 if is_first && !is_last =>
             {
-                ordering = Some(MisocpOptions { keep, unadjusted, beam, detours, interim, rounds });
+                ordering = Some(MisocpOptions {
+                    keep,
+                    unadjusted,
+                    beam,
+                    detours,
+                    interim,
+                    rounds,
+                    branches: 0,
+                    searches: false,
+                });
             }
             _ => {
                 return Err(Diagnostic::error(format!("the stage `{}` is out of place", head.name)).at(head.by.span).hint(

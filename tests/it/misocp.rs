@@ -22,7 +22,19 @@ fn the_gap_closes_and_the_plan_says_what_that_proves() {
     let (objective, bound) = (proof["objective"].as_f64().unwrap(), proof["bound"].as_f64().unwrap());
     assert!(bound <= objective && bound >= 0.995 * objective - 1e-9);
     assert!(plan["search"]["summary"].as_str().unwrap().contains("On the linear model `ac_linear`"));
-    assert!(total(&plan) < plan["unadjusted"]["total"].as_f64().unwrap());
+    // SCIP's optimum of the emitted file.
+    assert!(bound <= 0.753225 && objective >= 0.753215, "{bound} {objective}");
+    assert!(total(&plan) <= total(&planned("", &[])) + 1e-9);
+}
+
+#[test]
+fn a_term_that_does_not_fit_the_paths_is_named_and_the_big_m_form_takes_over() {
+    let rule = "extend btt { minimize worst: max(plain(after[t].bus[5].v) for t in episodes) }";
+    nine_bus(&Scratch::new(), "run", rule, &UNADJUSTED)
+        .exits(0)
+        .says("big-M form")
+        .says("`worst`")
+        .says("proven bound");
 }
 
 #[test]

@@ -98,7 +98,7 @@ fn centre(
 }
 
 /// The runs of columns that terms couple, and a matrix with room for them.
-fn structure(program: &BlockProblem) -> (Vec<Span>, Banded) {
+pub(super) fn structure(program: &BlockProblem) -> (Vec<Span>, Banded) {
     let overshoots = program.overshoots.iter().map(|row| row.start..row.end());
     let sums = program.squares.iter().chain(&program.norms).map(|sum| sum.span());
     let mut spans: Vec<Span> = overshoots.chain(sums).chain(program.hinges.iter().map(span_of)).collect();

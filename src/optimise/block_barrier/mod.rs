@@ -6,6 +6,7 @@
 
 mod banded;
 mod barrier;
+mod certificate;
 mod overshoots;
 mod quadratic;
 mod smoothed;
@@ -15,6 +16,7 @@ mod tests;
 use crate::numeric::linalg::add_scaled;
 pub use crate::numeric::linalg::dot;
 pub use barrier::minimise;
+pub use certificate::{certify, slopes};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 pub use quadratic::Quadratic;
@@ -70,7 +72,7 @@ impl Affine {
         dot(&self.slope, &direction[self.start..self.end()])
     }
 
-    fn at(&self, x: &[f64]) -> f64 {
+    pub fn at(&self, x: &[f64]) -> f64 {
         self.constant + self.along(x)
     }
 }

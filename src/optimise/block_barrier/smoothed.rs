@@ -60,6 +60,11 @@ impl Ray {
     }
 }
 
+/// What is added to the square of a cone's length.
+fn rounding(hinge: &Hinge) -> f64 {
+    (TIP * hinge.row.constant).powi(2) + 1e-14
+}
+
 /// What is under a hinge at a point.
 pub struct Reading {
     row: f64,
@@ -68,7 +73,7 @@ pub struct Reading {
 
 impl Reading {
     pub fn of(hinge: &Hinge, x: &[f64]) -> Reading {
-        let rounded = |pull: Pull| Pull { squared: pull.squared + (TIP * hinge.row.constant).powi(2) + 1e-14, ..pull };
+        let rounded = |pull: Pull| Pull { squared: pull.squared + rounding(hinge), ..pull };
         Reading { row: hinge.row.at(x), cone: hinge.cone.as_ref().map(|cone| rounded(Pull::of(cone, x))) }
     }
 
@@ -100,7 +105,24 @@ impl Point {
 
     pub fn gradient(&self, program: &BlockProblem, mu: f64) -> Vec<f64> {
         let walls = program.bounds.iter().zip(&self.x).map(|(&(lower, upper), x)| mu / (upper - x) - mu / (x - lower));
-        let mut gradient = Affine { slope: walls.collect(), ..Affine::default() };
+        self.with_slopes(walls.collect(), program, mu)
+    }
+
+    /// The value here of a plane that lies below the program's terms everywhere, and has the slopes of the smoothed ones.
+    pub fn support(&self, program: &BlockProblem, mu: f64) -> f64 {
+        let overshoots = self.overshoots.values.iter().map(|value| value.max(0.0).powi(2));
+        let norms = self.norms.iter().map(|pull| norm_shape(pull.squared, mu).0 * pull.squared);
+        let hinges = program.hinges.iter().zip(&self.hinges).map(|(hinge, reading)| {
+            let tip = reading.cone.as_ref().map_or(0.0, |pull| rounding(hinge) / pull.squared.sqrt());
+            hinge_shape(hinge.weight, reading.value(), mu).0 * (reading.value() - tip)
+        });
+        let squares = self.squares.iter().map(|pull| pull.squared);
+        program.linear.at(&self.x) + overshoots.chain(squares).chain(norms).chain(hinges).sum::<f64>()
+    }
+
+    /// Adds the slopes of the smoothed terms to a vector.
+    pub fn with_slopes(&self, slope: Vec<f64>, program: &BlockProblem, mu: f64) -> Vec<f64> {
+        let mut gradient = Affine { slope, ..Affine::default() };
         gradient.add(program.linear.start, 1.0, &program.linear.slope);
         for (row, value) in program.overshoots.iter().zip(&self.overshoots.values).filter(|(_, value)| **value > 0.0) {
             gradient.add(row.start, 2.0 * value, &row.slope);

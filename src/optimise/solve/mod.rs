@@ -26,7 +26,7 @@ mod tree;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Problem;
 use crate::optimise::lower::{self, Class};
-pub use check::Evaluation;
+pub use check::{Evaluation, TOLERANCE};
 use cone_problem::ConeProblem;
 pub use conflict::conflict;
 pub use local::kernels;
@@ -66,7 +66,7 @@ impl Default for Settings {
 
 impl Settings {
     /// The bound that would close the gap to an objective.
-    fn cutoff(&self, objective: f64) -> f64 {
+    pub fn cutoff(&self, objective: f64) -> f64 {
         if objective.is_finite() { objective - (self.gap.max(1e-6) * objective.abs()).max(1e-6) } else { objective }
     }
 
@@ -120,7 +120,7 @@ pub struct Solution {
 }
 
 impl Solution {
-    fn without_point(status: Status, solver: &'static str) -> Solution {
+    pub fn without_point(status: Status, solver: &'static str) -> Solution {
         Solution { status, objective: None, bound: None, values: Vec::new(), solver, doubt: None }
     }
 }

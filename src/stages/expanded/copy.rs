@@ -5,7 +5,7 @@ use crate::assess::{Assessment, TOLERANCE};
 use crate::diagnostic::{Diagnostic, Fault, Span};
 use crate::ir::{
     Binary, Binding, Condition, Constraint, Display, Graph, Id, Node, Origin, Probe, Problem, Relation, Role, Snapshot,
-    Source, Stage, Term, Unary, Variable,
+    Source, Stage, Subsystem, Term, Unary, Variable,
 };
 use crate::optimise::solve::{self, Settings, Status};
 use std::rc::Rc;
@@ -41,10 +41,17 @@ struct Expansion<'a> {
     /// The network's nodes that are in use.
     order: &'a [Id],
     flat: Problem,
+    copies: Vec<Subsystem>,
 }
 
-/// The flat problem, and the stage's variable behind each of its first variables. The rest are the network's.
-pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<(Problem, Vec<usize>), Fault> {
+pub struct Expanded {
+    pub problem: Problem,
+    /// The stage's variable behind each of the first variables. The rest are those of the network's copies.
+    pub decisions: Vec<usize>,
+    pub copies: Vec<Subsystem>,
+}
+
+pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<Expanded, Fault> {
     let order = in_use(&network.problem);
     if order.len().saturating_mul(stage.snapshots.len()) > MAX_NODES {
         let (name, snapshots) = (&stage.problem.name, stage.snapshots.len());
@@ -52,7 +59,7 @@ pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<(Proble
         return Err(Fault::bad_input(title));
     }
     let flat = Problem { name: stage.problem.name.clone(), maximize: stage.problem.maximize, ..Problem::default() };
-    let mut expansion = Expansion { network, order: &order, flat };
+    let mut expansion = Expansion { network, order: &order, flat, copies: Vec::new() };
     let value = |variable: usize| match basis {
         Basis::Assessed(at) => at.variables[variable],
         Basis::Linear { .. } => stage.problem.variables[variable].start,
@@ -85,7 +92,7 @@ pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<(Proble
         };
     }
     expansion.stage(&stage.problem, &images, basis);
-    Ok((expansion.flat, decisions))
+    Ok(Expanded { problem: expansion.flat, decisions, copies: expansion.copies })
 }
 
 fn in_use(problem: &Problem) -> Vec<Id> {
@@ -179,7 +186,7 @@ impl Expansion<'_> {
         point: Option<&[f64]>,
         sibling: Option<&Replica>,
     ) -> Replica {
-        let network = self.network;
+        let (network, first) = (self.network, [self.flat.variables.len(), self.flat.constraints.len()]);
         let within = |origin: &Origin| Origin {
             owner: format!("{}.{}", snapshot.origin, origin.owner).into(),
             ..origin.clone()
@@ -201,6 +208,8 @@ impl Expansion<'_> {
                 self.constraint(constraint, within(&constraint.origin), &replica.slots, &replica.nodes);
             }
         }
+        let (unknowns, rows) = (first[0]..self.flat.variables.len(), first[1]..self.flat.constraints.len());
+        self.copies.push(Subsystem { unknowns, rows });
         replica
     }
 
@@ -212,7 +221,7 @@ impl Expansion<'_> {
         reach: f64,
         settings: &Settings,
     ) -> Result<Vec<Image>, Fault> {
-        let mut alone = Expansion { flat: Problem::default(), ..*self };
+        let mut alone = Expansion { flat: Problem::default(), copies: Vec::new(), ..*self };
         let slots = alone.equations(snapshot, held, None, None).slots;
         confine(&mut alone.flat, 0, reach);
         let settings = Settings { deadline: None, stop: Default::default(), ..settings.clone() };

@@ -10,10 +10,10 @@ use super::assess::Assessment;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Outline, Stop};
 use crate::free_memory;
-use crate::ir::{Case, CaseFamily, Planned, Problem, Stage, System, protocol};
+use crate::ir::{Case, CaseFamily, Planned, Problem, Stage, Subsystem, System, protocol};
 use crate::model::Model;
 use crate::numeric::dae::Dae;
-use copy::Basis;
+use copy::{Basis, Expanded};
 use network::Network;
 use tangent::{Steps, linearise};
 
@@ -28,6 +28,8 @@ pub struct Misocp {
     pub formulation: &'static str,
     /// The variables that stand for an input of the model's own system in an episode.
     pub planned: Vec<(usize, Planned)>,
+    /// The network in each snapshot that a decision moves.
+    pub copies: Vec<Subsystem>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -45,8 +47,9 @@ impl Misocp {
         write_out_families(&mut stage, &system, |_, _| true)?;
         let mut network = Network::new(&stage, &system, formulation.variables, formulation.constraints);
         network.problem = linearise(network.problem, Steps::Level).0;
-        let (flat, decisions) = copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
-        let (mut problem, tangents) = linearise(flat, Steps::Kept);
+        let Expanded { problem, decisions, copies } =
+            copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
+        let (mut problem, tangents) = linearise(problem, Steps::Kept);
         copy::confine(&mut problem, decisions.len(), reach);
 
         let mut warnings = Vec::new();
@@ -63,7 +66,7 @@ impl Misocp {
             let column = decisions.binary_search(&variable).ok()?;
             Some((column, Planned { episode, slot: formulation.counterparts[slot as usize]? }))
         });
-        Ok(Misocp { problem, formulation: formulation.names[0], planned: planned.collect(), warnings })
+        Ok(Misocp { problem, formulation: formulation.names[0], planned: planned.collect(), copies, warnings })
     }
 }
 
@@ -90,5 +93,5 @@ pub(super) fn write_out_families(
 /// A stage on the AC equations, which starts from an assessment of it.
 pub(super) fn full_space(stage: &Stage, model: &Model, dae: &Dae, at: &Assessment) -> Result<Problem, Fault> {
     let network = Network::exact(stage, &model.evaluator.system, dae.initial());
-    Ok(copy::expand(stage, &network, &Basis::Assessed(at))?.0)
+    Ok(copy::expand(stage, &network, &Basis::Assessed(at))?.problem)
 }

@@ -6,8 +6,9 @@ use crate::elaborate::Switchings;
 use crate::ir::Problem;
 use crate::load::{self, Request};
 use crate::model::{Model, with_stack};
+use crate::optimise::convex_paths::{self, Unfit};
 use crate::optimise::lower::testing::problem;
-use crate::optimise::solve::{self, Settings, Status};
+use crate::optimise::solve::{self, Settings, Solution, Status};
 
 /// The MISOCP of the 9-bus example under an overlay.
 fn nine_bus(overlay: &str) -> Misocp {
@@ -55,7 +56,7 @@ fn the_optimum_is_that_of_enumerating_the_orders() {
     let switches: Vec<u32> = misocp.switches().map(|(column, _)| column as u32).collect();
     let found = solve::best_distinct(&misocp.problem, &switches, 3, &[], &settings).unwrap();
     assert_eq!(found.len(), 3);
-    for (found, expected) in found.iter().zip(expected) {
+    for (found, expected) in found.iter().zip(expected.iter().copied()) {
         assert_eq!(found.status, Status::Optimal);
         assert!(
             (found.objective.unwrap() - expected).abs() <= 2e-4 * expected,
@@ -64,6 +65,52 @@ fn the_optimum_is_that_of_enumerating_the_orders() {
         );
         assert!(found.bound.unwrap() <= expected * (1.0 + 1e-6));
     }
+
+    let paths = by_paths(&misocp, 3, 10_000, &settings).unwrap();
+    assert_eq!((paths.len(), paths[0].status), (3, Status::Optimal));
+    assert!(paths.iter().zip(&expected).all(|(found, best)| (found.objective.unwrap() - best).abs() <= 2e-4 * best));
+    for most_branches in [0, 12, 60] {
+        let bound = by_paths(&misocp, 1, most_branches, &settings).unwrap()[0].bound.unwrap();
+        assert!((0.0..=expected[0] * (1.0 + 1e-6)).contains(&bound), "{bound} after {most_branches}");
+    }
+}
+
+fn by_paths(misocp: &Misocp, count: usize, most_branches: usize, settings: &Settings) -> Result<Vec<Solution>, Unfit> {
+    let request = convex_paths::Request { count, starts: &[], most_branches, settings, progress: &|_, _| {} };
+    convex_paths::solve(&misocp.stepped(), &request)
+}
+
+#[test]
+fn shortest_paths_agree_with_the_big_m_form_on_drawn_limits_and_terms() {
+    let (mut random, settings) = (fastrand::Rng::with_seed(27), Settings { gap: 1e-4, ..Settings::default() });
+    for _ in 0..4 {
+        let [angle, size, weight, kink] =
+            [(3.0, 25.0), (0.3, 3.0), (0.0, 40.0), (0.0, 3.0)].map(|(low, high)| low + random.f64() * (high - low));
+        let overlay = format!(
+            "set closing_angle_limit = {angle} deg\nset adjustment_limit = {size}\nextend btt {{
+              minimize flat: {weight} * sum(plain(after[t].bus[9].v - 1)^2 for t in episodes)
+              minimize kinked: {kink} * sum(max(plain(1.01 - before[t].bus[4].v), 0) + abs(plain(instant[t].bus[5].v - 1)) for t in episodes)
+            }}"
+        );
+        let misocp = nine_bus(&overlay);
+        let (ours, theirs) =
+            (&by_paths(&misocp, 1, 10_000, &settings).unwrap()[0], solve::problem(&misocp.problem, &settings).unwrap());
+        assert_eq!(ours.status, theirs.status, "{overlay}");
+        if let Some((ours, bound, theirs)) =
+            ours.objective.zip(ours.bound).zip(theirs.objective).map(|((a, b), c)| (a, b, c))
+        {
+            assert!(
+                (ours - theirs).abs() <= 3e-4 * theirs && bound <= theirs * (1.0 + 1e-5),
+                "{ours} {bound} {theirs}: {overlay}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_term_over_all_episodes_is_named_as_unfit() {
+    let misocp = nine_bus("extend btt { minimize worst: max(plain(after[t].bus[5].v) for t in episodes) }");
+    assert!(by_paths(&misocp, 1, 0, &Settings::default()).unwrap_err().reason.contains("worst"));
 }
 
 /// The objective's value before and after linearising at the starts.

@@ -47,3 +47,12 @@ fn busbars_are_cleared_with_every_feeder_live() {
         assert!(!ran.stdout.contains("Cut off") && !ran.stdout.contains("no way back"), "{}", ran.stdout);
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_papers_118_bus_misocp_closes_its_gap() {
+    let (scratch, model) = (Scratch::new(), crate::harness::repository("examples/ieee118.btt"));
+    scratch.run(&["run", &model, "--method", "misocp", "--set", "candidates=1", "-o", "plan"]).exits(0).says("gap");
+    let proof = &scratch.json("plan/plan.json")["search"]["misocp"];
+    assert!(proof["status"] == "optimal" && proof["gap"].as_f64().unwrap() <= 0.005, "{proof}");
+}

@@ -1,0 +1,127 @@
+//! Solves a mixed-integer convex problem whose decisions come in steps, as a shortest path in a graph of convex sets
+//! (Marcucci, Umenberger, Parrilo and Tedrake).
+//!
+//! With the switches of a step known, its linear subsystems are eliminated, and what is left is small and convex. So no
+//! big-M is needed. `structure` cuts the problem into parts, `lattice` lays those along the switches' positions,
+//! `relaxation` bounds the rest of any path, and `branching` closes the gap.
+
+mod branching;
+mod chain;
+mod forms;
+mod incumbents;
+mod lattice;
+mod logic;
+mod piece;
+mod reduction;
+mod relaxation;
+mod structure;
+
+use super::solve::{Settings, Solution, Status};
+use crate::diagnostic::Span;
+use crate::ir::{Origin, Problem, Subsystem};
+use incumbents::Incumbents;
+use lattice::{Lattice, Link};
+use relaxation::Relaxation;
+use structure::Structure;
+
+const SOLVER: &str = "shortest paths";
+/// How many paths lend their multipliers, for each step.
+const SAMPLES: usize = 4;
+/// An objective nearer zero is solved to the accuracy of one this large.
+const LEAST_SIZE: f64 = 0.01;
+
+pub struct Stepped<'a> {
+    pub problem: &'a Problem,
+    /// For each step, the binaries that make up its state, in one order throughout, and its continuous decisions.
+    /// Those of the first step are fixed.
+    pub switches: Vec<Vec<usize>>,
+    pub inputs: Vec<Vec<usize>>,
+    pub subsystems: &'a [Subsystem],
+}
+
+pub struct Request<'a> {
+    /// How many solutions are wanted that differ in their switches.
+    pub count: usize,
+    /// Values of the switches to try first.
+    pub starts: &'a [Vec<(u32, f64)>],
+    pub most_branches: usize,
+    pub settings: &'a Settings,
+    /// Is told the best objective so far, and a bound.
+    pub progress: &'a (dyn Fn(Option<f64>, f64) + Sync),
+}
+
+/// Why a problem does not have the structure.
+#[derive(Clone, Debug)]
+pub struct Unfit {
+    pub reason: String,
+    pub span: Span,
+}
+
+impl Unfit {
+    fn at(origin: &Origin, predicate: &str) -> Unfit {
+        Unfit { reason: format!("`{origin}` {predicate}"), span: origin.span }
+    }
+}
+
+impl Request<'_> {
+    fn tell(&self, incumbents: &Incumbents, bound: f64) {
+        let sign = if incumbents.lattice.structure.stepped.problem.maximize { -1.0 } else { 1.0 };
+        (self.progress)(incumbents.best.first().map(|(_, best)| sign * best.0), sign * bound);
+    }
+}
+
+/// The best solutions that differ in their switches, best first, or one without a point. Each has the bound on all.
+pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfit> {
+    let structure = Structure::new(stepped)?;
+    let (lattice, must_stop) = (Lattice::new(&structure)?, || request.settings.is_over());
+    let (best, tried) = Default::default();
+    let mut incumbents = Incumbents { lattice: &lattice, size: 1.0, best, wanted: request.count.max(1), tried };
+    let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(&lattice, start)));
+    incumbents.try_orders(starts.clone(), &must_stop)?;
+    incumbents.size = incumbents.best.first().map_or(1.0, |(_, best)| best.0.abs().max(LEAST_SIZE));
+
+    // A fixed scramble of the path and the part, so that results never vary.
+    let scrambled = |path: usize, links: &[Link]| {
+        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (path, links.first()?.part, path));
+        Some(links[(hash >> 8) as u32 as usize % links.len()])
+    };
+    let drawn = (0..SAMPLES * stepped.switches.len()).filter_map(|path| lattice.path(|links| scrambled(path, links)));
+    let paths = indexmap::IndexSet::<_>::from_iter(starts.into_iter().chain(drawn.take_while(|_| !must_stop())));
+    let (samples, mut promising) = incumbents.sample(paths.into_iter().collect())?;
+    let mut bound = f64::NEG_INFINITY;
+    if let Some(relaxation) = Relaxation::new(&lattice, &samples, incumbents.size, &must_stop)? {
+        promising.truncate(incumbents.wanted);
+        promising.push(relaxation.completed(Vec::new()));
+        incumbents.try_orders(promising, &must_stop)?;
+        request.tell(&incumbents, relaxation.bound());
+        bound = branching::branch(&mut incumbents, &relaxation, request)?;
+    }
+
+    let sign = if stepped.problem.maximize { -1.0 } else { 1.0 };
+    let Some(&(least, _)) = incumbents.best.first().map(|(_, best)| best) else {
+        let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
+        return Ok(vec![Solution {
+            bound: bound.is_finite().then_some(sign * bound),
+            ..Solution::without_point(status, SOLVER)
+        }]);
+    };
+    let solution = |(objective, values): (f64, Vec<f64>)| Solution {
+        status: if bound >= request.settings.cutoff(objective) { Status::Optimal } else { Status::Feasible },
+        objective: Some(sign * objective),
+        bound: (bound > f64::NEG_INFINITY).then_some(sign * bound.min(least)),
+        values,
+        solver: SOLVER,
+        doubt: None,
+    };
+    Ok(incumbents.best.into_values().map(solution).collect())
+}
+
+fn path_along(lattice: &Lattice, start: &[(u32, f64)]) -> Option<Vec<Link>> {
+    lattice.path(|links| {
+        let step = links.first()?.part / 2 + 1;
+        let is_closed = |&switch: &usize| start.contains(&(switch as u32, 1.0));
+        let state = lattice.states[step]
+            .get_index_of(&Vec::from_iter(lattice.structure.stepped.switches[step].iter().map(is_closed)))?;
+        links.iter().copied().find(|link| link.to == state)
+    })
+}

@@ -1,0 +1,188 @@
+//! With its binaries known, turns expressions into rows in the inputs alone, by eliminating the subsystems.
+
+use super::Unfit;
+use super::forms::{Form, Leaf};
+use super::logic::Bits;
+use super::structure::{Role, Row, Structure};
+use crate::ir::{Binary, Constraint, Display, Id, Node, Problem, Relation, Variable};
+use crate::numeric::linalg::{Lu, Pattern, add_scaled};
+use crate::optimise::block_barrier::Affine;
+use crate::optimise::solve::{self, Settings, Status};
+use indexmap::IndexSet;
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+/// Right-hand sides for each sweep of the factors.
+const LANES: usize = 8;
+
+/// A constant, and weighted continuous variables and convex or concave nodes.
+#[derive(Clone, Default)]
+pub struct Expansion {
+    pub constant: f64,
+    pub variables: Vec<(usize, f64)>,
+    pub nodes: Vec<(f64, Id)>,
+}
+
+pub struct Reduction<'a> {
+    pub structure: &'a Structure<'a>,
+    bits: Bits,
+    /// For each subsystem and each of its unknowns in turn: the constant, and then the slope by each column.
+    solved: Vec<OnceCell<Result<Vec<f64>, Unfit>>>,
+}
+
+impl<'a> Reduction<'a> {
+    pub fn new(structure: &'a Structure<'a>, bits: Bits) -> Reduction<'a> {
+        Reduction { structure, bits, solved: vec![OnceCell::new(); structure.equations.len()] }
+    }
+
+    /// Of an expression in binaries. NaN if one is open.
+    pub fn value(&self, id: Id) -> f64 {
+        self.expanded(1.0, id).constant
+    }
+
+    pub fn expanded(&self, weight: f64, id: Id) -> Expansion {
+        let mut expansion = Expansion::default();
+        self.expand(weight, &self.structure.forms[id.index()], &mut expansion);
+        expansion
+    }
+
+    pub fn expand(&self, weight: f64, form: &Form, into: &mut Expansion) {
+        let Structure { stepped, forms, scopes, logic, roles, .. } = self.structure;
+        let is_discrete = |id: Id| scopes[id.index()].is_discrete();
+        into.constant += weight * form.constant;
+        for (leaf, weight) in form.terms.iter().map(|&(leaf, own)| (leaf, own * weight)).filter(|it| it.1 != 0.0) {
+            match leaf {
+                Leaf::Variable(variable) if matches!(roles[variable], Role::Discrete) => {
+                    into.constant += weight * logic.value(&self.bits, variable).unwrap_or(f64::NAN);
+                }
+                Leaf::Variable(variable) => into.variables.push((variable, weight)),
+                Leaf::Node(id) => match *stepped.problem.graph.node(id) {
+                    ref node if is_discrete(id) => into.constant += weight * node.apply(&[], |of| self.value(of)),
+                    Node::Binary(Binary::Mul, a, b) if is_discrete(a) => {
+                        self.expand(weight * self.value(a), &forms[b.index()], into)
+                    }
+                    Node::Binary(Binary::Mul, a, b) if is_discrete(b) => {
+                        self.expand(weight * self.value(b), &forms[a.index()], into)
+                    }
+                    _ => into.nodes.push((weight, id)),
+                },
+            }
+        }
+    }
+
+    /// The linear part of an expansion.
+    pub fn affine(&self, expansion: &Expansion) -> Result<Affine, Unfit> {
+        let mut row = Affine::constant(expansion.constant);
+        for &(variable, weight) in &expansion.variables {
+            match self.structure.roles[variable] {
+                Role::Input(column) => {
+                    row.constant += weight * self.structure.columns[column].origin;
+                    row.add(column, weight, &[self.structure.columns[column].scale]);
+                }
+                Role::Unknown(index) => {
+                    let (solved, columns) = (self.solution(index)?, &self.structure.equations[index].1);
+                    let place = variable - self.structure.stepped.subsystems[index].unknowns.start;
+                    let own = &solved[place * (1 + columns.len())..][..1 + columns.len()];
+                    row.constant += weight * own[0];
+                    row.add(columns.start, weight, &own[1..]);
+                }
+                Role::Discrete | Role::Auxiliary => row.constant = f64::NAN,
+            }
+        }
+        Ok(row)
+    }
+
+    fn solution(&self, index: usize) -> Result<&[f64], Unfit> {
+        self.solved[index].get_or_init(|| self.eliminate(index)).as_deref().map_err(Unfit::clone)
+    }
+
+    fn eliminate(&self, index: usize) -> Result<Vec<f64>, Unfit> {
+        let (unknowns, (equations, columns)) =
+            (&self.structure.stepped.subsystems[index].unknowns, &self.structure.equations[index]);
+        let unfit = |why| Unfit::at(&self.structure.stepped.problem.variables[unknowns.start].origin, why);
+        let (width, mut entries, mut weights) = (1 + columns.len(), Vec::new(), Vec::new());
+        let mut sides = vec![0.0; unknowns.len() * width];
+        for ((form, side), row) in equations.iter().zip(sides.chunks_mut(width)).zip(0..) {
+            let mut expansion = Expansion::default();
+            self.expand(1.0, form, &mut expansion);
+            for (unknown, weight) in expansion.variables.extract_if(.., |(variable, _)| unknowns.contains(variable)) {
+                entries.push((row, (unknown - unknowns.start) as u32));
+                weights.push(weight);
+            }
+            let known = self.affine(&expansion)?;
+            if !expansion.nodes.is_empty() || known.constant.is_nan() {
+                return Err(unfit("is in a network that is not linear once its switches are known"));
+            }
+            side[0] = -known.constant;
+            add_scaled(&mut side[1 + known.start.saturating_sub(columns.start)..], -1.0, &known.slope);
+        }
+        let (pattern, places) = Pattern::from_entries(unknowns.len(), &entries);
+        let mut values = vec![0.0; pattern.columns.len()];
+        places.iter().zip(weights).for_each(|(&place, weight)| values[place as usize] += weight);
+        let mut factors = Lu::new(&Arc::new(pattern), None);
+        factors.factor(&values).map_err(|_| unfit("is in a network whose equations are singular in some topology"))?;
+        for first in (0..width).step_by(LANES) {
+            let lanes = |side: &[f64]| std::array::from_fn(|lane| side.get(first + lane).copied().unwrap_or(0.0));
+            let mut strip: Vec<[f64; LANES]> = sides.chunks(width).map(lanes).collect();
+            factors.solve_block(&mut strip);
+            for (side, solved) in sides.chunks_mut(width).zip(strip) {
+                side[first..].iter_mut().zip(solved).for_each(|(side, value)| *side = value);
+            }
+        }
+        Ok(sides)
+    }
+
+    pub fn applies(&self, row: &Row) -> bool {
+        row.premise.is_none_or(|premise| self.value(premise) != 0.0)
+    }
+
+    /// Values of the auxiliary variables that meet these rows, or None if it is proven that there are none.
+    pub fn satisfy(&self, rows: &[Row]) -> Result<Option<Vec<(usize, f64)>>, Unfit> {
+        let Some(first) = rows.first() else { return Ok(Some(Vec::new())) };
+        let (mut problem, mut variables) = (Problem::default(), IndexSet::new());
+        for row in rows.iter().filter(|row| self.applies(row)) {
+            let (mut expansion, graph) = (Expansion::default(), &mut problem.graph);
+            self.expand(1.0, &row.form, &mut expansion);
+            if !expansion.nodes.is_empty() || expansion.constant.is_nan() {
+                return Err(Unfit::at(row.origin, "is not linear"));
+            }
+            let term = |&(variable, weight): &(usize, f64)| {
+                let (variable, weight) = (graph.var(variables.insert_full(variable).0), graph.constant(weight));
+                graph.binary(Binary::Mul, weight, variable)
+            };
+            let sum = Node::Sum(expansion.variables.iter().map(term).collect());
+            let (sum, bound) = (graph.push(sum, row.origin.span), graph.constant(-expansion.constant));
+            let relation = if row.is_equation { Relation::Equal(sum, bound) } else { Relation::AtMost(sum, bound) };
+            problem.constraints.push(Constraint {
+                origin: row.origin.clone(),
+                condition: None,
+                relation,
+                display: Display::PLAIN,
+            });
+        }
+        let own: &[Variable] = &self.structure.stepped.problem.variables;
+        problem.variables = variables.iter().map(|&variable| own[variable].clone()).collect();
+        match solve::problem(&problem, &Settings::default()) {
+            Ok(solution) if solution.status.has_point() => {
+                Ok(Some(variables.into_iter().zip(solution.values).collect()))
+            }
+            Ok(solution) if solution.status == Status::Infeasible => Ok(None),
+            _ => Err(Unfit::at(first.origin, "could not be solved")),
+        }
+    }
+
+    /// Every variable of the problem, with all binaries known and the inputs at `x`.
+    pub fn point(&self, x: &[f64]) -> Result<Vec<f64>, Unfit> {
+        let Structure { stepped, roles, logic, parts, .. } = self.structure;
+        let value = |(index, variable): (usize, &Variable)| match roles[index] {
+            Role::Discrete => Ok(logic.value(&self.bits, index).filter(|bit| !bit.is_nan()).unwrap_or(variable.lower)),
+            Role::Auxiliary => Ok(variable.start.clamp(variable.lower, variable.upper)),
+            _ => Ok(self.affine(&Expansion { variables: vec![(index, 1.0)], ..Expansion::default() })?.at(x)),
+        };
+        let mut point = stepped.problem.variables.iter().enumerate().map(value).collect::<Result<Vec<f64>, Unfit>>()?;
+        for part in parts {
+            self.satisfy(&part.conditions)?.into_iter().flatten().for_each(|(variable, value)| point[variable] = value);
+        }
+        Ok(point)
+    }
+}

@@ -1,0 +1,331 @@
+//! Cuts a problem into parts along its steps, by seeing which decisions each term and constraint depends on.
+//!
+//! Part 2t - 1 is the *edge* into step t. It knows the switches before and after, and that step's inputs. Part 2t is the
+//! *vertex* after it, which knows its switches, the inputs of that step and the next, and a few binaries of its own.
+
+use super::forms::{Form, Leaf, forms};
+use super::logic::Logic;
+use super::{Stepped, Unfit};
+use crate::ir::{Domain, Id, Node, Origin, Relation};
+use rustc_hash::FxHashMap;
+use std::ops::Range;
+
+/// Each binary of a vertex doubles its cases.
+const MOST_CHOICES: usize = 2;
+
+/// The first and the last of some steps.
+type Steps = Option<(usize, usize)>;
+
+fn hull(a: Steps, b: Steps) -> Steps {
+    a.zip(b).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).or(a).or(b)
+}
+
+fn is_within(steps: Steps, first: usize, last: usize) -> bool {
+    steps.is_none_or(|steps| first <= steps.0 && steps.1 <= last)
+}
+
+/// What something depends on.
+#[derive(Clone, Copy, Default)]
+pub struct Scope {
+    switches: Steps,
+    inputs: Steps,
+    /// The first and the last binary that is no switch and does not follow from those.
+    choices: Steps,
+    /// The subsystems that it reads, by the first and the last.
+    subsystems: Steps,
+    /// Whether it reads a continuous variable that is no input, and that no subsystem determines.
+    is_auxiliary: bool,
+}
+
+impl Scope {
+    fn with(self, other: Scope) -> Scope {
+        Scope {
+            switches: hull(self.switches, other.switches),
+            inputs: hull(self.inputs, other.inputs),
+            choices: hull(self.choices, other.choices),
+            subsystems: hull(self.subsystems, other.subsystems),
+            is_auxiliary: self.is_auxiliary || other.is_auxiliary,
+        }
+    }
+
+    pub fn is_discrete(self) -> bool {
+        self.inputs.is_none() && self.subsystems.is_none() && !self.is_auxiliary
+    }
+
+    fn fits_edge(self, step: usize) -> bool {
+        self.choices.is_none() && is_within(self.inputs, step, step) && is_within(self.switches, step - 1, step)
+    }
+
+    fn fits_vertex(self, step: usize) -> bool {
+        let has_one_choice = self.choices.is_none_or(|(first, last)| first == last);
+        has_one_choice && is_within(self.inputs, step, step + 1) && is_within(self.switches, step, step)
+    }
+}
+
+/// `form <= 0` or `form == 0`, while the premise holds.
+pub struct Row<'a> {
+    pub form: Form,
+    pub is_equation: bool,
+    pub premise: Option<Id>,
+    pub origin: &'a Origin,
+}
+
+#[derive(Default)]
+pub struct Part<'a> {
+    pub terms: Vec<(Form, &'a Origin)>,
+    pub rows: Vec<Row<'a>>,
+    pub choices: Vec<usize>,
+    /// Rows in auxiliary variables, which only say whether the switches of a vertex may stand so.
+    pub conditions: Vec<Row<'a>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Discrete,
+    /// Its column among the inputs of all steps.
+    Input(usize),
+    Unknown(usize),
+    Auxiliary,
+}
+
+/// An input is `origin + scale * x` for a column x within `range`.
+pub struct Column {
+    pub origin: f64,
+    pub scale: f64,
+    pub range: (f64, f64),
+}
+
+pub struct Structure<'a> {
+    pub stepped: &'a Stepped<'a>,
+    pub forms: Vec<Form>,
+    pub scopes: Vec<Scope>,
+    pub logic: Logic,
+    /// False if the rows of binaries contradict each other.
+    pub is_consistent: bool,
+    pub roles: Vec<Role>,
+    pub columns: Vec<Column>,
+    /// The columns of each step.
+    pub blocks: Vec<Range<usize>>,
+    /// For each subsystem, its equations and the columns that its unknowns follow.
+    pub equations: Vec<(Vec<Form>, Range<usize>)>,
+    pub parts: Vec<Part<'a>>,
+}
+
+impl<'a> Structure<'a> {
+    pub fn new(stepped: &'a Stepped<'a>) -> Result<Structure<'a>, Unfit> {
+        let problem = stepped.problem;
+        let (scopes, columns, blocks, equations) = Default::default();
+        let role = |variable: &crate::ir::Variable| match variable.domain {
+            Domain::Continuous if variable.lower < variable.upper => Role::Auxiliary,
+            _ => Role::Discrete,
+        };
+        let (roles, logic) = (problem.variables.iter().map(role).collect(), Logic::new(problem));
+        let parts = (2..2 * stepped.switches.len()).map(|_| Part::default()).collect();
+        let (forms, is_consistent) = (forms(problem), true);
+        let mut this =
+            Structure { stepped, forms, scopes, logic, is_consistent, roles, columns, blocks, equations, parts };
+        this.number_inputs()?;
+        let (rows, implications) = this.sort_rows()?;
+        let of_variables = this.find_scopes(&implications)?;
+        this.share_out(rows, &of_variables)?;
+        Ok(this)
+    }
+
+    fn number_inputs(&mut self) -> Result<(), Unfit> {
+        for inputs in &self.stepped.inputs {
+            let first = self.columns.len();
+            for &index in inputs {
+                let variable = &self.stepped.problem.variables[index];
+                let (origin, scale) =
+                    (variable.start.clamp(variable.lower, variable.upper), variable.upper - variable.lower);
+                if !scale.is_finite() {
+                    return Err(Unfit::at(&variable.origin, "has no bounds"));
+                } else if scale > 0.0 {
+                    self.roles[index] = Role::Input(self.columns.len());
+                    let range = ((variable.lower - origin) / scale * 2.0, (variable.upper - origin) / scale * 2.0);
+                    self.columns.push(Column { origin, scale: scale / 2.0, range });
+                }
+            }
+            self.blocks.push(first..self.columns.len());
+        }
+        Ok(())
+    }
+
+    /// Hands the subsystems their equations, and the logic its rows. It gives the other rows, and the logic's equations.
+    fn sort_rows(&mut self) -> Result<(Vec<Row<'a>>, Vec<Form>), Unfit> {
+        let (Stepped { problem, subsystems, .. }, mut rows, mut implications) = (self.stepped, Vec::new(), Vec::new());
+        self.equations.resize(subsystems.len(), Default::default());
+        for (index, constraint) in problem.constraints.iter().enumerate() {
+            let (Relation::AtMost(left, right) | Relation::Equal(left, right)) = constraint.relation else {
+                return Err(Unfit::at(&constraint.origin, "is an SOS2 set"));
+            };
+            let form = Form::sum([(1.0, &self.forms[left.index()]), (-1.0, &self.forms[right.index()])]);
+            let (is_equation, premise) =
+                (matches!(constraint.relation, Relation::Equal(..)), constraint.condition.map(|it| it.0));
+            match subsystems.iter().position(|it| it.rows.contains(&index)).filter(|_| is_equation && premise.is_none())
+            {
+                Some(subsystem) => self.equations[subsystem].0.push(form),
+                None if premise.is_none() && self.logic.add(&form, is_equation) => {
+                    implications.extend(is_equation.then_some(form))
+                }
+                None => rows.push(Row { form, is_equation, premise, origin: &constraint.origin }),
+            }
+        }
+        for (index, (subsystem, (equations, _))) in subsystems.iter().zip(&self.equations).enumerate() {
+            let unknowns = || subsystem.unknowns.clone().map(|unknown| (unknown, &problem.variables[unknown]));
+            if let Some((_, discrete)) = unknowns().find(|(unknown, _)| matches!(self.roles[*unknown], Role::Discrete))
+            {
+                return Err(Unfit::at(&discrete.origin, "is a binary inside the network"));
+            } else if let Some((_, first)) = unknowns().next().filter(|_| equations.len() != subsystem.unknowns.len()) {
+                return Err(Unfit::at(&first.origin, "is in a network that has not one equation for each unknown"));
+            }
+            for (unknown, variable) in unknowns() {
+                self.roles[unknown] = Role::Unknown(index);
+                for (sign, bound) in
+                    [(1.0, variable.upper), (-1.0, variable.lower)].into_iter().filter(|it| it.1.is_finite())
+                {
+                    let form = Form { constant: -sign * bound, terms: vec![(Leaf::Variable(unknown), sign)] };
+                    rows.push(Row { form, is_equation: false, premise: None, origin: &variable.origin });
+                }
+            }
+        }
+        match self.logic.assume(&self.logic.root, []) {
+            Some(root) => self.logic.root = root,
+            None => self.is_consistent = false,
+        }
+        Ok((rows, implications))
+    }
+
+    /// Fills in the scopes of the nodes, and gives those of the variables.
+    fn find_scopes(&mut self, implications: &[Form]) -> Result<Vec<Scope>, Unfit> {
+        let Stepped { problem, subsystems, switches, inputs } = self.stepped;
+        let is_open = |variable: usize| self.logic.value(&self.logic.root, variable).is_some_and(f64::is_nan);
+        let own = |(variable, role): (usize, &Role)| Scope {
+            choices: is_open(variable).then_some((variable, variable)),
+            is_auxiliary: matches!(role, Role::Auxiliary),
+            ..Scope::default()
+        };
+        let mut scopes: Vec<Scope> = self.roles.iter().enumerate().map(own).collect();
+        for (step, (switches, inputs)) in switches.iter().zip(inputs).enumerate() {
+            let (step, none) = (Some((step, step)), Scope::default());
+            switches.iter().filter(|&&it| is_open(it)).for_each(|&it| scopes[it] = Scope { switches: step, ..none });
+            inputs.iter().for_each(|&it| scopes[it] = Scope { inputs: step, ..none });
+        }
+        let of_switches = scopes.clone();
+        for form in implications {
+            let variables =
+                || form.terms.iter().filter_map(|it| if let Leaf::Variable(at) = it.0 { Some(at) } else { None });
+            let switches = variables().map(|variable| of_switches[variable].switches).fold(None, hull);
+            for variable in variables().filter(|&it| switches.is_some() && of_switches[it].choices.is_some()) {
+                scopes[variable] = Scope { switches: hull(scopes[variable].switches, switches), ..Scope::default() };
+            }
+        }
+        for (index, subsystem) in subsystems.iter().enumerate() {
+            let leaves = self.equations[index].0.iter().flat_map(|form| &form.terms);
+            let (mut scope, mut nodes) = (Scope { subsystems: Some((index, index)), ..Scope::default() }, Vec::new());
+            for &(leaf, _) in leaves {
+                match leaf {
+                    Leaf::Variable(variable) => scope = scope.with(scopes[variable]),
+                    Leaf::Node(id) => nodes.push(id),
+                }
+            }
+            for id in problem.graph.reach(nodes) {
+                if let Node::Var(variable) = problem.graph.node(id) {
+                    scope = scope.with(scopes[*variable as usize]);
+                }
+            }
+            if scope.is_auxiliary || scope.choices.is_some() || scope.inputs.is_some_and(|(first, last)| first < last) {
+                let origin = &problem.variables[subsystem.unknowns.start].origin;
+                return Err(Unfit::at(origin, "depends on more than the switches and the inputs of one step"));
+            }
+            self.equations[index].1 = scope.inputs.map_or(0..0, |(step, _)| self.blocks[step].clone());
+            scopes[subsystem.unknowns.clone()].fill(scope);
+        }
+        for id in (0..problem.graph.len() as u32).map(Id) {
+            let scope = match problem.graph.node(id) {
+                _ if self.forms[id.index()].terms.is_empty() => Scope::default(),
+                Node::Var(variable) => scopes[*variable as usize],
+                node => node.operands().map(|of| self.scopes[of.index()]).fold(Scope::default(), Scope::with),
+            };
+            self.scopes.push(scope);
+        }
+        Ok(scopes)
+    }
+
+    /// Gives each term and row to a part.
+    fn share_out(&mut self, rows: Vec<Row<'a>>, of_variables: &[Scope]) -> Result<(), Unfit> {
+        let (problem, last) = (self.stepped.problem, self.blocks.len() - 1);
+        let of_leaf = |leaf: Leaf| match leaf {
+            Leaf::Variable(variable) => of_variables[variable],
+            Leaf::Node(id) => self.scopes[id.index()],
+        };
+        let of_form = |form: &Form| form.terms.iter().map(|term| of_leaf(term.0)).fold(Scope::default(), Scope::with);
+        let of_row =
+            |row: &Row| row.premise.iter().fold(of_form(&row.form), |all, id| all.with(self.scopes[id.index()]));
+        let sign = if problem.maximize { -1.0 } else { 1.0 };
+        let mut terms = Vec::new();
+        for term in &problem.objective {
+            let Form { constant, terms: leaves } = Form::sum([(sign, &self.forms[term.value.index()])]);
+            terms.push((Form { constant, terms: Vec::new() }, &term.origin));
+            terms.extend(leaves.into_iter().map(|leaf| (Form { constant: 0.0, terms: vec![leaf] }, &term.origin)));
+        }
+        let scopes = Vec::from_iter(terms.iter().map(|term| of_form(&term.0)).chain(rows.iter().map(of_row)));
+
+        let mut homes = FxHashMap::default();
+        for (choice, own) in of_variables.iter().enumerate().filter(|(at, own)| own.choices == Some((*at, *at))) {
+            let uses = scopes.iter().filter(|scope| scope.choices == own.choices).fold(*own, |all, it| all.with(*it));
+            let home =
+                (0..last).filter(|&step| uses.fits_vertex(step)).min_by_key(|step| self.parts[2 * step].choices.len());
+            let Some(home) = home.filter(|step| self.parts[2 * step].choices.len() < MOST_CHOICES) else {
+                return Err(Unfit::at(&problem.variables[choice].origin, "is a binary that belongs to no one step"));
+            };
+            self.parts[2 * home].choices.push(choice);
+            homes.insert(choice, home);
+        }
+        let part_of = |scope: Scope| match scope.choices {
+            Some((choice, _)) => Some(homes[&choice]).filter(|&step| scope.fits_vertex(step)).map(|step| 2 * step),
+            None => ((1..=last).find(|&step| scope.fits_edge(step) && !scope.is_auxiliary).map(|step| 2 * step - 1))
+                .or((0..last).find(|&step| scope.fits_vertex(step)).map(|step| 2 * step)),
+        };
+        let (of_terms, of_rows) = scopes.split_at(terms.len());
+        for (term, &scope) in terms.into_iter().zip(of_terms) {
+            let part = part_of(scope).filter(|_| !scope.is_auxiliary);
+            self.parts[part.ok_or_else(|| Unfit::at(term.1, "spans more than two steps"))?].terms.push(term);
+        }
+        // Rows that share an auxiliary variable stand together.
+        let auxiliaries = |row: &Row| {
+            let variables =
+                row.form.terms.iter().filter_map(|it| if let Leaf::Variable(at) = it.0 { Some(at) } else { None });
+            Vec::from_iter(variables.filter(|&variable| of_variables[variable].is_auxiliary))
+        };
+        let pairs =
+            rows.iter().map(auxiliaries).flat_map(|all| Vec::from_iter(all.iter().map(|&other| (all[0], other))));
+        let groups = crate::partition::Partition::new(pairs, of_variables.len());
+        let (mut of_groups, group) =
+            (FxHashMap::default(), |row: &Row| auxiliaries(row).first().map(|&it| groups.of(it)));
+        for (row, &scope) in rows.iter().zip(of_rows).filter(|(_, scope)| scope.is_auxiliary) {
+            let all: &mut Scope = of_groups.entry(group(row)).or_default();
+            *all = all.with(scope);
+        }
+        for (row, &scope) in rows.into_iter().zip(of_rows) {
+            match of_groups.get(&group(&row)).filter(|_| scope.is_auxiliary) {
+                Some(&all) => {
+                    let is_plain = all.inputs.is_none() && all.subsystems.is_none() && all.choices.is_none();
+                    let part = part_of(all).filter(|_| is_plain && group(&row).is_some());
+                    let unfit = || Unfit::at(row.origin, "holds a variable that is no input of the network");
+                    self.parts[part.ok_or_else(unfit)?].conditions.push(row);
+                }
+                None => match part_of(scope) {
+                    Some(part) => self.parts[part].rows.push(row),
+                    None => return Err(Unfit::at(row.origin, "spans more than two steps")),
+                },
+            }
+        }
+        Ok(())
+    }
+
+    /// The columns that a part may read.
+    pub fn span(&self, part: usize) -> Range<usize> {
+        self.blocks[part.div_ceil(2)].start..self.blocks[part / 2 + 1].end
+    }
+}
