@@ -8,7 +8,7 @@ use super::solvers::{Stage, check_fit};
 use super::{Candidate, Method, Outcome, Planner, Schedule};
 use crate::contract::{SearchOptions, Solver};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::elaborate::{Outline, StageHead};
+use crate::elaborate::Outline;
 use crate::ir::{Display, Domain, Problem, System};
 use crate::optimise::convex_paths::{self, Request, Stepped, Unfit};
 use crate::optimise::solve::{self, Settings, Solution, Status};
@@ -136,7 +136,8 @@ impl Planner<'_, '_> {
     fn search_instead(&mut self, detours: usize) -> Result<bool, Fault> {
         let (prepared, own) = (self.prepare(0, &Outline { detours, ..Outline::default() })?, self.stages[0].clone());
         let options = SearchOptions { detours, ..self.model.evaluate(|evaluator| evaluator.record())? };
-        let head = StageHead { solver: Solver::Search(options), ..own.clone() };
+        let mut head = own.clone();
+        head.solver = Solver::Search(options);
         if let Err(unfit) = check_fit(&head, &prepared) {
             self.warn(Diagnostic::warning(format!("the search's plans do not compete, since with it {}", unfit.title)));
             return Ok(false);
