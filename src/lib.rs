@@ -37,6 +37,7 @@ mod optimise;
 mod partition;
 #[cfg(feature = "python")]
 mod python;
+mod relief;
 mod report;
 mod stages;
 mod substation;

@@ -4,7 +4,7 @@ mod options;
 mod run;
 
 use crate::diagnostic::{self, Diagnostic, Fault, Sources};
-use crate::driver::{Control, Event, Order, Session, Study, Target, Task};
+use crate::driver::{Control, Event, Order, ReliefRequest, Session, Study, Target, Task};
 use crate::formats::stored;
 use crate::load::Request;
 use crate::model::{self, Model};
@@ -123,6 +123,13 @@ impl Compiled {
     /// that finds no plan and a problem that is infeasible are results too, so look at [`Run::status`].
     pub fn run(&self) -> Result<Run, Error> {
         self.perform(|| Ok(Task::Run { request: self.loaded.options.switching.clone(), problem: None, solution: None }))
+    }
+
+    /// Chooses a target that clears the overloads and plans it, as `bttc relieve` does. `clear` and `by` are its options
+    /// of those names; empty lists stand for every overload and every kind of action.
+    pub fn relieve(&self, clear: &[&str], by: &[&str]) -> Result<Run, Error> {
+        let [clear, by] = [clear, by].map(|names| names.iter().map(|name| name.to_string()).collect());
+        self.perform(|| Ok(Task::Relieve(ReliefRequest { clear, by })))
     }
 
     /// Judges an order such as `"open 8-9, close 5-6"`, as `bttc verify --order` does.

@@ -15,6 +15,7 @@ mod modes;
 mod new;
 mod options;
 mod powerflow;
+mod relieve;
 mod run;
 mod simulate;
 mod solve;
@@ -47,6 +48,8 @@ struct Arguments {
 enum Command {
     /// Plan a transition, or solve a problem
     Run(run::Run),
+    /// Choose the switchings that clear overloads, and plan them
+    Relieve(relieve::Relieve),
     /// Judge a given order or a stored plan by simulation
     Verify(verify::Verify),
     /// Plan a transition under each of the schemes S1 to S4
@@ -59,7 +62,7 @@ enum Command {
     Check(compile::Check),
     /// Write a model's IR, matrices, solver files or simulation code
     Compile(compile::Compile),
-    /// Solve the power flow
+    /// Solve the power flow, and list its voltages, its loadings or the limits that it breaks
     Powerflow(powerflow::Powerflow),
     /// Simulate events in time
     Simulate(simulate::Simulate),
@@ -85,6 +88,7 @@ impl Command {
     fn execute(self, console: &mut Console) -> Result<(), Fault> {
         match self {
             Command::Run(command) => command.execute(console),
+            Command::Relieve(command) => command.execute(console),
             Command::Verify(command) => command.execute(console),
             Command::Compare(command) => command.execute(console),
             Command::Batch(command) => command.execute(console),

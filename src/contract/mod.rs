@@ -31,6 +31,9 @@ pub enum Kind {
     },
 }
 
+/// The list of cases that std.rules.n_minus_1 declares. It is no sheet, since a case holds a list.
+pub const LISTED_OUTAGES: &str = "listed_outages";
+
 pub const LARGEST_OPTION: f64 = 1e6;
 
 impl Kind {

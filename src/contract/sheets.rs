@@ -17,6 +17,31 @@ records! { SHEETS:
     }
     FaultDatumRow = "fault_datum_sheet" in "std.faults.data" { datum: Text }
 
+    LoadingRow = "loading_sheet" in "std.sheets.loadings" {
+        device: Text, kind: Text, key: Text, id: Text, flow: Reading, rating: Number, unit: Text,
+    }
+    OutageLoadingRow = "outage_loading_sheet" in "std.rules.n_minus_1" {
+        device: Text, kind: Text, key: Text, id: Text, flow: Reading, rating: Number, unit: Text,
+    }
+    OutageLimitRow = "outage_limit_sheet" in "std.rules.n_minus_1" {
+        limit: Text, value: Reading, bound: Number, unit: Text, excess: Reading, excused: Reading, weight: Reading,
+    }
+    KeptRow = "kept_sheet" in "std.relief" { excess: Reading, excused: Reading, weight: Reading }
+    JoltRow = "jolt_sheet" in "std.relief" { value: Reading, weight: Number }
+    RemedyRow = "remedy_sheet" in "std.relief" {
+        action: Text, kind: Text, cost: Number, device: Text, key: Text, input: Reading, closes: Flag,
+    }
+    LeftAloneRow = "left_alone_sheet" in "std.relief" { device: Text }
+    LockedLineRow = "locked_line_sheet" in "std.rules.locks" { device: Text }
+    ReliefEffort = "relief_effort" in "std.relief" {
+        margin: Ratio, band: Ratio, most_actions: PositiveCount, singles: PositiveCount, shortlist: PositiveCount,
+        beam: PositiveCount, outages: PositiveCount, planned: PositiveCount, attempts: PositiveCount, listed: Count,
+    }
+    SplitRow = "split_sheet" in "std.substations.splits" { level: Text, kind: Text, cost: Number, feeder_cost: Number }
+    LockedSwitchRow = "locked_switch_sheet" in "std.substations.splits" { device: Text }
+    TrialLinkRow = "trial_link_sheet" in "std.substations.splits" { number: Number, input: Quantity }
+    SplitEffort = "split_effort" in "std.substations.splits" { levels: Count, arrangements: PositiveCount }
+
     OutputRow = "output_sheet" in "std.btt.transition" { name: Text, value: Quantity, unit: Text }
     TargetRow = "target_sheet" in "std.btt.exceptions" { excess: Quantity, is_accepted: Flag }
     PassingRow = "passing_sheet" in "std.btt.limits" { excess: Quantity }

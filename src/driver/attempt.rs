@@ -24,7 +24,7 @@ use crate::verify::programme::{self, Aim, Work};
 pub struct Planned {
     pub plan: Plan,
     /// The same for people, if the grid goes by its own names.
-    shown: Option<Plan>,
+    pub(super) shown: Option<Plan>,
     pub order: Order,
     /// Each file of the plan folder, by its path there.
     pub files: Vec<(String, String)>,
@@ -184,7 +184,7 @@ impl Run<'_> {
         Ok(plan)
     }
 
-    fn deliver(
+    pub(super) fn deliver(
         &self,
         model: &mut Model,
         outcome: &Outcome,
@@ -239,7 +239,7 @@ impl Run<'_> {
     }
 }
 
-fn recorded(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
+pub(super) fn recorded(model: &mut Model, outcome: &Outcome) -> Result<Plan, Fault> {
     let sheets = sheets(model, record::SHEETS[0], record::SHEETS[1])?;
     let actions = model.evaluate(|evaluator| evaluator.actions())?;
     let warnings: Vec<_> = model.warnings().cloned().collect();

@@ -17,6 +17,10 @@ pub fn heading(task: Option<&Task>, program: &Program, plan: &Plan, layout: Opti
         Some(Task::Plan(request) | Task::Run { request, .. } | Task::Verify(_, request)) if !request.is_empty() => {
             of_request(request, plan, layout)
         }
+        Some(Task::Relieve(_)) if plan.job.as_ref().is_none_or(|job| job.target.is_empty()) => {
+            "Relieve overloads".into()
+        }
+        Some(Task::Relieve(_)) => format!("Relieve overloads: {}", of_target(plan)),
         Some(Task::Verify(Order::Stored(stored), _)) => earlier(stored),
         Some(Task::Resume(stored, steps)) => format!("Resume after step {steps}: {}", earlier(stored)),
         Some(Task::Undo(stored, Some(steps))) => format!("Undo from step {steps}: {}", earlier(stored)),

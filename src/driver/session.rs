@@ -1,6 +1,6 @@
 //! A loaded study, and the tasks that it takes.
 
-use super::{Order, Planned, Study, SwitchingRequest, Target};
+use super::{Order, Planned, ReliefRequest, Study, SwitchingRequest, Target};
 use crate::diagnostic::{Diagnostic, Fault, Sources};
 use crate::elaborate::{Purpose, Switchings};
 use crate::formats::plan::Plan;
@@ -20,6 +20,8 @@ pub enum Task {
     /// The same, but with a `problem` or with nothing to switch, solve a plain problem. `solution` is an outside
     /// solver's file to go on from.
     Run { request: SwitchingRequest, problem: Option<String>, solution: Option<PathBuf> },
+    /// Choose a target that clears overloads, and plan to it.
+    Relieve(ReliefRequest),
     /// Judge an order. The request, unless it is empty, is what it must reach.
     Verify(Order, SwitchingRequest),
     /// Plan the rest of a plan of which so many steps are done.
@@ -144,6 +146,7 @@ impl Session {
             Task::Run { request, problem, solution } => {
                 run.plan_or_solve(request, problem.as_deref(), solution.as_deref())
             }
+            Task::Relieve(request) => run.relieve(request).map(planned),
             Task::Verify(order, request) => run.verify(order, request).map(planned),
             Task::Resume(plan, steps) => run.resume(plan.clone().after(*steps)?, is_part_way).map(planned),
             Task::Undo(plan, steps) => {

@@ -28,6 +28,16 @@ impl Evaluator<'_> {
         Ok(snapshot)
     }
 
+    /// The cases that a global list of this name holds. There are none in a model that does without it.
+    pub fn cases_if_declared(&mut self, name: &str) -> Outcome<Vec<Case>> {
+        if self.scopes.find(self.root(), crate::syntax::Symbol::new(name)).is_none() {
+            return Ok(Vec::new());
+        }
+        let (global, span) = self.declaration(name)?;
+        let list = self.global(global, span)?;
+        self.elements(&list, span)?.iter().map(|record| self.case(record, span)).collect()
+    }
+
     fn case(&mut self, record: &Value, span: Span) -> Outcome<Case> {
         let field = |name: &str| match record {
             Value::Record(fields) => {

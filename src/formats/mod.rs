@@ -17,6 +17,7 @@ pub mod order;
 pub mod permit;
 pub mod plan;
 pub mod record;
+pub mod relief;
 mod renamed;
 pub mod sheet;
 pub mod stored;

@@ -3,6 +3,7 @@
 use super::exceptions::Exception;
 use super::job::Job;
 use super::operating::Operating;
+use super::relief::Relief;
 use super::sheet::Numbering;
 use super::switchgear::{Level, Operation};
 use crate::diagnostic::counted;
@@ -143,6 +144,9 @@ pub struct Plan {
     /// For a verified plan of few moves.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub operating: Option<Operating>,
+    /// For a plan whose target was chosen to clear overloads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relief: Option<Relief>,
 }
 
 impl Plan {

@@ -107,6 +107,7 @@ pub fn record(
         search: search(&outcome.evidence, outcome),
         candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),
         operating: recorder.reasons.operating(outcome, |margin| recorder.margin(margin)),
+        relief: None,
     };
     let Plan { episodes, failure, conflict, exceptions, already_broken, warnings, operating, .. } = &plan;
     let mentions = serde_json::json!([episodes, failure, conflict, exceptions, already_broken, warnings, operating]);

@@ -151,6 +151,11 @@ impl<'p> Model<'p> {
         Ok(dae::power_flow(&self.evaluator.system, self.limiters)?)
     }
 
+    /// The same with its equations, to be solved again with other inputs.
+    pub fn power_flow_equations(&self) -> Result<Dae, Fault> {
+        Ok(Dae::of_power_flow(Arc::new(self.evaluator.system.clone()), self.limiters)?)
+    }
+
     /// The network at rest in its initial state.
     pub fn initialise(&self) -> Result<Dae, Fault> {
         if self.evaluator.system.rows.is_empty() {

@@ -49,6 +49,10 @@ enum Work {
         problem: Option<String>,
         solution: Option<PathBuf>,
     },
+    Relieve {
+        clear: Vec<String>,
+        by: Vec<String>,
+    },
     Verify {
         wanted: Wanted,
         order: Option<String>,
@@ -81,6 +85,8 @@ enum Work {
 enum Question {
     Compile,
     PowerFlow { ids: bool },
+    Loadings,
+    BrokenLimits,
     Simulate(Experiment),
     Modes(ModeSelection),
     Equations,
@@ -195,6 +201,7 @@ fn work<'s>(
     };
     let task = match work {
         Work::Run { wanted, problem, solution } => Task::Run { request: request(wanted)?, problem, solution },
+        Work::Relieve { clear, by } => Task::Relieve(driver::ReliefRequest { clear, by }),
         Work::Resume { plan, after } => Task::Resume(plan.plan()?, after),
         Work::Undo { plan, after } => Task::Undo(plan.plan()?, after),
         Work::Verify { wanted, order, plan } => {
@@ -250,6 +257,8 @@ fn ask(network: &mut Network, question: Question, control: &Control) -> Result<R
                 network.power_flow(if ids { BusNames::Identifiers } else { BusNames::Numbers }, control)?;
             reply(sheet.to_json(&nodes))
         }
+        Question::Loadings => reply(network.loadings(control)?.to_json(&[])),
+        Question::BrokenLimits => reply(network.broken_limits(control)?.to_json(&[])),
         Question::Simulate(experiment) => {
             let driver::Simulated { columns, trajectory } = network.simulate(&experiment, control)?;
             let fault = trajectory.failure.map(Fault::from);

@@ -9,6 +9,7 @@ mod evidence;
 mod html;
 mod opening;
 mod operating;
+mod relief;
 mod sheet;
 mod summary;
 
@@ -19,6 +20,7 @@ use crate::formats::plan::Plan;
 use crate::formats::sheet::Numbering;
 use crate::stages::Outcome;
 pub use batch::{BatchRow, batch};
+pub use relief::with_relief;
 pub use summary::{figure, summary};
 
 const SCRIPTS: [&str; 6] = [

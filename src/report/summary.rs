@@ -24,7 +24,8 @@ pub fn summary(plan: &Plan, order: &Order, has_few_moves: bool) -> String {
     let mut text = body(plan, order, if has_few_moves { &order.steps } else { &[] });
     // Scripts take the verdict from the first line.
     let heading = plan.heading.as_ref().map_or(String::new(), |it| format!("Job: {}. {}\n", it.job, it.grid()));
-    text.insert_str(text.find('\n').map_or(text.len(), |end| end + 1), &heading);
+    let relief = plan.relief.as_ref().map_or(String::new(), super::relief::summary);
+    text.insert_str(text.find('\n').map_or(text.len(), |end| end + 1), &(heading + &relief));
     text
 }
 

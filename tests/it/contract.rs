@@ -26,7 +26,10 @@ fn renaming_any_sheet_or_field_fails_the_check() {
     assert!(forms.len() >= 40 && forms.iter().map(|form| form.2.len()).sum::<usize>() >= 200);
     for (name, file, fields) in forms {
         let (scratch, text, copy) = (Scratch::new(), module(&file), format!("library/{file}"));
-        scratch.write("model.btt", "import std.substations\nimport std.rules.n_minus_1\nimport std.faults\n");
+        scratch.write(
+            "model.btt",
+            "import std.substations\nimport std.rules.n_minus_1\nimport std.faults\nimport std.rules.locks\n",
+        );
         let check = |text: &str| scratch.write(&copy, text).run(&["check", "model.btt", "--library", "library"]);
         check(&text).exits(0);
         check(&Regex::new(&format!(r"\b{name}\b")).unwrap().replace_all(&text, "renamed"))

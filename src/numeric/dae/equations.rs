@@ -7,6 +7,7 @@ use crate::numeric::linalg::{Breakdown, Pattern, Scalar};
 use std::sync::{Arc, OnceLock};
 
 /// Rows `skipped..` of `kernels`, as equations in `unknowns`.
+#[derive(Clone)]
 pub struct Equations {
     /// What messages call this solve.
     pub name: &'static str,

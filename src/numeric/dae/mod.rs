@@ -96,20 +96,19 @@ impl Dae {
             let title = format!("the initial state is not an equilibrium: equation {equation} is off by {value:.2e}");
             return Err(Failure::new(FailureKind::NotConverged, title).at(equation));
         }
+        Ok(Dae::at(system, initial, [steady, jump]))
+    }
+
+    /// The power flow, in the place of both kinds of solution. It has no states, and so cannot be simulated.
+    pub fn of_power_flow(system: Arc<System>, limiters: Limiters) -> Result<Dae, Failure> {
+        let (initial, equations) = (power_flow(&system, limiters)?, Equations::power_flow(&system, limiters));
+        Ok(Dae::at(system, initial, [equations.clone(), equations]))
+    }
+
+    fn at(system: Arc<System>, initial: Vec<f64>, equations: [Equations; 2]) -> Dae {
         let initial_islands = islands::label(&system, &initial);
         let (pivots, shifted_pivots, guards, jacobian_parts, step_pivots) = Default::default();
-        let equations = [steady, jump];
-        Ok(Dae {
-            system,
-            initial,
-            initial_islands,
-            equations,
-            pivots,
-            shifted_pivots,
-            guards,
-            jacobian_parts,
-            step_pivots,
-        })
+        Dae { system, initial, initial_islands, equations, pivots, shifted_pivots, guards, jacobian_parts, step_pivots }
     }
 
     pub fn system(&self) -> &System {

@@ -4,7 +4,7 @@
 //! into the known factors, and Broyden's updates learn the rest, so one factorisation serves every neighbour. The
 //! equations that are solved are the exact ones.
 
-use super::{Dae, Failure, Kind, islands, phasors, with_inputs};
+use super::{Dae, Failure, Kind, Steps, islands, phasors, with_inputs};
 use crate::numeric::linalg::{Lu, Patch, Patchable, add_scaled, dot, largest};
 
 /// The last correction, in per unit or radians, and the largest residual that goes with it.
@@ -71,6 +71,17 @@ impl Neighbourhood<'_> {
         };
         effect.shift.extend(unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]));
         Ok(point)
+    }
+
+    /// The same for one of many trials, most of which will be dropped: it gives up where `solve` would persist.
+    pub fn attempt(&mut self, inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
+        let (dae, mut start) = (self.dae, with_inputs(self.centre, inputs));
+        let changes = [inputs, &islands::mark(&dae.system, &mut start, &dae.initial_islands)?].concat();
+        let by_newton = || {
+            let mut newton = dae.newton(Kind::Steady);
+            newton.solve(&start, Steps::Damped, 12).and_then(|point| newton.upright(point, &start))
+        };
+        self.iterate(start.clone(), &changes, &mut None).map_or_else(by_newton, Ok)
     }
 
     /// What these inputs do to the magnitude and the angle of each phasor, to first order.
