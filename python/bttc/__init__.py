@@ -10,7 +10,7 @@ them at once.
 
 from . import _native
 from ._errors import Error, InputError, InputWarning, SolveError
-from ._functions import batch, faults, matrices, modes, powerflow, run, simulate, solve, verify
+from ._functions import batch, broken_limits, faults, loadings, matrices, modes, powerflow, relieve, run, simulate, solve, verify
 from ._matrices import Equations, Matrices
 from ._model import Model, load
 from ._options import Options
@@ -29,11 +29,14 @@ __all__ = [
     "Solution",
     "SolveError",
     "batch",
+    "broken_limits",
     "faults",
     "load",
+    "loadings",
     "matrices",
     "modes",
     "powerflow",
+    "relieve",
     "run",
     "simulate",
     "solve",

@@ -24,8 +24,11 @@ def _function(method: Callable[Concatenate[Model, P], R]) -> Callable[Concatenat
 
 
 run = _function(Model.run)
+relieve = _function(Model.relieve)
 verify = _function(Model.verify)
 powerflow = _function(Model.powerflow)
+loadings = _function(Model.loadings)
+broken_limits = _function(Model.broken_limits)
 simulate = _function(Model.simulate)
 modes = _function(Model.modes)
 faults = _function(Model.faults)

@@ -128,6 +128,26 @@ class Model:
                 raise InputError("the model has nothing to switch; give `open` or `close`, or call `bttc.solve` on it")
             return Plan(session, outcome)
 
+    def relieve(self, *, clear: Branches = (), by: str | Iterable[str] = (), **options: Unpack[Options]) -> Plan:
+        """Chooses the switchings that clear overloads, and plans them. If none are found, `status` is "not_found".
+
+        The plan's `loadings` and `remedies` say what it does, and what else would do. With `n_1`, the overloads after
+        those outages are cleared too.
+
+        Args:
+            clear: The branches whose overloads are to be cleared, named as for `run`. The default is all.
+            by: The kinds of action, such as "lines" and "splits". The default is all.
+            **options: See `Options`.
+
+        Raises:
+            InputError: The input is bad.
+            SolveError: The start has no steady state.
+        """
+        with self._session(options) as (session, given):
+            names = branch_list(session, clear)
+            task = {"clear": [names] if names else [], "by": [str(kind) for kind in listed(by)]}
+            return Plan(session, session.call({"relieve": task}, given))
+
     def verify(
         self,
         order: str | Iterable[tuple[str, Branch]] | pd.DataFrame | None = None,
@@ -183,6 +203,49 @@ class Model:
         buses = _by_identifier(pd.DataFrame(rows), session.grid)
         buses.loc[buses["vm"] == 0] = float("nan")
         return buses
+
+    def loadings(self, **options: Unpack[Options]) -> pd.DataFrame:
+        """Returns each branch's `flow`, `rating`, `unit` and `percent` in the power flow, the highest first.
+
+        `element` and `id` are as in a plan's `actions`. With `n_1`, the same columns follow with `n1_` in front, for
+        the `outage` that is worst for that branch.
+
+        Raises:
+            InputError: The input is bad.
+            SolveError: The power flow does not converge.
+        """
+        import pandas as pd
+
+        with self._session(options) as (session, given):
+            outcome = session.call({"network": "loadings"}, given)
+        rows = []
+        for row in outcome.result:
+            key, uid = row.pop("branch"), row.pop("id")
+            element, index = session.grid.identify(uid or key)
+            outage = {"outage": session.explain(row["outage"])} if row.get("outage") else {}
+            rows.append({"element": element, "id": index} | row | outage)
+        frame = pd.DataFrame(rows)
+        frame = frame.astype({name: float for name in frame if name.endswith(("flow", "rating", "percent"))})
+        frame.attrs = {"assumed": outcome.assumed}
+        return frame
+
+    def broken_limits(self, **options: Unpack[Options]) -> pd.DataFrame:
+        """Returns each `limit` that the power flow breaks, with its `value`, `bound` and `unit`.
+
+        With `n_1`, those that an `outage` breaks follow. `attrs["assumed"]` lists the typical data.
+
+        Raises:
+            InputError: The input is bad.
+            SolveError: The power flow does not converge.
+        """
+        import pandas as pd
+
+        with self._session(options) as (session, given):
+            outcome = session.call({"network": "broken_limits"}, given)
+        rows = [row | {name: session.explain(row[name]) for name in ("limit", "outage")} for row in outcome.result]
+        frame = pd.DataFrame(rows, columns=["limit", "value", "bound", "unit", "outage"])
+        frame.attrs = {"assumed": outcome.assumed}
+        return frame
 
     def simulate(
         self,

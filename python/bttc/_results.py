@@ -34,8 +34,15 @@ ORDER_COLUMNS = {
 }
 
 
+def _loading(session: Session, row: dict[str, Any]) -> list[Any]:
+    before, after = row["before"], row["after"] or {"percent": float("nan")}
+    element, index = session.grid.identify(row["id"] or row["element"].partition(" ")[2])
+    outage = session.explain(before["outage"] or "")
+    return [element, index, before["rating"], before["unit"], before["percent"], after["percent"], outage]
+
+
 class Plan:
-    """The result of `run` or `verify`. In a notebook it shows its report.
+    """The result of `run`, `relieve` or `verify`. In a notebook it shows its report.
 
     Attributes:
         status: "verified", "rejected" or "not_found". Only a verified plan is one to carry out.
@@ -45,6 +52,8 @@ class Plan:
         exceptions: The breaches that a verified plan is excused from. Read them before acting on it.
         notices: What else the switching order says before its first action.
         assumed: The typical data that stood in for what the model does not give.
+        loadings: From `relieve`, each overload in percent `before` and `after`, and what the remedy loads most.
+        remedies: From `relieve`, the plan's own remedy and the next best. With no plan, the first may be a partial one.
         data: All of plan.json, whose names are the command's.
     """
 
@@ -54,6 +63,8 @@ class Plan:
     exceptions: pd.DataFrame
     notices: list[str]
     assumed: list[str]
+    loadings: pd.DataFrame
+    remedies: pd.DataFrame
     data: dict[str, Any]
 
     def __init__(self, session: Session, outcome: Outcome) -> None:
@@ -72,6 +83,15 @@ class Plan:
                 self.exceptions["text"] = self.exceptions["text"].map(session.explain)
         self._devices = session.devices if self.status == "verified" else []
         self.actions = self._read_order(session)
+        relief = self.data.get("relief", {})
+        self.loadings = pd.DataFrame(
+            [_loading(session, row) for row in relief.get("loadings", [])],
+            columns=["element", "id", "rating", "unit", "before", "after", "outage"],
+        )
+        self.remedies = pd.DataFrame(
+            [row | {"actions": session.explain("; ".join(row["actions"]))} for row in relief.get("remedies", [])],
+            columns=["actions", "cost", "percent", "has_margin", "order", "bumpiness"],
+        )
 
     def _read_order(self, session: Session) -> pd.DataFrame:
         import pandas as pd

@@ -37,6 +37,7 @@ fn no_steps() -> Switchings {
 
 impl Run<'_> {
     pub fn relieve(&self, request: &ReliefRequest) -> Result<Planned, Fault> {
+        let began = Instant::now();
         let is_switching =
             |kind: &ItemKind| matches!(kind, ItemKind::Class(it) if it.name.symbol.as_str() == protocol::SWITCHING);
         if !self.program.has_errors() && !self.program.items().any(|(_, item)| is_switching(&item.kind)) {
@@ -99,7 +100,12 @@ impl Run<'_> {
         let remedies = candidates.iter().map(|it: &Candidate| it.stored(&actions, &names)).collect();
         let relief = Relief { cleared: best.as_ref().is_some_and(|best| best.0), loadings, remedies, examined };
         match best {
-            Some((true, verified)) => with_relief(verified.tell(self.control), relief),
+            Some((true, verified)) => {
+                let mut planned = verified.tell(self.control);
+                let own: f64 = planned.seconds.iter().map(|(_, seconds)| seconds).sum();
+                planned.seconds.insert(0, ("remedies", began.elapsed().as_secs_f64() - own));
+                with_relief(planned, relief)
+            }
             _ => self.unrelieved(model, relief),
         }
     }

@@ -37,9 +37,8 @@ impl<'p> Evaluator<'p> {
     fn bindings(&mut self, inputs: &Arguments) -> Outcome<Vec<(u32, Binding)>> {
         let mut bindings = BTreeMap::new();
         for (input, span) in inputs {
-            let variable = self.variable_of(input);
-            let sources = &self.building(*span)?.stage.sources;
-            match (input, variable.map(|variable| (variable, &sources[variable as usize]))) {
+            let planned = self.variable_of(input).zip(self.build.as_ref());
+            match (input, planned.map(|(variable, build)| (variable, &build.stage.sources[variable as usize]))) {
                 (Value::Assignment(slot, binding), _) => bindings.insert(*slot, **binding),
                 (_, Some((variable, Source::Decision { plans: Some(planned), .. }))) => {
                     bindings.insert(planned.slot, Binding::Variable(variable))
