@@ -8,6 +8,7 @@ from bench import Bench
 from compiling import andes, check, faults, modellers, scaling, texas
 from measure import ROOT
 from planning import bound, growth, large, lightsim, outages, quality, release, scip
+from relief import relief
 
 PARTS = {
     part.__name__: part
@@ -23,6 +24,7 @@ PARTS = {
         lightsim,
         quality,
         large,
+        relief,
         growth,
         scip,
         bound,

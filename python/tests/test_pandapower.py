@@ -138,3 +138,19 @@ def test_a_batch_row_takes_its_own_net(net: Any) -> None:
     summary = bttc.batch(net, rows, progress=False)
     assert summary.H["b"] == pytest.approx(bttc.run(nets[1], open=2, close=5, progress=False).bumpiness["total"], 1e-4)
     assert summary.H["a"] != pytest.approx(summary.H["b"], 1e-2)
+
+
+def test_a_remedy_clears_pandapowers_overload(net: Any) -> None:
+    pp.runpp(net, numba=False)
+    net.line.loc[4, "max_i_ka"] = 0.97 * net.res_line.i_ka[4]
+    pp.runpp(net, numba=False)
+    loadings = bttc.loadings(net).set_index("id")
+    np.testing.assert_allclose(loadings.percent[net.line.index], net.res_line.loading_percent, atol=1e-3)
+    assert bttc.broken_limits(net, progress=False).limit.str.startswith("net.line[4].thermal").any()
+
+    plan = bttc.relieve(net, clear=4, by="lines", progress=False)
+    assert plan.status == "verified" and plan.remedies.order[0] == "verified"
+    assert list(plan.loadings.loc[0, ["element", "id"]]) == ["line", 4] and plan.loadings.before[0] > 100
+    plan.apply(net)
+    pp.runpp(net, numba=False)
+    assert net.res_line.loading_percent.max() < 100

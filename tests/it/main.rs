@@ -58,6 +58,7 @@ mod problems;
 mod proofs;
 mod properties;
 mod pypsa;
+mod relief;
 mod report;
 mod rules;
 mod rules_couplers;
