@@ -102,6 +102,7 @@ class Congestion:
     rating: float
     outage: str
     witness: list[str]
+    is_drawn: bool = False
 
     def command(self, folder: Path, is_locked: bool = True) -> list[str]:
         line, rating = f"line[{self.line}]", "emergency_rating" if self.outage else "rating"
@@ -143,7 +144,7 @@ def drawn(case: str, draw: random.Random) -> Iterator[Congestion]:
     loaded = [int(row) for row in np.flatnonzero(grid.flows > np.median(grid.flows))]
     while True:
         opened = [draw.choice(loaded)]
-        if draw.random() < 0.5:
+        if draw.random() < 0.9:
             near = grid.nodes[opened[0]]
             for _ in range(2):
                 near = grid.nodes[np.isin(grid.nodes, near).any(axis=1)]
@@ -152,10 +153,14 @@ def drawn(case: str, draw: random.Random) -> Iterator[Congestion]:
         if after is None or grid.harm(*after):
             continue
         eased = [row for row in loaded if row not in opened and after[0][row] < 0.8 * grid.flows[row]]
+        # The line must need each of the openings.
+        singles = [grid.solve([row]) for row in opened] if eased and len(opened) > 1 else []
+        without = np.min([grid.flows, *(solved[0] for solved in singles if solved)], axis=0)
+        eased = [row for row in eased if after[0][row] < 0.85 * without[row]]
         if eased:
             row = draw.choice(eased)
-            rating = round(after[0][row] + 0.3 * (grid.flows[row] - after[0][row]), 1)
-            yield Congestion(case, grid.names[row], rating, "", sorted({grid.names[one] for one in opened}))
+            rating = round(after[0][row] + 0.5 * (without[row] - after[0][row]), 1)
+            yield Congestion(case, grid.names[row], rating, "", sorted({grid.names[one] for one in opened}), is_drawn=True)
 
 
 def relieve(bttc: str, words: list[str], folder: Path) -> tuple[dict[str, Any], str | None, float]:
@@ -175,11 +180,20 @@ def report(title: str, plan: dict[str, Any], fault: str | None, seconds: float) 
     return fault is None
 
 
-def check_lines(bttc: str, one: Congestion, folder: Path) -> bool:
+def has_order(bttc: str, one: Congestion, folder: Path) -> bool:
+    """PYPOWER knows no reactive limits and no shafts, so what it takes for a witness may be none."""
+    words = ["run", str(grid_named(one.case).path), "--open", ",".join(one.witness), "-o", str(folder / "witness")]
+    return subprocess.run([bttc, *words], capture_output=True, check=False).returncode == 0
+
+
+def check_lines(bttc: str, one: Congestion, folder: Path) -> bool | None:
     plan, fault, seconds = relieve(bttc, one.command(folder), folder)
     if not fault:
         switched = [grid_named(one.case).row(step["switch"]["line"]) for step in plan["episodes"] if step["switch"]]
         fault = f"{len(switched)} switchings" if len(switched) > len(one.witness) else one.fault(switched)
+    if fault and one.is_drawn and not has_order(bttc, one, folder):
+        print(f"{one.case} {one.line}: set aside, since the verdict refuses the witness {' '.join(one.witness)}")
+        return None
     return report(f"{one.case} {one.line} at {one.rating} MVA (witness {' '.join(one.witness)})", plan, fault, seconds)
 
 
@@ -222,10 +236,10 @@ def main() -> int:
     for case, _, count in (wanted.partition(":") for wanted in given.draw):
         lines += [one for _, one in zip(range(int(count)), drawn(case, random.Random(given.seed)), strict=False)]
     with tempfile.TemporaryDirectory() as scratch:
-        results = [check_lines(given.bttc, one, Path(scratch)) for one in lines]
+        results = [held for one in lines if (held := check_lines(given.bttc, one, Path(scratch))) is not None]
         results += [check_substation(given.bttc, row, Path(scratch)) for row in substations]
     print(f"relief: {sum(results)} of {len(results)} cleared")
-    return int(not all(results))
+    return int(not (results and all(results)))
 
 
 if __name__ == "__main__":

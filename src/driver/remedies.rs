@@ -95,8 +95,8 @@ impl<'a, 'p> Chooser<'a, 'p> {
     pub fn choose(mut self, search: &mut Search) -> (Vec<Candidate>, Vec<String>) {
         let (effort, mut is_cut_short) = (&self.survey.effort, false);
         while !self.is_settled(search.next_cost()) && self.candidates.len() < effort.attempts {
-            self.tell(&format!("Trying remedies of {}", counted(search.tally.tried.len() + 1, "action")));
-            let found = search.deepen(&mut |choices| self.is_workable(choices));
+            let listen = &self.run.control.listen;
+            let found = search.deepen(&mut |choices| self.is_workable(choices), |doing| listen(Event::Progress(doing)));
             is_cut_short |= search.is_out();
             let dearest = if found.is_some() { search.next_cost() } else { f64::INFINITY };
             self.waiting.extend(found.into_iter().flatten().map(|trial| (trial, false)));
@@ -142,10 +142,6 @@ impl<'a, 'p> Chooser<'a, 'p> {
             (is_cut_short || self.is_out()).then(|| "The search was cut short.".into()),
         ];
         (self.candidates, sentences.into_iter().flatten().collect())
-    }
-
-    fn tell(&self, doing: &str) {
-        (self.run.control.listen)(Event::Progress(doing));
     }
 
     fn is_out(&self) -> bool {
@@ -206,7 +202,11 @@ impl<'a, 'p> Chooser<'a, 'p> {
             if is_confirmed {
                 return Some(trial);
             }
-            if self.is_workable(&trial.choices) {
+            // A remedy with a further action is no other remedy.
+            let is_part = |it: &Candidate| {
+                it.standing != Standing::NotFound && it.trial.choices.iter().all(|one| trial.choices.contains(one))
+            };
+            if !self.candidates.iter().any(is_part) && self.is_workable(&trial.choices) {
                 self.waiting.extend(search.confirm(trial).map(|trial| (trial, true)));
             }
         }
@@ -216,7 +216,7 @@ impl<'a, 'p> Chooser<'a, 'p> {
     /// Adds a candidate, and tells whether it is verified.
     fn plan(&mut self, trial: Trial) -> bool {
         let titles = Vec::from_iter(trial.choices.iter().map(|&choice| self.actions.title(choice)));
-        self.tell(&format!("Planning: {}", titles.join("; ")));
+        (self.run.control.listen)(Event::Progress(&format!("Planning: {}", titles.join("; "))));
         let (outer, heard) = (self.run.control, Mutex::new((Messages::default(), Vec::new())));
         let listen = |event: Event| {
             let mut heard = heard.lock().unwrap_or_else(PoisonError::into_inner);

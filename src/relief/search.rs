@@ -4,6 +4,7 @@
 
 use super::states::View;
 use super::{Actions, Choice, Score, Survey};
+use crate::diagnostic::counted;
 use crate::numeric::dae::{Failure, FailureKind, Kind, Neighbourhood};
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
@@ -140,12 +141,17 @@ impl<'a> Search<'a> {
     }
 
     /// Tries the next layer, and gives what clears the scenes that it was solved in. None once the search is over.
-    pub fn deepen(&mut self, is_workable: &mut dyn FnMut(&[Choice]) -> bool) -> Option<Vec<Trial>> {
+    pub fn deepen(
+        &mut self,
+        is_workable: &mut dyn FnMut(&[Choice]) -> bool,
+        tell: impl Fn(&str),
+    ) -> Option<Vec<Trial>> {
         let depth = self.tally.tried.len();
         let parents = if depth == 0 { vec![Vec::new()] } else { self.parents(is_workable) };
         if depth == self.survey.effort.most_actions || parents.is_empty() || self.record.1 == 2 || (self.is_out)() {
             return None;
         }
+        tell(&format!("Trying remedies of {}", counted(depth + 1, "action")));
         self.tally.tried.push(0);
         self.active.sort_by_key(|&scene| self.survey.baselines[scene].scene.view);
         self.layer.clear();
