@@ -42,8 +42,8 @@ def enumerated(cases: list[Congestion]) -> tuple[list[int | None], int, float]:
 def relief(bench: Bench) -> None:
     warnings.simplefilter("ignore")
     cases = shared_congestions()
-    for case, (count, _) in DRAWN.items():
-        cases += itertools.islice(drawn(case, random.Random(2)), min(count, bench.scenarios))
+    for case, (wanted, _) in DRAWN.items():
+        cases += itertools.islice(drawn(case, random.Random(2)), min(wanted, bench.scenarios))
     small = [one for one in cases if one.case == "case118" and not one.outage]
     fewest, sets, seconds = enumerated(small)
     rows = []

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Hold `bttc relieve` to PYPOWER and PowSyBl: check_relief.py PATH/TO/bttc [--all] [--draw CASE:COUNT...] [--seed N]
 
-A case derates one line. The remedy must clear it in the other tool's power flow, cut nothing off, and break no rating or
-voltage band that held at the start. It may take no more switchings than a witness that is known to clear it. The line
-itself is locked, since opening it would clear most cases at once.
+A case derates one line. The remedy must clear it in the other tool's power flow, cut nothing off, and break no rating
+or voltage band that held at the start. It may take no more switchings than a witness that is known to clear it. The
+line itself is locked, since opening it would clear most cases at once.
 
 By default that is done for a few shared scenarios and drawn ones. `--all` takes every shared one. `--draw` takes drawn
 ones alone: one or two random openings, which do no harm, unload some line, and that line is derated to lie between.
@@ -25,6 +25,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,9 @@ class Grid:
         if not rows:
             self.case["bus"][:, [VM, VA]] = solved["bus"][:, [VM, VA]]
         flows = solved["branch"]
-        return np.maximum(np.hypot(flows[:, PF], flows[:, QF]), np.hypot(flows[:, PT], flows[:, QT])), solved["bus"][:, VM]
+        return np.maximum(np.hypot(flows[:, PF], flows[:, QF]), np.hypot(flows[:, PT], flows[:, QT])), solved["bus"][
+            :, VM
+        ]
 
     def harm(self, flows: Array, voltages: Array) -> list[str]:
         """What is beyond its limit, and worse than at the start."""
@@ -112,7 +115,9 @@ class Congestion:
         words += ["--set", f"{line}.{rating}={self.rating} MVA", "--set", f"{line}.locked={str(is_locked).lower()}"]
         if self.outage:
             first, second = self.outage.split("-")
-            (folder / "list.con").write_text(f"CONTINGENCY one\nOPEN BRANCH FROM BUS {first} TO BUS {second}\nEND\nEND\n")
+            (folder / "list.con").write_text(
+                f"CONTINGENCY one\nOPEN BRANCH FROM BUS {first} TO BUS {second}\nEND\nEND\n"
+            )
             words += ["--n-1", str(folder / "list.con")]
         return words
 
@@ -162,12 +167,14 @@ def drawn(case: str, draw: random.Random) -> Iterator[Congestion]:
         if eased:
             row = draw.choice(eased)
             rating = round(after[0][row] + 0.5 * (without[row] - after[0][row]), 1)
-            yield Congestion(case, grid.names[row], rating, "", sorted({grid.names[one] for one in opened}), is_drawn=True)
+            yield Congestion(
+                case, grid.names[row], rating, "", sorted({grid.names[one] for one in opened}), is_drawn=True
+            )
 
 
 def drawn_substations(grid: str, draw: random.Random) -> Iterator[dict[str, str]]:
     """Lines that a shared target unloads, with a limit between their two currents."""
-    import pypowsybl as pp
+    pp: Any = import_module("pypowsybl")
 
     def currents(actions: list[dict[str, Any]]) -> Any:
         network = pp.network.load(str(SHARED / f"cases/iidm/{grid}.xiidm"))
@@ -216,14 +223,17 @@ def check_lines(bttc: str, one: Congestion, folder: Path) -> bool | None:
     if not fault:
         switched = [grid_named(one.case).row(step["switch"]["line"]) for step in plan["episodes"] if step["switch"]]
         fault = f"{len(switched)} switchings" if len(switched) > len(one.witness) else one.fault(switched)
-    if fault and one.is_drawn and is_refused(bttc, grid_named(one.case).path, ["--open", ",".join(one.witness)], folder):
+    if (
+        fault
+        and one.is_drawn
+        and is_refused(bttc, grid_named(one.case).path, ["--open", ",".join(one.witness)], folder)
+    ):
         return None
     return report(f"{one.case} {one.line} at {one.rating} MVA (witness {' '.join(one.witness)})", plan, fault, seconds)
 
 
 def check_substation(bttc: str, row: dict[str, str], folder: Path) -> bool | None:
-    import pypowsybl as pp
-
+    pp: Any = import_module("pypowsybl")
     path, limit = SHARED / f"cases/iidm/{row['grid']}.xiidm", float(row["limit_a"])
     words = ["relieve", str(path), "--by", "splits", "--clear", row["line"], "-o", str(folder / "plan")]
     words += ["--set", f'line["{row["line"]}"].current_limits=[{limit} A, {limit} A]']

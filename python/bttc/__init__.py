@@ -10,7 +10,20 @@ them at once.
 
 from . import _native
 from ._errors import Error, InputError, InputWarning, SolveError
-from ._functions import batch, broken_limits, faults, loadings, matrices, modes, powerflow, relieve, run, simulate, solve, verify
+from ._functions import (
+    batch,
+    broken_limits,
+    faults,
+    loadings,
+    matrices,
+    modes,
+    powerflow,
+    relieve,
+    run,
+    simulate,
+    solve,
+    verify,
+)
 from ._matrices import Equations, Matrices
 from ._model import Model, load
 from ._options import Options

@@ -14,13 +14,12 @@ const NAMED: usize = 4;
 pub fn heading(task: Option<&Task>, program: &Program, plan: &Plan, layout: Option<&Layout>) -> Heading {
     let earlier = |plan: &Plan| plan.heading.as_ref().map_or_else(|| of_target(plan), |it| it.job.clone());
     let job = match task {
+        // A target that bttc chose has a name, and no file.
+        Some(Task::Plan(SwitchingRequest { target: None, target_name: Some(name), .. })) => name.clone(),
         Some(Task::Plan(request) | Task::Run { request, .. } | Task::Verify(_, request)) if !request.is_empty() => {
             of_request(request, plan, layout)
         }
-        Some(Task::Relieve(_)) if plan.job.as_ref().is_none_or(|job| job.target.is_empty()) => {
-            "Relieve overloads".into()
-        }
-        Some(Task::Relieve(_)) => format!("Relieve overloads: {}", of_target(plan)),
+        Some(Task::Relieve(_)) => "Relieve overloads".into(),
         Some(Task::Verify(Order::Stored(stored), _)) => earlier(stored),
         Some(Task::Resume(stored, steps)) => format!("Resume after step {steps}: {}", earlier(stored)),
         Some(Task::Undo(stored, Some(steps))) => format!("Undo from step {steps}: {}", earlier(stored)),

@@ -1,7 +1,7 @@
 //! From overloads to a plan: what is to be cleared, the model that remedies are tried on, and what the result says.
 
 use super::attempt::{Brief, Planned, recorded};
-use super::remedies::{Candidate, Chooser};
+use super::remedies::{Candidate, Chooser, is_over};
 use super::session::{Event, Run};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::{Purpose, Switchings};
@@ -15,7 +15,6 @@ use crate::relief::{Actions, Loads, Peak, Peaks, Search, Survey, Tally, Wiring};
 use crate::stages::{Outcome, Planner};
 use crate::switchgear::{Layout, has_switchgear};
 use crate::syntax::ast::ItemKind;
-use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 /// How many of the loadings that a remedy raises are shown.
@@ -76,7 +75,7 @@ impl Run<'_> {
 
         let actions = if let Some(layout) = &layout {
             let wiring = Wiring::new(&mut model, layout, &kinds, &survey.slopes_at_start())?;
-            examined.extend(levels(wiring.levels));
+            examined.extend(kinds.iter().any(|kind| kind == "splits").then(|| levels(wiring.levels)));
             let program = restated(&wiring.text);
             (self.control.listen)(Event::Sources(&program.sources));
             let mut wired = self.study.compile(Purpose::Network, &program, &no_steps(), &self.control.settings)?;
@@ -88,9 +87,10 @@ impl Run<'_> {
         // Half of the time is left to the planner.
         let settings = &self.control.settings;
         let halfway = settings.deadline.map(|end| Instant::now() + end.saturating_duration_since(Instant::now()) / 2);
-        let is_out = || settings.stop.load(Ordering::Relaxed) || halfway.is_some_and(|end| Instant::now() >= end);
+        let is_out = || is_over(settings) || halfway.is_some_and(|end| Instant::now() >= end);
         let mut search = Search::new(&survey, &actions, &is_out);
-        let chooser = Chooser::new(self, (&survey, &actions), &watched, layout.as_ref().map(|it| (it, &mut model)));
+        let chooser =
+            Chooser::new(self, (&survey, &actions), (&watched, &names), layout.as_ref().map(|it| (it, &mut model)));
         let (mut candidates, found) = chooser.choose(&mut search);
         examined.extend(tried(&search.tally, &names));
         examined.extend(found);
@@ -211,7 +211,7 @@ impl Table<'_> {
 fn scope(survey: &Survey) -> Vec<String> {
     let outages = match survey.states.cases.len() {
         0 => String::new(),
-        count => format!(", with no outage or after the worst of {count}"),
+        count => format!(", with no outage or after the worst of {}", counted(count, "outage")),
     };
     let mut sentences = match survey.rated().next() {
         Some(_) => {
@@ -221,16 +221,20 @@ fn scope(survey: &Survey) -> Vec<String> {
     };
     if survey.unsolved > 0 {
         let count = counted(survey.unsolved, "outage");
-        sentences
-            .push(format!("No steady state is found at the start after {count}, whose overloads are so not known."));
+        sentences.push(format!(
+            "No steady state is found at the start after {count}, so the overloads there are not known."
+        ));
     }
     sentences
 }
 
-fn levels([tried, others]: [usize; 2]) -> Option<String> {
+fn levels([tried, others]: [usize; 2]) -> String {
     let others =
         if others == 0 { String::new() } else { format!("; {others} that bear less on the overloads were left out") };
-    (tried > 0).then(|| format!("Busbars were tried in {}{others}.", counted(tried, "voltage level")))
+    if tried == 0 && others.is_empty() {
+        return "No voltage level has busbars that may be split or merged.".into();
+    }
+    format!("Busbars were tried in {}{others}.", counted(tried, "voltage level"))
 }
 
 fn tried(tally: &Tally, names: &Renaming) -> Vec<String> {

@@ -1,11 +1,12 @@
 //! Hands the remedies that the search proposes to the planner, and ranks them by what comes of that.
 
 use super::session::{Control, Event, Run};
-use super::{Messages, Planned, SwitchingRequest};
+use super::{Messages, Planned, SwitchingRequest, Task};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::formats::relief::{Remedy, Standing};
 use crate::ir::renaming::Renaming;
 use crate::model::Model;
+use crate::optimise::solve::Settings;
 use crate::relief::{Actions, Choice, Inputs, Peaks, Score, Search, Survey, Trial};
 use crate::substation;
 use crate::switchgear::Layout;
@@ -67,12 +68,17 @@ pub struct Chooser<'a, 'p> {
     survey: &'a Survey,
     actions: &'a Actions,
     watched: &'a [String],
+    names: &'a Renaming,
     /// The grid's switchgear with the model that it was read from, and which choices its interlocks allow.
     switchgear: Option<(&'a Layout, &'a mut Model<'p>)>,
     workable: FxHashMap<Choice, bool>,
     /// The remedies that wait to be planned, each with whether it has been put to every scene.
     waiting: Vec<(Trial, bool)>,
     candidates: Vec<Candidate>,
+}
+
+pub fn is_over(settings: &Settings) -> bool {
+    settings.stop.load(Ordering::Relaxed) || settings.deadline.is_some_and(|end| std::time::Instant::now() >= end)
 }
 
 fn request(actions: &Actions, choices: &[Choice]) -> SwitchingRequest {
@@ -84,11 +90,11 @@ impl<'a, 'p> Chooser<'a, 'p> {
     pub fn new(
         run: &'a Run<'a>,
         (survey, actions): (&'a Survey, &'a Actions),
-        watched: &'a [String],
+        (watched, names): (&'a [String], &'a Renaming),
         switchgear: Option<(&'a Layout, &'a mut Model<'p>)>,
     ) -> Self {
         let (workable, waiting, candidates) = Default::default();
-        Chooser { run, survey, actions, watched, switchgear, workable, waiting, candidates }
+        Chooser { run, survey, actions, watched, names, switchgear, workable, waiting, candidates }
     }
 
     /// The candidates to list, the best first, and sentences on how they were chosen.
@@ -117,7 +123,10 @@ impl<'a, 'p> Chooser<'a, 'p> {
             self.candidates.push(Candidate::new(trial, Standing::NotPlanned));
         }
         if verified == 0 {
-            for trial in search.partial_remedies().filter(|it| !it.score.is_remedy()).take(effort.attempts) {
+            let settings = &self.run.control.settings;
+            for trial in
+                search.partial_remedies(|| is_over(settings)).filter(|it| !it.score.is_remedy()).take(effort.attempts)
+            {
                 if self.is_out() || self.is_workable(&trial.choices) && self.plan(trial) {
                     break;
                 }
@@ -145,8 +154,7 @@ impl<'a, 'p> Chooser<'a, 'p> {
     }
 
     fn is_out(&self) -> bool {
-        let settings = &self.run.control.settings;
-        settings.stop.load(Ordering::Relaxed) || settings.deadline.is_some_and(|end| std::time::Instant::now() >= end)
+        is_over(&self.run.control.settings)
     }
 
     fn verified(&self) -> impl Iterator<Item = &Candidate> {
@@ -215,8 +223,11 @@ impl<'a, 'p> Chooser<'a, 'p> {
 
     /// Adds a candidate, and tells whether it is verified.
     fn plan(&mut self, trial: Trial) -> bool {
-        let titles = Vec::from_iter(trial.choices.iter().map(|&choice| self.actions.title(choice)));
-        (self.run.control.listen)(Event::Progress(&format!("Planning: {}", titles.join("; "))));
+        let title =
+            self.names.apply(&Vec::from_iter(trial.choices.iter().map(|&it| self.actions.title(it))).join("; "));
+        (self.run.control.listen)(Event::Progress(&format!("Planning: {title}")));
+        let job = format!("Relieve overloads: {title}");
+        let task = Task::Plan(SwitchingRequest { target_name: Some(job), ..request(self.actions, &trial.choices) });
         let (outer, heard) = (self.run.control, Mutex::new((Messages::default(), Vec::new())));
         let listen = |event: Event| {
             let mut heard = heard.lock().unwrap_or_else(PoisonError::into_inner);
@@ -231,8 +242,13 @@ impl<'a, 'p> Chooser<'a, 'p> {
             wants_files: outer.wants_files,
             ..Control::new(outer.settings.clone(), listen)
         };
-        let run =
-            Run { control: &control, notices: self.run.notices.clone(), told: self.run.told.clone(), ..*self.run };
+        let run = Run {
+            control: &control,
+            task: Some(&task),
+            notices: self.run.notices.clone(),
+            told: self.run.told.clone(),
+            ..*self.run
+        };
         let mut candidate = Candidate::new(trial, Standing::NotFound);
         match self.reach(&run, &mut candidate.trial) {
             Ok((planned, peaks)) => {

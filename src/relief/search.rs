@@ -342,7 +342,7 @@ impl<'a> Search<'a> {
     }
 
     /// The trials that leave least of the overloads and do no harm in any scene, the best first.
-    pub fn partial_remedies(&mut self) -> impl Iterator<Item = Trial> {
+    pub fn partial_remedies(&mut self, is_out: impl Fn() -> bool) -> impl Iterator<Item = Trial> {
         let (mut trials, this) = (std::mem::take(&mut self.partial), &*self);
         sort_by(&mut trials, |trial| trial.score.left + 4.0 * SLIGHT * this.actions.cost(&trial.choices));
         trials.retain(few_alike());
@@ -353,6 +353,6 @@ impl<'a> Search<'a> {
                 this.survey.review(&this.actions.inputs(&trial.choices), &scenes, true, |score| score.harm > 0.0);
             (score.harm == 0.0 && score.left < at_start - 2.0 * SLIGHT).then_some(Trial { score, ..trial })
         };
-        trials.into_iter().take(8 * this.survey.effort.beam).take_while(|_| !(this.is_out)()).filter_map(reviewed)
+        trials.into_iter().take(8 * this.survey.effort.beam).take_while(move |_| !is_out()).filter_map(reviewed)
     }
 }
