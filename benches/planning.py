@@ -169,5 +169,7 @@ def bound(bench: Bench) -> None:
         options = ["--method", "misocp", "--set", "candidates=1", "--set", "misocp_searches_too=false"]
         ran, _ = bench.plan(EXAMPLE, lines, *options, "--time-limit", "180")
         proof = read_json(bench.scratch / "plan/plan.json")["search"]["misocp"]
-        rows.append([name, size, proof["objective"], proof["bound"], 100 * proof["gap"], ran.stage_seconds()["ordering"]])
+        rows.append(
+            [name, size, proof["objective"], proof["bound"], 100 * proof["gap"], ran.stage_seconds()["ordering"]]
+        )
     table("The MISOCP on 118 buses", ["Scenario", "Lines", "Objective", "Bound", "Gap, %", "Seconds"], rows)

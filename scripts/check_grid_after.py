@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pypowsybl.loadflow as loadflow
-import pypowsybl.network as networks
+
+from powsybl_networks import pp
 
 ROOT = Path(__file__).resolve().parent.parent
 TABLES = ["switches", "lines", "2_windings_transformers", "generators", "loads", "shunt_compensators"]
@@ -35,7 +35,7 @@ def check(bttc: str, grid: Path, job: list[str], folder: Path) -> Path:
     if ran.returncode:
         sys.exit(f"check_grid_after: {grid.name} {job} exits {ran.returncode}:\n{ran.stderr}")
     after = folder / f"grid-after{grid.suffix}"
-    expected, written = networks.load(grid), networks.load(after)
+    expected, written = pp.network.load(grid), pp.network.load(after)
     apply(expected, json.loads((folder / "actions.json").read_text())["actions"])
     for table in TABLES:
         ours, theirs = (getattr(network, f"get_{table}")() for network in (written, expected))
@@ -51,14 +51,14 @@ def check(bttc: str, grid: Path, job: list[str], folder: Path) -> Path:
 
 def main() -> None:
     bttc = sys.argv[1]
-    harbour = networks.load(ROOT / "examples/networks/harbour.xiidm")
+    harbour = pp.network.load(ROOT / "examples/networks/harbour.xiidm")
     cases = [
         (harbour, ["--isolate", "L2"], ["--restore", "L2"]),
-        (networks.create_ieee14(), ["--open", "L2-5-1"], ["--close", "L2-5-1"]),
+        (pp.network.create_ieee14(), ["--open", "L2-5-1"], ["--close", "L2-5-1"]),
     ]
     with tempfile.TemporaryDirectory() as scratch:
         for number, (network, there, back) in enumerate(cases):
-            loadflow.run_ac(network)
+            pp.loadflow.run_ac(network)
             for form in ("XIIDM", "JIIDM"):
                 grid = Path(scratch) / f"grid{number}.{form.lower()}"
                 network.save(grid, form)
