@@ -4,6 +4,7 @@ Usage: check_emitted.py PATH_TO_BTTC
 """
 
 import csv
+import importlib
 import json
 import subprocess
 import sys
@@ -76,6 +77,22 @@ def check_misocp(bench: Bench, formulation: str, kind: str, *options: str) -> No
     agree("  read back and verified", solved.getObjVal(), plan["search"]["misocp"]["objective"], 1e-3)
 
 
+def check_other_forms(bench: Bench) -> None:
+    """SCIP on the tight form, and HiGHS on the polyhedral one, of a transition of three lines."""
+    model = [*TRANSITION, "--open", "8-9", "--close", "5-6,5-7"]
+    ours = bench.bttc("run", *model, "--method", "misocp", "--gap", str(GAP))["search"]["misocp"]["objective"]
+    bench.bttc("compile", *model, "--emit", "lp", "--tight")
+    agree("The tight MISOCP", scip(bench.file("ordering.lp"), is_convex=True).getObjVal(), ours, 2e-3)
+    bench.bttc("compile", *model, "--emit", "mps", "--polyhedral")
+    highs: Any = importlib.import_module("highspy").Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(bench.file("ordering.mps")))
+    highs.run()
+    theirs = highs.getObjectiveValue()
+    print(f"The polyhedral MISOCP: HiGHS {theirs:.7g}, bttc {ours:.7g}", flush=True)
+    require(abs(theirs - ours) <= 2e-3 * ours, "the polyhedral form has another optimum")
+
+
 def check_nlp(bench: Bench) -> None:
     model = str(EXAMPLES / "acopf.btt")
     ours = bench.bttc("run", model)["objective"]
@@ -126,6 +143,7 @@ def main() -> None:
         check_nlp(bench)
         check_recovery(bench)
         check_misocp(bench, "ac_linear", "lp")
+        check_other_forms(bench)
         # This one has SOS2 sets. It is kept small, since the whole study takes minutes on this formulation.
         check_misocp(bench, "dlpf", "mps", "--scheme", "s2", "--open", "8-9", "--close", "5-6")
 

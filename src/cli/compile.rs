@@ -3,7 +3,7 @@
 use super::console::Console;
 use super::options::ModelOptions;
 use crate::diagnostic::Fault;
-use crate::driver::emit::Kind;
+use crate::driver::emit::{Kind, Style};
 use crate::formats;
 use std::path::PathBuf;
 
@@ -39,6 +39,8 @@ pub struct Compile {
     /// The kinds of file to write, as a comma list
     #[arg(long, value_name = "KINDS", value_enum, value_delimiter = ',', ignore_case = true, required = true)]
     emit: Vec<Kind>,
+    #[command(flatten)]
+    style: Style,
     /// Write only this plain problem [default: the last declared, and the transition]
     #[arg(long, value_name = "NAME")]
     problem: Option<String>,
@@ -53,7 +55,7 @@ impl Compile {
         let session = self.model.session(console);
         let (control, mut written) = (self.model.control(console), Vec::new());
         let subject = (&self.model.lists(), self.problem.as_deref());
-        let assumed = session.emit(subject, &self.emit, &control, |name, content| {
+        let assumed = session.emit(subject, (&self.emit, self.style), &control, |name, content| {
             written.push(self.output.join(&name).display().to_string());
             formats::write_by(&self.output.join(name), |out| content.write(out))
         })?;

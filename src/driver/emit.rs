@@ -6,6 +6,7 @@ use crate::elaborate::{Outline, Purpose};
 use crate::formats::emit;
 use crate::ir::{Problem, assumed::Assumed};
 use crate::model::Model;
+use crate::optimise::convex_paths::{self, Unfit};
 use crate::optimise::lower;
 use crate::stages::{self, Misocp, Planner};
 use std::borrow::Cow;
@@ -27,6 +28,17 @@ pub enum Kind {
     Nl,
     /// Simulation code for the network
     C,
+}
+
+/// How problems are stated in the files.
+#[derive(Clone, Copy, Default, clap::Args)]
+pub struct Style {
+    /// Write a transition's MISOCP as a shortest path through convex sets, which has no big-M
+    #[arg(long)]
+    tight: bool,
+    /// In lp, mps and cbf files, replace cones and squares by linear rows, for solvers such as HiGHS
+    #[arg(long)]
+    polyhedral: bool,
 }
 
 /// What a file holds. Matrices are large, and become text only as they are written.
@@ -57,7 +69,7 @@ impl Session {
     pub fn emit(
         &self,
         (request, problem): (&SwitchingRequest, Option<&str>),
-        kinds: &[Kind],
+        (kinds, style): (&[Kind], Style),
         control: &Control,
         mut deliver: impl FnMut(String, Content) -> Result<(), Fault>,
     ) -> Result<Result<Vec<Assumed>, Fault>, Fault> {
@@ -67,8 +79,13 @@ impl Session {
         let name = model.problem_name(problem)?;
         let plain = name.map(|name| model.evaluate(|evaluator| evaluator.problem(name))).transpose()?;
         let has_transition = problem.is_none() && model.evaluator.has_switchings();
-        let plain = plain.map(|stage| Lowered::new(stage.problem));
-        let mut emitter = Emitter { model: &mut model, plain, has_transition, misocp: None };
+        if style.tight && !has_transition {
+            return Err(Fault::bad_input("--tight is for a transition, and none is being written"));
+        } else if style.polyhedral && !kinds.iter().any(|kind| matches!(kind, Kind::Lp | Kind::Mps | Kind::Cbf)) {
+            return Err(Fault::bad_input("--polyhedral is for lp, mps and cbf files"));
+        }
+        let plain = plain.map(|stage| Lowered::new(stage.problem, style));
+        let mut emitter = Emitter { model: &mut model, plain, has_transition, style, misocp: None };
         let (kinds, mut fault) = (indexmap::IndexSet::<&Kind>::from_iter(kinds), None::<Fault>);
         for kind in &kinds {
             match emitter.files(**kind, Some(kind) == kinds.last()) {
@@ -98,6 +115,7 @@ struct Emitter<'a, 'p> {
     model: &'a mut Model<'p>,
     plain: Option<Lowered>,
     has_transition: bool,
+    style: Style,
     /// The transition's first stage, once a kind of file has needed it.
     misocp: Option<Result<Lowered, Fault>>,
 }
@@ -114,9 +132,10 @@ impl Emitter<'_, '_> {
             _ if !self.has_transition => {}
             Kind::C => {}
             Kind::Ir => files.extend(self.model.stage_files()?),
-            Kind::Nl => files.extend(Lowered::new(self.model.recovery()?).files(kind, true, sources)?),
+            Kind::Nl => files.extend(Lowered::new(self.model.recovery()?, self.style).files(kind, true, sources)?),
             Kind::Matrices | Kind::Lp | Kind::Mps | Kind::Cbf => {
-                let misocp = self.misocp.get_or_insert_with(|| self.model.misocp().map(Lowered::new));
+                let lowered = || Ok(Lowered::new(self.model.misocp(self.style.tight)?, self.style));
+                let misocp = self.misocp.get_or_insert_with(lowered);
                 files.extend(misocp.as_mut().map_err(|fault| fault.clone())?.files(kind, is_last, sources)?);
             }
         }
@@ -136,17 +155,19 @@ impl Emitter<'_, '_> {
 /// A problem, lowered once for all the solver files that need its conic form.
 struct Lowered {
     problem: Problem,
+    is_polyhedral: bool,
     conic: std::cell::OnceCell<Result<lower::Conic, Vec<Diagnostic>>>,
 }
 
 impl Lowered {
-    fn new(problem: Problem) -> Lowered {
-        Lowered { problem, conic: Default::default() }
+    fn new(problem: Problem, style: Style) -> Lowered {
+        Lowered { problem, is_polyhedral: style.polyhedral, conic: Default::default() }
     }
 
     fn files(&mut self, kind: Kind, is_last: bool, sources: &Sources) -> Result<Files, Fault> {
         let (problem, name) = (&self.problem, self.problem.name.clone());
-        let conic = || self.conic.get_or_init(|| lower::conic(problem)).as_ref().map_err(Clone::clone);
+        let lowered = || lower::conic(problem).map(|it| if self.is_polyhedral { lower::polyhedral(&it) } else { it });
+        let conic = || self.conic.get_or_init(lowered).as_ref().map_err(Clone::clone);
         let texts = match kind {
             Kind::Ir => vec![("ir", emit::problem_ir(problem, sources))],
             Kind::Matrices => {
@@ -194,16 +215,19 @@ impl Model<'_> {
         let stages = self.evaluate(|evaluator| evaluator.process())?;
         let is_used = stages.first().is_some_and(|head| matches!(head.solver, crate::contract::Solver::Misocp(_)));
         if is_used || self.evaluator.has_own_formulation() {
-            lower::conic(&self.misocp()?)?;
+            lower::conic(&self.misocp(false)?)?;
         }
         Ok(())
     }
 
-    fn misocp(&mut self) -> Result<Problem, Fault> {
+    fn misocp(&mut self, is_tight: bool) -> Result<Problem, Fault> {
         let dae = stages::initialise(self)?;
-        let Misocp { problem, warnings, .. } = Misocp::new(self, &dae, 0)?;
-        self.evaluator.diagnostics.extend(warnings);
-        Ok(problem)
+        let mut misocp = Misocp::new(self, &dae, 0)?;
+        self.evaluator.diagnostics.append(&mut misocp.warnings);
+        let unfit = |Unfit { reason, span }| {
+            Diagnostic::error(format!("the MISOCP has no tight form, since {reason}")).at(span)
+        };
+        Ok(if is_tight { convex_paths::tight(&misocp.stepped()).map_err(unfit)? } else { misocp.problem })
     }
 
     fn recovery(&mut self) -> Result<Problem, Fault> {

@@ -225,7 +225,12 @@ fn work<'s>(
                 files.insert(name, String::from_utf8_lossy(&text).into());
                 Ok(())
             };
-            session.emit((&request(wanted)?, problem.as_deref()), &[emit::Kind::Matrices], control, keep)??;
+            session.emit(
+                (&request(wanted)?, problem.as_deref()),
+                (&[emit::Kind::Matrices], Default::default()),
+                control,
+                keep,
+            )??;
             return Ok(reply(files.into()));
         }
         Work::Batch { scenarios, text, folder, shard, jobs } => {

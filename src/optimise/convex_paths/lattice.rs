@@ -117,7 +117,8 @@ impl<'a> Lattice<'a> {
         logic.assume(&logic.root, given)
     }
 
-    fn piece(&self, link: Link) -> Result<Option<Arc<Piece>>, Unfit> {
+    /// None if the link cannot be taken.
+    pub fn piece(&self, link: Link) -> Result<Option<Arc<Piece>>, Unfit> {
         let kept = || self.pieces.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(piece) = kept().1.get(&link) {
             return Ok(Some(piece.clone()));

@@ -12,7 +12,7 @@ pub type Bits = Vec<f64>;
 pub struct Logic {
     places: FxHashMap<usize, usize>,
     /// Each is a constant and terms by place, whose sum is at most zero.
-    rows: Vec<(f64, Vec<(usize, f64)>)>,
+    pub rows: Vec<(f64, Vec<(usize, f64)>)>,
     pub root: Bits,
 }
 

@@ -15,6 +15,7 @@ mod piece;
 mod reduction;
 mod relaxation;
 mod structure;
+mod tight;
 
 use super::solve::{Settings, Solution, Status};
 use crate::diagnostic::Span;
@@ -23,6 +24,7 @@ use incumbents::Incumbents;
 use lattice::{Lattice, Link};
 use relaxation::Relaxation;
 use structure::Structure;
+pub use tight::tight;
 
 const SOLVER: &str = "shortest paths";
 /// How many paths lend their multipliers, for each step.
