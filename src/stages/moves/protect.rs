@@ -27,7 +27,14 @@ impl Chooser<'_> {
             let trial = guard.descend(unmoved, size, budget, None);
             (guard.violation(&trial) == 0.0).then(|| guard.pruned(trial, size).0)
         };
-        let (unrationed, cap) = (within(MOST_CHANGES), self.policy.budget);
+        let (mut unrationed, cap) = (within(MOST_CHANGES), self.policy.budget);
+        // With room to spare, a cheap part of the cure is taken first, and may stay beside one that would do alone.
+        while let Some(fewer) = unrationed.as_ref().map(|trial| self.changes(&trial.at.variables).saturating_sub(2))
+            && let Some(leaner) = (fewer >= 2 && !self.clock.is_short()).then(|| within(fewer)).flatten()
+            && self.changes(&leaner.at.variables) <= fewer
+        {
+            unrationed = Some(leaner);
+        }
         let needed = unrationed.as_ref().map(|trial| self.changes(&trial.at.variables));
         if !self.policy.is_cap || needed.is_some_and(|needed| needed <= cap) {
             return Protection { trial: unrationed, needed: None };

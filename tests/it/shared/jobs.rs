@@ -56,3 +56,14 @@ fn the_papers_118_bus_misocp_closes_its_gap() {
     let proof = &scratch.json("plan/plan.json")["search"]["misocp"];
     assert!(proof["status"] == "optimal" && proof["gap"].as_f64().unwrap() <= 0.005, "{proof}");
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn one_pair_is_taken_where_one_pair_does() {
+    let (scratch, grid) = (Scratch::new(), shared("cases/matpower/case118.m"));
+    for (line, limit) in [("47-69", "closing_angle_limit=9.75"), ("100-104", "closing_angle_limit=7.4")] {
+        scratch.run(&["run", &grid, "--close", line, "--set", limit, "-o", "plan"]).exits(0);
+        // The pair and its restoration, and the default budget for margins and smoothness.
+        assert!(changes(&scratch) <= 4 + 3, "{line}");
+    }
+}
