@@ -57,8 +57,8 @@ def test_a_busbar_is_split_as_the_command_would(substations: Any, tmp_path: Path
     assert plan.status == "verified"
     assert ["open", breaker] in plan.actions[["action", "id"]].to_numpy().tolist()
 
-    substations.save(str(tmp_path / "grid.xiidm"))
-    command = [sys.executable, "-m", "bttc", "run", "grid.xiidm", "--open", breaker, "-o", "theirs"]
+    substations.save(str(tmp_path / "network.xiidm"))
+    command = [sys.executable, "-m", "bttc", "run", "network.xiidm", "--open", breaker, "-o", "theirs"]
     subprocess.run(command, cwd=tmp_path, check=True)
     plan.write(tmp_path / "ours")
     for file in ("actions.json", "switching-order.csv"):

@@ -116,7 +116,8 @@ impl<'a> Chooser<'a> {
         let (protected, needed) = protection.map_or((None, None), |protection| (protection.trial, protection.needed));
         let start = protected.as_ref().unwrap_or(&unmoved);
         let (size, least) = (size_of(start).max(size_of(&unmoved)), self.changes(&start.at.variables));
-        let mut budget = self.policy.budget + if self.policy.is_cap || protected.is_none() { 0 } else { least };
+        let is_on_top = !self.policy.is_cap && protected.is_some() && least > self.policy.budget;
+        let mut budget = self.policy.budget + if is_on_top { least } else { 0 };
         let (best, purposes) = loop {
             let (best, purposes) =
                 self.pruned(self.exchanged(self.descend(start, size, budget, None), size, budget), size);
