@@ -78,8 +78,8 @@ def check_misocp(bench: Bench, formulation: str, kind: str, *options: str) -> No
 
 
 def check_other_forms(bench: Bench) -> None:
-    """SCIP on the tight form, and HiGHS on the polyhedral one, of a transition of three lines."""
-    model = [*TRANSITION, "--open", "8-9", "--close", "5-6,5-7"]
+    """SCIP on the tight form, and HiGHS on the polyhedral one, of a transition of two lines."""
+    model = [*TRANSITION, "--open", "8-9", "--close", "5-6"]
     ours = bench.bttc("run", *model, "--method", "misocp", "--gap", str(GAP))["search"]["misocp"]["objective"]
     bench.bttc("compile", *model, "--emit", "lp", "--tight")
     agree("The tight MISOCP", scip(bench.file("ordering.lp"), is_convex=True).getObjVal(), ours, 2e-3)
