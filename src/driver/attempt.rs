@@ -146,16 +146,10 @@ impl Run<'_> {
         brief.order.iter().for_each(|order| order.lay_into(&mut plan));
         let programme = plan.programme();
         if let Some(flows) = outcome.verified() {
-            brief
-                .layout
-                .iter()
-                .try_for_each(|layout| super::stored::check_permits(&brief.permits, &programme, layout))?;
+            brief.layout.map(|layout| super::stored::check_permits(&brief.permits, &programme, layout)).transpose()?;
             let findings = programme::judge(&programme, brief.layout, brief.aim(), (flows, &simulated));
             let findings = findings.map_err(Halt::refusal)?;
-            let found = brief
-                .layout
-                .into_iter()
-                .flat_map(|layout| findings.iter().map(|it| Exception::of(layout, it, &programme)));
+            let found = findings.iter().filter_map(|it| Some(Exception::of(brief.layout?, it, &programme)));
             let (cut_off, inherited): (Vec<_>, Vec<_>) = found.partition(|exception| exception.kind.is_new());
             plan.exceptions.splice(..0, cut_off);
             for exception in inherited {
@@ -169,12 +163,10 @@ impl Run<'_> {
             format!("the grid file has line {} {is}, but this order takes it to start {starts}", action.key)
         });
         plan.notices = [self.notices.clone(), overrides.collect(), brief.notices.clone()].concat();
-        let isolated =
-            brief.layout.into_iter().flat_map(|layout| brief.isolated.iter().map(|&at| &layout.equipment[at]));
         plan.job = Some(Job {
             target: brief.target.clone().unwrap_or_else(|| programme.net_effect()),
             overrides: overridden.iter().map(|action| Work::on_line(action.verb, &action.key)).collect(),
-            isolated: isolated.map(|equipment| equipment.id.clone()).collect(),
+            isolated: brief.isolated.iter().filter_map(|&at| Some(brief.layout?.equipment[at].id.clone())).collect(),
             notices: brief.notices.clone(),
             permits: brief.permits.clone(),
             released: brief.released.clone(),

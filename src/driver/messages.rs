@@ -62,13 +62,12 @@ impl Messages {
     fn named(&self, diagnostic: &Diagnostic) -> Diagnostic {
         let mut diagnostic = diagnostic.clone();
         let labels = diagnostic.labels.iter_mut().map(|(_, text)| text);
-        for text in [&mut diagnostic.title].into_iter().chain(labels).chain(&mut diagnostic.hints) {
+        let texts = [&mut diagnostic.title].into_iter().chain(labels).chain(&mut diagnostic.hints);
+        let renamed = texts.map(|text| {
             *text = self.legend.1.apply(text);
-        }
-        let labels = diagnostic.labels.iter().map(|(_, text)| text);
-        let text: Vec<&str> =
-            [&diagnostic.title].into_iter().chain(labels).chain(&diagnostic.hints).map(String::as_str).collect();
-        let hint = self.legend.line(&text.join("\n")).map(|names| format!("in the grid file, {names}"));
+            text.as_str()
+        });
+        let hint = self.legend.line(&Vec::from_iter(renamed).join("\n")).map(|it| format!("in the grid file, {it}"));
         hint.into_iter().fold(diagnostic, Diagnostic::hint)
     }
 }

@@ -34,13 +34,10 @@ impl Model<'_> {
         self.evaluate(|evaluator| {
             let mut problems = Vec::new();
             for name in evaluator.problem_names() {
-                problems.push(evaluator.problem(name).and_then(|stage| {
-                    let mut obstacles = problem::obstacles(&stage.problem);
-                    let outcome = if obstacles.is_empty() { Ok(()) } else { Err(Stop) };
-                    obstacles.retain(|obstacle| !evaluator.diagnostics.contains(obstacle));
-                    evaluator.diagnostics.append(&mut obstacles);
-                    outcome
-                }));
+                let obstacles = evaluator.problem(name).map(|stage| problem::obstacles(&stage.problem));
+                problems.push(obstacles.as_ref().ok().filter(|all| all.is_empty()).map(drop).ok_or(Stop));
+                let new = obstacles.into_iter().flatten().filter(|it| !evaluator.diagnostics.contains(it));
+                evaluator.diagnostics.extend(Vec::from_iter(new));
             }
             if evaluator.has_switchings() {
                 let stages = evaluator.process()?;
