@@ -16,7 +16,7 @@ from powsybl_networks import pp
 
 ROOT = Path(__file__).resolve().parent.parent
 TABLES = ["switches", "lines", "2_windings_transformers", "generators", "loads", "shunt_compensators"]
-SOLVED = r"^(?:[pqi]\d?|solved_.*)$"
+SOLVED = r"^(?:[pqi][123]?|solved_.*)$"
 
 
 def apply(network: Any, actions: list[dict[str, Any]]) -> None:

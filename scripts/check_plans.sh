@@ -16,7 +16,8 @@ check() {
 check 8-9,7-9 5-6,5-7 examples/ieee9.btt
 check "" 6-7 tests/data/equipment.btt
 check 103-110,35-37 43-44,100-103 ../shared/cases/matpower/case118.m
-check 15-135:1 6-7:2 ../shared/cases/psse/wecc.raw --dyr ../shared/cases/psse/wecc_full.dyr
+# Bus 100 starts above its band, and the target raises it further.
+check 15-135:1 6-7:2 ../shared/cases/psse/wecc.raw --dyr ../shared/cases/psse/wecc_full.dyr --accept 'bus[100].voltage'
 while IFS=, read -r _ open close; do
   check "${open// /,}" "${close// /,}" examples/ieee118.btt
 done < <(sed -n '2,8p' ../shared/scenarios/ieee118.csv | tr -d '\r')
