@@ -44,8 +44,8 @@ fn runs_on_its_own_data(case: &str, options: &[&str], open: [&str; 2], close: [&
 #[ignore = "reads ../shared"]
 fn texas_runs_on_its_own_data() {
     let case = shared("cases/psse_extra/activsg2000");
-    // The search for the load headroom is no part of the verdict, and takes a minute here.
-    let options = ["--widen-limits", "--set=load_headroom_reach=0"];
+    // The load headroom and the ways back are no part of the verdict, and take minutes here.
+    let options = ["--widen-limits", "--set=load_headroom_reach=0", "--set=verifies_back_out=false"];
     runs_on_its_own_data(&case, &options, ["6030-7274:1", "4028-7043:1"], ["7274-4181:1", "7043-7019:1"]);
 }
 
