@@ -141,7 +141,7 @@ impl<'d> Prepared<'d> {
 
     /// 1 to minimise and -1 to maximise.
     pub fn sign(&self) -> f64 {
-        if self.stage.problem.maximize { -1.0 } else { 1.0 }
+        self.stage.problem.sign()
     }
 
     pub fn inputs(&self, snapshot: usize, variables: &[f64]) -> Vec<(u32, f64)> {

@@ -193,7 +193,9 @@ impl Run<'_> {
         }
         plan.rename_sentences(&names);
         let shown = (!names.is_empty()).then(|| plan.shown(&names));
-        shown.iter().for_each(|_| (self.control.listen)(Event::Legend(&model.legend())));
+        if shown.is_some() {
+            (self.control.listen)(Event::Legend(&model.legend()));
+        }
         let is_shown = self.control.wants_files || self.returning.is_some();
         let is_needed = is_shown || outcome.has_few_moves || !plan.operations.is_empty();
         let order = if is_needed { switching_order(model, outcome, &plan, layout)? } else { Order::default() };

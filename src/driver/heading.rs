@@ -1,6 +1,7 @@
 //! What a job is called at the head of its sheet, in the words in which it was asked for.
 
 use super::{Order, SwitchingRequest, Task};
+use crate::diagnostic::first_of;
 use crate::formats::order::capitalised;
 use crate::formats::plan::{Heading, Plan};
 use crate::load::{Program, Provenance};
@@ -72,11 +73,9 @@ fn of_target(plan: &Plan) -> String {
 }
 
 fn sentence(clauses: &[(&str, Vec<String>)]) -> String {
-    let clause = |(verb, names): &(&str, Vec<String>)| match names.len() {
-        0 => None,
-        1..=NAMED => Some(format!("{verb} {}", names.join(", "))),
-        count => Some(format!("{verb} {} and {} more", names[..NAMED - 1].join(", "), count + 1 - NAMED)),
+    let clause = |(verb, names): &(&str, Vec<String>)| {
+        format!("{verb} {}", first_of(names, if names.len() > NAMED { NAMED - 1 } else { NAMED }))
     };
-    let clauses: Vec<String> = clauses.iter().filter_map(clause).collect();
+    let clauses: Vec<String> = clauses.iter().filter(|(_, names)| !names.is_empty()).map(clause).collect();
     if clauses.is_empty() { "Switch as listed".into() } else { capitalised(&clauses.join(" and ")) }
 }

@@ -1,7 +1,7 @@
 //! From overloads to a plan: what is to be cleared, the model that remedies are tried on, and what the result says.
 
 use super::attempt::{Brief, Planned, recorded};
-use super::remedies::{Candidate, Chooser, is_over};
+use super::remedies::{Candidate, Chooser};
 use super::session::{Event, Run};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::elaborate::{Purpose, Switchings};
@@ -87,7 +87,7 @@ impl Run<'_> {
         // Half of the time is left to the planner.
         let settings = &self.control.settings;
         let halfway = settings.deadline.map(|end| Instant::now() + end.saturating_duration_since(Instant::now()) / 2);
-        let is_out = || is_over(settings) || halfway.is_some_and(|end| Instant::now() >= end);
+        let is_out = || settings.is_over() || halfway.is_some_and(|end| Instant::now() >= end);
         let mut search = Search::new(&survey, &actions, &is_out);
         let chooser =
             Chooser::new(self, (&survey, &actions), (&watched, &names), layout.as_ref().map(|it| (it, &mut model)));

@@ -6,12 +6,10 @@ use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::formats::relief::{Remedy, Standing};
 use crate::ir::renaming::Renaming;
 use crate::model::Model;
-use crate::optimise::solve::Settings;
 use crate::relief::{Actions, Choice, Inputs, Peaks, Score, Search, Survey, Trial};
 use crate::substation;
 use crate::switchgear::Layout;
 use rustc_hash::FxHashMap;
-use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
 pub struct Candidate {
@@ -77,10 +75,6 @@ pub struct Chooser<'a, 'p> {
     candidates: Vec<Candidate>,
 }
 
-pub fn is_over(settings: &Settings) -> bool {
-    settings.stop.load(Ordering::Relaxed) || settings.deadline.is_some_and(|end| std::time::Instant::now() >= end)
-}
-
 fn request(actions: &Actions, choices: &[Choice]) -> SwitchingRequest {
     let [open, close] = actions.lists(choices);
     SwitchingRequest { open, close, ..SwitchingRequest::default() }
@@ -125,7 +119,7 @@ impl<'a, 'p> Chooser<'a, 'p> {
         if verified == 0 {
             let settings = &self.run.control.settings;
             for trial in
-                search.partial_remedies(|| is_over(settings)).filter(|it| !it.score.is_remedy()).take(effort.attempts)
+                search.partial_remedies(|| settings.is_over()).filter(|it| !it.score.is_remedy()).take(effort.attempts)
             {
                 if self.is_out() || self.is_workable(&trial.choices) && self.plan(trial) {
                     break;
@@ -154,7 +148,7 @@ impl<'a, 'p> Chooser<'a, 'p> {
     }
 
     fn is_out(&self) -> bool {
-        is_over(&self.run.control.settings)
+        self.run.control.settings.is_over()
     }
 
     fn verified(&self) -> impl Iterator<Item = &Candidate> {

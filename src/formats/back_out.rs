@@ -52,7 +52,7 @@ impl BackOut {
 
     /// A row for each step that says where to go, and then the ways.
     pub fn csv(&self, plan: &Plan) -> String {
-        let (job, grid) = plan.heading.as_ref().map(|it| (it.job.as_str(), it.grid())).unwrap_or_default();
+        let (job, grid) = plan.job_and_grid();
         let head = [remark("BACK OUT OF", job, "", &grid)].into_iter();
         let head = head.chain(self.statement.map(|statement| remark("NOTE", "", "", statement)));
         let numbering = Numbering::of(plan);

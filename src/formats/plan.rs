@@ -150,6 +150,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The two parts of its heading, which are empty if it has none.
+    pub fn job_and_grid(&self) -> (&str, String) {
+        self.heading.as_ref().map(|it| (it.job.as_str(), it.grid())).unwrap_or_default()
+    }
+
     /// How a sentence names an episode, counted from 1.
     pub fn step_name(&self, episode: usize) -> String {
         match self.episodes.get(episode.wrapping_sub(1)).and_then(|step| step.switch.as_ref()) {

@@ -148,7 +148,7 @@ impl Order {
 
     /// switching-order.csv. A plan that is not verified has no actions, only a row that says so.
     pub fn csv(&self, plan: &Plan) -> String {
-        let (job, grid) = plan.heading.as_ref().map(|it| (it.job.as_str(), it.grid())).unwrap_or_default();
+        let (job, grid) = plan.job_and_grid();
         let rows = if plan.status == Status::Verified {
             let heading = remark("JOB", job, &plan.headline(), &grid);
             [heading].into_iter().chain(remarks(plan)).chain(self.rows(plan)).collect()

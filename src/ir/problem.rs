@@ -77,6 +77,13 @@ pub struct Problem {
     pub maximize: bool,
 }
 
+impl Problem {
+    /// The factor that makes its objective one to minimise.
+    pub fn sign(&self) -> f64 {
+        if self.maximize { -1.0 } else { 1.0 }
+    }
+}
+
 /// Variables that the equations among some constraints determine, once the earlier variables are known.
 #[derive(Clone, Debug)]
 pub struct Subsystem {

@@ -133,7 +133,7 @@ impl Wiring {
     fn new_bus(&mut self, key: &str, whole: &str) -> String {
         self.last_number += 1;
         let bus = format!("bus_part[{}]", quoted(&format!("{key} part {}", self.last_number)));
-        self.line(format!("{bus} = TrialBus {{ number: {}, whole: {whole} }}", self.last_number));
+        self.line(format!("{bus} = BusPart {{ number: {}, whole: {whole} }}", self.last_number));
         bus
     }
 

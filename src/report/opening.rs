@@ -39,7 +39,7 @@ pub fn verdict(plan: &Plan, order: &Order, files: &str) -> String {
         _ if plan.status == Status::Verified => exceptions(plan) + &notices(plan) + &key_figures(plan, order),
         _ => String::new(),
     };
-    let (job, grid) = plan.heading.as_ref().map(|it| (it.job.as_str(), it.grid())).unwrap_or_default();
+    let (job, grid) = plan.job_and_grid();
     let is_named = plan.heading.as_ref().is_some_and(|it| it.file == files);
     format!(
         "<header id=\"verdict\" class=\"{}\">\n<p class=\"job\">{}</p>\n<p class=\"subject\">{}</p>\n<h1>{}</h1>\n<p class=\"lead\">{}</p>\n{detail}</header>\n",

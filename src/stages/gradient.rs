@@ -83,8 +83,7 @@ impl Prepared<'_> {
         weights: &mut [f64],
     ) -> Option<()> {
         let (point, kernels) = (&at.states[index].as_ref().ok()?.point, &self.gauges.kernels);
-        let (pattern, mut jacobian) = (kernels.pattern(), vec![0.0; kernels.pattern().columns.len()]);
-        kernels.jacobian(point, &mut jacobian);
+        let (pattern, jacobian) = (kernels.pattern(), kernels.jacobian_at(point));
         for &(weight, observable) in readings {
             for entry in pattern.range(observable) {
                 weights[pattern.columns[entry] as usize] += weight * jacobian[entry];

@@ -30,17 +30,12 @@ pub fn tune(
     let mut fault = None;
     let refined = within_counts(prepared, start, None, |free, start| {
         let mut tuner = Tuner::new(prepared, free, start.clone());
-        let outcome = match tuner.evaluate(&tuner.layout().start) {
+        let outcome = match tuner.evaluate(&tuner.start()) {
             Ok(()) if free.columns.is_empty() => Ok(()),
             Ok(()) => {
                 tuner.scale = 1.0 / prepared.cost(&tuner.at.nodes).abs().max(1e-12);
                 if tuner.is_in_a_box() {
-                    secant::minimise(
-                        tuner.layout().start,
-                        iterations,
-                        || settings.is_over(),
-                        |x| tuner.with_gradient(x),
-                    );
+                    secant::minimise(tuner.start(), iterations, || settings.is_over(), |x| tuner.with_gradient(x));
                     Ok(())
                 } else {
                     solve::nlp(&mut tuner, &settings).map(drop)
@@ -135,9 +130,22 @@ impl<'a> Tuner<'a> {
         Ok(())
     }
 
+    fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
+        let scaled = |(column, (offset, size)): (usize, &(f64, f64))| {
+            let (lower, upper) = self.free.bounds(self.prepared, column);
+            ((lower - offset) / size, (upper - offset) / size)
+        };
+        self.frames.iter().enumerate().map(scaled).unzip()
+    }
+
+    fn start(&self) -> Vec<f64> {
+        let values = self.free.columns.iter().map(|members| self.at.variables[members[0]]);
+        values.zip(&self.frames).map(|(value, (offset, size))| (value - offset) / size).collect()
+    }
+
     /// Whether finite bounds are all that holds the columns.
     fn is_in_a_box(&self) -> bool {
-        let (lower, upper) = self.layout().bounds;
+        let (lower, upper) = self.bounds();
         self.constraints.is_empty() && lower.iter().chain(&upper).all(|bound| bound.is_finite())
     }
 
@@ -171,17 +179,12 @@ impl<'a> Tuner<'a> {
 
 impl Smooth for Tuner<'_> {
     fn layout(&self) -> Layout {
-        let scaled = |(column, (offset, size)): (usize, &(f64, f64))| {
-            let (lower, upper) = self.free.bounds(self.prepared, column);
-            ((lower - offset) / size, (upper - offset) / size)
-        };
-        let values = self.free.columns.iter().map(|members| self.at.variables[members[0]]);
         let lower = |it: &Constraint| if matches!(it.relation, Relation::Equal(..)) { 0.0 } else { f64::NEG_INFINITY };
         let (rows, columns) = (self.constraints.len() as u32, self.frames.len() as u32);
         Layout {
-            bounds: self.frames.iter().enumerate().map(scaled).unzip(),
+            bounds: self.bounds(),
             row_bounds: self.constraints.iter().map(|constraint| (lower(constraint), 0.0)).unzip(),
-            start: values.zip(&self.frames).map(|(value, (offset, size))| (value - offset) / size).collect(),
+            start: self.start(),
             jacobian: (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))).collect(),
             hessian: None,
         }

@@ -28,8 +28,8 @@ pub fn switched_equipment(layout: &Layout, sequence: &[usize]) -> IndexSet<usize
 }
 
 /// One for each operation, unless its bay's equipment stays as it is.
-pub fn tasks(layout: &Layout, sequence: &[usize]) -> Vec<Option<Task>> {
-    let (switched, wholes) = (switched_equipment(layout, sequence), Partition::new(layout.links(), layout.vertices()));
+pub fn tasks(layout: &Layout, sequence: &[usize], switched: &IndexSet<usize>) -> Vec<Option<Task>> {
+    let wholes = Partition::new(layout.links(), layout.vertices());
     let closes = |at: usize| layout.after(&sequence[..=at])[sequence[at]];
     let closes: Vec<bool> = (0..sequence.len()).map(closes).collect();
     let task = |(at, &switch): (usize, &usize)| {

@@ -9,6 +9,7 @@ use crate::switchgear::layout::{Layout, Port};
 use crate::switchgear::supply::Supply;
 use crate::switchgear::yard::{Yard, yards};
 use crate::syntax::quoted;
+use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Rewiring {
@@ -56,9 +57,10 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
         buses: layout.ports.iter().map(|port| layout.buses[port.bus].instance.clone()).collect(),
         edges: Vec::new(),
     };
+    let switched = jobs::switched_equipment(layout, sequence);
     let placed = |task| Placed { yard: 0, episode: None, task };
     let (start, mut operations) =
-        (layout.start(), Vec::from_iter(jobs::tasks(layout, sequence).into_iter().map(placed)));
+        (layout.start(), Vec::from_iter(jobs::tasks(layout, sequence, &switched).into_iter().map(placed)));
     let mut joins = layout.closed_switches(&start, |level| yards.iter().all(|yard| !yard.levels.contains(&level)));
     let (mut arrangements, mut phases) = (indexmap::IndexSet::new(), Vec::new());
     for (index, yard) in yards.iter().enumerate() {
@@ -84,7 +86,7 @@ pub fn rewire(layout: &Layout, sequence: &[usize]) -> Result<Rewiring, Diagnosti
     writer.line(format!("set arrangements = [{}]", Vec::from_iter(arrangements).join(", ")));
     writer.line(format!("set phases = [{}]", phases.join(", ")));
     writer.revive(&is_active);
-    writer.hand_over(sequence, &supply);
+    writer.hand_over(sequence, &switched, &supply);
     let islands = Partition::new(layout.links().chain(joins), layout.vertices());
     let parts = dead::Parts { layout, supply: &supply, islands, edges: &writer.edges, buses: &writer.buses, is_active };
     let dead = parts.text(sequence)?;
@@ -257,10 +259,9 @@ impl Writer<'_> {
     }
 
     /// Has the library unload each unit that is parted from the grid, and load each that is joined to it.
-    fn hand_over(&mut self, sequence: &[usize], supply: &Supply) {
+    fn hand_over(&mut self, sequence: &[usize], switched: &IndexSet<usize>, supply: &Supply) {
         let layout = self.layout;
-        let (switched, ends_live) =
-            (jobs::switched_equipment(layout, sequence), supply.live(layout, &layout.after(sequence)));
+        let ends_live = supply.live(layout, &layout.after(sequence));
         for port in &layout.ports {
             let (equipment, starts_live) = (&layout.equipment[port.equipment], layout.starts_live[port.vertex]);
             let is_moved = switched.contains(&port.equipment) || equipment.is_reversed && starts_live;

@@ -19,6 +19,10 @@ impl Form {
         Form { constant: 0.0, terms: vec![(leaf, 1.0)] }
     }
 
+    pub fn variables(&self) -> impl Iterator<Item = usize> {
+        self.terms.iter().filter_map(|term| if let Leaf::Variable(at) = term.0 { Some(at) } else { None })
+    }
+
     pub fn sum<'a>(parts: impl IntoIterator<Item = (f64, &'a Form)>) -> Form {
         let mut sum = Form::default();
         for (factor, part) in parts {

@@ -49,7 +49,7 @@ impl Incumbents<'_> {
         if let Some((origin, _)) = evaluation.first_breach(TOLERANCE) {
             return Err(Unfit::at(origin, "is broken by a solution of the parts"));
         }
-        let sign = if structure.stepped.problem.maximize { -1.0 } else { 1.0 };
+        let sign = structure.stepped.problem.sign();
         self.best.insert(order, (sign * evaluation.objective(), evaluation.point));
         self.best.sort_by(|_, a, _, b| a.0.total_cmp(&b.0));
         self.best.truncate(self.wanted);

@@ -67,7 +67,7 @@ impl Unfit {
 
 impl Request<'_> {
     fn tell(&self, incumbents: &Incumbents, bound: f64) {
-        let sign = if incumbents.lattice.structure.stepped.problem.maximize { -1.0 } else { 1.0 };
+        let sign = incumbents.lattice.structure.stepped.problem.sign();
         (self.progress)(incumbents.best.first().map(|(_, best)| sign * best.0), sign * bound);
     }
 }
@@ -99,7 +99,7 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
         bound = branching::branch(&mut incumbents, &relaxation, request)?;
     }
 
-    let sign = if stepped.problem.maximize { -1.0 } else { 1.0 };
+    let sign = stepped.problem.sign();
     let Some(&(least, _)) = incumbents.best.first().map(|(_, best)| best) else {
         let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
         return Ok(vec![Solution {

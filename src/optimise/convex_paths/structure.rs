@@ -213,10 +213,8 @@ impl<'a> Structure<'a> {
         }
         let of_switches = scopes.clone();
         for form in implications {
-            let variables =
-                || form.terms.iter().filter_map(|it| if let Leaf::Variable(at) = it.0 { Some(at) } else { None });
-            let switches = variables().map(|variable| of_switches[variable].switches).fold(None, hull);
-            for variable in variables().filter(|&it| switches.is_some() && of_switches[it].choices.is_some()) {
+            let switches = form.variables().map(|variable| of_switches[variable].switches).fold(None, hull);
+            for variable in form.variables().filter(|&it| switches.is_some() && of_switches[it].choices.is_some()) {
                 scopes[variable] = Scope { switches: hull(scopes[variable].switches, switches), ..Scope::default() };
             }
         }
@@ -262,7 +260,7 @@ impl<'a> Structure<'a> {
         let of_form = |form: &Form| form.terms.iter().map(|term| of_leaf(term.0)).fold(Scope::default(), Scope::with);
         let of_row =
             |row: &Row| row.premise.iter().fold(of_form(&row.form), |all, id| all.with(self.scopes[id.index()]));
-        let sign = if problem.maximize { -1.0 } else { 1.0 };
+        let sign = problem.sign();
         let mut terms = Vec::new();
         for term in &problem.objective {
             let Form { constant, terms: leaves } = Form::sum([(sign, &self.forms[term.value.index()])]);
@@ -293,11 +291,8 @@ impl<'a> Structure<'a> {
             self.parts[part.ok_or_else(|| Unfit::at(term.1, "spans more than two steps"))?].terms.push(term);
         }
         // Rows that share an auxiliary variable stand together.
-        let auxiliaries = |row: &Row| {
-            let variables =
-                row.form.terms.iter().filter_map(|it| if let Leaf::Variable(at) = it.0 { Some(at) } else { None });
-            Vec::from_iter(variables.filter(|&variable| of_variables[variable].is_auxiliary))
-        };
+        let auxiliaries =
+            |row: &Row| Vec::from_iter(row.form.variables().filter(|&variable| of_variables[variable].is_auxiliary));
         let pairs =
             rows.iter().map(auxiliaries).flat_map(|all| Vec::from_iter(all.iter().map(|&other| (all[0], other))));
         let groups = crate::partition::Partition::new(pairs, of_variables.len());

@@ -83,7 +83,7 @@ impl<'a> Builder<'a> {
 
     fn objective_term(&mut self, term: &Term) {
         self.origin = term.origin.clone();
-        let form = self.analysis.form(term.value).times(if self.analysis.problem.maximize { -1.0 } else { 1.0 });
+        let form = self.analysis.form(term.value).times(self.analysis.problem.sign());
         let (squares, rest) = self.split_squares(&form);
         for (weight, base) in squares {
             let base = self.magnitude(base);

@@ -47,7 +47,15 @@ pub enum Class {
 
 impl fmt::Display for Class {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_uppercase())
+        f.write_str(match self {
+            Class::Lp => "LP",
+            Class::Qp => "QP",
+            Class::Socp => "SOCP",
+            Class::Milp => "MILP",
+            Class::Misocp => "MISOCP",
+            Class::Nlp => "NLP",
+            Class::Minlp => "MINLP",
+        })
     }
 }
 

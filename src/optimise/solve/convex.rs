@@ -37,7 +37,7 @@ impl Request<'_> {
                 return found;
             }
         }
-        let sense = if self.problem.maximize { -1.0 } else { 1.0 };
+        let sense = self.problem.sign();
         let cost = |found: &[Solution]| found[0].objective.map_or(f64::INFINITY, |objective| sense * objective);
         let mut best = vec![Solution::without_point(Status::NotFound, program.solver())];
         for scaling in [Some(centred), Some(Scaling::new(program, Guide::Bounds)), None] {
@@ -134,7 +134,7 @@ impl Request<'_> {
 
     /// Keeps of a solver's claims only what the problem's own expressions bear out.
     fn confirm(&self, outcome: Outcome, solver: &'static str) -> Solution {
-        let sense = if self.problem.maximize { -1.0 } else { 1.0 };
+        let sense = self.problem.sign();
         let bound = outcome.bound.is_finite().then_some(sense * outcome.bound);
         if !outcome.status.has_point() {
             return Solution { bound, ..Solution::without_point(outcome.status, solver) };

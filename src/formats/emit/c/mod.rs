@@ -99,16 +99,20 @@ fn kernel(name: &str, batch: &Batch) -> String {
 }
 
 fn unary(op: Unary, a: u32) -> String {
-    match op {
-        Unary::Neg => format!("-t{a}"),
-        Unary::Square => format!("t{a} * t{a}"),
-        Unary::NonZero => format!("t{a} != 0"),
-        Unary::Abs => format!("fabs(t{a})"),
-        Unary::Ln => format!("log(t{a})"),
-        Unary::Sqrt | Unary::Sin | Unary::Cos | Unary::Tan | Unary::Atan | Unary::Exp => {
-            format!("{op:?}(t{a})").to_lowercase()
-        }
-    }
+    let function = match op {
+        Unary::Neg => return format!("-t{a}"),
+        Unary::Square => return format!("t{a} * t{a}"),
+        Unary::NonZero => return format!("t{a} != 0"),
+        Unary::Sqrt => "sqrt",
+        Unary::Abs => "fabs",
+        Unary::Sin => "sin",
+        Unary::Cos => "cos",
+        Unary::Tan => "tan",
+        Unary::Atan => "atan",
+        Unary::Exp => "exp",
+        Unary::Ln => "log",
+    };
+    format!("{function}(t{a})")
 }
 
 fn binary(op: Binary, a: u32, b: u32) -> String {
