@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
         accept: The limits that the target may break.
         n_1: "all", or a file of outages to be secure against.
         moves: The most set-point changes for each switching.
+        within: The seconds within which all switchings fall, at instants that the planner chooses.
         q_limits: Whether generators keep their reactive ranges in the initial power flow.
         widen_limits: Whether to widen each control limit that the initial state is beyond.
         encoding: The code page of a grid file that is not Unicode.
@@ -53,6 +54,7 @@ class Options(TypedDict, total=False):
     accept: str | Iterable[str]
     n_1: FilePath
     moves: int | Literal["all"]
+    within: float
     q_limits: bool
     widen_limits: bool
     encoding: str
@@ -74,8 +76,8 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
         given[name] = choice
     if "gap" in given:
         given["gap"] = number("gap", given["gap"])
-    if "time_limit" in given:
-        given["time_limit"] = seconds("time_limit", given["time_limit"])
+    for name in {"time_limit", "within"} & given.keys():
+        given[name] = seconds(name, given[name])
     if "threads" in given:
         given["threads"] = count("threads", given["threads"], 0, 1024)
     if "moves" in given:

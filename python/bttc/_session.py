@@ -96,6 +96,7 @@ class Session:
         settings = [f"{self.btt_text(name)}={to}" for name, to in options.get("set", {}).items()]
         flags = {"scheme": "scheme", "method": "method", "moves": "max_moves"}
         settings += [f"{name}={options[flag]}" for flag, name in flags.items() if flag in options]
+        settings += [f"switching_window={options['within']} s"] if "within" in options else []
         request = {
             "model": self.model.path,
             "network": options["network"].path if "network" in options else None,

@@ -12,11 +12,12 @@ type Episodes<'a> = &'a [Option<u32>];
 impl Prepared<'_> {
     /// For each episode, the rows nearest their bounds: the nearest of each kind, relative to its size.
     /// A device is measured against its own limit, and one that is excused from it is an exception, not a margin.
-    pub fn tightest(&self, at: &Assessment, count: usize) -> Vec<Vec<Margin>> {
+    pub fn tightest<'a>(&self, assessment_of: impl Fn(Row) -> &'a Assessment, count: usize) -> Vec<Vec<Margin>> {
         let (episodes, system) = (self.episodes(), self.dae.system());
         let mut nearest: Vec<IndexMap<&str, (f64, Row), FxBuildHasher>> =
             vec![Default::default(); self.stage.episodes() + 1];
         self.rows().for_each(|row| {
+            let at = assessment_of(row);
             let (excess, limit) = (self.own_excess(row, at), self.device_limit(row));
             let (origin, display, episode) = match row {
                 Row::Listed(index) => {
@@ -40,7 +41,7 @@ impl Prepared<'_> {
             }
         });
         let own_margin = |&(excess, row): &(f64, Row)| {
-            let margin = self.margin_of(row, at, &episodes);
+            let margin = self.margin_of(row, assessment_of(row), &episodes);
             let Some((limit, _)) = self.device_limit(row) else { return margin };
             let bound = margin.value + if system.limits[limit].is_upper { -excess } else { excess };
             Margin { bound, excess, ..margin }

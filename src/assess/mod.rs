@@ -9,6 +9,7 @@ mod rows;
 pub mod schedule;
 #[cfg(test)]
 mod tests;
+mod transit;
 
 use crate::ir::{Binding, Constraint, Gramian, Id, Probe, Relation, Source};
 use crate::numeric::dae::{EnergyOptions, Failure};
@@ -20,6 +21,7 @@ pub use rows::{Cell, Row, violation_at};
 use rustc_hash::FxHashMap;
 pub use schedule::Schedule;
 use std::sync::Arc;
+pub use transit::{Passage, Transit};
 
 /// A constraint holds if it is exceeded by no more than this, in per unit or radians.
 pub const TOLERANCE: f64 = 1e-6;
@@ -159,6 +161,11 @@ impl Prepared<'_> {
     /// The part of the objective that needs no simulation, as a cost to be minimised.
     pub fn cost(&self, nodes: &[f64]) -> f64 {
         self.sign() * self.static_terms().map(|id| nodes[id.index()]).sum::<f64>()
+    }
+
+    /// The same with the terms that need one.
+    pub fn whole_cost(&self, nodes: &[f64]) -> f64 {
+        self.sign() * self.stage.problem.objective.iter().map(|term| nodes[term.value.index()]).sum::<f64>()
     }
 
     /// A Gramian's value, and its derivative by each of its tuning inputs.

@@ -231,7 +231,7 @@ fn simulated_nodes(stage: &Stage) -> Vec<bool> {
 }
 
 /// For each node, whether it or anything under it passes the test.
-fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
+pub(super) fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
     let graph = &stage.problem.graph;
     let mut marks: Vec<bool> = Vec::with_capacity(graph.len());
     for id in 0..graph.len() as u32 {

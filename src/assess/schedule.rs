@@ -94,7 +94,33 @@ impl Schedule {
     }
 
     pub fn adjustments(&self, system: &System, episode: usize) -> Vec<(u32, f64)> {
-        self.changes(episode).filter(|&(slot, _)| system.slots[slot as usize].role != Role::Switch).collect()
+        self.changes(episode).filter(|&(slot, _)| system.is_adjustable(slot)).collect()
+    }
+
+    /// The seconds by which an episode's switching follows the one before. With zero, the grid settles first.
+    pub fn delay(&self, system: &System, episode: usize) -> f64 {
+        let delay = || self.inputs.get(episode)?.get(&system.sequencer?.delay);
+        delay().copied().unwrap_or(0.0)
+    }
+
+    pub fn is_timed(&self, system: &System) -> bool {
+        (1..=self.episodes()).any(|episode| self.delay(system, episode) > 0.0)
+    }
+
+    /// This schedule with these delays for some episodes, and none for the others.
+    pub fn with_delays(&self, system: &System, delays: impl IntoIterator<Item = (usize, f64)>) -> Schedule {
+        let mut timed = self.clone();
+        if let Some(sequencer) = system.sequencer {
+            for (episode, delay) in (0..self.inputs.len()).map(|episode| (episode, 0.0)).chain(delays) {
+                timed.inputs[episode].insert(sequencer.delay, delay);
+            }
+        }
+        timed
+    }
+
+    /// Whether two schedules differ in nothing but their delays.
+    pub fn has_steps_of(&self, other: &Schedule, system: &System) -> bool {
+        self.with_delays(system, []) == other.with_delays(system, [])
     }
 
     /// The inputs at each point where the network comes to rest, with the episode: the start, and then before and

@@ -113,10 +113,14 @@ impl<'p> Checker<'_, 'p> {
                 Quantity::constant(Unit::BARE)
             }
             ("initial" | "current" | "home" | "incoming", [x]) => self.number(x, scope).alike(),
-            ("highest" | "lowest" | "energy", [episode, x]) => {
+            ("highest" | "lowest" | "energy" | "integral", [episode, x]) => {
                 self.number(episode, scope);
                 let x = self.number(x, scope).alike();
-                if name.as_str() == "energy" { x.times(x).times(Quantity::of(Unit::SECOND)) } else { x }
+                match name.as_str() {
+                    "energy" => x.times(x).times(Quantity::of(Unit::SECOND)),
+                    "integral" => x.times(Quantity::of(Unit::SECOND)),
+                    _ => x,
+                }
             }
             ("gramian", [from, steady, outputs, _, faster_than, diagonal]) => {
                 self.snapshot(from, scope);

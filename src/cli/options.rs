@@ -52,6 +52,9 @@ pub struct ModelOptions {
     /// At most N set-point changes for each switching, restorations included; `all` for no limit [default for a grid file: 3]
     #[arg(long, value_name = "N", value_parser = moves)]
     pub moves: Option<f64>,
+    /// Make all switchings within this time, at instants that the planner chooses, for automation to carry out
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    pub within: Option<f64>,
     /// How the first stage is solved
     #[arg(long, value_parser = ["search", "misocp"])]
     pub method: Option<String>,
@@ -107,6 +110,7 @@ impl ModelOptions {
         let method = self.method.iter().map(|method| format!("method={method}"));
         let widening = self.widen_limits.then(|| "widen_limits=true".to_string());
         let moves = self.moves.iter().map(|moves| format!("max_moves={moves}"));
+        let moves = moves.chain(self.within.map(|seconds| format!("switching_window={seconds} s")));
         Request {
             modules: Vec::new(),
             model: self.model.clone(),

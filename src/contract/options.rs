@@ -21,6 +21,9 @@ records! { OPTIONS:
         keep: PositiveCount, halvings: Count, in_turn: Flag, exchanges: Count, relaxations: Count,
     }
     NlpOptions = "nlp_defaults" in "std.btt.effort" { iterations: PositiveCount, focus: PositiveCount, least_move: Ratio }
+    TimingOptions = "timing_defaults" in "std.btt.timed" {
+        window: PositiveSeconds, least: PositiveSeconds, orders: Count, simulations: Count,
+    }
     SimulateOptions = "simulate_defaults" in "std.btt.effort" {
         ramp: PositiveSeconds, settled: PositiveRatio, dwell: PositiveSeconds, state_slack: PositiveRatio,
         timeout: PositiveSeconds, watch: Seconds, growth_band: Ratio, frequency_band: PositiveRatio, restarts: Count,
@@ -34,6 +37,7 @@ pub enum Solver {
     Misocp(MisocpOptions),
     Greedy(GreedyOptions),
     Nlp(NlpOptions),
+    Timing(TimingOptions),
     Simulate(SimulateOptions),
 }
 
@@ -64,6 +68,7 @@ impl Solver {
             name if name == MisocpOptions::FORM.name => Solver::Misocp(Record::decode(cells.iter())),
             name if name == GreedyOptions::FORM.name => Solver::Greedy(Record::decode(cells.iter())),
             name if name == NlpOptions::FORM.name => Solver::Nlp(Record::decode(cells.iter())),
+            name if name == TimingOptions::FORM.name => Solver::Timing(Record::decode(cells.iter())),
             _ => Solver::Simulate(Record::decode(cells.iter())),
         }
     }

@@ -11,6 +11,9 @@ records! { SHEETS:
     CautionRow = "power_flow_caution_sheet" in "std.sheets.results" { amount: Reading, text: Text }
     IslandRow = "island_sheet" in "std.rules.outage_state" { node: Text, on_main_island: Quantity, after_outage: Quantity }
     FeederRow = "island_feeder_sheet" in "std.rules.outage_state" { node: Text, survives: Quantity, is_infinite: Flag }
+    ProfileRow = "profile_sheet" in "std.time" { input: Quantity, time: Number, value: Number }
+    ClockRow = "clock_sheet" in "std.time" { elapsed: Quantity, running: Quantity }
+    SequencerRow = "sequencer_sheet" in "std.btt.timed" { delay: Quantity, scatter: Seconds }
 
     FaultRow = "fault_sheet" in "std.faults" {
         bus: Number, id: Text, name: Text, is_section: Flag, kv: Number, ikss_ka: Reading, skss_mva: Reading,

@@ -15,7 +15,7 @@ use crate::formats::permit::Permit;
 use crate::formats::plan::{Episode, Failure, Plan, Status};
 use crate::formats::record;
 use crate::model::Model;
-use crate::stages::{self, Outcome, Planner};
+use crate::stages::{self, Method, Outcome, Planner};
 use crate::substation::SwitchOrder;
 use crate::switchgear::{Layout, position};
 use crate::verify::programme::{self, Aim, Work};
@@ -39,6 +39,8 @@ pub struct Planned {
     pub is_ruled_out: bool,
     /// With no plan, the switchings of other lines that would do most for the limits in the way.
     pub(super) helpful: Vec<Work>,
+    /// The rows of its simulation, if it is made for a comparison.
+    pub(super) trajectory: Vec<Vec<f64>>,
 }
 
 impl Planned {
@@ -163,6 +165,7 @@ impl Run<'_> {
             format!("the grid file has line {} {is}, but this order takes it to start {starts}", action.key)
         });
         plan.notices = [self.notices.clone(), overrides.collect(), brief.notices.clone()].concat();
+        plan.notices.splice(..0, plan.timed.iter().filter(|_| plan.status == Status::Verified).map(|it| it.notice()));
         plan.job = Some(Job {
             target: brief.target.clone().unwrap_or_else(|| programme.net_effect()),
             overrides: overridden.iter().map(|action| Work::on_line(action.verb, &action.key)).collect(),
@@ -186,6 +189,12 @@ impl Run<'_> {
     ) -> Result<Planned, Fault> {
         let names = model.renaming();
         plan.heading = Some(super::heading::heading(self.task, self.program, &plan, layout));
+        let is_compared = plan.timed.is_some() && refusal.is_none() && outcome.evidence.method != Method::Given;
+        let waiting = is_compared.then(|| self.waiting_plan(&plan)).flatten();
+        if let Some((timed, waiting)) = plan.timed.as_mut().zip(waiting.as_ref()) {
+            timed.waiting.clone_from(&waiting.plan.bumpiness);
+        }
+        let waiting = waiting.as_ref().map(|it| (it.shown.as_ref().unwrap_or(&it.plan), &it.trajectory[..]));
         let mut back_out = BackOut::default();
         if self.control.wants_files {
             back_out = self.back_out(&plan, &model.evaluate(|evaluator| evaluator.record::<BackOutRow>())?);
@@ -200,7 +209,7 @@ impl Run<'_> {
         let is_needed = is_shown || outcome.has_few_moves || !plan.operations.is_empty();
         let order = if is_needed { switching_order(model, outcome, &plan, layout)? } else { Order::default() };
         let plans = [&plan, shown.as_ref().unwrap_or(&plan)];
-        let files = self.control.wants_files.then(|| plan_files(model, outcome, plans, &order, &back_out));
+        let files = self.control.wants_files.then(|| plan_files(model, outcome, plans, &order, &back_out, waiting));
         let files = files.transpose()?.unwrap_or_default();
         Ok(Planned {
             warnings: [model.take_messages(), outcome.warnings.clone()].concat(),
@@ -208,6 +217,8 @@ impl Run<'_> {
             seconds: outcome.seconds.clone(),
             has_few_moves: outcome.has_few_moves,
             helpful: helpful(model, outcome)?,
+            trajectory: (outcome.subject().filter(|_| self.returning == Some(Return::Comparison)))
+                .map_or(Vec::new(), |subject| subject.replay.rows.clone()),
             is_ruled_out: outcome.ruled_out.is_some(),
             plan,
             shown,

@@ -18,6 +18,8 @@ pub(super) enum Return {
     /// Through the states of a verified plan, whose modes and cases are judged already.
     Retrace,
     Search,
+    /// No way back, but the plan that a timed one is compared with.
+    Comparison,
 }
 
 fn reason(fault: &Fault) -> String {
@@ -95,14 +97,20 @@ impl Run<'_> {
         }
     }
 
+    /// The best plan for the same job that waits for each step.
+    pub fn waiting_plan(&self, timed: &Plan) -> Option<Planned> {
+        (self.control.listen)(Event::Progress("Planning the transition that waits for each step, to compare"));
+        self.go_back(Plan { timed: None, ..timed.clone() }, Return::Comparison).ok().filter(|it| it.refusal.is_none())
+    }
+
     fn go_back(&self, way: Plan, how: Return) -> Result<Planned, Fault> {
         let control = Control { wants_files: false, ..Control::new(self.control.settings.clone(), |_| {}) };
-        let retracing =
-            (how == Return::Retrace).then(|| self.program.with_text("the way back", "set retraces = true\n"));
-        let (program, study) = (retracing.as_ref().unwrap_or(self.program), self.study);
+        let retraces = how == Return::Retrace;
+        let text = format!("set waits_for_each_step = true\nset retraces = {retraces}\n");
+        let (program, study) = (&self.program.with_text("the way back", &text), self.study);
         let (notices, told) = Default::default();
         let run = Run { study, program, control: &control, task: None, notices, told, returning: Some(how) };
-        let status = if how == Return::Search { Status::NotFound } else { Status::Rejected };
-        run.concluded(run.follow(way, &SwitchingRequest::default(), how == Return::Search), status)
+        let status = if retraces { Status::Rejected } else { Status::NotFound };
+        run.concluded(run.follow(way, &SwitchingRequest::default(), !retraces), status)
     }
 }

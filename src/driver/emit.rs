@@ -201,6 +201,11 @@ impl Model<'_> {
     fn simulation_code(&mut self) -> Result<String, Fault> {
         let columns = self.trajectory_columns();
         let (dae, columns) = (self.initialise()?, columns?);
+        if let Some(profile) = dae.system().profiles.first() {
+            let input = &dae.system().slots[profile.slot as usize].origin;
+            let title = format!("the C code has no clock and no profiles, so it cannot simulate {input}");
+            return Err(Diagnostic::error(title).at(input.span).into());
+        }
         let actions = self.evaluate(|evaluator| evaluator.actions())?.into_iter();
         let actions: Vec<_> = actions.map(|one| (format!("{} {}", one.verb, one.key), one.slot, one.value)).collect();
         Ok(emit::c(&dae, &self.evaluator.system.graph, &columns, &actions))

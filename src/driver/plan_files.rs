@@ -26,6 +26,7 @@ pub fn plan_files(
     [plan, shown]: [&Plan; 2],
     order: &Order,
     back_out: &BackOut,
+    waiting: Option<report::Waiting>,
 ) -> Result<Files, Fault> {
     let subject = outcome.subject().filter(|_| !plan.states.is_empty());
     let required = [&report::SHEETS[..], if subject.is_some() { &matpower::SHEETS } else { &[] }].concat();
@@ -45,7 +46,7 @@ pub fn plan_files(
         files
     };
     let (report, mut files) = rayon::join(
-        || report::plan(&facts, outcome, shown, order, &inputs, start.as_deref()),
+        || report::plan(&facts, outcome, shown, order, &inputs, start.as_deref(), waiting),
         || subject.map_or(Vec::new(), of_simulation),
     );
     files.extend(actions::list(&facts, outcome, plan, &mut warnings)?.map(|text| (ACTIONS.into(), text)));

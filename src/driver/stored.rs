@@ -181,5 +181,13 @@ pub fn schedule(plan: &Plan, model: &mut Model) -> Result<Schedule, Halt> {
     }
     let (done, left) = changes.split_at(plan.done.len());
     model.evaluator.current = done.iter().flatten().copied().collect();
-    Ok(Schedule::making(model, left))
+    let (schedule, system) = (Schedule::making(model, left), &model.evaluator.system);
+    match &plan.timed {
+        Some(_) if system.sequencer.is_none() => {
+            let untimed = Diagnostic::error("the plan's switchings are timed, and the model has no window for them");
+            Err(untimed.hint("give --within, as the plan was made with").into())
+        }
+        Some(timed) => Ok(schedule.with_delays(system, (1..=left.len()).map(|step| (step, timed.delay(step))))),
+        None => Ok(schedule),
+    }
 }

@@ -93,6 +93,7 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
         "episode, x",
         "The integral of the squared distance of `x` from its settled value after the episode's switching. Judged in simulation stages only.",
     ),
+    ("integral", "episode, x", "The integral of `x` over the episode's time. Judged in simulation stages only."),
     ("highest", "episode, x", "The greatest `x` during the episode. Judged in simulation stages only."),
     ("lowest", "episode, x", "The least `x` during the episode. Judged in simulation stages only."),
 ];
@@ -280,6 +281,7 @@ impl<'p> Evaluator<'p> {
             ("gramian", _) => self.gramian(arguments, span),
             ("least_damping", _) => self.least_damping(arguments, span),
             ("energy", [episode, x]) => self.response(episode, x, Functional::Energy, span),
+            ("integral", [episode, x]) => self.response(episode, x, Functional::Integral, span),
             ("highest", [episode, x]) => self.response(episode, x, Functional::Highest, span),
             ("lowest", [episode, x]) => self.response(episode, x, Functional::Lowest, span),
             _ => self.misused(name.as_str(), span),

@@ -36,6 +36,7 @@ mod slot;
 mod snapshot;
 mod solution;
 mod table;
+mod time;
 mod transition;
 mod value;
 

@@ -75,7 +75,7 @@ impl<'p> Evaluator<'p> {
             self.check_circuits();
             self.mark_power_flow();
             // A fault is among the diagnostics.
-            let _ = self.read_phasors().and_then(|()| self.read_islanding());
+            let _ = self.read_phasors().and_then(|()| self.read_islanding()).and_then(|()| self.read_time());
         }
         for object in self.network.clauses.clone() {
             self.elaborate(object);

@@ -153,10 +153,10 @@ impl<'p> Evaluator<'p> {
         let scalar = self.scalar(value, *at)?;
         let id = self.node_in(Space::Network, (scalar, *at))?;
         let observable = self.observable(id, span)?;
-        let unit = if functional == Functional::Energy {
-            scalar.unit.times(scalar.unit).times(Unit::SECOND)
-        } else {
-            scalar.unit
+        let unit = match functional {
+            Functional::Energy => scalar.unit.times(scalar.unit).times(Unit::SECOND),
+            Functional::Integral => scalar.unit.times(Unit::SECOND),
+            Functional::Highest | Functional::Lowest => scalar.unit,
         };
         self.probe(Probe::Response { episode, observable, functional }, unit, span).map(Value::from)
     }

@@ -5,7 +5,6 @@ use super::plan::{Plan, Status};
 use super::switchgear::{Operation, operations_of};
 use crate::contract::{ActionRow, Record};
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::ir::Role;
 use crate::stages::Outcome;
 use crate::verify::programme::Work;
 use serde_json::{Map, Value, json};
@@ -77,7 +76,7 @@ pub fn net_effect(facts: &Facts, outcome: &Outcome, plan: &Plan) -> Result<Vec<V
         lines.iter().filter_map(|work| facts.actions.iter().find(|it| it.key == work.device && it.verb == work.action));
     let has_moved = |&(&slot, &value): &(&u32, &f64)| {
         let of = &system.slots[slot as usize];
-        of.role != Role::Switch && (value - system.graph.value(of.start, &[])).abs() > SAME_SET_POINT
+        system.is_adjustable(slot) && (value - system.graph.value(of.start, &[])).abs() > SAME_SET_POINT
     };
     let moved = subject.schedule.inputs.last().into_iter().flatten().filter(has_moved).map(|(&slot, _)| slot);
     let moved =

@@ -23,6 +23,7 @@ pub mod sheet;
 pub mod stored;
 mod swap;
 pub mod switchgear;
+pub mod timed;
 mod undo;
 
 use crate::diagnostic::Fault;

@@ -31,6 +31,16 @@ pub struct Switching {
     pub before: Vec<String>,
     pub after: Vec<String>,
     pub timing: Option<Timing>,
+    /// If it is timed: the seconds since the first such switching, and those until the next unless it is the last.
+    pub instant: Option<f64>,
+    pub until_next: Option<f64>,
+}
+
+impl Switching {
+    /// The seconds until the next action.
+    pub fn wait(&self) -> Option<f64> {
+        self.until_next.or(self.timing.map(waiting_time))
+    }
 }
 
 /// An episode: set-points that are ramped together, and then a switching.
@@ -97,15 +107,28 @@ impl Order {
             }
             let switched = episode.switch.as_ref().zip(schedule.switchings(system, number).first().copied());
             let switching = switched.map(|(switch, (slot, position))| {
-                let before = wording.readings(slot, &switch.action, "before", point(state));
+                let mut passages = subject.replay.transits.iter().take(1).flat_map(|transit| &transit.passages);
+                let moving = passages.find(|passage| passage.episode == number).map(|passage| &passage.points[0][..]);
+                let mut before = wording.readings(slot, &switch.action, "before", moving.or(point(state)));
                 let left = std::mem::replace(&mut state, switch.timing.map(|timing| timing.state));
                 let mut after = wording.readings(slot, &switch.action, "after", point(state));
                 after.extend(point(left).zip(point(state)).and_then(|(from, to)| wording.voltage_step(from, to)));
+                let timed = plan.timed.as_ref();
+                let (instant, until_next) =
+                    (timed.and_then(|it| it.instant(number)), timed.map(|it| it.delay(number + 1)));
+                let until_next = until_next.filter(|&seconds| seconds > 0.0);
+                if until_next.is_some() {
+                    after.iter_mut().for_each(|reading| *reading = format!("if it stalls here, {reading}"));
+                }
+                if instant.is_some_and(|instant| instant > 0.0) {
+                    before.iter_mut().for_each(|reading| *reading = format!("at that instant, {reading}"));
+                }
                 let change = Change {
                     purpose: episode.interim.clone().unwrap_or_default(),
                     ..wording.switching(slot, position)
                 };
-                Switching { verb: capitalised(&switch.action), change, before, after, timing: switch.timing }
+                let (verb, timing) = (capitalised(&switch.action), switch.timing);
+                Switching { verb, change, before, after, timing, instant, until_next }
             });
             let is_stepped = subject.replay.legs.get(number - 1).is_some_and(|leg| leg.is_stepped);
             steps.push(Step { adjustments, ramp: episode.ramp, ramp_time: episode.ramp_time, is_stepped, switching });

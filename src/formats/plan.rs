@@ -6,6 +6,7 @@ use super::operating::Operating;
 use super::relief::Relief;
 use super::sheet::Numbering;
 use super::switchgear::{Level, Operation};
+use super::timed::Timed;
 use crate::diagnostic::counted;
 use crate::ir::assumed::Assumed;
 use crate::ir::legend::{Entries, OwnNames};
@@ -147,6 +148,9 @@ pub struct Plan {
     /// For a plan whose target was chosen to clear overloads.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub relief: Option<Relief>,
+    /// For a plan whose switchings do not wait for the grid to settle.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub timed: Option<Timed>,
 }
 
 impl Plan {
@@ -184,9 +188,13 @@ impl Plan {
         } else {
             "In a simulation of the whole transition the grid settled after each step, within limits but for the exceptions."
         };
+        let sentence = match &self.timed {
+            Some(timed) => format!("{} {}", sentence.replace("settled after each step", "settled"), timed.evidence()),
+            None => sentence.into(),
+        };
         match &self.initial_instability {
             Some(how) => format!("{sentence} That holds only for the time simulated, since the initial state {how}."),
-            None => sentence.into(),
+            None => sentence,
         }
     }
 }

@@ -4,11 +4,12 @@ use super::Facts;
 use super::exceptions::{Exception, Kind};
 use super::operating::Reasons;
 use super::plan::{self, Figures, Plan, Status};
+use super::timed::Timed;
 use crate::contract::{DatumRow, DeadBandRow, MarginRow, OutputRow, PurposeRow, Record};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::ir::assumed::Assumed;
 use crate::ir::legend::{Legend, OwnNames};
-use crate::ir::{Action, Role, System};
+use crate::ir::{Action, System};
 use crate::stages::{Candidate, Evidence, Margin, Method, Outcome, Proof, Rejection, Schedule};
 use crate::verify::{self, Exemption, Verified, Visit};
 
@@ -108,6 +109,7 @@ pub fn record(
         candidates: outcome.candidates.iter().enumerate().map(candidate).collect(),
         operating: recorder.reasons.operating(outcome, |margin| recorder.margin(margin)),
         relief: None,
+        timed: shown.and_then(|subject| Timed::of(subject, facts.system)),
     };
     let Plan { episodes, failure, conflict, exceptions, already_broken, warnings, operating, .. } = &plan;
     let mentions = serde_json::json!([episodes, failure, conflict, exceptions, already_broken, warnings, operating]);
@@ -207,7 +209,7 @@ impl Recorder<'_> {
 
     fn controls(&self, schedule: &Schedule) -> Vec<plan::Control> {
         let system = self.system();
-        let slots = schedule.inputs[0].keys().filter(|&&slot| system.slots[slot as usize].role != Role::Switch);
+        let slots = schedule.inputs[0].keys().filter(|&&slot| system.is_adjustable(slot));
         let control = |&slot: &u32| {
             let of = &system.slots[slot as usize];
             let initial = system.graph.value(of.start, &[]) * of.display.factor;

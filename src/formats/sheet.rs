@@ -206,7 +206,8 @@ fn switching(step: &Step) -> Row {
         change: switching.change.clone(),
         confirm: switching.before.clone(),
         expect: switching.after.clone(),
-        wait: switching.timing.map(waiting_time),
+        wait: switching.wait(),
+        caution: switching.instant.map_or(String::new(), |instant| format!("By automation, at T + {instant:.3} s")),
         note: switching.change.purpose.clone(),
         ..Row::default()
     })

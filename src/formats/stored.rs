@@ -66,6 +66,9 @@ fn unread(written: &Value, read: &Value, place: &str, found: &mut Vec<String>) {
 impl Plan {
     /// What no plan that bttc wrote can hold.
     fn inconsistency(&self) -> Option<String> {
+        if let Some(fault) = self.mistimed() {
+            return Some(fault);
+        }
         let mut now = 0.0;
         for (episode, step) in self.episodes.iter().zip(1..) {
             let timings = episode.ramp.into_iter().chain(episode.switch.as_ref().and_then(|switch| switch.timing));
@@ -115,6 +118,8 @@ impl Plan {
     pub(super) fn carry_out(&mut self, steps: usize) {
         let (earlier, worked) = (self.done.len(), self.operations.partition_point(|operation| operation.step <= steps));
         self.done.extend(self.episodes.drain(..steps));
+        // What is left is timed anew.
+        self.timed = None;
         self.operations_done
             .extend(self.operations.drain(..worked).map(|it| Operation { step: earlier + it.step, ..it }));
         self.operations.iter_mut().for_each(|operation| operation.step -= steps);

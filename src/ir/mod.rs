@@ -24,6 +24,7 @@ pub use problem::{Condition, Constraint, Domain, Problem, Relation, Subsystem, T
 pub use sheet::{Action, Cell, Sheet};
 pub use stage::{Binding, Functional, Gramian, Observable, Planned, Probe, Snapshot, Source, Stage};
 pub use system::{
-    Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System,
+    Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Profile, Role, Row, RowKind, Sequencer, Shift, Slot,
+    System,
 };
 pub use table::{LimitTable, Quantity};

@@ -35,6 +35,8 @@ pub struct Snapshot {
 pub enum Functional {
     /// The integral of the squared distance from the settled value.
     Energy,
+    /// The integral over the whole episode.
+    Integral,
     Highest,
     Lowest,
 }

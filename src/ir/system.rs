@@ -134,6 +134,36 @@ pub struct Shift {
     pub lag: f64,
 }
 
+/// In a simulation, an input follows straight lines through these times and values, and then keeps the last.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    pub slot: u32,
+    /// The first is at zero.
+    pub knots: Vec<(f64, f64)>,
+}
+
+impl Profile {
+    /// The knot that a time is at or past, and the one that follows, if any does.
+    pub fn around(&self, time: f64) -> ((f64, f64), Option<(f64, f64)>) {
+        let next = self.knots.partition_point(|knot| knot.0 <= time).max(1);
+        (self.knots[next - 1], self.knots.get(next).copied())
+    }
+
+    pub fn apply(&self, time: f64, point: &mut [f64]) {
+        let (from, to) = self.around(time);
+        point[self.slot as usize] = from.1 + to.map_or(0.0, |to| (to.1 - from.1) / (to.0 - from.0) * (time - from.0));
+    }
+}
+
+/// What times the switchings of a plan.
+#[derive(Clone, Copy, Debug)]
+pub struct Sequencer {
+    /// The input that holds the seconds from one switching to the next. Zero waits until the grid has settled.
+    pub delay: u32,
+    /// How many seconds early or late a switching may be.
+    pub scatter: f64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct System {
     pub graph: Graph,
@@ -153,4 +183,15 @@ pub struct System {
     /// One for each pair of angles that is joined at the start.
     pub shifts: Vec<Shift>,
     pub circuits: Vec<super::circuit::Circuit>,
+    pub profiles: Vec<Profile>,
+    /// The states that only integrate, and so never come to rest.
+    pub accumulators: Vec<u32>,
+    pub sequencer: Option<Sequencer>,
+}
+
+impl System {
+    /// Whether a change of an input that a plan holds is an adjustment.
+    pub fn is_adjustable(&self, slot: u32) -> bool {
+        self.slots[slot as usize].role != Role::Switch && self.sequencer.is_none_or(|sequencer| sequencer.delay != slot)
+    }
 }

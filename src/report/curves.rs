@@ -16,20 +16,26 @@ const DRAWN: usize = 24;
 /// A curve is cut into this many spans of time, about one for each dot of its chart's width.
 const SPANS: usize = 500;
 
+/// The plan that a timed one is drawn beside, with the rows of its simulation.
+pub type Waiting<'a> = (&'a Plan, &'a [Vec<f64>]);
+
 /// None if nothing was simulated, or nothing is observed.
-pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order) -> Option<Value> {
+pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order, waiting: Option<Waiting>) -> Option<Value> {
     let has_curves = !plan.states.is_empty() && !plan.outputs.is_empty();
     let subject = outcome.subject().filter(|subject| has_curves && subject.replay.rows.len() > 1)?;
     let (outputs, actions) = (facts.records::<OutputRow>(), &facts.actions);
     let baseline = outcome
         .baseline
-        .filter(|&baseline| outcome.winner != Some(baseline))
+        .filter(|&baseline| outcome.winner != Some(baseline) && waiting.is_none())
         .map(|baseline| &outcome.candidates[baseline]);
     let runs: Vec<&Candidate> =
         [subject].into_iter().chain(baseline.filter(|baseline| baseline.replay.rows.len() > 1)).collect();
+    let steady = |run: &Candidate| Vec::from_iter(run.replay.visits.iter().map(|visit| visit.recorded.clone()));
+    let mut paths = Vec::from_iter(runs.iter().map(|run| (&run.replay.rows[..], steady(run))));
+    paths.extend(waiting.map(|(plan, rows)| (rows, plan.states.iter().map(|state| state.y.clone()).collect())));
 
     let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); plan.outputs.len()];
-    for row in runs.iter().flat_map(|run| &run.replay.rows) {
+    for row in paths.iter().flat_map(|(rows, _)| *rows) {
         ranges.iter_mut().zip(&row[1..]).for_each(|((low, high), &y)| (*low, *high) = (low.min(y), high.max(y)));
     }
     let weights = plan.outputs.iter().map(|output| output.weights.values().sum::<f64>().sqrt());
@@ -41,16 +47,16 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order) -> O
         let unit = &outputs[output].unit;
         let one = Unit::named(unit, facts.base).map_or(1.0, |(one, _)| one);
         let shown = |y: f64| rounded(y / one, 7);
-        let in_run = |run: &&Candidate| {
-            let kept = envelope(&run.replay.rows, output + 1);
+        let in_run = |(rows, steady): &(&[Vec<f64>], Vec<Vec<f64>>)| {
+            let kept = envelope(rows, output + 1);
             json!({
                 "t": kept.iter().map(|row| (row[0] * 1e3).round() / 1e3).collect::<Vec<_>>(),
                 "y": kept.iter().map(|row| shown(row[output + 1])).collect::<Vec<_>>(),
-                "steady": run.replay.visits.iter().map(|visit| shown(visit.recorded[output])).collect::<Vec<_>>(),
+                "steady": steady.iter().map(|state| shown(state[output])).collect::<Vec<_>>(),
             })
         };
         let mut curve = json!({ "name": plan.outputs[output].name, "unit": unit });
-        curve["runs"] = runs.iter().map(in_run).collect();
+        curve["runs"] = paths.iter().map(in_run).collect();
         curve
     };
     let numbering = Numbering::of(plan);
@@ -81,11 +87,28 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order) -> O
     let mut data = json!({
         "count": plan.outputs.len(),
         "complete": plan.status == Status::Verified,
-        "moves": runs.iter().map(moves).collect::<Vec<_>>(),
+        "moves": runs.iter().map(moves).chain(waiting.map(|(other, _)| moves_beside(other, plan))).collect::<Vec<_>>(),
+        "timed": plan.timed.is_some(),
+        "waiting": waiting.is_some(),
     });
     // `json!` would copy them.
     data["outputs"] = Value::Array(ranked.par_iter().take(DRAWN).map(output).collect());
     Some(data)
+}
+
+/// The moves of another plan for the same job. Its switchings take their numbers from those of the plan.
+fn moves_beside(other: &Plan, plan: &Plan) -> Vec<Value> {
+    let (numbering, mut moves) = (Numbering::of(plan), Vec::new());
+    for (episode, step) in other.episodes.iter().zip(1..) {
+        moves.extend(episode.ramp.map(|ramp| json!({ "step": step, "at": ramp.at })));
+        let Some((switch, timing)) = episode.switch.as_ref().and_then(|it| Some((it, it.timing?))) else { continue };
+        let own =
+            plan.episodes.iter().position(|own| own.switch.as_ref().is_some_and(|it| it.title() == switch.title()));
+        let (number, title) =
+            (own.and_then(|own| numbering.switching(own + 1)), format!("{} {}", switch.action, switch.line));
+        moves.push(json!({ "step": step, "number": number, "at": timing.at, "switching": title }));
+    }
+    moves
 }
 
 /// The rows that draw the same as all of them: the first, the lowest, the highest and the last of each span of time.

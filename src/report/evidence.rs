@@ -172,8 +172,13 @@ pub fn proof(plan: &Plan) -> String {
     match plan.status {
         Status::Verified => {
             let deviation = plan.states.iter().map(|state| state.deviation).fold(0.0, f64::max);
+            let when = if plan.timed.is_some() { "wherever the sequence ends or stalls" } else { "after every move" };
+            shown.extend(plan.timed.iter().map(|timed| timed.evidence()));
+            open.extend(plan.timed.as_ref().map(
+                |_| "That it holds with a scatter that was not tried, or if a breaker fails and the sequence goes on.",
+            ));
             shown.push(format!(
-                "In a nonlinear simulation the grid settled after every move, with each output within {deviation:.1e} \
+                "In a nonlinear simulation the grid settled {when}, with each output within {deviation:.1e} \
                  (per unit or radians) of its steady state."
             ));
             shown.push(

@@ -20,6 +20,7 @@ use crate::formats::plan::Plan;
 use crate::formats::sheet::Numbering;
 use crate::stages::Outcome;
 pub use batch::{BatchRow, batch};
+pub use curves::Waiting;
 pub use relief::with_relief;
 pub use summary::{figure, summary};
 
@@ -42,10 +43,11 @@ pub fn plan(
     order: &Order,
     files: &str,
     start: Option<&[f64]>,
+    waiting: Option<Waiting>,
 ) -> String {
     let (diagram, curves) = rayon::join(
         || diagram::diagram(facts, outcome, plan, order, start),
-        || curves::curves(facts, outcome, plan, order),
+        || curves::curves(facts, outcome, plan, order, waiting),
     );
     let numbers = Numbering::of(plan).operations();
     let substations = (!plan.voltage_levels.is_empty()).then(

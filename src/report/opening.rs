@@ -75,16 +75,22 @@ fn notices(plan: &Plan) -> String {
 
 fn key_figures(plan: &Plan, order: &Order) -> String {
     let switchings = || order.steps.iter().filter_map(|step| step.switching.as_ref());
-    let timings = order.steps.iter().map(|step| step.ramp).chain(switchings().map(|switching| switching.timing));
+    let ramps = order.steps.iter().filter_map(|step| step.ramp).map(waiting_time);
+    let waits = ramps.chain(switchings().filter_map(|switching| switching.wait()));
     let mut tiles = vec![
         (switchings().count().to_string(), "switchings"),
         (order.steps.iter().map(|step| step.adjustments.len()).sum::<usize>().to_string(), "set-point changes"),
-        (format!("{} s", timings.flatten().map(waiting_time).sum::<f64>()), "of waiting in all"),
+        (format!("{} s", waits.sum::<f64>().ceil()), "of waiting in all"),
     ];
     let total = |figures: &Option<Figures>| figures.as_ref()?.get("total").copied();
     tiles.extend(total(&plan.bumpiness).map(|total| (figure(total), "bumpiness H")));
     if plan.episodes.iter().any(|episode| !episode.adjust.is_empty()) {
         tiles.extend(total(&plan.unadjusted).map(|total| (figure(total), "H without adjustments")));
+    }
+    if let Some(timed) = &plan.timed {
+        tiles.extend(timed.instant(timed.delays.len()).map(|all| (format!("{all} s"), "from first to last switching")));
+        tiles.extend(total(&timed.worst).map(|total| (figure(total), "worst H with scatter")));
+        tiles.extend(total(&timed.waiting).map(|total| (figure(total), "H if each step settles")));
     }
     html::tiles(&tiles)
 }

@@ -53,6 +53,8 @@ fn body(plan: &Plan, order: &Order, steps: &[Step]) -> String {
         vec![["No", "Step", "Adjust", "Switch", "At", "Settles in", "Tightest margin"].map(String::from).to_vec()];
     for (number, episode) in plan.episodes.iter().enumerate() {
         let timing = episode.switch.as_ref().map_or(episode.ramp, |switch| switch.timing);
+        let decimals = if plan.timed.is_some() { 3 } else { 0 };
+        let is_passed = plan.timed.as_ref().is_some_and(|timed| timed.delay(number + 2) > 0.0);
         let worded = |Change { equipment, from, to, unit, .. }: &Change| {
             format!("{equipment}: {from} -> {to} {unit}").trim_end().to_string()
         };
@@ -62,8 +64,10 @@ fn body(plan: &Plan, order: &Order, steps: &[Step]) -> String {
             (number + 1).to_string(),
             moves.next().unwrap_or_else(|| adjustment(plan, episode, &now)),
             episode.switch.as_ref().map_or("-".into(), Switch::title),
-            timing.map_or(String::new(), |timing| format!("{:.0} s", timing.at)),
-            timing.map_or(String::new(), |timing| format!("{:.0} s", timing.settled - timing.at)),
+            timing.map_or(String::new(), |timing| format!("{:.decimals$} s", timing.at)),
+            timing
+                .filter(|_| !is_passed)
+                .map_or(String::new(), |timing| format!("{:.0} s", timing.settled - timing.at)),
             episode
                 .margins
                 .first()
@@ -97,6 +101,10 @@ fn body(plan: &Plan, order: &Order, steps: &[Step]) -> String {
             .filter(|_| !plan.search.is_by(Method::Given))
             .map(|figures| row("Best without adjustments", figures)),
     );
+    if let Some(timed) = &plan.timed {
+        rows.extend(timed.worst.as_ref().map(|figures| row("Worst found with scatter", figures)));
+        rows.extend(timed.waiting.as_ref().map(|figures| row("Best that waits for each step", figures)));
+    }
     let _ = write!(text, "\n{}", table(&rows, |column| column > 0));
     if plan.unadjusted.is_none() && !plan.search.is_by(Method::Given) && !plan.search.is_by(Method::Outside) {
         text += "No plan without adjustments was found.\n";

@@ -7,8 +7,8 @@ use super::prepared::Prepared;
 use super::refine::{Effort, refine};
 use super::replay::{self, Judged, Ramping};
 use super::solvers::Stage;
-use super::{Candidate, Clock, Planner, Rejection, memory, tune};
-use crate::contract::NlpOptions;
+use super::{Candidate, Clock, Planner, Rejection, memory, timing, tune};
+use crate::contract::{NlpOptions, Solver};
 use crate::diagnostic::{Diagnostic, Fault, counted};
 use crate::ir::Term;
 use rayon::prelude::*;
@@ -70,6 +70,11 @@ impl<'a> Planner<'a, '_> {
 
     /// Simulates the candidates that are still in the running, and files them all.
     pub(super) fn judge(&mut self, mut candidates: Vec<Candidate>, thorough: bool) -> Result<(), Fault> {
+        for head in &self.stages {
+            let (Solver::Timing(options), system) = (&head.solver, self.dae.system()) else { continue };
+            let untimed = candidates.iter_mut().filter(|one| !one.schedule.is_timed(system));
+            untimed.for_each(|one| one.schedule = timing::evenly_spaced(&one.schedule, system, options));
+        }
         let mut seen: Vec<_> = self.outcome.candidates.iter().map(|old| old.schedule.clone()).collect();
         candidates.retain(|new| {
             let is_new = !seen.contains(&new.schedule);
@@ -108,6 +113,13 @@ impl<'a> Planner<'a, '_> {
 /// Notes on a candidate what its simulation found.
 fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, move_price: f64, judged: Judged) {
     let Judged { replay, assessment, rejection } = judged;
+    let in_transit =
+        replay.transits.first().filter(|_| rejection.is_none()).map(|it| (it, prepared.in_transit(&assessment, it)));
+    let (rejection, in_transit) = match in_transit {
+        Some((transit, Ok(found))) => (found.rejection(prepared, &transit.place()), Some(found)),
+        Some((_, Err(rejection))) => (Some(*rejection), None),
+        None => (rejection, None),
+    };
     let value = |term: &Term| assessment.nodes[term.value.index()];
     let named = |terms: &[Term]| terms.iter().map(|term| (term.origin.to_string(), value(term))).collect();
     let objective = &prepared.stage.problem.objective;
@@ -115,13 +127,14 @@ fn file(prepared: &Prepared, candidate: &mut Candidate, stage: &'static str, mov
         let title = format!("the objective term `{}` is not a number", term.origin);
         Rejection::failed(candidate.schedule.episodes(), Diagnostic::error(title).at(term.origin.span))
     });
-    let cost = prepared.sign() * objective.iter().map(value).sum::<f64>();
+    let cost = prepared.whole_cost(&assessment.nodes);
     let moves = candidate.schedule.moves(prepared.dae.system());
     let cost = cost + cost.abs() * (move_price * moves as f64 + prepared.total_shortfall(&assessment));
     let (terms, reports) = (named(objective), named(&prepared.stage.reports));
     candidate.fate = Some(rejection.or(not_a_number).map_or(Ok(Score { cost, terms, reports }), Err));
     (candidate.stage, candidate.replay) = (stage, replay);
-    candidate.margins = prepared.tightest(&assessment, MARGINS_SHOWN);
+    candidate.margins =
+        prepared.tightest(|row| in_transit.as_ref().map_or(&assessment, |it| it.assessment_of(row)), MARGINS_SHOWN);
     candidate.short_of_margin = prepared.short_of_margin(&assessment);
 }
 

@@ -25,6 +25,7 @@ mod search;
 mod shortlist;
 mod solvers;
 mod steps;
+mod timing;
 mod tune;
 mod verdict;
 
@@ -46,7 +47,7 @@ pub use misocp::{Proof, gap};
 pub use moves::Purpose;
 pub use outcome::{Candidate, Evidence, Method, Outcome};
 use prepared::Prepared;
-pub use replay::Replay;
+pub use replay::{Replay, Scatter};
 use rustc_hash::FxHashMap;
 pub use solvers::check_chain;
 use solvers::check_fit;

@@ -147,7 +147,8 @@ impl<'a> Ranked<'a> {
         let mut has_learnt = false;
         for order in &self.plain[std::mem::replace(&mut self.learnt, self.plain.len())..] {
             let schedule = self.candidate(order).schedule;
-            let judged = planner.outcome.candidates.iter().find(|candidate| candidate.schedule == schedule);
+            let is_same = |candidate: &&Candidate| candidate.schedule.has_steps_of(&schedule, planner.dae.system());
+            let judged = planner.outcome.candidates.iter().find(is_same);
             let Some(rejection) = judged.and_then(Candidate::rejection).filter(|one| !one.was_stopped) else {
                 continue;
             };
@@ -181,8 +182,10 @@ impl<'a> Ranked<'a> {
         if self.options.passes == 0 {
             // A later stage chooses the moves. The verified plain order goes first, since it needs none for limits.
             let baseline = planner.outcome.baseline.map(|baseline| &planner.outcome.candidates[baseline].schedule);
-            let is_baseline =
-                |order: &&Order| is_first && self.quota.keep > 0 && Some(&self.candidate(order).schedule) == baseline;
+            let is_baseline = |order: &&Order| {
+                let is_same = |it: &Schedule| it.has_steps_of(&self.candidate(order).schedule, planner.dae.system());
+                is_first && self.quota.keep > 0 && baseline.is_some_and(is_same)
+            };
             if let Some(plain) = self.plain.iter().find(is_baseline) {
                 orders.retain(|order| order.moves != plain.moves);
                 orders.insert(0, plain.clone());

@@ -2,7 +2,7 @@
 
 use super::chain::{Nlp, Simulate};
 use super::prepared::Prepared;
-use super::{Candidate, Planner, misocp, moves, search};
+use super::{Candidate, Planner, misocp, moves, search, timing};
 use crate::contract::{MisocpOptions, SearchOptions, SimulateOptions, Solver};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::StageHead;
@@ -22,6 +22,7 @@ pub fn start<'a>(head: &StageHead, index: usize, detours: usize) -> Box<dyn Stag
         Solver::Misocp(_) => Box::new(misocp::BestOrders::new(detours)),
         Solver::Greedy(options) => Box::new(moves::Greedy { index, options }),
         Solver::Nlp(options) => Box::new(Nlp { index, options }),
+        Solver::Timing(options) => Box::new(timing::Timing { index, options }),
         Solver::Simulate(_) => Box::new(Simulate),
     }
 }
@@ -33,7 +34,7 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(MisocpOptions, SimulateOptio
     for (index, head) in stages.iter().enumerate() {
         let (is_first, is_last) = (index == 0, index + 1 == stages.len());
         match &head.solver {
-            Solver::Nlp(_) | Solver::Greedy(_) if !is_first && !is_last => {}
+            Solver::Nlp(_) | Solver::Greedy(_) | Solver::Timing(_) if !is_first && !is_last => {}
             Solver::Simulate(options) if !is_first && is_last => simulation = Some(options.clone()),
             Solver::Misocp(options) if is_first && !is_last => ordering = Some(options.clone()),
             &Solver::Search(SearchOptions { keep, unadjusted, beam, detours, interim, rounds, .. })
@@ -52,7 +53,7 @@ pub fn check_chain(stages: &[StageHead]) -> Result<(MisocpOptions, SimulateOptio
             }
             _ => {
                 return Err(Diagnostic::error(format!("the stage `{}` is out of place", head.name)).at(head.by.span).hint(
-                    "the first stage is by `search` or `misocp`, the last by `simulate`, and any between by `nlp` or `greedy`",
+                    "the first stage is by `search` or `misocp`, the last by `simulate`, and any between by `nlp`, `greedy` or `timing`",
                 ));
             }
         }
@@ -91,7 +92,14 @@ pub fn check_fit(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnostic
             {
                 return refuse(format!("the binary variable {}", variable.origin), variable.origin.span);
             }
-            Source::Probe(Probe::Gramian(_)) if matches!(solver, Solver::Search(_)) => {
+            Source::Decision { plans, .. }
+                if is_free
+                    && matches!(solver, Solver::Timing(_))
+                    && plans.map(|it| it.slot) != prepared.dae.system().sequencer.map(|it| it.delay) =>
+            {
+                return refuse(format!("the variable {}, which is no delay", variable.origin), variable.origin.span);
+            }
+            Source::Probe(Probe::Gramian(_)) if matches!(solver, Solver::Search(_) | Solver::Timing(_)) => {
                 return refuse("a Gramian".into(), variable.origin.span);
             }
             _ => {}

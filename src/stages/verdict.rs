@@ -1,6 +1,7 @@
 //! Puts the best candidates to the verifier, and learns from a refusal which rows of a family to plan with.
 
 use super::prepared::Prepared;
+use super::replay::scatter;
 use super::{Candidate, Planner, Rejection, Schedule};
 use crate::assess::Known;
 use crate::contract::{ExcuseRow, PassingRow, SimulateOptions, TargetRow};
@@ -115,6 +116,10 @@ impl<'a> Planner<'a, '_> {
                 "checking the best candidate's modes{}",
                 if cases > 0 { format!(" and {cases} cases") } else { String::new() }
             );
+            if let Err(rejection) = self.try_scatter(best, &stage) {
+                self.outcome.candidates[best].fate = Some(Err(*rejection));
+                continue;
+            }
             let verdict = self.timed(last, &doing, |this| {
                 let (Candidate { replay, schedule, .. }, clock) = (&this.outcome.candidates[best], &this.clock);
                 clock.expect(cases.max(1));
@@ -134,6 +139,23 @@ impl<'a> Planner<'a, '_> {
                 Err(refusal) => self.outcome.candidates[best].fate = Some(Err(self.learn_from(refusal))),
             }
         }
+    }
+
+    /// Gives a timed candidate the simulations with its breakers early and late, which the verdict needs.
+    fn try_scatter(&mut self, index: usize, stage: &Prepared) -> Result<(), Box<Rejection>> {
+        if self.outcome.candidates[index].replay.transits.len() != 1 {
+            return Ok(());
+        }
+        self.timed(self.stages.len() - 1, "simulating the breakers' scatter", |this| {
+            let Candidate { schedule, replay, .. } = &this.outcome.candidates[index];
+            let steady = replay.trial(stage, schedule).assessed().map_err(|refusal| refusal.rejection)?;
+            let (transits, found) =
+                scatter(stage, schedule, (&steady, &replay.transits[0]), this.ramping(), &this.clock)?;
+            let replay = &mut this.outcome.candidates[index].replay;
+            replay.transits.extend(transits);
+            replay.scatter = Some(found);
+            Ok(())
+        })
     }
 
     /// Rejects a candidate that one of its cases would, before it is simulated.

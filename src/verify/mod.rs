@@ -11,7 +11,7 @@ mod suspects;
 mod tests;
 
 use crate::assess::prepared::{Prepared, Setting};
-use crate::assess::{Assessment, Known, Margin, Rejection, Schedule, TOLERANCE};
+use crate::assess::{Assessment, Known, Margin, Rejection, Schedule, TOLERANCE, Transit};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
@@ -42,6 +42,8 @@ pub struct Trial<'a> {
     pub visits: &'a [Visit],
     /// The stage's variables that only a simulation can fill in, with their values.
     pub measured: &'a [(usize, f64)],
+    /// For a timed schedule: its trajectory, and then those with its breakers early and late.
+    pub transits: &'a [Transit],
 }
 
 /// A plan that may be carried out, with all that it is excused from.
@@ -134,6 +136,7 @@ impl Verifier {
         if let Some(rejection) = trial.stage.rejection(&at, true) {
             return Err(rejection.into());
         }
+        trial.check_transits(&at)?;
         let mut exceptions = exceptions::of_limits(trial, self, excuse);
         if self.has_judged_states {
             return Ok(Verified { exceptions, warnings: Vec::new(), avoidable: Vec::new() });
@@ -162,10 +165,31 @@ pub fn broken_at_target(stage: &Prepared, at: &Assessment, watch: &dyn Watch) ->
 }
 
 impl Trial<'_> {
+    /// A timed schedule must meet the limits of its switchings on every trajectory, and each breaker must have been
+    /// tried both early and late.
+    fn check_transits(&self, steady: &Assessment) -> Result<(), Refusal> {
+        let (stage, system) = (self.stage, self.stage.dae.system());
+        let scatter = system.sequencer.map_or(0.0, |sequencer| sequencer.scatter);
+        let is_timed = |&episode: &usize| (episode..=episode + 1).any(|it| self.schedule.delay(system, it) > 0.0);
+        for episode in (1..=self.schedule.episodes()).filter(is_timed) {
+            let passes = |transit: &Transit| transit.passages.iter().any(|passage| passage.episode == episode);
+            let has = |late: f64| self.transits.iter().any(|it| it.lateness.get(episode).unwrap_or(&0.0) == &late);
+            if !self.transits.iter().all(passes) || ![0.0, scatter, -scatter].into_iter().all(has) {
+                let title = "the simulation did not time this step with its breaker on time, early and late";
+                return Err(Rejection::failed(episode, Diagnostic::error(title)).into());
+            }
+        }
+        for transit in self.transits {
+            let found = stage.in_transit(steady, transit).map_err(|rejection| *rejection)?;
+            found.rejection(stage, &transit.place()).map_or(Ok(()), Err)?;
+        }
+        Ok(())
+    }
+
     /// The stage evaluated on the visited states. The simulation must have reached every state of the schedule,
     /// and the stage must read every state that it reached.
-    fn assessed(&self) -> Result<Assessment, Refusal> {
-        let Trial { stage, schedule, visits, measured } = *self;
+    pub fn assessed(&self) -> Result<Assessment, Refusal> {
+        let Trial { stage, schedule, visits, measured, .. } = *self;
         check_freedom(stage, schedule)?;
         let fail = |episode: usize, title: &str| Err(Rejection::failed(episode, Diagnostic::error(title)).into());
         let mut variables = stage.with_incoming(schedule.variables(&stage.stage));

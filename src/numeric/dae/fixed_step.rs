@@ -17,13 +17,16 @@ pub struct FixedStep<'a> {
     earlier_slopes: Option<Vec<f64>>,
     /// For each phasor, the last change of its magnitude, and in how many steps on end that has changed sign.
     reversals: Vec<(f64, u32)>,
+    /// Those of the system whose inputs no event has taken over.
+    profiles: Vec<&'a crate::ir::Profile>,
 }
 
 impl<'a> FixedStep<'a> {
     pub fn new(dae: &'a Dae, length: f64) -> FixedStep<'a> {
-        let points = [(); 2].map(|()| dae.initial().to_vec());
+        let (mut points, profiles) = ([(); 2].map(|()| dae.initial().to_vec()), Vec::from_iter(&dae.system().profiles));
+        profiles.iter().for_each(|profile| profile.apply(0.0, &mut points[1]));
         let reversals = vec![(0.0, 0); dae.system().phasors.len()];
-        FixedStep { dae, length, times: [0.0; 2], points, earlier_slopes: None, reversals }
+        FixedStep { dae, length, times: [0.0; 2], points, earlier_slopes: None, reversals, profiles }
     }
 
     /// A fast state may ring unseen behind slower ones, as it does in those programs. The voltages must not.
@@ -53,6 +56,7 @@ impl Integrator for FixedStep<'_> {
         let jumped = self.dae.settle(Kind::Jump, &self.points[1], &with_inputs(&self.points[1], inputs));
         self.points[1] = jumped.map_err(|failure| failure.at_time(self.time()))?;
         self.earlier_slopes = None;
+        self.profiles.retain(|profile| inputs.iter().all(|&(slot, _)| slot != profile.slot));
         Ok(())
     }
 
@@ -68,6 +72,7 @@ impl Integrator for FixedStep<'_> {
                 self.earlier_slopes.as_ref().map_or(0.0, |earlier| (slope - earlier[state]) / (now - self.times[0]));
             moved[slot as usize] += (end - now) * (slope + bend * (end - now) / 2.0);
         }
+        self.profiles.iter().for_each(|profile| profile.apply(end, &mut moved));
         let too_long = |failure: Failure| failure.at_time(end).hint("a fixed step must be below every time constant");
         let point = self.dae.settle(Kind::Jump, &self.points[1], &moved).map_err(too_long)?;
         self.points = [std::mem::take(&mut self.points[1]), point];

@@ -3,6 +3,7 @@
 use super::equations::Equations;
 use super::radau::{self, NODES, Radau, Stages, by_unknown, dot};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
+use crate::ir::Profile;
 use crate::numeric::kernel::JacobianPart;
 use crate::numeric::linalg::add_scaled;
 use crate::numeric::vectors::widest;
@@ -51,6 +52,8 @@ pub struct Simulation<'a> {
     time: f64,
     point: Vec<f64>,
     ramps: Vec<Ramp>,
+    /// Those of the system whose inputs no event or ramp has taken over.
+    profiles: Vec<&'a Profile>,
     before_events: Vec<Vec<f64>>,
     radau: Radau<'a>,
     /// The part of the Jacobian that limiters make jump, and the rest. Only new factors need the rest.
@@ -81,6 +84,7 @@ impl<'a> Simulation<'a> {
             time: 0.0,
             point: point.to_vec(),
             ramps: Vec::new(),
+            profiles: dae.system().profiles.iter().collect(),
             before_events: Vec::new(),
             radau: Radau::new(equations, [None, None]),
             parts: dae.jacobian_parts.get_or_init(|| equations.kernels.jacobian_parts(equations.states())),
@@ -94,8 +98,15 @@ impl<'a> Simulation<'a> {
             origins: Vec::new(),
             swings: Vec::new(),
         };
+        simulation.point = simulation.inputs_at(0.0);
         simulation.restart();
         simulation
+    }
+
+    /// Another run that goes on from here.
+    pub fn fork(&self) -> Simulation<'a> {
+        let (point, profiles) = (self.point.clone(), self.profiles.clone());
+        Simulation { time: self.time, point, profiles, ..Simulation::new(self.dae, &self.point, self.tolerance) }
     }
 
     /// Starts from the initial state. Only the first such run has to search for pivots.
@@ -118,6 +129,7 @@ impl<'a> Simulation<'a> {
         for &(slot, value) in inputs {
             let slot = slot as usize;
             self.ramps.retain(|ramp| ramp.slot != slot);
+            self.profiles.retain(|profile| profile.slot as usize != slot);
             self.ramps.push(Ramp { slot, values: [self.point[slot], value], times });
         }
         self.restart();
@@ -141,7 +153,12 @@ impl<'a> Simulation<'a> {
             let slot = self.equations.unknowns[k] as usize;
             out[slot] = end[slot] + (dot(&weights, &[a[k], b[k], c[k]]) - c[k]);
         }
-        self.ramps.iter().for_each(|ramp| ramp.apply(t, out));
+        self.move_inputs(t, out);
+    }
+
+    fn move_inputs(&self, time: f64, point: &mut [f64]) {
+        self.ramps.iter().for_each(|ramp| ramp.apply(time, point));
+        self.profiles.iter().for_each(|profile| profile.apply(time, point));
     }
 
     /// Under a nearby fault, a voltage behind a series capacitor can pass through zero.
@@ -232,7 +249,7 @@ impl<'a> Simulation<'a> {
 
     fn inputs_at(&self, time: f64) -> Vec<f64> {
         let mut point = self.point.clone();
-        self.ramps.iter().for_each(|ramp| ramp.apply(time, &mut point));
+        self.move_inputs(time, &mut point);
         point
     }
 
@@ -254,7 +271,9 @@ impl<'a> Simulation<'a> {
             self.point[slot as usize] += change;
             self.swings[k] = self.swings[k].max((self.point[slot as usize] - self.origins[k]).abs());
         }
-        self.ramps.iter().for_each(|ramp| ramp.apply(time, &mut self.point));
+        let mut point = std::mem::take(&mut self.point);
+        self.move_inputs(time, &mut point);
+        self.point = point;
         (self.stages, self.last_length, self.time) = (stages, length, time);
     }
 
@@ -300,6 +319,7 @@ impl Integrator for Simulation<'_> {
         let jumped = outcome.map_err(|failure| self.explain(failure, &target))?;
 
         self.ramps.retain(|ramp| inputs.iter().all(|&(slot, _)| slot as usize != ramp.slot));
+        self.profiles.retain(|profile| inputs.iter().all(|&(slot, _)| slot != profile.slot));
         if self.before_events.len() == REMEMBERED_EVENTS {
             self.before_events.remove(0);
         }
@@ -314,10 +334,14 @@ impl Integrator for Simulation<'_> {
             return Ok(());
         }
         self.ramps.retain(|ramp| ramp.times[1] > now);
-        let end = self.ramps.iter().fold(until, |end, ramp| end.min(ramp.times[1]));
+        let segment = |profile: &&Profile| match profile.around(now) {
+            (from, Some(to)) => Some([if from.1 == to.1 { f64::MIN } else { from.0 }, to.0]),
+            (_, None) => None,
+        };
+        let spans = || self.ramps.iter().map(|ramp| ramp.times).chain(self.profiles.iter().filter_map(segment));
+        let end = spans().fold(until, |end, times| end.min(times[1]));
         // The error estimate sees only the states, which may not follow a ramp at all.
-        let longest =
-            self.ramps.iter().fold(f64::MAX, |longest, ramp| longest.min((ramp.times[1] - ramp.times[0]) / 4.0));
+        let longest = spans().fold(f64::MAX, |longest, times| longest.min((times[1] - times[0]) / 4.0));
         self.next_length = self.next_length.min(longest);
         let mut slopes = Vec::new();
         self.equations.residual(&self.point, &mut slopes);

@@ -30,11 +30,11 @@ function chart(width, height, x, y, label, ...marks) {
   );
 }
 
-function showCurves({ outputs, moves, count, complete }) {
+function showCurves({ outputs, moves, count, complete, timed, waiting }) {
   const UNFOLDED = 4;
   const RUNS = [
     ["own", complete ? "This plan" : "This sequence, as far as it was simulated"],
-    ["other", "Best plan without adjustments"],
+    ["other", waiting ? "Best plan that waits for each step" : "Best plan without adjustments"],
   ];
   const titleOf = (output) => (output.unit ? `${output.name} (${output.unit})` : output.name);
   /** The optimal region of an output: between its first and its last steady value. */
@@ -49,17 +49,21 @@ function showCurves({ outputs, moves, count, complete }) {
       height: Math.max(bottom - top, 1),
     });
   const duration = Math.max(...outputs[0].runs.map((run) => run.t.at(-1)));
+  // A timed sequence is shown close up, from just before its first switching until its ringing has faded.
+  const [first, last] = extent(moves[0].filter((move) => move.switching).map((move) => move.at));
+  const burst = timed ? [first - 0.5, last + 5] : [0, duration];
+  const isOn = (x, time) => x(time) >= x.from - 1 && x(time) <= x.to + 1;
 
   function againstTime(output) {
     const width = 1000 / moves.length;
-    const x = axis([0, duration], 56, width - 14, 0);
-    x.ticks.forEach((tick) => (tick[1] += " s"));
+    const [whole, close] = [[0, duration], burst].map((span) => axis(span, 56, width - 14, 0));
+    [whole, close].forEach((x) => x.ticks.forEach((tick) => (tick[1] += " s")));
     const y = axis(
       output.runs.flatMap((run) => extent(run.y)),
       150,
       18,
     );
-    const panel = (run, index) =>
+    const panel = (run, index, x, shown = range(run.t.length).filter((row) => isOn(x, run.t[row]))) =>
       chart(
         width,
         172,
@@ -67,7 +71,7 @@ function showCurves({ outputs, moves, count, complete }) {
         y,
         `${output.name} against time: ${RUNS[index][1]}`,
         box([x.from, x.to], region(output).map(y)),
-        moves[index].map((move) =>
+        moves[index].filter((move) => isOn(x, move.at)).map((move) =>
           move.switching
             ? svg(
                 "g",
@@ -78,13 +82,13 @@ function showCurves({ outputs, moves, count, complete }) {
               )
             : svg("path", { class: "ramp", d: `M${x(move.at)} 143l4 7h-8Z` }),
         ),
-        svg("path", { class: `curve ${RUNS[index][0]}`, d: polyline(run.t.map((t, row) => [x(t), y(run.y[row])])) }),
+        svg("path", { class: `curve ${RUNS[index][0]}`, d: polyline(shown.map((row) => [x(run.t[row]), y(run.y[row])])) }),
       );
     return html(
       "figure",
       {},
       html("figcaption", {}, html("b", {}, titleOf(output))),
-      html("div", { class: "panels" }, output.runs.map(panel)),
+      html("div", { class: "panels" }, output.runs.map((run, index) => panel(run, index, timed && index === 0 ? close : whole))),
     );
   }
 
@@ -101,7 +105,7 @@ function showCurves({ outputs, moves, count, complete }) {
     html(
       "p",
       { class: "note" },
-      `${which}A number marks that switching of the order, and a triangle the start of a ramp.${complete ? " The band is the optimal region." : ""}`,
+      `${which}A number marks that switching of the order, and a triangle the start of a ramp.${timed ? " The timed sequence is shown close up, on a time scale of its own." : ""}${complete ? " The band is the optimal region." : ""}`,
     ),
     html(
       "div",
@@ -159,13 +163,13 @@ function showCurves({ outputs, moves, count, complete }) {
   }
 
   const figure = html("figure");
-  const choosers = [0, 1].map((first) => {
+  const choosers = [0, 1].map((place) => {
     const select = html(
       "select",
       {},
       outputs.map((output) => html("option", {}, shorten(output.name, 50))),
     );
-    select.selectedIndex = Math.min(first, outputs.length - 1);
+    select.selectedIndex = Math.min(place, outputs.length - 1);
     select.addEventListener("change", redraw);
     return select;
   });

@@ -2,13 +2,15 @@
 
 mod recorder;
 mod run;
+mod scatter;
 
-use super::assess::{Assessment, Known};
+use super::assess::{Assessment, Known, Transit};
 use super::controls::Controls;
 use super::prepared::Prepared;
 use super::{Clock, Rejection, Schedule};
 use crate::verify::{self, Trial, Visit};
 use run::Run;
+pub use scatter::{Scatter, scatter};
 
 /// How moves are made and waited for. Inputs are ramped over the options' time, unless `controls` gives them rates.
 #[derive(Clone, Copy)]
@@ -36,11 +38,14 @@ pub struct Replay {
     pub rows: Vec<Vec<f64>>,
     /// The stage's variables that only a simulation can fill in, with their values.
     pub measured: Vec<(usize, f64)>,
+    /// For a timed schedule: this trajectory, and those with the breakers' scatter once they have been simulated.
+    pub transits: Vec<Transit>,
+    pub scatter: Option<Scatter>,
 }
 
 impl Replay {
     pub fn trial<'a>(&'a self, stage: &'a Prepared<'a>, schedule: &'a Schedule) -> Trial<'a> {
-        Trial { stage, schedule, visits: &self.visits, measured: &self.measured }
+        Trial { stage, schedule, visits: &self.visits, measured: &self.measured, transits: &self.transits }
     }
 }
 
@@ -95,7 +100,40 @@ pub fn judge(prepared: &Prepared, schedule: &Schedule, ramping: Ramping, thoroug
     let (assessment, probed) = run.assessed(planned.variables, &mut known);
     let probed = probed.err().map(|failure| reject(schedule.episodes(), failure));
     run.replay.measured = prepared.simulated_variables().map(|index| (index, assessment.variables[index])).collect();
+    if !run.passages.is_empty() {
+        run.replay.transits =
+            vec![Transit { responses: run.responses(), passages: run.passages, lateness: Vec::new() }];
+    }
     Judged { replay: run.replay, rejection: probed.or_else(|| prepared.rejection(&assessment, true)), assessment }
+}
+
+/// Simulates the timed switchings alone, from the steady state before the first, with each episode's breaker so late.
+pub fn rehearse(
+    prepared: &Prepared,
+    schedule: &Schedule,
+    lateness: &[f64],
+    ramping: Ramping,
+    clock: &Clock,
+) -> Result<Transit, Box<Rejection>> {
+    let system = prepared.dae.system();
+    let timed = Vec::from_iter((1..=schedule.episodes()).filter(|&episode| schedule.delay(system, episode) > 0.0));
+    let episodes = timed.first().map_or(1, |first| first - 1).max(1)..=timed.last().copied().unwrap_or(0);
+    let start = schedule.halts(system).nth(2 * episodes.start() - 1).map(|(_, inputs)| inputs).unwrap_or_default();
+    let transit = Transit { lateness: lateness.into(), ..Transit::default() };
+    let reject = |episode: usize, mut failure: crate::diagnostic::Diagnostic| {
+        failure.title = format!("{} (at {})", failure.title, transit.place());
+        if clock.is_out() { Rejection::stopped(episode) } else { Rejection::failed(episode, failure) }
+    };
+    let mut run = Run::from(prepared, schedule, &start, ramping, clock).map_err(|it| reject(0, it.diagnostic))?;
+    let mut known = Known::default();
+    run.rehearsed = Some(lateness);
+    for episode in 1..=schedule.episodes() {
+        run.open_episode();
+        if episodes.contains(&episode) {
+            run.switch(episode, &mut known).map_err(|failure| reject(episode, failure))?;
+        }
+    }
+    Ok(Transit { responses: run.responses(), passages: run.passages, ..transit })
 }
 
 /// The stage evaluated on a simulation of the whole schedule, whatever limits it breaks. None if that fails.

@@ -6,6 +6,7 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::{Binary, Functional, Probe, Source};
 use crate::numeric::dae::FailureKind;
 use crate::numeric::dae::Integrator;
+use crate::numeric::linalg::add_scaled;
 
 /// Each step of the integrator is sampled this many times. It is even, for Simpson's rule.
 const SAMPLES: usize = 4;
@@ -17,7 +18,8 @@ const WIDE: usize = 1000;
 /// What is taken of each recorded quantity over one episode.
 #[derive(Clone)]
 pub struct Response {
-    energy: Vec<f64>,
+    pub energy: Vec<f64>,
+    pub integral: Vec<f64>,
     highest: Vec<f64>,
     lowest: Vec<f64>,
 }
@@ -25,7 +27,8 @@ pub struct Response {
 impl Run<'_> {
     pub fn open_response(&mut self) {
         let now = self.prepared.recorded.read(self.simulation.point());
-        self.responses.push(Response { energy: vec![0.0; now.len()], highest: now.clone(), lowest: now });
+        let zeros = vec![0.0; now.len()];
+        self.responses.push(Response { energy: zeros.clone(), integral: zeros, highest: now.clone(), lowest: now });
     }
 
     /// A row of the trajectory. It also widens the episode's extremes.
@@ -64,12 +67,21 @@ impl Run<'_> {
         }
         let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));
         let mut is_faint = farthest < 10.0 * self.ramping.options.settled;
+        let weight = |sample: usize| {
+            let share = if sample.is_multiple_of(SAMPLES) { 1.0 } else { 2.0 + 2.0 * (sample % 2) as f64 };
+            share * length / (3 * SAMPLES) as f64
+        };
+        for (sample, row) in rows.iter().enumerate() {
+            self.responses
+                .last_mut()
+                .into_iter()
+                .for_each(|it| add_scaled(&mut it.integral, weight(sample), &row[1..]));
+        }
         if let (Some((aim, true)), Some(response)) = (aim, self.responses.last_mut()) {
             let before: f64 = response.energy.iter().sum();
             for (sample, row) in rows.iter().enumerate() {
-                let share = if sample % SAMPLES == 0 { 1.0 } else { 2.0 + 2.0 * (sample % 2) as f64 };
                 for ((energy, value), aim) in response.energy.iter_mut().zip(&row[1..]).zip(aim) {
-                    *energy += share * length / (3 * SAMPLES) as f64 * (value - aim).powi(2);
+                    *energy += weight(sample) * (value - aim).powi(2);
                 }
             }
             is_faint = response.energy.iter().sum::<f64>() - before < FAINT * before;
@@ -94,19 +106,28 @@ impl Run<'_> {
         (at, probed)
     }
 
+    /// The variables that read responses, with their values.
+    pub fn responses(&self) -> Vec<(usize, f64)> {
+        let value = |(variable, source): (usize, &Source)| {
+            let Source::Probe(Probe::Response { episode, observable, functional }) = source else { return None };
+            let row = self.prepared.recorded_rows[observable];
+            let read = |response: &Response| match functional {
+                Functional::Energy => response.energy[row],
+                Functional::Integral => response.integral[row],
+                Functional::Highest => response.highest[row],
+                Functional::Lowest => response.lowest[row],
+            };
+            Some((variable, self.responses.get(*episode as usize).map_or(f64::NAN, read)))
+        };
+        self.prepared.stage.sources.iter().enumerate().filter_map(value).collect()
+    }
+
     /// Fills in the variables that only a simulation stage knows.
     fn probe(&self, at: &mut Assessment) -> Result<(), Diagnostic> {
         let prepared = self.prepared;
+        self.responses().into_iter().for_each(|(variable, value)| at.variables[variable] = value);
         for (variable, source) in prepared.stage.sources.iter().enumerate() {
             at.variables[variable] = match source {
-                Source::Probe(Probe::Response { episode, observable, functional }) => {
-                    let row = prepared.recorded_rows[observable];
-                    self.responses.get(*episode as usize).map_or(f64::NAN, |response| match functional {
-                        Functional::Energy => response.energy[row],
-                        Functional::Highest => response.highest[row],
-                        Functional::Lowest => response.lowest[row],
-                    })
-                }
                 Source::Probe(Probe::Gramian(gramian)) => {
                     prepared.gramian(variable, gramian, at).map_err(|failure| failure.diagnostic.clone())?.0
                 }

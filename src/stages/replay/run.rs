@@ -2,7 +2,8 @@
 
 use super::recorder::{Response, distance, larger};
 use super::{Clock, Known, Leg, Prepared, Ramping, Replay, Schedule, Visit};
-use crate::assess::prepared::Setting;
+use crate::assess::Passage;
+use crate::assess::prepared::{Setting, Solved};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Role;
 use crate::numeric::dae::{DEFAULT_TOLERANCE, Failure, FailureKind, Integrator, Kind, Simulation};
@@ -20,6 +21,9 @@ pub struct Run<'a> {
     pub replay: Replay,
     pub responses: Vec<Response>,
     pub broke_guard: bool,
+    pub passages: Vec<Passage>,
+    /// In a rehearsal, how late each episode's breaker is. A rehearsal does not try what happens if the sequence stalls.
+    pub rehearsed: Option<&'a [f64]>,
 }
 
 impl<'a> Run<'a> {
@@ -29,13 +33,26 @@ impl<'a> Run<'a> {
         ramping: Ramping<'a>,
         clock: &'a Clock,
     ) -> Result<Run<'a>, Failure> {
-        let dae = prepared.dae;
-        let mut point = Setting::new(dae, schedule.inputs[0].clone()).solve(dae)?;
-        schedule.inputs[0].iter().for_each(|(&slot, &value)| point[slot as usize] = value);
+        Run::from(prepared, schedule, &schedule.inputs[0], ramping, clock)
+    }
+
+    /// Starts in the steady state of these inputs.
+    pub fn from(
+        prepared: &'a Prepared<'a>,
+        schedule: &'a Schedule,
+        inputs: &BTreeMap<u32, f64>,
+        ramping: Ramping<'a>,
+        clock: &'a Clock,
+    ) -> Result<Run<'a>, Failure> {
+        let (dae, system) = (prepared.dae, prepared.dae.system());
+        let mut point = Setting::new(dae, inputs.clone()).solve(dae)?;
+        inputs.iter().for_each(|(&slot, &value)| point[slot as usize] = value);
         let recorded = prepared.recorded.read(&point);
         let rows = vec![[&[0.0][..], &recorded].concat()];
         let simulation = Simulation::new(dae, &point, DEFAULT_TOLERANCE);
-        let states = (0..point.len()).filter(|&slot| dae.system().slots[slot].role == Role::State).collect();
+        let rests =
+            |&slot: &usize| system.slots[slot].role == Role::State && !system.accumulators.contains(&(slot as u32));
+        let states = (0..point.len()).filter(rests).collect();
         let visits = vec![Visit { episode: 0, point, recorded, began: 0.0, settled: 0.0, deviation: 0.0 }];
         let replay = Replay { visits, rows, ..Replay::default() };
         let mut run = Run {
@@ -49,18 +66,23 @@ impl<'a> Run<'a> {
             replay,
             responses: Vec::new(),
             broke_guard: false,
+            passages: Vec::new(),
+            rehearsed: None,
         };
         run.open_response();
         Ok(run)
     }
 
-    pub fn episode(&mut self, episode: usize, known: &mut Known) -> Result<(), Diagnostic> {
-        let system = self.prepared.dae.system();
-        let (adjustments, switchings) =
-            (self.schedule.adjustments(system, episode), self.schedule.switchings(system, episode));
-        let mut inputs = self.schedule.inputs[episode - 1].clone();
+    pub fn open_episode(&mut self) {
         self.open_response();
         self.replay.legs.push(Leg::default());
+    }
+
+    pub fn episode(&mut self, episode: usize, known: &mut Known) -> Result<(), Diagnostic> {
+        let system = self.prepared.dae.system();
+        let (adjustments, mut inputs) =
+            (self.schedule.adjustments(system, episode), self.schedule.inputs[episode - 1].clone());
+        self.open_episode();
         if !adjustments.is_empty() {
             self.pause()?;
             inputs.extend(adjustments.iter().copied());
@@ -69,14 +91,66 @@ impl<'a> Run<'a> {
             self.settle(&inputs, began, Some(self.replay.legs[episode - 1].ramp), known)?;
             self.replay.legs[episode - 1].adjusted = Some(self.replay.visits.len() - 1);
         }
-        if !switchings.is_empty() {
+        self.switch(episode, known)
+    }
+
+    /// Makes an episode's switching, and goes on until the grid has settled or the next switching is due.
+    pub fn switch(&mut self, episode: usize, known: &mut Known) -> Result<(), Diagnostic> {
+        let (system, schedule) = (self.prepared.dae.system(), self.schedule);
+        let (switchings, inputs) = (schedule.switchings(system, episode), &schedule.inputs[episode]);
+        let [delay, next] = [episode, episode + 1].map(|episode| schedule.delay(system, episode));
+        if next > 0.0 && (switchings.is_empty() || !schedule.adjustments(system, episode + 1).is_empty()) {
+            return Err(Diagnostic::error("a timed switching must follow another, with nothing adjusted in between"));
+        } else if switchings.is_empty() && delay > 0.0 {
+            return Err(Diagnostic::error("a step that switches nothing cannot be timed"));
+        } else if switchings.is_empty() {
+            return Ok(());
+        } else if delay == 0.0 {
             self.pause()?;
-            inputs.extend(switchings.iter().copied());
-            self.set(&switchings)?;
-            self.settle(&inputs, self.simulation.time(), None, known)?;
-            self.replay.legs[episode - 1].switched = Some(self.replay.visits.len() - 1);
+        }
+        let before = (delay + next > 0.0).then(|| self.simulation.point().to_vec());
+        self.set(&switchings)?;
+        self.passages
+            .extend(before.map(|before| Passage { episode, points: [before, self.simulation.point().to_vec()] }));
+        let began = self.simulation.time();
+        if next == 0.0 {
+            self.settle(inputs, began, None, known)?;
+        } else {
+            let late = |episode: usize| self.rehearsed.and_then(|all| all.get(episode)).unwrap_or(&0.0);
+            let due = ((began + next + late(episode + 1) - late(episode)) * 1e9).round() / 1e9;
+            if self.rehearsed.is_none() {
+                self.stall(inputs, known)?;
+                self.replay.visits.last_mut().into_iter().for_each(|visit| visit.settled = due);
+            }
+            let planned = self.planned(inputs, known).map_err(|failure| failure.diagnostic.clone())?;
+            let aim = self.prepared.recorded.read(&planned.point);
+            while self.simulation.time() < due {
+                self.advance(due, Some((&aim, true)))?;
+            }
+        }
+        self.replay.legs[episode - 1].switched = Some(self.replay.visits.len() - 1);
+        Ok(())
+    }
+
+    /// Lets a copy of the simulation settle, as the grid would if no further breaker acted. Its extremes count.
+    fn stall(&mut self, inputs: &BTreeMap<u32, f64>, known: &mut Known) -> Result<(), Diagnostic> {
+        let (fork, rows, earlier) = (self.simulation.fork(), self.replay.rows.len(), self.responses.last().cloned());
+        let own = std::mem::replace(&mut self.simulation, fork);
+        self.settle(inputs, own.time(), None, known).map_err(|mut failure| {
+            failure.title = format!("if the sequence stalls here, {}", failure.title);
+            failure
+        })?;
+        self.simulation = own;
+        self.replay.rows.truncate(rows);
+        if let Some((response, earlier)) = self.responses.last_mut().zip(earlier) {
+            (response.energy, response.integral) = (earlier.energy, earlier.integral);
         }
         Ok(())
+    }
+
+    fn planned(&self, inputs: &BTreeMap<u32, f64>, known: &mut Known) -> Solved {
+        let (prepared, setting) = (self.prepared, Setting::new(self.prepared.dae, inputs.clone()));
+        known.entry(setting).or_insert_with_key(|setting| prepared.state(setting.solve(prepared.dae))).clone()
     }
 
     /// Starts the inputs on their way, and gives the time that the slowest takes, in whole seconds if it has a rate.
@@ -133,10 +207,7 @@ impl<'a> Run<'a> {
     ) -> Result<(), Diagnostic> {
         let (prepared, is_transient) = (self.prepared, ramp.is_none());
         let latest = began + self.ramping.options.timeout + ramp.unwrap_or(self.ramping.options.ramp);
-        let inputs: Vec<(u32, f64)> = inputs.iter().map(|(&slot, &value)| (slot, value)).collect();
-        let setting = Setting::new(prepared.dae, inputs.iter().copied());
-        let planned = known.entry(setting.clone()).or_insert_with(|| prepared.state(setting.solve(prepared.dae)));
-        let planned = match planned.clone() {
+        let planned = match self.planned(inputs, known) {
             Ok(planned) => planned,
             Err(failure) => {
                 // With no steady state to settle to, the simulation may yet show how the grid fails.
@@ -174,9 +245,12 @@ impl<'a> Run<'a> {
             return Err(self.unsettled(&planned.point, deviation));
         }
         // The state that is judged is the equilibrium that the simulation itself has come to.
-        let reached = prepared.state(prepared.dae.solve(Kind::Steady, point, &inputs));
+        let timeless =
+            prepared.dae.system().profiles.iter().map(|it| (it.slot, prepared.dae.initial()[it.slot as usize]));
+        let reached =
+            prepared.state(prepared.dae.solve(Kind::Steady, point, &Vec::from_iter(timeless.chain(inputs.clone()))));
         let point = reached.as_ref().map_err(|failure| failure.diagnostic.clone())?.point.clone();
-        known.insert(setting, reached);
+        known.insert(Setting::new(prepared.dae, inputs.clone()), reached);
         self.replay.visits.push(Visit {
             episode: self.replay.legs.len(),
             recorded: prepared.recorded.read(&point),
