@@ -118,10 +118,10 @@ impl Order {
                     (timed.and_then(|it| it.instant(number)), timed.map(|it| it.delay(number + 1)));
                 let until_next = until_next.filter(|&seconds| seconds > 0.0);
                 if until_next.is_some() {
-                    after.iter_mut().for_each(|reading| *reading = format!("if it stalls here, {reading}"));
+                    after.iter_mut().take(1).for_each(|reading| *reading = format!("if it stalls here: {reading}"));
                 }
                 if instant.is_some_and(|instant| instant > 0.0) {
-                    before.iter_mut().for_each(|reading| *reading = format!("at that instant, {reading}"));
+                    before.iter_mut().take(1).for_each(|reading| *reading = format!("at that instant: {reading}"));
                 }
                 let change = Change {
                     purpose: episode.interim.clone().unwrap_or_default(),
