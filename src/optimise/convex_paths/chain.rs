@@ -111,6 +111,11 @@ impl Chain<'_> {
         Solved { bound, x, value, admitted }
     }
 
+    /// The slope of a lone piece's terms at a solution, by the columns of its span.
+    pub fn slope_of_terms(&self, solved: &Solved) -> Vec<f64> {
+        slopes(&self.program(&self.pieces), &solved.x[self.span.start..], self.mu())
+    }
+
     /// The slope of one piece at a solution, with its limits, by every column up to the end of the span.
     pub fn slope_of(&self, place: usize, solved: &Solved) -> Vec<f64> {
         let mut program = self.program(&self.pieces[place..=place]);

@@ -22,8 +22,8 @@ pub struct Sample {
 
 pub struct Relaxation<'a> {
     lattice: &'a Lattice<'a>,
-    /// A column for each switch, and one for the constant.
-    fit: DMatrix<f64>,
+    /// For each step and state.
+    multipliers: Vec<Vec<Vec<f64>>>,
     values: FxHashMap<Link, f64>,
     /// For each part and each state that it starts from, the least that it and all later ones come to.
     rest: Vec<Vec<f64>>,
@@ -55,7 +55,21 @@ impl<'a> Relaxation<'a> {
         let parts = lattice.structure.parts.len();
         let rest = (0..=parts)
             .map(|part| vec![if part < parts { f64::INFINITY } else { 0.0 }; lattice.states[part / 2].len()]);
-        let mut this = Relaxation { lattice, fit, values: FxHashMap::default(), rest: rest.collect() };
+        let fitted = |step: usize| {
+            let own = |state: usize| (&fit * features(lattice, step, state)).as_slice().into();
+            (0..lattice.states[step].len()).map(own).collect()
+        };
+        let multipliers = (0..lattice.states.len()).map(fitted).collect();
+        let mut this = Relaxation { lattice, multipliers, values: FxHashMap::default(), rest: rest.collect() };
+        for step in 0..parts / 2 {
+            let states = (0..lattice.states[step].len()).into_par_iter().filter(|_| !must_stop());
+            let found: Vec<_> =
+                states.map(|state| Ok((state, this.attainable(step, state, size)?))).collect::<Result<_, Unfit>>()?;
+            found
+                .into_iter()
+                .filter_map(|(state, it)| Some((state, it?)))
+                .for_each(|(state, it)| this.multipliers[step][state] = it);
+        }
         for part in (0..parts).rev() {
             let links = Vec::from_iter((0..this.rest[part].len()).flat_map(|state| lattice.links(part, state)));
             let value = |&link: &Link| {
@@ -73,14 +87,28 @@ impl<'a> Relaxation<'a> {
         Ok((!must_stop()).then_some(this))
     }
 
+    /// The slope that a vertex's piece has where its fitted multiplier takes it. A fit may be steeper than the piece is
+    /// anywhere, and then loses in proportion to the inputs' whole range.
+    fn attainable(&self, step: usize, state: usize, size: f64) -> Result<Option<Vec<f64>>, Unfit> {
+        let link = Link { part: 2 * step, from: state, to: Link::LOOSE };
+        let tilt = self.tilt(link);
+        let chain = if tilt.slope.is_empty() { None } else { self.lattice.chain(&[link], tilt, size)? };
+        let slope = chain
+            .map(|chain| chain.slope_of_terms(&chain.solve())[..self.lattice.structure.blocks[step].len()].to_vec());
+        Ok(slope.filter(|slope| slope.iter().all(|entry| entry.is_finite())))
+    }
+
     /// The multiplier of a vertex times a factor, on the inputs that enter it (side 0) or that leave it (side 1).
     fn multiplier(&self, step: usize, state: usize, side: usize, factor: f64) -> Affine {
-        let blocks = &self.lattice.structure.blocks;
-        if blocks.get(step..step + 2).is_none_or(|both| both.iter().any(|block| block.len() != self.fit.nrows())) {
+        let (blocks, own) = (&self.lattice.structure.blocks, &self.multipliers[step][state]);
+        if blocks.get(step..step + 2).is_none_or(|both| both.iter().any(|block| block.len() != own.len())) {
             return Affine::default();
         }
-        let slope = &self.fit * features(self.lattice, step, state) * factor;
-        Affine { constant: 0.0, start: blocks[step + side].start, slope: slope.as_slice().into() }
+        Affine {
+            constant: 0.0,
+            start: blocks[step + side].start,
+            slope: own.iter().map(|entry| factor * entry).collect(),
+        }
     }
 
     /// What the relaxation adds to a piece. Along a path with equal copies, these come to nothing.

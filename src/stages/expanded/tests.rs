@@ -12,24 +12,26 @@ use crate::optimise::solve::{self, Settings, Solution, Status};
 
 /// The MISOCP of the 9-bus example under an overlay.
 fn nine_bus(overlay: &str) -> Misocp {
+    example("ieee9", overlay, &Switchings::Declared)
+}
+
+fn example(name: &str, overlay: &str, switchings: &Switchings) -> Misocp {
     let build = || {
         let program = load::load(&Request {
-            model: concat!(env!("CARGO_MANIFEST_DIR"), "/examples/ieee9.btt").into(),
+            model: format!("{}/examples/{name}.btt", env!("CARGO_MANIFEST_DIR")).into(),
             overlays: vec!["overlay.btt".into()],
             buffers: vec![("overlay.btt".into(), overlay.into())],
             ..Request::default()
         });
-        let mut model = Model::compile(&program, &Switchings::Declared, &Settings::default()).unwrap();
+        let mut model = Model::compile(&program, switchings, &Settings::default()).unwrap();
         let dae = model.initialise().unwrap();
         Misocp::new(&mut model, &dae, 0).unwrap()
     };
     with_stack(build).unwrap()
 }
 
-#[test]
-fn the_optimum_is_that_of_enumerating_the_orders() {
-    let misocp = nine_bus("");
-    let settings = Settings { gap: 1e-4, ..Settings::default() };
+/// The problem of four switchings with its breakers fixed, along each of the 24 orders.
+fn along_each_order(misocp: &Misocp) -> Vec<Problem> {
     let lines: Vec<u32> =
         misocp.switches().filter(|(_, planned)| planned.episode == 0).map(|(_, planned)| planned.slot).collect();
     let start_of =
@@ -44,11 +46,51 @@ fn the_optimum_is_that_of_enumerating_the_orders() {
             let position = (fixed.variables[start_of(planned.slot)].lower - f64::from(is_switched)).abs();
             (fixed.variables[column].lower, fixed.variables[column].upper) = (position, position);
         }
-        let solution = solve::problem(&fixed, &settings).unwrap();
+        fixed
+    };
+    orders.iter().map(along).collect()
+}
+
+#[test]
+fn on_118_buses_the_bound_is_below_every_order_and_the_best_is_that_of_a_conic_solver() {
+    let lists = [("open", "66-67"), ("open", "34-36"), ("close", "70-75"), ("close", "54-56")];
+    for switchings in
+        [Switchings::Declared, Switchings::Instead(lists.map(|(verb, line)| (verb.into(), line.into())).into())]
+    {
+        let mut misocp = example("ieee118", "", &switchings);
+        let [root, closed] =
+            [0, 10_000].map(|branches| by_paths(&misocp, 1, branches, &Settings::default()).unwrap().remove(0));
+        let mut best: Option<(f64, Problem, Vec<f64>)> = None;
+        for fixed in along_each_order(&misocp) {
+            misocp.problem = fixed;
+            let Solution { status, objective, values, .. } =
+                by_paths(&misocp, 1, 10_000, &Settings { gap: 1e-3, ..Settings::default() }).unwrap().remove(0);
+            assert!(matches!(status, Status::Optimal | Status::Infeasible), "{status:?}");
+            if let Some(objective) = objective.filter(|&it| best.as_ref().is_none_or(|best| it < best.0)) {
+                best = Some((objective, misocp.problem.clone(), values));
+            }
+        }
+        let (least, mut problem, values) = best.unwrap();
+        assert!(root.bound.unwrap() <= least && closed.bound.unwrap() <= least, "{root:?} {least}");
+        assert!(closed.status == Status::Optimal && closed.objective.unwrap() <= least * 1.005);
+
+        let binaries =
+            problem.variables.iter_mut().zip(values).filter(|(it, _)| it.domain == crate::ir::Domain::Binary);
+        binaries.for_each(|(variable, value)| (variable.lower, variable.upper) = (value, value));
+        let theirs = solve::problem(&problem, &Settings::default()).unwrap().objective.unwrap();
+        assert!((theirs / least - 1.0).abs() < 1e-3, "{theirs} {least}");
+    }
+}
+
+#[test]
+fn the_optimum_is_that_of_enumerating_the_orders() {
+    let (misocp, settings) = (nine_bus(""), Settings { gap: 1e-4, ..Settings::default() });
+    let along = |fixed: &Problem| {
+        let solution = solve::problem(fixed, &settings).unwrap();
         assert!(matches!(solution.status, Status::Optimal | Status::Infeasible), "{:?}", solution.status);
         solution.objective
     };
-    let mut expected: Vec<f64> = orders.iter().filter_map(along).collect();
+    let mut expected: Vec<f64> = along_each_order(&misocp).iter().filter_map(along).collect();
     expected.sort_by(f64::total_cmp);
     // Opening both 8-9 and 7-9 before closing anything splits the grid.
     assert!(expected.len() <= 20);
