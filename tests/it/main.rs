@@ -69,6 +69,8 @@ mod substations;
 mod substations_psse;
 mod substations_search;
 mod tables;
+mod time;
+mod timed;
 mod transition;
 mod ucte;
 mod units;
