@@ -2,15 +2,22 @@
 
 import argparse
 import csv
+import random
 import re
 import statistics
 import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from pypower.idx_bus import VM
 
 from measure import ROOT, summaries, table
+
+sys.path.append(str(ROOT / "scripts"))
+from check_hard import lines_of, solve  # noqa: E402
+from check_matpower import case_path, read_case  # noqa: E402
 
 SCHEMES = ("s1", "s2", "s3", "s4")
 FEW_MOVES = "few"
@@ -18,8 +25,28 @@ TERMS = {"H": "H", "H_boundedness": "boundedness", "H_volatility": "volatility",
 Rows = dict[str, dict[str, str]]
 
 
+def draw_neighbours(count: int) -> list[list[str]]:
+    """Transitions of 4 to 6 lines, each sharing a bus with another. Both ends solve within 0.94 to 1.06 pu."""
+    case, rng, rows = read_case(case_path("case118")), random.Random(27), [["name", "open", "close"]]
+    names = lines_of(case)
+    while len(rows) <= count:
+        lines, size = [rng.choice(list(names))], 4 + len(rows) % 3
+        while len(lines) < size:
+            buses = {bus for line in lines for bus in names[line].split("-")}
+            if not (beside := [at for at, name in names.items() if at not in lines and buses & set(name.split("-"))]):
+                break
+            lines.append(rng.choice(beside))
+        rng.shuffle(lines)
+        halves = [lines[: size // 2], lines[size // 2 :]]
+        ends = [solve(case, opened, {}) for opened in halves]
+        if len(lines) == size and all(end and abs(end["bus"][:, VM] - 1).max() <= 0.06 for end in ends):
+            rows.append([f"n{len(rows):03}", *(" ".join(names[line] for line in half) for half in halves)])
+    return rows
+
+
 def run_scheme(bttc: Path, scenarios: Path, folder: Path, scheme: str) -> Rows:
     command = [bttc, "batch", ROOT / "examples/ieee118.btt", scenarios, "-o", folder / scheme]
+    command += ["--with", folder / "weights.btt", "--set", "verifies_back_out=false"]
     command += ["--moves", "3"] if scheme == FEW_MOVES else ["--scheme", scheme]
     if subprocess.run([str(word) for word in command], stdout=subprocess.DEVNULL, check=False).returncode not in (0, 1):
         raise SystemExit(f"the batch for {scheme} failed")
@@ -92,12 +119,11 @@ def report(results: dict[str, Rows], picture: Path) -> None:
         return float(results[scheme][name]["H"] or "inf")
 
     print(f"\nS1 is worse than S2 in {sum(h('s1', name) > h('s2', name) for name in results['s1'])} scenarios.")
-    gains = {name: h("s2", name) - h("s1", name) for name, row in results["s2"].items() if row["H"]}
-    shares = [100 * (h("s2", name) - h(FEW_MOVES, name)) / gain for name, gain in gains.items() if gain > 0]
-    quartiles = statistics.quantiles(shares)
-    table(
-        f"The share of S1's gain that few moves keep in {len(shares)} scenarios, %", ["Q1", "Median", "Q3"], [quartiles]
-    )
+    if FEW_MOVES in results:
+        gains = {name: h("s2", name) - h("s1", name) for name, row in results["s2"].items() if row["H"]}
+        shares = [100 * (h("s2", name) - h(FEW_MOVES, name)) / gain for name, gain in gains.items() if gain > 0]
+        title = f"The share of S1's gain that few moves keep in {len(shares)} scenarios, %"
+        table(title, ["Q1", "Median", "Q3"], [statistics.quantiles(shares)])
     blocked = [
         [name, row["blocking_limit"], row["reason"]]
         for name, row in results["s1"].items()
@@ -113,10 +139,20 @@ def main() -> None:
     parser.add_argument("bttc", type=Path)
     parser.add_argument("folder", type=Path, help="where the batches and ratios.png go")
     parser.add_argument("--scenarios", type=Path, default=ROOT.parent / "shared/scenarios/ieee118.csv")
+    parser.add_argument("--first", type=int, default=200, help="how many of the scenarios to plan")
+    parser.add_argument("--neighbours", action="store_true", help="draw scenarios whose lines are neighbours instead")
+    parser.add_argument("--boundedness", type=float, default=1, help="a factor on the weights of that term")
+    parser.add_argument("--paper-only", action="store_true", help="leave out the plans with few moves")
     arguments = parser.parse_args()
-    schemes = (*SCHEMES, FEW_MOVES)
-    results = {scheme: run_scheme(arguments.bttc, arguments.scenarios, arguments.folder, scheme) for scheme in schemes}
-    report(results, arguments.folder / "ratios.png")
+    folder, scenarios = arguments.folder, arguments.folder / "scenarios.csv"
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = [line.split(",") for line in arguments.scenarios.read_text().splitlines()[: arguments.first + 1]]
+    rows = draw_neighbours(arguments.first) if arguments.neighbours else rows
+    scenarios.write_text("".join(",".join(row) + "\n" for row in rows))
+    weights = f"replace param below, above: number = {arguments.boundedness} * weight"
+    (folder / "weights.btt").write_text(f"extend Output {{ {weights} }}\n")
+    schemes = SCHEMES if arguments.paper_only else (*SCHEMES, FEW_MOVES)
+    report({scheme: run_scheme(arguments.bttc, scenarios, folder, scheme) for scheme in schemes}, folder / "ratios.png")
 
 
 if __name__ == "__main__":
