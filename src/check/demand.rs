@@ -99,7 +99,7 @@ impl<'p> Checker<'_, 'p> {
         let has_infinity = numbers.iter().any(|number| number.value.is_some_and(f64::is_infinite));
         let measure = match shared {
             Some((Unit::BARE, _)) if has_infinity => Measure::Unknown,
-            Some((unit, _)) if is_open && unit.kind == Kind::Bare => Measure::In(Unit { kind: Kind::Any, ..unit }),
+            Some((unit, _)) if is_open && unit.kind == Kind::Bare => Measure::In(unit.of_any_kind()),
             Some((unit, _)) => Measure::In(unit),
             None if is_open => Measure::Unknown,
             None => Measure::Free,

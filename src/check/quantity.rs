@@ -53,9 +53,7 @@ impl Quantity {
     pub fn or(self, other: Quantity) -> Quantity {
         let measure = match (self.measure, other.measure) {
             (a, b) if a == b => a,
-            (Measure::In(a), Measure::In(b)) if (a.time, a.volt) == (b.time, b.volt) => {
-                Measure::In(Unit { kind: Kind::Any, ..a })
-            }
+            (Measure::In(a), Measure::In(b)) if (a.time, a.volt) == (b.time, b.volt) => Measure::In(a.of_any_kind()),
             _ => Measure::Unknown,
         };
         Quantity { value: self.value.filter(|_| self.value == other.value), ..self.with(other, measure) }

@@ -4,6 +4,7 @@
 
 pub mod assumed;
 pub mod circuit;
+mod factor;
 mod family;
 mod graph;
 pub mod legend;

@@ -1,5 +1,6 @@
 //! Physical units. Values are kept in per unit, seconds, radians and kilovolts; a `Unit` says what they measure.
 
+use super::factor::{Base, Clock, Factor};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::Display;
 
@@ -25,17 +26,21 @@ pub enum Power {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(align(4))]
+#[repr(align(2))]
 pub struct Unit {
     pub kind: Kind,
     pub time: i8,
     pub volt: i8,
+    /// For `Kind::Any`, what the product was made of.
+    factor: Factor,
 }
 
 pub const NAMES: &[&str] = &[
     "pu", "%", "MW", "Mvar", "MVA", "kW", "kvar", "kVA", "GW", "MVAr", "MVAR", "kV", "ohm", "s", "ms", "minute", "Hz",
-    "deg", "rad", "A", "kA",
+    "deg", "rad", "A", "kA", "hour", "MWh", "kWh", "GWh", "Mvarh", "MVAh",
 ];
+
+const HOUR: f64 = 3600.0;
 
 /// The words that a declaration may give in place of a unit.
 pub const TYPES: &[&str] = &["number", "binary", "bool", "text"];
@@ -63,6 +68,7 @@ pub fn misfit(what: &str, wanted: Unit, (found, span): (Unit, Span)) -> Diagnost
 fn advised(mismatch: Diagnostic, a: Unit, b: Unit) -> Diagnostic {
     let name = if a == Unit::BARE { b } else { a }.display(1.0).unit;
     if (a == Unit::BARE || b == Unit::BARE) && !name.is_empty() {
+        let name = name.replace("1/", "/ ");
         mismatch.hint(format!("write the unit after the number, as in `2 {name}`"))
     } else if a.volt != b.volt {
         mismatch.hint("divide kV by a bus's `base_kv`, and ohm by its square, to get per unit")
@@ -75,18 +81,36 @@ impl Unit {
     pub const BARE: Unit = Unit::of(Kind::Bare);
     pub const ANY: Unit = Unit::of(Kind::Any);
     pub const ANGLE: Unit = Unit::of(Kind::Angle);
-    pub const SECOND: Unit = Unit { time: 1, ..Unit::ANY };
-    pub const HERTZ: Unit = Unit { time: -1, ..Unit::ANY };
+    pub const SECOND: Unit = Unit { time: 1, factor: Factor { clock: Clock::Second, ..Factor::NONE }, ..Unit::ANY };
+    pub const HERTZ: Unit = Unit { time: -1, factor: Factor { clock: Clock::Hertz, ..Factor::NONE }, ..Unit::ANY };
 
     const fn of(kind: Kind) -> Unit {
-        Unit { kind, time: 0, volt: 0 }
+        Unit { kind, time: 0, volt: 0, factor: Factor::NONE }
+    }
+
+    /// The same powers of time and kilovolts, of a kind that is not known.
+    pub fn of_any_kind(self) -> Unit {
+        Unit { kind: Kind::Any, ..self }
+    }
+
+    #[inline]
+    fn factor(self) -> Factor {
+        match self.kind {
+            Kind::Bare | Kind::Any => self.factor,
+            Kind::PerUnit => Factor::of(Base::PerUnit),
+            Kind::Power(power) => Factor::of(Base::Power(power)),
+            Kind::Angle => Factor::of(Base::Angle),
+        }
     }
 
     /// The value of one such unit, on a system base of `base` MVA.
     pub fn named(name: &str, base: f64) -> Option<(f64, Unit)> {
         let power = |megas: f64, power| (megas / base, Unit::of(Kind::Power(power)));
+        let energy = |megas: f64, kind| (HOUR * megas / base, Unit::of(Kind::Power(kind)).times(Unit::SECOND));
+        let apparent = Factor::of(Base::Power(Power::Apparent));
+        let current = Unit { volt: -1, factor: apparent, ..Unit::ANY };
         Some(match name {
-            "pu" => (1.0, Unit::ANY),
+            "pu" => (1.0, Unit { factor: Factor::of(Base::PerUnit), ..Unit::ANY }),
             "%" => (0.01, Unit::ANY),
             "MW" => power(1.0, Power::Active),
             "kW" => power(1e-3, Power::Active),
@@ -95,15 +119,21 @@ impl Unit {
             "kvar" => power(1e-3, Power::Reactive),
             "MVA" => power(1.0, Power::Apparent),
             "kVA" => power(1e-3, Power::Apparent),
+            "MWh" => energy(1.0, Power::Active),
+            "kWh" => energy(1e-3, Power::Active),
+            "GWh" => energy(1e3, Power::Active),
+            "Mvarh" => energy(1.0, Power::Reactive),
+            "MVAh" => energy(1.0, Power::Apparent),
             "kV" => (1.0, Unit { volt: 1, ..Unit::ANY }),
             // Divided by a base voltage squared, this is the per-unit impedance.
-            "ohm" => (base, Unit { volt: 2, ..Unit::ANY }),
+            "ohm" => (base, Unit { volt: 2, factor: apparent.inverse(), ..Unit::ANY }),
             // Times a base voltage and the root of 3, this is a power.
-            "A" => (1e-3 / base, Unit { volt: -1, ..Unit::ANY }),
-            "kA" => (1.0 / base, Unit { volt: -1, ..Unit::ANY }),
+            "A" => (1e-3 / base, current),
+            "kA" => (1.0 / base, current),
             "s" => (1.0, Unit::SECOND),
             "ms" => (1e-3, Unit::SECOND),
             "minute" => (60.0, Unit::SECOND),
+            "hour" => (HOUR, Unit::SECOND),
             "Hz" => (1.0, Unit::HERTZ),
             "deg" => (1f64.to_radians(), Unit::ANGLE),
             "rad" => (1.0, Unit::ANGLE),
@@ -141,24 +171,34 @@ impl Unit {
         self.time == 0 && self.volt == 0
     }
 
+    #[inline]
     pub fn times(self, other: Unit) -> Unit {
-        let kind = match (self.kind, other.kind) {
-            (Kind::Bare, kind) | (kind, Kind::Bare) => kind,
-            _ => Kind::Any,
-        };
-        Unit { kind, time: self.time.saturating_add(other.time), volt: self.volt.saturating_add(other.volt) }
+        match (self.kind, other.kind) {
+            (Kind::Bare, _) => other,
+            (_, Kind::Bare) => self,
+            _ => Unit {
+                kind: Kind::Any,
+                time: self.time.saturating_add(other.time),
+                volt: self.volt.saturating_add(other.volt),
+                factor: self.factor().times(other.factor()),
+            },
+        }
     }
 
     pub fn over(self, other: Unit) -> Unit {
         let kind = if other.kind == Kind::Bare { Kind::Bare } else { Kind::Any };
-        self.times(Unit { kind, time: other.time.saturating_neg(), volt: other.volt.saturating_neg() })
+        let (time, volt) = (other.time.saturating_neg(), other.volt.saturating_neg());
+        self.times(Unit { kind, time, volt, factor: other.factor().inverse() })
     }
 
     /// None where seconds or kilovolts would be raised to a fraction.
     pub fn power(self, exponent: f64) -> Option<Unit> {
         let raise = |power: i8| Some(f64::from(power) * exponent).filter(|p| p.fract() == 0.0).map(|p| p as i8);
-        let kind = if self.kind == Kind::Bare || exponent == 1.0 { self.kind } else { Kind::Any };
-        Some(Unit { kind, time: raise(self.time)?, volt: raise(self.volt)? })
+        if self.kind == Kind::Bare || exponent == 1.0 {
+            return Some(self);
+        }
+        let factor = self.factor().power(exponent);
+        Some(Unit { kind: Kind::Any, time: raise(self.time)?, volt: raise(self.volt)?, factor })
     }
 
     /// The unit of a sum of the two, if they can be added.
@@ -171,24 +211,60 @@ impl Unit {
             (a, b) if a == b => a,
             _ => return None,
         };
-        (self.time == other.time && self.volt == other.volt).then_some(Unit { kind, ..self })
+        let factor = if kind == Kind::Any { self.factor.common(other.factor) } else { Factor::NONE };
+        (self.time == other.time && self.volt == other.volt).then_some(Unit { kind, factor, ..self })
     }
 
     pub fn display(self, base: f64) -> Display {
-        let (unit, factor) = match (self.kind, self.time, self.volt) {
-            (Kind::Power(Power::Active), 0, 0) => ("MW", base),
-            (Kind::Power(Power::Reactive), 0, 0) => ("Mvar", base),
-            (Kind::Power(Power::Apparent), 0, 0) => ("MVA", base),
-            (Kind::Angle, 0, 0) => ("deg", 1f64.to_degrees()),
-            (Kind::PerUnit, 0, 0) => ("pu", 1.0),
-            (_, 1, 0) => ("s", 1.0),
-            (_, -1, 0) => ("Hz", 1.0),
-            (_, -2, 0) => ("Hz/s", 1.0),
-            (_, 0, 1) => ("kV", 1.0),
-            (_, 0, -1) => ("A", 1e3 * base),
+        let (unit, factor) = self.compound(base).unwrap_or(match (self.time, self.volt) {
+            (0, 0) if self.kind == Kind::PerUnit => ("pu", 1.0),
+            (0, 1) => ("kV", 1.0),
+            (0, -1) => ("A", 1e3 * base),
+            _ if self.holds_more_than_time() => ("", 1.0),
+            (1, 0) => ("s", 1.0),
+            (-1, 0) => ("Hz", 1.0),
+            (-2, 0) => ("Hz/s", 1.0),
             _ => ("", 1.0),
-        };
+        });
         Display { unit, factor }
+    }
+
+    fn holds_more_than_time(self) -> bool {
+        matches!(self.factor().base, Base::Power(_) | Base::Mixed)
+            || self.factor().base == Base::Angle && self.factor.clock == Clock::Second
+    }
+
+    /// How it is shown, if it holds a power or an angle. A product in which time has no part stays in per unit,
+    /// since `p / v` is no power.
+    fn compound(self, base: f64) -> Option<(&'static str, f64)> {
+        let Factor { base: of, exponent, clock } = self.factor();
+        let degrees = 1f64.to_degrees();
+        let Base::Power(power) = of else {
+            return match (of, exponent, self.time, self.volt, clock) {
+                (Base::Angle, 1, 0, 0, _) if self.kind == Kind::Angle => Some(("deg", degrees)),
+                (Base::Angle, 1, 0, 0, Clock::Second) => Some(("deg", degrees)),
+                (Base::Angle, 1, -1, 0, Clock::Second) => Some(("deg/s", degrees)),
+                (Base::Angle, 1, 1, 0, Clock::Second) => Some(("deg*s", degrees)),
+                (Base::Angle, 2, 1, 0, Clock::Second) => Some(("deg^2*s", degrees * degrees)),
+                (Base::PerUnit, 1, -1, 0, Clock::Second) => Some(("pu/s", 1.0)),
+                (Base::None, _, -1, 1, _) => Some(("kV/s", 1.0)),
+                _ => None,
+            };
+        };
+        let (names, factor) = match (exponent, self.time, self.volt) {
+            (1, 0, 0) if self.kind != Kind::Any || clock != Clock::None => (["MW", "Mvar", "MVA"], base),
+            (1, 1, 0) if clock == Clock::Hertz => (["MW/Hz", "Mvar/Hz", "MVA/Hz"], base),
+            (1, 1, 0) => (["MWh", "Mvarh", "MVAh"], base / HOUR),
+            (1, -1, 0) => (["MW/s", "Mvar/s", "MVA/s"], base),
+            (1, -2, 0) => (["MW/s^2", "Mvar/s^2", "MVA/s^2"], base),
+            (2, 1, 0) => (["MW^2*s", "Mvar^2*s", "MVA^2*s"], base * base),
+            (-1, -1, 0) if clock == Clock::Hertz => (["Hz/MW", "Hz/Mvar", "Hz/MVA"], 1.0 / base),
+            (-1, -1, 0) => (["1/MWh", "1/Mvarh", "1/MVAh"], HOUR / base),
+            (-1, 1, 0) => (["s/MW", "s/Mvar", "s/MVA"], 1.0 / base),
+            (-1, 0, 2) => (["ohm"; 3], 1.0 / base),
+            _ => return None,
+        };
+        Some((names[power as usize], factor))
     }
 }
 
@@ -196,9 +272,11 @@ impl std::fmt::Display for Unit {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         match (self.kind, self.time, self.volt) {
             (Kind::Bare, 0, 0) => f.write_str("a number without a unit"),
-            (Kind::Any | Kind::PerUnit, 0, 0) => f.write_str("a per-unit value"),
+            (Kind::Any | Kind::PerUnit, 0, 0) if self.compound(1.0).is_none() => f.write_str("a per-unit value"),
             (Kind::Power(_), 0, 0) => write!(f, "a power in {}", self.display(1.0).unit),
             (Kind::Angle, 0, 0) => f.write_str("an angle"),
+            (_, _, 0) if let Some((name, _)) = self.compound(1.0) => write!(f, "a value in {name}"),
+            (_, time, 0) if self.holds_more_than_time() => write!(f, "a per-unit value times s^{time}"),
             (_, 1, 0) => f.write_str("a time"),
             (_, -1, 0) => f.write_str("a rate in 1/s"),
             (_, 0, 1) => f.write_str("a voltage in kV"),

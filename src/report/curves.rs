@@ -39,7 +39,7 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order) -> O
 
     let output = |&(output, _): &(usize, f64)| {
         let unit = &outputs[output].unit;
-        let one = Unit::named(unit, facts.base).map_or(1.0, |(one, _)| one);
+        let one = Unit::parse(unit, facts.base).map_or(1.0, |(one, _)| one);
         let shown = |y: f64| rounded(y / one, 7);
         let in_run = |run: &&Candidate| {
             let kept = envelope(&run.replay.rows, output + 1);
