@@ -59,7 +59,7 @@ def check_page(page: Path, bttc: Path) -> tuple[int, list[str]]:
     text = page.read_text()
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", text))
     faults = [f"{page.name}: no file {target}" for target in LINK.findall(prose) if not (page.parent / target).exists()]
-    blocks = [block for block in BLOCK.finditer(text) if block[2] in ("sh", "btt")]
+    blocks = [block for block in BLOCK.finditer(text) if block[2] in ("sh", "btt", "csv")]
     if page.stem not in FOR_LOOK_UP | TOO_SLOW_TO_RUN and not opens_with_example(text):
         faults.append(f"{page.name}: no command with its output before the first section")
     with tempfile.TemporaryDirectory() as scratch:
@@ -71,6 +71,10 @@ def check_page(page: Path, bttc: Path) -> tuple[int, list[str]]:
             comments, language, body = block.groups()
             directives = dict(re.findall(r"<!-- (\w+): (.+) -->", comments))
             name = directives.get("file", "snippet.btt")
+            if language == "csv":
+                if "file" in directives:
+                    (folder / name).write_text(body)
+                continue
             if language == "btt":
                 (folder / name).write_text(body)
                 body = (

@@ -91,6 +91,12 @@ fn read_text(text: &str, sources: &mut Sources) -> Outcome {
             let split = |list: &str| list.split_whitespace().map(String::from).collect();
             scenarios::parse(file, text, split, |_| Ok(Vec::new()), &mut warnings)?;
         }
+        "data" => {
+            let table = load::data::Table::parse("input", file, text, &mut warnings)?;
+            for column in crate::elaborate::columns::columns(&table, 100.0) {
+                (0..table.rows.len()).for_each(|row| _ = column.cell(&table, row));
+            }
+        }
         "solution" => {
             let problem = lower::testing::problem("var x 0 9; var y 0 9; bin z; min x + y; z => 3 <= x + y");
             emit::read_solution(file, text, &problem)?;

@@ -7,7 +7,9 @@ let client;
 
 exports.activate = () => {
   const command = workspace.getConfiguration("btt").get("command");
-  client = new LanguageClient("btt", "BTT", { command, args: ["lsp"] }, { documentSelector: [{ language: "btt" }] });
+  const synchronize = { fileEvents: workspace.createFileSystemWatcher("**/*.{btt,csv}") };
+  const options = { documentSelector: [{ language: "btt" }], synchronize };
+  client = new LanguageClient("btt", "BTT", { command, args: ["lsp"] }, options);
   return client.start();
 };
 

@@ -57,6 +57,10 @@ pub fn fingerprint(program: &Program, options: &str) -> String {
         }
         digest.update("\0");
     }
+    for source in program.data.iter().filter_map(|data| program.sources.get(data.file?)) {
+        digest.update(&*source.text);
+        digest.update("\0");
+    }
     format!("{:x}", digest.finalize())
 }
 

@@ -3,22 +3,13 @@
 use super::stored::Scenario;
 use super::{folder, names};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::import::delimited::{
+    DELIMITERS, HEADER_WITHIN, Row, ends_in_several_lines, rows, unclosed_quote, unprotected,
+};
 use crate::import::target::Action;
 
 const COLUMNS: [&str; 3] = ["name", "open", "close"];
 const OPTIONAL_COLUMNS: [&str; 2] = ["target", "network"];
-const DELIMITERS: [u8; 4] = *b",;\t|";
-/// How far down the header may be, below titles and comments.
-const HEADER_WITHIN: usize = 100;
-
-struct Row {
-    cells: Vec<String>,
-    span: Span,
-    /// Whether it starts with a `#` outside quotes.
-    is_comment: bool,
-    /// Whether a quote that is never closed has taken the rows below into its last cell.
-    is_unclosed: bool,
-}
 
 impl Row {
     /// The positions of the cells that read as this column's title.
@@ -61,7 +52,7 @@ pub fn parse(
         if row.is_unclosed {
             return Err(unclosed_quote(&row));
         }
-        let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
+        let cell = |at: usize| row.cell(at);
         let mut lists = [open, close].map(|at| split(unprotected(at.map_or("", cell))));
         let target = target.map(cell).filter(|file| file.to_lowercase().ends_with(".json") || open.or(close).is_none());
         let target = target.filter(|file| !file.is_empty());
@@ -96,43 +87,6 @@ pub fn parse(
     Ok(listed)
 }
 
-fn rows(file: u32, text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
-    let mut builder = csv::ReaderBuilder::new();
-    let mut reader = builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
-    std::iter::from_fn(move || {
-        let (start, mut record) = (reader.position().byte() as usize, csv::StringRecord::new());
-        // Valid text in memory, in rows of any length, leaves the reader no cause to fail.
-        reader.read_record(&mut record).ok().filter(|&has_row| has_row)?;
-        let written = text.get(start..reader.position().byte() as usize)?;
-        let start = start + written.len() - written.trim_start().len();
-        let cells: Vec<String> = record.iter().map(|cell| unquoted(cell.trim()).trim().into()).collect();
-        Some(Row {
-            is_unclosed: ends_in_several_lines(&cells) && written.matches('"').count() % 2 == 1,
-            cells,
-            span: Span::new(file, start..start + written.trim().len()),
-            is_comment: written.trim_start().starts_with('#'),
-        })
-    })
-}
-
-fn ends_in_several_lines(cells: &[String]) -> bool {
-    cells.last().is_some_and(|cell| cell.contains(['\n', '\r']))
-}
-
-fn unclosed_quote(row: &Row) -> Diagnostic {
-    Diagnostic::error("a quote in this row is never closed").at(row.span)
-}
-
-/// Quotes that follow a space are not the CSV reader's to remove.
-fn unquoted(cell: &str) -> &str {
-    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('"')).unwrap_or(cell)
-}
-
-/// People write `'1-3` or `="1-3"` to keep a spreadsheet from making it a date.
-fn unprotected(cell: &str) -> &str {
-    cell.strip_prefix('=').map_or(cell.trim_matches('\''), unquoted)
-}
-
 /// The first row with the most column titles, under whichever delimiter shows them.
 fn find_header(file: u32, text: &str) -> Result<(u8, Row), Diagnostic> {
     let under = |delimiter| rows(file, text, delimiter).take(HEADER_WITHIN).map(move |row| (delimiter, row));
@@ -155,10 +109,9 @@ fn column(header: &Row, title: &str) -> Result<usize, Diagnostic> {
 
 /// Cells that have slipped out of their columns would turn lines to open into lines to close.
 fn check_width(row: &Row, header: &Row, last_list: usize, warnings: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
-    let filled = |row: &Row| row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-    if filled(row) > filled(header) {
+    if row.width() > header.width() {
         let wide =
-            Diagnostic::error(format!("this row has {} cells, but the header has {}", filled(row), filled(header)));
+            Diagnostic::error(format!("this row has {} cells, but the header has {}", row.width(), header.width()));
         return Err(wide.at(row.span).hint("separate the lines of a list with spaces, or put the list in quotes"));
     }
     // A stray quote may also be closed by another, some rows further down.

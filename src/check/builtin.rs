@@ -10,7 +10,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::elaborate::builtin_parameters;
 use crate::ir::unit::{Kind, Unit};
 use crate::syntax::Symbol;
-use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Name, Piece};
+use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Name};
 
 impl<'p> Checker<'_, 'p> {
     pub(super) fn builtin(&mut self, name: Symbol, arguments: &'p [Argument], span: Span, scope: &Scope<'p>) -> Type {
@@ -21,7 +21,7 @@ impl<'p> Checker<'_, 'p> {
             return self.skim(arguments, scope);
         }
         if name.as_str() == "has" {
-            self.optional.insert(arguments.get(1).and_then(|member| plain_text(&member.value)));
+            self.optional.insert(arguments.get(1).and_then(|member| member.value.plain_text()).map(Symbol::new));
         }
         if parameters.first().is_some_and(|first| first.as_str() == "...") {
             let mut leaves = Vec::new();
@@ -154,8 +154,14 @@ impl<'p> Checker<'_, 'p> {
                 self.instance(instance, scope);
                 Type::list(Type::Instance([].into()))
             }
-            ("has" | "is_assumed", [instance, member]) => {
-                self.instance(instance, scope);
+            ("read_csv", [path]) => {
+                self.expect(path, "a text", |of| matches!(of, Type::Text), scope);
+                self.rows_of(path.span)
+            }
+            (which @ ("has" | "is_assumed"), [instance, member]) => {
+                if which != "has" || !matches!(instance.whole, Type::Record(_)) {
+                    self.instance(instance, scope);
+                }
                 self.expect(member, "a text", |of| matches!(of, Type::Text), scope);
                 Type::Truth(None)
             }
@@ -185,12 +191,5 @@ impl<'p> Checker<'_, 'p> {
             ("limits", _) => Type::list(Type::Limit),
             _ => Type::Unknown,
         }
-    }
-}
-
-fn plain_text(expr: &Expr) -> Option<Symbol> {
-    match &expr.kind {
-        ExprKind::Text(pieces) if let [Piece::Plain(text)] = &pieces[..] => Some(Symbol::new(text)),
-        _ => None,
     }
 }

@@ -155,7 +155,8 @@ impl<'p> Checker<'_, 'p> {
                 let labels: Vec<Name> = fields.iter().map(|(label, _)| *label).collect();
                 self.mention(name, Role::Among(&labels), scope);
                 let found = fields.iter().find(|(label, _)| label.symbol == symbol);
-                found.map(|(_, of)| of.clone()).unwrap_or_else(|| {
+                let is_optional = self.optional.contains(&Some(symbol));
+                found.map(|(_, of)| of.clone()).or(is_optional.then_some(Type::Unknown)).unwrap_or_else(|| {
                     self.lacks("this record", name, labels.iter().map(|label| label.symbol.as_str()), scope)
                 })
             }

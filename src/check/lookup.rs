@@ -129,7 +129,8 @@ impl<'p> Checker<'_, 'p> {
             }
             self.labels = (reader.labels.0, true);
         }
-        self.labels.0.contains(&symbol) || LIMIT_FIELDS.contains(&symbol.as_str())
+        let has_unread_file = self.names.program.data.iter().any(|data| data.table.is_err());
+        has_unread_file || self.labels.0.contains(&symbol) || LIMIT_FIELDS.contains(&symbol.as_str())
     }
 
     /// Warns where a member from the library hides a user's global, as one that a later library adds could.

@@ -6,6 +6,7 @@
 mod builtin;
 mod call;
 mod contract;
+mod data;
 mod declare;
 mod demand;
 pub mod describe;

@@ -82,6 +82,7 @@ fn input_files(model: &Model) -> String {
     let program = model.evaluator.program;
     let modules = program.modules.iter().rev().filter(|module| module.provenance != Provenance::Library);
     let paths = modules.filter_map(|module| module.path.as_ref()).chain(&program.grid_file);
+    let paths = paths.chain(program.data.iter().filter(|data| data.file.is_some()).map(|data| &data.path));
     let names = paths.filter_map(|path| Some(path.file_name()?.to_string_lossy()));
     names.collect::<indexmap::IndexSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
 }

@@ -48,7 +48,11 @@ impl Study {
             let source = program.sources.iter().find(|source| source.name == path.display().to_string());
             Input { path: path.clone(), text: source.map(|source| source.text.to_string()) }
         };
+        let is_overlay =
+            |module: usize| request.overlays.iter().any(|it| program.modules[module].path.as_ref() == Some(it));
+        let data = program.data.iter().filter(|data| data.file.is_some() && is_overlay(data.module));
         Options {
+            data: data.map(|data| &data.path).collect::<indexmap::IndexSet<_>>().into_iter().map(input).collect(),
             set: request.settings.clone(),
             accept: request.accepted.clone(),
             q_limits: self.q_limits,
@@ -85,6 +89,9 @@ impl Study {
                 let path = heir.restore(overlay, "--with")?;
                 heir.study.request.overlays.push(path);
             }
+        }
+        for data in stored.data.iter().filter(|_| given.overlays.is_empty() && !is_part_way) {
+            heir.restore(data, "--with")?;
         }
         if let Some(outages) = stored.n_minus_1.as_ref().filter(|_| given.outages.is_none()) {
             heir.takes(format!("--n-1 {}", outages.path.display()), None);
@@ -138,7 +145,9 @@ impl Inherited {
     fn restore(&mut self, Input { path, text }: &Input, flag: &str) -> Result<PathBuf, Diagnostic> {
         let Some(text) = text else { return Ok(path.clone()) };
         if path.is_file() && load::read_text(path, &mut Vec::new())? != *text {
-            let title = format!("the plan was made with {flag} {}, which has changed since", path.display());
+            let is_data = flag == "--with" && path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
+            let how = if is_data { "the data in" } else { flag };
+            let title = format!("the plan was made with {how} {}, which has changed since", path.display());
             return Err(
                 Diagnostic::error(title).hint(format!("to judge it by the file as it is now, give {flag} again"))
             );

@@ -25,6 +25,7 @@ impl<'p> Evaluator<'p> {
         match value {
             Value::Bool(truth) => Ok(Scalar::known(f64::from(*truth), Unit::BARE)),
             Value::Relation(comparisons) => self.indicator(comparisons, span),
+            Value::BadCell(cell) => self.bad_cell(*cell, span),
             other => self.error(format!("expected a number, but this is {}", other.kind()), span),
         }
     }

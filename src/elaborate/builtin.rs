@@ -35,7 +35,16 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("all", "...", "The instances of a component that are in service; or whether all the conditions are true."),
     ("declared", "component", "The instances of a component, in service or not."),
     ("attached", "instance", "The instances in service that have a port to this one."),
-    ("has", "instance, member", "Whether an instance has a member of this name."),
+    (
+        "has",
+        "instance, member",
+        "Whether an instance has a member of this name, or a record such a field that is not empty.",
+    ),
+    (
+        "read_csv",
+        "path",
+        "The rows of a CSV file, as records. A column with the title `p [MW]` is the field `p` in that unit.",
+    ),
     (
         "is_assumed",
         "instance, member",
@@ -238,6 +247,10 @@ impl<'p> Evaluator<'p> {
             ("has", [(Value::Object(object), _), (Value::Text(member), _)]) => {
                 Ok(Value::Bool(self.in_force(*object, super::class::Sort::Value, Symbol::new(member))?.is_some()))
             }
+            ("has", [(Value::Record(fields), _), (Value::Text(field), _)]) => {
+                Ok(Value::Bool(self.record_has(fields, Symbol::new(field))))
+            }
+            ("read_csv", [(Value::Text(path), at)]) => self.read_csv(path, *at),
             ("is_assumed", [(Value::Object(object), _), (Value::Text(member), _)]) => {
                 self.is_assumed(*object, Symbol::new(member)).map(Value::Bool)
             }

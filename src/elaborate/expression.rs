@@ -206,6 +206,7 @@ impl<'p> Evaluator<'p> {
         match base {
             Value::Object(object) => self.field_of(*object, name),
             Value::Record(fields) => match fields.iter().find(|(field, _)| *field == name.symbol) {
+                Some((_, Value::BadCell(cell))) => self.bad_cell(*cell, span),
                 Some((_, value)) => Ok(value.clone()),
                 None => {
                     let missing = Diagnostic::error(format!("this record has no `{}`", name.symbol)).at(name.span);

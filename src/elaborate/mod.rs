@@ -11,6 +11,8 @@ mod check;
 mod circuit;
 mod class;
 mod collection;
+pub mod columns;
+mod data;
 mod decision;
 mod declare;
 mod expression;
@@ -106,6 +108,8 @@ pub struct Evaluator<'p> {
     trace: Vec<Frame>,
     /// The units that have been parsed, on the present system base.
     units: FxHashMap<crate::syntax::Symbol, (f64, crate::ir::unit::Unit)>,
+    /// The rows of each file that has been read, and the system base that they are on.
+    data: FxHashMap<usize, (f64, value::Value)>,
     pub subjects: crate::ir::renaming::Subjects,
     reported: FxHashSet<Span>,
     steps: u64,
@@ -148,6 +152,7 @@ impl<'p> Evaluator<'p> {
             touched: Vec::new(),
             recent_keys: map::RecentKeys::default(),
             trace: Vec::new(),
+            data: FxHashMap::default(),
             units: FxHashMap::default(),
             reported: FxHashSet::default(),
             steps: 0,

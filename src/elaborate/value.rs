@@ -135,6 +135,7 @@ pub enum Value {
     /// Something of the network seen at a snapshot, on its way to a number.
     At(u32, Rc<Value>),
     Assignment(u32, Rc<Binding>),
+    BadCell(super::data::BadCell),
 }
 
 impl Value {
@@ -197,6 +198,7 @@ impl Value {
             Value::Limit(_) => "a limit",
             Value::Snapshot(_) => "a snapshot",
             Value::Assignment(..) => "an assignment",
+            Value::BadCell(_) => "a cell that cannot be read",
         }
     }
 }

@@ -42,6 +42,9 @@ pub struct Options {
     pub q_limits: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub with: Vec<Input>,
+    /// The CSV files that those name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub data: Vec<Input>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub n_minus_1: Option<Input>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -7,6 +7,7 @@ mod cgmes;
 mod check;
 mod contingencies;
 mod decode;
+pub mod delimited;
 mod equipment;
 mod frames;
 mod grid;

@@ -1,6 +1,6 @@
 //! Follows imports, translating grid and dynamic-data files on the way.
 
-use super::{Module, Program, Provenance, Request, library, records, settings};
+use super::{Module, Program, Provenance, Request, data, library, records, settings};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::{self, CodePage, Imported};
 use crate::syntax::ast::{Item, ItemKind};
@@ -36,6 +36,21 @@ fn read_text_as(
     let decoded = import::decode_as(&name, &bytes, code_page)?;
     warnings.extend(decoded.warning);
     Ok(decoded.text)
+}
+
+impl Request {
+    /// The text of a file, or of the buffer that stands in for it.
+    fn text_of(
+        &self,
+        path: &Path,
+        code_page: Option<CodePage>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<String, Diagnostic> {
+        match self.buffers.iter().find(|(buffer, _)| buffer == path) {
+            Some((_, text)) => Ok(text.clone()),
+            None => read_text_as(path, code_page, warnings),
+        }
+    }
 }
 
 /// The .sub file that has the name of a list of contingencies, or else all in its folder.
@@ -122,6 +137,7 @@ impl<'r> Gatherer<'r> {
                 self.read_dynamics(module, &path, at);
             }
         }
+        data::read_all(&mut self.program, |path, warnings| request.text_of(path, None, warnings));
         self.program
     }
 
@@ -165,10 +181,8 @@ impl<'r> Gatherer<'r> {
     }
 
     fn read_as(&mut self, path: &Path, code_page: Option<CodePage>, at: Span) -> Option<String> {
-        if let Some((_, text)) = self.request.buffers.iter().find(|(buffer, _)| buffer == path) {
-            return Some(text.clone());
-        }
-        read_text_as(path, code_page, &mut self.program.diagnostics).map_err(|error| self.report(error.at(at))).ok()
+        let text = self.request.text_of(path, code_page, &mut self.program.diagnostics);
+        text.map_err(|error| self.report(error.at(at))).ok()
     }
 
     fn library(&mut self, name: &str, at: Span) -> Option<usize> {

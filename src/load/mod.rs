@@ -2,6 +2,7 @@
 //!
 //! This is the only part of the compiler that reads files.
 
+pub mod data;
 mod gather;
 pub mod library;
 pub mod records;
@@ -72,6 +73,7 @@ pub struct Program {
     pub has_network: bool,
     /// The file that the network was imported from, if it is not .btt.
     pub grid_file: Option<PathBuf>,
+    pub data: Vec<data::DataFile>,
     pub snapshot: crate::import::Snapshot,
 }
 

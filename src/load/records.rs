@@ -2,7 +2,7 @@
 
 use super::Program;
 use crate::import::RecordFormat;
-use crate::syntax::ast::{Cell, Column, ExprKind, ItemKind, Piece};
+use crate::syntax::ast::{Cell, Column, ItemKind};
 
 /// The declared formats. A later declaration of a model takes the place of an earlier one.
 pub fn formats(program: &Program) -> Vec<RecordFormat> {
@@ -37,11 +37,7 @@ pub fn keys(program: &Program, formats: &[RecordFormat]) -> Vec<String> {
                 }));
             }
             ItemKind::Instance { family, key: Some(key), .. } if applies(family.symbol.as_str()) => {
-                if let ExprKind::Text(pieces) = &key.kind
-                    && let [Piece::Plain(key)] = &pieces[..]
-                {
-                    keys.push(key.clone());
-                }
+                keys.extend(key.plain_text().map(String::from));
             }
             _ => {}
         }

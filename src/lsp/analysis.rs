@@ -127,8 +127,12 @@ impl Analysis {
     /// Where an editor can open a span. An embedded module is first written to the cache.
     pub fn location(&self, span: Span, document: &Document) -> Option<Value> {
         let source = self.program.sources.get(span.file)?;
-        let module = self.program.modules.iter().find(|module| module.file == span.file)?;
-        let uri = match &module.path {
+        let data = self.program.data.iter().find(|data| data.file == Some(span.file));
+        let path = match data {
+            Some(data) => Some(&data.path),
+            None => self.program.modules.iter().find(|module| module.file == span.file)?.path.as_ref(),
+        };
+        let uri = match path {
             _ if span.file == self.file() => document.uri.clone(),
             Some(path) => convert::uri(path),
             None => {

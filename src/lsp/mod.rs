@@ -95,6 +95,7 @@ impl Server<'_> {
     }
 
     fn notice(&mut self, Notification { method, params }: Notification) -> Option<()> {
+        self.is_stale |= method == "workspace/didChangeWatchedFiles";
         let (uri, version) = (params["textDocument"]["uri"].as_str()?, params["textDocument"]["version"].clone());
         let text = match method.as_str() {
             "textDocument/didOpen" => params["textDocument"]["text"].as_str(),

@@ -364,6 +364,16 @@ pub enum ExprKind {
     Fields(Option<Name>, Vec<(Name, Expr)>),
 }
 
+impl Expr {
+    /// Its text, if it is one with no values in braces.
+    pub fn plain_text(&self) -> Option<&str> {
+        match &self.kind {
+            ExprKind::Text(pieces) if let [Piece::Plain(text)] = &pieces[..] => Some(text),
+            _ => None,
+        }
+    }
+}
+
 impl Member {
     /// The names that it gives to values.
     pub fn value_names(&self) -> &[Name] {

@@ -83,6 +83,26 @@ pub fn outline(layout: &layout::Layout) -> impl Iterator<Item = (Rule, Range<usi
     })
 }
 
+/// The first argument of each call of a function in a file.
+pub fn first_arguments(file: u32, text: &str, function: &str) -> Vec<ast::Expr> {
+    if !text.contains(function) {
+        return Vec::new();
+    }
+    let mut layout = layout::lay_out(file, text);
+    layout.items.retain(|item| layout.text[item.clone()].contains(function));
+    let rules: Vec<_> = outline(&layout).collect();
+    let arguments = (0..rules.len()).filter_map(|at| match &rules[at..] {
+        [(Rule::name, name), (Rule::arguments, _), (Rule::argument, _), rest @ ..]
+            if layout.text[name.clone()] == *function =>
+        {
+            let (_, value) = rest.iter().find(|(rule, _)| *rule != Rule::name)?;
+            Reader { file, offset: value.start }.lone_expression(&layout.text[value.clone()]).ok()
+        }
+        _ => None,
+    });
+    arguments.collect()
+}
+
 /// Parses a text that is one expression.
 pub fn parse_expression(file: u32, text: &str) -> Result<ast::Expr, Diagnostic> {
     Reader { file, offset: 0 }.lone_expression(text)

@@ -10,6 +10,7 @@ mod commands;
 mod contingency_lists;
 mod contract;
 mod corrections;
+mod data;
 mod diagnostics;
 mod duty;
 mod dynamics;

@@ -4,6 +4,7 @@
 mod collapse;
 mod dynamics;
 mod jobs;
+mod language;
 mod memory;
 mod misread;
 mod modes;
