@@ -45,7 +45,7 @@ pub fn curves(facts: &Facts, outcome: &Outcome, plan: &Plan, order: &Order, wait
 
     let output = |&(output, _): &(usize, f64)| {
         let unit = &outputs[output].unit;
-        let one = Unit::named(unit, facts.base).map_or(1.0, |(one, _)| one);
+        let one = Unit::parse(unit, facts.base).map_or(1.0, |(one, _)| one);
         let shown = |y: f64| rounded(y / one, 7);
         let in_run = |(rows, steady): &(&[Vec<f64>], Vec<Vec<f64>>)| {
             let kept = envelope(rows, output + 1);
