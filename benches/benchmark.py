@@ -7,7 +7,7 @@ from pathlib import Path
 from bench import Bench
 from compiling import andes, check, faults, modellers, scaling, texas
 from measure import ROOT
-from planning import bound, growth, large, lightsim, outages, quality, release, scip
+from planning import bound, growth, large, lightsim, outages, quality, release, scip, timed
 from relief import relief
 
 PARTS = {
@@ -28,6 +28,7 @@ PARTS = {
         growth,
         scip,
         bound,
+        timed,
     )
 }
 

@@ -173,3 +173,25 @@ def bound(bench: Bench) -> None:
             [name, size, proof["objective"], proof["bound"], 100 * proof["gap"], ran.stage_seconds()["ordering"]]
         )
     table("The MISOCP on 118 buses", ["Scenario", "Lines", "Objective", "Bound", "Gap, %", "Seconds"], rows)
+
+
+def timed(bench: Bench) -> None:
+    """A stored plan that has lost its instants is judged with even spacing."""
+    rows, folder = {}, bench.scratch / "plan"
+    for name, lines in bench.rows()[: min(bench.scenarios, 20)]:
+        ran, h = bench.plan(EXAMPLE, lines, "--within", "2")
+        if h is None:
+            print(f"{name} has no timed plan.")
+            continue
+        plan = read_json(folder / "plan.json")
+        timing = plan.pop("timed")
+        (folder / "even.json").write_text(json.dumps(plan))
+        even = run(
+            [bench.bttc, "verify", EXAMPLE, "--plan", folder / "even.json", "-o", folder / "even"], may_fail=True
+        )
+        evenly = read_json(folder / "even/plan.json")["bumpiness"]["total"] if even.code == 0 else math.inf
+        waiting, worst = ((timing[other] or {"total": math.inf})["total"] for other in ("waiting", "worst"))
+        rows[name] = [ran.seconds, sum(timing["delays"]), h, h / evenly, h / waiting, worst / h]
+    header = ["Scenario", "Seconds", "Span, s", "H", "H / even spacing", "H / waiting", "Worst with scatter / H"]
+    figures = [[name, *values] for name, values in rows.items()] + summaries(zip(*rows.values(), strict=True))
+    table("--within 2 on 118 buses. A ratio of 0 means that the other plan is not verified", header, figures)

@@ -30,6 +30,7 @@ CASES = [
     ("nine", "verified", ["run", NINE]),
     ("hostile", "verified", ["verify", NINE, "--with", HOSTILE, "--order", "close 5-6, open 8-9"]),
     ("islanding", "rejected", ["verify", NINE, "--order", "open 8-9, open 7-9, close 5-6, close 5-7"]),
+    ("timed", "verified", ["run", NINE, "--within", "2"]),
     ("blocked", "not_found", ["run", NINE, "--set", "closing_angle_limit=0.001 deg", "--scheme", "s2"]),
     ("ladder", "verified", ["verify", str(ROOT / "tests/data/ladder.btt"), "--order", "open 21-23, close 150-152"]),
     ("ieee118", "rejected", ["verify", str(ROOT / "examples/ieee118.btt"), "--order", "open 9-10"]),
