@@ -112,7 +112,7 @@ impl<'p> Checker<'_, 'p> {
                 self.elements(set, scope);
                 Quantity::constant(Unit::BARE)
             }
-            ("initial" | "current" | "home" | "incoming", [x]) => self.number(x, scope).alike(),
+            ("base_of" | "initial" | "current" | "home" | "incoming", [x]) => self.number(x, scope).alike(),
             ("highest" | "lowest" | "energy" | "integral", [episode, x]) => {
                 self.number(episode, scope);
                 let x = self.number(x, scope).alike();

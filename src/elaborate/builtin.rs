@@ -29,6 +29,7 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
     ("nonzero", "...", "1 if any of the values differs from zero, else 0."),
     ("clamp", "x, low, high", "`x` held between two limits. Initialisation requires that neither acts."),
     ("plain", "x", "`x` in per unit, seconds and radians, with its unit taken off."),
+    ("base_of", "x", "One per unit, second or radian, in the unit of `x`."),
     ("count", "set", "The number of elements."),
     ("unique", "set", "The elements without repeats, in order."),
     ("any", "...", "Whether one of the conditions is true."),
@@ -263,6 +264,7 @@ impl<'p> Evaluator<'p> {
                 None => self.error("only an instance, an input or an unknown has a name", *at),
             },
             ("unit", [(value, at)]) => Ok(Value::text(self.scalar(value, *at)?.unit.display(self.base).unit)),
+            ("base_of", [(value, at)]) => Ok(Scalar::known(1.0, self.scalar(value, *at)?.unit).into()),
             ("initial", [(value, at)]) => {
                 let operand = (self.scalar(value, *at)?, *at);
                 self.initial(operand, env).map(Value::from)

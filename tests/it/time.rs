@@ -13,13 +13,13 @@ component Store {
   der(wave) == (sin(plain(time)) - wave) / s
 }
 store = Store {}
-pulse = Profile { input: store.power, times: [100 s, 101 s, 103 s, 104 s], values: [0 MW, 360 MW, 360 MW, 0 MW] }
+set profiles = [{ input: store.power, times: [100 s, 101 s, 103 s, 104 s], values: [0 MW, 360 MW, 360 MW, 0 MW] }]
 "#;
 
 fn simulate(scratch: &Scratch, text: &str, options: &[&str]) -> crate::harness::Ran {
     let columns = ["charge / MWh", "lagged / MW", "power / MW", "wave"]
         .map(|it| format!("{{ name: \"{}\", value: store.{it} }}", it.split(' ').next().unwrap()));
-    scratch.write("store.btt", &format!("{text}replace let trajectory_sheet = [{}]\n", columns.join(", ")));
+    scratch.write("store.btt", &format!("{text}let trajectory_sheet = [{}]\n", columns.join(", ")));
     let model = crate::harness::repository("examples/ieee9.btt");
     scratch.run(
         &[&["simulate", &model, "--with", "store.btt", "--until", "110", "--sample", "0.5", "-o", "out"], options]
@@ -67,7 +67,7 @@ fn a_faulty_profile_is_named() {
     faulty(", 104 s]", "]").says("as many values as times");
     faulty("[100 s, 101 s, 103 s, 104 s], values: [0 MW", "[0 s, 1 s, 3 s, 4 s], values: [5 MW")
         .says("initial value of store.power");
-    faulty("pulse = ", "other = Profile { input: store.power, times: [500 s], values: [1 MW] }\npulse = ")
+    faulty("0 MW] }]", "0 MW] }, { input: store.power, times: [50 s], values: [1 MW] }]")
         .says("more than one profile");
     faulty("360 MW, 0 MW", "360 MW, 2 s").says("MW");
 }

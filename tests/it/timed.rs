@@ -16,7 +16,7 @@ fn simulated(plan: &Value, instants: &[f64], observed: &str) -> Table {
     let (scratch, model) = (Scratch::new(), repository("examples/ieee9.btt"));
     let events = order_of(plan).into_iter().zip(instants).map(|(step, at)| format!("--event={at} {step}"));
     let (events, outputs) = (Vec::from_iter(events), "[{ name: o.name, value: o.y } for o in outputs]");
-    scratch.write("more.btt", &format!("replace let trajectory_sheet = {outputs} + [{observed}]"));
+    scratch.write("more.btt", &format!("let trajectory_sheet = {outputs} + [{observed}]"));
     let fixed = ["simulate", &model, "--with", "more.btt", "--until", "30", "--sample", "0.001", "-o", "out"];
     scratch.run(&Vec::from_iter(fixed.into_iter().chain(events.iter().map(String::as_str)))).exits(0);
     Table::read(scratch.path("out/trajectory.csv"))
