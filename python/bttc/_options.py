@@ -26,7 +26,7 @@ class Options(TypedDict, total=False):
         overlay: Paths or `.btt` texts to lay over the model, as `--with` does.
         set: New values of parameters. A text is `.btt`, as in `{"time_budget": "60 s"}`. An array or a Series is a
             list. A DataFrame is a list of records, and a column named `p [MW]` is the field `p` in that unit.
-        library: A folder whose files take the place of library modules.
+        library: A folder of library modules, or several, of which the first that has a module counts.
         scheme: "s1" is the full method; the others adjust nothing.
         method: How the first stage is solved.
         accept: The limits that the target may break.
@@ -47,7 +47,7 @@ class Options(TypedDict, total=False):
     substitute: Mapping[str, str]
     overlay: FilePath | Iterable[FilePath]
     set: Mapping[str, Any]
-    library: FilePath
+    library: FilePath | Iterable[FilePath]
     scheme: Literal["s1", "s2", "s3", "s4"]
     method: Literal["search", "misocp"]
     accept: str | Iterable[str]
@@ -82,7 +82,7 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
         given["moves"] = "inf" if given["moves"] == "all" else f"{number('moves', given['moves'], 1000):g}"
     if "set" in given:
         given["set"] = {name: to if isinstance(to, str) else literal(name, to) for name, to in given["set"].items()}
-    return given | {name: listed(given[name]) for name in ("overlay", "accept") if name in given}
+    return given | {name: listed(given[name]) for name in ("overlay", "accept", "library") if name in given}
 
 
 def number(name: str, value: Any, most: float = 1e9) -> float:

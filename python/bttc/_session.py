@@ -29,6 +29,12 @@ def _is_text(source: object) -> bool:
     return "\n" in source or (" " in source and not names_a_file)
 
 
+def _libraries_of_environment() -> list[str]:
+    """One folder, or a list like that of `PATH`."""
+    folders = os.environ.get("BTTC_LIBRARY", "")
+    return [folders] if os.path.isdir(folders) else [folder for folder in folders.split(os.pathsep) if folder]
+
+
 class Source:
     """A file, a text or a grid in memory, and the path under which the compiler finds it."""
 
@@ -105,7 +111,7 @@ class Session:
             "settings": settings + ["widen_limits=true"] * bool(options.get("widen_limits")),
             "accepted": [indices.labels(name) if indices else name for name in options.get("accept", [])],
             "outages": options.get("n_1"),
-            "library": options.get("library") or os.environ.get("BTTC_LIBRARY") or None,
+            "libraries": [folder for folder in options.get("library", []) if folder] or _libraries_of_environment(),
             "buffers": [(one.path, one.text) for one in self.sources if one.text is not None],
         }
         return {"request": request, "encoding": options.get("encoding"), "q_limits": bool(options.get("q_limits"))}

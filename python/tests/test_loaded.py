@@ -83,6 +83,8 @@ def test_a_library_folder_and_a_gap_are_taken(valley: Path, tmp_path: Path) -> N
     (tmp_path / "sheets" / "results.btt").write_text("let broken =\n")
     with pytest.raises(bttc.InputError, match="results.btt"):
         bttc.powerflow(valley, library=tmp_path)
+    with pytest.raises(bttc.InputError, match="results.btt"):
+        bttc.powerflow(valley, library=[tmp_path / "sheets", tmp_path])
     # A batch folder holds a digest of what decides its results.
     for gap in (0.1, 0.2):
         bttc.batch(valley, [{"close": "2-6"}], tmp_path / str(gap), gap=gap, scheme="s2", progress=False)

@@ -60,7 +60,7 @@ pub fn load(model: impl AsRef<Path>, options: &Options) -> Result<Loaded, Error>
         if program.has_errors() {
             return Err(program.diagnostics.clone().into());
         }
-        options.target.as_deref().map(|file| Target::read(file, None)).transpose()
+        options.target.as_deref().map(|file| Target::read(file, &[])).transpose()
     })?;
     Ok(loaded)
 }

@@ -223,7 +223,7 @@ pub fn spread<T: Copy>(stage: &Stage, none: T, of_decision: impl Fn(usize) -> T,
     nodes
 }
 
-fn simulated_nodes(stage: &Stage) -> Vec<bool> {
+pub fn simulated_nodes(stage: &Stage) -> Vec<bool> {
     let is_simulated = |variable: u32| {
         matches!(stage.sources[variable as usize], Source::Probe(Probe::Response { .. } | Probe::Damping { .. }))
     };

@@ -60,7 +60,9 @@ impl<'p> Names<'p> {
             }
             ItemKind::Table(table) => self.declare_family(table.family, false, module),
             ItemKind::Instance { family, key, .. } => self.declare_family(*family, key.is_none(), module),
-            ItemKind::Set { target: Expr { kind: ExprKind::Name(symbol), .. }, .. } => drop(self.set.insert(*symbol)),
+            ItemKind::Set { target: Expr { kind: ExprKind::Name(symbol), .. }, .. } => {
+                self.set.insert(self.program.unqualified(module, *symbol).map_or(*symbol, |(_, own)| own));
+            }
             _ => {}
         }
     }

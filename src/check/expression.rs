@@ -63,6 +63,9 @@ impl<'p> Checker<'_, 'p> {
             ExprKind::Binary(operator, sides) => self.operation(*operator, sides, span, scope),
             ExprKind::Compare(first, rest) => self.comparison(first, rest, scope),
             ExprKind::Choice(parts) => self.choice(parts, span, scope).whole,
+            ExprKind::Field(base, name) if let Some(global) = self.qualified(base, *name, scope) => {
+                self.named(global, scope)
+            }
             ExprKind::Field(base, name) => {
                 let base = self.expression(base, scope);
                 self.field(&base, *name, span, scope)
@@ -136,6 +139,7 @@ impl<'p> Checker<'_, 'p> {
     pub(super) fn field(&mut self, base: &Type, name: Name, span: Span, scope: &Scope<'p>) -> Type {
         let symbol = name.symbol;
         match base {
+            Type::Instance(classes) if self.names.is_only_a_term(symbol, classes) => Type::Number(Quantity::UNKNOWN),
             Type::Instance(classes) if !classes.is_empty() => {
                 let meanings = self.resolve(name, Role::Field(classes), scope);
                 self.any_of(name, &meanings, None, scope)

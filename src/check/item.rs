@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::declare::extensions;
-use super::names::{Place, Role, What};
+use super::names::{Declaration, Place, Role, What};
 use super::scope::Scope;
 use super::types::{Type, Typed};
 use crate::ir::protocol;
@@ -24,7 +24,7 @@ impl<'p> Checker<'_, 'p> {
 
     fn item(&mut self, item: &'p ItemKind, scope: &Scope<'p>) {
         match item {
-            ItemKind::ImportLibrary(_) | ItemKind::ImportFile(_) | ItemKind::Network(_) | ItemKind::Dynamics(_) => {}
+            ItemKind::ImportLibrary(..) | ItemKind::ImportFile(..) | ItemKind::Network(_) | ItemKind::Dynamics(_) => {}
             ItemKind::Base(value) => self.in_unit(value, None, "", scope),
             ItemKind::Global(member) => {
                 self.member(member, scope);
@@ -62,8 +62,22 @@ impl<'p> Checker<'_, 'p> {
                 self.setting(target, value, &inner);
             }
             ItemKind::Table(table) => self.columns(table.component, &table.columns, 1, scope),
+            ItemKind::Test(test) => self.test(&test.members, scope),
             ItemKind::Record(record) => self.record(record, scope),
             ItemKind::Transition(clauses) => clauses.iter().for_each(|clause| self.clause(clause, scope)),
+        }
+    }
+
+    /// Each `let` is known from there on.
+    fn test(&mut self, members: &'p [Member], scope: &Scope<'p>) {
+        let mut scope = scope.clone();
+        for member in members {
+            self.member(member, &scope);
+            if let MemberKind::Let { name, .. } = member.kind {
+                let silent = Scope { is_silent: true, ..scope.clone() };
+                let of = self.defined(&Declaration::local(name, scope.place.module), &member.kind, &silent);
+                scope.bind(name, of);
+            }
         }
     }
 

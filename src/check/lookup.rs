@@ -8,17 +8,33 @@ use crate::ir::protocol::LIMIT_FIELDS;
 use crate::ir::unit::{self, Unit};
 use crate::load::{Provenance, library};
 use crate::syntax::Symbol;
-use crate::syntax::ast::Name;
+use crate::syntax::ast::{Expr, ExprKind, Name};
 
 impl<'p> Checker<'_, 'p> {
     /// The declarations that a name may mean. Having none is a mistake.
     pub(super) fn resolve(&mut self, name: Name, role: Role, scope: &Scope) -> Vec<usize> {
+        let (name, role) = match self.names.program.unqualified(scope.place.module, name.symbol) {
+            Some((module, symbol)) => {
+                let start = name.span.end.saturating_sub(symbol.as_str().len() as u32);
+                (Name { symbol, span: Span { start, ..name.span } }, Role::Within(module))
+            }
+            None => (name, role),
+        };
         self.mention(name, role, scope);
         let meanings = self.names.meanings(name.symbol, role, scope.place);
         if meanings.is_empty() && self.is_listening(scope) {
             self.unresolved(name, role, scope);
         }
         meanings
+    }
+
+    /// `alias.global` as one name, unless a local or a member hides the alias.
+    pub(super) fn qualified(&self, base: &Expr, field: Name, scope: &Scope) -> Option<Name> {
+        let global = self.names.program.modules[scope.place.module].qualified(base, field)?;
+        let ExprKind::Name(alias) = base.kind else { return None };
+        let meanings = self.names.meanings(alias, Role::Value, scope.place);
+        let is_member = meanings.iter().any(|&index| self.names.declarations[index].owner.is_some());
+        (scope.local(alias).is_none() && !is_member).then_some(global)
     }
 
     pub(super) fn class(&mut self, name: Name, scope: &Scope) -> Option<usize> {
@@ -80,6 +96,10 @@ impl<'p> Checker<'_, 'p> {
             Role::Field([class, ..]) => {
                 is_declared = is_declared || self.is_label(symbol);
                 format!("`{}` has no `{symbol}`", names.class_name(*class))
+            }
+            Role::Within(module) => {
+                let source = names.program.sources.get(names.program.modules[module].file);
+                format!("{} has no `{symbol}`", source.map_or("the module", |source| &source.name))
             }
             Role::Parameter(class) => format!("`{}` has no parameter `{symbol}`", names.class_name(class)),
             Role::Class if names.outer(symbol, scope.place).is_some() => {

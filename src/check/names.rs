@@ -60,6 +60,8 @@ pub enum Role<'a> {
     /// It is one of these parameters of a function, or fields of a record.
     Among(&'a [Name]),
     Class,
+    /// It follows the alias of this module.
+    Within(usize),
     Unit,
     /// A table column's unit, or the family that its keys name.
     Bracket,
@@ -119,6 +121,7 @@ impl<'p> Names<'p> {
                 members
             }
             Role::Among(_) => Vec::new(),
+            Role::Within(module) => self.global(symbol, module).into_iter().collect(),
             Role::Class => {
                 let is_class = |&index: &usize| matches!(self.declarations[index].what, What::Class(_));
                 self.global(symbol, place.module).filter(is_class).into_iter().collect()
@@ -162,6 +165,7 @@ impl<'p> Names<'p> {
 
     /// A user's declaration hides the library's, and a later one an earlier.
     fn global(&self, symbol: Symbol, module: usize) -> Option<usize> {
+        let (module, symbol) = self.program.unqualified(module, symbol).unwrap_or((module, symbol));
         let sees_all = self.program.modules[module].provenance == Provenance::Dynamics;
         let visible =
             self.named(symbol).filter(|(_, one)| one.is_global() && (sees_all || self.sees[module][one.module]));
@@ -214,6 +218,16 @@ impl<'p> Names<'p> {
             (owner.is_none(), is_predefined, self.is_library(module), index)
         });
         choices.into_iter().map(|index| self.declarations[index]).collect()
+    }
+
+    /// Whether a name is that of a term or a report of these problems, and of no value.
+    pub(super) fn is_only_a_term(&self, symbol: Symbol, classes: &[usize]) -> bool {
+        let is_term = |one: &Declaration| {
+            matches!(one.what, What::Rule(Member { kind: MemberKind::Objective { .. }, .. }))
+                && one.owner.is_some_and(|owner| classes.iter().any(|&class| self.is_a(class, owner)))
+        };
+        self.named(symbol).any(|(_, one)| is_term(one))
+            && self.meanings(symbol, Role::Field(classes), Place::default()).is_empty()
     }
 
     /// A class and its ancestors. The bound cuts a circle, which instantiation reports.

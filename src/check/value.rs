@@ -94,7 +94,7 @@ impl<'p> Checker<'_, 'p> {
         if family.is_single { Type::Instance(classes) } else { Type::Family(classes) }
     }
 
-    fn defined(&mut self, declaration: &Declaration, kind: &'p MemberKind, scope: &Scope<'p>) -> Type {
+    pub(super) fn defined(&mut self, declaration: &Declaration, kind: &'p MemberKind, scope: &Scope<'p>) -> Type {
         match kind {
             MemberKind::Port { component, .. } | MemberKind::Part { component, .. } => {
                 self.names.class_named(component.symbol, declaration.module).map_or(Type::Nothing, Type::instance)

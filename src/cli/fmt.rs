@@ -82,7 +82,7 @@ fn rewrite(path: &Path, text: &str) -> Result<(), Fault> {
 }
 
 /// Hidden folders are passed over, and so are links to folders, which could lead in a circle.
-fn collect(path: &Path, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
+pub fn collect(path: &Path, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
     if path.metadata()?.is_file() {
         files.push(path.into());
         return Ok(());

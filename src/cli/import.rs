@@ -49,7 +49,7 @@ impl Import {
             dynamics: self.dyr,
             encoding: self.encoding,
             substitutes: self.substitute,
-            library: options::library_from_environment(),
+            libraries: options::libraries(&[]),
             ..Request::default()
         };
         let program = load::load(&request);

@@ -20,6 +20,7 @@ mod run;
 mod simulate;
 mod solve;
 mod target;
+mod test;
 mod verify;
 
 use crate::diagnostic::Fault;
@@ -60,6 +61,8 @@ enum Command {
     Merge(batch::Merge),
     /// Report the mistakes in a model
     Check(compile::Check),
+    /// Run the assertions and the tests of .btt files
+    Test(test::Test),
     /// Write a model's IR, matrices, solver files or simulation code
     Compile(compile::Compile),
     /// Solve the power flow, and list its voltages, its loadings or the limits that it breaks
@@ -94,6 +97,7 @@ impl Command {
             Command::Batch(command) => command.execute(console),
             Command::Merge(command) => command.execute(console),
             Command::Check(command) => command.execute(console),
+            Command::Test(command) => command.execute(console),
             Command::Compile(command) => command.execute(console),
             Command::Powerflow(command) => command.execute(console),
             Command::Simulate(command) => command.execute(console),

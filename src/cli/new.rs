@@ -29,8 +29,8 @@ impl New {
         if output.is_file() {
             return Err(Fault::bad_input(format!("{} exists; name a new file with -o", output.display())));
         }
-        let library = super::options::library_from_environment();
-        let program = load::load(&Request { model: self.grid.clone(), library, ..Request::default() });
+        let libraries = super::options::libraries(&[]);
+        let program = load::load(&Request { model: self.grid.clone(), libraries, ..Request::default() });
         console.messages().sources = program.sources.clone();
         let mut model = Model::compile(&program, &Switchings::Declared, &Settings::default())?;
         console.report(&model.take_messages());

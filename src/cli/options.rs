@@ -31,9 +31,9 @@ pub struct ModelOptions {
     /// Change a parameter, as in --set 'time_budget=60 s'
     #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<String>,
-    /// A folder whose files take the place of library modules [env: BTTC_LIBRARY]
+    /// A folder of library modules; of several, the first that has a module counts [env: BTTC_LIBRARY]
     #[arg(long, value_name = "DIR")]
-    pub library: Option<PathBuf>,
+    pub library: Vec<PathBuf>,
     /// Lines or switches to open, as FROM-TO, FROM-TO:CIRCUIT or the grid file's own identifiers or names; with --close, these replace the model's lists
     #[arg(long, value_name = "LINES")]
     pub open: Vec<String>,
@@ -96,9 +96,13 @@ pub fn positive(text: &str) -> Result<f64, String> {
     non_negative(text).ok().filter(|&value| value > 0.0).ok_or("expected a positive number below 1e9".into())
 }
 
-/// The folder that `BTTC_LIBRARY` names. An empty value counts as none.
-pub fn library_from_environment() -> Option<PathBuf> {
-    std::env::var_os("BTTC_LIBRARY").filter(|folder| !folder.is_empty()).map(PathBuf::from)
+/// The folders that are given, or else those of `BTTC_LIBRARY`: one, or a list like that of `PATH`.
+pub fn libraries(given: &[PathBuf]) -> Vec<PathBuf> {
+    match std::env::var_os("BTTC_LIBRARY").filter(|_| given.is_empty()) {
+        Some(one) if PathBuf::from(&one).is_dir() => vec![one.into()],
+        Some(list) => std::env::split_paths(&list).filter(|folder| !folder.as_os_str().is_empty()).collect(),
+        None => given.to_vec(),
+    }
 }
 
 impl ModelOptions {
@@ -118,7 +122,7 @@ impl ModelOptions {
             settings: self.set.iter().cloned().chain(scheme).chain(method).chain(moves).chain(widening).collect(),
             accepted: self.accept.clone(),
             outages: self.n_minus_1.clone(),
-            library: self.library.clone().or_else(library_from_environment),
+            libraries: libraries(&self.library),
             buffers: Vec::new(),
         }
     }

@@ -26,8 +26,8 @@ pub struct TargetOptions {
 
 impl TargetOptions {
     pub fn request(&self, model: &ModelOptions) -> Result<SwitchingRequest, Fault> {
-        let library = model.request().library;
-        let read = |path: &Path| Target::from_files(path, self.crac.as_deref(), library.as_deref());
+        let libraries = model.request().libraries;
+        let read = |path: &Path| Target::from_files(path, self.crac.as_deref(), &libraries);
         Ok(SwitchingRequest {
             isolate: self.isolate.clone(),
             earths: self.earth,

@@ -25,6 +25,7 @@ mod session;
 mod simulation;
 mod stored;
 mod study;
+mod testing;
 
 pub use crate::substation::{SwitchingRequest, Target};
 pub use attempt::Planned;

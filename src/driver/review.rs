@@ -18,12 +18,16 @@ pub fn review(program: &Program) -> Vec<Diagnostic> {
 impl Session {
     /// Fails on any mistake, even in code that is never evaluated.
     pub fn check(&self, request: &SwitchingRequest, control: &Control) -> Result<(), Fault> {
+        self.checked(request, control).map(drop)
+    }
+
+    pub(super) fn checked(&self, request: &SwitchingRequest, control: &Control) -> Result<Model<'_>, Fault> {
         (control.listen)(Event::Sources(&self.program().sources));
         let switchings = lists::switchings(request);
         let mut model = self.study.compile(Purpose::Network, self.program(), &switchings, &control.settings)?;
         model.strictly(|model| model.check().and_then(|()| model.check_misocp()))?;
         (control.listen)(Event::Warnings(&model.take_messages()));
-        Ok(())
+        Ok(model)
     }
 }
 
@@ -42,7 +46,8 @@ impl Model<'_> {
             if evaluator.has_switchings() {
                 let stages = evaluator.process()?;
                 evaluator.diagnostics.extend(stages::check_chain(&stages).err());
-                problems.push(evaluator.check_stages(&stages).and(evaluator.checkpoint()));
+                let checked = evaluator.check_stages(&stages).and(evaluator.checkpoint());
+                problems.push(checked.and_then(|()| stages::warn_of_idle_terms(evaluator, &stages)));
             }
             problems.into_iter().collect()
         })

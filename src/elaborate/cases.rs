@@ -30,7 +30,7 @@ impl Evaluator<'_> {
 
     /// The cases that a global list of this name holds. There are none in a model that does without it.
     pub fn cases_if_declared(&mut self, name: &str) -> Outcome<Vec<Case>> {
-        if self.scopes.find(self.root(), crate::syntax::Symbol::new(name)).is_none() {
+        if self.sheet_named(name).is_none() {
             return Ok(Vec::new());
         }
         let (global, span) = self.declaration(name)?;

@@ -47,6 +47,7 @@ impl<'p> Evaluator<'p> {
             *self.memos.at(place) = Memo::Empty;
         }
         self.scopes.forget_values();
+        self.recurrences.forget_values();
         self.network.attachments = None;
     }
 

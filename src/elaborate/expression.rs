@@ -100,12 +100,26 @@ impl<'p> Evaluator<'p> {
 
     #[inline(never)]
     fn selection(&mut self, base: &'p Expr, name: &Name, span: Span, env: &mut Env) -> Outcome<Value> {
+        if let Some(global) = self.program.modules[env.module].qualified(base, *name)
+            && let ExprKind::Name(alias) = base.kind
+            && env.local(alias).is_none()
+            && env.object.is_none_or(|object| self.visible_member(object, alias, env.module).is_none())
+        {
+            return self.lookup(global.symbol, global.span, env);
+        }
         let base = self.evaluate_in_place(base, env)?;
         self.field(&base, *name, span, env)
     }
 
     #[inline(never)]
     fn subscript(&mut self, base: &'p Expr, indices: &'p [Expr], span: Span, env: &mut Env) -> Outcome<Value> {
+        if let ExprKind::Name(name) = base.kind
+            && !self.recurrences.names.is_empty()
+            && self.recurrences.names.contains(&name)
+            && let Some(value) = self.recurrent(name, indices, span, env)?
+        {
+            return Ok(value);
+        }
         indices.iter().try_fold(self.evaluate_in_place(base, env)?, |value, index| {
             let key = self.evaluate(index, env)?;
             self.index(&value, &key, span)

@@ -88,10 +88,12 @@ impl<'p> Evaluator<'p> {
             Memo::Empty => self.touched.extend(self.is_declaring.then_some(place)),
             claim => return self.settled(claim, name, span),
         }
+        let descent = std::mem::take(&mut self.recurrences.descent);
         let value = self.within(Frame::Object(object), |this| match this.in_force(object, Sort::Value, name)? {
             Some(entry) => this.evaluate_member(object, entry, span).map(Some),
             None => Ok(None),
         });
+        self.recurrences.descent = descent;
         *self.memos.at(place) = match &value {
             Ok(Some(value)) => Memo::Done(value.share()),
             Ok(None) => Memo::Absent,
@@ -108,6 +110,9 @@ impl<'p> Evaluator<'p> {
 
     #[cold]
     fn missing_member(&mut self, object: usize, name: Name) -> Outcome<Value> {
+        if let Some(term) = self.solved_term(object, name.symbol)? {
+            return Ok(term);
+        }
         let instance = &self.objects[object];
         let class = &self.classes[self.class_of(object)];
         let title = format!("{} is of the kind `{}`, which has no `{}`", instance.name, class.name.symbol, name.symbol);
@@ -344,19 +349,28 @@ impl<'p> Evaluator<'p> {
         value: &'p Expr,
         env: &mut Env,
     ) -> Outcome<Value> {
+        if !indices.binders.is_empty() && self.recurrences.values.contains(&value.span) {
+            return self.recurrence(super::recurrence::Rule { name, indices, unit, value }, env);
+        }
         let unit = unit.map(|unit| self.declared_unit(unit)).transpose()?;
-        let typed = |this: &mut Self, evaluated: Value| {
-            let Some(unit) = unit else { return Ok(evaluated) };
-            let scalar = this.scalar(&evaluated, value.span)?;
-            this.expect_unit(scalar, unit, value.span, || format!("`{name}`"))?;
-            Ok(scalar.with_unit(unit).into())
-        };
-        self.indexed(indices, env, &mut |this, env| {
-            let outer = this.network.defining.replace(name);
-            let evaluated = this.evaluate(value, env);
-            this.network.defining = outer;
-            typed(this, evaluated?)
-        })
+        self.indexed(indices, env, &mut |this, env| this.defined(name, unit, value, env))
+    }
+
+    /// The same for one value of its indices.
+    pub(super) fn defined(
+        &mut self,
+        name: Symbol,
+        unit: Option<Unit>,
+        value: &'p Expr,
+        env: &mut Env,
+    ) -> Outcome<Value> {
+        let outer = self.network.defining.replace(name);
+        let evaluated = self.evaluate(value, env);
+        self.network.defining = outer;
+        let Some(unit) = unit else { return evaluated };
+        let scalar = self.scalar(&evaluated?, value.span)?;
+        self.expect_unit(scalar, unit, value.span, || format!("`{name}`"))?;
+        Ok(scalar.with_unit(unit).into())
     }
 
     /// The value of one such unit.

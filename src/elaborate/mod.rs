@@ -8,6 +8,7 @@ mod arithmetic;
 mod builtin;
 mod cases;
 mod check;
+mod circles;
 mod circuit;
 mod class;
 mod collection;
@@ -27,9 +28,11 @@ mod member;
 mod memo;
 mod naming;
 mod network;
+mod overridden;
 mod phasors;
 mod problem;
 mod process;
+mod recurrence;
 mod relation;
 mod scope;
 mod sheet;
@@ -38,6 +41,7 @@ mod slot;
 mod snapshot;
 mod solution;
 mod table;
+mod testing;
 mod transition;
 mod value;
 
@@ -49,6 +53,7 @@ pub use class::derivative_equation;
 pub use process::{Outline, StageHead};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use sheet::Argument;
+pub use testing::{Claim, Reading};
 pub use transition::Switchings;
 
 const MAX_ERRORS: usize = 50;
@@ -101,6 +106,7 @@ pub struct Evaluator<'p> {
     is_declaring: bool,
     library_coverage: problem::Coverage,
     memos: memo::Memos,
+    recurrences: recurrence::Recurrences<'p>,
     /// The members that were evaluated since the last edit.
     touched: Vec<memo::Place>,
     recent_keys: map::RecentKeys,
@@ -149,6 +155,7 @@ impl<'p> Evaluator<'p> {
             is_declaring: true,
             library_coverage: problem::Coverage::Whole,
             memos: memo::Memos::default(),
+            recurrences: recurrence::Recurrences::default(),
             touched: Vec::new(),
             recent_keys: map::RecentKeys::default(),
             trace: Vec::new(),
@@ -178,6 +185,7 @@ impl<'p> Evaluator<'p> {
         (self.switchings, self.network.left_out) = (switchings.clone(), left_out.to_vec());
         self.resolve_names();
         self.checkpoint()?;
+        self.find_recurrences();
         self.declare_instances();
         self.checkpoint()?;
         self.leave_out();
@@ -223,6 +231,10 @@ impl<'p> Evaluator<'p> {
         }
         self.diagnostics.push(diagnostic);
         Stop
+    }
+
+    pub fn warn(&mut self, warning: Diagnostic) {
+        self.report(warning);
     }
 
     fn fail<T>(&mut self, diagnostic: Diagnostic) -> Outcome<T> {

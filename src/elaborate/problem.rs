@@ -24,6 +24,8 @@ pub enum Coverage {
     Whole,
     /// Each constraint for the first value of its first index.
     Sample,
+    /// No constraint, of the library's or of any other.
+    Objective,
     Nothing,
 }
 
@@ -44,13 +46,15 @@ impl<'p> Evaluator<'p> {
     /// The problems that are meant to be run, the last declared first. A plain problem counts only if it is
     /// the user's own.
     pub(super) fn runnable(&self, staged: bool) -> Vec<usize> {
+        let is_seen = self.program.visibility().pop().unwrap_or_default();
         let is_runnable = |&index: &usize| {
             let class = &self.classes[index];
             let is_stage = class
                 .parent
                 .is_some_and(|parent| self.classes[parent].entries.iter().any(|entry| entry.stage == Some(index)));
             let has_stages = class.named.keys().any(|(sort, _)| *sort == Sort::Stage);
-            let is_own = self.program.modules[class.module].provenance == Provenance::User;
+            // One that is imported under an alias is there to be extended or solved.
+            let is_own = self.program.modules[class.module].provenance == Provenance::User && is_seen[class.module];
             class.kind == ClassKind::Problem && !is_stage && has_stages == staged && (staged || is_own)
         };
         (0..self.classes.len()).rev().filter(is_runnable).collect()
@@ -134,6 +138,11 @@ impl<'p> Evaluator<'p> {
             if self.program.modules[module].path.is_none() { self.library_coverage } else { Coverage::Whole };
         match (&member.kind, name) {
             _ if coverage == Coverage::Nothing => Ok(()),
+            (MemberKind::Constraint { .. } | MemberKind::Check(_), _)
+                if self.library_coverage == Coverage::Objective =>
+            {
+                Ok(())
+            }
             (MemberKind::Unknown(_), Some((_, name))) => self.field_of(object, name).map(drop),
             // A user's own `let` is checked even if nothing reads it.
             (MemberKind::Let { name, .. }, _) if !self.program.is_library(name.span) => {

@@ -18,7 +18,7 @@ pub struct StageHead {
     pub solver: Solver,
     /// The solver's name, where it is written.
     pub by: Name,
-    class: usize,
+    pub(super) class: usize,
 }
 
 /// The sequence that a stage is instantiated for.
@@ -56,7 +56,30 @@ impl<'p> Evaluator<'p> {
             ));
         }
         stages.sort_by_key(|(place, _)| *place);
-        Ok(stages.into_iter().map(|(_, head)| head).collect())
+        let stages: Vec<StageHead> = stages.into_iter().map(|(_, head)| head).collect();
+        self.warn_of_stages(object, &stages).map(|()| stages)
+    }
+
+    /// Whether a file of the user's gives one of the stages a term, or changes a value that a term may read.
+    pub fn has_own_terms(&self, stages: &[StageHead]) -> bool {
+        stages.iter().map(|head| &self.classes[head.class]).any(|class| {
+            class.entries.iter().any(|entry| {
+                let module = &self.program.modules[entry.module];
+                let is_term = |(sort, name): (Sort, Name)| {
+                    sort == Sort::Objective
+                        || (sort == Sort::Value && class.named[&(sort, name.symbol)].entries.len() > 1)
+                };
+                module.is_users_file() && entry.name.is_some_and(is_term)
+            })
+        })
+    }
+
+    /// A stage with its variables and its objective, and no constraints.
+    pub fn objective_of(&mut self, head: &StageHead) -> Outcome<Stage> {
+        self.library_coverage = Coverage::Objective;
+        let stage = self.stage(head, &Outline::default());
+        self.library_coverage = Coverage::Whole;
+        stage
     }
 
     /// A stage's solver, with the options that the stage gives and the library's defaults for the rest.

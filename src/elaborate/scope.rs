@@ -5,7 +5,7 @@ use super::value::{Given, Scalar, Value};
 use super::{BUILTINS, Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::{self, Unit};
-use crate::load::Provenance;
+use crate::load::{Program, Provenance};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{self, Expr, ExprKind, ItemKind, MemberKind, Name, ParamKind};
 use rustc_hash::FxHashMap;
@@ -49,12 +49,16 @@ pub struct Scopes<'p> {
     /// For each module, the globals that it sees.
     visible: Vec<FxHashMap<Symbol, usize>>,
     pub families: FxHashMap<Symbol, usize>,
+    /// The program, if a module of it has an alias.
+    aliasing: Option<&'p Program>,
     /// The classes and functions that names have been found to mean in a module. No edit changes those.
     pub callables: FxHashMap<(usize, Symbol), Value>,
 }
 
 impl<'p> Scopes<'p> {
     pub fn find(&self, module: usize, name: Symbol) -> Option<usize> {
+        let (module, name) =
+            self.aliasing.and_then(|program| program.unqualified(module, name)).unwrap_or((module, name));
         self.visible[module].get(&name).copied()
     }
 
@@ -73,6 +77,7 @@ impl<'p> Evaluator<'p> {
         if self.check_declarations(self.scopes.globals.len(), declared.len()).is_err() {
             return;
         }
+        self.scopes.aliasing = Some(self.program).filter(|it| it.modules.iter().any(|it| !it.aliases.is_empty()));
         self.link_modules();
         for (module, item) in self.program.items() {
             let _ = match &item.kind {
@@ -131,22 +136,26 @@ impl<'p> Evaluator<'p> {
     /// names hide the library's, so a name added to the library never breaks a model.
     fn link_modules(&mut self) {
         let modules = &self.program.modules;
-        for (index, sees) in self.program.visibility().iter().enumerate() {
+        let visibility = self.program.visibility();
+        for (index, sees) in visibility.iter().enumerate() {
             let sees_all = modules[index].provenance == Provenance::Dynamics;
             let globals = &self.scopes.globals;
             let mut order: Vec<usize> = (0..globals.len()).filter(|&g| sees_all || sees[globals[g].module]).collect();
             order.sort_by_key(|&global| modules[globals[global].module].provenance != Provenance::Library);
             let mut visible = FxHashMap::default();
-            let mut twice = Vec::new();
+            let (mut twice, mut clashes) = (Vec::new(), Vec::new());
             for global in order {
                 let hidden = visible.insert(globals[global].name.symbol, global);
+                clashes.extend(hidden.map(|hidden| [hidden, global]));
                 if let Some(first) =
                     hidden.filter(|&first| globals[first].module == index && globals[global].module == index)
                 {
                     twice.push((globals[global].name, globals[first].name.span));
                 }
             }
+            clashes.retain(|&[_, taken]| globals[visible[&globals[taken].name.symbol]].module != index);
             self.scopes.visible.push(visible);
+            clashes.into_iter().for_each(|pair| self.warn_of_clash(index, pair, &visibility));
             for (name, first) in twice {
                 self.report(
                     Diagnostic::error(format!("`{}` is declared twice", name.symbol))
@@ -317,7 +326,7 @@ impl<'p> Evaluator<'p> {
             return Ok(value);
         }
         // A global outlives any one problem, so it must not see that problem's variables.
-        let build = self.build.take();
+        let (build, descent) = (self.build.take(), std::mem::take(&mut self.recurrences.descent));
         let env = &mut Env::new(module, None);
         let value = match (&member.kind, setting) {
             (MemberKind::Param { unit, .. }, Some((value, module))) => {
@@ -335,7 +344,7 @@ impl<'p> Evaluator<'p> {
                     .hint(format!("give it one with `set {} = ...`", name.symbol)),
             ),
         };
-        self.build = build;
+        (self.build, self.recurrences.descent) = (build, descent);
         self.scopes.globals[index].memo = Memo::of(&value);
         value
     }

@@ -63,7 +63,7 @@ impl<'p> Evaluator<'p> {
 
     /// As `sheet`, but empty for a model that does without it.
     pub fn sheet_if_declared(&mut self, name: &str) -> Outcome<Sheet> {
-        if self.scopes.find(self.root(), Symbol::new(name)).is_some() { self.sheet(name) } else { Ok(Sheet::default()) }
+        if self.sheet_named(name).is_some() { self.sheet(name) } else { Ok(Sheet::default()) }
     }
 
     /// The sheet that a global `let` of this name holds.
@@ -73,8 +73,15 @@ impl<'p> Evaluator<'p> {
         self.sheet_of(name, &rows, span)
     }
 
+    /// The global that the runtime reads under a name. A module that is imported under an alias may bring it too.
+    pub(super) fn sheet_named(&self, name: &str) -> Option<usize> {
+        let name = Symbol::new(name);
+        let mut aliased = self.program.modules.iter().rev().flat_map(|module| &module.aliases);
+        self.scopes.find(self.root(), name).or_else(|| aliased.find_map(|&(_, module)| self.scopes.find(module, name)))
+    }
+
     pub(super) fn declaration(&mut self, name: &str) -> Outcome<(usize, Span)> {
-        let Some(global) = self.scopes.find(self.root(), Symbol::new(name)) else {
+        let Some(global) = self.sheet_named(name) else {
             let missing = || Diagnostic::error(format!("the model has no `{name}`, which says what to write"));
             let missing = Form::named(name).map_or_else(missing, Form::undeclared);
             return self.fail(missing.hint("load a grid with `network \"file\"`, or add `import std.grid`"));

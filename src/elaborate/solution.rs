@@ -1,12 +1,14 @@
 //! Lets a model read the solution of one of its own problems.
 
-use super::class::Sort;
+use super::class::{Entry, Sort};
 use super::map::Map;
 use super::memo::{Memo, Place};
+use super::scope::Env;
 use super::value::{Amount, Scalar, Value};
 use super::{Evaluator, Outcome, Stop};
 use crate::diagnostic::Span;
 use crate::ir::{Domain, Node, Problem, Stage};
+use crate::syntax::Symbol;
 use crate::syntax::ast::MemberKind;
 use std::rc::Rc;
 
@@ -39,6 +41,20 @@ impl Evaluator<'_> {
         }
         self.solutions.insert(class, solved);
         Ok(Value::Object(solved))
+    }
+
+    /// The term or the report of this name, if the instance is a solution.
+    pub(super) fn solved_term(&mut self, object: usize, name: Symbol) -> Outcome<Option<Value>> {
+        let is_solution = self.solutions.get(&self.class_of(object)) == Some(&object);
+        for sort in [Sort::Report, Sort::Objective].into_iter().filter(|_| is_solution) {
+            if let Some(index) = self.in_force(object, sort, name)?
+                && let Entry { member, module, .. } = *self.entry(object, index)
+                && let MemberKind::Objective { value, .. } = &member.kind
+            {
+                return self.evaluate(value, &mut Env::new(module, Some(object))).map(Some);
+            }
+        }
+        Ok(None)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Follows imports, translating grid and dynamic-data files on the way.
 
-use super::{Module, Program, Provenance, Request, data, library, records, settings};
+use super::{Module, Program, Provenance, Request, alias, data, library, records, settings};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::{self, CodePage, Imported};
 use crate::syntax::ast::{Item, ItemKind};
@@ -98,7 +98,7 @@ impl<'r> Gatherer<'r> {
 
     pub fn gather(mut self) -> Program {
         let request = self.request;
-        if let Some(folder) = request.library.as_ref().filter(|folder| !folder.is_dir()) {
+        for folder in request.libraries.iter().filter(|folder| !folder.is_dir()) {
             self.report(Diagnostic::error(format!("the library folder {} does not exist", folder.display())));
         }
         let mut visible = Vec::new();
@@ -186,9 +186,9 @@ impl<'r> Gatherer<'r> {
     }
 
     fn library(&mut self, name: &str, at: Span) -> Option<usize> {
-        self.once(Key::Library(name.into()), name, at, |this| {
-            let copy = this.request.library.as_ref().map(|folder| library::path_in(folder, name));
-            if let Some(path) = copy.filter(|path| path.is_file()) {
+        let module = self.once(Key::Library(name.into()), name, at, |this| {
+            let mut copies = this.request.libraries.iter().map(|folder| library::path_in(folder, name));
+            if let Some(path) = copies.find(|path| path.is_file()) {
                 let text = this.read(&path, at)?;
                 return Some(this.add(path.display().to_string(), text, Provenance::Library, Some(path), &[]));
             }
@@ -198,7 +198,9 @@ impl<'r> Gatherer<'r> {
                 return None;
             };
             Some(this.add(name.into(), text.into(), Provenance::Library, None, &[]))
-        })
+        })?;
+        self.program.modules[module].is_standard = library::embedded(name).is_some();
+        Some(module)
     }
 
     fn file(&mut self, path: &Path, at: Span, visible: &[usize]) -> Option<usize> {
@@ -232,8 +234,7 @@ impl<'r> Gatherer<'r> {
     /// declared its record formats.
     fn dynamics(&mut self, path: &Path, at: Span, visible: &[usize]) -> Option<usize> {
         let imports = visible.iter().copied().chain(self.library("std.psse", at)).collect();
-        let provenance = Provenance::Dynamics;
-        self.program.modules.push(Module { file: u32::MAX, provenance, path: None, items: Vec::new(), imports });
+        self.program.modules.push(Module::new(u32::MAX, Provenance::Dynamics, Vec::new(), imports));
         let module = self.program.modules.len() - 1;
         self.dynamics.push((module, path.into(), at));
         Some(module)
@@ -310,10 +311,10 @@ impl<'r> Gatherer<'r> {
         path: Option<PathBuf>,
         visible: &[usize],
     ) -> usize {
-        let (file, items) = self.parse(name, &text);
+        let (file, mut items) = self.parse(name, &text);
         let folder = path.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
         let beside = |file: &str| folder.join(file.replace('\\', "/"));
-        let mut imports = visible.to_vec();
+        let (mut imports, mut aliases, mut lines) = (visible.to_vec(), Vec::new(), Vec::new());
         for item in &items {
             let module = match &item.kind {
                 _ if self.bytes > MAX_MODEL_BYTES || self.failures > MAX_FAILURES => break,
@@ -322,30 +323,43 @@ impl<'r> Gatherer<'r> {
                     break;
                 }
                 // Reading a pipe or a device may never end.
-                ItemKind::ImportFile(file) | ItemKind::Network(file) | ItemKind::Dynamics(file)
+                ItemKind::ImportFile(file, _) | ItemKind::Network(file) | ItemKind::Dynamics(file)
                     if beside(file).metadata().is_ok_and(|kind| !kind.is_file() && !kind.is_dir()) =>
                 {
                     self.report(Diagnostic::error(format!("{file} is not a regular file")).at(item.span));
                     None
                 }
-                ItemKind::ImportFile(file) if import::is_grid_file(file.as_ref()) => {
+                ItemKind::ImportFile(file, _) if import::is_grid_file(file.as_ref()) => {
                     let misplaced = Diagnostic::error(format!("{file} is not a .btt file")).at(item.span);
                     self.report(misplaced.hint("a grid is loaded with `network`"));
                     None
                 }
-                ItemKind::ImportLibrary(names) => {
+                ItemKind::ImportLibrary(names, _) => {
                     let names: Vec<&str> = names.iter().map(|name| name.symbol.as_str()).collect();
                     self.library(&names.join("."), item.span)
                 }
-                ItemKind::ImportFile(file) => self.file(&beside(file), item.span, &[]),
+                ItemKind::ImportFile(file, _) => self.file(&beside(file), item.span, &[]),
                 ItemKind::Network(file) => self.network(&beside(file), item.span, !self.program.has_network),
                 ItemKind::Dynamics(_) if self.request.dynamics.is_some() => None,
                 ItemKind::Dynamics(file) => self.dynamics(&beside(file), item.span, &imports),
                 _ => None,
             };
-            imports.extend(module);
+            let Some(module) = module else { continue };
+            if let ItemKind::ImportFile(_, Some(alias)) | ItemKind::ImportLibrary(_, Some(alias)) = item.kind {
+                aliases.push((alias, module));
+                // The runtime reads the standard library's sheets by their own names.
+                if !self.program.modules[module].is_standard {
+                    continue;
+                }
+            }
+            imports.push(module);
+            lines.push((item.span, module));
         }
-        self.program.modules.push(Module { file, provenance, path, items, imports });
+        let Program { modules, diagnostics, .. } = &mut self.program;
+        let inherited = visible.iter().rev().flat_map(|&under| modules[under].aliases.iter().copied());
+        let aliases = alias::in_force(&items, aliases, inherited, diagnostics);
+        alias::join_targets(&mut items, &aliases);
+        modules.push(Module { path, aliases, lines, ..Module::new(file, provenance, items, imports) });
         self.program.modules.len() - 1
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! This is the only part of the compiler that reads files.
 
+mod alias;
 pub mod data;
 mod gather;
 pub mod library;
@@ -9,7 +10,7 @@ pub mod records;
 mod settings;
 
 use crate::diagnostic::{Diagnostic, Sources, Span};
-use crate::syntax::ast::Item;
+use crate::syntax::ast::{Item, Name};
 pub use gather::read_text;
 use std::path::PathBuf;
 
@@ -37,8 +38,8 @@ pub struct Request {
     pub accepted: Vec<String>,
     /// A list of contingencies, or `all`.
     pub outages: Option<PathBuf>,
-    /// A folder whose files take the place of library modules.
-    pub library: Option<PathBuf>,
+    /// Folders of library modules. The first that has a module counts, and then the embedded library.
+    pub libraries: Vec<PathBuf>,
     /// Texts that stand in for files, such as an editor's unsaved buffers.
     pub buffers: Vec<(PathBuf, String)>,
 }
@@ -60,10 +61,30 @@ pub struct Module {
     /// Where it was read from; none for embedded and generated modules.
     pub path: Option<PathBuf>,
     pub items: Vec<Item>,
+    /// The modules whose globals it sees under their own names.
     pub imports: Vec<usize>,
+    /// Those that it sees under an alias.
+    pub aliases: Vec<(Name, usize)>,
+    /// Its lines that bring in a module without an alias, and that module.
+    pub lines: Vec<(Span, usize)>,
+    /// Whether it is a module of the standard library, or a copy in the place of one.
+    pub is_standard: bool,
 }
 
-/// Modules in the order in which they take effect: each after those it imports. The last sees all the others.
+impl Module {
+    /// Whether it is neither generated nor part of the standard library.
+    pub fn is_users_file(&self) -> bool {
+        self.path.is_some() && !self.is_standard
+    }
+
+    fn new(file: u32, provenance: Provenance, items: Vec<Item>, imports: Vec<usize>) -> Module {
+        let (path, aliases, lines, is_standard) = Default::default();
+        Module { file, provenance, path, items, imports, aliases, lines, is_standard }
+    }
+}
+
+/// Modules in the order in which they take effect: each after those it imports. The last sees all the others, but
+/// for those that are imported under an alias.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     pub sources: Sources,
@@ -90,8 +111,8 @@ impl Program {
         let (items, errors) = crate::syntax::parse(file, text);
         program.diagnostics.extend(errors);
         let place = self.modules.len().saturating_sub(1);
-        let imports = (0..place).collect();
-        program.modules.insert(place, Module { file, provenance: Provenance::User, path: None, items, imports });
+        let imports = self.modules.last().map_or(Vec::new(), |last| last.imports.clone());
+        program.modules.insert(place, Module::new(file, Provenance::User, items, imports));
         program.modules.iter_mut().skip(place + 1).for_each(|last| last.imports.push(place));
         program
     }

@@ -14,8 +14,7 @@ const OVERLAY_MARK: &str = "# with:";
 
 pub struct Workspace {
     pub documents: BTreeMap<String, Document>,
-    /// A folder whose files take the place of library modules.
-    pub library: Option<PathBuf>,
+    pub libraries: Vec<PathBuf>,
 }
 
 pub struct Analysis {
@@ -32,7 +31,7 @@ impl Workspace {
         let path = &document.path;
         let open = self.documents.values().map(|other| (other.path.clone(), other.text.clone()));
         let buffers = [(path.clone(), text.into()), library::index()].into_iter().chain(open).collect();
-        let alone = Request { model: path.clone(), library: self.library.clone(), buffers, ..Request::default() };
+        let alone = Request { model: path.clone(), libraries: self.libraries.clone(), buffers, ..Request::default() };
         let load = |request: Request, is_whole: bool| {
             let program = load::load(&request);
             let module = program.modules.iter().position(|module| module.path.as_ref() == Some(path))?;
@@ -41,8 +40,9 @@ impl Workspace {
         let over = |model: PathBuf| Request { model, overlays: vec![path.clone()], ..alone.clone() };
 
         let is_in = |folder: &PathBuf| library::MODULES.iter().any(|(name, _)| library::path_in(folder, name) == *path);
-        if let Some(folder) = self.library.clone().into_iter().chain(library_cache()).find(is_in) {
-            return load(Request { model: library::index().0, library: Some(folder), ..alone.clone() }, false);
+        if let Some(folder) = self.libraries.iter().cloned().chain(library_cache()).find(is_in) {
+            let libraries = [&[folder][..], &self.libraries].concat();
+            return load(Request { model: library::index().0, libraries, ..alone.clone() }, false);
         }
         if let Some(model) = text.lines().find_map(|line| line.strip_prefix(OVERLAY_MARK)) {
             return load(over(path.parent().unwrap_or(Path::new("")).join(model.trim())), true);

@@ -31,7 +31,7 @@ struct Server<'c> {
 }
 
 /// Serves one editor on stdin and stdout. Returns whether it asked for the shutdown before it left.
-pub fn serve(library: Option<PathBuf>) -> Result<bool, String> {
+pub fn serve(libraries: Vec<PathBuf>) -> Result<bool, String> {
     let (connection, threads) = Connection::stdio();
     let capabilities = json!({
         "positionEncoding": "utf-16",
@@ -45,7 +45,7 @@ pub fn serve(library: Option<PathBuf>) -> Result<bool, String> {
     let (id, _) = connection.initialize_start().map_err(|error| error.to_string())?;
     let answer = json!({ "capabilities": capabilities, "serverInfo": info });
     connection.initialize_finish(id, answer).map_err(|error| error.to_string())?;
-    let workspace = Workspace { documents: BTreeMap::new(), library };
+    let workspace = Workspace { documents: BTreeMap::new(), libraries };
     let is_orderly = Server { connection: &connection, workspace, is_stale: false }.run();
     drop(connection);
     threads.join().map_err(|error| error.to_string())?;

@@ -24,14 +24,16 @@ fn import(analysis: &Analysis, document: &Document, offset: usize) -> Option<(Sp
     let program = &analysis.program;
     let item = program.modules[analysis.module].items.iter().find(|item| holds(item.span, offset))?;
     let module = program.modules.iter().find(|module| match &item.kind {
-        ItemKind::ImportLibrary(path) => {
+        ItemKind::ImportLibrary(path, _) => {
             let name = path.iter().map(|name| name.symbol.as_str()).collect::<Vec<_>>().join(".");
             let copy = crate::load::library::path_in("".as_ref(), &name);
             let is_copy = program.is_library(Span::new(module.file, 0..0))
                 && module.path.as_ref().is_some_and(|path| path.ends_with(copy));
             is_copy || program.sources.get(module.file).is_some_and(|source| source.name == name)
         }
-        ItemKind::ImportFile(file) | ItemKind::Network(file) => module.path == Some(document.path.with_file_name(file)),
+        ItemKind::ImportFile(file, _) | ItemKind::Network(file) => {
+            module.path == Some(document.path.with_file_name(file))
+        }
         _ => false,
     })?;
     Some((item.span, module.file))

@@ -4,6 +4,7 @@ mod describe;
 pub mod openable;
 pub mod problem;
 mod start;
+mod testing;
 pub mod trajectory;
 mod unreached;
 

@@ -195,8 +195,8 @@ fn work<'s>(
     control: &Control,
 ) -> Result<Reply, Fault> {
     let request = |Wanted { open, close, isolate, earths, restore, target, crac }| -> Result<SwitchingRequest, Fault> {
-        let library = session.study.request.library.as_deref();
-        let target = target.map(|path| Target::from_files(&path, crac.as_deref(), library)).transpose()?;
+        let libraries = &session.study.request.libraries;
+        let target = target.map(|path| Target::from_files(&path, crac.as_deref(), libraries)).transpose()?;
         Ok(SwitchingRequest { open, close, isolate, earths, restore, target, target_name: None })
     };
     let task = match work {

@@ -68,6 +68,7 @@ impl Planner<'_, '_> {
                 }
                 Err(_) => continue,
             };
+            self.warn_of_tunings(schedule.inputs[episode].keys().copied(), &point, which);
             let nodes = system.graph.values(&point);
             for limit in system.limits.iter().filter(|limit| nodes[limit.excess.index()] > TOLERANCE) {
                 self.outcome.already_broken.push(Margin {

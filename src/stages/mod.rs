@@ -26,6 +26,7 @@ mod shortlist;
 mod solvers;
 mod steps;
 mod tune;
+mod unheeded;
 mod verdict;
 
 use crate::assess::{self, CaseReadings, prepared};
@@ -52,6 +53,7 @@ pub use solvers::check_chain;
 use solvers::check_fit;
 use std::sync::Arc;
 use std::time::Instant;
+pub use unheeded::warn_of_idle_terms;
 
 /// Is told what the planner is starting on.
 pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
@@ -130,6 +132,7 @@ impl<'a, 'p> Planner<'a, 'p> {
     pub fn plan(mut self) -> Result<Outcome, Fault> {
         self.outcome.evidence.method =
             if let Solver::Misocp(_) = self.stages[0].solver { Method::Misocp } else { Method::Search };
+        self.model.evaluate(|evaluator| warn_of_idle_terms(evaluator, &self.stages))?;
         if self.ends_rule_it_out()? {
             return self.finish();
         }

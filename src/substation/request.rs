@@ -10,7 +10,7 @@ use crate::model::Model;
 use crate::switchgear::Layout;
 use crate::switchgear::names::Named;
 use crate::syntax::ast::{ClauseKind, ItemKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -44,19 +44,19 @@ impl Target {
     }
 
     /// With a CRAC, the file is an OpenRAO result.
-    pub fn from_files(result: &Path, crac: Option<&Path>, library: Option<&Path>) -> Result<Target, Fault> {
-        let Some(crac) = crac else { return Target::read(result, library) };
+    pub fn from_files(result: &Path, crac: Option<&Path>, libraries: &[PathBuf]) -> Result<Target, Fault> {
+        let Some(crac) = crac else { return Target::read(result, libraries) };
         let read = |path: &Path| load::read_text(path, &mut Vec::new()).map(|text| (path.display().to_string(), text));
         let (result, crac) = (read(result)?, read(crac)?);
         Ok(Target::Actions(openrao::read((&result.0, &result.1), (&crac.0, &crac.1))?))
     }
 
-    /// `library` is a folder whose files take the place of library modules.
-    pub fn read(path: &Path, library: Option<&Path>) -> Result<Target, Fault> {
+    /// `libraries` are folders of library modules.
+    pub fn read(path: &Path, libraries: &[PathBuf]) -> Result<Target, Fault> {
         if let Some(actions) = Target::read_actions(path)? {
             return Ok(Target::Actions(actions));
         }
-        let request = Request { model: path.into(), library: library.map(Into::into), ..Request::default() };
+        let request = Request { model: path.into(), libraries: libraries.into(), ..Request::default() };
         Ok(Target::Snapshot(Arc::new(load::load(&request))))
     }
 }

@@ -17,10 +17,10 @@ pub struct Item {
 
 #[derive(Clone, Debug)]
 pub enum ItemKind {
-    /// `import std.btt`
-    ImportLibrary(Vec<Name>),
+    /// `import std.btt`, and the name after `as`.
+    ImportLibrary(Vec<Name>, Option<Name>),
     /// `import "rules.btt"`
-    ImportFile(String),
+    ImportFile(String, Option<Name>),
     Network(String),
     Dynamics(String),
     Base(Expr),
@@ -53,6 +53,15 @@ pub enum ItemKind {
     },
     Record(Record),
     Transition(Vec<Clause>),
+    Test(Test),
+}
+
+/// Its members are `let`s and `assert`s, which are taken in order.
+#[derive(Clone, Debug)]
+pub struct Test {
+    pub title: String,
+    pub span: Span,
+    pub members: Vec<Member>,
 }
 
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ use pest::error::{Error, ErrorVariant, InputLocation};
 
 /// The words that open a statement: in a file, in a body, and in a `transition`.
 pub const ITEM_WORDS: &str = "import network dynamics base param let fn block component problem extend formulation \
-    table record transition replace set remove";
+    table record transition replace set remove test";
 pub const MEMBER_WORDS: &str = "port param control tuning switch var state setting flow part let inject limit \
     equation guard minimize maximize report initially powerflow joins names action assert expect vary stage drop \
     return replace if";
@@ -81,7 +81,7 @@ fn token(text: &str) -> &str {
 
 /// Where a keyword belongs, if that is not among `keywords`.
 fn home_of(word: &str, keywords: &str) -> Option<&'static str> {
-    if has(keywords, word) || keywords == "extend" {
+    if has(keywords, word) || keywords == "extend" || word == "test" {
         None
     } else if has(CLAUSE_WORDS, word) {
         Some("it belongs inside `transition { ... }`")
@@ -134,7 +134,7 @@ fn advice(before: &str, after: &str, line: &str, expected: &[Rule]) -> Option<&'
 
 fn describe(rule: &Rule) -> Option<&'static str> {
     Some(match rule {
-        Rule::name | Rule::name_list | Rule::path | Rule::parameter | Rule::column => "a name",
+        Rule::name | Rule::class_name | Rule::name_list | Rule::path | Rule::parameter | Rule::column => "a name",
         Rule::operation | Rule::postfix | Rule::sum | Rule::argument | Rule::prefix | Rule::number => "a value",
         Rule::infix => "an operator",
         Rule::text => "a text in double quotes",

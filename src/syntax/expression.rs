@@ -68,7 +68,7 @@ impl Reader {
             }
             Rule::text => ExprKind::Text(self.pieces(&pair)?),
             Rule::name => ExprKind::Name(Symbol::new(pair.as_str())),
-            Rule::literal => {
+            Rule::literal | Rule::imported => {
                 let mut parts = self.children(pair);
                 ExprKind::Fields(Some(self.name(parts.next()?)), self.fields(parts.next()?)?)
             }

@@ -21,10 +21,11 @@ impl Reader {
         }
         let mut parts = self.children(pair);
         let kind = match rule {
-            Rule::import => match parts.take(Rule::text) {
-                Some(path) => ItemKind::ImportFile(unquoted(path)),
-                None => ItemKind::ImportLibrary(self.names(parts.next()?)),
+            Rule::import => match (parts.next()?, parts.take(Rule::name).map(|alias| self.name(alias))) {
+                (path, alias) if path.as_rule() == Rule::text => ItemKind::ImportFile(unquoted(path), alias),
+                (path, alias) => ItemKind::ImportLibrary(self.names(path), alias),
             },
+            Rule::test => ItemKind::Test(self.test(&mut parts)?),
             Rule::network => ItemKind::Network(unquoted(parts.next()?)),
             Rule::dynamics => ItemKind::Dynamics(unquoted(parts.next()?)),
             Rule::base => ItemKind::Base(self.next(&mut parts)?),
@@ -37,7 +38,7 @@ impl Reader {
             Rule::component | Rule::problem => ItemKind::Class(Class {
                 kind: if rule == Rule::component { ClassKind::Component } else { ClassKind::Problem },
                 name: self.name(parts.next()?),
-                parent: parts.take(Rule::name).map(|name| self.name(name)),
+                parent: parts.take(Rule::class_name).map(|name| self.name(name)),
                 members: self.body(parts.next()?)?,
             }),
             Rule::formulation => ItemKind::Formulation(
@@ -76,6 +77,18 @@ impl Reader {
             }
         };
         Ok(Item { kind, span })
+    }
+
+    fn test(self, parts: &mut Children) -> Parsed<Test> {
+        let (title, members) = (parts.next()?, self.body(parts.next()?)?);
+        let belongs = |member: &&Member| {
+            !member.replaces
+                && matches!(member.kind, MemberKind::Let { .. } | MemberKind::Check(Check { is_fatal: true, .. }))
+        };
+        if let Some(other) = members.iter().find(|member| !belongs(member)) {
+            return Err(Diagnostic::error("a test holds only `let` and `assert`").at(other.span));
+        }
+        Ok(Test { span: self.span(&title), title: unquoted(title), members })
     }
 
     fn extend(self, pair: Pair) -> Parsed<Extend> {

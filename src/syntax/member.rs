@@ -80,7 +80,10 @@ impl Reader {
             Rule::check => MemberKind::Check(Check {
                 is_fatal: parts.next()?.as_str() == "assert",
                 condition: self.next(parts)?,
-                message: self.next(parts)?,
+                message: self.optional(parts)?.unwrap_or_else(|| Expr {
+                    kind: ExprKind::Text(vec![Piece::Plain("a condition does not hold".into())]),
+                    span,
+                }),
                 loops: self.loops(parts.take(Rule::loops))?,
             }),
             Rule::vary => MemberKind::Vary(self.names(parts.next()?)),

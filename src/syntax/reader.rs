@@ -37,7 +37,7 @@ impl<'t> Children<'t> {
     }
 
     pub fn expression(&mut self) -> Option<Pair<'t>> {
-        self.pairs.next_if(|pair| matches!(pair.as_rule(), Rule::operation | Rule::choice))
+        self.pairs.next_if(|pair| matches!(pair.as_rule(), Rule::operation | Rule::choice | Rule::imported))
     }
 
     pub fn rest(self) -> impl Iterator<Item = Pair<'t>> {

@@ -87,3 +87,23 @@ fn the_editor_has_the_compilers_types() {
     assert_eq!(mistake["severity"], 1);
     assert_eq!(mistake["message"], "unit mismatch\nthis is a time");
 }
+
+#[test]
+#[cfg(unix)]
+fn the_editor_follows_an_alias_into_a_test_and_knows_the_columns_of_a_file() {
+    let scratch = Scratch::new();
+    scratch.write("sizes.btt", "## How much.\nlet size = 5 MW").write("hours.csv", "demand [MW]\n40\n7O\n");
+    let text = "import \"sizes.btt\" as s\nlet rows = read_csv(\"hours.csv\")\nlet last = rows[2].demand\n\
+                test \"it\" { assert s.size > 0 }";
+    let requests = [("hover", [3, 22]), ("definition", [3, 22]), ("completion", [3, 22]), ("completion", [2, 20])];
+    let (answers, messages) =
+        session(&scratch, &format!("file://{}", scratch.path("model.btt").display()), text, &requests);
+    let labels = |items: &Value| Vec::from_iter(items.as_array().unwrap().iter().map(|item| item["label"].clone()));
+    assert!(answers[0]["contents"]["value"].as_str().unwrap().ends_with("How much."), "{}", answers[0]);
+    assert!(answers[1]["uri"].as_str().unwrap().ends_with("sizes.btt"));
+    assert_eq!([labels(&answers[2]), labels(&answers[3])], [["size"], ["demand"]]);
+    let [mistake] = &messages[..] else { panic!("{messages:?}") };
+    assert!(mistake["message"].as_str().unwrap().contains("row 3, column `demand`"));
+    assert_eq!(mistake["range"]["start"]["line"], 2);
+    assert!(mistake["relatedInformation"][0]["location"]["uri"].as_str().unwrap().ends_with("hours.csv"));
+}

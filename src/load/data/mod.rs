@@ -89,8 +89,9 @@ fn value_of<'p>(program: &'p Program, name: Symbol, user: usize, sees: &[Vec<boo
     });
     let (kind, home) = declared.last()?;
     let settings = program.items().filter_map(|(module, item)| match &item.kind {
-        ItemKind::Set { target: Expr { kind: ExprKind::Name(set), .. }, value, .. } if *set == name => {
-            sees[module][home].then_some((value, module))
+        ItemKind::Set { target: Expr { kind: ExprKind::Name(set), .. }, value, .. } => {
+            let (through, set) = program.unqualified(module, *set).unwrap_or((module, *set));
+            (set == name && sees[through][home]).then_some((value, module))
         }
         _ => None,
     });

@@ -26,3 +26,9 @@ fn a_ramp_and_an_energy_are_shown_as_such() {
         assert_eq!(solution["units"][name], unit);
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn a_running_total_reads_its_own_elements() {
+    assert_near(&solved("recurrence").1["objective"], 15.0, 1e-9);
+}
