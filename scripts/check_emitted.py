@@ -108,6 +108,25 @@ def check_nlp(bench: Bench) -> None:
     agree("AC-OPF from nl", solver.getObjVal(), ours, 1e-5)
 
 
+def check_integers(bench: Bench) -> None:
+    """An nl file orders its integers by where they are used, so this has one of each sort."""
+    model = """problem whole {
+      var in_row, in_cost, in_both: integer in -9..9
+      var linear: integer in -3..inf
+      var on: binary
+      var x in 0..0.4
+      limit disc: in_row^2 + in_both^2 <= 30
+      limit least: 2 * linear + x >= 7 + 3 * on
+      minimize cost: (in_cost - 2.4)^2 + (in_both - 3.5)^2 - in_row + linear - 1.5 * on + x + 20
+    }"""
+    (bench.folder / "whole.btt").write_text(model)
+    ours = bench.bttc("run", "whole.btt", "--gap=0")["objective"]
+    bench.bttc("compile", "whole.btt", "--emit", "nl,cbf")
+    agree("Integers from nl", scip(bench.file("whole.nl"), is_convex=True).getObjVal(), ours, GAP)
+    lines = bench.file("whole.cbf").read_text().splitlines()
+    require(lines[lines.index("INT") + 1 :][:6] == ["5", *"01234"], "the CBF file marks other integers")
+
+
 def check_recovery(bench: Bench) -> None:
     """SCIP can read the recovery NLP, limiters included."""
     bench.bttc("compile", *TRANSITION, "--emit", "nl")
@@ -141,6 +160,7 @@ def main() -> None:
         bench = Bench(Path(sys.argv[1]).resolve(), Path(folder))
         check_simulation(bench)
         check_nlp(bench)
+        check_integers(bench)
         check_recovery(bench)
         check_misocp(bench, "ac_linear", "lp")
         check_other_forms(bench)

@@ -40,6 +40,8 @@ PROBLEMS = {
     "rows": "var x in 0..99\nminimize cost: x + 1\n" + "\n".join(f"limit {n}: x >= {k}" for k, n in enumerate(NAMES)),
     "square": "var x, y in -5..5\nlimit sum_of: x + y >= 3\nminimize cost: (x - 1)^2 + 2 * y^2 + 7",
     "cone": "var x, y\nvar on: binary\nlimit disc: norm(x - 1, y) <= 1 + on\nminimize cost: x + y + on + 7",
+    "integers": "var m: integer in 0..inf\nvar n: integer\nvar k: integer in -7..-2\nvar on: binary\nvar x in 0..0.4\n"
+    "limit a: 2 * m + x >= 7 + on\nlimit b: 2 * n >= -7\nlimit c: 3 * k >= -14\nminimize cost: m + n + k - on / 2 + 9",
 }
 
 

@@ -191,6 +191,13 @@ class Plan:
         return f'<iframe srcdoc="{page}" style="width: 100%; height: 46rem; border: 0" title="Plan"></iframe>'
 
 
+def _by_name(values: dict[str, float], units: dict[str, str], heading: str) -> pd.DataFrame:
+    import pandas as pd
+
+    own = [units.get(name, units.get(name.partition("[")[0], "")) for name in values]
+    return pd.DataFrame({"value": list(values.values()), heading: own}, index=pd.Index(list(values), name="name"))
+
+
 class Solution:
     """The result of `solve`.
 
@@ -199,6 +206,8 @@ class Solution:
         objective: None if there is no solution.
         reason: Why there is none, as the command says it. Otherwise it is empty.
         variables: The `value` and the `unit` of each variable, by its name in the model.
+        duals: By each constraint's name, the `value` by which the objective rises `per` unit of its right side.
+        conflict: If there is no solution, the constraints and bounds that cannot hold together.
         data: All of solution.json.
     """
 
@@ -206,17 +215,17 @@ class Solution:
     objective: float | None
     reason: str
     variables: pd.DataFrame
+    duals: pd.DataFrame
+    conflict: list[str]
     data: dict[str, Any]
 
     def __init__(self, outcome: Outcome) -> None:
         """Solutions come from `solve`."""
-        import pandas as pd
-
         self.data = json.loads(outcome.result["solution"])
         self.status, self.objective, self.reason = self.data["status"], self.data["objective"], outcome.reason
-        values, units = self.data["variables"], self.data["units"]
-        columns = {"value": list(values.values()), "unit": [units.get(name.partition("[")[0], "") for name in values]}
-        self.variables = pd.DataFrame(columns, index=pd.Index(list(values), name="name"))
+        self.variables = _by_name(self.data["variables"], self.data["units"], "unit")
+        self.duals = _by_name(self.data["duals"], self.data["dual_units"], "per")
+        self.conflict = self.data["conflict"]
 
     def __repr__(self) -> str:
         return f"<Solution of {self.data['problem']}: {self.status}, objective {self.objective}>"

@@ -31,6 +31,14 @@ def test_a_problem_in_text_is_solved() -> None:
     assert solution.variables.value.to_dict() == pytest.approx({"x": 1, "y": 1.5})
     impossible = bttc.solve(DIET, overlay="extend diet { limit little: x + y <= 2 }")
     assert impossible.status == "infeasible" and "little" in impossible.reason
+    assert "little" in impossible.conflict and impossible.duals.empty and solution.conflict == []
+
+
+def test_duals_have_their_names_and_units() -> None:
+    text = "problem p {\n var p[t in 1..2]: MW\n limit need[t in 1..2]: p[t] >= 5 MW\n minimize cost: COST\n}"
+    duals = bttc.solve(text.replace("COST", "(20 * p[1] + 50 * p[2]) / MW")).duals
+    assert duals.value.to_dict() == pytest.approx({"need[1]": 20, "need[2]": 50})
+    assert list(duals.per) == ["MW", "MW"]
 
 
 def test_matrices_have_their_names(examples: Path) -> None:

@@ -6,7 +6,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::import::target::Action;
 
 const COLUMNS: [&str; 3] = ["name", "open", "close"];
-const OPTIONAL_COLUMNS: [&str; 2] = ["target", "network"];
+const OPTIONAL_COLUMNS: [&str; 3] = ["target", "network", "set"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down the header may be, below titles and comments.
 const HEADER_WITHIN: usize = 100;
@@ -44,6 +44,7 @@ pub fn parse(
     let (delimiter, header) = find_header(file, text)?;
     let target = header.positions("target").first().copied();
     let network = header.positions("network").first().copied();
+    let set = header.positions("set").first().copied();
     let known = || COLUMNS.into_iter().chain(OPTIONAL_COLUMNS);
     let is_known = |at: usize| known().any(|title| header.positions(title).contains(&at));
     for (_, title) in header.cells.iter().enumerate().filter(|(at, title)| !title.is_empty() && !is_known(*at)) {
@@ -87,7 +88,13 @@ pub fn parse(
             name => name.into(),
         };
         let network = network.map(cell).filter(|grid| !grid.is_empty()).map(|grid| (grid.into(), String::new()));
-        listed.push((Scenario { name, folder: String::new(), open, close, network }, row.span));
+        let settings = set.map_or("", cell).split([';', '\n']).map(str::trim).filter(|setting| !setting.is_empty());
+        let set: Vec<String> = settings.map(String::from).collect();
+        if let Some(setting) = set.iter().find(|setting| !setting.contains('=')) {
+            let malformed = Diagnostic::error(format!("`{setting}` in the column `set` is not of the form NAME=VALUE"));
+            return Err(malformed.at(row.span));
+        }
+        listed.push((Scenario { name, folder: String::new(), open, close, network, set }, row.span));
     }
     if listed.is_empty() {
         return Err(Diagnostic::error("the file has no scenarios below its header").at(header.span));

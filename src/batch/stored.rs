@@ -25,6 +25,9 @@ pub struct Scenario {
     /// Its own grid, by its path from the scenario file, and a digest of what that holds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub network: Option<(String, String)>,
+    /// Its own values, each as `--set` takes it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub set: Vec<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

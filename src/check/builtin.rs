@@ -7,7 +7,7 @@ use super::scope::Scope;
 use super::types::{Type, Typed};
 use super::{Cause, Checker};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::elaborate::builtin_parameters;
+use crate::elaborate::{builtin_parameters, named_constraint};
 use crate::ir::unit::{Kind, Unit};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Argument, ClassKind, Expr, ExprKind, Name, Piece};
@@ -19,6 +19,11 @@ impl<'p> Checker<'_, 'p> {
             let misplaced = Diagnostic::error("`der` stands only on the left of an equation").at(span);
             self.file(Cause::Misuse, misplaced.hint("write `der(x) == ...` or `factor * der(x) == ...`"), scope);
             return self.skim(arguments, scope);
+        }
+        // A constraint's name is no value, so only its indices have types.
+        if let ("dual", [constraint]) = (name.as_str(), arguments) {
+            named_constraint(&constraint.value).1.into_iter().for_each(|index| _ = self.expression(index, scope));
+            return Type::number(Unit::BARE);
         }
         if name.as_str() == "has" {
             self.optional.insert(arguments.get(1).and_then(|member| plain_text(&member.value)));

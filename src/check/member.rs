@@ -69,7 +69,10 @@ impl<'p> Checker<'_, 'p> {
                 self.relation(relation, &inner);
             }
             MemberKind::Equality(relation) | MemberKind::Initially(relation) => self.relation(relation, scope),
-            MemberKind::Objective { value, .. } => self.in_unit(value, None, "", scope),
+            MemberKind::Objective { indices, value, .. } => {
+                let inner = self.enter(indices, scope);
+                self.in_unit(value, None, "", &inner);
+            }
             MemberKind::Joins { ends, switch } => {
                 ends.iter().for_each(|end| self.target(end, scope));
                 switch.iter().for_each(|switch| _ = self.input(switch, scope));

@@ -64,9 +64,9 @@ pub struct ModelOptions {
     /// The solver for nonlinear programs
     #[arg(long, value_enum, default_value_t)]
     pub nlp: NlpSolver,
-    /// The relative gap at which a mixed-integer problem counts as solved
-    #[arg(long, value_parser = non_negative, default_value_t = 0.005)]
-    pub gap: f64,
+    /// The relative gap at which a mixed-integer problem counts as solved [default: 0.0001, and 0.005 for a transition]
+    #[arg(long, value_parser = non_negative)]
+    pub gap: Option<f64>,
     /// Stop after this long, with the best result so far
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pub time_limit: Option<f64>,
@@ -132,9 +132,8 @@ impl ModelOptions {
     pub fn settings(&self) -> Settings {
         Settings {
             nlp: self.nlp,
-            gap: self.gap,
             deadline: self.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
-            ..Settings::default()
+            ..Settings::default().with_gap(self.gap)
         }
     }
 

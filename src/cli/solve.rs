@@ -27,6 +27,7 @@ fn summary(answer: &Answer) -> String {
     let exact = |label: &str, value: f64| vec![format!("  {label}"), formats::csv::number(value)];
     let mut rows: Vec<_> = answer.objective.map(|objective| exact("objective", objective)).into_iter().collect();
     rows.extend(answer.bound.map(|bound| exact("proven bound", bound)));
+    rows.extend(answer.gap.map(|gap| vec!["  gap".into(), format!("{}%", Display::PLAIN.show(100.0 * gap))]));
     let terms = answer.terms.iter().filter(|_| answer.terms.len() > 1);
     let variables = answer.variables.iter().filter(|_| answer.variables.len() <= LISTED);
     for (name, value) in terms.chain(&answer.reports).chain(variables) {

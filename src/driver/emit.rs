@@ -77,14 +77,15 @@ impl Session {
         let mut model =
             self.reviewed_model(if has_code { Purpose::Network } else { Purpose::Solving }, request, control)?;
         let name = model.problem_name(problem)?;
-        let plain = name.map(|name| model.evaluate(|evaluator| evaluator.problem(name))).transpose()?;
+        let plain = name.map(|name| stages::posed(&mut model, name)).transpose()?;
+        let reads_network = plain.as_ref().is_none_or(|posed| posed.written_out.is_some());
         let has_transition = problem.is_none() && model.evaluator.has_switchings();
         if style.tight && !has_transition {
             return Err(Fault::bad_input("--tight is for a transition, and none is being written"));
         } else if style.polyhedral && !kinds.iter().any(|kind| matches!(kind, Kind::Lp | Kind::Mps | Kind::Cbf)) {
             return Err(Fault::bad_input("--polyhedral is for lp, mps and cbf files"));
         }
-        let plain = plain.map(|stage| Lowered::new(stage.problem, style));
+        let plain = plain.map(|posed| Lowered::new(posed.into_problem(), style));
         let mut emitter = Emitter { model: &mut model, plain, has_transition, style, misocp: None };
         let (kinds, mut fault) = (indexmap::IndexSet::<&Kind>::from_iter(kinds), None::<Fault>);
         for kind in &kinds {
@@ -101,7 +102,7 @@ impl Session {
         }
         control.discard(emitter);
         (control.listen)(Event::Warnings(&model.take_messages()));
-        if has_transition || name.is_none() || has_code {
+        if has_transition || reads_network || has_code {
             (control.listen)(Event::Assumed(&model.assumption_lines()));
         }
         let assumed = fault.map_or_else(|| Ok(model.assumed()), Err);

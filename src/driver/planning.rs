@@ -1,7 +1,7 @@
 //! Plans to a target. On a grid with switchgear, each order of the switches is a candidate.
 
 use super::attempt::{Brief, Halt, Planned};
-use super::session::{Outcome, Run, Solved};
+use super::session::{Event, Outcome, Run, Solved};
 use super::{SwitchingRequest, lists};
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::elaborate::{Purpose, Switchings};
@@ -68,9 +68,12 @@ impl Run<'_> {
             return Ok(Outcome::Plan(run.plan_lines(model, solution)?.into()));
         }
         let name = model.problem_name(problem)?.ok_or_else(|| nothing_to_switch(" and no problem to solve"))?;
-        let read =
-            |problem: &_| Ok(solution.map(|(file, text)| emit::read_solution(file, text, problem)).transpose()?);
-        let answer = model.answer(name, read)?;
+        let posed = stages::posed(&mut model, name)?;
+        if posed.written_out.is_some() {
+            (run.control.listen)(Event::Assumed(&model.assumption_lines()));
+        }
+        let given = solution.map(|(file, text)| emit::read_solution(file, text, posed.problem())).transpose()?;
+        let answer = model.answer(posed, given)?;
         Ok(Outcome::Solution(Solved { answer, warnings: model.take_messages() }.into()))
     }
 

@@ -34,7 +34,7 @@ impl Model<'_> {
         self.evaluate(|evaluator| {
             let mut problems = Vec::new();
             for name in evaluator.problem_names() {
-                let obstacles = evaluator.problem(name).map(|stage| problem::obstacles(&stage.problem));
+                let obstacles = evaluator.problem(name).map(|stage| problem::obstacles(&stage));
                 problems.push(obstacles.as_ref().ok().filter(|all| all.is_empty()).map(drop).ok_or(Stop));
                 let new = obstacles.into_iter().flatten().filter(|it| !evaluator.diagnostics.contains(it));
                 evaluator.diagnostics.extend(Vec::from_iter(new));

@@ -68,6 +68,11 @@ pub const BUILTINS: &[(&str, &str, &str)] = &[
         "The voltages in such a circuit, when it is fed these currents: records of `at`, `re` and `im`.",
     ),
     ("sos2", "...", "A constraint: at most two of the variables are non-zero, and they are neighbours."),
+    (
+        "dual",
+        "constraint",
+        "In a plain problem's report, how much the objective rises as the constraint's right side rises by one of its unit.",
+    ),
     ("solve", "problem", "The solution of a plain problem, whose members then read as numbers."),
     ("assign", "input, value", "Holds an input at a constant or a variable, for `steady` and `jump`."),
     ("steady", "...", "The steady state with inputs held by assignments and by variables that plan them."),
@@ -134,6 +139,9 @@ impl<'p> Evaluator<'p> {
         if name.as_str() == "der" {
             let hint = "write `der(x) == ...` or `factor * der(x) == ...`";
             return self.error_with_hint("`der` stands only on the left of an equation", span, hint);
+        }
+        if name.as_str() == "dual" {
+            return self.dual(arguments, span, env);
         }
         let arguments = self.builtin_arguments(name, arguments, span, env)?;
         match name.as_str() {
@@ -266,6 +274,7 @@ impl<'p> Evaluator<'p> {
             ("limits", _) if self.network.is_complete => Ok((0..self.system.limits.len()).map(Value::Limit).collect()),
             ("limits_named", [names, kinds]) if self.network.is_complete => self.limits_named(names, kinds),
             ("limits" | "limits_named", _) => {
+                self.network.was_missed = true;
                 self.error("the limits are not known until the network is complete", span)
             }
             ("impedances_at", [nodes, elements]) => self.circuit([nodes, elements], None, span),

@@ -30,7 +30,11 @@ impl<'p> Evaluator<'p> {
         if unknown.kind != UnknownKind::Var {
             return self.error("a problem has only `var`s; states and settings belong in a component", name.span);
         }
-        let declared = unknown.unit.map(|unit| self.declared_unit(unit)).transpose()?;
+        let is_plain = self.building(name.span)?.plain.is_some();
+        let declared = match unknown.unit {
+            Some(word) if is_plain && word.symbol.as_str() == "integer" => Some(Unit::BARE),
+            unit => unit.map(|unit| self.declared_unit(unit)).transpose()?,
+        };
         let (owner, label): (Arc<str>, Arc<str>) = ("".into(), name.symbol.as_str().into());
         self.indexed(&unknown.indices, env, &mut |this, env| {
             let planned = unknown.plans.as_ref().map(|input| this.planned(input, env)).transpose()?;
@@ -41,10 +45,12 @@ impl<'p> Evaluator<'p> {
             let initial = planned
                 .and_then(|(planned, _)| this.system.graph.as_constant(this.system.slots[planned.slot as usize].start));
             let start = unknown.start.as_ref().map(|start| this.constant_in(start, unit, env)).transpose()?;
+            this.building(name.span)?.note_start(start.is_some());
             let start = start.or(initial).unwrap_or(0.0).clamp(lower, upper);
             let variable = Variable { origin, domain, lower, upper, start, display: unit.display(this.base) };
             // What plans an input is passed from stage to stage, and is free only where a stage says `vary`.
-            let source = Source::Decision { plans: planned.map(|(planned, _)| planned), is_free: planned.is_none() };
+            let source =
+                Source::Decision { plans: planned.map(|(planned, _)| planned), is_free: is_plain || planned.is_none() };
             this.add_variable(variable, source, unit).map(Value::from)
         })
     }
@@ -59,11 +65,16 @@ impl<'p> Evaluator<'p> {
     ) -> Outcome<Range> {
         let (domain, lower, upper) = match unknown.unit.map(|unit| unit.symbol.as_str()) {
             Some("binary") => (Domain::Binary, 0.0, 1.0),
+            Some("integer") => (Domain::Integer, f64::NEG_INFINITY, f64::INFINITY),
             _ => (Domain::Continuous, f64::NEG_INFINITY, f64::INFINITY),
         };
         let Some((low, high)) = &unknown.bounds else { return Ok((domain, lower, upper)) };
-        let lower = lower.max(self.constant_in(low, unit, env)?);
-        let upper = upper.min(self.constant_in(high, unit, env)?);
+        let mut lower = lower.max(self.constant_in(low, unit, env)?);
+        let mut upper = upper.min(self.constant_in(high, unit, env)?);
+        if domain == Domain::Integer {
+            // A bound such as 0.3 / 0.1 falls just short of the whole number that is meant.
+            (lower, upper) = ((lower - 1e-9).ceil() + 0.0, (upper + 1e-9).floor());
+        }
         if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
             return self.error(format!("the bounds of {name} leave it no value"), low.span.to(high.span));
         }

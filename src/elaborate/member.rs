@@ -373,6 +373,7 @@ impl<'p> Evaluator<'p> {
     pub(super) fn declared_unit(&mut self, name: Name) -> Outcome<Unit> {
         match name.symbol.as_str() {
             word @ ("pu" | "number" | "binary") => Unit::declared(word).map_err(|_| Stop),
+            "integer" => self.error("only a variable of a plain problem can be an `integer`", name.span),
             _ => Ok(self.unit(name)?.1),
         }
     }

@@ -13,6 +13,7 @@ mod class;
 mod collection;
 mod decision;
 mod declare;
+mod dual;
 mod expression;
 mod family;
 mod formulation;
@@ -26,6 +27,7 @@ mod memo;
 mod naming;
 mod network;
 mod phasors;
+mod plain;
 mod problem;
 mod process;
 mod relation;
@@ -44,6 +46,7 @@ use crate::ir::{Problem, System};
 use crate::load::Program;
 pub use builtin::{BUILTINS, parameters as builtin_parameters};
 pub use class::derivative_equation;
+pub use dual::named_constraint;
 pub use process::{Outline, StageHead};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use sheet::Argument;
@@ -56,7 +59,7 @@ const MAX_ERRORS: usize = 50;
 pub enum Purpose {
     #[default]
     Network,
-    /// Its transition, or else its plain problem, which reads the network's data but needs none of its equations.
+    /// Its transition, or else its plain problem, which reads the network's data but seldom needs its equations.
     Solving,
     /// The network with all its synchronous areas, wherever the switchings are.
     WholeGrid,

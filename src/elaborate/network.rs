@@ -18,6 +18,8 @@ use std::sync::Arc;
 pub struct Network {
     pub has_base: bool,
     pub is_complete: bool,
+    /// Whether something has failed for want of its equations.
+    pub was_missed: bool,
     /// Declared instances, and those that the clauses of a transition make.
     pub declared: Vec<usize>,
     pub clauses: Vec<usize>,

@@ -1,14 +1,14 @@
 //! Instantiates a problem: its constraints and its objective.
 
 use super::class::{Entry, Sort};
+use super::plain::Plain;
 use super::scope::Env;
 use super::table::Form;
 use super::value::{Given, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome, Stop};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Condition, Constraint, Display, Graph, Id, Origin, Relation, Stage, Term};
+use crate::ir::{Condition, Constraint, Display, Graph, Id, Origin, Relation, Stage, Term, protocol};
 use crate::load::Provenance;
-use crate::syntax::Symbol;
 use crate::syntax::ast::{ClassKind, Expr, MemberKind, Name, ObjectiveKind};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -38,6 +38,8 @@ pub struct Build {
     pub excesses: FxHashMap<Id, u32>,
     /// The direction of the objective, and the term that set it.
     direction: Option<(bool, Span)>,
+    /// None for a stage.
+    pub plain: Option<Plain>,
 }
 
 impl<'p> Evaluator<'p> {
@@ -61,34 +63,13 @@ impl<'p> Evaluator<'p> {
         self.runnable(false).into_iter().map(|class| self.classes[class].name.symbol.as_str()).collect()
     }
 
-    /// A plain problem, as a stage without snapshots.
-    pub fn problem(&mut self, name: &str) -> Outcome<Stage> {
-        let class = self.class_named(Name { symbol: Symbol::new(name), span: Span::NONE }, self.root())?;
-        Ok(self.plain_problem(class, Span::NONE)?.1)
-    }
-
-    pub(super) fn plain_problem(&mut self, class: usize, span: Span) -> Outcome<(usize, Stage)> {
-        let name = self.classes[class].name;
-        if self.classes[class].kind != ClassKind::Problem {
-            return self.error(format!("`{}` is not a problem", name.symbol), span);
-        }
-        let (object, stage) = self.build(class, Vec::new())?;
-        if let Some(snapshot) = stage.snapshots.first() {
-            return self
-                .error("a snapshot of the network can be used only in a problem with stages", snapshot.origin.span);
-        }
-        if let Some(expected) = stage.expectations.first() {
-            return self.error("only in a transition can an `expect` depend on a variable", expected.origin.span);
-        }
-        Ok((object, stage))
-    }
-
     pub(super) fn build(&mut self, class: usize, given: Vec<Given>) -> Outcome<(usize, Stage)> {
         let (name, is_stage) = (self.classes[class].name, !given.is_empty());
         let object = self.create(class, name.symbol.as_str().into(), given, name.span);
         let mut build = Build::default();
         build.stage.problem.name = name.symbol.to_string();
         if !is_stage {
+            build.plain = Some(Plain::new(object));
             let (problem, instances) =
                 (&mut build.stage.problem, self.network.declared.len().min(MOST_INSTANCES_WITH_ROOM));
             problem.graph = Graph::with_capacity(NODES_PER_INSTANCE * instances);
@@ -141,7 +122,8 @@ impl<'p> Evaluator<'p> {
             }
             (MemberKind::Constraint { name, indices, relation, .. }, _) => {
                 let (label, span) = (Arc::from(name.symbol.as_str()), name.span.to(relation.span));
-                if let Some(form) = Form::of(indices, relation) {
+                let is_stage = self.building(span)?.plain.is_none();
+                if let Some(form) = Form::of(indices, relation).filter(|_| is_stage) {
                     return self.table(&label, span, &form, env);
                 }
                 let mut first = None;
@@ -151,8 +133,17 @@ impl<'p> Evaluator<'p> {
                     if is_skipped { Ok(()) } else { this.constraint(&label, span, relation, env) }
                 })
             }
-            (MemberKind::Equality(relation), _) => self.constraint(&"equation".into(), relation.span, relation, env),
-            (MemberKind::Objective { kind, name, value }, _) => self.term(*kind, *name, value, env),
+            (MemberKind::Equality(relation), _) => {
+                self.constraint(&protocol::NAMELESS_EQUATION.into(), relation.span, relation, env)
+            }
+            (MemberKind::Objective { kind, name, indices, value }, _) => {
+                let may_be_indexed = *kind == ObjectiveKind::Report && self.building(name.span)?.plain.is_some();
+                if !(may_be_indexed || indices.binders.is_empty()) {
+                    let hint = "add the values up with `sum`";
+                    return self.error_with_hint("only a report of a plain problem can have indices", name.span, hint);
+                }
+                self.each(indices, env, &mut |this, env| this.term(*kind, *name, value, env))
+            }
             (MemberKind::Vary(names), _) => names.iter().try_for_each(|name| self.vary(object, *name)),
             (MemberKind::Check(check), _) => self.check(check, env),
             (MemberKind::Let { .. } | MemberKind::Param { .. } | MemberKind::Stage(_) | MemberKind::Drop { .. }, _) => {
@@ -175,7 +166,11 @@ impl<'p> Evaluator<'p> {
         self.note_subject(name, env.locals.last().map(|(_, value)| value));
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };
         let constraints = self.constraints_of(&value, &origin, Space::Problem, relation.span)?;
-        self.building(span)?.stage.problem.constraints.extend(constraints);
+        let build = self.building(span)?;
+        build.stage.problem.constraints.extend(constraints);
+        if build.plain.is_some() {
+            super::dual::note_wording(&value, &origin, &mut build.stage.wording);
+        }
         Ok(())
     }
 
@@ -218,7 +213,11 @@ impl<'p> Evaluator<'p> {
 
     fn term(&mut self, kind: ObjectiveKind, name: Name, value: &'p Expr, env: &mut Env) -> Outcome<()> {
         let operand = self.operand(value, env)?;
-        let origin = Origin { span: name.span.to(value.span), ..Origin::named(name.symbol.as_str()) };
+        let origin = Origin {
+            index: self.index_text(env),
+            span: name.span.to(value.span),
+            ..Origin::named(name.symbol.as_str())
+        };
         let term = Term { origin, value: self.node_in(Space::Problem, operand)? };
         let display = operand.0.unit.display(self.base);
         let build = self.building(name.span)?;

@@ -56,8 +56,7 @@ impl<'p> Evaluator<'p> {
             } else {
                 let sides = [(self.scalar(&left, left_span)?, left_span), (self.scalar(&right, expr.span)?, expr.span)];
                 // In `low <= x <= high` the quantity of interest is the middle one.
-                let subject_is_right = (rest.len() == 2 && position == 0) || sides[0].0.value().is_some();
-                holds &= self.compare(*operator, sides, subject_is_right, &mut open)?;
+                holds &= self.compare(*operator, sides, rest.len() == 2 && position == 0, &mut open)?;
             }
             (left, left_span) = (right, expr.span);
         }
@@ -81,9 +80,11 @@ impl<'p> Evaluator<'p> {
         &mut self,
         operator: ast::Comparison,
         sides: [Operand; 2],
-        subject_is_right: bool,
+        opens_range: bool,
         open: &mut Vec<Comparison>,
     ) -> Outcome<bool> {
+        let subject_is_right = opens_range || sides[0].0.value().is_some();
+        let is_reversed = opens_range != matches!(operator, ast::Comparison::AtLeast | ast::Comparison::Above);
         let unit = self.common_unit(&sides)?;
         let [a, b] = sides.map(|(scalar, _)| scalar.with_unit(unit));
         let (left, right, sense, bounds_from_below) = match operator {
@@ -99,7 +100,7 @@ impl<'p> Evaluator<'p> {
             (Some(left), None) if left.is_infinite() => compare(sense, left, 0.0),
             (None, Some(right)) if right.is_infinite() => compare(sense, 0.0, right),
             _ => {
-                open.push(Comparison { left, right, sense, bounds_from_below, condition: None });
+                open.push(Comparison { left, right, sense, bounds_from_below, is_reversed, condition: None });
                 true
             }
         })
@@ -200,7 +201,14 @@ impl<'p> Evaluator<'p> {
             Value::Relation(own) => self.allocate(own.len(), span).map(|()| all.extend_from_slice(own)),
             Value::Bool(truth) => {
                 let [left, right] = [1.0, 0.0].map(|value| Scalar::known(value, Unit::BARE));
-                let never = Comparison { left, right, sense: Sense::AtMost, bounds_from_below: false, condition: None };
+                let never = Comparison {
+                    left,
+                    right,
+                    sense: Sense::AtMost,
+                    bounds_from_below: false,
+                    is_reversed: false,
+                    condition: None,
+                };
                 all.extend((!truth).then_some(never));
                 Ok(())
             }

@@ -18,6 +18,7 @@ impl<'p> Evaluator<'p> {
         span: Span,
         env: &Env,
     ) -> Outcome<Value> {
+        self.require_network(span)?;
         let inputs = self.bindings(inputs)?;
         let name = self.network.defining.map_or("snapshot", |name| name.as_str());
         let origin = Origin { index: self.index_text(env), span, ..Origin::named(name) };
@@ -57,7 +58,7 @@ impl<'p> Evaluator<'p> {
         let (slot, unit) = self.input_slot(&input.0, input.1)?;
         let scalar = self.scalar(value, *span)?;
         self.expect_unit(scalar, unit, *span, || "the input's value".into())?;
-        let binding = match self.variable_of(value) {
+        let binding = match self.assigned_variable(slot, value, *span)? {
             Some(variable) => Binding::Variable(variable),
             None => Binding::Constant(self.constant(scalar, *span)?),
         };

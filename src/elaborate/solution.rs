@@ -19,7 +19,10 @@ impl Evaluator<'_> {
         if self.is_declaring {
             return self.error("a problem cannot be solved while the network is still being declared", span);
         }
-        let (object, Stage { problem, .. }) = self.plain_problem(class, span)?;
+        let (object, Stage { problem, snapshots, .. }) = self.plain_problem(class, span)?;
+        if let Some(snapshot) = snapshots.first() {
+            return self.error(super::plain::UNSOLVABLE, snapshot.origin.span);
+        }
         let values = (self.solver)(&problem).map_err(|errors| {
             errors.into_iter().for_each(|error| _ = self.report(error.label(span, "solved here")));
             Stop
@@ -49,9 +52,9 @@ fn substitute(value: &Value, problem: &Problem, values: &[f64]) -> Value {
             Value::Map(Rc::new(Map::new(map.keys.clone(), solved.collect())))
         }
         Value::Scalar(scalar) if let Amount::Symbolic(_, id) = scalar.amount() => {
-            let is_binary = matches!(problem.graph.node(id), Node::Var(index) if problem.variables[*index as usize].domain == Domain::Binary);
+            let is_whole = matches!(problem.graph.node(id), Node::Var(index) if problem.variables[*index as usize].domain != Domain::Continuous);
             let number = problem.graph.value(id, values);
-            Scalar::known(if is_binary { number.round() + 0.0 } else { number }, scalar.unit).into()
+            Scalar::known(if is_whole { number.round() + 0.0 } else { number }, scalar.unit).into()
         }
         other => other.clone(),
     }

@@ -71,6 +71,8 @@ pub struct Comparison {
     pub sense: Sense,
     /// Whether the quantity of interest is `right`, as in `v >= v_min` and `v_min <= v`.
     pub bounds_from_below: bool,
+    /// Whether its bound, which is the side written on the right or the outer one of a range, is `left`.
+    pub is_reversed: bool,
     /// The premise of an implication.
     pub condition: Option<Scalar>,
 }

@@ -16,6 +16,7 @@ mod stage;
 mod system;
 mod table;
 pub mod unit;
+mod wording;
 
 pub use family::{Case, CaseFamily, RowName};
 pub use graph::{Binary, Graph, Id, Node, Terms, Unary, completed};
@@ -27,3 +28,4 @@ pub use system::{
     Block, Feeder, Islanding, Limit, Limiter, Link, Phase, Phasor, Role, Row, RowKind, Shift, Slot, System,
 };
 pub use table::{LimitTable, Quantity};
+pub use wording::{RowWording, Wording};

@@ -6,6 +6,8 @@ use super::{Display, Graph, Id, Origin};
 pub enum Domain {
     Continuous,
     Binary,
+    /// Only in a plain problem.
+    Integer,
 }
 
 #[derive(Clone, Debug)]

@@ -38,3 +38,6 @@ pub const UNSWITCHED: &str = "episodes_unswitched";
 /// Global parameters that name the network's formulation for the MISOCP, and bound what it leaves unbounded.
 pub const FORMULATION: &str = "formulation";
 pub const LINEAR_REACH: &str = "linear_reach";
+
+/// What a problem's equation is called if the model gives it no name.
+pub const NAMELESS_EQUATION: &str = "equation";

@@ -1,6 +1,6 @@
 //! A problem over a sequence of episodes, some of whose variables are read from snapshots of the network.
 
-use super::{CaseFamily, Constraint, Display, Id, LimitTable, Node, Origin, Problem, Term, Variable};
+use super::{CaseFamily, Constraint, Display, Id, LimitTable, Node, Origin, Problem, Term, Variable, Wording};
 use crate::diagnostic::Span;
 use std::sync::LazyLock;
 
@@ -117,6 +117,8 @@ pub struct Stage {
     pub expectations: Vec<Constraint>,
     /// Further constraints and expectations, each of which stands for one in every case.
     pub families: Vec<CaseFamily>,
+    /// Empty but for a plain problem.
+    pub wording: Wording,
 }
 
 impl Stage {
@@ -145,6 +147,11 @@ impl Stage {
     pub fn is_free(&self, variable: usize) -> bool {
         let bounds = &self.problem.variables[variable];
         matches!(self.sources[variable], Source::Decision { is_free: true, .. }) && bounds.lower < bounds.upper
+    }
+
+    /// Whether a snapshot holds an input at a free variable.
+    pub fn moves(&self, snapshot: &Snapshot) -> bool {
+        snapshot.inputs.iter().any(|input| matches!(input.1, Binding::Variable(index) if self.is_free(index as usize)))
     }
 
     pub fn episodes(&self) -> usize {

@@ -38,7 +38,7 @@ pub const NAMES: &[&str] = &[
 ];
 
 /// The words that a declaration may give in place of a unit.
-pub const TYPES: &[&str] = &["number", "binary", "bool", "text"];
+pub const TYPES: &[&str] = &["number", "binary", "integer", "bool", "text"];
 
 pub fn unknown(factor: &str, span: Span) -> Diagnostic {
     let unknown = Diagnostic::error(format!("unknown unit `{factor}`")).at(span);
@@ -132,7 +132,7 @@ impl Unit {
     pub fn declared(text: &str) -> Result<Unit, &str> {
         match text {
             "pu" => Ok(Unit::of(Kind::PerUnit)),
-            "number" | "binary" => Ok(Unit::BARE),
+            "number" | "binary" | "integer" => Ok(Unit::BARE),
             _ => Ok(Unit::parse(text, 1.0)?.1),
         }
     }

@@ -1,6 +1,7 @@
 //! A compiled model: joins the front end to the solvers and the runtime. It prints nothing and writes no file.
 
 mod describe;
+mod duals;
 pub mod openable;
 pub mod problem;
 mod start;
@@ -67,7 +68,7 @@ impl<'p> Model<'p> {
         switchings: &Switchings,
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
-        let for_solver = settings.clone();
+        let for_solver = settings.for_plain_problem();
         let solver = Rc::new(move |problem: &Problem| solution_values(problem, &for_solver));
         let mut model = Model::new(purpose, program, switchings, settings, solver)?;
         let naming = model.evaluate(|evaluator| evaluator.records_if_declared::<crate::contract::NamingRow>())?;

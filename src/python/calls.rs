@@ -167,8 +167,7 @@ pub fn serve(study: Study, calls: Receiver<Call>) {
         };
         let nlp = if order.is_ipopt { NlpSolver::Ipopt } else { NlpSolver::Pounce };
         let deadline = order.time_limit.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds));
-        let gap = order.gap.unwrap_or(Settings::default().gap);
-        let control = Control::new(Settings { nlp, gap, deadline, stop, ..Settings::default() }, listen);
+        let control = Control::new(Settings { nlp, deadline, stop, ..Settings::default().with_gap(order.gap) }, listen);
         let (answer, is_result) = match work(&session, &mut network, order.task, order.time_limit, &control) {
             Ok(answer) => (answer, true),
             Err(fault) => (Reply { fault: Some(fault), ..Reply::default() }, false),

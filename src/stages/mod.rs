@@ -40,7 +40,7 @@ use crate::verify::Verifier;
 use clock::Clock;
 pub use clock::Meter;
 pub use ends::initialise;
-pub use expanded::Misocp;
+pub use expanded::{Misocp, posed};
 pub use headroom::{Headroom, Obstacle};
 pub use misocp::{Proof, gap};
 pub use moves::Purpose;

@@ -97,11 +97,8 @@ pub fn check_fit(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnostic
             _ => {}
         }
     }
-    let moves = |snapshot: &&crate::ir::Snapshot| {
-        snapshot.inputs.iter().any(|(_, binding)| matches!(binding, crate::ir::Binding::Variable(variable) if stage.is_free(*variable as usize)))
-    };
     if let Some(snapshot) =
-        stage.snapshots.iter().find(moves).filter(|_| has_gramian && matches!(solver, Solver::Nlp(_)))
+        stage.snapshots.iter().find(|one| stage.moves(one)).filter(|_| has_gramian && matches!(solver, Solver::Nlp(_)))
     {
         return refuse("a Gramian while it also varies a snapshot".into(), snapshot.origin.span);
     }

@@ -253,6 +253,7 @@ pub enum MemberKind {
     Objective {
         kind: ObjectiveKind,
         name: Name,
+        indices: Loops,
         value: Expr,
     },
     Initially(Expr),

@@ -64,6 +64,7 @@ impl Reader {
             Rule::objective => MemberKind::Objective {
                 kind: objective_kind(parts.next()?.as_str()),
                 name: self.name(parts.next()?),
+                indices: self.loops(parts.take(Rule::indices))?,
                 value: self.next(parts)?,
             },
             Rule::initial => MemberKind::Initially(self.next(parts)?),

@@ -3,7 +3,7 @@
 use crate::harness::{Ran, Scratch, repository};
 use serde_json::Value;
 
-fn run(scratch: &Scratch, model: &str, options: &[&str]) -> Ran {
+pub fn run(scratch: &Scratch, model: &str, options: &[&str]) -> Ran {
     scratch.write("model.btt", model).run(&[&["run", "model.btt", "-o", "out"], options].concat())
 }
 
@@ -59,6 +59,53 @@ fn an_infeasible_problem_names_the_limits_that_conflict() {
         .says("10 MW");
     let solution = scratch.json("out/solution.json");
     assert_eq!((&solution["status"], &solution["objective"]), (&"infeasible".into(), &Value::Null));
+    assert_eq!(solution["conflict"], serde_json::json!(["balance", "output.upper[1]", "output.upper[2]"]));
+    assert_eq!(solution["conflict_is_irreducible"], true);
+}
+
+#[test]
+fn a_local_solvers_conflict_is_not_called_irreducible() {
+    let scratch = Scratch::new();
+    let ran = run(&scratch, "problem p { var x, y; equation both: [y <= 9, y == sin(x)]; limit high: y >= 2 }", &[]);
+    assert!(!ran.exits(1).says("not a proof").stderr.contains("irreducible"));
+    let solution = scratch.json("out/solution.json");
+    assert_eq!(solution["conflict"], serde_json::json!(["both[2]", "high"]));
+    assert_eq!(solution["conflict_is_irreducible"], false);
+}
+
+const BANKS: &str = "
+problem banks {
+  var small: integer in 0..inf
+  var large: integer in -0.5..0.3 / 0.1
+  limit support: 3 * small + 10 * large >= 31
+  minimize cost: 1000 + 4 * small + 7 * large
+}";
+
+#[test]
+fn integers_are_whole_and_the_gap_is_told() {
+    let scratch = Scratch::new();
+    run(&scratch, BANKS, &[]).exits(0).says("banks: optimal (MILP").says("gap");
+    let solution = scratch.json("out/solution.json");
+    assert_eq!(solution["variables"], serde_json::json!({"small": 1.0, "large": 3.0}));
+    assert!(solution["gap"].as_f64().unwrap() <= 1e-4, "{solution}");
+    run(&scratch, BANKS, &["--gap", "0.005"]).exits(0);
+    let loose = scratch.json("out/solution.json");
+    let [objective, bound] = ["objective", "bound"].map(|key| loose[key].as_f64().unwrap());
+    assert!(objective - bound > 1.0);
+    assert_near(&loose["gap"], (objective - bound) / objective, 1e-6);
+    scratch.run(&["compile", "model.btt", "--emit", "matrices", "-o", "out"]).exits(0);
+    assert_eq!(scratch.json("out/banks.json")["columns"]["integer"], serde_json::json!([0, 1]));
+}
+
+#[test]
+fn an_integer_is_refused_where_it_would_not_be_whole() {
+    assert!(refusal("problem p { var n: integer in 0.2..0.8 }").contains("leave it no value"));
+    assert!(refusal("problem p { param n: integer = 1.5; var x in 0..n }").contains("only a variable of a plain"));
+    let model = repository("examples/ieee9.btt");
+    let scratch = Scratch::new();
+    scratch.write("more.btt", "extend btt { var n: integer in 0..3 }");
+    scratch.run(&["check", &model, "--with", "more.btt"]).exits(2).says("only a variable of a plain problem");
+    run(&scratch, "let integer = 2\nproblem p { var x in 0..integer; maximize size: x }", &[]).exits(0);
 }
 
 #[test]
@@ -75,7 +122,7 @@ fn another_solvers_solution_is_checked_and_claims_no_optimum() {
     run(&scratch, DISPATCH, &["--solution", "bad.sol"]).exits(2).says("`balance` is missed");
 }
 
-fn refusal(model: &str) -> String {
+pub fn refusal(model: &str) -> String {
     Scratch::new().write("model.btt", model).run(&["check", "model.btt"]).exits(2).stderr
 }
 

@@ -29,7 +29,7 @@ Run the same command again to resume. The exit code is 0 only if every scenario 
 pub struct Batch {
     #[command(flatten)]
     model: ModelOptions,
-    /// A table with the columns name, open and close; a column target may name action lists, and a column network each row's own grid
+    /// A table with the columns name, open and close; a column target may name action lists, network each row's own grid, and set its own values
     #[arg(value_name = "SCENARIOS.csv")]
     scenarios: PathBuf,
     /// The folder for the plan folders and the summary

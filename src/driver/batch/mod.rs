@@ -37,8 +37,8 @@ impl Session {
     pub fn batch(&self, request: &BatchRequest, control: &Control) -> Result<Study, Fault> {
         let (scenarios, rows): (_, Vec<Span>) = read_scenarios(request, self.program(), control)?.into_iter().unzip();
         // The other options that affect results reach the program as text.
-        let (nlp, gap) = (control.settings.nlp as u8, control.settings.gap);
-        let options = format!("{} {nlp} {gap} {:?}", self.study.q_limits, request.time_limit);
+        let (nlp, gaps) = (control.settings.nlp as u8, [control.settings.gap, control.settings.plain_gap]);
+        let options = format!("{} {nlp} {gaps:?} {:?}", self.study.q_limits, request.time_limit);
         let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let title = format!("{} on {}", name(&request.scenarios), name(&self.study.request.model));
         let model = batch::fingerprint(self.program(), &options);

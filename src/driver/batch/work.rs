@@ -131,9 +131,11 @@ impl Work<'_> {
                 _ => {}
             }
         };
-        let own = scenario.network.as_ref().map(|(grid, _)| {
+        let own = (scenario.network.is_some() || !scenario.set.is_empty()).then(|| {
             let mut study = self.session.study.clone();
-            study.request.network = Some(super::beside(&self.request.scenarios, grid));
+            let grid = scenario.network.as_ref().map(|(grid, _)| super::beside(&self.request.scenarios, grid));
+            study.request.network = grid.or(study.request.network);
+            study.request.settings.extend(scenario.set.iter().cloned());
             Session::new(study)
         });
         let planned = own.as_ref().unwrap_or(self.session).plan(&Task::Plan(request(scenario)?), &self.control(listen));

@@ -112,8 +112,7 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
         objective: Some(sign * objective),
         bound: (bound > f64::NEG_INFINITY).then_some(sign * bound.min(least)),
         values,
-        solver: SOLVER,
-        doubt: None,
+        ..Solution::without_point(Status::NotFound, SOLVER)
     };
     Ok(incumbents.best.into_values().map(solution).collect())
 }

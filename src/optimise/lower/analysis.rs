@@ -106,7 +106,7 @@ impl<'a> Analysis<'a> {
     pub fn is_binary(&self, leaf: u32) -> bool {
         match self.atom(leaf).map(|id| self.facts[id.index()]) {
             Some(facts) => facts.is_integer && facts.range().low >= 0.0 && facts.range().high <= 1.0,
-            None => self.columns[leaf as usize].is_binary,
+            None => self.columns[leaf as usize].is_binary(),
         }
     }
 
@@ -155,7 +155,7 @@ impl<'a> Analysis<'a> {
             let constant = fold::constant(node, fixed, |id| facts[id.index()].constant());
             let is_integer = match (constant, node) {
                 (Some(value), _) => value.fract() == 0.0,
-                (_, Node::Var(index)) => variables.get(*index as usize).is_some_and(|v| v.domain == Domain::Binary),
+                (_, Node::Var(index)) => variables.get(*index as usize).is_some_and(|v| v.domain != Domain::Continuous),
                 (
                     _,
                     Node::Sum(_)

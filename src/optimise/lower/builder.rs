@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::atoms::Shape;
 use super::model::compress;
 use super::rules::{Errors, Side};
-use super::{Affine, Column, Cone, Conic, Row, sos2::Set};
+use super::{Affine, Column, Cone, Conic, Place, Row, Shift, sos2::Set};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Constraint, Id, Origin, Problem, Relation, Term};
 use rustc_hash::FxHashMap;
@@ -25,6 +25,7 @@ pub struct Builder<'a> {
     bodies: Vec<Affine>,
     members: Vec<Affine>,
     sets: Vec<Set>,
+    shifts: Vec<Shift>,
     atom_columns: FxHashMap<(Id, Side), u32>,
     /// Atoms that have a column but not yet the rows which tie it to its operands.
     undefined: Vec<(Id, Shape, Side, u32)>,
@@ -49,6 +50,7 @@ impl<'a> Builder<'a> {
             bodies: Vec::new(),
             members: Vec::new(),
             sets: Vec::new(),
+            shifts: Vec::new(),
             atom_columns: FxHashMap::default(),
             undefined: Vec::new(),
         };
@@ -56,8 +58,8 @@ impl<'a> Builder<'a> {
             builder.objective_term(term);
             builder.define_atoms();
         }
-        for constraint in &problem.constraints {
-            builder.constraint(constraint);
+        for (index, constraint) in (0..).zip(&problem.constraints) {
+            builder.constraint(index, constraint);
             builder.define_atoms();
         }
         builder
@@ -74,6 +76,7 @@ impl<'a> Builder<'a> {
             rows: self.rows,
             cones: self.cones,
             sets: self.sets,
+            shifts: self.shifts,
             cost: self.cost,
             quadratic: self.quadratic,
             constant: self.constant,
@@ -106,7 +109,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn constraint(&mut self, constraint: &Constraint) {
+    fn constraint(&mut self, index: u32, constraint: &Constraint) {
         self.origin = constraint.origin.clone();
         let (form, is_equality) = match &constraint.relation {
             Relation::AtMost(left, right) => (self.analysis.difference(*left, *right), false),
@@ -123,46 +126,56 @@ impl<'a> Builder<'a> {
         if !form.is_finite() {
             self.errors.not_finite(&self.origin);
         } else if !premise.terms.is_empty() {
-            self.implication(&premise, &form, is_equality);
+            self.implication(index, &premise, &form, is_equality);
         } else if is_equality {
             let body = self.resolve(&form, Side::Exact);
-            self.equal_zero(body);
+            self.stating(index, 1.0, |this| this.equal_zero(body));
         } else {
-            self.inequality(&form);
+            self.inequality(index, &form);
         }
     }
 
+    /// Adds the row or the cone that states a constraint, and notes how the constraint's right side moves it.
+    fn stating(&mut self, constraint: u32, weight: f64, add: impl FnOnce(&mut Self)) {
+        let (rows, cones) = (self.rows.len() as u32, self.cones.len() as u32);
+        add(self);
+        let (rows, cones) = (rows..self.rows.len() as u32, cones..self.cones.len() as u32);
+        let places = rows.map(Place::Row).chain(cones.map(Place::Cone));
+        self.shifts.extend(places.map(|place| Shift { constraint, place, weight }));
+    }
+
     /// `form <= M (1 - premise)`, and its mirror image for an equality.
-    fn implication(&mut self, premise: &Affine, form: &Affine, is_equality: bool) {
+    fn implication(&mut self, index: u32, premise: &Affine, form: &Affine, is_equality: bool) {
         let slack = self.resolve(premise, Side::Exact).times(-1.0).shifted(1.0);
         let body = self.resolve(form, if is_equality { Side::Exact } else { Side::Over });
         for &sign in if is_equality { &[1.0, -1.0][..] } else { &[1.0] } {
             let big_m = self.highest(&form.times(sign)).max(0.0);
-            self.at_most_zero(body.times(sign).plus(-big_m, &slack));
+            self.stating(index, sign, |this| this.at_most_zero(body.times(sign).plus(-big_m, &slack)));
         }
     }
 
     /// `form <= 0`, as one cone where it bounds a sum of squares or a single norm.
-    fn inequality(&mut self, form: &Affine) {
+    fn inequality(&mut self, index: u32, form: &Affine) {
         let (squares, rest) = self.split_squares(form);
         let room = rest.times(-1.0);
         if let Some(heads) = self.product_of_non_negatives(&room).filter(|_| rest.constant >= 0.0) {
             let tail = self.roots_of(&squares, rest.constant);
-            self.add_cone(heads.into(), tail);
+            self.stating(index, 1.0, |this| this.add_cone(heads.into(), tail));
         } else if !squares.is_empty() {
             let tail = self.roots_of(&squares, 0.0);
-            let heads = match room.terms.is_empty() {
-                true => vec![Affine::constant(room.constant.abs().sqrt().copysign(room.constant))],
-                false => vec![self.resolve(&room, Side::Under), Affine::constant(1.0)],
+            let radius = room.constant.abs().sqrt();
+            let (heads, weight) = match room.terms.is_empty() {
+                true => (vec![Affine::constant(radius.copysign(room.constant))], 0.5 / radius),
+                false => (vec![self.resolve(&room, Side::Under), Affine::constant(1.0)], 1.0),
             };
-            self.add_cone(heads, tail);
+            self.stating(index, weight, |this| this.add_cone(heads, tail));
         } else if let Some((leaf, weight, operands)) = self.first_norm(form) {
             let head = self.resolve(&room.plus(weight, &Affine::column(leaf)).times(1.0 / weight), Side::Under);
             let tail = operands.iter().map(|&operand| self.magnitude(operand)).collect();
-            self.add_cone(vec![head], tail);
+            self.stating(index, 1.0 / weight, |this| this.add_cone(vec![head], tail));
         } else {
             let body = self.resolve(form, Side::Over);
-            self.at_most_zero(body);
+            self.stating(index, 1.0, |this| this.at_most_zero(body));
         }
     }
 

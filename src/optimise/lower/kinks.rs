@@ -27,8 +27,8 @@ pub fn smoothed(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
             smoother.copies[index] = smoother.copy(Id(index as u32), side, origin);
         }
     }
-    for constraint in &problem.constraints {
-        let lowered = smoother.constraint(constraint);
+    for (index, constraint) in (0..).zip(&problem.constraints) {
+        let lowered = smoother.constraint(index, constraint);
         smoother.errors.keep(&constraint.origin, lowered);
     }
     let copy = |term: &Term| Term { origin: term.origin.clone(), value: smoother.copies[term.value.index()] };
@@ -174,11 +174,11 @@ impl<'a> Smoother<'a> {
             Node::Binary(_, a, b) => vec![(a, bound), (b, bound)],
             _ => vec![(self.sum_of_squares(node.operands().collect()), self.push(Node::Unary(Unary::Square, bound)))],
         };
-        pairs.into_iter().for_each(|(left, right)| self.compare(origin, left, right, false));
+        pairs.into_iter().for_each(|(left, right)| self.compare(origin, [left, right], false, None));
         bound
     }
 
-    fn constraint(&mut self, constraint: &Constraint) -> Result<(), Diagnostic> {
+    fn constraint(&mut self, index: u32, constraint: &Constraint) -> Result<(), Diagnostic> {
         let origin = &constraint.origin;
         let (left, right, is_equality) = match constraint.relation {
             _ if !self.can_apply(constraint) => return Ok(()),
@@ -194,7 +194,7 @@ impl<'a> Smoother<'a> {
         if let Some((operands, radius)) = self.bounded_norm(constraint) {
             let squares = self.sum_of_squares(operands.iter().map(|id| self.copies[id.index()]).collect());
             let limit = self.push(Node::Const(radius * radius));
-            self.compare(origin, squares, limit, false);
+            self.compare(origin, [squares, limit], false, Some((index, 2.0 * radius)));
         } else if let Some(premise) = constraint.condition.filter(|premise| self.analysis.constant(premise.0).is_none())
         {
             for (left, right) in [(left, right), (right, left)].into_iter().take(1 + usize::from(is_equality)) {
@@ -204,10 +204,10 @@ impl<'a> Smoother<'a> {
                 let excess =
                     self.push(Node::Binary(Binary::Sub, self.copies[left.index()], self.copies[right.index()]));
                 let body = self.push(Node::Binary(Binary::Add, excess, used));
-                self.compare(origin, body, big_m, false);
+                self.compare(origin, [body, big_m], false, None);
             }
         } else {
-            self.compare(origin, self.copies[left.index()], self.copies[right.index()], is_equality);
+            self.compare(origin, [left, right].map(|side| self.copies[side.index()]), is_equality, Some((index, 1.0)));
         }
         Ok(())
     }
@@ -219,11 +219,11 @@ impl<'a> Smoother<'a> {
         });
         let sum = Node::Sum(terms.collect());
         let (body, limit) = (self.push(sum), self.push(Node::Const(-row.constant)));
-        self.compare(origin, body, limit, false);
+        self.compare(origin, [body, limit], false, None);
     }
 
-    fn compare(&mut self, origin: &Origin, left: Id, right: Id, is_equality: bool) {
-        let row = self.out.compare(origin.clone(), [left, right], is_equality, &mut self.errors);
+    fn compare(&mut self, origin: &Origin, sides: [Id; 2], is_equality: bool, states: Option<(u32, f64)>) {
+        let row = self.out.compare(origin.clone(), sides, is_equality, states, &mut self.errors);
         self.out.rows.extend(row);
     }
 

@@ -21,12 +21,12 @@ pub mod testing;
 mod tests;
 
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Domain, Problem, Relation};
+use crate::ir::{Constraint, Domain, Problem, Relation};
 pub use affine::Affine;
 use analysis::Analysis;
 use builder::Builder;
 use fold::folded;
-pub use model::{Column, Cone, Conic, Row};
+pub use model::{Column, Cone, Conic, Place, Row, Shift};
 pub use polyhedral::polyhedral;
 pub use rules::Side;
 pub use smooth::Nonlinear;
@@ -105,8 +105,24 @@ pub fn classify(problem: &Problem) -> Class {
     }
 }
 
-/// Whether the problem has a free binary variable or an SOS2 set that can bind.
-fn is_discrete(problem: &Problem) -> bool {
-    problem.variables.iter().any(|variable| variable.domain == Domain::Binary && Column::of(variable.clone()).is_free())
+/// Whether each constraint is one linear row over continuous variables, whatever their bounds are.
+pub fn has_affine_constraints(problem: &Problem) -> bool {
+    let analysis = Analysis::of_folded(problem);
+    let is_affine = |constraint: &Constraint| match (&constraint.relation, constraint.condition) {
+        (&Relation::AtMost(left, right) | &Relation::Equal(left, right), None) => {
+            analysis.difference(left, right).terms.iter().all(|term| analysis.atom(term.0).is_none())
+        }
+        _ => false,
+    };
+    problem.variables.iter().all(|variable| variable.domain == Domain::Continuous)
+        && problem.constraints.iter().all(is_affine)
+}
+
+/// Whether the problem has a free binary or integer variable, or an SOS2 set that can bind.
+pub fn is_discrete(problem: &Problem) -> bool {
+    problem
+        .variables
+        .iter()
+        .any(|variable| variable.domain != Domain::Continuous && Column::of(variable.clone()).is_free())
         || problem.constraints.iter().any(|row| matches!(&row.relation, Relation::Sos2(set) if set.len() > 2))
 }

@@ -10,23 +10,27 @@ pub struct Column {
     pub origin: Origin,
     pub lower: f64,
     pub upper: f64,
-    pub is_binary: bool,
+    pub is_integer: bool,
 }
 
 impl Column {
     pub fn of(variable: Variable) -> Column {
-        let is_binary = variable.domain == Domain::Binary;
-        let (lower, upper) = match is_binary {
-            true => (variable.lower.max(0.0).ceil(), variable.upper.min(1.0).floor()),
-            false => (variable.lower, variable.upper),
+        let (lower, upper) = match variable.domain {
+            Domain::Binary => (variable.lower.max(0.0).ceil(), variable.upper.min(1.0).floor()),
+            Domain::Integer => (variable.lower.ceil(), variable.upper.floor()),
+            Domain::Continuous => (variable.lower, variable.upper),
         };
-        Column { origin: variable.origin, lower, upper, is_binary }
+        Column { origin: variable.origin, lower, upper, is_integer: variable.domain != Domain::Continuous }
     }
 
     /// A column that lowering adds on behalf of `owner`, named `owner.role`.
     pub fn auxiliary(owner: &Origin, role: &str) -> Column {
         let origin = Origin { name: format!("{}.{role}", owner.name).into(), ..owner.clone() };
-        Column { origin, lower: f64::NEG_INFINITY, upper: f64::INFINITY, is_binary: false }
+        Column { origin, lower: f64::NEG_INFINITY, upper: f64::INFINITY, is_integer: false }
+    }
+
+    pub fn is_binary(&self) -> bool {
+        self.is_integer && self.lower >= 0.0 && self.upper <= 1.0
     }
 
     pub fn is_free(&self) -> bool {
@@ -55,6 +59,22 @@ pub struct Cone {
     pub members: Range<usize>,
 }
 
+/// What a rise in a constraint's right side does to a row or a cone: it moves that by `weight` times as much.
+#[derive(Clone, Copy, Debug)]
+pub struct Shift {
+    pub constraint: u32,
+    pub place: Place,
+    pub weight: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Place {
+    /// Both ends of this row.
+    Row(u32),
+    /// The head of this cone, or the product of its two heads.
+    Cone(u32),
+}
+
 /// Minimise `constant + sum(cost[j] x[j] + quadratic[j] x[j]^2)`, with `matrix x` within `rows` and
 /// `cone_matrix x + cone_offset` in `cones`.
 #[derive(Clone, Debug)]
@@ -68,6 +88,7 @@ pub struct Conic {
     pub cone_matrix: CsMat<f64>,
     pub cone_offset: Vec<f64>,
     pub sets: Vec<Set>,
+    pub shifts: Vec<Shift>,
     pub cost: Vec<f64>,
     pub quadratic: Vec<f64>,
     pub constant: f64,

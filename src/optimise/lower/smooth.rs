@@ -1,7 +1,7 @@
 //! The smooth form, for NLP solvers and `.nl` files.
 
 use super::rules::Errors;
-use super::{Column, Row};
+use super::{Column, Place, Row, Shift};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::{Binary, Constraint, Domain, Graph, Id, Node, Origin, Problem, Relation, Term, Unary};
 
@@ -14,18 +14,22 @@ pub struct Nonlinear {
     pub start: Vec<f64>,
     pub rows: Vec<Row>,
     pub bodies: Vec<Id>,
+    /// Implications have none.
+    pub shifts: Vec<Shift>,
     pub objective: Vec<Term>,
     pub maximize: bool,
 }
 
 impl Nonlinear {
     /// Adds the body of `left <= right` or `left == right` and gives its row, unless it always holds. A constant side
-    /// becomes the row's bound.
+    /// becomes the row's bound. `states` is the constraint that it stands for, with the slope of `right` in that one's
+    /// right side.
     pub(super) fn compare(
         &mut self,
         origin: Origin,
         [left, right]: [Id; 2],
         is_equality: bool,
+        states: Option<(u32, f64)>,
         errors: &mut Errors,
     ) -> Option<Row> {
         let slack = if is_equality { 0.0 } else { f64::INFINITY };
@@ -39,6 +43,8 @@ impl Nonlinear {
         if !bound.is_finite() {
             errors.not_finite(&origin);
         }
+        let (place, sign) = (Place::Row(self.bodies.len() as u32), if body == right { -1.0 } else { 1.0 });
+        self.shifts.extend(states.map(|(constraint, slope)| Shift { constraint, place, weight: sign * slope }));
         self.bodies.push(body);
         Some(Row { origin, lower, upper })
     }
@@ -64,13 +70,14 @@ pub fn of_folded(problem: Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
     let starts: Vec<f64> = variables.iter().map(|variable| variable.start).collect();
     let columns: Vec<Column> = variables.into_iter().map(Column::of).collect();
     let (start, bodies) = (start(starts.into_iter(), &columns), Vec::with_capacity(constraints.len()));
-    let mut form = Nonlinear { graph, columns, start, rows: Vec::new(), bodies, objective, maximize };
-    let row = |Constraint { origin, relation, .. }| match relation {
-        Relation::AtMost(left, right) => form.compare(origin, [left, right], false, &mut errors),
-        Relation::Equal(left, right) => form.compare(origin, [left, right], true, &mut errors),
+    let mut form =
+        Nonlinear { graph, columns, start, rows: Vec::new(), bodies, shifts: Vec::new(), objective, maximize };
+    let row = |(Constraint { origin, relation, .. }, index)| match relation {
+        Relation::AtMost(left, right) => form.compare(origin, [left, right], false, Some((index, 1.0)), &mut errors),
+        Relation::Equal(left, right) => form.compare(origin, [left, right], true, Some((index, 1.0)), &mut errors),
         Relation::Sos2(_) => None,
     };
-    form.rows = constraints.into_iter().filter_map(row).collect();
+    form.rows = constraints.into_iter().zip(0..).filter_map(row).collect();
     errors.finish().map(|()| form)
 }
 

@@ -45,7 +45,7 @@ impl Set {
         let mut rows = Vec::new();
         for bit in 0..segments.next_power_of_two().trailing_zeros() {
             let binary = columns.len() as u32;
-            columns.push(Column { lower: 0.0, upper: 1.0, is_binary: true, ..Column::auxiliary(&self.origin, "bit") });
+            columns.push(Column { lower: 0.0, upper: 1.0, is_integer: true, ..Column::auxiliary(&self.origin, "bit") });
             let code = |segment: usize| ((segment ^ (segment >> 1)) >> bit) & 1;
             for (value, weight, constant) in [(1, -self.total, 0.0), (0, self.total, -self.total)] {
                 let needs_value =

@@ -5,7 +5,7 @@ use crate::ir::{
     Binary, Condition, Constraint, Display, Domain, Id, Node, Origin, Problem, Relation, Term, Unary, Variable,
 };
 
-/// Statements are separated by `;`: `var x LOW HIGH [START]`, `bin z`, `min E`, `max E`, `sos a b c`, `E <= E`,
+/// Statements are separated by `;`: `var x LOW HIGH [START]`, `bin z`, `int n LOW HIGH`, `min E`, `max E`, `sos a b c`, `E <= E`,
 /// `E == E` and `E => E <= E`. The n-th constraint is named `c<n>`. Spans are places in `text`.
 pub fn problem(text: &str) -> Problem {
     let mut reader = Reader {
@@ -50,10 +50,14 @@ impl<'a> Reader<'a> {
         let words: Vec<&str> = statement.split_whitespace().collect();
         let (mut condition, display) = (None, Display::PLAIN);
         let relation = match words[0] {
-            "var" | "bin" => {
+            "var" | "bin" | "int" => {
                 self.at += statement.len();
                 let number = |at: usize, default: f64| words.get(at).map_or(default, |word| word.parse().unwrap());
-                let domain = if words[0] == "bin" { Domain::Binary } else { Domain::Continuous };
+                let domain = match words[0] {
+                    "bin" => Domain::Binary,
+                    "int" => Domain::Integer,
+                    _ => Domain::Continuous,
+                };
                 let (origin, lower, upper) = (self.origin(words[1], start), number(2, 0.0), number(3, 1.0));
                 self.names.insert(words[1], self.problem.variables.len() as u32);
                 let free = Variable::free(origin, number(4, 0.0), display);

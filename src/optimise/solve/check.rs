@@ -17,7 +17,7 @@ pub struct Evaluation<'a> {
 impl<'a> Evaluation<'a> {
     pub fn new(problem: &'a Problem, point: &[f64]) -> Evaluation<'a> {
         let tidy = problem.variables.iter().zip(point).map(|(variable, &value)| {
-            let whole = if variable.domain == Domain::Binary { value.round() } else { value };
+            let whole = if variable.domain == Domain::Continuous { value } else { value.round() };
             let nearest = whole.max(variable.lower).min(variable.upper) + 0.0;
             if (nearest - value).abs() <= TOLERANCE * (1.0 + value.abs()) { nearest } else { value }
         });
@@ -45,7 +45,11 @@ impl<'a> Evaluation<'a> {
     /// The first variable or constraint that is missed by more than `tolerance` times its scale, and by how much.
     pub fn first_breach(&self, tolerance: f64) -> Option<(&'a Origin, f64)> {
         let variables = self.problem.variables.iter().zip(&self.point).map(|(variable, &value)| {
-            let fraction = if variable.domain == Domain::Binary { value.abs().min((value - 1.0).abs()) } else { 0.0 };
+            let fraction = match variable.domain {
+                Domain::Continuous => 0.0,
+                Domain::Binary => value.abs().min((value - 1.0).abs()),
+                Domain::Integer => (value - value.round()).abs(),
+            };
             let excess = (variable.lower - value).max(value - variable.upper).max(fraction);
             (&variable.origin, if value.is_finite() { excess } else { f64::NAN }, 1.0 + value.abs())
         });

@@ -1,13 +1,12 @@
 //! Quadratic and second-order cone programs in Clarabel.
 
-use super::cone_problem::{ConeProblem, Linear, Outcome};
+use super::cone_problem::{Cone, ConeProblem, Linear, Outcome};
+use super::duals::Multipliers;
+use super::presolve::{Presolved, ROUNDING, substitute};
 use super::{Settings, Status};
 use crate::optimise::lower::Affine;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
-
-/// How far a row or cone of constants may be missed.
-const ROUNDING: f64 = 1e-8;
 
 /// One way of scaling and regularising. They are tried in turn until one ends cleanly.
 struct Attempt {
@@ -63,37 +62,37 @@ struct Reduced<'a> {
     cones: Vec<SupportedConeT<f64>>,
     /// The index in the program, and the first row here, of each second-order cone.
     places: Vec<(usize, usize)>,
+    presolved: Presolved,
+    /// For each row here before those, the row of `presolved` that it is an end of, and the sign of the body in it.
+    ends: Vec<Option<(usize, f64)>>,
 }
 
 impl<'a> Reduced<'a> {
     /// Nothing if the bounds alone prove the program infeasible.
     fn new(program: &'a ConeProblem, mut bounds: Vec<(f64, f64)>) -> Option<Reduced<'a>> {
-        let rows = join_opposites(rows_into_bounds(&program.rows, &mut bounds)?);
+        let (rows, presolved) = Presolved::new(&program.rows, &mut bounds)?;
         let free: Vec<usize> = (0..bounds.len()).filter(|&j| bounds[j].0 < bounds[j].1).collect();
         let limits =
             free.iter().map(|&j| Linear { body: Affine::column(j as u32), lower: bounds[j].0, upper: bounds[j].1 });
         // Clarabel needs at least one row, and below at least one column.
-        let (mut members, mut inequalities) = (Vec::new(), vec![Affine::constant(1.0)]);
-        for Linear { body, lower, upper } in rows.into_iter().chain(limits) {
+        let (mut equalities, mut inequalities) = (Vec::new(), vec![(Affine::constant(1.0), None)]);
+        let count = rows.len();
+        for (index, Linear { body, lower, upper }) in rows.into_iter().chain(limits).enumerate() {
+            let end = |sign: f64| (index < count).then_some((index, sign));
             if lower == upper {
-                members.push(body.shifted(-lower));
+                equalities.push((body.shifted(-lower), end(1.0)));
                 continue;
             }
-            inequalities.extend(upper.is_finite().then(|| body.times(-1.0).shifted(upper)));
-            inequalities.extend(lower.is_finite().then(|| body.shifted(-lower)));
+            inequalities.extend(upper.is_finite().then(|| (body.times(-1.0).shifted(upper), end(-1.0))));
+            inequalities.extend(lower.is_finite().then(|| (body.shifted(-lower), end(1.0))));
         }
         let mut cones =
-            vec![SupportedConeT::ZeroConeT(members.len()), SupportedConeT::NonnegativeConeT(inequalities.len())];
-        members.append(&mut inequalities);
+            vec![SupportedConeT::ZeroConeT(equalities.len()), SupportedConeT::NonnegativeConeT(inequalities.len())];
+        let (mut members, ends): (Vec<_>, Vec<_>) = equalities.into_iter().chain(inequalities).unzip();
         let corner: Vec<f64> = bounds.iter().map(|range| range.0).collect();
         let mut places = Vec::new();
         for (index, cone) in program.cones.iter().enumerate() {
-            let [first, second] = &cone.heads;
-            let heads = match cone.is_rotated {
-                true => [0.5, -0.5].map(|half| Affine::sum([(0.5, first), (half, second)])).to_vec(),
-                false => vec![first.clone()],
-            };
-            let all: Vec<Affine> = heads.iter().chain(&cone.tail).map(|member| substitute(member, &bounds)).collect();
+            let all: Vec<Affine> = members_of(cone).map(|member| substitute(&member, &bounds)).collect();
             if all.iter().any(|member| !member.terms.is_empty()) {
                 places.push((index, members.len()));
                 cones.push(SupportedConeT::SecondOrderConeT(all.len()));
@@ -109,7 +108,7 @@ impl<'a> Reduced<'a> {
         let (rows, (columns, weights)) = entries.map(|(row, term)| (row, (position[term.0 as usize], -term.1))).unzip();
         let matrix = CscMatrix::new_from_triplets(members.len(), free.len().max(1), rows, columns, weights);
         let offset = members.iter().map(|member| member.constant).collect();
-        Some(Reduced { program, bounds, free, matrix, offset, cones, places })
+        Some(Reduced { program, bounds, free, matrix, offset, cones, places, presolved, ends })
     }
 
     fn solve(&self, attempt: &Attempt, settings: &Settings) -> Option<Outcome> {
@@ -157,9 +156,30 @@ impl<'a> Reduced<'a> {
             outcome.objective = program.objective(&outcome.point);
             if matches!(found.status, SolverStatus::Solved | SolverStatus::AlmostSolved) {
                 outcome.bound = outcome.objective - (found.obj_val - found.obj_val_dual).abs() / scale;
+                let duals: Vec<f64> = found.z.iter().map(|z| z / scale).collect();
+                outcome.multipliers = Some(self.multipliers(&outcome.point, &duals));
             }
         }
         Some(outcome)
+    }
+
+    /// The program's multipliers, from the solver's dual variables.
+    fn multipliers(&self, point: &[f64], duals: &[f64]) -> Multipliers {
+        let program = self.program;
+        let slope = |j: usize| program.cost[j] + 2.0 * program.quadratic[j] * point[j];
+        let mut slopes: Vec<f64> = (0..point.len()).map(slope).collect();
+        let mut cones = vec![0.0; program.cones.len()];
+        for &(index, start) in &self.places {
+            let cone = &program.cones[index];
+            for (member, dual) in members_of(cone).zip(&duals[start..]) {
+                member.terms.iter().for_each(|&(column, weight)| slopes[column as usize] -= dual * weight);
+            }
+            // The square of a rotated cone's first member rises as the product of its heads does.
+            let rate = if cone.is_rotated { cone.heads.iter().map(|head| head.value(point)).sum() } else { 1.0 };
+            cones[index] = -duals[start] / rate;
+        }
+        let kept = self.ends.iter().zip(duals).filter_map(|(end, dual)| end.map(|(row, sign)| (row, sign * dual)));
+        Multipliers { rows: self.presolved.multipliers(&program.rows, kept, slopes), cones }
     }
 
     fn supports(&self, multipliers: &[f64]) -> Vec<(usize, Vec<f64>)> {
@@ -189,75 +209,12 @@ impl<'a> Reduced<'a> {
     }
 }
 
-fn substitute(form: &Affine, bounds: &[(f64, f64)]) -> Affine {
-    let mut result = Affine::constant(form.constant);
-    for &(column, weight) in &form.terms {
-        match bounds[column as usize] {
-            (lower, upper) if lower == upper => result.constant += weight * lower,
-            _ => result.terms.push((column, weight)),
-        }
-    }
-    result
-}
-
-/// Turns rows with one free column into bounds, and returns the others that can bind. Fixed binaries leave many
-/// big-M rows of both kinds, which slow an interior-point method or leave it no interior.
-fn rows_into_bounds(rows: &[Linear], bounds: &mut [(f64, f64)]) -> Option<Vec<Linear>> {
-    let mut rows = rows.to_vec();
-    for pass in (0..8).rev() {
-        let (mut kept, mut has_fixed) = (Vec::new(), false);
-        for Linear { body, lower, upper } in rows {
-            let body = substitute(&body, bounds);
-            let (low, high) = (lower - body.constant, upper - body.constant);
-            match body.terms[..] {
-                [] if low.max(-high) > ROUNDING * (1.0 + body.constant.abs()) => return None,
-                [] => {}
-                [(column, weight)] if pass > 0 && weight.abs() > 1e-6 => {
-                    let (low, high) =
-                        if weight > 0.0 { (low / weight, high / weight) } else { (high / weight, low / weight) };
-                    let range = &mut bounds[column as usize];
-                    let (low, high) = (low.max(range.0), high.min(range.1));
-                    if low - high > ROUNDING * (1.0 + low.abs()) {
-                        return None;
-                    }
-                    *range = if high - low < 1e-12 { (low.min(range.1), low.min(range.1)) } else { (low, high) };
-                    has_fixed |= range.0 == range.1;
-                }
-                _ => kept.push(Linear { body, lower, upper }),
-            }
-        }
-        rows = kept;
-        if !has_fixed {
-            break;
-        }
-    }
-    rows.retain(|row| {
-        let ends =
-            row.body.terms.iter().map(|&(j, weight)| (weight * bounds[j as usize].0, weight * bounds[j as usize].1));
-        let start = (row.body.constant, row.body.constant);
-        let (least, most) = ends.fold(start, |sum, (a, b)| (sum.0 + a.min(b), sum.1 + a.max(b)));
-        least < row.lower || most > row.upper
-    });
-    Some(rows)
-}
-
-/// Makes one equality of each pair of inequalities that leave no room between them, as a big-M pair does once its
-/// binary is fixed.
-fn join_opposites(rows: Vec<Linear>) -> Vec<Linear> {
-    let mut places = rustc_hash::FxHashMap::<Vec<(u32, u64)>, usize>::default();
-    let mut joined: Vec<Linear> = Vec::with_capacity(rows.len());
-    for row in rows {
-        let bits =
-            |sign: f64| row.body.terms.iter().map(|term| (term.0, (sign * term.1).to_bits())).collect::<Vec<_>>();
-        let least = row.body.constant - row.upper;
-        let opposite = places.get(&bits(-1.0)).and_then(|&place| joined.get_mut(place));
-        match opposite.filter(|other| (other.upper - other.body.constant - least).abs() <= 1e-11) {
-            Some(other) if row.lower == f64::NEG_INFINITY => other.lower = other.upper,
-            _ => {
-                places.insert(bits(1.0), joined.len());
-                joined.push(row);
-            }
-        }
-    }
-    joined
+/// A cone as `m0 >= norm(m1, ...)`.
+fn members_of(cone: &Cone) -> impl Iterator<Item = Affine> {
+    let [first, second] = &cone.heads;
+    let heads = match cone.is_rotated {
+        true => [0.5, -0.5].map(|half| Affine::sum([(0.5, first), (half, second)])).to_vec(),
+        false => vec![first.clone()],
+    };
+    heads.into_iter().chain(cone.tail.iter().cloned())
 }

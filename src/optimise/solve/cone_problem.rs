@@ -1,5 +1,6 @@
 //! A conic problem in the form that the solvers edit: rows as lists, and SOS2 sets as binaries.
 
+use super::duals::Multipliers;
 use super::{Settings, Status, clarabel, highs};
 use crate::optimise::lower::{Affine, Conic};
 
@@ -42,8 +43,8 @@ pub struct ConeProblem {
     pub cost: Vec<f64>,
     pub quadratic: Vec<f64>,
     pub constant: f64,
-    /// The binary columns that are not fixed.
-    pub binaries: Vec<u32>,
+    /// The binary and integer columns that are not fixed.
+    pub integers: Vec<u32>,
     pub rows: Vec<Linear>,
     pub cones: Vec<Cone>,
 }
@@ -58,17 +59,26 @@ pub struct Outcome {
     /// For each cone that has a part in the optimum or in the proof of infeasibility, its index and the
     /// ratios `tail[i] / heads[1]` at which its multiplier supports it.
     pub supports: Vec<(usize, Vec<f64>)>,
+    /// Those of an optimum with no integer left free.
+    pub multipliers: Option<Multipliers>,
 }
 
 impl Outcome {
     pub fn without_point(status: Status) -> Outcome {
-        Outcome { status, point: Vec::new(), objective: f64::INFINITY, bound: f64::NEG_INFINITY, supports: Vec::new() }
+        Outcome {
+            status,
+            point: Vec::new(),
+            objective: f64::INFINITY,
+            bound: f64::NEG_INFINITY,
+            supports: Vec::new(),
+            multipliers: None,
+        }
     }
 
     /// Its point alone, if it has one.
     pub fn without_proof(self) -> Outcome {
         let status = if self.status.has_point() { Status::Feasible } else { Status::NotFound };
-        Outcome { status, bound: f64::NEG_INFINITY, ..self }
+        Outcome { status, bound: f64::NEG_INFINITY, multipliers: None, ..self }
     }
 }
 
@@ -93,7 +103,11 @@ impl ConeProblem {
             cost: padded(&conic.cost),
             quadratic: padded(&conic.quadratic),
             constant: conic.constant,
-            binaries: (0..).zip(&columns).filter(|(_, c)| c.is_binary && c.is_free()).map(|(index, _)| index).collect(),
+            integers: (0..)
+                .zip(&columns)
+                .filter(|(_, c)| c.is_integer && c.is_free())
+                .map(|(index, _)| index)
+                .collect(),
             rows,
             cones: cones.collect(),
         }
@@ -108,7 +122,7 @@ impl ConeProblem {
     }
 
     pub fn solver(&self) -> &'static str {
-        match (self.is_linear(), self.binaries.is_empty()) {
+        match (self.is_linear(), self.integers.is_empty()) {
             (true, _) => "HiGHS",
             (false, true) => "Clarabel",
             (false, false) => "outer approximation (HiGHS, Clarabel)",

@@ -8,6 +8,7 @@ use super::master::Master;
 use super::scaling::{Guide, Scaling};
 use super::{Settings, Solution, Status, tree};
 use crate::ir::Problem;
+use crate::optimise::lower::Shift;
 
 /// What the solvers' tolerances may hide of an objective, in the units that they are given.
 const HIDDEN: f64 = 1e-7;
@@ -20,6 +21,7 @@ const OUT_OF_RANGE: &str =
 /// The solutions that are wanted of a problem. See `best_distinct`.
 pub struct Request<'a> {
     pub problem: &'a Problem,
+    pub shifts: &'a [Shift],
     pub distinct: &'a [u32],
     pub count: usize,
     pub starts: &'a [Vec<(u32, f64)>],
@@ -64,9 +66,11 @@ impl Request<'_> {
         scaling: Option<&Scaling>,
         credible: impl FnOnce(&ConeProblem) -> Magnitudes,
     ) -> Vec<Solution> {
-        let (mut program, unit) = scaling.map_or_else(|| (original.clone(), 1.0), |scaling| scaling.apply(original));
+        let (program, units) = scaling.map(|scaling| scaling.apply(original)).unzip();
+        let mut program = program.unwrap_or_else(|| original.clone());
         let (credible, solver) = (credible(&program), program.solver());
-        let hidden = unit * (HIDDEN + magnitudes::overlooked_cost(&program));
+        let hidden =
+            units.as_ref().map_or(1.0, |units| units.objective) * (HIDDEN + magnitudes::overlooked_cost(&program));
         let has_credible_coefficients = credible.hold_coefficients_of(&program);
         let is_relaxed = credible.relax(&mut program);
         let outcomes = tree::solve(&program, self.distinct, self.count, self.starts, self.settings);
@@ -74,10 +78,12 @@ impl Request<'_> {
             && credible.hold_limits_of(&program)
             && (outcomes[0].status != Status::Infeasible || self.bears_out_infeasibility(&program, scaling.is_none()));
         let restore = |outcome: Outcome| {
-            let outcome = match scaling {
-                Some(scaling) => scaling.restore(outcome, unit),
+            let mut outcome = match scaling.zip(units.as_ref()) {
+                Some((scaling, units)) => scaling.restore(outcome, units),
                 None => outcome,
             };
+            // A big-M row can take the multiplier of the constraint that its M came from.
+            outcome.multipliers.take_if(|_| !original.integers.is_empty());
             if is_credible && (!outcome.status.has_point() || hidden <= self.allowed_gap(outcome.objective)) {
                 return self.confirm(outcome, solver);
             }
@@ -109,14 +115,14 @@ impl Request<'_> {
         if !Scaling::new(program, Guide::Rows).is_mild() {
             return false;
         }
-        if program.is_linear() || is_as_written && program.binaries.len() > FEW_BINARIES {
+        if program.is_linear() || is_as_written && program.integers.len() > FEW_BINARIES {
             return true;
         }
         let mut master = Master::new(&ConeProblem { quadratic: vec![0.0; program.bounds.len()], ..program.clone() });
         master.program.cost.fill(0.0);
         let branching = Branching { gap: 1.0, cutoff: f64::INFINITY, stop_at_first: true };
         for _ in 0..CUTTING_ROUNDS {
-            let branching = (!program.binaries.is_empty()).then_some(branching);
+            let branching = (!program.integers.is_empty()).then_some(branching);
             let found = highs::solve(&master.program, &master.program.bounds, branching, self.settings);
             if !found.status.has_point() {
                 break;
@@ -145,7 +151,9 @@ impl Request<'_> {
             return Solution { bound, ..Solution::without_point(Status::NotFound, solver) };
         }
         let is_closed = bound.is_some_and(|bound| (objective - bound).abs() <= self.allowed_gap(objective));
+        let multipliers = outcome.multipliers.filter(|_| outcome.status == Status::Optimal && is_closed);
         Solution {
+            duals: multipliers.map(|multipliers| multipliers.duals(self.problem, self.shifts)),
             status: if outcome.status == Status::Optimal && !is_closed { Status::Feasible } else { outcome.status },
             objective: Some(objective),
             bound: bound.map(|bound| sense * (sense * bound).min(sense * objective)),

@@ -1,6 +1,7 @@
-//! Linear programs, with or without binaries, in HiGHS.
+//! Linear programs, with or without integers, in HiGHS.
 
 use super::cone_problem::{ConeProblem, Outcome};
+use super::duals::Multipliers;
 use super::{Settings, Status};
 use highs::{HighsModelStatus, HighsSolutionStatus, Model, RowProblem, Sense};
 use highs_sys::{HighsCallbackDataIn, HighsCallbackDataOut};
@@ -36,7 +37,10 @@ pub fn solve(
     };
     let mut outcome = Outcome::without_point(status);
     if status.has_point() {
-        outcome.point = solved.get_solution().columns()[..bounds.len()].to_vec();
+        let found = solved.get_solution();
+        outcome.point = found.columns()[..bounds.len()].to_vec();
+        outcome.multipliers = (status == Status::Optimal && branching.is_none())
+            .then(|| Multipliers { rows: found.dual_rows().to_vec(), cones: Vec::new() });
         outcome.objective = solved.objective_value();
     }
     let has_bound = status.has_point()
@@ -60,7 +64,7 @@ fn load(
 ) -> Option<Model> {
     let mut problem = RowProblem::new();
     let mut is_integer = vec![false; bounds.len()];
-    program.binaries.iter().for_each(|&column| is_integer[column as usize] = branching.is_some());
+    program.integers.iter().for_each(|&column| is_integer[column as usize] = branching.is_some());
     let columns: Vec<_> = (bounds.iter().zip(&program.cost).zip(is_integer))
         .map(|((&(lower, upper), &cost), is_integer)| {
             problem.add_column_with_integrality(cost, lower..=upper, is_integer)

@@ -1,7 +1,7 @@
 //! Ipopt itself, linked from the system.
 
 use super::Settings;
-use super::smooth::{Ending, Layout, Smooth, Value, split_pattern};
+use super::smooth::{Ending, Iterate, Layout, Smooth, Value, split_pattern};
 use crate::diagnostic::Diagnostic;
 use ipopt::{BasicProblem, ConstrainedProblem, Ipopt, IpoptOption, SolveStatus};
 use std::cell::RefCell;
@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 /// Ipopt's linear solver, MUMPS, keeps global state and crashes under two threads.
 static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Result<(Ending, Vec<f64>), Diagnostic> {
+pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Result<(Ending, Iterate), Diagnostic> {
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let mut solver = Ipopt::new(Adapter { model: RefCell::new(model), layout, settings })
         .map_err(|error| Diagnostic::error(format!("Ipopt refused the problem: {error:?}")))?;
@@ -34,7 +34,8 @@ pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Re
         SolveStatus::InvalidNumberDetected => Ending::NotANumber,
         _ => Ending::Stopped,
     };
-    Ok((ending, result.solver_data.solution.primal_variables.to_vec()))
+    let found = result.solver_data.solution;
+    Ok((ending, Iterate { point: found.primal_variables.to_vec(), multipliers: found.constraint_multipliers.to_vec() }))
 }
 
 struct Adapter<'a> {

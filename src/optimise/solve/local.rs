@@ -1,6 +1,7 @@
 //! Solves a non-convex problem locally, with kernels as the solver's callbacks.
 
 use super::check::{Evaluation, TOLERANCE};
+use super::duals::Multipliers;
 use super::{Layout, Settings, Smooth, Solution, Status, nlp, rescaled};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Block, Origin, Problem};
@@ -19,14 +20,19 @@ pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<Dia
     let found = match (found, callbacks.explain_failure()) {
         (Ok(found), _) if found.status.has_point() => found,
         (_, Some(error)) | (Err(error), None) => return Err(vec![error]),
-        (Ok(found), None) => return Ok(Solution { objective: None, values: Vec::new(), ..found }),
+        (Ok(found), None) => return Ok(Solution { objective: None, values: Vec::new(), duals: None, ..found }),
     };
     let evaluation = Evaluation::new(problem, &found.values);
     let objective = evaluation.objective();
     if evaluation.first_breach(TOLERANCE).is_some() || !objective.is_finite() {
         return Ok(Solution::without_point(Status::NotFound, found.solver));
     }
-    Ok(Solution { objective: Some(objective), values: evaluation.point, ..found })
+    let of_rows = |rows: &Vec<f64>| {
+        let rows = rows.iter().map(|dual| dual / callbacks.sense.abs()).collect();
+        Multipliers { rows, cones: Vec::new() }.duals(problem, &form.shifts)
+    };
+    let duals = found.duals.as_ref().filter(|_| found.status == Status::LocallyOptimal).map(of_rows);
+    Ok(Solution { objective: Some(objective), values: evaluation.point, duals, ..found })
 }
 
 /// Kernels that hold the rows, then the objective as one more row.

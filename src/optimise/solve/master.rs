@@ -76,11 +76,28 @@ impl Master {
         }
     }
 
-    /// Forbids one assignment of some binaries.
-    pub fn exclude(&mut self, assignment: &[(u32, f64)]) {
-        let terms = assignment.iter().map(|&(column, value)| (column, 1.0 - 2.0 * value)).collect();
-        let ones: f64 = assignment.iter().map(|entry| entry.1).sum();
-        self.program.rows.push(Linear::non_negative(Affine::new(terms, ones - 1.0)));
+    /// Forbids one assignment of some integers. False if one of them lacks a bound that this needs.
+    pub fn exclude(&mut self, assignment: &[(u32, f64)]) -> bool {
+        let mut distances = vec![Affine::constant(-1.0)];
+        for &(column, value) in assignment {
+            let (lower, upper) = self.program.bounds[column as usize];
+            let rise = Affine::column(column).shifted(-value);
+            if value == lower || value == upper {
+                distances.push(rise.times(if value == lower { 1.0 } else { -1.0 }));
+                continue;
+            } else if (upper - lower).is_infinite() {
+                return false;
+            }
+            // A binary for each way in which it can move off its value.
+            for (step, behind) in [(rise.times(-1.0), upper - value), (rise, value - lower)] {
+                self.program.integers.push(self.program.bounds.len() as u32);
+                let moves = self.program.add_column(0.0, 1.0, 0.0);
+                self.program.rows.push(Linear::non_negative(step.plus(-1.0 - behind, &moves).shifted(behind)));
+                distances.push(moves);
+            }
+        }
+        self.program.rows.push(Linear::non_negative(Affine::sum(distances.iter().map(|distance| (1.0, distance)))));
+        true
     }
 
     fn cut(&mut self, index: usize, ratios: &[f64]) {

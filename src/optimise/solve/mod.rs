@@ -1,4 +1,4 @@
-//! Solves problems: HiGHS for linear ones, Clarabel for cones, outer approximation where there are binaries
+//! Solves problems: HiGHS for linear ones, Clarabel for cones, outer approximation where there are integers
 //! too, and an interior-point method for the rest.
 //!
 //! Every answer is checked against the problem's own expressions before it gets a status.
@@ -8,6 +8,7 @@ mod clarabel;
 mod cone_problem;
 mod conflict;
 mod convex;
+mod duals;
 mod highs;
 #[cfg(feature = "ipopt")]
 mod ipopt;
@@ -16,6 +17,7 @@ mod magnitudes;
 mod master;
 mod outer;
 mod pounce;
+mod presolve;
 mod rescaled;
 mod scaling;
 mod smooth;
@@ -28,12 +30,16 @@ use crate::ir::Problem;
 use crate::optimise::lower::{self, Class};
 pub use check::{Evaluation, TOLERANCE};
 use cone_problem::ConeProblem;
-pub use conflict::conflict;
+pub use conflict::{Conflict, conflict};
+pub use duals::duals;
 pub use local::kernels;
 pub use smooth::{Layout, Smooth, nlp};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
+
+/// No search closes a gap below this, as a share of the objective or as an amount.
+const LEAST_GAP: f64 = 1e-6;
 
 /// Ipopt needs the cargo feature `ipopt`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -46,8 +52,10 @@ pub enum NlpSolver {
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub nlp: NlpSolver,
-    /// The relative gap between objective and bound at which a search over binaries ends.
+    /// The relative gap between objective and bound at which a search over integers ends.
     pub gap: f64,
+    /// What `gap` is for a plain problem.
+    pub plain_gap: f64,
     pub deadline: Option<Instant>,
     /// Once set, solvers return the best that they have.
     pub stop: Arc<AtomicBool>,
@@ -60,14 +68,35 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Settings {
         let stop = Arc::default();
-        Settings { nlp: NlpSolver::Pounce, gap: 0.005, deadline: None, stop, max_iterations: None, tolerance: 1e-8 }
+        Settings {
+            nlp: NlpSolver::Pounce,
+            gap: 0.005,
+            plain_gap: 1e-4,
+            deadline: None,
+            stop,
+            max_iterations: None,
+            tolerance: 1e-8,
+        }
     }
 }
 
 impl Settings {
+    /// With the gap that a user asks for, if any.
+    pub fn with_gap(self, gap: Option<f64>) -> Settings {
+        gap.map_or(self.clone(), |gap| Settings { gap, plain_gap: gap, ..self })
+    }
+
+    pub fn for_plain_problem(&self) -> Settings {
+        Settings { gap: self.plain_gap, ..self.clone() }
+    }
+
     /// The bound that would close the gap to an objective.
     pub fn cutoff(&self, objective: f64) -> f64 {
-        if objective.is_finite() { objective - (self.gap.max(1e-6) * objective.abs()).max(1e-6) } else { objective }
+        if objective.is_finite() {
+            objective - (self.gap.max(LEAST_GAP) * objective.abs()).max(LEAST_GAP)
+        } else {
+            objective
+        }
     }
 
     pub fn is_over(&self) -> bool {
@@ -114,6 +143,8 @@ pub struct Solution {
     pub bound: Option<f64>,
     /// One per variable of the problem; empty if there is no point.
     pub values: Vec<f64>,
+    /// At an optimum with no integers to choose, how fast it rises with the right side of each constraint.
+    pub duals: Option<Vec<f64>>,
     pub solver: &'static str,
     /// Why the status says no more than it does, where the solver itself said more.
     pub doubt: Option<&'static str>,
@@ -121,7 +152,15 @@ pub struct Solution {
 
 impl Solution {
     pub fn without_point(status: Status, solver: &'static str) -> Solution {
-        Solution { status, objective: None, bound: None, values: Vec::new(), solver, doubt: None }
+        Solution { status, objective: None, bound: None, values: Vec::new(), duals: None, solver, doubt: None }
+    }
+
+    /// The distance from the bound to the objective, as a share of the objective. Rounding errors count as none.
+    pub fn gap(&self) -> Option<f64> {
+        let (objective, bound) = self.objective.zip(self.bound)?;
+        let distance = (objective - bound).abs();
+        let share = if distance < 2.0 * LEAST_GAP { 0.0 } else { distance / objective.abs() };
+        share.is_finite().then(|| (share * 1e10).round() / 1e10)
     }
 }
 
@@ -134,7 +173,7 @@ pub fn problem(problem: &Problem, settings: &Settings) -> Result<Solution, Vec<D
 /// A point that another solver found. Its claims of optimality are not known here.
 pub fn given(problem: &Problem, values: Vec<f64>) -> Solution {
     let objective = Some(Evaluation::new(problem, &values).objective());
-    Solution { status: Status::Feasible, objective, bound: None, values, solver: "an outside solver", doubt: None }
+    Solution { objective, values, ..Solution::without_point(Status::Feasible, "an outside solver") }
 }
 
 /// The best `count` solutions that differ in the binary variables `distinct`, best first, or one solution
@@ -152,10 +191,10 @@ pub fn best_distinct(
         Err(errors) => return Err(errors),
     };
     let mut named = distinct.iter().chain(starts.iter().flatten().map(|entry| &entry.0));
-    if let Some(index) = named.find(|&&index| !conic.columns.get(index as usize).is_some_and(|c| c.is_binary)) {
+    if let Some(index) = named.find(|&&index| !conic.columns.get(index as usize).is_some_and(|c| c.is_binary())) {
         let name = conic.columns.get(*index as usize).map_or(format!("variable {index}"), |c| c.origin.to_string());
         return Err(vec![Diagnostic::error(format!("`{name}` cannot tell solutions apart, since it is not binary"))]);
     }
-    let request = convex::Request { problem, distinct, count: count.max(1), starts, settings };
+    let request = convex::Request { problem, shifts: &conic.shifts, distinct, count: count.max(1), starts, settings };
     Ok(request.solve(&ConeProblem::new(&conic)))
 }

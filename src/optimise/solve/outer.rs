@@ -24,7 +24,7 @@ pub fn solve(
     search.master.learn(relaxed, false);
     if relaxed.status.has_point() {
         // Rounding up switches on whatever the relaxation uses at all, which is often feasible and often best.
-        search.try_out(&assignment(&relaxed.point, &program.binaries, 1e-4));
+        search.try_out(&assignment(&relaxed.point, &program.integers, 1e-4));
     }
     let bound = search.run(fixed, relaxed.bound, ceiling);
     Outcome { bound: bound.min(search.unresolved).min(search.best.objective), ..search.best }
@@ -36,7 +36,7 @@ struct Search<'a> {
     master: Master,
     best: Outcome,
     /// The bound that the subproblem proved for each assignment of the binaries.
-    tried: FxHashMap<Vec<bool>, f64>,
+    tried: FxHashMap<Vec<i64>, f64>,
     /// A bound on the assignments that were excluded although their subproblems failed.
     unresolved: f64,
 }
@@ -45,7 +45,6 @@ impl Search<'_> {
     /// Alternates master and subproblem until the gap closes, and returns the master's bound.
     fn run(&mut self, fixed: &[(u32, f64)], mut bound: f64, ceiling: f64) -> f64 {
         let is_linear = self.program.is_linear();
-        let bounds = self.master.program.bounds_with(fixed);
         for round in 0.. {
             let cutoff = self.settings.cutoff(ceiling.min(self.best.objective));
             if bound >= cutoff || self.settings.is_over() {
@@ -54,27 +53,28 @@ impl Search<'_> {
             // Before any solution is known, the master is too rough to be worth solving to the end.
             let stop_at_first = !is_linear && round == 0 && cutoff.is_infinite();
             let branching = Branching { gap: self.settings.gap / 2.0, cutoff, stop_at_first };
+            let bounds = self.master.program.bounds_with(fixed);
             let proposal = highs::solve(&self.master.program, &bounds, Some(branching), self.settings);
             bound = bound.max(if proposal.status == Status::Infeasible { cutoff } else { proposal.bound });
-            if !proposal.status.has_point() || bound >= cutoff {
+            if !proposal.status.has_point() || bound >= cutoff || !self.examine(&proposal, bound) {
                 break;
             }
-            self.examine(&proposal, bound);
         }
         bound
     }
 
-    /// Solves the subproblem for the master's binaries, and makes sure that the master moves on.
-    fn examine(&mut self, proposal: &Outcome, bound: f64) {
-        let assignment = assignment(&proposal.point, &self.program.binaries, 0.5);
+    /// Solves the subproblem for the master's integers, and makes the master move on. False if it cannot.
+    fn examine(&mut self, proposal: &Outcome, bound: f64) -> bool {
+        let assignment = assignment(&proposal.point, &self.program.integers, 0.5);
         self.master.separate(&proposal.point);
         match self.tried.get(&key(&assignment)) {
             None => self.try_out(&assignment),
             Some(&proven) => {
                 self.unresolved = self.unresolved.min(proven.max(bound));
-                self.master.exclude(&assignment);
+                return self.master.exclude(&assignment);
             }
         }
+        true
     }
 
     fn try_out(&mut self, assignment: &[(u32, f64)]) {
@@ -91,11 +91,11 @@ impl Search<'_> {
     }
 }
 
-/// Each binary as 1 if it is above the threshold at a point, and otherwise 0.
-pub fn assignment(point: &[f64], binaries: &[u32], threshold: f64) -> Vec<(u32, f64)> {
-    binaries.iter().map(|&column| (column, f64::from(point[column as usize] > threshold))).collect()
+/// Each integer at a point, rounded up if its fraction is above the threshold, and otherwise down.
+pub fn assignment(point: &[f64], integers: &[u32], threshold: f64) -> Vec<(u32, f64)> {
+    integers.iter().map(|&column| (column, (point[column as usize] - threshold).ceil() + 0.0)).collect()
 }
 
-pub fn key(assignment: &[(u32, f64)]) -> Vec<bool> {
-    assignment.iter().map(|entry| entry.1 == 1.0).collect()
+pub fn key(assignment: &[(u32, f64)]) -> Vec<i64> {
+    assignment.iter().map(|entry| entry.1 as i64).collect()
 }

@@ -1,7 +1,7 @@
 //! The default NLP solver: POUNCE, a Rust port of Ipopt.
 
 use super::Settings;
-use super::smooth::{Ending, Layout, Smooth, Value, split_pattern};
+use super::smooth::{Ending, Iterate, Layout, Smooth, Value, split_pattern};
 use crate::diagnostic::Diagnostic;
 use pounce_rs::pounce_algorithm::application::{
     default_backend_factory, feral_config_from_options, ma57_config_from_options,
@@ -16,8 +16,8 @@ use pounce_rs::{
 };
 use std::{cell::RefCell, rc::Rc};
 
-pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Result<(Ending, Vec<f64>), Diagnostic> {
-    let adapter = Rc::new(RefCell::new(Adapter { model, layout, settings, last: Vec::new() }));
+pub fn solve(model: &mut dyn Smooth, layout: &Layout, settings: &Settings) -> Result<(Ending, Iterate), Diagnostic> {
+    let adapter = Rc::new(RefCell::new(Adapter { model, layout, settings, last: Iterate::default() }));
     let borrowing: Rc<RefCell<dyn TNLP + '_>> = adapter.clone();
     // SAFETY: this only lengthens a lifetime. The application holds every copy of the pointer, and is dropped
     // at the end of the next statement, while the borrows still hold.
@@ -78,7 +78,7 @@ struct Adapter<'a> {
     model: &'a mut dyn Smooth,
     layout: &'a Layout,
     settings: &'a Settings,
-    last: Vec<f64>,
+    last: Iterate,
 }
 
 impl TNLP for Adapter<'_> {
@@ -153,6 +153,6 @@ impl TNLP for Adapter<'_> {
     }
 
     fn finalize_solution(&mut self, solution: pounce_rs::Solution<'_>, _: &IpoptData, _: &IpoptCq) {
-        self.last = solution.x.to_vec();
+        self.last = Iterate { point: solution.x.to_vec(), multipliers: solution.lambda.to_vec() };
     }
 }

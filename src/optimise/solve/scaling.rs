@@ -4,6 +4,7 @@
 //! the logarithms of all its numbers (Curtis and Reid).
 
 use super::cone_problem::{ConeProblem, Outcome};
+use super::duals::Multipliers;
 use crate::optimise::lower::Affine;
 
 /// Units within this many powers of two of 1 are not worth changing to.
@@ -28,6 +29,14 @@ pub struct Scaling {
     guide: Guide,
 }
 
+/// What turns an outcome of a scaled program into one of the original.
+pub struct Units {
+    /// How much of the original objective one unit of the scaled one is.
+    pub objective: f64,
+    /// The same for each multiplier.
+    multipliers: Multipliers,
+}
+
 /// `weight * (logarithm + sum(factor * exponent))^2`
 struct Misfit {
     weight: f64,
@@ -47,8 +56,8 @@ impl Scaling {
         self.exponents[..self.columns].iter().all(|exponent| exponent.abs() <= MILD)
     }
 
-    /// The program in these units, and how much of its objective one unit of the new objective is.
-    pub fn apply(&self, program: &ConeProblem) -> (ConeProblem, f64) {
+    /// The program in these units.
+    pub fn apply(&self, program: &ConeProblem) -> (ConeProblem, Units) {
         let mut scaled = program.clone();
         let factor = |place: usize| self.exponents[place].exp2();
         // With columns of range 1, the largest coefficient says how far a row can move, and the smallest may be dropped.
@@ -69,32 +78,40 @@ impl Scaling {
             row_factor(self.columns, &mut scaled.cost.iter().chain(&scaled.quadratic).map(|cost| cost.abs()));
         scaled.cost.iter_mut().chain(&mut scaled.quadratic).for_each(|cost| *cost *= by_objective);
         scaled.constant *= by_objective;
+        let mut multipliers = Multipliers::default();
         for (row, place) in scaled.rows.iter_mut().zip(self.columns + 1..) {
             let by = row_factor(place, &mut row.body.terms.iter().map(|term| term.1.abs() * factor(term.0 as usize)));
             restate(&mut row.body, by);
             (row.lower, row.upper) = (row.lower * by, row.upper * by);
+            multipliers.rows.push(by / by_objective);
         }
         for (cone, place) in scaled.cones.iter_mut().zip((self.columns + 1 + program.rows.len()..).step_by(2)) {
             let (by, tilt) = (factor(place), factor(place + 1));
             cone.heads.iter_mut().zip([by * tilt, by / tilt]).for_each(|(head, by)| restate(head, by));
             cone.tail.iter_mut().for_each(|member| restate(member, by));
+            multipliers.cones.push(if cone.is_rotated { by * by } else { by } / by_objective);
         }
-        (scaled, 1.0 / by_objective)
+        (scaled, Units { objective: 1.0 / by_objective, multipliers })
     }
 
     /// An outcome of the scaled program, in the units of the original.
-    pub fn restore(&self, mut outcome: Outcome, objective_unit: f64) -> Outcome {
+    pub fn restore(&self, mut outcome: Outcome, units: &Units) -> Outcome {
         outcome.point.iter_mut().zip(&self.exponents).for_each(|(value, exponent)| *value *= exponent.exp2());
-        Outcome { objective: outcome.objective * objective_unit, bound: outcome.bound * objective_unit, ..outcome }
+        if let Some(Multipliers { rows, cones }) = &mut outcome.multipliers {
+            let all =
+                rows.iter_mut().zip(&units.multipliers.rows).chain(cones.iter_mut().zip(&units.multipliers.cones));
+            all.for_each(|(multiplier, unit)| *multiplier *= unit);
+        }
+        Outcome { objective: outcome.objective * units.objective, bound: outcome.bound * units.objective, ..outcome }
     }
 }
 
 fn misfits(program: &ConeProblem, guide: Guide) -> Vec<Misfit> {
     const NONE: (usize, f64) = (0, 0.0);
-    // Binaries, free or fixed, keep their unit.
+    // Integers and fixed binaries keep their unit.
     let mut is_scaled: Vec<bool> =
         program.bounds.iter().map(|&range| range != (1.0, 1.0) && range != (0.0, 0.0)).collect();
-    program.binaries.iter().for_each(|&column| is_scaled[column as usize] = false);
+    program.integers.iter().for_each(|&column| is_scaled[column as usize] = false);
     let unit = |column: usize, power: f64| if is_scaled[column] { (column, power) } else { NONE };
     let mut all = Vec::new();
     let mut add = |weight: f64, number: f64, terms| {

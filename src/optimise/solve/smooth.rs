@@ -39,6 +39,14 @@ pub enum Ending {
     Stopped,
 }
 
+/// Where a solver ended.
+#[derive(Default)]
+pub struct Iterate {
+    pub point: Vec<f64>,
+    /// Those of the Lagrangian `objective + multipliers' rows`.
+    pub multipliers: Vec<f64>,
+}
+
 pub enum Value {
     Text(&'static str),
     Number(f64),
@@ -80,7 +88,7 @@ pub fn split_pattern(pattern: &[(u32, u32)], rows: &mut [i32], columns: &mut [i3
 }
 
 /// Finds a local minimum. At the iteration cap or the deadline it returns the last iterate, with the status
-/// `Feasible` if that meets the rows and `NotFound` if not.
+/// `Feasible` if that meets the rows and `NotFound` if not. Its duals are those of the rows.
 pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diagnostic> {
     let (solver, run) = backend(settings.nlp)?;
     let mut layout = model.layout();
@@ -89,8 +97,8 @@ pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diag
         return Ok(Solution::without_point(Status::Infeasible, solver));
     }
     layout.widen_surplus_equalities();
-    let (ending, mut values) = match layout.bounds.0 == layout.bounds.1 {
-        true => (Ending::Converged, layout.bounds.0.clone()),
+    let (ending, Iterate { point: mut values, mut multipliers }) = match layout.bounds.0 == layout.bounds.1 {
+        true => (Ending::Converged, Iterate { point: layout.bounds.0.clone(), multipliers: Vec::new() }),
         false => run(model, &layout, settings)?,
     };
     if matches!(ending, Ending::NotANumber) {
@@ -118,10 +126,13 @@ pub fn nlp(model: &mut dyn Smooth, settings: &Settings) -> Result<Solution, Diag
         (Ending::Converged, _) => Status::LocallyOptimal,
         _ => Status::Feasible,
     };
-    Ok(Solution { status, objective, bound: None, values, solver, doubt })
+    // Rows that no variable moves may have been kept from the solver.
+    multipliers.resize(rows.len(), 0.0);
+    let duals = (status == Status::LocallyOptimal).then(|| multipliers.iter().map(|multiplier| -multiplier).collect());
+    Ok(Solution { status, objective, bound: None, values, duals, solver, doubt })
 }
 
-type Backend = fn(&mut dyn Smooth, &Layout, &Settings) -> Result<(Ending, Vec<f64>), Diagnostic>;
+type Backend = fn(&mut dyn Smooth, &Layout, &Settings) -> Result<(Ending, Iterate), Diagnostic>;
 
 fn backend(solver: NlpSolver) -> Result<(&'static str, Backend), Diagnostic> {
     match solver {

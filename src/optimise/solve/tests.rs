@@ -1,6 +1,6 @@
 //! Solvers against closed forms and enumeration.
 
-use super::{Layout, NlpSolver, Settings, Smooth, Solution, Status, best_distinct, conflict, nlp};
+use super::{Layout, NlpSolver, Settings, Smooth, Solution, Status, best_distinct, duals, nlp};
 use crate::optimise::lower::testing::problem;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -9,7 +9,7 @@ fn solve(text: &str) -> Solution {
 }
 
 #[track_caller]
-fn assert_near(found: Option<f64>, expected: f64) {
+pub fn assert_near(found: Option<f64>, expected: f64) {
     assert!(
         found.is_some_and(|found| (found - expected).abs() < 1e-5 * (1.0 + expected.abs())),
         "{found:?} is not {expected}"
@@ -216,23 +216,130 @@ fn quasi_newton_converges_or_returns_its_last_iterate() {
     }
 }
 
-#[test]
-fn a_conflict_lists_only_what_clashes_and_how_far_each_must_give() {
-    for (text, expected, proven) in [
-        ("x + h <= 50; 10 <= x + 2*y; h <= y; y <= 2", vec![("c1", 2.0), ("c3", 1.0), ("x.upper", 2.0)], true),
-        ("h <= 3; norm(x, y) <= 1; 2 <= x", vec![("c1", 1.0), ("c2", 1.0)], true),
-        ("bin z; bin w; z + w == 1; h <= 3; z == w", vec![("c0", 1.0), ("c2", 1.0)], true),
-        ("h*h*h <= 3; y == sin(x); 1.5 <= y", vec![("c1", 0.5), ("c2", 0.5)], false),
-    ] {
-        let text = format!("var x 0 4 1; var y -9 9; var h -9 9; min x; {text}");
-        let found = conflict(&problem(&text), &Settings::default()).unwrap();
-        let names: Vec<String> = found.members.iter().map(|member| member.origin.to_string()).collect();
-        assert_eq!(names, expected.iter().map(|entry| entry.0).collect::<Vec<_>>(), "{text}");
-        found.members.iter().zip(&expected).for_each(|(member, entry)| assert_near(member.give, entry.1));
-        assert_eq!((found.proven, found.minimal, found.others_remain), (proven, true, false));
-        assert_eq!(found.diagnostic().labels.len(), expected.len());
+/// Compares each dual with the slope of the optimum, where that has one. Returns how many of those are not zero.
+fn check_duals(head: &str, rows: &[String], unit: f64, settings: &Settings) -> usize {
+    let moved = |row: usize, by: f64| {
+        let moved = rows.iter().enumerate().map(|(at, text)| match at == row {
+            true => format!("{text} + {by}"),
+            false => text.clone(),
+        });
+        problem(&format!("{head}; {}", moved.collect::<Vec<_>>().join(";")))
+    };
+    let stated = moved(rows.len(), 0.0);
+    let found = super::problem(&stated, settings).unwrap();
+    let Some(optimum) = found.objective else { return 0 };
+    let (duals, step) = (duals(&stated, &found, settings).unwrap(), 1e-3 * unit);
+    let mut binding = 0;
+    for (row, dual) in duals[duals.len() - rows.len()..].iter().enumerate() {
+        let slope = |by: f64| Some((super::problem(&moved(row, by), settings).unwrap().objective? - optimum) / by);
+        let Some((above, below)) = slope(step).zip(slope(-step)) else { continue };
+        let (slope, size) = ((above + below) / 2.0, 1.0 / unit + above.abs());
+        if (above - below).abs() < 0.01 * size {
+            assert!((dual - slope).abs() < 6e-3 * size, "{} has {dual}, not {slope}: {head}; {rows:?}", rows[row]);
+            binding += usize::from(slope.abs() > 0.05 / unit);
+        }
     }
-    assert!(conflict(&problem("var x 0 1; x <= 2"), &Settings::default()).is_none());
-    let twice = conflict(&problem("var x 0 1; var y 0 1; 2 <= x; 3 <= y"), &Settings::default()).unwrap();
-    assert!(twice.others_remain && twice.members.len() == 2);
+    binding
+}
+
+#[test]
+fn duals_are_the_slopes_of_the_optimum() {
+    let mut random = fastrand::Rng::with_seed(28);
+    let linear = ["x + A*y + h == B", "A*x - y <= B", "-B <= y - h", "A*h <= B", "abs(x - A) + max(y, h) <= 2 + B"];
+    let conic =
+        ["x^2 + A*y^2 <= B", "2*norm(x, y - A) <= h + 2 + B", "(h - A)^2 <= y + B", "x^2 + A <= u*w", "u + w == 2 + B"];
+    let singletons = ["A*x == B", "x + A*y == B", "y + h + u <= B", "B <= u + w", "w - h <= A", "h - w <= -A"];
+    let discrete = ["z => x + y <= -B", "1 - z => h == A", "x <= B", "y - z*x <= A", "u + h <= n + B"];
+    let smooth = ["x*y + h == A", "norm(x, y) <= 1 + B", "A <= exp(h)", "sin(x) + y <= u*B", "u + w^3 <= A"];
+    let classes: [(&str, &[&str]); 7] = [
+        ("", &linear),
+        ("+ S*(x - h)^2", &linear),
+        ("", &conic),
+        ("+ S*(h^2 + u^2 + w^2)", &singletons),
+        ("+ S*(n/3 + z/9)", &discrete),
+        ("+ S*(n/3 + x^2 + y^2)", &discrete),
+        ("+ S*(x^2 + y^2 + h^2)", &smooth),
+    ];
+    for (index, (extra, rows)) in classes.into_iter().enumerate() {
+        for settings in nlp_settings().take(if rows == smooth { 2 } else { 1 }) {
+            let mut binding = 0;
+            for case in 0..8 {
+                let (sense, sign) = [("min", "1"), ("max", "-1")][case % 2];
+                let cost = ["x", "y", "h", "u", "w"].map(|name| format!("{:.3}*{name}", 4.0 * random.f64() - 2.0));
+                let integers = if rows == discrete { "bin z; int n 0 4;" } else { "" };
+                let variables = "var x -4 4 1; var y -4 4 1; var h -4 4; var u 0 4 1; var w 0 4 1;";
+                let head = format!("{variables}{integers} {sense} {} {}", cost.join(" + "), extra.replace('S', sign));
+                let [a, b] = [(); 2].map(|()| format!("{:.3}", 0.5 + random.f64()));
+                let rows: Vec<_> = rows.iter().map(|row| row.replace('A', &a).replace('B', &b)).collect();
+                binding += check_duals(&head, &rows, 1.0, &Settings { gap: 0.0, ..settings.clone() });
+            }
+            assert!(binding >= 8, "class {index} has {binding}");
+        }
+    }
+}
+
+#[test]
+fn duals_come_back_from_other_units_and_from_sets() {
+    let weights = "var a 0 1; var b 0 1; var c 0 1; var d 0 1; max b + 4*c + 9*d; sos a b c d";
+    for (head, rows, unit) in [
+        ("var x 0 1e12; var y 0 1e12; max 3e-9*x + 2e-9*y", &["x + y <= 4e9", "2*x - y <= 2e9"][..], 1e9),
+        ("var x -1e9 1e9; var y -1e9 1e9; max 1e-8*x + 2e-8*y", &["norm(x, y) <= 1e8", "y <= 5e7"], 1e8),
+        ("var x 0 1e9; var y 0 1e9; min 1e-8*x + 4e-8*y", &["1e16 <= x*y"], 1e16),
+        (weights, &["a + b + c + d == 1", "b + 2*c + 3*d == 1.5"], 1.0),
+    ] {
+        let rows: Vec<String> = rows.iter().map(ToString::to_string).collect();
+        assert_eq!(check_duals(head, &rows, unit, &Settings { gap: 0.0, ..Settings::default() }), rows.len(), "{head}");
+    }
+    // The objective is magnified for the solver, and the dual must not be.
+    let faint = solve("var x 0 9 1; min 1e-6*exp(x); 2 <= x").duals.unwrap();
+    assert_near(Some(1e6 * faint[0]), -2f64.exp());
+}
+
+/// The pair of inequalities is one equality to the solver, and the dual goes to the one that presses.
+#[test]
+fn opposite_limits_keep_their_own_duals() {
+    for (pull, expected) in [(5.0, [-4.0, 0.0]), (-5.0, [0.0, -6.0])] {
+        let text = format!("var x -9 9; var y -9 9; min (x - {pull})^2 + y^2; x + y <= 1; -x - y <= -1");
+        solve(&text).duals.unwrap().into_iter().zip(expected).for_each(|(dual, slope)| assert_near(Some(dual), slope));
+    }
+}
+
+#[test]
+fn integers_agree_with_enumeration() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for case in 0..24 {
+        let [a, b, c] = [(); 3].map(|()| 6.0 * random.f64() - 3.0);
+        let (cost, is_linear) =
+            (["abs(m - A) + abs(n + m - B)", "(m - A)^2 + norm(n + m - B, 1)"][case % 2], case % 2 == 0);
+        let cost = cost.replace('A', &a.to_string()).replace('B', &b.to_string());
+        let upper = if case % 4 < 2 { "9.5" } else { "inf" };
+        let found = solve(&format!("int m -9.5 {upper}; int n -9 {upper}; min {cost}; 2*m - 3*n <= {c}"));
+        let pairs = (-9..=9).flat_map(|m| (-9..=9).map(move |n| (f64::from(m), f64::from(n))));
+        let value = |(m, n): (f64, f64)| match is_linear {
+            true => (m - a).abs() + (n + m - b).abs(),
+            false => (m - a).powi(2) + (n + m - b).hypot(1.0),
+        };
+        assert_eq!(found.status, Status::Optimal, "case {case}");
+        assert_near(found.objective, pairs.filter(|(m, n)| 2.0 * m - 3.0 * n <= c).map(value).fold(f64::MAX, f64::min));
+        assert!(found.values.iter().all(|value| value.fract() == 0.0));
+    }
+    assert_eq!(solve("int n 0 9; 2*n == 7").status, Status::Infeasible);
+    assert_eq!(solve("int n 0 inf; max n").status, Status::Unbounded);
+}
+
+#[test]
+fn excluding_each_proposal_visits_every_whole_point_once() {
+    let program =
+        super::ConeProblem::new(&crate::optimise::lower::conic(&problem("int n -1 2; bin z; min n")).unwrap());
+    let (mut master, mut seen) = (super::master::Master::new(&program), Vec::new());
+    let branching = Some(super::highs::Branching { gap: 0.0, cutoff: f64::INFINITY, stop_at_first: false });
+    for _ in 0..9 {
+        let found = super::highs::solve(&master.program, &master.program.bounds, branching, &Settings::default());
+        if found.status.has_point() {
+            let assignment = super::outer::assignment(&found.point, &program.integers, 0.5);
+            assert!(master.exclude(&assignment) && !seen.contains(&assignment));
+            seen.push(assignment);
+        }
+    }
+    assert_eq!(seen.len(), 8);
 }

@@ -24,9 +24,9 @@ struct Tree<'a> {
     settings: &'a Settings,
     distinct: Vec<u32>,
     /// The best solution for each assignment of `distinct`, best first.
-    found: IndexMap<Vec<bool>, Outcome>,
+    found: IndexMap<Vec<i64>, Outcome>,
     /// The assignment and the bound of each leaf that has been solved.
-    leaves: Vec<(Vec<bool>, f64)>,
+    leaves: Vec<(Vec<i64>, f64)>,
     open: Vec<Branch>,
 }
 
@@ -38,10 +38,10 @@ pub fn solve(
     starts: &[Vec<(u32, f64)>],
     settings: &Settings,
 ) -> Vec<Outcome> {
-    if program.binaries.is_empty() {
+    if program.integers.is_empty() {
         return vec![program.solve_relaxed(&[], settings)];
     }
-    let distinct: Vec<u32> = distinct.iter().copied().filter(|column| program.binaries.contains(column)).collect();
+    let distinct: Vec<u32> = distinct.iter().copied().filter(|column| program.integers.contains(column)).collect();
     let mut tree = Tree { program, settings, distinct, found: IndexMap::new(), leaves: Vec::new(), open: Vec::new() };
     for starts in starts.chunks(ABREAST) {
         let settle = |start: &Vec<(u32, f64)>| {
@@ -93,8 +93,8 @@ impl Tree<'_> {
     }
 
     /// A branch's assignment of `distinct`, if it fixes them all.
-    fn leaf(&self, branch: &Branch) -> Option<Vec<bool>> {
-        self.distinct.iter().map(|column| Some(branch.fixed.iter().find(|held| held.0 == *column)?.1 == 1.0)).collect()
+    fn leaf(&self, branch: &Branch) -> Option<Vec<i64>> {
+        self.distinct.iter().map(|column| Some(branch.fixed.iter().find(|held| held.0 == *column)?.1 as i64)).collect()
     }
 
     fn split(&self, Branch { fixed, relaxed }: &Branch) -> Vec<Branch> {
@@ -111,7 +111,7 @@ impl Tree<'_> {
         outer::solve(self.program, &branch.fixed, &branch.relaxed, ceiling, self.settings)
     }
 
-    fn record(&mut self, leaf: Option<Vec<bool>>, outcome: Outcome) {
+    fn record(&mut self, leaf: Option<Vec<i64>>, outcome: Outcome) {
         self.leaves.extend(leaf.map(|leaf| (leaf, outcome.bound)));
         if outcome.status.has_point() {
             let key = outer::key(&outer::assignment(&outcome.point, &self.distinct, 0.5));
@@ -125,13 +125,13 @@ impl Tree<'_> {
     /// Each solution's bound holds for all that are not among those before it.
     fn best(mut self, count: usize) -> Vec<Outcome> {
         let unexplored = self.open.iter().map(|branch| branch.relaxed.bound).fold(f64::INFINITY, f64::min);
-        let least = |leaves: &[(Vec<bool>, f64)]| leaves.iter().map(|leaf| leaf.1).fold(unexplored, f64::min);
+        let least = |leaves: &[(Vec<i64>, f64)]| leaves.iter().map(|leaf| leaf.1).fold(unexplored, f64::min);
         if self.found.is_empty() {
             let bound = least(&self.leaves);
             let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
             return vec![Outcome { bound, ..Outcome::without_point(status) }];
         }
-        let with_bound = |(key, outcome): (Vec<bool>, Outcome)| {
+        let with_bound = |(key, outcome): (Vec<i64>, Outcome)| {
             let bound = least(&self.leaves).min(outcome.objective);
             self.leaves.retain(|leaf| leaf.0 != key);
             let status =
@@ -142,13 +142,13 @@ impl Tree<'_> {
     }
 }
 
-/// `fixed`, with the binaries that rows of binaries alone then leave no choice. Nothing if such a row cannot hold.
+/// `fixed`, with the integers that rows of integers alone then leave no choice. Nothing if such a row cannot hold.
 fn implied(program: &ConeProblem, fixed: Vec<(u32, f64)>) -> Option<Vec<(u32, f64)>> {
     let mut bounds = program.bounds_with(&fixed);
-    let mut is_binary: Vec<bool> = program.bounds.iter().map(|(lower, upper)| lower == upper).collect();
-    program.binaries.iter().for_each(|&column| is_binary[column as usize] = true);
+    let mut is_integer: Vec<bool> = program.bounds.iter().map(|(lower, upper)| lower == upper).collect();
+    program.integers.iter().for_each(|&column| is_integer[column as usize] = true);
     let rows: Vec<_> =
-        program.rows.iter().filter(|row| row.body.terms.iter().all(|term| is_binary[term.0 as usize])).collect();
+        program.rows.iter().filter(|row| row.body.terms.iter().all(|term| is_integer[term.0 as usize])).collect();
     let mut has_changed = bounds.iter().all(|(lower, upper)| lower <= upper).then_some(true)?;
     while std::mem::take(&mut has_changed) {
         for (row, sign, limit) in rows.iter().flat_map(|row| [(row, 1.0, row.upper), (row, -1.0, -row.lower)]) {
@@ -166,6 +166,6 @@ fn implied(program: &ConeProblem, fixed: Vec<(u32, f64)>) -> Option<Vec<(u32, f6
             }
         }
     }
-    let held = program.binaries.iter().map(|&column| (column, bounds[column as usize]));
+    let held = program.integers.iter().map(|&column| (column, bounds[column as usize]));
     Some(held.filter(|(_, range)| range.0 == range.1).map(|(column, range)| (column, range.0)).collect())
 }

@@ -19,6 +19,8 @@ pub enum Basis<'a> {
     Linear { reach: f64, settings: &'a Settings },
     /// From an assessment, which also gives every unknown its start and every count of changes its value.
     Assessed(&'a Assessment),
+    /// From the stage's starting values, and a point for each snapshot.
+    Points(&'a [Vec<f64>]),
 }
 
 /// What a slot or a node has become.
@@ -49,6 +51,10 @@ pub struct Expanded {
     /// The stage's variable behind each of the first variables. The rest are those of the network's copies.
     pub decisions: Vec<usize>,
     pub copies: Vec<Subsystem>,
+    /// Where each of the stage's constraints has gone, unless it always holds.
+    pub rows: Vec<Option<usize>>,
+    /// Given `Basis::Points`, the node of each of the stage's variables.
+    pub nodes: Vec<Id>,
 }
 
 pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<Expanded, Fault> {
@@ -62,7 +68,7 @@ pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<Expande
     let mut expansion = Expansion { network, order: &order, flat, copies: Vec::new() };
     let value = |variable: usize| match basis {
         Basis::Assessed(at) => at.variables[variable],
-        Basis::Linear { .. } => stage.problem.variables[variable].start,
+        Basis::Linear { .. } | Basis::Points(_) => stage.problem.variables[variable].start,
     };
     let is_decision = |&variable: &usize| matches!(stage.sources[variable], Source::Decision { .. });
     let decisions: Vec<usize> = (0..stage.sources.len()).filter(is_decision).collect();
@@ -91,8 +97,9 @@ pub fn expand(stage: &Stage, network: &Network, basis: &Basis) -> Result<Expande
             _ => images[index],
         };
     }
-    expansion.stage(&stage.problem, &images, basis);
-    Ok(Expanded { problem: expansion.flat, decisions, copies: expansion.copies })
+    let rows = expansion.stage(&stage.problem, &images, basis);
+    let nodes = images.iter().filter(|_| matches!(basis, Basis::Points(_))).map(|&image| expansion.id(image)).collect();
+    Ok(Expanded { problem: expansion.flat, decisions, copies: expansion.copies, rows, nodes })
 }
 
 fn in_use(problem: &Problem) -> Vec<Id> {
@@ -101,7 +108,7 @@ fn in_use(problem: &Problem) -> Vec<Id> {
 }
 
 impl Expansion<'_> {
-    fn stage(&mut self, problem: &Problem, variables: &[Image], basis: &Basis) {
+    fn stage(&mut self, problem: &Problem, variables: &[Image], basis: &Basis) -> Vec<Option<usize>> {
         let mut nodes = vec![Image::Simulated; problem.graph.len()];
         for id in in_use(problem) {
             nodes[id.index()] = match (problem.graph.node(id), basis) {
@@ -109,13 +116,17 @@ impl Expansion<'_> {
                 _ => self.node(&problem.graph, id, variables, &nodes),
             };
         }
+        let mut rows = Vec::with_capacity(problem.constraints.len());
         for constraint in &problem.constraints {
+            let before = self.flat.constraints.len();
             self.constraint(constraint, constraint.origin.clone(), variables, &nodes);
+            rows.push((before..self.flat.constraints.len()).next_back());
         }
         for term in problem.objective.iter().filter(|term| nodes[term.value.index()] != Image::Simulated) {
             let value = self.id(nodes[term.value.index()]);
             self.flat.objective.push(Term { origin: term.origin.clone(), value });
         }
+        rows
     }
 
     /// The copy for a snapshot. One that holds the same inputs as an earlier one is that one.
@@ -142,12 +153,13 @@ impl Expansion<'_> {
         let sibling = before.or_else(|| relatives.into_iter().find(|other| agrees(other, &[Role::Control])));
         let point = match basis {
             Basis::Assessed(at) => Some(&at.states[index].as_ref().map_err(|failure| (**failure).clone())?.point),
+            Basis::Points(points) => Some(&points[index]),
             Basis::Linear { .. } => None,
         };
         if held.iter().flatten().all(|image| matches!(image, Image::Known(_))) {
             let slots = match basis {
                 Basis::Linear { reach, settings } => self.settle(snapshot, &held, *reach, settings)?,
-                Basis::Assessed(_) => point.into_iter().flatten().map(|&value| Image::Known(value)).collect(),
+                _ => point.into_iter().flatten().map(|&value| Image::Known(value)).collect(),
             };
             return Ok(Rc::new(self.replica(slots, None)));
         }

@@ -2,6 +2,7 @@
 
 mod copy;
 mod network;
+mod plain;
 mod tangent;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ use crate::model::Model;
 use crate::numeric::dae::Dae;
 use copy::{Basis, Expanded};
 use network::Network;
+pub use plain::posed;
 use tangent::{Steps, linearise};
 
 /// The most rows that the families of a stage are written out to.
@@ -47,7 +49,7 @@ impl Misocp {
         write_out_families(&mut stage, &system, |_, _| true)?;
         let mut network = Network::new(&stage, &system, formulation.variables, formulation.constraints);
         network.problem = linearise(network.problem, Steps::Level).0;
-        let Expanded { problem, decisions, copies } =
+        let Expanded { problem, decisions, copies, .. } =
             copy::expand(&stage, &network, &Basis::Linear { reach, settings: &model.settings })?;
         let (mut problem, tangents) = linearise(problem, Steps::Kept);
         copy::confine(&mut problem, decisions.len(), reach);

@@ -9,6 +9,7 @@ mod misread;
 mod modes;
 mod operating;
 mod opf;
+mod plain_problems;
 mod power_flow;
 mod powsybl;
 mod psse;

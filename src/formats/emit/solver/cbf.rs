@@ -24,7 +24,7 @@ pub fn cbf(conic: &Conic) -> String {
     }
     put!(out, "\nVER\n3\n\nOBJSENSE\n{}\n", if conic.maximize { "MAX" } else { "MIN" });
     put!(out, "\nVAR\n{0} 1\nF {0}\n", columns.len().max(1));
-    out += &section("INT", columns.iter().enumerate().filter(|(_, c)| c.is_binary).map(|(j, _)| j.to_string()));
+    out += &section("INT", columns.iter().enumerate().filter(|(_, c)| c.is_integer).map(|(j, _)| j.to_string()));
     if !groups.is_empty() {
         put!(out, "\nCON\n{count} {}\n", groups.len());
         groups.iter().for_each(|group| put!(out, "{} {}\n", group.kind, group.members.len()));

@@ -20,6 +20,8 @@ struct Bounded<'a> {
     upper: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     binary: Option<Vec<usize>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    integer: Option<Vec<usize>>,
 }
 
 #[derive(Serialize)]
@@ -139,13 +141,15 @@ fn hessian(form: &Nonlinear, kernels: &Kernels) -> Triplets {
 
 fn columns(columns: &[Column]) -> Bounded<'_> {
     let (lower, upper) = columns.iter().map(|column| (column.lower, column.upper)).unzip();
-    let binary = Some((0..columns.len()).filter(|&j| columns[j].is_binary).collect());
-    Bounded { names: columns.iter().map(|column| &column.origin).collect(), lower, upper, binary }
+    let whole = (0..columns.len()).filter(|&j| columns[j].is_integer);
+    let (binary, integer) = whole.partition(|&j| columns[j].is_binary());
+    let (binary, integer) = (Some(binary), Some(integer));
+    Bounded { names: columns.iter().map(|column| &column.origin).collect(), lower, upper, binary, integer }
 }
 
 fn rows(rows: &[Row]) -> Bounded<'_> {
     let (lower, upper) = rows.iter().map(|row| (row.lower, row.upper)).unzip();
-    Bounded { names: rows.iter().map(|row| &row.origin).collect(), lower, upper, binary: None }
+    Bounded { names: rows.iter().map(|row| &row.origin).collect(), lower, upper, binary: None, integer: None }
 }
 
 fn texts<S: serde::Serializer>(names: &[&Origin], serializer: S) -> Result<S::Ok, S::Error> {

@@ -8,7 +8,11 @@ pub fn problem_ir(problem: &Problem, sources: &Sources) -> String {
     let mut listing = Listing::new(problem, sources);
     put!(listing.out, "problem {} ({})\n\n", plain(&problem.name), crate::optimise::lower::classify(problem));
     for (index, variable) in problem.variables.iter().enumerate() {
-        let kind = if variable.domain == Domain::Binary { "binary" } else { "var" };
+        let kind = match variable.domain {
+            Domain::Continuous => "var",
+            Domain::Binary => "binary",
+            Domain::Integer => "integer",
+        };
         let name = &listing.names[index];
         put!(listing.out, "{kind} {name} in [{:?}, {:?}] start {:?}", variable.lower, variable.upper, variable.start);
         listing.end_line(variable.origin.span);

@@ -41,9 +41,11 @@ pub fn lp(conic: &Conic) -> String {
     if conic.constant != 0.0 {
         put!(file.out, " {CONSTANT} = 1.0\n");
     }
-    let binaries = form.columns.iter().zip(&names.columns).filter(|(column, _)| column.is_binary && column.is_free());
-    for (count, (_, name)) in binaries.enumerate() {
-        put!(file.out, "{} {name}\n", if count == 0 { "Binaries\n" } else { "" });
+    for (heading, is_binary) in [("Binaries\n", true), ("Generals\n", false)] {
+        let whole = form.columns.iter().zip(&names.columns).filter(|(column, _)| column.is_integer && column.is_free());
+        for (count, (_, name)) in whole.filter(|(column, _)| column.is_binary() == is_binary).enumerate() {
+            put!(file.out, "{} {name}\n", if count == 0 { heading } else { "" });
+        }
     }
     for (count, (set, name)) in conic.sets.iter().zip(&names.sets).enumerate() {
         put!(file.out, "{} {name}: S2 ::", if count == 0 { "SOS\n" } else { "" });

@@ -23,6 +23,8 @@ pub fn mps(conic: &Conic) -> String {
         match (column.lower, column.upper) {
             (f64::NEG_INFINITY, f64::INFINITY) => put!(out, " FR bound {name}\n"),
             (f64::NEG_INFINITY, upper) => put!(out, " MI bound {name}\n UP bound {name} {upper:?}\n"),
+            // Some readers take an integer with no upper bound for a binary.
+            (lower, f64::INFINITY) if column.is_integer => put!(out, " LO bound {name} {lower:?}\n PL bound {name}\n"),
             (lower, f64::INFINITY) => put!(out, " LO bound {name} {lower:?}\n"),
             (lower, upper) if lower == upper => put!(out, " FX bound {name} {lower:?}\n"),
             (lower, upper) => put!(out, " LO bound {name} {lower:?}\n UP bound {name} {upper:?}\n"),
@@ -63,7 +65,7 @@ fn columns(conic: &Conic, form: &Quadratic, names: &Names) -> String {
     }
     let mut out = String::from("COLUMNS\n");
     for (j, (column, name)) in form.columns.iter().zip(&names.columns).enumerate() {
-        let marker = |kind| if column.is_binary { format!("    MARKER 'MARKER' '{kind}'\n") } else { String::new() };
+        let marker = |kind| if column.is_integer { format!("    MARKER 'MARKER' '{kind}'\n") } else { String::new() };
         let cost = conic.cost.get(j).map_or(0.0, |cost| conic.sense() * cost + 0.0);
         put!(out, "{}    {name} {OBJECTIVE} {cost:?}\n", marker("INTORG"));
         entries[j].iter().for_each(|(row, weight)| put!(out, "    {name} {row} {weight:?}\n"));

@@ -4,7 +4,7 @@ use super::names::{self, OBJECTIVE};
 use super::prefix::Prefix;
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Graph, Id, Node, Problem};
-use crate::optimise::lower::{self, Split};
+use crate::optimise::lower::{self, Column, Split};
 use rayon::prelude::*;
 
 #[derive(Clone, Debug)]
@@ -14,13 +14,30 @@ pub struct Nl {
     pub col: String,
 }
 
-/// Where a column appears other than linearly. The format orders columns by this, then puts binaries last.
+/// Where a column appears other than linearly. The format orders columns by this, and then by `Values`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Use {
     Both,
     Rows,
     Objective,
     Linear,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Values {
+    Real,
+    Binary,
+    Integer,
+}
+
+impl Values {
+    fn of(column: &Column) -> Values {
+        match column.is_integer && column.is_free() {
+            false => Values::Real,
+            true if column.is_binary() => Values::Binary,
+            true => Values::Integer,
+        }
+    }
 }
 
 pub fn nl(problem: &Problem) -> Result<Nl, Vec<Diagnostic>> {
@@ -36,8 +53,7 @@ pub fn nl(problem: &Problem) -> Result<Nl, Vec<Diagnostic>> {
     }
     let inner: Vec<Vec<u32>> = splits.par_iter().map(|split| inner_columns(&form.graph, split)).collect();
     let inner_objective = inner_columns(&form.graph, &objective);
-    let mut kinds: Vec<_> =
-        form.columns.iter().map(|column| (Use::Linear, column.is_binary && column.is_free())).collect();
+    let mut kinds: Vec<_> = form.columns.iter().map(|column| (Use::Linear, Values::of(column))).collect();
     inner.iter().flatten().for_each(|&j| kinds[j as usize].0 = Use::Rows);
     for &j in &inner_objective {
         kinds[j as usize].0 = if kinds[j as usize].0 == Use::Rows { Use::Both } else { Use::Objective };
@@ -115,13 +131,15 @@ fn gradient(split: &Split, inner: &[u32], position: &[usize]) -> Vec<(usize, f64
 }
 
 /// Lines 5 to 7 of the header.
-fn column_counts(kinds: &[(Use, bool)]) -> String {
+fn column_counts(kinds: &[(Use, Values)]) -> String {
     let uses = [Use::Both, Use::Rows, Use::Objective, Use::Linear];
     let [both, rows, objective, _] = uses.map(|wanted| kinds.iter().filter(|kind| kind.0 == wanted).count());
-    let [a, b, c, linear] = uses.map(|wanted| kinds.iter().filter(|&&kind| kind == (wanted, true)).count());
+    let [a, b, c, linear] =
+        uses.map(|wanted| kinds.iter().filter(|kind| kind.0 == wanted && kind.1 != Values::Real).count());
+    let binary = kinds.iter().filter(|&&kind| kind == (Use::Linear, Values::Binary)).count();
     // Each count is the length of a leading run of columns, so the objective's takes in those before its own.
     let through_objective = if objective > 0 { both + rows + objective } else { both };
-    format!(" {} {through_objective} {both}\n 0 0 0 1\n {linear} 0 {a} {b} {c}\n", both + rows)
+    format!(" {} {through_objective} {both}\n 0 0 0 1\n {binary} {} {a} {b} {c}\n", both + rows, linear - binary)
 }
 
 fn range(lower: f64, upper: f64, mut out: &mut String) {

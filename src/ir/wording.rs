@@ -1,0 +1,53 @@
+//! How a plain problem's constraints are written, which their duals are told by.
+
+use super::{Id, Origin, Problem};
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RowWording {
+    /// That of its comparison in a list, from 1; otherwise 0.
+    pub position: u32,
+    /// Whether the side that a dual moves has become the row's left one, as in `x >= 5`.
+    pub is_reversed: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Wording {
+    /// One for each constraint of the problem.
+    pub rows: Vec<RowWording>,
+    /// The comparisons that always hold and so have no row, each with its position.
+    pub idle: Vec<(Origin, u32)>,
+    /// The constants that stand for duals, each with the name of its statement.
+    pub duals: Vec<(Id, Origin)>,
+}
+
+/// One comparison or range, as a model writes it.
+pub struct Statement {
+    /// A position in a list is its last index.
+    pub origin: Origin,
+    pub rows: Range<usize>,
+}
+
+impl Wording {
+    /// Those with rows come first, in order. What the compiler adds for an input is left out.
+    pub fn statements(&self, problem: &Problem) -> Vec<Statement> {
+        let placed = |origin: &Origin, position: u32| match (position, &*origin.index) {
+            (0, _) => origin.clone(),
+            (_, "") => Origin { index: position.to_string().into(), ..origin.clone() },
+            (_, index) => Origin { index: format!("{index},{position}").into(), ..origin.clone() },
+        };
+        let mut statements: Vec<Statement> = Vec::new();
+        let rows = problem.constraints.iter().zip(&self.rows).enumerate();
+        for (row, (constraint, wording)) in rows.filter(|(_, (constraint, _))| constraint.origin.owner.is_empty()) {
+            let origin = placed(&constraint.origin, wording.position);
+            match statements.last_mut() {
+                Some(last) if last.origin == origin && last.rows.end == row => last.rows.end += 1,
+                _ => statements.push(Statement { origin, rows: row..row + 1 }),
+            }
+        }
+        let idle =
+            self.idle.iter().map(|(origin, position)| Statement { origin: placed(origin, *position), rows: 0..0 });
+        statements.extend(idle);
+        statements
+    }
+}
