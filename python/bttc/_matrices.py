@@ -23,7 +23,7 @@ class Matrices:
         kind: "conic", "nlp", or "dae" for a network.
         matrix: The rows by the columns. For "nlp" and "dae" it is the Jacobian at the start.
         rows: A table by name, with those of `lower`, `upper` and `values` that the kind has.
-        columns: The same with `lower`, `upper`, `binary`, `cost`, `quadratic`, `start` and `gradient`.
+        columns: The same with `lower`, `upper`, `binary`, `integer`, `cost`, `quadratic`, `start` and `gradient`.
         parts: The rest by its name in the matrices file, such as `hessian`, `cone_matrix`, `cones` and `states`.
     """
 
@@ -86,8 +86,9 @@ def read_matrices(file: dict[str, Any]) -> Matrices:
         for bound, missing in (("lower", -np.inf), ("upper", np.inf)):
             if bound in stated:
                 frame[bound] = [missing if value is None else value for value in stated[bound]]
-        if "binary" in stated:
-            frame["binary"] = np.isin(np.arange(len(frame)), stated["binary"])
+        for domain in ("binary", "integer"):
+            if domain in stated:
+                frame[domain] = np.isin(np.arange(len(frame)), stated[domain])
         return frame.assign(**{name: np.array(file.pop(name), dtype=float) for name in vectors if name in file})
 
     rows, columns = table("rows", ["values"]), table("columns", ["cost", "quadratic", "start", "gradient"])

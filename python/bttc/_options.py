@@ -36,7 +36,7 @@ class Options(TypedDict, total=False):
         widen_limits: Whether to widen each control limit that the initial state is beyond.
         encoding: The code page of a grid file that is not Unicode.
         nlp: The solver for nonlinear programs.
-        gap: The relative gap at which a mixed-integer problem counts as solved.
+        gap: The relative gap at which a mixed-integer problem counts as solved: 0.0001, or 0.005 for a transition.
         time_limit: The seconds after which to stop with the best result so far.
         threads: How many threads to use. The default is one for each core.
         progress: A function that takes each line of progress, or False for none. The default prints to stderr.

@@ -172,23 +172,23 @@ impl Answer {
 
     fn explain(&mut self, posed: &Posed, solution: &Solution, settings: &Settings) {
         let name = &self.problem;
-        let headline = match solution.status {
-            Status::Infeasible => Diagnostic::error(format!("`{name}` is infeasible")),
-            Status::Unbounded => {
-                let unbounded = Diagnostic::error(format!("`{name}` is unbounded"));
-                let terms = posed.problem().objective.iter().fold(unbounded, |error, term| error.at(term.origin.span));
-                terms.hint("a variable that improves the objective lacks a bound")
-            }
-            _ => Diagnostic::error(format!("no solution of `{name}` was found, and no proof that it has none")),
-        };
-        let is_unbounded = solution.status == Status::Unbounded;
-        let doubt = solution.doubt.filter(|_| !is_unbounded);
-        let conflict = (!is_unbounded && doubt.is_none()).then(|| posed.conflict(settings)).flatten();
-        if let Some(conflict) = &conflict {
-            self.conflict = conflict.members.iter().map(|member| member.origin.to_string()).collect();
-            self.conflict_is_irreducible = conflict.is_irreducible();
+        if solution.status == Status::Unbounded {
+            let unbounded = Diagnostic::error(format!("`{name}` is unbounded"));
+            let terms = posed.problem().objective.iter().fold(unbounded, |error, term| error.at(term.origin.span));
+            self.fault = Some(Fault::no([terms.hint("a variable that improves the objective lacks a bound")]));
+            return;
         }
-        let headline = doubt.into_iter().fold(headline, Diagnostic::hint);
+        let conflict = solution.doubt.is_none().then(|| posed.conflict(settings)).flatten();
+        // A part that is proven to have no solution settles it for the whole.
+        let status = if conflict.as_ref().is_some_and(|it| it.proven) { Status::Infeasible } else { solution.status };
+        let headline = Diagnostic::error(match status {
+            Status::Infeasible => format!("`{name}` is infeasible"),
+            _ => format!("no solution of `{name}` was found, and no proof that it has none"),
+        });
+        self.status = status.word();
+        self.conflict = conflict.iter().flat_map(|it| &it.members).map(|member| member.origin.to_string()).collect();
+        self.conflict_is_irreducible = conflict.as_ref().is_some_and(Conflict::is_irreducible);
+        let headline = solution.doubt.into_iter().fold(headline, Diagnostic::hint);
         self.fault = Some(Fault::no([headline].into_iter().chain(conflict.map(|conflict| conflict.diagnostic()))));
     }
 }

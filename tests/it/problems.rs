@@ -70,7 +70,11 @@ fn a_local_solvers_conflict_is_not_called_irreducible() {
     assert!(!ran.exits(1).says("not a proof").stderr.contains("irreducible"));
     let solution = scratch.json("out/solution.json");
     assert_eq!(solution["conflict"], serde_json::json!(["both[2]", "high"]));
-    assert_eq!(solution["conflict_is_irreducible"], false);
+    assert_eq!((&solution["status"], &solution["conflict_is_irreducible"]), (&"not_found".into(), &false.into()));
+    // These two conflict whatever the sine is, which a convex solver can prove.
+    let model = "problem p { var x, y; equation curve: y == sin(x); limit low: x <= 1; limit high: x >= 2 }";
+    run(&scratch, model, &[]).exits(1).says("p: infeasible (NLP").says("irreducible");
+    assert_eq!(scratch.json("out/solution.json")["conflict"], serde_json::json!(["low", "high"]));
 }
 
 const BANKS: &str = "
@@ -140,7 +144,7 @@ fn a_concave_term_among_binaries_is_underlined() {
       │            needed by this
       │
       = hint: a convex expression may only be minimised or bounded from above
-      = hint: with its binary variables or SOS2 sets this is an MINLP: `--emit nl` writes it for an outside solver; without them it is an NLP, which `bttc run` solves locally
+      = hint: with its binaries, integers or SOS2 sets this is an MINLP: `--emit nl` writes it for an outside solver; without them it is an NLP, which `bttc run` solves locally
     ");
 }
 
@@ -172,6 +176,11 @@ fn the_optimal_power_flow_is_matpowers_and_its_relaxation_a_bound() {
     let relaxed = solved("examples/acopf_soc.btt", &[]);
     assert_eq!((&relaxed["status"], &relaxed["class"]), (&"optimal".into(), &"SOCP".into()));
     assert!((0.999 * NINE_BUS_COST..NINE_BUS_COST).contains(&relaxed["objective"].as_f64().unwrap()));
+}
+
+#[test]
+fn the_librarys_own_devices_give_the_same_optimal_power_flow() {
+    assert_near(&solved("examples/acopf_devices.btt", &[])["objective"], NINE_BUS_COST, 1e-5);
 }
 
 #[test]
@@ -220,7 +229,9 @@ fn optimal_switching_lowers_the_cost_and_feeds_its_transition() {
     );
     wanted.sort();
     planned.sort();
-    assert!(wanted.len() >= 2);
+    // One opening frees the dispatch that MATPOWER's DC optimum of case9 has with no line in the way.
+    assert_near(&best["objective"], 5216.0266 + 1.0, 1e-6);
+    assert_eq!(wanted.len(), 1);
     assert_eq!(planned, wanted);
 }
 

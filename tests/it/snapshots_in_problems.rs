@@ -69,7 +69,7 @@ fn the_devices_own_limits_can_be_imposed_at_each_of_several_states() {
         let states[out in 0..1] = steady([assign(generator[2].p_set, output), assign(line["8-9"].closed, 1 - out)])
         limit secure[out in 0..1, c in limits()]: c.excess @ states[out] <= 0
         maximize export: output / MW
-        report worst: max(c.excess @ states[out] for out in 0..1, c in limits())"#;
+        report worst: max(plain(c.excess @ states[out]) for out in 0..1, c in limits())"#;
     solve(&scratch, members).exits(0);
     let found = scratch.json("out/solution.json");
     assert!(found["objective"].as_f64().unwrap() < 800.0 && found["reports"]["worst"].as_f64().unwrap().abs() < 1e-6);

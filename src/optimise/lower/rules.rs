@@ -80,7 +80,7 @@ impl Breach {
         let error = if span == origin.span { error } else { error.label(origin.span, "needed by this") };
         error.hint(self.rule).hint(match is_discrete {
             true => {
-                "with its binary variables or SOS2 sets this is an MINLP: `--emit nl` writes it for an outside \
+                "with its binaries, integers or SOS2 sets this is an MINLP: `--emit nl` writes it for an outside \
                  solver; without them it is an NLP, which `bttc run` solves locally"
             }
             false => "an NLP accepts this: `bttc run` solves it locally, and `--emit nl` writes it",

@@ -263,7 +263,7 @@ fn duals_are_the_slopes_of_the_optimum() {
     for (index, (extra, rows)) in classes.into_iter().enumerate() {
         for settings in nlp_settings().take(if rows == smooth { 2 } else { 1 }) {
             let mut binding = 0;
-            for case in 0..8 {
+            for case in 0..16 {
                 let (sense, sign) = [("min", "1"), ("max", "-1")][case % 2];
                 let cost = ["x", "y", "h", "u", "w"].map(|name| format!("{:.3}*{name}", 4.0 * random.f64() - 2.0));
                 let integers = if rows == discrete { "bin z; int n 0 4;" } else { "" };
@@ -282,16 +282,16 @@ fn duals_are_the_slopes_of_the_optimum() {
 fn duals_come_back_from_other_units_and_from_sets() {
     let weights = "var a 0 1; var b 0 1; var c 0 1; var d 0 1; max b + 4*c + 9*d; sos a b c d";
     for (head, rows, unit) in [
-        ("var x 0 1e12; var y 0 1e12; max 3e-9*x + 2e-9*y", &["x + y <= 4e9", "2*x - y <= 2e9"][..], 1e9),
-        ("var x -1e9 1e9; var y -1e9 1e9; max 1e-8*x + 2e-8*y", &["norm(x, y) <= 1e8", "y <= 5e7"], 1e8),
-        ("var x 0 1e9; var y 0 1e9; min 1e-8*x + 4e-8*y", &["1e16 <= x*y"], 1e16),
+        ("var x 0 1e12; var y 0 1e12; max 3*x/1e9 + 2*y/1e9", &["x + y <= 4e9", "2*x - y <= 2e9"][..], 1e9),
+        ("var x -1e9 1e9; var y -1e9 1e9; max x/1e8 + 2*y/1e8", &["norm(x, y) <= 1e8", "y <= 5e7"], 1e8),
+        ("var x 0 1e9; var y 0 1e9; min x/1e8 + 4*y/1e8", &["1e16 <= x*y"], 1e16),
         (weights, &["a + b + c + d == 1", "b + 2*c + 3*d == 1.5"], 1.0),
     ] {
         let rows: Vec<String> = rows.iter().map(ToString::to_string).collect();
         assert_eq!(check_duals(head, &rows, unit, &Settings { gap: 0.0, ..Settings::default() }), rows.len(), "{head}");
     }
     // The objective is magnified for the solver, and the dual must not be.
-    let faint = solve("var x 0 9 1; min 1e-6*exp(x); 2 <= x").duals.unwrap();
+    let faint = solve("var x 0 9 1; min exp(x)/1e6; 2 <= x").duals.unwrap();
     assert_near(Some(1e6 * faint[0]), -2f64.exp());
 }
 

@@ -25,6 +25,14 @@ fn each_nlp_solver_reaches_the_published_optimum() {
 
 #[test]
 #[ignore = "reads ../shared"]
+fn the_librarys_own_devices_reach_the_published_optimum() {
+    for (file, cost, _) in cases().into_iter().take(3) {
+        assert_near(&solved("examples/acopf_devices.btt", &["--network", &file])["objective"], cost, 2e-4);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
 fn the_relaxation_has_the_published_gap() {
     for (file, cost, gap) in cases() {
         let solution = solved("examples/acopf_soc.btt", &["--network", &file]);

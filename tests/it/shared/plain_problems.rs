@@ -31,3 +31,9 @@ fn three_whole_banks_give_the_support() {
 fn export_ends_at_the_corridors_limit() {
     assert_near(&solution("steady", 0)["reports"]["flow"], 60.0, 1e-6);
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_dearest_hour_is_priced_by_the_own_plant() {
+    assert_near(&solution("data", 0)["duals"]["balance[2]"], 40.0, 1e-9);
+}

@@ -11,7 +11,7 @@ mod trial;
 
 use super::Settings;
 use crate::diagnostic::{Diagnostic, Span, first_of};
-use crate::ir::{Display, Origin, Problem};
+use crate::ir::{Display, Origin, Problem, protocol};
 use filter::Filter;
 use indexmap::IndexMap;
 use trial::Part;
@@ -104,7 +104,7 @@ impl Conflict {
                 Some(amount) => format!("`{origin}` would have to give by {}", amount.trim_end()),
                 None => format!("`{origin}`"),
             };
-            error = if origin.span == Span::NONE { error.hint(text) } else { error.label(origin.span, text) };
+            error = if origin.span == Span::NONE { error.hint(text) } else { error.label(name_of(origin), text) };
         }
         let counts = self.families().into_iter().map(|(name, members)| format!("{} of `{name}`", members.len()));
         let summary = format!("only {MEMBERS_SHOWN} are shown; there are {}", first_of(counts, MEMBERS_SHOWN));
@@ -125,6 +125,13 @@ impl Conflict {
         ];
         notes.into_iter().filter(|note| note.0).fold(error, |error, note| error.hint(note.1))
     }
+}
+
+/// Where a problem's constraint is named. Many marks around a whole declaration of several lines cannot be read.
+fn name_of(origin: &Origin) -> Span {
+    let is_named = origin.owner.is_empty() && *origin.name != *protocol::NAMELESS_EQUATION;
+    let end = if is_named { origin.span.start + origin.name.len() as u32 } else { origin.span.end };
+    Span { end: end.min(origin.span.end), ..origin.span }
 }
 
 fn four_digits(value: f64) -> f64 {
