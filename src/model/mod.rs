@@ -5,6 +5,7 @@ mod duals;
 pub mod openable;
 pub mod problem;
 mod start;
+mod testing;
 pub mod trajectory;
 mod unreached;
 
