@@ -16,6 +16,7 @@ pub mod columns;
 mod data;
 mod decision;
 mod declare;
+mod dual;
 mod expression;
 mod family;
 mod formulation;
@@ -30,6 +31,7 @@ mod naming;
 mod network;
 mod overridden;
 mod phasors;
+mod plain;
 mod problem;
 mod process;
 mod recurrence;
@@ -51,6 +53,7 @@ use crate::ir::{Problem, System};
 use crate::load::Program;
 pub use builtin::{BUILTINS, parameters as builtin_parameters};
 pub use class::derivative_equation;
+pub use dual::named_constraint;
 pub use process::{Outline, StageHead};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use sheet::Argument;
@@ -64,7 +67,7 @@ const MAX_ERRORS: usize = 50;
 pub enum Purpose {
     #[default]
     Network,
-    /// Its transition, or else its plain problem, which reads the network's data but needs none of its equations.
+    /// Its transition, or else its plain problem, which reads the network's data but seldom needs its equations.
     Solving,
     /// The network with all its synchronous areas, wherever the switchings are.
     WholeGrid,

@@ -17,6 +17,7 @@ mod stage;
 mod system;
 mod table;
 pub mod unit;
+mod wording;
 
 pub use family::{Case, CaseFamily, RowName};
 pub use graph::{Binary, Graph, Id, Node, Terms, Unary, completed};
@@ -29,3 +30,4 @@ pub use system::{
     System,
 };
 pub use table::{LimitTable, Quantity};
+pub use wording::{RowWording, Wording};

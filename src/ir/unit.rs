@@ -43,7 +43,7 @@ pub const NAMES: &[&str] = &[
 const HOUR: f64 = 3600.0;
 
 /// The words that a declaration may give in place of a unit.
-pub const TYPES: &[&str] = &["number", "binary", "bool", "text"];
+pub const TYPES: &[&str] = &["number", "binary", "integer", "bool", "text"];
 
 pub fn unknown(factor: &str, span: Span) -> Diagnostic {
     let unknown = Diagnostic::error(format!("unknown unit `{factor}`")).at(span);
@@ -162,7 +162,7 @@ impl Unit {
     pub fn declared(text: &str) -> Result<Unit, &str> {
         match text {
             "pu" => Ok(Unit::of(Kind::PerUnit)),
-            "number" | "binary" => Ok(Unit::BARE),
+            "number" | "binary" | "integer" => Ok(Unit::BARE),
             _ => Ok(Unit::parse(text, 1.0)?.1),
         }
     }

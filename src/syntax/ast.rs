@@ -262,6 +262,7 @@ pub enum MemberKind {
     Objective {
         kind: ObjectiveKind,
         name: Name,
+        indices: Loops,
         value: Expr,
     },
     Initially(Expr),
