@@ -67,8 +67,7 @@ fn a_faulty_profile_is_named() {
     faulty(", 104 s]", "]").says("as many values as times");
     faulty("[100 s, 101 s, 103 s, 104 s], values: [0 MW", "[0 s, 1 s, 3 s, 4 s], values: [5 MW")
         .says("initial value of store.power");
-    faulty("0 MW] }]", "0 MW] }, { input: store.power, times: [50 s], values: [1 MW] }]")
-        .says("more than one profile");
+    faulty("0 MW] }]", "0 MW] }, { input: store.power, times: [50 s], values: [1 MW] }]").says("more than one profile");
     faulty("360 MW, 0 MW", "360 MW, 2 s").says("MW");
 }
 
