@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from bench import Bench
-from compiling import andes, check, faults, modellers, scaling, texas
+from compiling import andes, check, fault, faults, modellers, scaling, texas
 from measure import ROOT
 from planning import bound, growth, large, lightsim, outages, quality, release, scip, timed
 from relief import relief
@@ -16,6 +16,7 @@ PARTS = {
         check,
         andes,
         texas,
+        fault,
         faults,
         modellers,
         scaling,

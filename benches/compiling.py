@@ -47,6 +47,22 @@ def texas(bench: Bench) -> None:
     table(title, ["Line that trips", "Steps", "Seconds", "MB", "Times real time"], rows)
 
 
+def fault(bench: Bench) -> None:
+    """The earlier release, if it is given, has one thread."""
+    case = bench.shared / "cases/psse_extra/activsg2000"
+    model = [case.with_suffix(".raw"), "--dyr", case.with_suffix(".dyr"), "--widen-limits", "--q-limits"]
+    rows: list[list[object]] = []
+    for bus in (1027, 6030):
+        events = ["--event", f"1 fault {bus}", "--event", f"1.15 clear {bus}", "--until", 10, "--sample", 1]
+        options = [*model, "--set", "fault_reactance=0.01", *events, "-o", bench.scratch]
+        programs = [(bench.bttc, 1), (bench.bttc, 2), (bench.release or bench.bttc, 1)]
+        one, two, earlier = (median_run([it, "simulate", *options, "--threads", count], 3) for it, count in programs)
+        ratio = earlier.seconds / one.seconds if bench.release else "no --release"
+        rows.append([bus, one.seconds, ratio, two.seconds, one.seconds / two.seconds])
+    header = ["Bus", "Seconds on one core", "Times faster than the release", "Seconds on two", "Times faster again"]
+    table("A fault of 0.15 s on activsg2000, for 10 s, whole process", header, rows)
+
+
 def modellers(bench: Bench) -> None:
     small = bench.shared / "cases/pglib/pglib_opf_case1354_pegase.m"
     for case in (small, matpower_case("case9241pegase")):

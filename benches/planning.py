@@ -60,13 +60,17 @@ def outages(bench: Bench) -> None:
 
 
 def lightsim(bench: Bench) -> None:
-    """The check of N-1 is what `verify` takes longer with it. The peer solves branch outages only, and so does this."""
+    """The check of N-1 is what `verify` takes longer with it. Like the peer, it has branch outages and one thread."""
     name, lines = bench.rows("large")[0]
     grid, plan, rule = matpower_case(name), bench.scratch / "plan", bench.scratch / "branches.btt"
     rule.write_text("import std.rules.n_minus_1\nset contingencies = branches\n")
     ran, h = bench.plan(grid, lines, "--scheme", "s2", "--n-1", "all", "--accept", "n-1")
     table(f"{name} with --scheme s2 --n-1 all", ["Seconds", "MB", "H"], [[ran.seconds, ran.megabytes, h or "no plan"]])
     verify = [bench.bttc, "verify", grid, "--plan", plan, "--accept", "n-1", "--set", "load_headroom_reach=0"]
+    verify += ["--threads", "1", "--set", "verifies_back_out=false"]
+    stored = read_json(plan / "plan.json")
+    stored["job"]["options"].pop("n_minus_1")
+    (plan / "plan.json").write_text(json.dumps(stored))
     ours = run([*verify, "--with", rule]).seconds - run(verify).seconds
     peer = run([sys.executable, ROOT / "benches/peer_lightsim.py", *sorted(plan.glob("states/*.m"))])
     theirs = json.loads(peer.output.splitlines()[-1])

@@ -27,7 +27,7 @@ const FROM_STAGES: [[f64; 3]; 3] = [
 /// Weights of the stages in the difference from an embedded method of order 3.
 const ERROR_WEIGHTS: [f64; 3] = [(-13.0 - 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
 
-/// With this many unknowns, a factorisation repays waking a thread.
+/// With this many unknowns, a part of a step repays waking a thread.
 const WORTH_A_THREAD: usize = 8000;
 const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
@@ -56,6 +56,15 @@ pub fn weights(fraction: f64) -> [f64; 3] {
 #[inline(always)]
 pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+/// Does the longer and the shorter of two tasks, side by side if the system is large.
+fn both<A: Send, B: Send>(
+    equations: &Equations,
+    longer: impl FnOnce() -> A + Send,
+    shorter: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if equations.size() >= WORTH_A_THREAD { rayon::join(longer, shorter) } else { (longer(), shorter()) }
 }
 
 pub struct Radau<'a> {
@@ -89,10 +98,9 @@ impl<'a> Radau<'a> {
     pub fn factor(&mut self, jacobian: &[f64], length: f64) -> Option<()> {
         self.factored_for = 0.0;
         let equations = self.equations;
-        let mut real = || self.real.factor(&equations.shifted(jacobian, REAL_SHIFT / length));
-        let mut complex = || self.complex.factor(&equations.shifted(jacobian, COMPLEX_SHIFT / length));
-        let (complex, real) =
-            if equations.size() >= WORTH_A_THREAD { rayon::join(complex, real) } else { (complex(), real()) };
+        let real = || self.real.factor(&equations.shifted(jacobian, REAL_SHIFT / length));
+        let complex = || self.complex.factor(&equations.shifted(jacobian, COMPLEX_SHIFT / length));
+        let (complex, real) = both(equations, complex, real);
         real.and(complex).ok()?;
         self.factored_for = length;
         Some(())
@@ -116,15 +124,17 @@ impl<'a> Radau<'a> {
         let mut previous = f64::NAN;
         self.rate = self.rate.max(f64::EPSILON).powf(AGEING);
         for iteration in 0..MOST_ITERATIONS {
-            for ((point, residual), stage) in points.iter_mut().zip(&mut self.residuals).zip(&*stages) {
-                for (&slot, change) in self.equations.unknowns.iter().zip(stage) {
+            let (equations, [a, b, c], [first, second, third]) = (self.equations, &mut *points, &mut self.residuals);
+            let evaluate = |point: &mut [f64], stage: &[f64], residual: &mut Vec<f64>| {
+                for (&slot, change) in equations.unknowns.iter().zip(stage) {
                     point[slot as usize] = start[slot as usize] + change;
                 }
-                self.equations.residual(point, residual);
-            }
+                equations.residual(point, residual);
+            };
+            let two = || (evaluate(a, &stages[0], first), evaluate(b, &stages[1], second));
+            both(equations, two, || evaluate(c, &stages[2], third));
             widest!(self.diagonalise(length, stages));
-            self.real.solve(&mut self.real_side);
-            self.complex.solve(&mut self.complex_side);
+            both(equations, || self.complex.solve(&mut self.complex_side), || self.real.solve(&mut self.real_side));
             let size = widest!(self.correct(stages, precision));
 
             let is_done = |rate: f64| {

@@ -1,6 +1,6 @@
 //! Numerical factors on known pivots, and solves with them.
 
-use super::pivots::{Factors, NOISE};
+use super::pivots::{Factors, NOISE, PANEL};
 use super::{Breakdown, Pattern, Pivots, Scalar};
 use crate::numeric::vectors::widest;
 use std::sync::Arc;
@@ -14,12 +14,18 @@ pub struct Lu<T = f64> {
     pivots: Option<Arc<Pivots>>,
     factors: Factors<T>,
     work: Vec<T>,
+    /// The rows of a panel, by column. It is all zeros between two factorisations.
+    panel: Vec<Lanes<T>>,
 }
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Lanes<T>([T; PANEL]);
 
 impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
-        Lu { pattern: pattern.clone(), pivots, factors: Factors::default(), work: Vec::new() }
+        Lu { pattern: pattern.clone(), pivots, factors: Factors::default(), work: Vec::new(), panel: Vec::new() }
     }
 
     pub fn height(&self) -> usize {
@@ -47,7 +53,7 @@ impl<T: Scalar> Lu<T> {
         self.work.clear();
         self.work.resize(rows.len(), zero);
         let (work, upper_values) = (&mut self.work[..], &mut upper_values[..]);
-        for (step, &row) in rows.iter().enumerate() {
+        for (step, &row) in rows[..pivots.core].iter().enumerate() {
             let entries = pattern.range(row as usize);
             let mut scale = 0.0;
             for (&place, &value) in places[entries.clone()].iter().zip(&values[entries]) {
@@ -69,6 +75,49 @@ impl<T: Scalar> Lu<T> {
             }
             if !is_stable {
                 return Err(Breakdown::Singular { row: row as usize, column: columns[step] as usize });
+            }
+        }
+        if pivots.core == rows.len() {
+            return Ok(());
+        }
+        self.panel.resize(rows.len(), Lanes::default());
+        widest!(self.refactor_core(pivots, values)).inspect_err(|_| self.panel.clear())
+    }
+
+    /// The same for the core, where one pass over an earlier row serves a whole panel. Each row gets the same bits as alone.
+    #[inline(always)]
+    fn refactor_core(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
+        let Pivots { pattern, rows, columns, places, lower, upper, .. } = pivots;
+        let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
+        let (work, upper_values, panels) = (&mut self.panel[..], &mut upper_values[..], pivots.panels());
+        for (panel, first) in (pivots.core..rows.len()).step_by(PANEL).enumerate() {
+            let (steps, mut scales) = (first..rows.len().min(first + PANEL), [0.0; PANEL]);
+            for (lane, &row) in rows[steps.clone()].iter().enumerate() {
+                let entries = pattern.range(row as usize);
+                for (&place, &value) in places[entries.clone()].iter().zip(&values[entries]) {
+                    work[place as usize].0[lane] = value;
+                    scales[lane] += value.size();
+                }
+            }
+            for &earlier in panels.row(panel) {
+                Row::of(upper, upper_values, earlier as usize).take_from_each(work[earlier as usize], work);
+            }
+            for (lane, step) in steps.enumerate() {
+                for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
+                    *stored = std::mem::take(&mut work[earlier as usize].0[lane]);
+                }
+                let pivot = std::mem::take(&mut work[step].0[lane]);
+                let inverse = pivot.inverse();
+                inverse_diagonal[step] = inverse;
+                let mut is_stable = pivot.size() > NOISE * scales[lane];
+                for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
+                    *stored = std::mem::take(&mut work[place as usize].0[lane]) * inverse;
+                    is_stable &= stored.size() <= GROWTH_LIMIT;
+                }
+                if !is_stable {
+                    return Err(Breakdown::Singular { row: rows[step] as usize, column: columns[step] as usize });
+                }
+                Row::of(upper, upper_values, step).take_from_each(work[step], work);
             }
         }
         Ok(())
@@ -134,6 +183,17 @@ impl<'a, T: Scalar> Row<'a, T> {
     fn take_from(self, factor: T, work: &mut [T]) {
         for (&place, &value) in self.places.iter().zip(self.values) {
             work[place as usize] -= factor * value;
+        }
+    }
+
+    #[inline(always)]
+    fn take_from_each(self, factors: Lanes<T>, work: &mut [Lanes<T>]) {
+        for (&place, &value) in self.places.iter().zip(self.values) {
+            let mut own = work[place as usize];
+            for lane in 0..PANEL {
+                own.0[lane] -= factors.0[lane] * value;
+            }
+            work[place as usize] = own;
         }
     }
 }

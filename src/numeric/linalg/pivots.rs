@@ -5,7 +5,7 @@
 use super::{Breakdown, Matching, Pattern, Scalar};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A pivot is at least this fraction of the largest entry left in its row.
 const THRESHOLD: f64 = 0.005;
@@ -14,6 +14,10 @@ const INTENDED_THRESHOLD: f64 = 2e-4;
 /// A pivot below this fraction of its row's original entries is rounding noise.
 pub const NOISE: f64 = 1e-15;
 const FREE: u32 = u32::MAX;
+/// A step that takes this many multiplications belongs to the core, as does each that follows from one.
+const HEAVY: usize = 100;
+/// So many rows of the core are eliminated side by side.
+pub const PANEL: usize = 8;
 
 /// Step `k` eliminates `rows[k]` on `columns[k]`. The factors are indexed by step and leave out their diagonals. Rows of
 /// the upper one are not sorted.
@@ -27,6 +31,9 @@ pub struct Pivots {
     pub(super) upper: Pattern,
     /// The size of the factors when the rows were last ordered.
     ordered_size: usize,
+    /// The first step of the core. In a grid that is the meshed part of the network, with few rows and most of the work.
+    pub(super) core: usize,
+    panels: OnceLock<Pattern>,
 }
 
 /// The values of the factors, in the order of their patterns. The upper factor has a unit diagonal.
@@ -64,30 +71,46 @@ impl Pivots {
         let rows = minimum_degree(pattern, &row_of);
         let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
         let first = eliminate(pattern, values, rows, columns, None)?;
-        let steps = first.0.by_levels();
+        let (steps, core) = first.0.by_levels();
         let [rows, columns] = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
-        eliminate(pattern, values, rows, columns, None).or(Ok(first))
+        let second = eliminate(pattern, values, rows, columns, None);
+        Ok(second.map_or(first, |(pivots, factors)| (Pivots { core, ..pivots }, factors)))
     }
 
     /// The steps in an order that gives the same factors, and puts those that are alike and independent side by side.
-    /// The processor then foresees the lengths of rows, and works on several at once.
-    fn by_levels(&self) -> Vec<usize> {
-        let mut levels = vec![0; self.rows.len()];
+    /// The processor then foresees the lengths of rows, and works on several at once. The core comes last, in the order
+    /// that it has, in which neighbours read nearly the same rows. Its first step is given too.
+    fn by_levels(&self) -> (Vec<usize>, usize) {
+        let mut levels = vec![0u32; self.rows.len()];
         for step in 0..levels.len() {
-            let below = self.lower.row(step).iter().map(|&earlier| levels[earlier as usize] + 1);
-            let level = below.fold(levels[step], u32::max);
+            let work: usize = self.lower.row(step).iter().map(|&earlier| self.upper.row(earlier as usize).len()).sum();
+            let below = self.lower.row(step).iter().map(|&earlier| levels[earlier as usize].saturating_add(1));
+            let level = below.fold(if work >= HEAVY { u32::MAX } else { levels[step] }, u32::max);
             levels[step] = level;
             self.upper
                 .row(step)
                 .iter()
-                .for_each(|&later| levels[later as usize] = levels[later as usize].max(level + 1));
+                .for_each(|&later| levels[later as usize] = levels[later as usize].max(level.saturating_add(1)));
         }
-        let mut steps: Vec<usize> = (0..levels.len()).collect();
+        let (mut steps, core): (Vec<usize>, Vec<usize>) = (0..levels.len()).partition(|&step| levels[step] < u32::MAX);
         steps.sort_by_cached_key(|&step| {
             let entries = self.pattern.row(self.rows[step] as usize);
             (levels[step], [self.lower.row(step), self.upper.row(step), entries].map(<[u32]>::len))
         });
-        steps
+        ([&steps[..], &core].concat(), steps.len())
+    }
+
+    /// For each panel of the core, the earlier steps that any of its rows reads.
+    pub(super) fn panels(&self) -> &Pattern {
+        self.panels.get_or_init(|| {
+            let read = |step: usize| {
+                let panel = (step - self.core) / PANEL;
+                let earlier = self.lower.row(step).iter().filter(move |&&it| (it as usize) < self.core + panel * PANEL);
+                earlier.map(move |&earlier| (panel as u32, earlier))
+            };
+            let entries = Vec::from_iter((self.core..self.rows.len()).flat_map(read));
+            Pattern::from_entries((self.rows.len() - self.core).div_ceil(PANEL), &entries).0
+        })
     }
 
     /// Pivots for new values, as close to these as is stable and sparse.
@@ -97,7 +120,7 @@ impl Pivots {
         if revised.size() > self.ordered_size + self.ordered_size / 4 {
             return Pivots::with_factors(&self.pattern, values);
         }
-        Ok((Pivots { ordered_size: self.ordered_size, ..revised }, factors))
+        Ok((Pivots { ordered_size: self.ordered_size, core: self.core, ..revised }, factors))
     }
 
     /// The row and the column of each step.
@@ -237,6 +260,7 @@ fn eliminate<T: Scalar>(
 
     upper.columns.iter_mut().for_each(|column| *column = step_of[*column as usize]);
     let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
-    let pivots = Pivots { pattern: pattern.clone(), rows, columns, places, lower, upper, ordered_size: 0 };
+    let (pattern, panels) = (pattern.clone(), OnceLock::new());
+    let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: size, panels };
     Ok((Pivots { ordered_size: pivots.size(), ..pivots }, factors))
 }

@@ -85,3 +85,35 @@ fn a_patch_solves_the_changed_matrix() {
         assert!((0..9).all(|row| (found[row] - expected[(row, 0)]).abs() < 1e-9), "{rows:?}");
     }
 }
+
+/// A mesh with a little more than its neighbours' pull on each diagonal, or with a zero there.
+#[test]
+fn a_core_in_panels_solves_real_and_complex_meshes_and_notices_a_lost_pivot() {
+    const SIDE: u32 = 23;
+    let (size, mut random) = ((SIDE * SIDE) as usize, fastrand::Rng::with_seed(29));
+    let links = (0..SIDE * SIDE).flat_map(|at| [0, 1, SIDE].map(|by| (at, (at + by) % (SIDE * SIDE))));
+    let pattern = Arc::new(Pattern::from_entries(size, &Vec::from_iter(links.flat_map(|(a, b)| [(a, b), (b, a)]))).0);
+    let mut draw = || Vec::from_iter(pattern.entries().map(|(a, b)| random.f64() - 0.5 + 2.1 * f64::from(a == b)));
+    let pivots = Arc::new(Pivots::new(&pattern, &draw()).unwrap());
+    assert!(size - pivots.core > 3 * pivots::PANEL && pivots.core > 0);
+    let (mut real, mut complex) = (Lu::new(&pattern, Some(pivots.clone())), Lu::new(&pattern, Some(pivots.clone())));
+    for is_spoilt in [false, true, false] {
+        let mut values = draw();
+        if is_spoilt {
+            let row = pivots.rows[pivots.core + 3] as usize;
+            values[pattern.range(row)].fill(0.0);
+            assert!(matches!(real.factor(&values), Err(Breakdown::Singular { .. })));
+            continue;
+        }
+        let turned = Vec::from_iter(values.iter().zip(draw()).map(|(&re, im)| faer::c64::new(re, im)));
+        real.factor(&values).and_then(|()| complex.factor(&turned)).unwrap();
+        let (mut x, mut z) = (vec![0.0; size], vec![faer::c64::default(); size]);
+        for (entry, (row, column)) in pattern.entries().enumerate() {
+            x[row as usize] += values[entry] * f64::from(column).sin();
+            z[row as usize] += turned[entry] * f64::from(column).sin();
+        }
+        real.solve(&mut x);
+        complex.solve(&mut z);
+        assert!((0..size).all(|k| (x[k] - (k as f64).sin()).abs() + (z[k] - (k as f64).sin()).norm() < 1e-12));
+    }
+}
