@@ -101,8 +101,9 @@ fn unit_of(written: &str, base: f64) -> Result<(f64, Unit), String> {
 fn spelt(factor: &str) -> &str {
     let is_mixed = factor.starts_with('m') && factor.contains(char::is_uppercase);
     let is_it = |name: &str| name == factor || (factor.len() > 1 && !is_mixed && name.eq_ignore_ascii_case(factor));
-    let known = unit::NAMES.iter().map(|&name| (name, name)).chain(SPELLINGS).chain(CURRENCIES.map(|name| (name, "1")));
-    known.into_iter().find(|(name, _)| is_it(name)).map_or(factor, |(_, spelt)| spelt)
+    let mut known =
+        unit::NAMES.iter().map(|&name| (name, name)).chain(SPELLINGS).chain(CURRENCIES.map(|name| (name, "1")));
+    known.find(|(name, _)| is_it(name)).map_or(factor, |(_, spelt)| spelt)
 }
 
 fn truth(cell: &str) -> Option<bool> {

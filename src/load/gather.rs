@@ -250,6 +250,10 @@ impl<'r> Gatherer<'r> {
             at,
         )?;
         let (file, items) = self.parse(format!("{} (as .btt)", path.display()), &text);
+        // A record may name its component through an alias of the module that declares it.
+        let has_records = |other: &&Module| other.items.iter().any(|item| matches!(item.kind, ItemKind::Record(_)));
+        let aliases = self.program.modules.iter().rev().filter(has_records).flat_map(|other| other.aliases.clone());
+        self.program.modules[module].aliases = aliases.collect();
         self.program.modules[module].file = file;
         self.program.modules[module].items = items;
         Some(())

@@ -132,3 +132,15 @@ fn nothing_passes_for_want_of_being_run() {
         .exits(2)
         .says("upside down");
 }
+
+#[test]
+fn a_record_of_dynamic_data_names_its_component_through_an_alias() {
+    let vendor = "import std.psse\ncomponent Droop extends Governor {\nparam droop: pu\nlet power = demand - speed_error / droop\n}";
+    let overlay = "import \"vendor.btt\" as vendor\nrecord \"MYGOV\" for generator.governor: vendor.Droop(droop)\n\
+                   test \"read\" { assert generator[1].governor.droop == 0.04 }";
+    let grid = repository("tests/data/dynamics/ring.raw");
+    let scratch = Scratch::new();
+    scratch.write("vendor.btt", vendor).write("grid.dyr", "1 'MYGOV' 1 0.04 /\n");
+    scratch.write("model.btt", &format!("network \"{grid}\"\ndynamics \"grid.dyr\"\n{overlay}"));
+    scratch.run(&["test", "model.btt"]).exits(0).says("1 test passed");
+}
