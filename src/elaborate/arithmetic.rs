@@ -1,15 +1,18 @@
 //! Arithmetic on scalars: checks units, folds what is known, and adds the rest to a graph.
 
 use super::scope::Env;
-use super::value::{Amount, Scalar, Space, Value};
+use super::value::{Amount, Key, Scalar, Space, Value};
 use super::{Evaluator, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::{self, Kind, Unit};
 use crate::ir::{Binary, Graph, Id, Node, Role, Unary};
 use crate::syntax::ast::Expr;
+use rustc_hash::FxHashMap;
 
 /// The depth up to which an expression is evaluated by recursion, which repeats the nodes that it shares.
 const SHALLOW: usize = 4;
+/// The initial value of an expression with more nodes, such as the total load, is worked out only once.
+const WORTH_KEEPING: usize = 64;
 
 /// A scalar, and where it was written.
 pub type Operand = (Scalar, Span);
@@ -49,29 +52,61 @@ impl<'p> Evaluator<'p> {
     }
 
     fn deep_start(&mut self, id: Id, span: Span) -> Outcome<f64> {
-        let reached = self.system.graph.reach([id]);
-        self.steps += reached.len() as u64;
-        let mut values = rustc_hash::FxHashMap::default();
-        for node in reached {
+        let (values, unknown) = self.starts_under(id);
+        self.steps += values.len() as u64;
+        if let Some(slot) = unknown {
+            let origin = &self.system.slots[slot as usize].origin;
+            return self.error(format!("this must be a constant, but it depends on {origin}"), span);
+        }
+        let value = values[&id];
+        // The start of a switch and the limits of a limiter can still be moved.
+        let is_final = |id: &Id| match *self.system.graph.node(*id) {
+            Node::Var(slot) => self.system.slots[slot as usize].role != Role::Switch,
+            ref other => !matches!(other, Node::Clamp(_)),
+        };
+        if values.len() > WORTH_KEEPING && values.keys().all(is_final) {
+            self.network.starts.extend(values);
+        }
+        Ok(value)
+    }
+
+    /// The initial values of a node and of those under it, up to any slot that is not an input.
+    fn starts_under(&self, id: Id) -> (FxHashMap<Id, f64>, Option<u32>) {
+        let mut values = FxHashMap::default();
+        for node in self.system.graph.reach([id]) {
             let value = match *self.system.graph.node(node) {
                 Node::Var(slot) if let Some(start) = self.start_of_input(slot) => start,
-                Node::Var(slot) => {
-                    let origin = &self.system.slots[slot as usize].origin;
-                    return self.error(format!("this must be a constant, but it depends on {origin}"), span);
-                }
+                Node::Var(slot) => return (values, Some(slot)),
                 ref other => other.apply(&[], |operand| values[&operand]),
             };
             values.insert(node, value);
         }
-        Ok(values[&id])
+        (values, None)
     }
 
-    /// The same without a search, for a few operations on inputs.
+    /// The number that a scalar is, or starts as if only inputs move it.
+    pub(super) fn starting_number(&self, scalar: Scalar) -> Option<f64> {
+        let Some(id) = scalar.node(Space::Network) else { return scalar.value() };
+        self.shallow_start(id, SHALLOW).or_else(|| self.starts_under(id).0.get(&id).copied())
+    }
+
+    /// What tells a value from others in a set. An input counts by its initial value.
+    #[inline]
+    pub(super) fn key_of(&self, value: &Value) -> Option<Key> {
+        value.key().or_else(|| match value {
+            Value::Scalar(scalar) => Value::number(self.starting_number(*scalar)?).key(),
+            Value::List(elements) => elements.iter().map(|one| self.key_of(one)).collect::<Option<_>>().map(Key::List),
+            _ => None,
+        })
+    }
+
+    /// An initial value without a search, for a few operations on inputs.
     fn shallow_start(&self, id: Id, depth: usize) -> Option<f64> {
         let operand = |id: Id| self.shallow_start(id, depth.checked_sub(1)?);
         match *self.system.graph.node(id) {
             Node::Const(value) => Some(value),
             Node::Var(slot) => self.start_of_input(slot),
+            _ if let Some(&known) = self.network.starts.get(&id) => Some(known),
             Node::Unary(op, a) => Some(op.apply(operand(a)?)),
             Node::Binary(op, a, b) => Some(op.apply(operand(a)?, operand(b)?)),
             _ => None,

@@ -238,7 +238,7 @@ impl<'p> Evaluator<'p> {
                 let elements = self.elements(set, *at)?;
                 Ok(elements
                     .iter()
-                    .filter(|element| element.key().is_none_or(|key| seen.insert(key)))
+                    .filter(|element| self.key_of(element).is_none_or(|key| seen.insert(key)))
                     .cloned()
                     .collect())
             }

@@ -151,7 +151,7 @@ impl<'p> Evaluator<'p> {
             self.admit(element, set.span)?;
             self.allocate(2, set.span)?;
             let unfit = || format!("an index is a number, a text or an instance, but this holds {}", element.kind());
-            keys.push(element.key().map_or_else(|| self.error(unfit(), set.span), Ok)?);
+            keys.push(self.key_of(element).map_or_else(|| self.error(unfit(), set.span), Ok)?);
         }
         let table = self.recent_keys.table(&keys);
         let (mut values, mut kept, mut seen) = (Vec::with_capacity(table.len()), Vec::with_capacity(table.len()), 0);
@@ -208,7 +208,7 @@ impl<'p> Evaluator<'p> {
                 let key = self.key_text(key, span)?;
                 Ok(Value::Object(self.instance(*family, &key, span)?))
             }
-            Value::Map(map) => match key.key().and_then(|key| map.get(&key)) {
+            Value::Map(map) => match self.key_of(key).and_then(|key| map.get(&key)) {
                 Some(value) => Ok(value.share()),
                 None => self.error(format!("there is no entry for {}", self.show(key)), span),
             },
@@ -248,12 +248,12 @@ impl<'p> Evaluator<'p> {
         if !matches!(set, Value::Map(_)) {
             self.weigh(set, span)?;
         }
-        let Some(key) = element.key() else {
+        let Some(key) = self.key_of(element) else {
             return self.error(format!("cannot look for {} in a set", element.kind()), span);
         };
         Ok(Value::Bool(match set {
             Value::Map(map) => map.keys.contains(&key),
-            _ => self.elements(set, span)?.iter().any(|other| other.key().as_ref() == Some(&key)),
+            _ => self.elements(set, span)?.iter().any(|other| self.key_of(other).as_ref() == Some(&key)),
         }))
     }
 }

@@ -47,7 +47,8 @@ impl<'p> Evaluator<'p> {
         let [Argument { name: None, value: written }] = arguments else { return self.misused("dual", span) };
         let (Some(name), indices) = named_constraint(written) else { return self.misused("dual", span) };
         let own = self.build.as_ref().and_then(|build| Some(build.plain.as_ref()?.object));
-        let Some(object) = own.filter(|&object| env.object == Some(object)) else {
+        let Some(object) = env.object.filter(|&object| own == Some(object) || self.solved_duals.contains_key(&object))
+        else {
             return self
                 .error("`dual` can be used only in a report of the plain problem that has the constraint", span);
         };
@@ -59,22 +60,29 @@ impl<'p> Evaluator<'p> {
         }
         let locals = indices.into_iter().map(|index| Ok((name, self.evaluate(index, env)?))).collect::<Outcome<_>>()?;
         let index = self.index_text(&Env { locals, ..*env });
+        let origin = Origin { index, span, ..Origin::named(name.as_str()) };
+        if let Some(duals) = self.solved_duals.get(&object) {
+            return match duals.get(&origin.to_string()).filter(|dual| dual.is_finite()) {
+                Some(&dual) => Ok(Value::number(dual)),
+                None => self.error(format!("`{origin}` has no dual at this solution"), span),
+            };
+        }
         let stage = &mut self.building(span)?.stage;
         let id = stage.problem.graph.push(Node::Const(0.0), span);
-        stage.wording.duals.push((id, Origin { index, span, ..Origin::named(name.as_str()) }));
+        stage.wording.readings.push((id, origin));
         Ok(Scalar::symbolic(Space::Problem, id, Unit::BARE).into())
     }
 
     /// Each dual must be that of a constraint, and must have no part in the problem that gives it.
     pub(super) fn check_duals(&mut self, Stage { problem, wording, .. }: &Stage) -> Outcome<()> {
-        if wording.duals.is_empty() {
+        if wording.readings.is_empty() {
             return Ok(());
         }
         let terms = problem.objective.iter().map(|term| term.value);
         let used = problem.graph.reach(problem.constraints.iter().flat_map(Constraint::roots).chain(terms));
         let statements = wording.statements(problem);
         let known: FxHashSet<_> = statements.iter().map(|one| (&one.origin.name, &one.origin.index)).collect();
-        for (id, wanted) in &wording.duals {
+        for (id, wanted) in &wording.readings {
             if used.binary_search(id).is_ok() {
                 let hint = "it is known only once the problem is solved";
                 return self.error_with_hint("a dual can be used only in a report", wanted.span, hint);

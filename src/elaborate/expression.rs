@@ -265,7 +265,7 @@ impl<'p> Evaluator<'p> {
         match value {
             Value::Bool(truth) => truth.to_string(),
             Value::Text(text) => text.to_string(),
-            Value::Scalar(scalar) if let Some(value) = scalar.value() => match scalar.unit {
+            Value::Scalar(scalar) if let Some(value) = self.starting_number(*scalar) => match scalar.unit {
                 Unit::BARE if value.abs() < 1e15 && value.fract() == 0.0 => {
                     itoa::Buffer::new().format(value as i64).into()
                 }

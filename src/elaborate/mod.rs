@@ -48,7 +48,7 @@ mod transition;
 mod value;
 
 use crate::diagnostic::{Diagnostic, Span};
-use crate::ir::{Problem, System};
+use crate::ir::{Stage, System};
 use crate::load::Program;
 pub use builtin::{BUILTINS, parameters as builtin_parameters};
 pub use class::derivative_equation;
@@ -77,8 +77,15 @@ pub enum Purpose {
 pub struct Stop;
 pub type Outcome<T> = Result<T, Stop>;
 
-/// Solves a problem whose solution the model itself asks for, giving a value per variable.
-pub type Solver = std::rc::Rc<dyn Fn(&Problem) -> Result<Vec<f64>, Vec<Diagnostic>>>;
+/// Solves a problem whose solution the model itself asks for, and finds its duals if it reads any.
+pub type Solver = std::rc::Rc<dyn Fn(&Stage) -> Result<Optimum, Vec<Diagnostic>>>;
+
+pub struct Optimum {
+    /// One for each variable.
+    pub values: Vec<f64>,
+    /// One for each constraint.
+    pub duals: Option<Vec<f64>>,
+}
 
 pub struct Evaluator<'p> {
     pub program: &'p Program,
@@ -103,6 +110,8 @@ pub struct Evaluator<'p> {
     build: Option<problem::Build>,
     solver: Solver,
     solutions: FxHashMap<usize, usize>,
+    /// The duals of each of those instances, by name.
+    solved_duals: FxHashMap<usize, FxHashMap<String, f64>>,
     /// The data that were assumed in all that has been evaluated.
     pub assumptions: member::Assumptions,
     /// While instances are declared and edited, inputs read as numbers and unknowns do not exist.
@@ -154,6 +163,7 @@ impl<'p> Evaluator<'p> {
             build: None,
             solver,
             solutions: FxHashMap::default(),
+            solved_duals: FxHashMap::default(),
             assumptions: member::Assumptions::default(),
             is_declaring: true,
             library_coverage: problem::Coverage::Whole,

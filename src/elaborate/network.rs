@@ -6,7 +6,7 @@ use super::value::{Comparison, Scalar, Sense, Space, Value};
 use super::{Evaluator, Frame, Outcome};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::ir::unit::Unit;
-use crate::ir::{Binary, Block, Limit, Link, Origin, Phase, Role, Row, RowKind};
+use crate::ir::{Binary, Block, Id, Limit, Link, Origin, Phase, Role, Row, RowKind};
 use crate::load::Provenance;
 use crate::syntax::Symbol;
 use crate::syntax::ast::{ClassKind, ConstraintKind, Expr, ExprKind, Loops, MemberKind, Name, ParamKind, Piece};
@@ -30,6 +30,8 @@ pub struct Network {
     /// The switchings that are listed, and those whose switch had to be put back for the start.
     pub listed: Vec<crate::ir::Action>,
     pub overridden: Vec<crate::ir::Action>,
+    /// The initial values of large expressions in inputs.
+    pub starts: FxHashMap<Id, f64>,
     pub attachments: Option<FxHashMap<usize, Value>>,
     /// Parts and blocks that wait to be elaborated.
     pub pending: Vec<usize>,

@@ -174,11 +174,16 @@ impl<'p> Evaluator<'p> {
         let value = self.evaluate(relation, env)?;
         self.note_subject(name, env.locals.last().map(|(_, value)| value));
         let origin = Origin { owner: NO_OWNER.clone(), name: name.clone(), index: self.index_text(env), span };
-        let constraints = self.constraints_of(&value, &origin, Space::Problem, relation.span)?;
+        self.demand(&value, &origin, relation.span)
+    }
+
+    /// Adds a relation to the problem.
+    pub(super) fn demand(&mut self, value: &Value, origin: &Origin, span: Span) -> Outcome<()> {
+        let constraints = self.constraints_of(value, origin, Space::Problem, span)?;
         let build = self.building(span)?;
         build.stage.problem.constraints.extend(constraints);
         if build.plain.is_some() {
-            super::dual::note_wording(&value, &origin, &mut build.stage.wording);
+            super::dual::note_wording(value, origin, &mut build.stage.wording);
         }
         Ok(())
     }

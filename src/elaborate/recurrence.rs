@@ -273,9 +273,15 @@ impl<'p> Evaluator<'p> {
     fn variable_for(&mut self, value: Scalar, origin: Origin) -> Outcome<Scalar> {
         let variable = Variable::free(origin.clone(), 0.0, value.unit.display(self.base));
         let left = self.add_variable(variable, Source::Decision { plans: None, is_free: true }, value.unit)?;
-        let equal = Comparison { left, right: value, sense: Sense::Equal, bounds_from_below: false, condition: None };
-        let rows = self.constraints_of(&Value::Relation([equal].into()), &origin, Space::Problem, origin.span)?;
-        self.building(origin.span)?.stage.problem.constraints.extend(rows);
+        let equal = Comparison {
+            left,
+            right: value,
+            sense: Sense::Equal,
+            bounds_from_below: false,
+            is_reversed: false,
+            condition: None,
+        };
+        self.demand(&Value::Relation([equal].into()), &origin, origin.span)?;
         Ok(left)
     }
 }

@@ -67,7 +67,7 @@ impl<'p> Evaluator<'p> {
         self.weigh(left, span)?;
         self.weigh(right, span)?;
         let is_truth = |value: &Value| matches!(value, Value::Bool(_));
-        match (left.key(), right.key()) {
+        match (self.key_of(left), self.key_of(right)) {
             _ if matches!(left, Value::None) || matches!(right, Value::None) => Ok(left.kind() == right.kind()),
             _ if is_truth(left) || is_truth(right) => Ok(self.truth(left, span)? == self.truth(right, span)?),
             (Some(a), Some(b)) if left.kind() == right.kind() => Ok(a == b),

@@ -5,7 +5,7 @@ use super::map::Map;
 use super::memo::{Memo, Place};
 use super::scope::Env;
 use super::value::{Amount, Scalar, Value};
-use super::{Evaluator, Outcome, Stop};
+use super::{Evaluator, Optimum, Outcome, Stop};
 use crate::diagnostic::Span;
 use crate::ir::{Domain, Node, Problem, Stage};
 use crate::syntax::Symbol;
@@ -21,11 +21,12 @@ impl Evaluator<'_> {
         if self.is_declaring {
             return self.error("a problem cannot be solved while the network is still being declared", span);
         }
-        let (object, Stage { problem, snapshots, .. }) = self.plain_problem(class, span)?;
+        let (object, stage) = self.plain_problem(class, span)?;
+        let Stage { problem, snapshots, wording, .. } = &stage;
         if let Some(snapshot) = snapshots.first() {
             return self.error(super::plain::UNSOLVABLE, snapshot.origin.span);
         }
-        let values = (self.solver)(&problem).map_err(|errors| {
+        let Optimum { values, duals } = (self.solver)(&stage).map_err(|errors| {
             errors.into_iter().for_each(|error| _ = self.report(error.label(span, "solved here")));
             Stop
         })?;
@@ -39,9 +40,11 @@ impl Evaluator<'_> {
                 && is_variable
                 && let Memo::Done(value) = self.memos.at(place(self.memos.home(object).1))
             {
-                *self.memos.at(place(self.memos.home(solved).1)) = Memo::Done(substitute(value, &problem, &values));
+                *self.memos.at(place(self.memos.home(solved).1)) = Memo::Done(substitute(value, problem, &values));
             }
         }
+        let named = duals.iter().flat_map(|duals| wording.duals(problem, |row| duals[row]));
+        self.solved_duals.insert(solved, named.map(|(statement, dual)| (statement.origin.to_string(), dual)).collect());
         self.solutions.insert(class, solved);
         Ok(Value::Object(solved))
     }
@@ -52,9 +55,10 @@ impl Evaluator<'_> {
         for sort in [Sort::Report, Sort::Objective].into_iter().filter(|_| is_solution) {
             if let Some(index) = self.in_force(object, sort, name)?
                 && let Entry { member, module, .. } = *self.entry(object, index)
-                && let MemberKind::Objective { value, .. } = &member.kind
+                && let MemberKind::Objective { indices, value, .. } = &member.kind
             {
-                return self.evaluate(value, &mut Env::new(module, Some(object))).map(Some);
+                let env = &mut Env::new(module, Some(object));
+                return self.indexed(indices, env, &mut |this, env| this.evaluate(value, env)).map(Some);
             }
         }
         Ok(None)

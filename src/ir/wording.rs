@@ -1,6 +1,6 @@
 //! How a plain problem's constraints are written, which their duals are told by.
 
-use super::{Id, Origin, Problem};
+use super::{Id, Origin, Problem, Relation, protocol};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -18,7 +18,7 @@ pub struct Wording {
     /// The comparisons that always hold and so have no row, each with its position.
     pub idle: Vec<(Origin, u32)>,
     /// The constants that stand for duals, each with the name of its statement.
-    pub duals: Vec<(Id, Origin)>,
+    pub readings: Vec<(Id, Origin)>,
 }
 
 /// One comparison or range, as a model writes it.
@@ -29,6 +29,21 @@ pub struct Statement {
 }
 
 impl Wording {
+    /// The statements that have a dual, with that in their own unit. `of_row` gives a constraint's in per unit.
+    pub fn duals(&self, problem: &Problem, of_row: impl Fn(usize) -> f64) -> Vec<(Statement, f64)> {
+        let is_set = |row: usize| matches!(problem.constraints[row].relation, Relation::Sos2(_));
+        let is_nameless = |origin: &Origin| *origin.name == *protocol::NAMELESS_EQUATION && origin.index.is_empty();
+        let shown = |row: usize| {
+            let sign = if self.rows[row].is_reversed { -1.0 } else { 1.0 };
+            sign * of_row(row) / problem.constraints[row].display.factor
+        };
+        let priced = |statement: Statement| {
+            let has_dual = !(is_nameless(&statement.origin) || statement.rows.clone().any(is_set));
+            has_dual.then(|| statement.rows.clone().map(shown).sum::<f64>() + 0.0).map(|dual| (statement, dual))
+        };
+        self.statements(problem).into_iter().filter_map(priced).collect()
+    }
+
     /// Those with rows come first, in order. What the compiler adds for an input is left out.
     pub fn statements(&self, problem: &Problem) -> Vec<Statement> {
         let placed = |origin: &Origin, position: u32| match (position, &*origin.index) {

@@ -2,7 +2,7 @@
 
 use super::problem::Posed;
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Relation, Stage, protocol};
+use crate::ir::Stage;
 use serde_json::{Map, Value};
 
 #[derive(Default)]
@@ -16,18 +16,10 @@ impl Duals {
     pub fn new(posed: &Posed, of_rows: &[f64]) -> Duals {
         let (Stage { problem, wording, .. }, mut duals) = (&posed.stage, Duals::default());
         let mut family = (String::new(), "");
-        for statement in wording.statements(problem) {
-            let (name, first) = (statement.origin.to_string(), problem.constraints[statement.rows.clone()].first());
-            if name == protocol::NAMELESS_EQUATION || first.is_some_and(|row| matches!(row.relation, Relation::Sos2(_)))
-            {
-                continue;
-            }
-            let of_row = |index: usize| {
-                let sign = if wording.rows[index].is_reversed { -1.0 } else { 1.0 };
-                posed.row(index).map_or(0.0, |row| sign * of_rows[row] / problem.constraints[index].display.factor)
-            };
-            duals.values.insert(name.clone(), Value::from(statement.rows.map(of_row).sum::<f64>() + 0.0));
-            let Some(unit) = first.map(|row| row.display.unit) else { continue };
+        for (statement, dual) in wording.duals(problem, |index| posed.row(index).map_or(0.0, |row| of_rows[row])) {
+            let name = statement.origin.to_string();
+            duals.values.insert(name.clone(), dual.into());
+            let Some(unit) = problem.constraints[statement.rows].first().map(|row| row.display.unit) else { continue };
             if *statement.origin.name != family.0 {
                 family = (statement.origin.name.to_string(), unit);
                 duals.units.extend((!unit.is_empty()).then(|| (family.0.clone(), unit.into())));
@@ -41,7 +33,7 @@ impl Duals {
     /// Gives each `dual(...)` its value, and warns if one has none.
     pub fn fill_in(&self, Stage { problem, wording, .. }: &mut Stage) -> Option<Diagnostic> {
         let mut missing = None;
-        for (id, origin) in &wording.duals {
+        for (id, origin) in &wording.readings {
             let value = self.values.get(&origin.to_string()).and_then(Value::as_f64);
             problem.graph.set_constant(*id, value.unwrap_or(f64::NAN));
             missing = missing.or(value.is_none().then_some(origin));

@@ -12,10 +12,10 @@ mod unreached;
 use crate::check::Finding;
 use crate::contract::TrajectoryRow;
 use crate::diagnostic::{Diagnostic, Fault};
-use crate::elaborate::{Evaluator, Outcome, Purpose, Solver, Switchings};
+use crate::elaborate::{Evaluator, Optimum, Outcome, Purpose, Solver, Switchings};
 use crate::ir::assumed::Assumed;
 use crate::ir::circuit::Derivation;
-use crate::ir::{Id, Problem, completed};
+use crate::ir::{Id, Stage, completed};
 use crate::load::Program;
 use crate::numeric::circuit::Circuits;
 use crate::numeric::dae::{self, Dae};
@@ -70,7 +70,7 @@ impl<'p> Model<'p> {
         settings: &Settings,
     ) -> Result<Model<'p>, Fault> {
         let for_solver = settings.for_plain_problem();
-        let solver = Rc::new(move |problem: &Problem| solution_values(problem, &for_solver));
+        let solver = Rc::new(move |stage: &Stage| optimum(stage, &for_solver));
         let mut model = Model::new(purpose, program, switchings, settings, solver)?;
         let naming = model.evaluate(|evaluator| evaluator.records_if_declared::<crate::contract::NamingRow>())?;
         model.known_by = naming.into_iter().map(|row| row.known_by).collect();
@@ -189,10 +189,11 @@ impl Gauges {
 }
 
 /// Solves a problem whose solution the model goes on to use.
-fn solution_values(problem: &Problem, settings: &Settings) -> Result<Vec<f64>, Vec<Diagnostic>> {
+fn optimum(Stage { problem, wording, .. }: &Stage, settings: &Settings) -> Result<Optimum, Vec<Diagnostic>> {
     let solution = solve::problem(problem, settings)?;
     if matches!(solution.status, Status::Optimal | Status::LocallyOptimal) {
-        return Ok(solution.values);
+        let duals = (!wording.readings.is_empty()).then(|| solve::duals(problem, &solution, settings)).flatten();
+        return Ok(Optimum { values: solution.values, duals });
     }
     let unsolved =
         Diagnostic::error(format!("`{}` was not solved: its status is {}", problem.name, solution.status.word()));

@@ -107,3 +107,18 @@ fn a_model_may_keep_its_own_dual() {
     }
     assert_eq!(solution("problem p { var dual in 0..4; maximize size: dual }")["objective"], 4.0);
 }
+
+#[test]
+fn another_problem_reads_the_prices_of_a_solution() {
+    let found = solution(
+        "problem market {
+          var fed[t in 1..150]: MW in 0..9 MW
+          let total[t in 0..150] = if t == 0 then 0 MW else total[t - 1] + fed[t]
+          limit enough[t in [1, 150]]: total[t] >= (if t == 1 then 1 MW else 12 MW)
+          minimize cost: sum((if t == 1 then 500 else t) * fed[t] / MW for t in 1..150)
+          report price[t in [1, 150]]: dual(enough[t])
+        }
+        problem p { var x in 0..solve(market).price[1] + 1000 * solve(market).price[150]; maximize size: x }",
+    );
+    assert_near(&found["objective"], 497.0 + 3000.0, 1e-9);
+}

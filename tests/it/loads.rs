@@ -52,3 +52,37 @@ fn a_scenario_with_its_own_loads_is_planned_as_a_run_with_them_is() {
     scratch.write("s.csv", "name,open,close,set\na,7-9,5-6,110 MW\n");
     scratch.run(&["batch", &model, "s.csv", "-o", "other"]).exits(2).says("not of the form NAME=VALUE");
 }
+
+/// Working out the total anew for each row would pass the limit on steps.
+#[test]
+fn a_problem_reads_loads_as_the_numbers_that_they_start_at() {
+    let model = "import std.grid
+        bus[1] = Bus { number: 1, swing: true }
+        load[k] = Load { bus: bus[1], p_set: (1 + k - 2 * floor(k / 2)) * MW } for k in 1..12000
+        let total = sum(l.p_set for l in loads)
+        problem p {
+          var x[size in unique([l.p_set for l in loads])]: MW
+          limit share[l in loads]: x[l.p_set] <= total / 1000 * 2
+          maximize all: sum(x) / MW
+          report has_large: 2 MW in [l.p_set for l in loads]
+        }";
+    let scratch = Scratch::new();
+    crate::problems::run(&scratch, model, &[]).exits(0).says("x[2 MW]").says("x[1 MW]");
+    let found = scratch.json("out/solution.json");
+    crate::problems::assert_near(&found["objective"], 72.0, 1e-9);
+    assert_eq!(found["reports"]["has_large"], 1.0);
+}
+
+#[test]
+fn a_case_can_assign_a_load() {
+    let rule = r#"extend btt {
+          let peaks[t in episodes] = each_steady([{ name: "peak", title: "a peak", inputs: [assign(load[5].p_set, PEAK)] }], [position[t], set_point[t]])
+          limit supplied[t in episodes, c in ["*"]]: load[5].p @ peaks[t] <= 130 MW
+        }"#;
+    for (peak, code) in [("110 MW", 0), ("180 MW", 1)] {
+        let (scratch, model) = (Scratch::new(), repository("examples/ieee9.btt"));
+        let arguments = ["verify", &model, "--with", "rule.btt", "--order", "close 5-6, open 7-9", "-o", "plan"];
+        let lists = ["--open", "7-9", "--close", "5-6"];
+        scratch.write("rule.btt", &rule.replace("PEAK", peak)).run(&[&arguments[..], &lists].concat()).exits(code);
+    }
+}

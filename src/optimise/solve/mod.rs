@@ -83,7 +83,7 @@ impl Default for Settings {
 impl Settings {
     /// With the gap that a user asks for, if any.
     pub fn with_gap(self, gap: Option<f64>) -> Settings {
-        gap.map_or(self.clone(), |gap| Settings { gap, plain_gap: gap, ..self })
+        Settings { gap: gap.unwrap_or(self.gap), plain_gap: gap.unwrap_or(self.plain_gap), ..self }
     }
 
     pub fn for_plain_problem(&self) -> Settings {

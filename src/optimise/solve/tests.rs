@@ -292,7 +292,7 @@ fn duals_come_back_from_other_units_and_from_sets() {
     }
     // The objective is magnified for the solver, and the dual must not be.
     let faint = solve("var x 0 9 1; min exp(x)/1e6; 2 <= x").duals.unwrap();
-    assert_near(Some(1e6 * faint[0]), -2f64.exp());
+    assert_near(Some(1e6 * faint[0]), -f64::exp(2.0));
 }
 
 /// The pair of inequalities is one equality to the solver, and the dual goes to the one that presses.
@@ -307,10 +307,10 @@ fn opposite_limits_keep_their_own_duals() {
 #[test]
 fn integers_agree_with_enumeration() {
     let mut random = fastrand::Rng::with_seed(5);
-    for case in 0..24 {
+    for case in 0..24_usize {
         let [a, b, c] = [(); 3].map(|()| 6.0 * random.f64() - 3.0);
         let (cost, is_linear) =
-            (["abs(m - A) + abs(n + m - B)", "(m - A)^2 + norm(n + m - B, 1)"][case % 2], case % 2 == 0);
+            (["abs(m - A) + abs(n + m - B)", "(m - A)^2 + norm(n + m - B, 1)"][case % 2], case.is_multiple_of(2));
         let cost = cost.replace('A', &a.to_string()).replace('B', &b.to_string());
         let upper = if case % 4 < 2 { "9.5" } else { "inf" };
         let found = solve(&format!("int m -9.5 {upper}; int n -9 {upper}; min {cost}; 2*m - 3*n <= {c}"));

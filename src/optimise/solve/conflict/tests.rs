@@ -48,12 +48,17 @@ fn status_of(found: &Conflict, kinds: &[&str], rows: &[String], eased: Option<(u
 #[test]
 fn random_conflicts_have_no_spare_member() {
     let (mut random, mut checked) = (fastrand::Rng::with_seed(28), [0; 3]);
-    for case in 0..150 {
+    for case in 0..150_usize {
         let kinds: Vec<_> = (0..6).map(|j| if case % 3 == 1 && j < 2 { "int" } else { "var" }).collect();
         let row = |k: usize| {
             let terms: Vec<_> = (0..3).map(|_| format!("{}*x{}", random.i32(-3..=3), random.usize(0..6))).collect();
             let curve = if case % 3 == 2 && k % 4 == 1 { format!(" + abs(x{})", k % 6) } else { String::new() };
-            format!("{}{curve} {} {}", terms.join(" + "), if k % 4 == 0 { "==" } else { "<=" }, random.i32(-5..=6))
+            format!(
+                "{}{curve} {} {}",
+                terms.join(" + "),
+                if k.is_multiple_of(4) { "==" } else { "<=" },
+                random.i32(-5..=6)
+            )
         };
         let rows: Vec<String> = (0..11).map(row).collect();
         let variables: String = kinds.iter().enumerate().map(|(j, kind)| format!("{kind} x{j} -3 3;")).collect();
@@ -67,7 +72,7 @@ fn random_conflicts_have_no_spare_member() {
         for (position, member) in found.members.iter().enumerate() {
             let status = |by: f64| status_of(&found, &kinds, &rows, Some((position, by)));
             assert_eq!(status(f64::INFINITY), Status::Optimal, "{} is spare in {text}", member.origin);
-            if let Some(give) = member.give.filter(|_| case % 3 == 0 && found.others_remain != Some(false)) {
+            if let Some(give) = member.give.filter(|_| case.is_multiple_of(3) && found.others_remain != Some(false)) {
                 assert_eq!([status(0.99 * give), status(1.01 * give)], [Status::Infeasible, Status::Optimal], "{text}");
             }
         }
