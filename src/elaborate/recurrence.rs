@@ -281,8 +281,7 @@ impl<'p> Evaluator<'p> {
             is_reversed: false,
             condition: None,
         };
-        let rows = self.constraints_of(&Value::Relation([equal].into()), &origin, Space::Problem, origin.span)?;
-        self.building(origin.span)?.stage.problem.constraints.extend(rows);
+        self.demand(&Value::Relation([equal].into()), &origin, origin.span)?;
         Ok(left)
     }
 }
