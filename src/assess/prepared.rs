@@ -2,7 +2,7 @@
 
 use super::CaseReadings;
 use super::reserve::Reserves;
-use crate::ir::{Binding, Constraint, Id, Node, Probe, Role, Source, Stage, Unary};
+use crate::ir::{Binding, Constraint, Functional, Id, Node, Probe, Role, Source, Stage, Unary};
 use crate::model::{Gauges, Model};
 use crate::numeric::dae::{Dae, Energy, Failure, Kind};
 use rustc_hash::FxHashMap;
@@ -53,6 +53,9 @@ pub struct Prepared<'d> {
     pub recorded: Gauges,
     /// The row among `recorded` of each observable that a response reads.
     pub recorded_rows: FxHashMap<u32, usize>,
+    /// For each of `recorded`, whether a simulation waits for it to reach its steady value. It waits for all but the
+    /// stage's readings of the clock and of states that only integrate.
+    pub comes_to_rest: Vec<bool>,
     /// For each snapshot, the variables that read it, with their observables.
     pub readers: Vec<Vec<(usize, usize)>>,
     /// The compiled surrogate behind each Gramian variable, and its tuning slots.
@@ -80,6 +83,7 @@ impl<'d> Prepared<'d> {
         let mut recorded = outputs.to_vec();
         let mut rows: FxHashMap<Id, usize> = outputs.iter().copied().zip(0..).collect();
         let mut recorded_rows = FxHashMap::default();
+        let mut comes_to_rest = vec![true; outputs.len()];
         let mut compiled: FxHashMap<(&[Id], Vec<u32>), Arc<Energy>> = FxHashMap::default();
         let mut energies = FxHashMap::default();
         for (variable, source) in stage.sources.iter().enumerate() {
@@ -87,12 +91,14 @@ impl<'d> Prepared<'d> {
                 Source::Probe(Probe::Value { snapshot, observable }) => {
                     readers[*snapshot as usize].push((variable, *observable as usize))
                 }
-                Source::Probe(Probe::Response { observable, .. }) => {
+                Source::Probe(Probe::Response { observable, functional, .. }) => {
                     let value = stage.observables[*observable as usize].value;
                     let row = *rows.entry(value).or_insert_with(|| {
                         recorded.push(value);
+                        comes_to_rest.push(!model.evaluator.system.goes_with_time(value));
                         recorded.len() - 1
                     });
+                    comes_to_rest[row] |= *functional == Functional::Energy;
                     recorded_rows.insert(*observable, row);
                 }
                 Source::Probe(Probe::Gramian(gramian)) => {
@@ -111,6 +117,7 @@ impl<'d> Prepared<'d> {
             case_readings: None,
             recorded: model.gauges(recorded),
             recorded_rows,
+            comes_to_rest,
             readers,
             energies,
             reserves: Reserves::default(),

@@ -9,7 +9,7 @@
 //! | Steady state | `Both`, `Dynamic`, derivatives zero | states and algebraics |
 //! | Jump | algebraic rows of `Both`, `Dynamic` | algebraics |
 
-use super::{Display, Graph, Id, Origin};
+use super::{Display, Graph, Id, Node, Origin};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -193,5 +193,12 @@ impl System {
     /// Whether a change of an input that a plan holds is an adjustment.
     pub fn is_adjustable(&self, slot: u32) -> bool {
         self.slots[slot as usize].role != Role::Switch && self.sequencer.is_none_or(|sequencer| sequencer.delay != slot)
+    }
+
+    /// Whether a quantity reads the clock, a profile or a state that only integrates.
+    pub fn goes_with_time(&self, quantity: Id) -> bool {
+        let is_timed = |slot: &u32| self.accumulators.contains(slot) || self.profiles.iter().any(|it| it.slot == *slot);
+        let reads_it = |id: Id| matches!(self.graph.node(id), Node::Var(slot) if is_timed(slot));
+        !self.profiles.is_empty() && self.graph.reach([quantity]).into_iter().any(reads_it)
     }
 }

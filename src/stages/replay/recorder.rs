@@ -65,7 +65,8 @@ impl Run<'_> {
             self.simulation.interpolate_some(time, &self.read, &mut point);
             rows.push(self.sample(time, &point));
         }
-        let farthest = aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| distance(&row[1..], aim)).fold(0.0, larger));
+        let farthest =
+            aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| self.distance(&row[1..], aim)).fold(0.0, larger));
         let mut is_faint = farthest < 10.0 * self.ramping.options.settled;
         let weight = |sample: usize| {
             let share = if sample.is_multiple_of(SAMPLES) { 1.0 } else { 2.0 + 2.0 * (sample % 2) as f64 };
@@ -96,6 +97,12 @@ impl Run<'_> {
         self.replay.rows.extend(rows.into_iter().step_by(stride).skip(1));
         self.broke_guard = step.as_ref().is_err_and(|failure| failure.kind == FailureKind::Guard);
         step.map(|()| farthest).map_err(|failure| failure.diagnostic)
+    }
+
+    /// How far the recorded quantities that come to rest are from the values aimed at.
+    pub fn distance(&self, values: &[f64], aim: &[f64]) -> f64 {
+        let gaps = values.iter().zip(aim).zip(&self.prepared.comes_to_rest);
+        gaps.filter(|(_, rests)| **rests).map(|((value, aim), _)| (value - aim).abs()).fold(0.0, larger)
     }
 
     /// The stage on the states that were reached, and whether all that it asks of a simulation could be measured.
@@ -144,10 +151,6 @@ impl Run<'_> {
         }
         Ok(())
     }
-}
-
-pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, larger)
 }
 
 /// Unlike `f64::max`, this keeps a NaN.

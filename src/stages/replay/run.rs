@@ -1,6 +1,6 @@
 //! Works a schedule's moves on a simulation: each adjustment is ramped, and each state is waited for until it settles.
 
-use super::recorder::{Response, distance, larger};
+use super::recorder::{Response, larger};
 use super::{Clock, Known, Leg, Prepared, Ramping, Replay, Schedule, Visit};
 use crate::assess::Passage;
 use crate::assess::prepared::{Setting, Solved};
@@ -240,7 +240,7 @@ impl<'a> Run<'a> {
             }
         }
         let (end, point) = (self.simulation.time(), self.simulation.point());
-        let deviation = distance(&prepared.recorded.read(point), &aim);
+        let deviation = self.distance(&prepared.recorded.read(point), &aim);
         if end - near_since < self.ramping.options.dwell {
             return Err(self.unsettled(&planned.point, deviation));
         }
