@@ -32,10 +32,8 @@ fn summary(answer: &Answer) -> String {
     let variables = answer.variables.iter().filter(|_| answer.variables.len() <= LISTED);
     for (name, value) in terms.chain(&answer.reports).chain(variables) {
         let unit = answer.units.get(name.split('[').next().unwrap_or(name)).and_then(Value::as_str).unwrap_or("");
-        rows.push(vec![
-            format!("  {name}"),
-            format!("{} {unit}", Display::PLAIN.show(value.as_f64().unwrap_or(f64::NAN))),
-        ]);
+        let shown = value.as_f64().map(|value| format!("{} {unit}", Display::PLAIN.show(value)));
+        rows.push(vec![format!("  {name}"), shown.unwrap_or_else(|| "no finite value".into())]);
     }
     headline + &table(&rows, |_| false)
 }

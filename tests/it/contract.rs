@@ -28,7 +28,7 @@ fn renaming_any_sheet_or_field_fails_the_check() {
         let (scratch, text, copy) = (Scratch::new(), module(&file), format!("library/{file}"));
         scratch.write(
             "model.btt",
-            "import std.substations\nimport std.rules.n_minus_1\nimport std.faults\nimport std.rules.locks\n",
+            "import std.substations\nimport std.rules.n_minus_1\nimport std.faults\nimport std.rules.locks\nimport std.time\n",
         );
         let check = |text: &str| scratch.write(&copy, text).run(&["check", "model.btt", "--library", "library"]);
         check(&text).exits(0);

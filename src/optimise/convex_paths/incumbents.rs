@@ -12,6 +12,8 @@ use rayon::prelude::*;
 
 /// Paths that are at most this many times the size of the objective above the best lend their multipliers.
 const NEAR_BEST: f64 = 0.3;
+/// An objective nearer zero is solved to the accuracy of one this large.
+const LEAST_SIZE: f64 = 0.01;
 
 pub fn order_of(path: &[Link]) -> Vec<usize> {
     path.iter().map(|link| link.end()).collect()
@@ -32,6 +34,11 @@ impl Incumbents<'_> {
     /// What a path must beat to be among the best.
     pub fn ceiling(&self) -> f64 {
         self.best.get_index(self.wanted - 1).map_or(f64::INFINITY, |(_, best)| best.0)
+    }
+
+    /// Later solves are accurate in proportion to the best objective so far.
+    pub fn take_size(&mut self) {
+        self.size = self.best.first().map_or(self.size, |(_, best)| best.0.abs().max(LEAST_SIZE));
     }
 
     pub fn solve(&self, path: &[Link], tilt: Affine) -> Result<Option<Solved>, Unfit> {

@@ -29,8 +29,6 @@ pub use tight::tight;
 const SOLVER: &str = "shortest paths";
 /// How many paths lend their multipliers, for each step.
 const SAMPLES: usize = 4;
-/// An objective nearer zero is solved to the accuracy of one this large.
-const LEAST_SIZE: f64 = 0.01;
 
 pub struct Stepped<'a> {
     pub problem: &'a Problem,
@@ -80,7 +78,7 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
     let mut incumbents = Incumbents { lattice: &lattice, size: 1.0, best, wanted: request.count.max(1), tried };
     let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(&lattice, start)));
     incumbents.try_orders(starts.clone(), &must_stop)?;
-    incumbents.size = incumbents.best.first().map_or(1.0, |(_, best)| best.0.abs().max(LEAST_SIZE));
+    incumbents.take_size();
 
     // A fixed scramble of the path and the part, so that results never vary.
     let scrambled = |path: usize, links: &[Link]| {
@@ -95,6 +93,7 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
         promising.truncate(incumbents.wanted);
         promising.push(relaxation.completed(Vec::new()));
         incumbents.try_orders(promising, &must_stop)?;
+        incumbents.take_size();
         request.tell(&incumbents, relaxation.bound());
         bound = branching::branch(&mut incumbents, &relaxation, request)?;
     }

@@ -71,7 +71,7 @@ pub fn nonlinear(problem: &Problem) -> Result<Nonlinear, Vec<Diagnostic>> {
 
 pub enum Form {
     Conic(Box<Conic>),
-    Nonlinear(Nonlinear),
+    Nonlinear(Box<Nonlinear>),
 }
 
 /// The conic form if the problem has one, and otherwise the smooth form, which takes over the memory of a problem that
@@ -79,14 +79,14 @@ pub enum Form {
 pub fn narrowest(problem: Cow<Problem>) -> Result<Form, Vec<Diagnostic>> {
     let as_conic = |problem: &Problem| conic(problem).map(Box::new).map(Form::Conic);
     if !smooth::is_smooth(&problem) {
-        return as_conic(&problem).or_else(|_| kinks::smoothed(&problem).map(Form::Nonlinear));
+        return as_conic(&problem).or_else(|_| kinks::smoothed(&problem).map(Box::new).map(Form::Nonlinear));
     }
     let problem = folded(problem.into_owned());
     // Without binaries no curved equality is conic, which spares a large network the attempt.
     let may_be_conic = !Analysis::of_folded(&problem).has_curved_equality();
     match may_be_conic.then(|| as_conic(&problem)) {
         Some(Ok(form)) => Ok(form),
-        _ => smooth::of_folded(problem).map(Form::Nonlinear),
+        _ => smooth::of_folded(problem).map(Box::new).map(Form::Nonlinear),
     }
 }
 
