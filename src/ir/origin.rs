@@ -24,6 +24,16 @@ impl Origin {
         self.pieces().concat()
     }
 
+    /// The instance that holds it and is held by no other, such as `generator["10:1"]`.
+    pub fn outermost(&self) -> &str {
+        let mut is_quoted = false;
+        let ends = |letter: char| {
+            is_quoted ^= letter == '"';
+            letter == '.' && !is_quoted
+        };
+        self.owner.split(ends).next().unwrap_or("")
+    }
+
     fn pieces(&self) -> [&str; 6] {
         let dot = if self.owner.is_empty() { "" } else { "." };
         let [open, close] = if self.index.is_empty() { ["", ""] } else { ["[", "]"] };

@@ -68,3 +68,53 @@ pub fn simulate(
     let failure = run.and_then(|()| advance(&mut *simulation, until)).err();
     Trajectory { rows, steps, failure }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::elaborate::Switchings;
+    use crate::load::{self, Request};
+    use crate::model::{Model, with_stack};
+
+    #[test]
+    #[ignore = "reads ../shared"]
+    fn a_fault_on_the_texas_grid_agrees_with_a_run_at_a_tenth_of_the_tolerance() {
+        let case = format!("{}/../shared/cases/psse_extra/activsg2000", env!("CARGO_MANIFEST_DIR"));
+        let check = || {
+            let program = load::load(&Request {
+                model: format!("{case}.raw").into(),
+                dynamics: Some(format!("{case}.dyr").into()),
+                settings: ["widen_limits=true", "fault_reactance=0.01"].map(String::from).into(),
+                ..Request::default()
+            });
+            let mut model = Model::compile(&program, &Switchings::Declared, &Default::default()).unwrap();
+            model.start_limiters = crate::numeric::kernel::Limiters::Keep;
+            let (names, values): (Vec<_>, Vec<_>) = model.trajectory_columns().unwrap().into_iter().unzip();
+            let fault = model.evaluate(|evaluator| evaluator.action_named("fault", "1027")).unwrap();
+            let (gauges, dae) = (model.gauges(values), model.initialise().unwrap());
+            let [found, finer] = [1.0, 0.1].map(|share| {
+                let mut simulation = Simulation::from_rest(&dae, share * DEFAULT_TOLERANCE);
+                let (mut point, mut rows) = (dae.initial().to_vec(), vec![gauges.read(dae.initial())]);
+                for (value, until) in [(fault.value, 0.15), (0.0, 9.0)] {
+                    simulation.set(&[(fault.slot, value)]).unwrap();
+                    while simulation.time() < until {
+                        simulation.step(until).unwrap();
+                        while rows.len() as f64 * 0.007 <= simulation.time() {
+                            simulation.interpolate(rows.len() as f64 * 0.007, &mut point);
+                            rows.push(gauges.read(&point));
+                        }
+                    }
+                }
+                rows
+            });
+            let error = |column: usize| {
+                let swing = finer.iter().map(|row| (row[column] - finer[0][column]).abs()).fold(1e-6, f64::max);
+                finer.iter().zip(&found).map(|(a, b)| (a[column] - b[column]).abs() / swing).fold(0.0, f64::max)
+            };
+            let worst = (0..names.len()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap();
+            println!("{} is off by {:.4}% of its swing", names[worst], 100.0 * error(worst));
+            assert!(error(worst) < 0.005);
+        };
+        with_stack(check).unwrap();
+    }
+}

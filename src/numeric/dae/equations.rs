@@ -2,8 +2,8 @@
 
 use super::failure::{Failure, FailureKind};
 use crate::ir::{Block, Origin, Phase, Role, RowKind, Slot, System};
-use crate::numeric::kernel::{Kernels, Limiters};
-use crate::numeric::linalg::{Breakdown, Pattern, Scalar};
+use crate::numeric::kernel::{JacobianPart, Kernels, Limiters};
+use crate::numeric::linalg::{Breakdown, Pattern, Pivots, Scalar};
 use std::sync::{Arc, OnceLock};
 
 /// Rows `skipped..` of `kernels`, as equations in `unknowns`.
@@ -26,19 +26,20 @@ pub struct Equations {
     pub state_diagonal: Vec<u32>,
     /// Slots that are not unknowns, by the kernels' rows that read them.
     readers: OnceLock<Pattern>,
+    jacobian_parts: OnceLock<Arc<[JacobianPart; 2]>>,
 }
 
 impl Equations {
     pub fn power_flow(system: &System, limiters: Limiters) -> Equations {
         let rows = rows_in(system, [Phase::Both, Phase::PowerFlow]);
         let unknowns = slots_where(system, |slot| slot.in_power_flow);
-        Equations::new("the power flow", system, compile(system, &rows, limiters), 0, rows, unknowns, 0)
+        Equations::new("the power flow", compile(system, &rows, limiters), 0, rows, unknowns, 0)
     }
 
     pub fn initialisation(system: &System) -> Equations {
         let rows = rows_in(system, [Phase::Dynamic, Phase::Initial]);
         let unknowns = slots_where(system, |slot| (moves(slot) || slot.role == Role::Setting) && !slot.in_power_flow);
-        Equations::new("the initialisation", system, compile(system, &rows, Limiters::Ignore), 0, rows, unknowns, 0)
+        Equations::new("the initialisation", compile(system, &rows, Limiters::Ignore), 0, rows, unknowns, 0)
     }
 
     /// The steady state and the jump, which share kernels. States come first, each with its own derivative row.
@@ -66,21 +67,20 @@ impl Equations {
         let unknowns = [&states[..], &algebraics].concat();
         let kernels = compile(system, &rows, Limiters::Keep);
         Ok([
-            Equations::new("the steady state", system, kernels.clone(), 0, rows, unknowns, states.len()),
-            Equations::new("the algebraic system", system, kernels, states.len(), algebraic_rows, algebraics, 0),
+            Equations::new("the steady state", kernels.clone(), 0, rows, unknowns, states.len()),
+            Equations::new("the algebraic system", kernels, states.len(), algebraic_rows, algebraics, 0),
         ])
     }
 
     fn new(
         name: &'static str,
-        system: &System,
         kernels: Arc<Kernels>,
         skipped: usize,
         rows: Vec<u32>,
         unknowns: Vec<u32>,
         states: usize,
     ) -> Equations {
-        let mut position = vec![None; system.slots.len()];
+        let mut position = vec![None; kernels.width()];
         unknowns.iter().zip(0..).for_each(|(&slot, k)| position[slot as usize] = Some(k));
         let inside = kernels.pattern().entries().zip(0..).filter_map(|((row, slot), source)| {
             Some(((row.checked_sub(skipped as u32)?, position[slot as usize]?), source))
@@ -90,8 +90,30 @@ impl Equations {
         let (pattern, mut places) = Pattern::from_entries(rows.len(), &entries);
         let state_diagonal = places.split_off(sources.len());
         let (pattern, sources) = (Arc::new(pattern), places.into_iter().zip(sources).collect());
-        let readers = OnceLock::new();
-        Equations { name, kernels, skipped, rows, unknowns, position, pattern, sources, state_diagonal, readers }
+        let (readers, jacobian_parts) = Default::default();
+        Equations {
+            name,
+            kernels,
+            skipped,
+            rows,
+            unknowns,
+            position,
+            pattern,
+            sources,
+            state_diagonal,
+            readers,
+            jacobian_parts,
+        }
+    }
+
+    /// Some equations by themselves, in the unknowns of these slots, with the states first in both. The part has
+    /// slots of its own, and it gives those that they stand for.
+    pub fn part(&self, equations: &[u32], unknowns: Vec<u32>) -> (Equations, Vec<u32>) {
+        let states = equations.partition_point(|&equation| (equation as usize) < self.states());
+        let own = (0..unknowns.len() as u32).collect();
+        let (kernels, slots) = self.kernels.part(equations, unknowns);
+        let rows = equations.iter().map(|&equation| self.rows[equation as usize]).collect();
+        (Equations::new(self.name, Arc::new(kernels), 1, rows, own, states), slots)
     }
 
     pub fn size(&self) -> usize {
@@ -123,6 +145,11 @@ impl Equations {
         self.kernels.jacobian_at(point)
     }
 
+    /// The part of the Jacobian that limiters make jump in the derivatives, and the rest.
+    pub fn jacobian_parts(&self) -> &[JacobianPart; 2] {
+        self.jacobian_parts.get_or_init(|| Arc::new(self.kernels.jacobian_parts(self.skipped + self.states())))
+    }
+
     /// The part of `jacobian` that lies in `pattern`.
     pub fn matrix<T: Scalar>(&self, jacobian: &[f64]) -> Vec<T> {
         let mut values = vec![T::default(); self.pattern.columns.len()];
@@ -135,6 +162,11 @@ impl Equations {
         let mut values = self.matrix(jacobian);
         self.state_diagonal.iter().for_each(|&entry| values[entry as usize] -= shift);
         values
+    }
+
+    /// None if the Jacobian at that point, less the shift, is singular.
+    pub fn pivots_at(&self, point: &[f64], shift: impl Scalar) -> Option<Arc<Pivots>> {
+        Pivots::new(&self.pattern, &self.shifted(&self.jacobian(point), shift)).ok().map(Arc::new)
     }
 
     pub fn row_origin<'a>(&self, system: &'a System, equation: usize) -> &'a Origin {

@@ -78,7 +78,7 @@ impl Integrator for FixedStep<'_> {
         self.points = [std::mem::take(&mut self.points[1]), point];
         (self.times, self.earlier_slopes) = ([now, end], Some(slopes));
         self.check_ringing()?;
-        self.dae.guards().check(self.times, &self.points[1], |time, out| self.interpolate(time, out))
+        self.dae.guards().check(self.times, &[], &self.points[1], |time, out| self.interpolate(time, out))
     }
 
     /// Along a straight line.

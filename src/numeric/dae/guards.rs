@@ -26,9 +26,11 @@ impl Guards {
 
     /// Names the guards that are broken, or are not a number, at any time from `start` to `end`, in the order in
     /// which that happens. `point` is the one at `end`, and `interpolate` fills in what the guards read at a time.
+    /// They are also checked at the `bends`, where that is no cubic.
     pub fn check(
         &self,
         [start, end]: [f64; 2],
+        bends: &[f64],
         point: &[f64],
         interpolate: impl Fn(f64, &mut [f64]),
     ) -> Result<(), Failure> {
@@ -37,20 +39,24 @@ impl Guards {
             return Ok(());
         }
         let mut between = point.to_vec();
-        let mut sample = |index: u32, of: u32| {
-            let time = end - (end - start) * f64::from(of - index) / f64::from(of);
+        let times = |of: u32| {
+            let even = (0..=of).map(|index| end - (end - start) * f64::from(of - index) / f64::from(of));
+            let mut times = Vec::from_iter(even.chain(bends.iter().copied()));
+            times.sort_by(f64::total_cmp);
+            times.into_iter()
+        };
+        let mut sample = |time: f64| {
             interpolate(time, &mut between);
             (time, self.kernels.read(&between))
         };
-        let coarse: Vec<Vec<f64>> = (0..=COARSE).map(|index| sample(index, COARSE).1).collect();
+        let coarse: Vec<Vec<f64>> = times(COARSE).map(|time| sample(time).1).collect();
         if (0..count).all(|guard| stays_clear(coarse.iter().map(|excesses| excesses[guard]))) {
             return Ok(());
         }
         let mut broken: Vec<(f64, usize, f64)> = Vec::new();
         let mut is_listed = vec![false; count];
         // The coarse samples are among these, so nothing that they show is lost.
-        let samples = FINE.next_multiple_of(COARSE);
-        for (time, excesses) in (0..=samples).map(|index| sample(index, samples)) {
+        for (time, excesses) in times(FINE.next_multiple_of(COARSE)).map(sample) {
             for (guard, excess) in excesses.into_iter().enumerate() {
                 if (excess > 0.0 || excess.is_nan()) && !std::mem::replace(&mut is_listed[guard], true) {
                     broken.push((time.max(0.0), guard, excess));

@@ -1,6 +1,8 @@
 //! Solves a differential-algebraic system: power flow, initial state, steady states, jumps, linear
 //! analysis and simulation. Every result depends on the arguments alone, whatever ran before.
 
+mod course;
+mod devices;
 mod energy;
 mod equations;
 mod failure;
@@ -12,6 +14,9 @@ pub mod islands;
 mod limiters;
 mod linear;
 mod modes;
+mod multirate;
+#[cfg(test)]
+mod multirate_tests;
 mod neighbour;
 mod newton;
 mod phasors;
@@ -19,6 +24,7 @@ mod radau;
 mod simulation;
 mod spectrum;
 mod start;
+mod stepper;
 mod structure;
 #[cfg(test)]
 mod tests;
@@ -37,8 +43,9 @@ pub use start::{collapsed_magnitude, overruns_at_start, power_flow};
 pub use structure::check_structure;
 
 use crate::ir::System;
-use crate::numeric::kernel::{JacobianPart, Limiters};
-use crate::numeric::linalg::{Pivots, Scalar};
+use crate::numeric::kernel::Limiters;
+use crate::numeric::linalg::Pivots;
+use devices::Devices;
 use faer::c64;
 use guards::Guards;
 use newton::{Newton, Steps};
@@ -49,6 +56,8 @@ const EQUILIBRIUM: f64 = 2e-4;
 /// A jump whose first residual exceeds this, as at a short circuit, is approached in stages. Taken at
 /// once it can land on a mirror image of the solution, such as a negative magnitude.
 const VIOLENT: f64 = 100.0;
+/// From this many unknowns on, a simulation lets single devices take shorter steps.
+const WORTH_COURSES: usize = 6 * multirate::COST_OF_A_COURSE;
 /// A shift, in 1/s, of about the size of a rotor swing's eigenvalue.
 const SWING: c64 = c64::new(2.5, 6.0);
 
@@ -73,9 +82,9 @@ pub struct Dae {
     shifted_pivots: OnceLock<Option<Arc<Pivots>>>,
     /// What every simulation needs.
     guards: OnceLock<Guards>,
-    jacobian_parts: OnceLock<[JacobianPart; 2]>,
-    /// The pivots of the real and the complex system of a first step from the initial point.
-    step_pivots: OnceLock<[Option<Arc<Pivots>>; 2]>,
+    devices: OnceLock<Devices>,
+    /// The pivots of a first step from the initial point.
+    step_pivots: OnceLock<stepper::StepPivots>,
 }
 
 /// Fails unless the links that are closed at the start join all the nodes. It solves nothing.
@@ -107,8 +116,8 @@ impl Dae {
 
     fn at(system: Arc<System>, initial: Vec<f64>, equations: [Equations; 2]) -> Dae {
         let initial_islands = islands::label(&system, &initial);
-        let (pivots, shifted_pivots, guards, jacobian_parts, step_pivots) = Default::default();
-        Dae { system, initial, initial_islands, equations, pivots, shifted_pivots, guards, jacobian_parts, step_pivots }
+        let (pivots, shifted_pivots, guards, devices, step_pivots) = Default::default();
+        Dae { system, initial, initial_islands, equations, pivots, shifted_pivots, guards, devices, step_pivots }
     }
 
     pub fn system(&self) -> &System {
@@ -160,23 +169,23 @@ impl Dae {
         self.guards.get_or_init(|| Guards::new(self.system.clone()))
     }
 
+    /// None if the system is too small for any to gain by steps of its own.
+    fn devices(&self) -> Option<&Devices> {
+        let equations = self.equations(Kind::Steady);
+        (equations.size() >= WORTH_COURSES)
+            .then(|| self.devices.get_or_init(|| Devices::new(&self.system, equations, &self.initial)))
+    }
+
     fn newton(&self, kind: Kind) -> Newton<'_> {
         Newton::new(&self.system, self.equations(kind), self.pivots(kind))
     }
 
     fn pivots(&self, kind: Kind) -> Option<Arc<Pivots>> {
-        self.pivots[kind as usize].get_or_init(|| self.initial_pivots(kind, 0.0)).clone()
+        self.pivots[kind as usize].get_or_init(|| self.equations(kind).pivots_at(&self.initial, 0.0)).clone()
     }
 
     fn shifted_pivots(&self) -> Option<Arc<Pivots>> {
-        self.shifted_pivots.get_or_init(|| self.initial_pivots(Kind::Steady, SWING)).clone()
-    }
-
-    fn initial_pivots(&self, kind: Kind, shift: impl Scalar) -> Option<Arc<Pivots>> {
-        let equations = self.equations(kind);
-        Pivots::new(&equations.pattern, &equations.shifted(&equations.jacobian(&self.initial), shift))
-            .ok()
-            .map(Arc::new)
+        self.shifted_pivots.get_or_init(|| self.equations(Kind::Steady).pivots_at(&self.initial, SWING)).clone()
     }
 }
 

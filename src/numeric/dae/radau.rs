@@ -58,6 +58,11 @@ pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
+/// Whether the error that is left after a correction of this size is small enough.
+pub fn is_converged(size: f64, rate: f64) -> bool {
+    size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR
+}
+
 /// Does the longer and the shorter of two tasks, side by side if the system is large.
 fn both<A: Send, B: Send>(
     equations: &Equations,
@@ -73,8 +78,10 @@ pub struct Radau<'a> {
     complex: Lu<c64>,
     /// The step length that the factors belong to; zero if there are none.
     pub factored_for: f64,
-    /// How fast the iteration last converged, taken as slower with each step since.
-    rate: f64,
+    /// That of the step at hand, which may differ by rounding.
+    pub length: f64,
+    /// How fast the iteration last converged, taken as slower with each step since. It is 1 if the system has changed.
+    pub rate: f64,
     residuals: Stages,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
@@ -88,6 +95,7 @@ impl<'a> Radau<'a> {
             real: Lu::new(&equations.pattern, real),
             complex: Lu::new(&equations.pattern, complex),
             factored_for: 0.0,
+            length: 0.0,
             rate: 1.0,
             residuals: Default::default(),
             real_side: vec![0.0; equations.size()],
@@ -106,9 +114,9 @@ impl<'a> Radau<'a> {
         Some(())
     }
 
-    /// Says that the system has changed, so that how the iteration went so far tells nothing.
-    pub fn forget_rate(&mut self) {
-        self.rate = 1.0;
+    /// The last correction or error of each unknown, against what is allowed.
+    pub fn sizes(&self) -> &[f64] {
+        &self.real_side
     }
 
     /// Improves `stages` by simplified Newton iteration and returns its rate of convergence. `points` hold the
@@ -116,38 +124,22 @@ impl<'a> Radau<'a> {
     pub fn iterate(
         &mut self,
         start: &[f64],
-        points: &mut [Vec<f64>; 3],
-        length: f64,
+        points: &mut Stages,
         precision: &[f64],
         stages: &mut Stages,
     ) -> Option<f64> {
         let mut previous = f64::NAN;
-        self.rate = self.rate.max(f64::EPSILON).powf(AGEING);
+        let first_rate = self.first_rate();
         for iteration in 0..MOST_ITERATIONS {
-            let (equations, [a, b, c], [first, second, third]) = (self.equations, &mut *points, &mut self.residuals);
-            let evaluate = |point: &mut [f64], stage: &[f64], residual: &mut Vec<f64>| {
-                for (&slot, change) in equations.unknowns.iter().zip(stage) {
-                    point[slot as usize] = start[slot as usize] + change;
-                }
-                equations.residual(point, residual);
-            };
-            let two = || (evaluate(a, &stages[0], first), evaluate(b, &stages[1], second));
-            both(equations, two, || evaluate(c, &stages[2], third));
-            widest!(self.diagonalise(length, stages));
-            both(equations, || self.complex.solve(&mut self.complex_side), || self.real.solve(&mut self.real_side));
-            let size = widest!(self.correct(stages, precision));
-
-            let is_done = |rate: f64| {
-                size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR
-            };
+            let size = self.improve(start, points, precision, &[], stages);
             if iteration == 0 {
-                if is_done(2.0 * self.rate) {
+                if is_converged(size, first_rate) {
                     return Some(0.0);
                 }
             } else {
                 let rate = size / previous;
                 self.rate = rate.min(1.0);
-                if is_done(rate) {
+                if is_converged(size, rate) {
                     return Some(rate);
                 }
                 if rate >= 2.0 || iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR {
@@ -162,13 +154,46 @@ impl<'a> Radau<'a> {
         None
     }
 
+    /// The rate that the next correction is judged by, if it is a first one.
+    pub fn first_rate(&mut self) -> f64 {
+        self.rate = self.rate.max(f64::EPSILON).powf(AGEING);
+        2.0 * self.rate
+    }
+
+    /// Makes one correction, and gives its size. The `held` rows count as met, so their unknowns only follow the others
+    /// to first order.
+    pub fn improve(
+        &mut self,
+        start: &[f64],
+        points: &mut Stages,
+        precision: &[f64],
+        held: &[u32],
+        stages: &mut Stages,
+    ) -> f64 {
+        let (equations, [a, b, c], [first, second, third]) = (self.equations, points, &mut self.residuals);
+        let evaluate = |point: &mut [f64], stage: &[f64], residual: &mut Vec<f64>| {
+            for (&slot, change) in equations.unknowns.iter().zip(stage) {
+                point[slot as usize] = start[slot as usize] + change;
+            }
+            equations.residual(point, residual);
+        };
+        let two = || (evaluate(a, &stages[0], first), evaluate(b, &stages[1], second));
+        both(equations, two, || evaluate(c, &stages[2], third));
+        widest!(self.diagonalise(stages));
+        for &row in held {
+            (self.real_side[row as usize], self.complex_side[row as usize]) = Default::default();
+        }
+        both(equations, || self.complex.solve(&mut self.complex_side), || self.real.solve(&mut self.real_side));
+        widest!(self.correct(stages, precision))
+    }
+
     /// Sets the two right-hand sides from the residuals.
     #[inline(always)]
-    fn diagonalise(&mut self, length: f64, stages: &Stages) {
+    fn diagonalise(&mut self, stages: &Stages) {
         let parts =
             |z: [f64; 3]| (dot(&FROM_STAGES[0], &z), c64::new(dot(&FROM_STAGES[1], &z), dot(&FROM_STAGES[2], &z)));
         let (states, real_shift, complex_shift) =
-            (self.equations.states(), REAL_SHIFT / length, COMPLEX_SHIFT / length);
+            (self.equations.states(), REAL_SHIFT / self.length, COMPLEX_SHIFT / self.length);
         for ((real, complex), residual) in
             self.real_side.iter_mut().zip(&mut self.complex_side).zip(by_unknown(&self.residuals))
         {
@@ -198,13 +223,22 @@ impl<'a> Radau<'a> {
     }
 
     /// The estimated error of the states, against what `precision` allows. `slopes` are the derivatives at the start of
-    /// the step.
-    pub fn error(&mut self, slopes: &[f64], length: f64, stages: &Stages, precision: &[f64]) -> f64 {
-        let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / length));
+    /// the step. The `held` rows add nothing to it, and rows with `defects` add those too.
+    pub fn error(
+        &mut self,
+        slopes: &[f64],
+        stages: &Stages,
+        precision: &[f64],
+        held: &[u32],
+        defects: &[(u32, f64)],
+    ) -> f64 {
+        let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / self.length));
         self.real_side.copy_from_slice(slopes);
         self.real_side[..states].iter_mut().zip(by_unknown(stages)).for_each(|(side, z)| *side += dot(&weights, &z));
+        held.iter().for_each(|&row| self.real_side[row as usize] = 0.0);
+        defects.iter().for_each(|&(row, defect)| self.real_side[row as usize] += defect);
         self.real.solve(&mut self.real_side);
-        self.real_side[..states].iter_mut().zip(precision).for_each(|(error, precision)| *error *= precision);
+        self.real_side.iter_mut().zip(precision).for_each(|(error, precision)| *error *= precision);
         largest(&self.real_side[..states])
     }
 }

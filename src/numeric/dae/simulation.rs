@@ -1,21 +1,15 @@
 //! Time-domain simulation with variable steps, events and ramped inputs.
 
+use super::course::Course;
 use super::equations::Equations;
-use super::radau::{self, NODES, Radau, Stages, by_unknown, dot};
+use super::radau::{self, NODES, Stages, dot};
+use super::stepper::{LEAST_SWING, SHORTEST_STEP, Start, Step, StepPivots, Stepper, first_pivots};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
 use crate::ir::Profile;
-use crate::numeric::kernel::JacobianPart;
-use crate::numeric::linalg::add_scaled;
-use crate::numeric::vectors::widest;
 
 /// Bounds the estimated error of a step, relative to how far each state has moved since the last event.
 /// The estimate is of lower order than the method, so the true error is much smaller.
 pub const DEFAULT_TOLERANCE: f64 = 1e-4;
-/// Smaller excursions are judged as if they were this large.
-const LEAST_SWING: f64 = 1e-3;
-/// In seconds.
-const FIRST_STEP: f64 = 2e-3;
-const SHORTEST_STEP: f64 = 1e-7;
 /// The simulation has stalled if this many steps in a row are under a hundred times the shortest.
 const MOST_TINY_STEPS: usize = 2000;
 /// How many earlier events lend their algebraic variables as guesses.
@@ -35,6 +29,11 @@ impl Ramp {
     }
 }
 
+fn move_inputs(ramps: &[Ramp], profiles: &[&Profile], time: f64, point: &mut [f64]) {
+    ramps.iter().for_each(|ramp| ramp.apply(time, point));
+    profiles.iter().for_each(|profile| profile.apply(time, point));
+}
+
 pub trait Integrator {
     fn time(&self) -> f64;
     /// An event: the inputs change at once, the states hold and the algebraic variables jump.
@@ -48,55 +47,37 @@ pub trait Integrator {
 pub struct Simulation<'a> {
     dae: &'a Dae,
     equations: &'a Equations,
-    tolerance: f64,
     time: f64,
     point: Vec<f64>,
     ramps: Vec<Ramp>,
     /// Those of the system whose inputs no event or ramp has taken over.
     profiles: Vec<&'a Profile>,
     before_events: Vec<Vec<f64>>,
-    radau: Radau<'a>,
-    /// The part of the Jacobian that limiters make jump, and the rest. Only new factors need the rest.
-    parts: &'a [JacobianPart; 2],
-    /// The first part as it is in the factors, and whether the iteration with them was slow.
-    factored: Vec<f64>,
-    is_stale: bool,
-    /// The last step, whose length is zero just after an event.
-    stages: Stages,
-    last_length: f64,
-    /// Where it ended, if a magnitude had passed through zero there and `point` has it turned upright.
+    stepper: Stepper<'a>,
+    /// Where the last step ended, if a magnitude had passed through zero there and `point` has it turned upright.
     overturned: Option<Vec<f64>>,
-    next_length: f64,
     tiny_steps: usize,
-    /// For each unknown, its value at the last event and its largest distance from that since.
-    origins: Vec<f64>,
-    swings: Vec<f64>,
 }
 
 impl<'a> Simulation<'a> {
     /// Starts at time zero from `point`, which satisfies the algebraic rows.
     pub fn new(dae: &'a Dae, point: &[f64], tolerance: f64) -> Simulation<'a> {
+        Simulation::with_pivots(dae, point, tolerance, [None, None])
+    }
+
+    fn with_pivots(dae: &'a Dae, point: &[f64], tolerance: f64, pivots: StepPivots) -> Simulation<'a> {
         let equations = dae.equations(Kind::Steady);
         let mut simulation = Simulation {
             dae,
             equations,
-            tolerance,
             time: 0.0,
             point: point.to_vec(),
             ramps: Vec::new(),
             profiles: dae.system().profiles.iter().collect(),
             before_events: Vec::new(),
-            radau: Radau::new(equations, [None, None]),
-            parts: dae.jacobian_parts.get_or_init(|| equations.kernels.jacobian_parts(equations.states())),
-            factored: Vec::new(),
-            is_stale: true,
-            stages: Stages::default(),
-            last_length: 0.0,
+            stepper: Stepper::new(equations, tolerance, pivots),
             overturned: None,
-            next_length: 0.0,
             tiny_steps: 0,
-            origins: Vec::new(),
-            swings: Vec::new(),
         };
         simulation.point = simulation.inputs_at(0.0);
         simulation.restart();
@@ -106,17 +87,18 @@ impl<'a> Simulation<'a> {
     /// Another run that goes on from here.
     pub fn fork(&self) -> Simulation<'a> {
         let (point, profiles) = (self.point.clone(), self.profiles.clone());
-        Simulation { time: self.time, point, profiles, ..Simulation::new(self.dae, &self.point, self.tolerance) }
+        Simulation {
+            time: self.time,
+            point,
+            profiles,
+            ..Simulation::new(self.dae, &self.point, self.stepper.tolerance)
+        }
     }
 
     /// Starts from the initial state. Only the first such run has to search for pivots.
     pub fn from_rest(dae: &'a Dae, tolerance: f64) -> Simulation<'a> {
-        let pivots = dae.step_pivots.get_or_init(|| {
-            let (real, complex) = (radau::REAL_SHIFT / FIRST_STEP, radau::COMPLEX_SHIFT / FIRST_STEP);
-            [dae.initial_pivots(Kind::Steady, real), dae.initial_pivots(Kind::Steady, complex)]
-        });
-        let radau = Radau::new(dae.equations(Kind::Steady), pivots.clone());
-        Simulation { radau, ..Simulation::new(dae, dae.initial(), tolerance) }
+        let pivots = dae.step_pivots.get_or_init(|| first_pivots(dae.equations(Kind::Steady), dae.initial()));
+        Simulation::with_pivots(dae, dae.initial(), tolerance, pivots.clone())
     }
 
     pub fn point(&self) -> &[f64] {
@@ -144,21 +126,36 @@ impl<'a> Simulation<'a> {
         self.dense_output(t, slots.iter().filter_map(|&slot| self.equations.position[slot as usize]), out);
     }
 
-    /// Sets the ramped inputs and some of the unknowns to their values at a time within the last step.
-    fn dense_output(&self, t: f64, unknowns: impl Iterator<Item = u32>, out: &mut [f64]) {
-        let weights = radau::weights(1.0 + (t - self.time) / self.last_length);
-        let end = self.overturned.as_ref().unwrap_or(&self.point);
-        for unknown in unknowns {
-            let (k, [a, b, c]) = (unknown as usize, &self.stages);
-            let slot = self.equations.unknowns[k] as usize;
-            out[slot] = end[slot] + (dot(&weights, &[a[k], b[k], c[k]]) - c[k]);
+    /// Times within the last step at which one of these slots, which are in order, is off that step's cubic by more than
+    /// the tolerance. With samples of the cubic, they show its shape.
+    pub fn bends(&self, slots: &[u32]) -> Vec<f64> {
+        let (Stepper { last, swings, tolerance, .. }, mut times) = (&self.stepper, Vec::new());
+        for course in &last.courses {
+            let is_off = |(&k, by): (&u32, f64)| {
+                by.abs() > tolerance * (swings[k as usize] + LEAST_SWING)
+                    && slots.binary_search(&self.equations.unknowns[k as usize]).is_ok()
+            };
+            let shares =
+                course.shares().filter(|&it| course.device.unknowns.iter().zip(course.departure(it)).any(is_off));
+            times.extend(shares.map(|share| self.time - (1.0 - share) * last.length));
         }
-        self.move_inputs(t, out);
+        times
     }
 
-    fn move_inputs(&self, time: f64, point: &mut [f64]) {
-        self.ramps.iter().for_each(|ramp| ramp.apply(time, point));
-        self.profiles.iter().for_each(|profile| profile.apply(time, point));
+    /// Sets the ramped inputs and some of the unknowns to their values at a time within the last step.
+    fn dense_output(&self, t: f64, unknowns: impl Iterator<Item = u32>, out: &mut [f64]) {
+        let Step { length, stages: [a, b, c], courses } = &self.stepper.last;
+        let share = 1.0 + (t - self.time) / length;
+        let (weights, end) = (radau::weights(share), self.overturned.as_ref().unwrap_or(&self.point));
+        let mut set = |unknown: u32, departure: f64| {
+            let (k, slot) = (unknown as usize, self.equations.unknowns[unknown as usize] as usize);
+            out[slot] = end[slot] + (dot(&weights, &[a[k], b[k], c[k]]) - c[k]) + departure;
+        };
+        unknowns.for_each(|unknown| set(unknown, 0.0));
+        for course in courses {
+            course.device.unknowns.iter().zip(course.departure(share)).for_each(|(&unknown, by)| set(unknown, by));
+        }
+        move_inputs(&self.ramps, &self.profiles, t, out);
     }
 
     /// Under a nearby fault, a voltage behind a series capacitor can pass through zero.
@@ -170,86 +167,20 @@ impl<'a> Simulation<'a> {
                 .newton(Kind::Jump)
                 .upright(self.point.clone(), self.before_events.last().unwrap_or(&self.point));
             let upright = upright.map_err(|failure| self.explain(failure, &self.point))?;
-            (self.overturned, self.is_stale) = (Some(std::mem::replace(&mut self.point, upright)), true);
+            self.overturned = Some(std::mem::replace(&mut self.point, upright));
+            (self.stepper.is_stale, self.stepper.continues) = (true, false);
         }
         Ok(())
     }
 
     fn restart(&mut self) {
         self.ramps.retain(|ramp| ramp.times[1] > self.time);
-        self.origins = self.equations.unknowns.iter().map(|&slot| self.point[slot as usize]).collect();
-        self.swings = vec![0.0; self.origins.len()];
-        (self.last_length, self.next_length, self.is_stale) = (0.0, FIRST_STEP, true);
-    }
-
-    /// Whether a limiter has engaged or let go since the last factorisation. Factors from the wrong side of
-    /// one can hold a state still while the iteration seems to converge.
-    fn has_switched(&self, jumping: &[f64]) -> bool {
-        let differs = |(old, new): (&f64, &f64)| (old - new).abs() > 1.0 + 0.8 * old.abs().max(new.abs());
-        let states = self.equations.kernels.pattern().starts[self.equations.states()] as usize;
-        widest!(self.factored.iter().zip(&jumping[..states]).fold(false, |any, pair| any | differs(pair)))
-    }
-
-    /// Tries a step, and sets the length of the next try or step.
-    fn attempt(&mut self, slopes: &[f64], jumping: &[f64], length: f64, setbacks: usize) -> Option<Stages> {
-        let planned = std::mem::replace(&mut self.next_length, length / 2.0);
-        let is_reused = !self.is_stale && (length / self.radau.factored_for - 1.0).abs() < 1e-6;
-        if !is_reused {
-            let mut jacobian = self.parts[1].values(&self.point);
-            add_scaled(&mut jacobian, 1.0, jumping);
-            self.radau.factor(&jacobian, length)?;
-            jumping.clone_into(&mut self.factored);
-        }
-        let mut stages = self.predict(length, setbacks);
-        let mut points = NODES.map(|node| self.inputs_at(self.time + node * length));
-        let precision = self.precision(&stages);
-        let Some(rate) = self.radau.iterate(&self.point, &mut points, length, &precision, &mut stages) else {
-            self.is_stale = true;
-            if is_reused {
-                self.next_length = length;
-            }
-            return None;
-        };
-        self.is_stale = rate > 0.05;
-
-        let precision = self.precision(&stages);
-        let error = self.radau.error(slopes, length, &stages, &precision);
-        let growth = (0.9 * error.powf(-0.25)).clamp(0.2, if setbacks > 0 { 1.0 } else { 5.0 });
-        self.next_length = match growth {
-            _ if error.is_nan() => return None,
-            1.0.. if length < planned => planned.max(length * growth),
-            // A small change of length is not worth new factors.
-            0.9..1.3 if !self.is_stale => length,
-            _ => length * growth,
-        };
-        (error <= 1.0).then_some(stages)
-    }
-
-    /// Continues the last step's polynomial, unless that has misled twice or would reach too far.
-    fn predict(&self, length: f64, setbacks: usize) -> Stages {
-        if length > 6.0 * self.last_length || setbacks > 2 || self.overturned.is_some() {
-            return NODES.map(|_| vec![0.0; self.equations.size()]);
-        }
-        NODES.map(|node| {
-            let weights = radau::weights(1.0 + node * length / self.last_length);
-            by_unknown(&self.stages).map(|z| dot(&weights, &z) - z[2]).collect()
-        })
-    }
-
-    /// The inverse of the error allowed in each unknown.
-    fn precision(&self, stages: &Stages) -> Vec<f64> {
-        let mut precision = stages[2].clone();
-        widest!({
-            for (own, &swing) in precision.iter_mut().zip(&self.swings) {
-                *own = 1.0 / (self.tolerance * (swing.max(own.abs()) + LEAST_SWING));
-            }
-        });
-        precision
+        self.stepper.restart(&self.point);
     }
 
     fn inputs_at(&self, time: f64) -> Vec<f64> {
         let mut point = self.point.clone();
-        self.move_inputs(time, &mut point);
+        move_inputs(&self.ramps, &self.profiles, time, &mut point);
         point
     }
 
@@ -266,15 +197,11 @@ impl<'a> Simulation<'a> {
             .map(|node| unknowns.iter().map(|&slot| node * (end[slot as usize] - self.point[slot as usize])).collect()))
     }
 
-    fn accept(&mut self, stages: Stages, length: f64, time: f64) {
-        for (k, (&slot, change)) in self.equations.unknowns.iter().zip(&stages[2]).enumerate() {
-            self.point[slot as usize] += change;
-            self.swings[k] = self.swings[k].max((self.point[slot as usize] - self.origins[k]).abs());
-        }
+    fn accept(&mut self, step: Step<'a>, time: f64) {
         let mut point = std::mem::take(&mut self.point);
-        self.move_inputs(time, &mut point);
-        self.point = point;
-        (self.stages, self.last_length, self.time) = (stages, length, time);
+        self.stepper.accept(step, &mut point);
+        move_inputs(&self.ramps, &self.profiles, time, &mut point);
+        (self.point, self.time) = (point, time);
     }
 
     fn explain(&self, failure: Failure, point: &[f64]) -> Failure {
@@ -342,50 +269,51 @@ impl Integrator for Simulation<'_> {
         let end = spans().fold(until, |end, times| end.min(times[1]));
         // The error estimate sees only the states, which may not follow a ramp at all.
         let longest = spans().fold(f64::MAX, |longest, times| longest.min((times[1] - times[0]) / 4.0));
-        self.next_length = self.next_length.min(longest);
+        self.stepper.next_length = self.stepper.next_length.min(longest);
         let mut slopes = Vec::new();
         self.equations.residual(&self.point, &mut slopes);
         if slopes.iter().any(|slope| !slope.is_finite()) {
             return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
         }
-        let jumping = self.parts[0].values(&self.point);
-        if self.is_stale || self.has_switched(&jumping) {
-            self.is_stale = true;
-            self.radau.forget_rate();
-        }
-
-        let mut setbacks = 0;
-        let (length, stages) = loop {
-            let length = if end - now <= 1.05 * self.next_length { end - now } else { self.next_length };
-            if length <= SHORTEST_STEP {
-                let length = SHORTEST_STEP.min(end - now);
-                self.next_length = self.next_length.max(10.0 * SHORTEST_STEP);
-                break (length, self.force(&slopes, length)?);
-            }
-            match self.attempt(&slopes, &jumping, length, setbacks) {
-                Some(stages) => break (length, stages),
-                None => setbacks += 1,
-            }
+        let (point, ramps, profiles) = (&self.point, &self.ramps, &self.profiles);
+        let later = |seconds: f64| {
+            let mut point = point.clone();
+            move_inputs(ramps, profiles, now + seconds, &mut point);
+            point
         };
-        self.accept(stages, length, if length == end - now { end } else { now + length });
+        let step =
+            match self.stepper.find(&Start { point, slopes: &slopes, later: &later }, end - now, self.dae.devices()) {
+                Some(step) => step,
+                None => {
+                    let length = SHORTEST_STEP.min(end - now);
+                    self.stepper.next_length = self.stepper.next_length.max(10.0 * SHORTEST_STEP);
+                    Step { length, stages: self.force(&slopes, length)?, courses: Vec::new() }
+                }
+            };
+        let time = if step.length == end - now { end } else { now + step.length };
+        self.accept(step, time);
         self.stay_upright()?;
 
-        self.tiny_steps = if self.next_length < 100.0 * SHORTEST_STEP { self.tiny_steps + 1 } else { 0 };
+        let Stepper { next_length, last, swings, .. } = &self.stepper;
+        let steps = last.courses.iter().map(Course::steps).fold(1, usize::max);
+        self.tiny_steps =
+            if next_length / (steps as f64) < 100.0 * SHORTEST_STEP { self.tiny_steps + steps } else { 0 };
         if self.tiny_steps > MOST_TINY_STEPS {
-            let moved = |k: usize| self.stages[2][k].abs() / (self.swings[k] + LEAST_SWING);
-            let fastest = (0..self.swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
+            let moved = |k: usize| last.stages[2][k].abs() / (swings[k] + LEAST_SWING);
+            let fastest = (0..swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
             let origin = self.equations.unknown_origin(self.dae.system(), fastest);
             let title = format!("the simulation stalls: {origin} chatters or runs away");
             return Err(Failure::new(FailureKind::NotConverged, title).at(origin).at_time(self.time));
         }
         let guards = self.dae.guards();
-        guards.check([now, self.time], &self.point, |t, out| self.interpolate_some(t, &guards.read, out))
+        let interpolate = |t: f64, out: &mut [f64]| self.interpolate_some(t, &guards.read, out);
+        guards.check([now, self.time], &self.bends(&guards.read), &self.point, interpolate)
     }
 
     fn interpolate(&self, t: f64, out: &mut [f64]) {
         out.copy_from_slice(&self.point);
-        if self.last_length > 0.0 && t != self.time {
-            self.dense_output(t, 0..self.swings.len() as u32, out);
+        if self.stepper.last.length > 0.0 && t != self.time {
+            self.dense_output(t, 0..self.equations.size() as u32, out);
             phasors::turn_upright(self.dae.system(), out, &self.point);
         }
     }

@@ -21,7 +21,7 @@ fn assert_fails<T>(outcome: Result<T, Failure>, kind: FailureKind, text: &str) {
 }
 
 /// Simulates to `until`, showing `see` the dense output every `period`, and counts the steps.
-fn run(
+pub fn run(
     simulation: &mut Simulation,
     until: f64,
     period: f64,

@@ -83,6 +83,27 @@ impl Kernels {
             .into_iter()
             .map(|(program, instances)| (Shape::of(program), Arc::new(instances)))
             .collect();
+        Kernels::of_groups(groups, rows, variables)
+    }
+
+    /// Some rows alone, which are in order, after a first one that takes what their instances add to any other. Its
+    /// variables are those given and then the others that it reads, and it says which those are.
+    pub fn part(&self, rows: &[u32], variables: Vec<u32>) -> (Kernels, Vec<u32>) {
+        let mut variables = indexmap::IndexSet::<u32>::from_iter(variables);
+        let place = |row: &u32| rows.binary_search(row).map_or(0, |place| place as u32 + 1);
+        let mut groups = Vec::new();
+        for (shape, instances) in &self.groups {
+            let mut own = Instances::default();
+            let is_read = |&k: &usize| instances.rows_of(k).iter().any(|row| place(row) > 0);
+            (0..instances.count).filter(is_read).for_each(|k| own.append(instances, k));
+            own.rows.iter_mut().for_each(|row| *row = place(row));
+            own.variables.iter_mut().for_each(|variable| *variable = variables.insert_full(*variable).0 as u32);
+            groups.extend((own.count > 0).then(|| (shape.clone(), Arc::new(own))));
+        }
+        (Kernels::of_groups(groups, rows.len() + 1, variables.len()), variables.into_iter().collect())
+    }
+
+    fn of_groups(groups: Vec<(Arc<Shape>, Arc<Instances>)>, rows: usize, variables: usize) -> Kernels {
         let batches = groups.iter().map(|(shape, table)| Batch::new(&shape.values, table, table.rows.clone()));
         let values = Pass::new(batches.collect(), false);
         Kernels { groups, rows, variables, values, jacobian: OnceLock::new(), hessian: OnceLock::new() }
@@ -103,6 +124,11 @@ impl Kernels {
     /// Overwrites `out[row]` with the sum of the row's terms.
     pub fn values(&self, x: &[f64], out: &mut [f64]) {
         self.values.run(x, &[], out);
+    }
+
+    /// The length of a point.
+    pub fn width(&self) -> usize {
+        self.variables
     }
 
     /// The variables that the rows read, in order.

@@ -65,6 +65,10 @@ impl Run<'_> {
             self.simulation.interpolate_some(time, &self.read, &mut point);
             rows.push(self.sample(time, &point));
         }
+        for time in self.simulation.bends(&self.read) {
+            self.simulation.interpolate_some(time, &self.read, &mut point);
+            self.sample(time, &point);
+        }
         let farthest =
             aim.map_or(0.0, |(aim, _)| rows.iter().map(|row| self.distance(&row[1..], aim)).fold(0.0, larger));
         let mut is_faint = farthest < 10.0 * self.ramping.options.settled;

@@ -1,0 +1,83 @@
+//! The devices of a large system: the instances that have states, each with the equations that it has by itself.
+
+use super::equations::Equations;
+use super::stepper::{StepPivots, first_pivots};
+use crate::ir::System;
+use indexmap::IndexMap;
+use std::sync::OnceLock;
+
+/// An instance with more unknowns is no cheaper to integrate by itself.
+const MOST_UNKNOWNS: usize = 200;
+
+#[derive(Default)]
+pub struct Device {
+    /// Its places among the equations and the unknowns of the whole. Those of its states come first.
+    pub rows: Vec<u32>,
+    pub unknowns: Vec<u32>,
+    /// The other rows that read it, each with the entries of the whole Jacobian by which it does, and their places
+    /// among its unknowns.
+    pub readers: IndexMap<u32, Vec<(usize, usize)>>,
+    alone: OnceLock<Alone>,
+}
+
+/// A device as a system of its own, to which all else that it reads is an input.
+pub struct Alone {
+    pub equations: Equations,
+    /// The slot of the whole behind each of its own, which begin with its unknowns.
+    pub slots: Vec<u32>,
+    pub pivots: StepPivots,
+}
+
+pub struct Devices {
+    pub all: Vec<Device>,
+    /// For each unknown, its device. Those that have none, as the network's, count to one more.
+    of_unknown: Vec<u32>,
+    initial: Vec<f64>,
+}
+
+impl Devices {
+    pub fn new(system: &System, whole: &Equations, initial: &[f64]) -> Devices {
+        let mut instances: IndexMap<&str, Device> = IndexMap::new();
+        for k in 0..whole.size() {
+            let owner = whole.unknown_origin(system, k).outermost();
+            instances.entry(owner).or_default().unknowns.push(k as u32);
+            let owner = if k < whole.states() { owner } else { whole.row_origin(system, k).outermost() };
+            instances.entry(owner).or_default().rows.push(k as u32);
+        }
+        let is_device = |Device { rows, unknowns, .. }: &Device| {
+            rows.len() == unknowns.len() && rows.len() <= MOST_UNKNOWNS && (unknowns[0] as usize) < whole.states()
+        };
+        let mut all = Vec::from_iter(instances.into_values().filter(is_device));
+        let mut of_unknown = vec![all.len() as u32; whole.size()];
+        for (device, index) in all.iter().zip(0..) {
+            device.unknowns.iter().for_each(|&k| of_unknown[k as usize] = index);
+        }
+        for (entry, (row, slot)) in whole.kernels.pattern().entries().enumerate() {
+            let Some(k) = whole.position[slot as usize] else { continue };
+            if let Some(device) = all.get_mut(of_unknown[k as usize] as usize)
+                && let (Err(_), Ok(place)) = (device.rows.binary_search(&row), device.unknowns.binary_search(&k))
+            {
+                device.readers.entry(row).or_default().push((entry, place));
+            }
+        }
+        Devices { all, of_unknown, initial: initial.to_vec() }
+    }
+
+    pub fn alone(&self, index: usize, whole: &Equations) -> &Alone {
+        let Device { rows, unknowns, alone, .. } = &self.all[index];
+        alone.get_or_init(|| {
+            let (equations, slots) = whole.part(rows, unknowns.iter().map(|&k| whole.unknowns[k as usize]).collect());
+            let initial = Vec::from_iter(slots.iter().map(|&slot| self.initial[slot as usize]));
+            Alone { pivots: first_pivots(&equations, &initial), equations, slots }
+        })
+    }
+
+    /// The largest magnitude in each device, of values for the first unknowns, and last the largest in none.
+    pub fn largest(&self, values: &[f64]) -> Vec<f64> {
+        let mut largest = vec![0.0; self.all.len() + 1];
+        for (&device, value) in self.of_unknown.iter().zip(values) {
+            largest[device as usize] = value.abs().max(largest[device as usize]);
+        }
+        largest
+    }
+}
