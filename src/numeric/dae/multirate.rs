@@ -19,7 +19,7 @@ const MOST_ITERATIONS: usize = 14;
 /// A correction below this share of the largest may be an echo of that.
 const ECHO: f64 = 0.01;
 /// Algebraic variables have no error of their own. What a course adds to them may be this many times a state's.
-const ALGEBRAIC_SLACK: f64 = 10.0;
+const ALGEBRAIC_SLACK: f64 = 4.0;
 
 pub struct Verdict {
     /// How fast the iteration converged.
@@ -70,17 +70,18 @@ impl<'a> Stepper<'a> {
     ) -> Option<Verdict> {
         let (most_courses, network) = (2 * self.equations.size() / COST_OF_A_COURSE, devices.all.len());
         let (mut held, mut previous, mut rate) = (Vec::new(), None::<Vec<f64>>, 0.0);
-        let mut precision = self.precision(&step.stages);
+        // The small correction that follows new courses is judged by the rate before them.
+        let (mut precision, mut last_rate) = (self.precision(&step.stages), 1.0);
         for _ in 0..MOST_ITERATIONS {
             let worst = self.radau.improve(start.point, points, &precision, &held, &mut step.stages);
             let sizes = worst.is_finite().then(|| devices.largest(self.radau.sizes()))?;
             let Progress { is_open, is_stuck, rate: latest } = match &previous {
                 Some(before) => Progress::between(before, &sizes),
-                None => Progress::first(&sizes, self.radau.first_rate()),
+                None => Progress::first(&sizes, 2.0 * last_rate),
             };
             let [any_open, any_stuck] = [&is_open, &is_stuck].map(|all| all.contains(&true));
             if previous.replace(sizes).is_some() {
-                (self.radau.rate, rate) = (latest, if any_stuck { rate } else { latest });
+                (last_rate, rate) = (latest, if any_stuck { rate } else { latest });
             }
             if any_open && !any_stuck {
                 continue;

@@ -44,7 +44,7 @@ fn response(grid: System, tolerance: f64) -> Result<(Vec<Vec<f64>>, usize), Fail
 
 #[test]
 fn devices_on_their_own_steps_agree_with_one_step_for_all_however_strongly_they_act_on_the_bus() {
-    for (coupling, most_steps) in [(0.0, 0.2), (1e-3, 1.0), (0.3, 1.2)] {
+    for (coupling, most_steps) in [(0.0, 0.1), (1e-3, 0.2), (0.3, 0.5)] {
         let (exact, _) = response(grid(1, coupling), 1e-8).unwrap();
         let (_, one_rate) = response(grid(1, coupling), DEFAULT_TOLERANCE).unwrap();
         let (found, steps) = response(grid(WORTH_COURSES / 2, coupling), DEFAULT_TOLERANCE).unwrap();

@@ -32,9 +32,6 @@ const WORTH_A_THREAD: usize = 8000;
 const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
 const ITERATION_ERROR: f64 = 0.1;
-/// A first correction has no rate of its own, so it is judged by the last step's, raised to this power as in Hairer and
-/// Wanner's RADAU5, and then doubled.
-const AGEING: f64 = 0.8;
 
 /// For each node, the change of each unknown from the start of the step.
 pub type Stages = [Vec<f64>; 3];
@@ -58,7 +55,8 @@ pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// Whether the error that is left after a correction of this size is small enough.
+/// Whether the error that is left after a correction of this size is small enough. A first correction has no rate, and
+/// that of an earlier step will not do: a limiter that lets go within the step would be held on its limit unnoticed.
 pub fn is_converged(size: f64, rate: f64) -> bool {
     size <= 0.1 * ITERATION_ERROR || rate < 1.0 && size * rate / (1.0 - rate) <= ITERATION_ERROR
 }
@@ -80,8 +78,6 @@ pub struct Radau<'a> {
     pub factored_for: f64,
     /// That of the step at hand, which may differ by rounding.
     pub length: f64,
-    /// How fast the iteration last converged, taken as slower with each step since. It is 1 if the system has changed.
-    pub rate: f64,
     residuals: Stages,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
@@ -96,7 +92,6 @@ impl<'a> Radau<'a> {
             complex: Lu::new(&equations.pattern, complex),
             factored_for: 0.0,
             length: 0.0,
-            rate: 1.0,
             residuals: Default::default(),
             real_side: vec![0.0; equations.size()],
             complex_side: vec![c64::default(); equations.size()],
@@ -129,35 +124,19 @@ impl<'a> Radau<'a> {
         stages: &mut Stages,
     ) -> Option<f64> {
         let mut previous = f64::NAN;
-        let first_rate = self.first_rate();
         for iteration in 0..MOST_ITERATIONS {
             let size = self.improve(start, points, precision, &[], stages);
-            if iteration == 0 {
-                if is_converged(size, first_rate) {
-                    return Some(0.0);
-                }
-            } else {
-                let rate = size / previous;
-                self.rate = rate.min(1.0);
-                if is_converged(size, rate) {
-                    return Some(rate);
-                }
-                if rate >= 2.0 || iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR {
-                    return None;
-                }
+            let rate = size / previous;
+            if is_converged(size, rate) {
+                return Some(if iteration == 0 { 0.0 } else { rate });
             }
-            if !size.is_finite() {
+            let is_slow = iteration > 1 && size * rate.powi(MOST_ITERATIONS - iteration) > ITERATION_ERROR;
+            if rate >= 2.0 || is_slow || !size.is_finite() {
                 return None;
             }
             previous = size;
         }
         None
-    }
-
-    /// The rate that the next correction is judged by, if it is a first one.
-    pub fn first_rate(&mut self) -> f64 {
-        self.rate = self.rate.max(f64::EPSILON).powf(AGEING);
-        2.0 * self.rate
     }
 
     /// Makes one correction, and gives its size. The `held` rows count as met, so their unknowns only follow the others

@@ -89,10 +89,7 @@ impl<'a> Stepper<'a> {
     /// A step of at most `room` seconds, or None if only one below the shortest would do.
     pub fn find(&mut self, start: &Start, room: f64, devices: Option<&'a Devices>) -> Option<Step<'a>> {
         let jumping = self.equations.jacobian_parts()[0].values(start.point);
-        if self.is_stale || self.has_switched(&jumping) {
-            self.is_stale = true;
-            self.radau.rate = 1.0;
-        }
+        self.is_stale = self.is_stale || self.has_switched(&jumping);
         let mut setbacks = 0;
         loop {
             let length = if room <= 1.05 * self.next_length { room } else { self.next_length };

@@ -198,6 +198,27 @@ fn a_collapse_is_reported_with_its_time() {
 }
 
 #[test]
+fn a_limiter_that_lets_go_within_a_step_is_followed() {
+    let slots = [("a", State, 0.0), ("x", State, 0.0), ("w", State, 0.0), ("u", Control, 0.0)];
+    let rows = ["a' 3 x u - * a - 20 * -0.5 a - 1e-3 / 0.5 a - 1e-3 / clamp", "x' w", "w' u x - 40 * w 0.5 * -"];
+    let dae = start(system(&slots, &rows));
+    let mut simulation = Simulation::new(&dae, dae.initial(), DEFAULT_TOLERANCE);
+    simulation.set(&[(3, 1.0)]).unwrap();
+    // The swing has a closed form, and Euler steps of a microsecond follow the regulator.
+    let frequency = f64::sqrt(40.0 - 0.0625);
+    let swing = |t: f64| -(-0.25 * t).exp() * ((frequency * t).cos() + 0.25 / frequency * (frequency * t).sin());
+    let (mut a, mut ticks) = (0.0, 0.0);
+    let check = |t: f64, point: &[f64]| {
+        while ticks * 1e-6 < t {
+            a += 1e-6 * f64::clamp(20.0 * (3.0 * swing(ticks * 1e-6) - a), (-0.5 - a) / 1e-3, (0.5 - a) / 1e-3);
+            ticks += 1.0;
+        }
+        assert_near(point[0], a, 2e-3);
+    };
+    run(&mut simulation, 3.0, 1e-3, check).unwrap();
+}
+
+#[test]
 fn a_non_windup_state_stops_at_its_limit_and_leaves_it_in_time() {
     let dae = start(non_windup(0.0));
     assert_near(dae.solve(Kind::Steady, dae.initial(), &[(1, 2.0)]).unwrap()[0], 1.0, 1e-12);
