@@ -52,7 +52,7 @@ def fault(bench: Bench) -> None:
     case = bench.shared / "cases/psse_extra/activsg2000"
     model = [case.with_suffix(".raw"), "--dyr", case.with_suffix(".dyr"), "--widen-limits", "--q-limits"]
     rows: list[list[object]] = []
-    for bus in (1027, 6030):
+    for bus in (1027, 8126):
         events = ["--event", f"1 fault {bus}", "--event", f"1.15 clear {bus}", "--until", 10, "--sample", 1]
         options = [*model, "--set", "fault_reactance=0.01", *events, "-o", bench.scratch]
         programs = [(bench.bttc, 1), (bench.bttc, 2), (bench.release or bench.bttc, 1)]
