@@ -57,25 +57,23 @@ def outages(bench: Bench) -> None:
     columns = [[ran.seconds for ran, _ in results], [ran.megabytes for ran, _ in results]]
     verified = sum(h is not None for _, h in results)
     table(f"118 buses with --n-1 all: {verified} of {len(results)} verified", ["", "Seconds", "MB"], summaries(columns))
+    name, lines = bench.rows("large")[0]
+    ran, h = bench.plan(matpower_case(name), lines, "--scheme", "s2", "--n-1", "all", "--accept", "n-1")
+    table(f"{name} with --scheme s2 --n-1 all", ["Seconds", "MB", "H"], [[ran.seconds, ran.megabytes, h or "no plan"]])
 
 
 def lightsim(bench: Bench) -> None:
-    """The check of N-1 is what `verify` takes longer with it. Like the peer, it has branch outages and one thread."""
-    name, lines = bench.rows("large")[0]
-    grid, plan, rule = matpower_case(name), bench.scratch / "plan", bench.scratch / "branches.btt"
-    rule.write_text("import std.rules.n_minus_1\nset contingencies = branches\n")
-    ran, h = bench.plan(grid, lines, "--scheme", "s2", "--n-1", "all", "--accept", "n-1")
-    table(f"{name} with --scheme s2 --n-1 all", ["Seconds", "MB", "H"], [[ran.seconds, ran.megabytes, h or "no plan"]])
-    verify = [bench.bttc, "verify", grid, "--plan", plan, "--accept", "n-1", "--set", "load_headroom_reach=0"]
-    verify += ["--threads", "1", "--set", "verifies_back_out=false"]
-    stored = read_json(plan / "plan.json")
-    stored["job"]["options"].pop("n_minus_1")
-    (plan / "plan.json").write_text(json.dumps(stored))
-    ours = run([*verify, "--with", rule]).seconds - run(verify).seconds
-    peer = run([sys.executable, ROOT / "benches/peer_lightsim.py", *sorted(plan.glob("states/*.m"))])
-    theirs = json.loads(peer.output.splitlines()[-1])
-    rows = [[theirs["outages"], theirs["seconds"], ours, theirs["seconds"] / ours]]
-    table("Every branch outage in each state of that plan", ["Outages", "lightsim2grid", "bttc", "Times faster"], rows)
+    """Each has one thread. Only the outages that a program solves count for it."""
+    rows = []
+    for name in ("case_ACTIVSg2000", "case9241pegase"):
+        grid, rule = matpower_case(name), bench.scratch / "branches.btt"
+        rule.write_text("import std.rules.n_minus_1\nset contingencies = branches\n")
+        ours = run([bench.bttc, "powerflow", grid, "--loadings", "--with", rule, "--threads", "1"]).seconds
+        peer = json.loads(run([sys.executable, ROOT / "benches/peer_lightsim.py", grid]).output.splitlines()[-1])
+        ratio = peer["seconds"] / peer["solved"] / (ours / peer["outages"])
+        rows.append([name, peer["outages"], ours, peer["solved"], peer["seconds"], ratio])
+    header = ["Grid", "Outages", "bttc, seconds", "Solved by lightsim2grid", "Its seconds", "Times faster for each"]
+    table("Every branch outage of a grid", header, rows)
 
 
 def large(bench: Bench) -> None:
