@@ -122,7 +122,7 @@ impl<'d> Prepared<'d> {
             energies,
             reserves: Reserves::default(),
             needs_simulation: simulated,
-            is_counting: marked(&stage, |node| matches!(node, Node::Unary(Unary::NonZero, _))),
+            is_counting: stage.problem.graph.marked(|node| matches!(node, Node::Unary(Unary::NonZero, _))),
             focus: usize::MAX,
             stage,
         }
@@ -234,18 +234,7 @@ pub fn simulated_nodes(stage: &Stage) -> Vec<bool> {
     let is_simulated = |variable: u32| {
         matches!(stage.sources[variable as usize], Source::Probe(Probe::Response { .. } | Probe::Damping { .. }))
     };
-    marked(stage, |node| matches!(node, Node::Var(variable) if is_simulated(*variable)))
-}
-
-/// For each node, whether it or anything under it passes the test.
-pub(super) fn marked(stage: &Stage, test: impl Fn(&Node) -> bool) -> Vec<bool> {
-    let graph = &stage.problem.graph;
-    let mut marks: Vec<bool> = Vec::with_capacity(graph.len());
-    for id in 0..graph.len() as u32 {
-        let node = graph.node(Id(id));
-        marks.push(test(node) || node.operands().any(|operand| marks[operand.index()]));
-    }
-    marks
+    stage.problem.graph.marked(|node| matches!(node, Node::Var(variable) if is_simulated(*variable)))
 }
 
 /// Whether any node that a constraint reads is marked.

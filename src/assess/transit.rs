@@ -3,7 +3,7 @@
 //! A limit *of a switching* reads the instant after it, or holds only on a premise. It is read again with the two
 //! snapshots of each jump taken from the simulation. A limit that reads a response keeps its steady states.
 
-use super::prepared::{Prepared, marked, touches};
+use super::prepared::{Prepared, touches};
 use super::{Assessment, Margin, Rejection, Row, TOLERANCE};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Constraint, Node, Probe, Source};
@@ -56,7 +56,7 @@ impl Prepared<'_> {
         let reading = |is_wanted: &dyn Fn(&Probe) -> bool| {
             let probe =
                 |variable: u32| matches!(&self.stage.sources[variable as usize], Source::Probe(it) if is_wanted(it));
-            marked(&self.stage, |node| matches!(node, Node::Var(variable) if probe(*variable)))
+            self.stage.problem.graph.marked(|node| matches!(node, Node::Var(variable) if probe(*variable)))
         };
         let is_jump = |snapshot: u32| self.stage.snapshots[snapshot as usize].jump_from.is_some();
         let jumps = reading(&|probe| matches!(probe, Probe::Value { snapshot, .. } if is_jump(*snapshot)));

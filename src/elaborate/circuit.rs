@@ -118,13 +118,9 @@ impl Evaluator<'_> {
         }
         let terms = system.blocks.iter().flat_map(|block| &block.terms).map(|(_, term)| *term);
         let mut roots = terms.chain(system.guards.iter().map(|guard| guard.excess));
-        let mut is_derived: Vec<bool> = Vec::with_capacity(system.graph.len());
-        for id in (0..system.graph.len() as u32).map(Id) {
-            is_derived.push(match system.graph.node(id) {
-                Node::Var(slot) => system.slots[*slot as usize].role == Role::Derived,
-                node => node.operands().any(|operand| is_derived[operand.index()]),
-            });
-        }
+        let is_derived = system
+            .graph
+            .marked(|node| matches!(node, Node::Var(slot) if system.slots[*slot as usize].role == Role::Derived));
         if let Some(span) = roots.find(|root| is_derived[root.index()]).map(|root| system.graph.span(root)) {
             let misplaced = Diagnostic::error("an equation or a guard cannot read the solution of a circuit").at(span);
             self.report(misplaced.hint("a limit can, and so can a problem at a snapshot"));

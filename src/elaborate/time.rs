@@ -47,10 +47,7 @@ impl Evaluator<'_> {
 
 /// The states whose derivatives read a slot.
 fn states_reading(system: &System, slot: u32) -> Vec<u32> {
-    let mut reads: Vec<bool> = Vec::with_capacity(system.graph.len());
-    for node in (0..system.graph.len() as u32).map(|id| system.graph.node(Id(id))) {
-        reads.push(matches!(node, Node::Var(own) if *own == slot) || node.operands().any(|of| reads[of.index()]));
-    }
+    let reads = system.graph.marked(|node| *node == Node::Var(slot));
     let terms = system.blocks.iter().flat_map(|block| &block.terms).filter(|(_, term)| reads[term.index()]);
     let state = |&(row, _): &(u32, Id)| match system.rows[row as usize].kind {
         RowKind::Derivative(state) => Some(state),

@@ -246,6 +246,15 @@ impl Graph {
         found
     }
 
+    /// For each node, whether it or anything under it passes the test.
+    pub fn marked(&self, test: impl Fn(&Node) -> bool) -> Vec<bool> {
+        let mut marks: Vec<bool> = Vec::with_capacity(self.len());
+        for node in (0..self.len() as u32).map(|id| self.node(Id(id))) {
+            marks.push(test(node) || node.operands().any(|operand| marks[operand.index()]));
+        }
+        marks
+    }
+
     /// What works out the derived slots, if any of these nodes is one.
     pub fn derivation_for(&self, nodes: impl IntoIterator<Item = Id>) -> Option<&Arc<dyn Derivation>> {
         let derivation = self.derivation.as_ref()?;

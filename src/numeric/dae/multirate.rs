@@ -73,7 +73,7 @@ impl<'a> Stepper<'a> {
         // The small correction that follows new courses is judged by the rate before them.
         let (mut precision, mut last_rate) = (self.precision(&step.stages), 1.0);
         for _ in 0..MOST_ITERATIONS {
-            let worst = self.radau.improve(start.point, points, &precision, &held, &mut step.stages);
+            let worst = self.radau.improve(start.point, points, step.length, &precision, &held, &mut step.stages);
             let sizes = worst.is_finite().then(|| devices.largest(self.radau.sizes()))?;
             let Progress { is_open, is_stuck, rate: latest } = match &previous {
                 Some(before) => Progress::between(before, &sizes),
@@ -123,7 +123,7 @@ impl<'a> Stepper<'a> {
         rate: f64,
     ) -> (Vec<f64>, Verdict) {
         let defects = Vec::from_iter(step.courses.iter().flat_map(|course| course.defects(&self.jacobian)));
-        let of_states = self.radau.error(start.slopes, &step.stages, precision, held, &defects);
+        let of_states = self.radau.error(start.slopes, step.length, &step.stages, precision, held, &defects);
         let (states, algebraic) = self.radau.sizes().split_at(self.equations.states());
         let mut errors = devices.largest(states);
         let of_no_device = errors.pop().unwrap_or(0.0);

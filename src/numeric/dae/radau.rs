@@ -76,8 +76,6 @@ pub struct Radau<'a> {
     complex: Lu<c64>,
     /// The step length that the factors belong to; zero if there are none.
     pub factored_for: f64,
-    /// That of the step at hand, which may differ by rounding.
-    pub length: f64,
     residuals: Stages,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
@@ -91,7 +89,6 @@ impl<'a> Radau<'a> {
             real: Lu::new(&equations.pattern, real),
             complex: Lu::new(&equations.pattern, complex),
             factored_for: 0.0,
-            length: 0.0,
             residuals: Default::default(),
             real_side: vec![0.0; equations.size()],
             complex_side: vec![c64::default(); equations.size()],
@@ -120,12 +117,13 @@ impl<'a> Radau<'a> {
         &mut self,
         start: &[f64],
         points: &mut Stages,
+        length: f64,
         precision: &[f64],
         stages: &mut Stages,
     ) -> Option<f64> {
         let mut previous = f64::NAN;
         for iteration in 0..MOST_ITERATIONS {
-            let size = self.improve(start, points, precision, &[], stages);
+            let size = self.improve(start, points, length, precision, &[], stages);
             let rate = size / previous;
             if is_converged(size, rate) {
                 return Some(if iteration == 0 { 0.0 } else { rate });
@@ -145,6 +143,7 @@ impl<'a> Radau<'a> {
         &mut self,
         start: &[f64],
         points: &mut Stages,
+        length: f64,
         precision: &[f64],
         held: &[u32],
         stages: &mut Stages,
@@ -158,7 +157,7 @@ impl<'a> Radau<'a> {
         };
         let two = || (evaluate(a, &stages[0], first), evaluate(b, &stages[1], second));
         both(equations, two, || evaluate(c, &stages[2], third));
-        widest!(self.diagonalise(stages));
+        widest!(self.diagonalise(length, stages));
         for &row in held {
             (self.real_side[row as usize], self.complex_side[row as usize]) = Default::default();
         }
@@ -168,11 +167,11 @@ impl<'a> Radau<'a> {
 
     /// Sets the two right-hand sides from the residuals.
     #[inline(always)]
-    fn diagonalise(&mut self, stages: &Stages) {
+    fn diagonalise(&mut self, length: f64, stages: &Stages) {
         let parts =
             |z: [f64; 3]| (dot(&FROM_STAGES[0], &z), c64::new(dot(&FROM_STAGES[1], &z), dot(&FROM_STAGES[2], &z)));
         let (states, real_shift, complex_shift) =
-            (self.equations.states(), REAL_SHIFT / self.length, COMPLEX_SHIFT / self.length);
+            (self.equations.states(), REAL_SHIFT / length, COMPLEX_SHIFT / length);
         for ((real, complex), residual) in
             self.real_side.iter_mut().zip(&mut self.complex_side).zip(by_unknown(&self.residuals))
         {
@@ -206,12 +205,13 @@ impl<'a> Radau<'a> {
     pub fn error(
         &mut self,
         slopes: &[f64],
+        length: f64,
         stages: &Stages,
         precision: &[f64],
         held: &[u32],
         defects: &[(u32, f64)],
     ) -> f64 {
-        let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / self.length));
+        let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / length));
         self.real_side.copy_from_slice(slopes);
         self.real_side[..states].iter_mut().zip(by_unknown(stages)).for_each(|(side, z)| *side += dot(&weights, &z));
         held.iter().for_each(|&row| self.real_side[row as usize] = 0.0);

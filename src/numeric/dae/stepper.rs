@@ -12,7 +12,7 @@ use std::sync::Arc;
 /// Smaller excursions are judged as if they were this large.
 pub const LEAST_SWING: f64 = 1e-3;
 /// In seconds.
-pub const FIRST_STEP: f64 = 2e-3;
+const FIRST_STEP: f64 = 2e-3;
 pub const SHORTEST_STEP: f64 = 1e-7;
 
 /// Those of the real and of the complex system.
@@ -137,7 +137,6 @@ impl<'a> Stepper<'a> {
             self.radau.factor(&self.jacobian, length)?;
             jumping.clone_into(&mut self.jumping);
         }
-        self.radau.length = length;
         let mut step = Step { length, stages: self.predict(length, setbacks), courses: Vec::new() };
         let mut points = NODES.map(|node| (start.later)(node * length));
         let verdict = match devices {
@@ -164,8 +163,9 @@ impl<'a> Stepper<'a> {
     }
 
     fn solve(&mut self, start: &Start, points: &mut Stages, step: &mut Step) -> Option<Verdict> {
-        let rate = self.radau.iterate(start.point, points, &self.precision(&step.stages), &mut step.stages)?;
-        let error = self.radau.error(start.slopes, &step.stages, &self.precision(&step.stages), &[], &[]);
+        let rate =
+            self.radau.iterate(start.point, points, step.length, &self.precision(&step.stages), &mut step.stages)?;
+        let error = self.radau.error(start.slopes, step.length, &step.stages, &self.precision(&step.stages), &[], &[]);
         Some(Verdict { rate, error, steering: error })
     }
 

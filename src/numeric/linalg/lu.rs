@@ -44,7 +44,7 @@ impl<T: Scalar> Lu<T> {
     }
 
     fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
-        let Pivots { pattern, rows, columns, places, lower, upper, .. } = pivots;
+        let Pivots { pattern, rows, places, lower, upper, .. } = pivots;
         let zero = T::default();
         let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
         lower_values.resize(lower.columns.len(), zero);
@@ -65,17 +65,8 @@ impl<T: Scalar> Lu<T> {
                 *stored = factor;
                 Row::of(upper, upper_values, earlier as usize).take_from(factor, work);
             }
-            let pivot = std::mem::take(&mut work[step]);
-            let inverse = pivot.inverse();
-            inverse_diagonal[step] = inverse;
-            let mut is_stable = pivot.size() > NOISE * scale;
-            for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
-                *stored = std::mem::take(&mut work[place as usize]) * inverse;
-                is_stable &= stored.size() <= GROWTH_LIMIT;
-            }
-            if !is_stable {
-                return Err(Breakdown::Singular { row: row as usize, column: columns[step] as usize });
-            }
+            let take = |place: usize| std::mem::take(&mut work[place]);
+            inverse_diagonal[step] = store_upper_row(pivots, step, scale, take, upper_values)?;
         }
         if pivots.core == rows.len() {
             return Ok(());
@@ -87,7 +78,7 @@ impl<T: Scalar> Lu<T> {
     /// The same for the core, where one pass over an earlier row serves a whole panel. Each row gets the same bits as alone.
     #[inline(always)]
     fn refactor_core(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
-        let Pivots { pattern, rows, columns, places, lower, upper, .. } = pivots;
+        let Pivots { pattern, rows, places, lower, upper, .. } = pivots;
         let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
         let (work, upper_values, panels) = (&mut self.panel[..], &mut upper_values[..], pivots.panels());
         for (panel, first) in (pivots.core..rows.len()).step_by(PANEL).enumerate() {
@@ -106,17 +97,8 @@ impl<T: Scalar> Lu<T> {
                 for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
                     *stored = std::mem::take(&mut work[earlier as usize].0[lane]);
                 }
-                let pivot = std::mem::take(&mut work[step].0[lane]);
-                let inverse = pivot.inverse();
-                inverse_diagonal[step] = inverse;
-                let mut is_stable = pivot.size() > NOISE * scales[lane];
-                for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
-                    *stored = std::mem::take(&mut work[place as usize].0[lane]) * inverse;
-                    is_stable &= stored.size() <= GROWTH_LIMIT;
-                }
-                if !is_stable {
-                    return Err(Breakdown::Singular { row: rows[step] as usize, column: columns[step] as usize });
-                }
+                let take = |place: usize| std::mem::take(&mut work[place].0[lane]);
+                inverse_diagonal[step] = store_upper_row(pivots, step, scales[lane], take, upper_values)?;
                 Row::of(upper, upper_values, step).take_from_each(work[step], work);
             }
         }
@@ -164,6 +146,29 @@ impl<T: Scalar> Lu<T> {
                 Row::of(lower, lower_values, step).take_from(b[row as usize], work);
             }
         });
+    }
+}
+
+/// Takes what is left of a step's row into the upper factor, and gives the inverse of its pivot if that is stable.
+/// `scale` is the size of the row's original entries.
+#[inline(always)]
+fn store_upper_row<T: Scalar>(
+    Pivots { rows, columns, upper, .. }: &Pivots,
+    step: usize,
+    scale: f64,
+    mut take: impl FnMut(usize) -> T,
+    upper_values: &mut [T],
+) -> Result<T, Breakdown> {
+    let pivot = take(step);
+    let (inverse, mut is_stable) = (pivot.inverse(), pivot.size() > NOISE * scale);
+    for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
+        *stored = take(place as usize) * inverse;
+        is_stable &= stored.size() <= GROWTH_LIMIT;
+    }
+    if is_stable {
+        Ok(inverse)
+    } else {
+        Err(Breakdown::Singular { row: rows[step] as usize, column: columns[step] as usize })
     }
 }
 

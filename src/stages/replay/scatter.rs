@@ -68,10 +68,11 @@ pub fn scatter(
     let mut worst = (f64::NEG_INFINITY, Vec::new());
     for transit in transits.iter().chain([nominal]) {
         let nodes = prepared.in_transit(steady, transit)?.settled.nodes;
-        if prepared.whole_cost(&nodes) > worst.0 {
+        let cost = prepared.whole_cost(&nodes);
+        if cost > worst.0 {
             let reports =
                 prepared.stage.reports.iter().map(|term| (term.origin.to_string(), nodes[term.value.index()]));
-            worst = (prepared.whole_cost(&nodes), reports.collect());
+            worst = (cost, reports.collect());
         }
     }
     let trials = transits.len();
