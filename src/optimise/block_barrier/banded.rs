@@ -110,10 +110,14 @@ impl Banded {
 
     /// Factorises in place and solves. None if the matrix is not positive definite.
     pub fn solve(&mut self, right: &mut [f64]) -> Option<()> {
+        let size = right.len();
+        self.solve_all(MatMut::from_column_major_slice_mut(right, size, 1))
+    }
+
+    /// The same for each column of a matrix.
+    pub fn solve_all(&mut self, mut right: MatMut<f64>) -> Option<()> {
         let width = self.blocks.iter().map(Range::len).max().unwrap_or(0);
         let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
-        let size = right.len();
-        let mut right = MatMut::from_column_major_slice_mut(right, size, 1);
         for index in 0..self.blocks.len() {
             let (block, (width, both)) = (self.blocks[index].clone(), self.widths(index));
             let (mut diagonal, _, mut below, next) = self.square(block.start, both).split_at_mut(width, width);

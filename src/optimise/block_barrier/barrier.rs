@@ -13,6 +13,7 @@ const CENTRED: [f64; 2] = [0.05, 0.2];
 /// A cone is near once less than this share of its bound is left.
 const NEAR_CONE: f64 = 0.05;
 const STEPS_PER_LEVEL: usize = 40;
+pub(super) const LONGEST_STEP: f64 = 990.0;
 const MOST_LIFTS: usize = 3;
 
 type Span = std::ops::Range<usize>;
@@ -26,12 +27,25 @@ pub fn minimise(
     is_warm: bool,
     admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>,
 ) -> Option<Vec<f64>> {
-    let inside =
-        |&(lower, upper): &(f64, f64)| 0f64.clamp(lower + 0.02 * (upper - lower), upper - 0.02 * (upper - lower));
     program.hinges.extend(admit(&vec![0.0; program.bounds.len()]));
-    let mut point = Point::new(program, program.bounds.iter().map(inside).collect());
+    minimise_from(program, vec![0.0; program.bounds.len()], size, FIRST_LEVEL + i32::from(is_warm)..=digits, admit)
+}
+
+/// The same from some point, with the barrier parameter at ten to minus each of `levels` of `size`.
+pub fn minimise_from(
+    program: &mut BlockProblem,
+    x: Vec<f64>,
+    size: f64,
+    levels: std::ops::RangeInclusive<i32>,
+    admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>,
+) -> Option<Vec<f64>> {
+    let ((mut level, digits), mut lifts) = (levels.into_inner(), 0);
+    let margin = if level > FIRST_LEVEL + 1 { 1e-3 } else { 0.02 };
+    let inside = |(x, &(lower, upper)): (f64, &(f64, f64))| {
+        x.clamp(lower + margin * (upper - lower), upper - margin * (upper - lower))
+    };
+    let mut point = Point::new(program, x.into_iter().zip(&program.bounds).map(inside).collect());
     let (mut spans, mut hessian) = structure(program);
-    let (mut level, mut lifts) = (FIRST_LEVEL + i32::from(is_warm), 0);
     let mut previous = size * 10f64.powi(-level);
     while level <= digits {
         let mu = size * 10f64.powi(-level);
@@ -83,7 +97,7 @@ fn centre(
         if !decrement.is_finite() {
             return None;
         }
-        point.descend(program, &direction, mu);
+        point.descend(program, &direction, mu, LONGEST_STEP);
         // A crawl along a cone has a decrement of a few `mu`, which must not pass for convergence.
         let is_near_cone = |(hinge, reading): (&Hinge, &Reading)| {
             hinge.cone.is_some() && reading.value() > -NEAR_CONE * hinge.row.constant.abs()

@@ -3,7 +3,7 @@
 //! The slope of each smoothed term is that of a plane below the term itself. The sum of those planes is least at a
 //! corner of the box.
 
-use super::barrier::structure;
+use super::barrier::{LONGEST_STEP, structure};
 use super::smoothed::Point;
 use super::{BlockProblem, dot};
 
@@ -28,12 +28,7 @@ pub fn certify(program: &BlockProblem, x: Vec<f64>, mu: f64) -> (Vec<f64>, f64) 
         if hessian.solve(&mut direction).is_none() || !dot(&gradient, &direction).is_finite() {
             break;
         }
-        point.descend(program, &direction, mu);
+        point.descend(program, &direction, mu, LONGEST_STEP);
     }
     (point.x, best)
-}
-
-/// The slopes of the smoothed terms at a point. At the centre of a program that has them, they are its multipliers.
-pub fn slopes(program: &BlockProblem, x: &[f64], mu: f64) -> Vec<f64> {
-    Point::new(program, x.to_vec()).with_slopes(vec![0.0; x.len()], program, mu)
 }

@@ -7,6 +7,7 @@
 mod banded;
 mod barrier;
 mod certificate;
+mod follower;
 mod overshoots;
 mod quadratic;
 mod smoothed;
@@ -15,10 +16,11 @@ mod tests;
 
 use crate::numeric::linalg::add_scaled;
 pub use crate::numeric::linalg::dot;
-pub use barrier::minimise;
-pub use certificate::{certify, slopes};
+pub use barrier::{minimise, minimise_from};
+pub use certificate::certify;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+pub use follower::Follower;
 pub use quadratic::Quadratic;
 
 /// `constant + slope . x[start..]`
@@ -154,11 +156,17 @@ pub struct BlockProblem {
     pub overshoots: Vec<Affine>,
     /// Sums whose square roots count.
     pub norms: Vec<Squares>,
+    /// The barrier of a norm or a cone counts this many times that of a bound.
+    pub norm_weight: f64,
     pub hinges: Vec<Hinge>,
 }
 
 impl BlockProblem {
     pub fn new(bounds: Vec<(f64, f64)>, cuts: Vec<usize>) -> BlockProblem {
-        BlockProblem { bounds, cuts, ..BlockProblem::default() }
+        BlockProblem { bounds, cuts, norm_weight: 1.0, ..BlockProblem::default() }
+    }
+
+    fn mu_of(&self, hinge: &Hinge, mu: f64) -> f64 {
+        if hinge.cone.is_some() { mu * self.norm_weight } else { mu }
     }
 }

@@ -111,10 +111,10 @@ impl Point {
     /// The value here of a plane that lies below the program's terms everywhere, and has the slopes of the smoothed ones.
     pub fn support(&self, program: &BlockProblem, mu: f64) -> f64 {
         let overshoots = self.overshoots.values.iter().map(|value| value.max(0.0).powi(2));
-        let norms = self.norms.iter().map(|pull| norm_shape(pull.squared, mu).0 * pull.squared);
+        let norms = self.norms.iter().map(|pull| norm_shape(pull.squared, mu * program.norm_weight).0 * pull.squared);
         let hinges = program.hinges.iter().zip(&self.hinges).map(|(hinge, reading)| {
             let tip = reading.cone.as_ref().map_or(0.0, |pull| rounding(hinge) / pull.squared.sqrt());
-            hinge_shape(hinge.weight, reading.value(), mu).0 * (reading.value() - tip)
+            hinge_shape(hinge.weight, reading.value(), program.mu_of(hinge, mu)).0 * (reading.value() - tip)
         });
         let squares = self.squares.iter().map(|pull| pull.squared);
         program.linear.at(&self.x) + overshoots.chain(squares).chain(norms).chain(hinges).sum::<f64>()
@@ -131,10 +131,10 @@ impl Point {
             gradient.add(sum.start, 2.0, &pull.slope);
         }
         for (sum, pull) in program.norms.iter().zip(&self.norms) {
-            gradient.add(sum.start, norm_shape(pull.squared, mu).0, &pull.slope);
+            gradient.add(sum.start, norm_shape(pull.squared, mu * program.norm_weight).0, &pull.slope);
         }
         for (hinge, reading) in program.hinges.iter().zip(&self.hinges) {
-            let slope = hinge_shape(hinge.weight, reading.value(), mu).0;
+            let slope = hinge_shape(hinge.weight, reading.value(), program.mu_of(hinge, mu)).0;
             gradient.add(hinge.row.start, slope, &hinge.row.slope);
             if let Some((cone, pull)) = hinge.cone.as_ref().zip(reading.cone.as_ref()) {
                 gradient.add(cone.start, slope / pull.squared.sqrt(), &pull.slope);
@@ -152,7 +152,7 @@ impl Point {
             hessian.add_projected(sum.start, 2.0, &sum.gram, 0.0, &pull.slope);
         }
         for (sum, pull) in program.norms.iter().zip(&self.norms) {
-            let (a, b) = norm_shape(pull.squared, mu);
+            let (a, b) = norm_shape(pull.squared, mu * program.norm_weight);
             hessian.add_projected(sum.start, a, &sum.gram, b, &pull.slope);
         }
         for sum in &self.overshoots.sums {
@@ -161,7 +161,7 @@ impl Point {
         let mut rows: Vec<(usize, f64, &[f64])> = Vec::new();
         let mut cone_rows = Vec::new();
         for (hinge, reading) in program.hinges.iter().zip(&self.hinges) {
-            let (slope, curvature) = hinge_shape(hinge.weight, reading.value(), mu);
+            let (slope, curvature) = hinge_shape(hinge.weight, reading.value(), program.mu_of(hinge, mu));
             let Some((cone, pull)) = hinge.cone.as_ref().zip(reading.cone.as_ref()) else {
                 rows.push((hinge.row.start, curvature, &hinge.row.slope));
                 continue;
@@ -177,8 +177,8 @@ impl Point {
     }
 
     /// Moves to the least point along a direction. Every term is one-dimensional there, so finding it by
-    /// bisection costs far less than a Newton matrix.
-    pub fn descend(&mut self, program: &BlockProblem, direction: &[f64], mu: f64) {
+    /// bisection costs far less than a Newton matrix. The step is `longest` times the direction at most.
+    pub fn descend(&mut self, program: &BlockProblem, direction: &[f64], mu: f64, longest: f64) {
         let rays = |sums: &[Squares], pulls: &[Pull]| -> Vec<Ray> {
             sums.iter().zip(pulls).map(|(sum, pull)| pull.along(sum, direction)).collect()
         };
@@ -206,20 +206,24 @@ impl Point {
                 .zip(&overshoots)
                 .map(|(value, rate)| 2.0 * rate * (value + t * rate).max(0.0))
                 .sum::<f64>();
-            slope +=
-                norms.iter().map(|ray| ray.at(t)).map(|(squared, rate)| norm_shape(squared, mu).0 * rate).sum::<f64>();
+            slope += norms
+                .iter()
+                .map(|ray| ray.at(t))
+                .map(|(squared, rate)| norm_shape(squared, mu * program.norm_weight).0 * rate)
+                .sum::<f64>();
             for ((hinge, reading), (rate, cone)) in program.hinges.iter().zip(&self.hinges).zip(&hinges) {
                 let (length, growth) = cone
                     .as_ref()
                     .map(|ray| ray.at(t))
                     .map_or((0.0, 0.0), |(squared, rate)| (squared.sqrt(), rate / squared.sqrt()));
-                slope += hinge_shape(hinge.weight, reading.row + t * rate + length, mu).0 * (rate + growth);
+                slope += hinge_shape(hinge.weight, reading.row + t * rate + length, program.mu_of(hinge, mu)).0
+                    * (rate + growth);
             }
             slope
         };
         let room =
             columns().map(|((&(lower, upper), x), &d)| if d > 0.0 { (upper - x) / d } else { (x - lower) / d.abs() });
-        let t = root(slope, 0.99 * room.fold(1e3, f64::min));
+        let t = root(slope, longest.min(0.99 * room.fold(f64::INFINITY, f64::min)));
 
         self.x.iter_mut().zip(direction).for_each(|(x, d)| *x += t * d);
         self.overshoots.advance(&program.overshoots, &overshoots, t);

@@ -2,78 +2,153 @@
 
 use super::piece::{Limit, Piece};
 use super::structure::Structure;
-use crate::optimise::block_barrier::{Affine, BlockProblem, Hinge, Squares, certify, minimise, slopes};
+use crate::optimise::block_barrier::{
+    Affine, BlockProblem, Follower, Hinge, Squares, certify, minimise, minimise_from,
+};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// A unit of a limit's excess costs this many times the objective's size. Any price gives a valid bound.
 const PENALTY: f64 = 1e3;
 /// A limit joins the program once it is this near.
-const NEAR: f64 = 1e-3;
+pub const NEAR: f64 = 1e-3;
 /// The barrier parameter ends at ten to minus this of the objective's size.
-const DIGITS: i32 = 6;
+const DIGITS: i32 = 7;
+/// From a nearby solution, it starts at ten to minus this.
+const WARM_DIGITS: i32 = 4;
+/// A cone's barrier counts as that of this many bounds. With less, Newton's method crawls along its wall.
+const NORM_WEIGHT: f64 = 10.0;
 /// A point meets its limits if none is exceeded by more.
 const FEASIBLE: f64 = 2e-6;
 
-pub struct Chain<'a> {
-    pub structure: &'a Structure<'a>,
-    pub pieces: Vec<Arc<Piece>>,
-    /// The columns that they read.
-    pub span: Range<usize>,
+pub struct Chain {
+    pieces: Vec<Arc<Piece>>,
+    /// The columns of each step that they read, and where those start in the program. Steps that are tied share theirs, and
+    /// have none if they are tied to a step without inputs.
+    blocks: Vec<(Range<usize>, Option<usize>)>,
+    /// The range of each of the program's columns.
+    bounds: Vec<(f64, f64)>,
     /// A further linear term.
-    pub tilt: Affine,
-    pub size: f64,
+    tilt: Affine,
+    size: f64,
+    /// A point near the least one, by the program's columns.
+    start: Option<Vec<f64>>,
 }
 
 pub struct Solved {
     /// Infinite if it is proven that no point meets the limits.
     pub bound: f64,
-    /// Every column up to the end of the span.
+    /// Every column up to the last that the chain reads.
     pub x: Vec<f64>,
     /// The objective there, if the point meets the limits.
     pub value: Option<f64>,
-    /// The limits that joined the program, by their pieces' places and their own.
-    admitted: Vec<(usize, usize)>,
 }
 
-impl Chain<'_> {
+pub fn hinge(limit: &Limit, size: f64) -> Hinge {
+    let cone = (!limit.cone.is_empty()).then(|| Squares::new(limit.cone.clone()));
+    Hinge { row: limit.row.clone(), cone, weight: PENALTY * size }
+}
+
+impl Chain {
+    /// Of the pieces of the parts from `first` on.
+    pub fn new(structure: &Structure, first: usize, pieces: Vec<Arc<Piece>>, tilt: Affine, size: f64) -> Self {
+        let mut runs = vec![vec![structure.columns_at(first)]];
+        for (part, piece) in (first..).zip(&pieces).filter(|(part, _)| part % 2 == 0) {
+            let tied = runs.pop_if(|_| piece.is_tied).unwrap_or_default();
+            runs.push([tied, vec![structure.columns_at(part + 1)]].concat());
+        }
+        let (mut blocks, mut bounds) = (Vec::new(), Vec::new());
+        for run in runs {
+            let start = (!run.iter().any(Range::is_empty)).then_some(bounds.len());
+            bounds.extend(structure.columns[run[0].clone()].iter().filter(|_| start.is_some()).map(|it| it.range));
+            blocks.extend(run.into_iter().map(|columns| (columns, start)));
+        }
+        Chain { pieces, blocks, bounds, tilt, size, start: None }
+    }
+
+    /// Starts from the solution of a shorter chain. Later steps keep the inputs of its last.
+    pub fn starting_at(mut self, x: &[f64]) -> Chain {
+        let (mut start, mut last) = (vec![0.0; self.bounds.len()], &[][..]);
+        for (columns, first) in &self.blocks {
+            last = x.get(columns.clone()).unwrap_or(last);
+            first.iter().flat_map(|first| *first..first + columns.len()).zip(last).for_each(|(at, x)| start[at] = *x);
+        }
+        self.start = Some(start);
+        self
+    }
+
     pub fn solve(&self) -> Solved {
-        let mut solved = self.minimise(true);
-        // With the objective left out, a bound above zero is the least that the limits must be broken by.
-        if solved.value.is_none() && self.minimise(false).bound > PENALTY * self.size * FEASIBLE {
+        let mut solved = self.certified(true);
+        if solved.value.is_none() && self.is_infeasible() {
             solved.bound = f64::INFINITY;
         }
         solved
     }
 
+    /// With the objective left out, a bound above zero is the least that the limits must be broken by.
+    fn is_infeasible(&self) -> bool {
+        self.certified(false).bound > PENALTY * self.size * FEASIBLE
+    }
+
+    /// The program at its centre for the barrier parameter `mu`, the limits that have not joined it, and that centre. They are
+    /// in the program's columns. None if it is proven that no point meets the limits.
+    pub fn follower(&self, mu: f64) -> Option<(Follower, Vec<Limit>)> {
+        let (program, x, admitted) = self.minimise(true, (self.size / mu).log10().round() as i32);
+        let limits = self.places().filter(|place| !admitted.contains(place)).map(|place| self.local_limit(place));
+        (self.is_met(&self.whole(&x)) || !self.is_infeasible()).then(|| (Follower::new(program, x), limits.collect()))
+    }
+
     fn local(&self, row: &Affine) -> Affine {
-        Affine { start: row.start.saturating_sub(self.span.start), ..row.clone() }
+        let mut local = Affine::constant(row.constant);
+        for (columns, start) in &self.blocks {
+            let (first, end) = (columns.start.max(row.start), columns.end.min(row.end()));
+            if let Some(start) = start.filter(|_| first < end) {
+                local.add(start + first - columns.start, 1.0, &row.slope[first - row.start..end - row.start]);
+            }
+        }
+        local
+    }
+
+    fn whole(&self, x: &[f64]) -> Vec<f64> {
+        let own = self
+            .blocks
+            .iter()
+            .flat_map(|(columns, start)| (0..columns.len()).map(|at| start.map_or(0.0, |start| x[start + at])));
+        std::iter::repeat_n(0.0, self.blocks[0].0.start).chain(own).collect()
     }
 
     fn squares(&self, rows: &[Affine]) -> Squares {
         Squares::new(rows.iter().map(|row| self.local(row)).collect())
     }
 
-    fn hinge(&self, limit: &Limit) -> Hinge {
-        let cone = (!limit.cone.is_empty()).then(|| self.squares(&limit.cone));
-        Hinge { row: self.local(&limit.row), cone, weight: PENALTY * self.size }
+    /// Each limit, by its piece's place and its own.
+    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.pieces.iter().enumerate().flat_map(|(piece, own)| (0..own.limits.len()).map(move |place| (piece, place)))
     }
 
-    fn program(&self, pieces: &[Arc<Piece>]) -> BlockProblem {
-        let bounds = self.structure.columns[self.span.clone()].iter().map(|column| column.range).collect();
-        let cuts = self.structure.blocks.iter().filter(|block| self.span.contains(&block.start));
-        let mut program = BlockProblem::new(bounds, cuts.map(|block| block.start - self.span.start).collect());
+    fn local_limit(&self, (piece, place): (usize, usize)) -> Limit {
+        let Limit { row, cone } = &self.pieces[piece].limits[place];
+        Limit { row: self.local(row), cone: cone.iter().map(|row| self.local(row)).collect() }
+    }
+
+    fn is_met(&self, x: &[f64]) -> bool {
+        self.pieces.iter().flat_map(|piece| &piece.limits).all(|limit| limit.excess(x) <= FEASIBLE)
+    }
+
+    fn program(&self, pieces: &[Arc<Piece>], tilt: &Affine) -> BlockProblem {
+        let mut program =
+            BlockProblem::new(self.bounds.clone(), self.blocks.iter().filter_map(|block| block.1).collect());
+        program.norm_weight = NORM_WEIGHT;
+        for row in pieces.iter().map(|piece| &piece.linear).chain([tilt]).map(|row| self.local(row)) {
+            program.linear.constant += row.constant;
+            program.linear.add(row.start, 1.0, &row.slope);
+        }
         for piece in pieces {
-            program.linear.constant += piece.linear.constant;
-            program.linear.add(piece.linear.start.saturating_sub(self.span.start), 1.0, &piece.linear.slope);
             program.squares.extend((!piece.squares.is_empty()).then(|| self.squares(&piece.squares)));
             program.overshoots.extend(piece.overshoots.iter().map(|row| self.local(row)));
             program.norms.extend(piece.norms.iter().map(|rows| self.squares(rows)));
-            program.hinges.extend(piece.kinks.iter().map(|row| Hinge {
-                row: self.local(row),
-                cone: None,
-                weight: 1.0,
-            }));
+            let kink = |row| Hinge { row: self.local(row), cone: None, weight: 1.0 };
+            program.hinges.extend(piece.kinks.iter().map(kink));
         }
         program
     }
@@ -82,45 +157,34 @@ impl Chain<'_> {
         self.size * 10f64.powi(-DIGITS)
     }
 
-    fn minimise(&self, has_objective: bool) -> Solved {
-        let mut program = self.program(if has_objective { &self.pieces } else { &[] });
-        if has_objective {
-            program.linear.add(self.tilt.start.saturating_sub(self.span.start), 1.0, &self.tilt.slope);
-        }
-        let whole = |x: &[f64]| [&vec![0.0; self.span.start], x].concat();
-        let limit = |&(piece, place): &(usize, usize)| &self.pieces[piece].limits[place];
-        let of_piece = |(piece, own): (usize, &Arc<Piece>)| (0..own.limits.len()).map(move |place| (piece, place));
-        let (mut waiting, mut admitted) =
-            (Vec::from_iter(self.pieces.iter().enumerate().flat_map(of_piece)), Vec::new());
+    /// The program, its least point, and the limits that have joined it.
+    fn minimise(&self, has_objective: bool, digits: i32) -> (BlockProblem, Vec<f64>, Vec<(usize, usize)>) {
+        let mut program =
+            if has_objective { self.program(&self.pieces, &self.tilt) } else { self.program(&[], &Affine::default()) };
+        let (mut waiting, mut admitted) = (Vec::from_iter(self.places()), Vec::new());
         let mut admit = |x: &[f64]| {
-            let (x, first) = (whole(x), admitted.len());
-            admitted.extend(waiting.extract_if(.., |at| limit(at).excess(&x) > -NEAR));
-            admitted[first..].iter().map(|at| self.hinge(limit(at))).collect()
+            let (x, first) = (self.whole(x), admitted.len());
+            admitted
+                .extend(waiting.extract_if(.., |&mut (piece, at)| self.pieces[piece].limits[at].excess(&x) > -NEAR));
+            admitted[first..].iter().map(|&place| hinge(&self.local_limit(place), self.size)).collect()
         };
-        let found = if self.span.is_empty() {
+        let found = if self.bounds.is_empty() {
             program.hinges.extend::<Vec<Hinge>>(admit(&[]));
             Some(Vec::new())
+        } else if let Some(x) = self.start.clone().filter(|_| has_objective) {
+            program.hinges.extend(admit(&x));
+            minimise_from(&mut program, x, self.size, WARM_DIGITS..=digits, &mut admit)
         } else {
-            minimise(&mut program, self.size, DIGITS, false, &mut admit)
+            minimise(&mut program, self.size, digits, false, &mut admit)
         };
-        let (x, bound) = certify(&program, found.unwrap_or_else(|| vec![1e-9; self.span.len()]), self.mu());
-        let x = whole(&x);
-        let is_feasible = self.pieces.iter().flat_map(|piece| &piece.limits).all(|limit| limit.excess(&x) <= FEASIBLE);
-        let value =
-            is_feasible.then(|| self.tilt.at(&x) + self.pieces.iter().map(|piece| piece.value(&x)).sum::<f64>());
-        Solved { bound, x, value, admitted }
+        (program, found.unwrap_or_else(|| vec![1e-9; self.bounds.len()]), admitted)
     }
 
-    /// The slope of a lone piece's terms at a solution, by the columns of its span.
-    pub fn slope_of_terms(&self, solved: &Solved) -> Vec<f64> {
-        slopes(&self.program(&self.pieces), &solved.x[self.span.start..], self.mu())
-    }
-
-    /// The slope of one piece at a solution, with its limits, by every column up to the end of the span.
-    pub fn slope_of(&self, place: usize, solved: &Solved) -> Vec<f64> {
-        let mut program = self.program(&self.pieces[place..=place]);
-        let own = solved.admitted.iter().filter(|(piece, _)| *piece == place);
-        program.hinges.extend(own.map(|&(piece, limit)| self.hinge(&self.pieces[piece].limits[limit])));
-        [vec![0.0; self.span.start], slopes(&program, &solved.x[self.span.start..], self.mu())].concat()
+    fn certified(&self, has_objective: bool) -> Solved {
+        let (program, x, _) = self.minimise(has_objective, DIGITS);
+        let (x, bound) = certify(&program, x, self.mu());
+        let x = self.whole(&x);
+        let value = self.is_met(&x).then(|| self.tilt.at(&x) + self.pieces.iter().map(|it| it.value(&x)).sum::<f64>());
+        Solved { bound, x, value }
     }
 }

@@ -15,7 +15,7 @@ pub struct Form {
 }
 
 impl Form {
-    fn of(leaf: Leaf) -> Form {
+    pub fn of(leaf: Leaf) -> Form {
         Form { constant: 0.0, terms: vec![(leaf, 1.0)] }
     }
 

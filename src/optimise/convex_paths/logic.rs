@@ -23,6 +23,16 @@ impl Logic {
         Logic { places: binaries.map(|(index, _)| index).zip(0..).collect(), rows: Vec::new(), root }
     }
 
+    /// Adds binaries of which exactly one is 1. They are numbered on from `first`, as if they were variables.
+    pub fn add_choice(&mut self, first: usize, count: usize) {
+        self.places.extend((first..first + count).zip(self.root.len()..));
+        self.root.resize(self.root.len() + count, f64::NAN);
+        self.add(
+            &Form { constant: -1.0, terms: (first..first + count).map(|it| (Leaf::Variable(it), 1.0)).collect() },
+            true,
+        );
+    }
+
     /// Takes on `form <= 0`, or `form == 0`, if it is linear in binaries alone.
     pub fn add(&mut self, form: &Form, is_equation: bool) -> bool {
         let term = |&(leaf, weight): &(Leaf, f64)| match leaf {
@@ -35,6 +45,10 @@ impl Logic {
         }
         self.rows.push((form.constant, terms));
         true
+    }
+
+    pub fn place(&self, binary: usize) -> usize {
+        self.places[&binary]
     }
 
     /// None for a continuous variable.

@@ -3,32 +3,37 @@
 //!
 //! With the switches of a step known, its linear subsystems are eliminated, and what is left is small and convex. So no
 //! big-M is needed. `structure` cuts the problem into parts, `lattice` lays those along the switches' positions,
-//! `relaxation` bounds the rest of any path, and `branching` closes the gap.
+//! `relaxation` bounds the rest of any path with the multipliers that `ascent` finds, and `branching` closes the gap.
 
+mod ascent;
+mod balance;
 mod branching;
 mod chain;
+mod flows;
 mod forms;
 mod incumbents;
+mod kept;
 mod lattice;
 mod logic;
+mod modes;
 mod piece;
 mod reduction;
 mod relaxation;
+mod scope;
 mod structure;
 mod tight;
+mod tilted;
 
 use super::solve::{Settings, Solution, Status};
 use crate::diagnostic::Span;
 use crate::ir::{Origin, Problem, Subsystem};
+use ascent::Ascent;
 use incumbents::Incumbents;
 use lattice::{Lattice, Link};
-use relaxation::Relaxation;
 use structure::Structure;
 pub use tight::tight;
 
 const SOLVER: &str = "shortest paths";
-/// How many paths lend their multipliers, for each step.
-const SAMPLES: usize = 4;
 
 pub struct Stepped<'a> {
     pub problem: &'a Problem,
@@ -77,22 +82,13 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
     let (best, tried) = Default::default();
     let mut incumbents = Incumbents { lattice: &lattice, size: 1.0, best, wanted: request.count.max(1), tried };
     let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(&lattice, start)));
-    incumbents.try_orders(starts.clone(), &must_stop)?;
+    incumbents.try_orders(starts, &must_stop)?;
     incumbents.take_size();
 
-    // A fixed scramble of the path and the part, so that results never vary.
-    let scrambled = |path: usize, links: &[Link]| {
-        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (path, links.first()?.part, path));
-        Some(links[(hash >> 8) as u32 as usize % links.len()])
-    };
-    let drawn = (0..SAMPLES * stepped.switches.len()).filter_map(|path| lattice.path(|links| scrambled(path, links)));
-    let paths = indexmap::IndexSet::<_>::from_iter(starts.into_iter().chain(drawn.take_while(|_| !must_stop())));
-    let (samples, mut promising) = incumbents.sample(paths.into_iter().collect())?;
     let mut bound = f64::NEG_INFINITY;
-    if let Some(relaxation) = Relaxation::new(&lattice, &samples, incumbents.size, &must_stop)? {
-        promising.truncate(incumbents.wanted);
-        promising.push(relaxation.completed(Vec::new()));
-        incumbents.try_orders(promising, &must_stop)?;
+    if let Some(ascent) = Ascent::new(&lattice, incumbents.size, &must_stop)? {
+        let relaxation = ascent.climb(&must_stop);
+        incumbents.try_orders(Vec::from_iter(relaxation.completed(Vec::new())), &must_stop)?;
         incumbents.take_size();
         request.tell(&incumbents, relaxation.bound());
         bound = branching::branch(&mut incumbents, &relaxation, request)?;
@@ -117,11 +113,10 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
 }
 
 fn path_along(lattice: &Lattice, start: &[(u32, f64)]) -> Option<Vec<Link>> {
-    lattice.path(|links| {
-        let step = links.first()?.part / 2 + 1;
+    lattice.completed(Vec::new(), |links| {
+        let cut = links.first()?.part + 1;
         let is_closed = |&switch: &usize| start.contains(&(switch as u32, 1.0));
-        let state = lattice.states[step]
-            .get_index_of(&Vec::from_iter(lattice.structure.stepped.switches[step].iter().map(is_closed)))?;
-        links.iter().copied().find(|link| link.to == state)
+        let positions = Vec::from_iter(lattice.structure.stepped.switches[cut / 2].iter().map(is_closed));
+        links.iter().copied().find(|link| lattice.switches(cut, link.to) == positions)
     })
 }

@@ -2,7 +2,7 @@
 
 use super::Unfit;
 use super::reduction::{Expansion, Reduction};
-use super::structure::Part;
+use super::structure::{Column, Structure};
 use crate::ir::{Binary, Id, Node, Origin, Unary};
 use crate::optimise::block_barrier::Affine;
 
@@ -21,9 +21,26 @@ fn length(rows: &[Affine], value: impl Fn(&Affine) -> f64) -> f64 {
     rows.iter().map(|row| value(row).powi(2)).sum::<f64>().sqrt()
 }
 
+/// The most that a row times a sign comes to.
+fn highest(row: &Affine, sign: f64, columns: &[Column]) -> f64 {
+    let terms = row.slope.iter().zip(&columns[row.start..]);
+    sign * row.constant
+        + terms.map(|(slope, it)| (sign * slope * it.range.0).max(sign * slope * it.range.1)).sum::<f64>()
+}
+
 impl Limit {
     pub fn excess(&self, x: &[f64]) -> f64 {
         self.row.at(x) + length(&self.cone, |row| row.at(x))
+    }
+
+    /// A row that is nowhere above the excess, and equals it at a point.
+    pub fn tangent(&self, x: &[f64]) -> Limit {
+        let (mut tangent, length) = (self.row.clone(), length(&self.cone, |row| row.at(x)).max(f64::MIN_POSITIVE));
+        for row in &self.cone {
+            tangent.constant += row.at(x) / length * row.constant;
+            tangent.add(row.start, row.at(x) / length, &row.slope);
+        }
+        Limit { row: tangent, cone: Vec::new() }
     }
 }
 
@@ -37,6 +54,8 @@ pub struct Piece {
     pub norms: Vec<Vec<Affine>>,
     /// Only those that some inputs within their bounds may break.
     pub limits: Vec<Limit>,
+    /// Whether the inputs that leave a vertex must be those that entered it. Where one side has none, the other's are zero.
+    pub is_tied: bool,
 }
 
 struct Builder<'a> {
@@ -45,26 +64,53 @@ struct Builder<'a> {
 }
 
 impl Piece {
-    /// A `loose` one leaves out whatever holds a binary that is open.
-    pub fn new(reduction: &Reduction, part: &Part, is_loose: bool) -> Result<Piece, Unfit> {
-        let mut piece = Piece::default();
-        for (form, origin) in &part.terms {
-            let mut expansion = Expansion::default();
-            reduction.expand(1.0, form, &mut expansion);
-            if !(is_loose && expansion.constant.is_nan()) {
-                Builder { reduction, origin }.add_term(&expansion, &mut piece)?;
-            }
-        }
+    /// None if a limit is broken whatever the inputs are.
+    pub fn new(reduction: &Reduction, index: usize) -> Result<Option<Piece>, Unfit> {
+        let (mut piece, part) = (Piece::default(), &reduction.structure.parts[index]);
         for row in part.rows.iter().filter(|row| reduction.applies(row)) {
             for sign in if row.is_equation { &[1.0, -1.0][..] } else { &[1.0] } {
-                let mut expansion = Expansion { constant: -SLACK, ..Expansion::default() };
+                let (mut expansion, first) =
+                    (Expansion { constant: -SLACK, ..Expansion::default() }, piece.limits.len());
                 reduction.expand(*sign, &row.form, &mut expansion);
-                if !(is_loose && expansion.constant.is_nan()) {
-                    Builder { reduction, origin: row.origin }.add_limit(expansion, MOST_SPLITS, &mut piece.limits)?;
+                Builder { reduction, origin: row.origin }.add_limit(expansion, MOST_SPLITS, &mut piece.limits)?;
+                if piece.limits[first..]
+                    .iter()
+                    .any(|limit| highest(&limit.row, -1.0, &reduction.structure.columns) < 0.0)
+                {
+                    return Ok(None);
                 }
             }
         }
-        Ok(piece)
+        for (form, origin) in &part.terms {
+            Builder { reduction, origin }.add_term(&reduction.of_form(form), &mut piece)?;
+        }
+        piece.tie(reduction.structure, index);
+        Ok(Some(piece))
+    }
+
+    /// Takes out the limits of a vertex that hold each input where it was, if all are held. A barrier has no room between them.
+    fn tie(&mut self, structure: &Structure, part: usize) {
+        let [entering, leaving] = [part, part + 1].map(|cut| structure.columns_at(cut));
+        let (width, is_end) = (entering.len().max(leaving.len()), entering.is_empty() || leaving.is_empty());
+        let held = |limit: &Limit| {
+            let Affine { constant, start, ref slope } = limit.row;
+            let is_move = match slope[..] {
+                [_] => is_end,
+                [first, ref between @ .., last] => {
+                    between.len() + 1 == width && first == -last && between.iter().all(|it| *it == 0.0)
+                }
+                [] => false,
+            };
+            let is_zero =
+                is_move && limit.cone.is_empty() && slope[0] != 0.0 && (constant + SLACK).abs() <= 1e-3 * SLACK;
+            is_zero.then(|| (start, slope[0] > 0.0))
+        };
+        let ranges = |columns: std::ops::Range<usize>| structure.columns[columns].iter().map(|it| it.range);
+        let sides = rustc_hash::FxHashSet::from_iter(self.limits.iter().filter_map(held));
+        self.is_tied = width > 0 && sides.len() == 2 * width && (is_end || ranges(entering).eq(ranges(leaving)));
+        if self.is_tied {
+            self.limits.retain(|limit| held(limit).is_none());
+        }
     }
 
     /// Without its limits.
@@ -188,14 +234,7 @@ impl Builder<'_> {
                 .try_for_each(|side| self.add_limit(self.with(expansion.clone(), &[side]), splits - 1, limits));
         }
         let (row, columns) = (self.linear_part(&expansion)?, &self.reduction.structure.columns);
-        let highest = |row: &Affine, sign: f64| {
-            let terms = row
-                .slope
-                .iter()
-                .zip(&columns[row.start..])
-                .map(|(slope, it)| (sign * slope * it.range.0).max(sign * slope * it.range.1));
-            sign * row.constant + terms.sum::<f64>()
-        };
+        let highest = |row: &Affine, sign: f64| highest(row, sign, columns);
         if highest(&row, 1.0) + length(&cone, |row| highest(row, 1.0).max(highest(row, -1.0))) > 0.0 {
             limits.push(Limit { row, cone });
         }

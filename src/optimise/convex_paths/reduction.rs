@@ -3,13 +3,14 @@
 use super::Unfit;
 use super::forms::{Form, Leaf};
 use super::logic::Bits;
-use super::structure::{Role, Row, Structure};
+use super::structure::{Equations, Role, Row, Structure};
 use crate::ir::{Binary, Constraint, Display, Id, Node, Problem, Relation, Variable};
 use crate::numeric::linalg::{Lu, Pattern, add_scaled};
 use crate::optimise::block_barrier::Affine;
 use crate::optimise::solve::{self, Settings, Status};
 use indexmap::IndexSet;
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// Right-hand sides for each sweep of the factors.
@@ -27,7 +28,7 @@ pub struct Reduction<'a> {
     pub structure: &'a Structure<'a>,
     bits: Bits,
     /// For each subsystem and each of its unknowns in turn: the constant, and then the slope by each column.
-    solved: Vec<OnceCell<Result<Vec<f64>, Unfit>>>,
+    solved: Vec<OnceCell<Result<Arc<Vec<f64>>, Unfit>>>,
 }
 
 impl<'a> Reduction<'a> {
@@ -46,16 +47,23 @@ impl<'a> Reduction<'a> {
         expansion
     }
 
+    pub fn of_form(&self, form: &Form) -> Expansion {
+        let mut expansion = Expansion::default();
+        self.expand(1.0, form, &mut expansion);
+        expansion
+    }
+
     pub fn expand(&self, weight: f64, form: &Form, into: &mut Expansion) {
-        let Structure { stepped, forms, scopes, logic, roles, .. } = self.structure;
+        let Structure { stepped, forms, scopes, logic, roles, definitions, .. } = self.structure;
         let is_discrete = |id: Id| scopes[id.index()].is_discrete();
         into.constant += weight * form.constant;
         for (leaf, weight) in form.terms.iter().map(|&(leaf, own)| (leaf, own * weight)).filter(|it| it.1 != 0.0) {
             match leaf {
-                Leaf::Variable(variable) if matches!(roles[variable], Role::Discrete) => {
-                    into.constant += weight * logic.value(&self.bits, variable).unwrap_or(f64::NAN);
-                }
-                Leaf::Variable(variable) => into.variables.push((variable, weight)),
+                Leaf::Variable(variable) => match roles[variable] {
+                    Role::Discrete => into.constant += weight * logic.value(&self.bits, variable).unwrap_or(f64::NAN),
+                    Role::Defined(place) => self.expand(weight, &definitions[place], into),
+                    _ => into.variables.push((variable, weight)),
+                },
                 Leaf::Node(id) => match *stepped.problem.graph.node(id) {
                     ref node if is_discrete(id) => into.constant += weight * node.apply(&[], |of| self.value(of)),
                     Node::Binary(Binary::Mul, a, b) if is_discrete(a) => {
@@ -80,31 +88,68 @@ impl<'a> Reduction<'a> {
                     row.add(column, weight, &[self.structure.columns[column].scale]);
                 }
                 Role::Unknown(index) => {
-                    let (solved, columns) = (self.solution(index)?, &self.structure.equations[index].1);
+                    let (solved, columns) = (self.solution(index)?, &self.structure.equations[index].columns);
                     let place = variable - self.structure.stepped.subsystems[index].unknowns.start;
                     let own = &solved[place * (1 + columns.len())..][..1 + columns.len()];
                     row.constant += weight * own[0];
                     row.add(columns.start, weight, &own[1..]);
                 }
-                Role::Discrete | Role::Auxiliary => row.constant = f64::NAN,
+                Role::Discrete | Role::Defined(_) | Role::Auxiliary => row.constant = f64::NAN,
             }
         }
         Ok(row)
     }
 
     fn solution(&self, index: usize) -> Result<&[f64], Unfit> {
-        self.solved[index].get_or_init(|| self.eliminate(index)).as_deref().map_err(Unfit::clone)
+        let Structure { equations, logic, eliminated, .. } = self.structure;
+        let solve = || {
+            let key =
+                (index, equations[index].binaries.iter().map(|&it| logic.value(&self.bits, it) == Some(1.0)).collect());
+            match eliminated.get(&key) {
+                Some(kept) => Ok(kept),
+                None if equations[index].is_shared => {
+                    self.eliminate(index).map(|it| eliminated.keep(key, size_of_val(&it[..]), it))
+                }
+                None => self.eliminate(index).map(Arc::new),
+            }
+        };
+        self.solved[index].get_or_init(solve).as_ref().map(|solved| &solved[..]).map_err(Unfit::clone)
+    }
+
+    /// An equation for each variable of a subsystem that has no room to move. Binaries are read from the bits, so any will do.
+    fn pinned(&self, index: usize) -> Vec<Expansion> {
+        let (Structure { stepped, roles, equations, .. }, mut room) = (self.structure, BTreeMap::new());
+        for unknown in stepped.subsystems[index].unknowns.clone().filter(|&it| matches!(roles[it], Role::Discrete)) {
+            room.insert(unknown, (0.0, 0.0));
+        }
+        for (unknown, gate) in &equations[index].gates {
+            let (variable, row) = (&stepped.problem.variables[*unknown], self.of_form(gate));
+            let (low, high): &mut (f64, f64) = room.entry(*unknown).or_insert((variable.lower, variable.upper));
+            match row.variables[0].1 {
+                weight if weight > 0.0 => *high = high.min(-row.constant / weight),
+                weight => *low = low.max(-row.constant / weight),
+            }
+        }
+        let equation = |(unknown, (low, _)): (usize, (f64, f64))| Expansion {
+            constant: -low,
+            variables: vec![(unknown, 1.0)],
+            nodes: Vec::new(),
+        };
+        room.into_iter().filter(|(_, (low, high))| low >= high).map(equation).collect()
     }
 
     fn eliminate(&self, index: usize) -> Result<Vec<f64>, Unfit> {
-        let (unknowns, (equations, columns)) =
+        let (unknowns, Equations { forms, columns, .. }) =
             (&self.structure.stepped.subsystems[index].unknowns, &self.structure.equations[index]);
         let unfit = |why| Unfit::at(&self.structure.stepped.problem.variables[unknowns.start].origin, why);
         let (width, mut entries, mut weights) = (1 + columns.len(), Vec::new(), Vec::new());
         let mut sides = vec![0.0; unknowns.len() * width];
-        for ((form, side), row) in equations.iter().zip(sides.chunks_mut(width)).zip(0..) {
-            let mut expansion = Expansion::default();
-            self.expand(1.0, form, &mut expansion);
+        let pinned = self.pinned(index);
+        if forms.len() + pinned.len() != unknowns.len() {
+            return Err(unfit("is in a network that has not one equation for each unknown"));
+        }
+        let equations = forms.iter().map(|form| self.of_form(form)).chain(pinned);
+        for ((mut expansion, side), row) in equations.zip(sides.chunks_mut(width)).zip(0..) {
             for (unknown, weight) in expansion.variables.extract_if(.., |(variable, _)| unknowns.contains(variable)) {
                 entries.push((row, (unknown - unknowns.start) as u32));
                 weights.push(weight);
@@ -141,8 +186,7 @@ impl<'a> Reduction<'a> {
         let Some(first) = rows.first() else { return Ok(Some(Vec::new())) };
         let (mut problem, mut variables) = (Problem::default(), IndexSet::new());
         for row in rows.iter().filter(|row| self.applies(row)) {
-            let (mut expansion, graph) = (Expansion::default(), &mut problem.graph);
-            self.expand(1.0, &row.form, &mut expansion);
+            let (expansion, graph) = (self.of_form(&row.form), &mut problem.graph);
             if !expansion.nodes.is_empty() || expansion.constant.is_nan() {
                 return Err(Unfit::at(row.origin, "is not linear"));
             }
@@ -177,7 +221,7 @@ impl<'a> Reduction<'a> {
         let value = |(index, variable): (usize, &Variable)| match roles[index] {
             Role::Discrete => Ok(logic.value(&self.bits, index).filter(|bit| !bit.is_nan()).unwrap_or(variable.lower)),
             Role::Auxiliary => Ok(variable.start.clamp(variable.lower, variable.upper)),
-            _ => Ok(self.affine(&Expansion { variables: vec![(index, 1.0)], ..Expansion::default() })?.at(x)),
+            _ => Ok(self.affine(&self.of_form(&Form::of(Leaf::Variable(index))))?.at(x)),
         };
         let mut point = stepped.problem.variables.iter().enumerate().map(value).collect::<Result<Vec<f64>, Unfit>>()?;
         for part in parts {

@@ -2,9 +2,12 @@
 //!
 //! Part 2t - 1 is the *edge* into step t. It knows the switches before and after, and that step's inputs. Part 2t is the
 //! *vertex* after it, which knows its switches, the inputs of that step and the next, and a few binaries of its own.
+//! A *cut* lies before each part, and after the last. A *mode* is a binary inside a subsystem, or a segment of an SOS2 set.
 
 use super::forms::{Form, Leaf, forms};
+use super::kept::Kept;
 use super::logic::Logic;
+use super::scope::{Scope, hull};
 use super::{Stepped, Unfit};
 use crate::ir::{Domain, Id, Node, Origin, Relation};
 use rustc_hash::FxHashMap;
@@ -12,55 +15,6 @@ use std::ops::Range;
 
 /// Each binary of a vertex doubles its cases.
 const MOST_CHOICES: usize = 2;
-
-/// The first and the last of some steps.
-type Steps = Option<(usize, usize)>;
-
-fn hull(a: Steps, b: Steps) -> Steps {
-    a.zip(b).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).or(a).or(b)
-}
-
-fn is_within(steps: Steps, first: usize, last: usize) -> bool {
-    steps.is_none_or(|steps| first <= steps.0 && steps.1 <= last)
-}
-
-/// What something depends on.
-#[derive(Clone, Copy, Default)]
-pub struct Scope {
-    switches: Steps,
-    inputs: Steps,
-    /// The first and the last binary that is no switch and does not follow from those.
-    choices: Steps,
-    /// The subsystems that it reads, by the first and the last.
-    subsystems: Steps,
-    /// Whether it reads a continuous variable that is no input, and that no subsystem determines.
-    is_auxiliary: bool,
-}
-
-impl Scope {
-    fn with(self, other: Scope) -> Scope {
-        Scope {
-            switches: hull(self.switches, other.switches),
-            inputs: hull(self.inputs, other.inputs),
-            choices: hull(self.choices, other.choices),
-            subsystems: hull(self.subsystems, other.subsystems),
-            is_auxiliary: self.is_auxiliary || other.is_auxiliary,
-        }
-    }
-
-    pub fn is_discrete(self) -> bool {
-        self.inputs.is_none() && self.subsystems.is_none() && !self.is_auxiliary
-    }
-
-    fn fits_edge(self, step: usize) -> bool {
-        self.choices.is_none() && is_within(self.inputs, step, step) && is_within(self.switches, step - 1, step)
-    }
-
-    fn fits_vertex(self, step: usize) -> bool {
-        let has_one_choice = self.choices.is_none_or(|(first, last)| first == last);
-        has_one_choice && is_within(self.inputs, step, step + 1) && is_within(self.switches, step, step)
-    }
-}
 
 /// `form <= 0` or `form == 0`, while the premise holds.
 pub struct Row<'a> {
@@ -74,6 +28,7 @@ pub struct Row<'a> {
 pub struct Part<'a> {
     pub terms: Vec<(Form, &'a Origin)>,
     pub rows: Vec<Row<'a>>,
+    /// The open binaries that no other part reads.
     pub choices: Vec<usize>,
     /// Rows in auxiliary variables, which only say whether the switches of a vertex may stand so.
     pub conditions: Vec<Row<'a>>,
@@ -84,6 +39,8 @@ pub enum Role {
     Discrete,
     /// Its column among the inputs of all steps.
     Input(usize),
+    /// An input that follows from binaries, by the place of its definition.
+    Defined(usize),
     Unknown(usize),
     Auxiliary,
 }
@@ -93,6 +50,19 @@ pub struct Column {
     pub origin: f64,
     pub scale: f64,
     pub range: (f64, f64),
+}
+
+/// A subsystem. Once its binaries are known, its unknowns follow some columns.
+#[derive(Clone, Default)]
+pub struct Equations {
+    pub forms: Vec<Form>,
+    /// Rows `form <= 0` by which binaries bound one unknown. Where they leave it no room, that is a further equation.
+    pub gates: Vec<(usize, Form)>,
+    pub columns: Range<usize>,
+    /// The binaries that it depends on.
+    pub binaries: Vec<usize>,
+    /// Whether those are of one topology, so that several links have the same solution.
+    pub is_shared: bool,
 }
 
 pub struct Structure<'a> {
@@ -106,15 +76,19 @@ pub struct Structure<'a> {
     pub columns: Vec<Column>,
     /// The columns of each step.
     pub blocks: Vec<Range<usize>>,
-    /// For each subsystem, its equations and the columns that its unknowns follow.
-    pub equations: Vec<(Vec<Form>, Range<usize>)>,
+    pub definitions: Vec<Form>,
+    pub equations: Vec<Equations>,
     pub parts: Vec<Part<'a>>,
+    /// For each cut, the switches of its step, and then the modes that parts on both of its sides read.
+    pub cuts: Vec<Vec<usize>>,
+    /// Solutions of subsystems, by their places and binaries.
+    pub eliminated: Kept<(usize, Vec<bool>), Vec<f64>>,
 }
 
 impl<'a> Structure<'a> {
     pub fn new(stepped: &'a Stepped<'a>) -> Result<Structure<'a>, Unfit> {
         let problem = stepped.problem;
-        let (scopes, columns, blocks, equations) = Default::default();
+        let (scopes, columns, blocks, definitions, equations, cuts) = Default::default();
         let role = |variable: &crate::ir::Variable| match variable.domain {
             Domain::Continuous if variable.lower < variable.upper => Role::Auxiliary,
             _ => Role::Discrete,
@@ -122,12 +96,26 @@ impl<'a> Structure<'a> {
         let (roles, logic) = (problem.variables.iter().map(role).collect(), Logic::new(problem));
         let parts = (2..2 * stepped.switches.len()).map(|_| Part::default()).collect();
         let (forms, is_consistent) = (forms(problem), true);
-        let mut this =
-            Structure { stepped, forms, scopes, logic, is_consistent, roles, columns, blocks, equations, parts };
-        this.number_inputs()?;
+        let mut this = Structure {
+            stepped,
+            forms,
+            scopes,
+            logic,
+            is_consistent,
+            roles,
+            columns,
+            blocks,
+            definitions,
+            equations,
+            parts,
+            cuts,
+            eliminated: Kept::default(),
+        };
         let (rows, implications) = this.sort_rows()?;
+        this.number_inputs()?;
         let of_variables = this.find_scopes(&implications)?;
         this.share_out(rows, &of_variables)?;
+        this.place_modes();
         Ok(this)
     }
 
@@ -140,7 +128,7 @@ impl<'a> Structure<'a> {
                     (variable.start.clamp(variable.lower, variable.upper), variable.upper - variable.lower);
                 if !scale.is_finite() {
                     return Err(Unfit::at(&variable.origin, "has no bounds"));
-                } else if scale > 0.0 {
+                } else if scale > 0.0 && !matches!(self.roles[index], Role::Defined(_)) {
                     self.roles[index] = Role::Input(self.columns.len());
                     let range = ((variable.lower - origin) / scale * 2.0, (variable.upper - origin) / scale * 2.0);
                     self.columns.push(Column { origin, scale: scale / 2.0, range });
@@ -155,38 +143,49 @@ impl<'a> Structure<'a> {
     fn sort_rows(&mut self) -> Result<(Vec<Row<'a>>, Vec<Form>), Unfit> {
         let (Stepped { problem, subsystems, .. }, mut rows, mut implications) = (self.stepped, Vec::new(), Vec::new());
         self.equations.resize(subsystems.len(), Default::default());
+        for (index, subsystem) in subsystems.iter().enumerate() {
+            let open = self.roles[subsystem.unknowns.clone()].iter_mut().filter(|it| matches!(it, Role::Auxiliary));
+            open.for_each(|role| *role = Role::Unknown(index));
+        }
         for (index, constraint) in problem.constraints.iter().enumerate() {
-            let (Relation::AtMost(left, right) | Relation::Equal(left, right)) = constraint.relation else {
-                return Err(Unfit::at(&constraint.origin, "is an SOS2 set"));
+            let (premise, origin) = (constraint.condition.map(|it| it.0), &constraint.origin);
+            let (left, right) = match constraint.relation {
+                Relation::AtMost(left, right) | Relation::Equal(left, right) => (left, right),
+                Relation::Sos2(ref set) => {
+                    let gates = self.segment(set).filter(|_| premise.is_none());
+                    let gates =
+                        gates.ok_or_else(|| Unfit::at(origin, "is an SOS2 set, but not of the network's weights"))?;
+                    rows.extend(gates.into_iter().map(|form| Row { form, is_equation: false, premise, origin }));
+                    continue;
+                }
             };
             let form = Form::sum([(1.0, &self.forms[left.index()]), (-1.0, &self.forms[right.index()])]);
-            let (is_equation, premise) =
-                (matches!(constraint.relation, Relation::Equal(..)), constraint.condition.map(|it| it.0));
-            match subsystems.iter().position(|it| it.rows.contains(&index)).filter(|_| is_equation && premise.is_none())
-            {
-                Some(subsystem) => self.equations[subsystem].0.push(form),
-                None if premise.is_none() && self.logic.add(&form, is_equation) => {
-                    implications.extend(is_equation.then_some(form))
+            let is_equation = matches!(constraint.relation, Relation::Equal(..));
+            let subsystem = subsystems.iter().position(|it| it.rows.contains(&index));
+            if premise.is_none() && self.logic.add(&form, is_equation) {
+                implications.extend(is_equation.then_some(form));
+            } else if let Some(subsystem) = subsystem.filter(|_| is_equation && premise.is_none()) {
+                if !self.define(&form) {
+                    self.equations[subsystem].forms.push(form);
                 }
-                None => rows.push(Row { form, is_equation, premise, origin: &constraint.origin }),
+            } else {
+                rows.push(Row { form, is_equation, premise, origin });
             }
         }
-        for (index, (subsystem, (equations, _))) in subsystems.iter().zip(&self.equations).enumerate() {
-            let unknowns = || subsystem.unknowns.clone().map(|unknown| (unknown, &problem.variables[unknown]));
-            if let Some((_, discrete)) = unknowns().find(|(unknown, _)| matches!(self.roles[*unknown], Role::Discrete))
+        for row in rows.iter().filter(|row| !row.is_equation && row.premise.is_none()) {
+            if let Some((unknown, Role::Unknown(index))) = self.lone_variable(&row.form).map(|it| (it, self.roles[it]))
             {
-                return Err(Unfit::at(&discrete.origin, "is a binary inside the network"));
-            } else if let Some((_, first)) = unknowns().next().filter(|_| equations.len() != subsystem.unknowns.len()) {
-                return Err(Unfit::at(&first.origin, "is in a network that has not one equation for each unknown"));
+                self.equations[index].gates.push((unknown, row.form.clone()));
             }
-            for (unknown, variable) in unknowns() {
-                self.roles[unknown] = Role::Unknown(index);
-                for (sign, bound) in
-                    [(1.0, variable.upper), (-1.0, variable.lower)].into_iter().filter(|it| it.1.is_finite())
-                {
-                    let form = Form { constant: -sign * bound, terms: vec![(Leaf::Variable(unknown), sign)] };
-                    rows.push(Row { form, is_equation: false, premise: None, origin: &variable.origin });
-                }
+        }
+        let variables = problem.variables.iter().enumerate();
+        for (index, variable) in variables.filter(|it| matches!(self.roles[it.0], Role::Unknown(_) | Role::Defined(_)))
+        {
+            for (sign, bound) in
+                [(1.0, variable.upper), (-1.0, variable.lower)].into_iter().filter(|it| it.1.is_finite())
+            {
+                let form = Form { constant: -sign * bound, terms: vec![(Leaf::Variable(index), sign)] };
+                rows.push(Row { form, is_equation: false, premise: None, origin: &variable.origin });
             }
         }
         match self.logic.assume(&self.logic.root, []) {
@@ -199,9 +198,9 @@ impl<'a> Structure<'a> {
     /// Fills in the scopes of the nodes, and gives those of the variables.
     fn find_scopes(&mut self, implications: &[Form]) -> Result<Vec<Scope>, Unfit> {
         let Stepped { problem, subsystems, switches, inputs } = self.stepped;
-        let is_open = |variable: usize| self.logic.value(&self.logic.root, variable).is_some_and(f64::is_nan);
+        let is_open = |variable: usize| self.is_open(variable);
         let own = |(variable, role): (usize, &Role)| Scope {
-            choices: is_open(variable).then_some((variable, variable)),
+            choices: (is_open(variable) && !self.is_mode(variable)).then_some((variable, variable)),
             is_auxiliary: matches!(role, Role::Auxiliary),
             ..Scope::default()
         };
@@ -219,25 +218,19 @@ impl<'a> Structure<'a> {
             }
         }
         for (index, subsystem) in subsystems.iter().enumerate() {
-            let leaves = self.equations[index].0.iter().flat_map(|form| &form.terms);
-            let (mut scope, mut nodes) = (Scope { subsystems: Some((index, index)), ..Scope::default() }, Vec::new());
-            for &(leaf, _) in leaves {
-                match leaf {
-                    Leaf::Variable(variable) => scope = scope.with(scopes[variable]),
-                    Leaf::Node(id) => nodes.push(id),
-                }
-            }
-            for id in problem.graph.reach(nodes) {
-                if let Node::Var(variable) = problem.graph.node(id) {
-                    scope = scope.with(scopes[*variable as usize]);
-                }
-            }
+            let Equations { forms, gates, .. } = &self.equations[index];
+            let read = self.variables_of(forms.iter().chain(gates.iter().map(|gate| &gate.1)), []);
+            let own = Scope { subsystems: Some((index, index)), ..Scope::default() };
+            let scope = read.iter().fold(own, |scope, &variable| scope.with(scopes[variable]));
             if scope.is_auxiliary || scope.choices.is_some() || scope.inputs.is_some_and(|(first, last)| first < last) {
                 let origin = &problem.variables[subsystem.unknowns.start].origin;
                 return Err(Unfit::at(origin, "depends on more than the switches and the inputs of one step"));
             }
-            self.equations[index].1 = scope.inputs.map_or(0..0, |(step, _)| self.blocks[step].clone());
-            scopes[subsystem.unknowns.clone()].fill(scope);
+            self.equations[index].columns = scope.inputs.map_or(0..0, |(step, _)| self.blocks[step].clone());
+            self.equations[index].is_shared = scope.switches.is_none_or(|(first, last)| first == last);
+            self.equations[index].binaries = self.binaries_behind(&read);
+            let unknowns = subsystem.unknowns.clone().filter(|&it| matches!(self.roles[it], Role::Unknown(_)));
+            unknowns.for_each(|unknown| scopes[unknown] = scope);
         }
         for id in (0..problem.graph.len() as u32).map(Id) {
             let scope = match problem.graph.node(id) {
@@ -319,8 +312,17 @@ impl<'a> Structure<'a> {
         Ok(())
     }
 
+    pub(super) fn is_open(&self, variable: usize) -> bool {
+        self.logic.value(&self.logic.root, variable).is_some_and(f64::is_nan)
+    }
+
+    /// The columns whose copies meet at a cut.
+    pub fn columns_at(&self, cut: usize) -> Range<usize> {
+        self.blocks[cut.div_ceil(2)].clone()
+    }
+
     /// The columns that a part may read.
     pub fn span(&self, part: usize) -> Range<usize> {
-        self.blocks[part.div_ceil(2)].start..self.blocks[part / 2 + 1].end
+        self.columns_at(part).start..self.columns_at(part + 1).end
     }
 }

@@ -36,7 +36,7 @@ pub fn tight(stepped: &Stepped) -> Result<Problem, Unfit> {
     let mut parts: Vec<Vec<Replica>> = Vec::new();
     for part in 0..structure.parts.len() {
         let mut replicas = Vec::new();
-        for link in (0..lattice.states[part / 2].len()).flat_map(|state| lattice.links(part, state)) {
+        for &link in &lattice.links[part] {
             let Some(piece) = lattice.piece(link)? else { continue };
             bytes += piece.bytes();
             if bytes > MOST_BYTES {
@@ -125,8 +125,8 @@ impl Writer {
     }
 
     fn replica(&mut self, structure: &Structure, link: Link, piece: &Piece) -> Replica {
-        let (kind, span) = (if link.is_vertex() { "vertex" } else { "edge" }, structure.span(link.part));
-        self.owner = format!("{kind}[{},{},{}]", link.part.div_ceil(2), link.from, link.to);
+        let (kind, span) = (if link.part.is_multiple_of(2) { "vertex" } else { "edge" }, structure.span(link.part));
+        self.owner = format!("{kind}[{},{}]", link.part.div_ceil(2), link.index);
         let flow = self.variable("flow", Domain::Binary, (0.0, 1.0));
         let mut replica = Replica { link, flow, first: span.start, columns: Vec::new() };
         for column in &structure.columns[span] {
@@ -134,6 +134,14 @@ impl Writer {
             self.at_most("low", [(column.range.0, flow), (-1.0, copy)], 0.0);
             self.at_most("high", [(-column.range.1, flow), (1.0, copy)], 0.0);
             replica.columns.push(copy);
+        }
+        let (entering, leaving) = replica.columns.split_at(structure.columns_at(link.part).len());
+        for at in (0..entering.len().max(leaving.len())).filter(|_| piece.is_tied) {
+            self.equate(
+                "tie",
+                [(1.0, entering), (-1.0, leaving)].into_iter().filter_map(|(sign, side)| Some((sign, *side.get(at)?))),
+                0.0,
+            );
         }
         for limit in &piece.limits {
             let cone = (!limit.cone.is_empty()).then(|| self.norm(&replica, &limit.cone));
@@ -159,13 +167,13 @@ impl Writer {
     }
 
     fn conserve(&mut self, lattice: &Lattice, part: usize, entering: &[Replica], leaving: &[Replica]) {
-        for state in 0..lattice.states[part / 2].len() {
-            let entering = entering.iter().filter(|it| it.link.end() == state).map(|it| (1.0, it));
+        for state in 0..lattice.states[part].len() {
+            let entering = entering.iter().filter(|it| it.link.to == state).map(|it| (1.0, it));
             let both =
                 Vec::from_iter(entering.chain(leaving.iter().filter(|it| it.link.from == state).map(|it| (-1.0, it))));
             if !both.is_empty() {
                 self.equate("flow", both.iter().map(|(sign, it)| (*sign, it.flow)), 0.0);
-                for column in lattice.structure.blocks[part.div_ceil(2)].clone() {
+                for column in lattice.structure.columns_at(part) {
                     self.equate("input", both.iter().map(|(sign, it)| (*sign, it.columns[column - it.first])), 0.0);
                 }
             }
@@ -174,7 +182,7 @@ impl Writer {
 
     /// Ties the problem's own binaries and inputs to the flows, and holds those binaries to their rows.
     fn own_decisions(&mut self, lattice: &Lattice, parts: &[Vec<Replica>]) -> Result<(), Unfit> {
-        let Structure { stepped, logic, roles, columns, blocks, .. } = lattice.structure;
+        let Structure { stepped, logic, roles, columns, blocks, definitions, .. } = lattice.structure;
         let bits = |part: &Vec<Replica>| {
             Vec::from_iter(part.iter().filter_map(|it| Some((it.flow, lattice.bits(&[it.link])?))))
         };
@@ -198,7 +206,15 @@ impl Writer {
             binaries.extend((variable.domain == Domain::Binary).then_some(own));
             self.equate("decision", terms.into_iter().chain([(-1.0, own)]), constant);
         }
-        for (constant, terms) in &logic.rows {
+        for (variable, role) in stepped.problem.variables.iter().zip(roles) {
+            let Role::Defined(place) = *role else { continue };
+            let (own, form) = (self.add(variable.clone()), &definitions[place]);
+            let terms = form.variables().zip(&form.terms).map(|(binary, term)| (term.1, binaries[logic.place(binary)]));
+            self.equate("decision", terms.chain([(-1.0, own)]), form.constant);
+        }
+        // The segments of SOS2 sets have no binaries here, since each link is in one.
+        for (constant, terms) in logic.rows.iter().filter(|(_, terms)| terms.iter().all(|term| term.0 < binaries.len()))
+        {
             self.at_most("logic", terms.iter().map(|&(place, weight)| (weight, binaries[place])), *constant);
         }
         Ok(())

@@ -72,6 +72,7 @@ fn on_118_buses_the_bound_is_below_every_order_and_the_best_is_that_of_a_conic_s
         }
         let (least, mut problem, values) = best.unwrap();
         assert!(root.bound.unwrap() <= least && closed.bound.unwrap() <= least, "{root:?} {least}");
+        assert!(root.bound.unwrap() >= 0.95 * least, "{root:?} {least}");
         assert!(closed.status == Status::Optimal && closed.objective.unwrap() <= least * 1.005);
 
         let binaries =
@@ -146,6 +147,32 @@ fn shortest_paths_agree_with_the_big_m_form_on_drawn_limits_and_terms() {
                 "{ours} {bound} {theirs}: {overlay}"
             );
         }
+    }
+}
+
+#[test]
+fn levels_and_segments_inside_the_network_agree_with_the_big_m_form() {
+    let (mut random, settings) = (fastrand::Rng::with_seed(27), Settings { gap: 1e-4, ..Settings::default() });
+    for lines in [[("open", "8-9"), ("close", "5-6")], [("open", "7-9"), ("close", "5-7")]] {
+        // The pull on bus 7 takes the SVC from one segment to another.
+        let (voltage, weight) = (0.99 + 0.06 * random.f64(), 100.0 * random.f64());
+        let overlay = format!(
+            "set formulation = \"dlpf\"
+            extend btt {{ minimize pull: {weight} * sum(plain(after[t].bus[7].v - {voltage})^2 for t in episodes) }}"
+        );
+        let misocp = example(
+            "ieee9",
+            &overlay,
+            &Switchings::Instead(lines.map(|(verb, line)| (verb.into(), line.into())).into()),
+        );
+        let [root, closed] = [0, 10_000].map(|branches| by_paths(&misocp, 1, branches, &settings).unwrap().remove(0));
+        let tight = convex_paths::tight(&misocp.stepped()).unwrap();
+        assert!(tight.variables.iter().any(|variable| variable.origin.label().contains("pick")));
+        let theirs = solve::problem(&misocp.problem, &settings).unwrap();
+        assert_eq!((closed.status, theirs.status), (Status::Optimal, Status::Optimal), "{overlay}");
+        let (ours, theirs) = (closed.objective.unwrap(), theirs.objective.unwrap());
+        assert!((ours - theirs).abs() <= 3e-4 * theirs, "{ours} {theirs}: {overlay}");
+        assert!([root, closed].iter().all(|it| it.bound.unwrap() <= theirs * (1.0 + 1e-5)), "{overlay}");
     }
 }
 
