@@ -183,6 +183,12 @@ impl Planner<'_, '_> {
                 solve::best_distinct(&misocp.problem, &switches, count, starts, &settings)?
             }
         };
+        if solutions.first().is_some_and(|best| best.solver == convex_paths::LOOSE_SOLVER) {
+            let title = "the linear network has too many levels and segments to list, so the MISOCP's gap stays wide";
+            let hint =
+                "its bound leaves them free, and its solutions keep each level as it starts; `ac_linear` has none";
+            self.warn(Diagnostic::warning(title).hint(hint));
+        }
         let is_start = |solution: &&Solution| {
             let is_at = |&(column, value): &(u32, f64)| solution.values.get(column as usize) == Some(&value);
             starts.iter().any(|start| start.iter().all(is_at))

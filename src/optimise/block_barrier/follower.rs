@@ -2,13 +2,15 @@
 
 use super::barrier::structure;
 use super::smoothed::{Point, Reading};
-use super::{BlockProblem, Hinge, certify, dot, minimise_from};
+use super::{BlockProblem, Hinge, certify, dot, minimise, minimise_from};
 use faer::{Mat, MatMut};
 
 /// Keeps the Newton matrix definite where the barrier is all that curves it.
 const DAMPING: f64 = 1e-7;
 /// The last solve starts with a barrier parameter of ten to minus this of the objective's size.
 const FIRST_DIGITS: i32 = 5;
+/// If its bound is this share of the size below its value, the point was too far off, and the solve starts afresh.
+const UNCENTRED: f64 = 1e-3;
 
 pub struct Follower {
     program: BlockProblem,
@@ -72,12 +74,16 @@ impl Follower {
 
     /// Solves the program as `minimise` does, and proves a bound on its least value. No step may follow.
     pub fn bound(&mut self, size: f64, digits: i32, admit: &mut dyn FnMut(&[f64]) -> Vec<Hinge>) -> f64 {
-        let x = self.point.x.clone();
-        let least = (!x.is_empty())
-            .then(|| minimise_from(&mut self.program, x.clone(), size, FIRST_DIGITS..=digits, admit))
-            .flatten();
-        let (x, bound) = certify(&self.program, least.unwrap_or(x), size * 10f64.powi(-digits));
-        self.point.x = x;
-        bound
+        let (mu, x) = (size * 10f64.powi(-digits), self.point.x.clone());
+        if x.is_empty() {
+            return certify(&self.program, x, mu).1;
+        }
+        let near = minimise_from(&mut self.program, x.clone(), size, FIRST_DIGITS..=digits, admit).unwrap_or(x);
+        let (x, bound) = certify(&self.program, near, mu);
+        if Point::new(&self.program, x).support(&self.program, mu) - bound <= UNCENTRED * size {
+            return bound;
+        }
+        minimise(&mut self.program, size, digits, false, admit)
+            .map_or(bound, |x| certify(&self.program, x, mu).1.max(bound))
     }
 }

@@ -95,19 +95,19 @@ impl<'a> Ascent<'a> {
     }
 
     pub fn climb(mut self, must_stop: Stop) -> Relaxation<'a> {
+        let (size, has_inputs, mut mean) = (self.size, self.multipliers.width > 0, self.multipliers.values.clone());
+        let (mut wider, unpriced) = (MU[0] * size, self.flows.rest(&self.lengths(MU[0] * size), f64::MIN_POSITIVE)[0]);
+        // A small objective may be the difference of large terms. Then the climb is long, and must start smoother.
+        let climb = (1.0 - unpriced / size).max(1.0);
         let cooled = |[first, last]: [f64; 2], round: usize| {
-            self.size * first * (last / first).powf((round as f64 / COOLING as f64).min(1.0))
+            size * first * climb * (last / (first * climb)).powf((round as f64 / COOLING as f64).min(1.0))
         };
-        let schedule =
-            Vec::from_iter((0..COOLING + AVERAGED).map(|round| [TEMPERATURE, MU].map(|it| cooled(it, round))));
-        let (mut wider, mut mean) = (schedule[0][1], self.multipliers.values.clone());
-        let has_inputs = self.multipliers.width > 0;
-        let unpriced = self.flows.rest(&self.lengths(wider), f64::MIN_POSITIVE)[0];
-        for (round, [temperature, mu]) in schedule.into_iter().enumerate().take_while(|_| has_inputs && !must_stop()) {
+        let schedule = (0..COOLING + AVERAGED).map(|round| [TEMPERATURE, MU].map(|ends| cooled(ends, round)));
+        for (round, [temperature, mu]) in schedule.enumerate().take_while(|_| has_inputs && !must_stop()) {
             if round >= EVEN {
                 self.flows.favour(&self.lengths(wider), temperature);
             }
-            self.step(temperature, [mu, std::mem::replace(&mut wider, mu)]);
+            self.step(temperature, [mu, std::mem::replace(&mut wider, mu).max(mu)]);
             let share = 1.0 / (round.saturating_sub(COOLING) + 1) as f64;
             mean.iter_mut().zip(&self.multipliers.values).for_each(|(mean, last)| *mean += share * (last - *mean));
         }

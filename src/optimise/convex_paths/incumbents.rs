@@ -5,12 +5,11 @@ use super::chain::{Chain, Solved};
 use super::lattice::{Lattice, Link};
 use super::reduction::Reduction;
 use crate::optimise::block_barrier::Affine;
-use crate::optimise::solve::{Evaluation, TOLERANCE};
 use indexmap::IndexMap;
 use rayon::prelude::*;
 
 /// An objective nearer zero is solved to the accuracy of one this large.
-const LEAST_SIZE: f64 = 0.01;
+pub const LEAST_SIZE: f64 = 0.01;
 
 pub struct Incumbents<'a> {
     pub lattice: &'a Lattice<'a>,
@@ -50,12 +49,7 @@ impl Incumbents<'_> {
         let Some(bits) = self.lattice.bits(path).filter(|_| solved.value.is_some_and(|value| value < ceiling)) else {
             return Ok(());
         };
-        let evaluation = Evaluation::new(structure.stepped.problem, &Reduction::new(structure, bits).point(&solved.x)?);
-        if let Some((origin, _)) = evaluation.first_breach(TOLERANCE) {
-            return Err(Unfit::at(origin, "is broken by a solution of the parts"));
-        }
-        let sign = structure.stepped.problem.sign();
-        self.best.insert(order, (sign * evaluation.objective(), evaluation.point));
+        self.best.insert(order, Reduction::new(structure, bits).confirmed(&solved.x)?);
         self.best.sort_by(|_, a, _, b| a.0.total_cmp(&b.0));
         self.best.truncate(self.wanted);
         Ok(())

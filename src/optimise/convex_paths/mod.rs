@@ -15,6 +15,7 @@ mod incumbents;
 mod kept;
 mod lattice;
 mod logic;
+mod loosened;
 mod modes;
 mod piece;
 mod reduction;
@@ -23,6 +24,7 @@ mod scope;
 mod structure;
 mod tight;
 mod tilted;
+mod walk;
 
 use super::solve::{Settings, Solution, Status};
 use crate::diagnostic::Span;
@@ -30,10 +32,19 @@ use crate::ir::{Origin, Problem, Subsystem};
 use ascent::Ascent;
 use incumbents::Incumbents;
 use lattice::{Lattice, Link};
+use loosened::Loosened;
+use rayon::prelude::*;
 use structure::Structure;
 pub use tight::tight;
+use walk::Walk;
 
 const SOLVER: &str = "shortest paths";
+/// The solver of solutions whose bound is that of a loosened problem, and so does not close.
+pub const LOOSE_SOLVER: &str = "shortest paths, loosened";
+/// The modes of a cut are not listed if they have more binaries than this.
+const MOST_MODES: usize = 16;
+/// A branch of a loosened problem takes about this many times as long.
+const LOOSE_BRANCH: usize = 60;
 
 pub struct Stepped<'a> {
     pub problem: &'a Problem,
@@ -78,38 +89,90 @@ impl Request<'_> {
 /// The best solutions that differ in their switches, best first, or one without a point. Each has the bound on all.
 pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfit> {
     let structure = Structure::new(stepped)?;
-    let (lattice, must_stop) = (Lattice::new(&structure)?, || request.settings.is_over());
+    let modes = structure.cuts.iter().map(|cut| cut.len() - stepped.switches[0].len()).max().unwrap_or(0);
+    match (modes <= MOST_MODES).then(|| Lattice::new(&structure)) {
+        Some(Ok(lattice)) => through(&lattice, request),
+        Some(Err(unfit)) if modes == 0 => Err(unfit),
+        _ => loosely(&structure, request),
+    }
+}
+
+fn through(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit> {
+    let must_stop = || request.settings.is_over();
     let (best, tried) = Default::default();
-    let mut incumbents = Incumbents { lattice: &lattice, size: 1.0, best, wanted: request.count.max(1), tried };
-    let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(&lattice, start)));
+    let mut incumbents = Incumbents { lattice, size: 1.0, best, wanted: request.count.max(1), tried };
+    let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(lattice, start)));
     incumbents.try_orders(starts, &must_stop)?;
     incumbents.take_size();
 
     let mut bound = f64::NEG_INFINITY;
-    if let Some(ascent) = Ascent::new(&lattice, incumbents.size, &must_stop)? {
+    if let Some(ascent) = Ascent::new(lattice, incumbents.size, &must_stop)? {
         let relaxation = ascent.climb(&must_stop);
         incumbents.try_orders(Vec::from_iter(relaxation.completed(Vec::new())), &must_stop)?;
         incumbents.take_size();
         request.tell(&incumbents, relaxation.bound());
         bound = branching::branch(&mut incumbents, &relaxation, request)?;
     }
+    Ok(solutions(lattice.structure.stepped.problem, incumbents.best.into_values().collect(), bound, request, SOLVER))
+}
 
-    let sign = stepped.problem.sign();
-    let Some(&(least, _)) = incumbents.best.first().map(|(_, best)| best) else {
+/// Takes the bound from the loosened problem, and solutions from walks along its best orders and along the starts.
+fn loosely(structure: &Structure, request: &Request) -> Result<Vec<Solution>, Unfit> {
+    let (stepped, sign) = (structure.stepped, structure.stepped.problem.sign());
+    let walks = |orders: &[Vec<(u32, f64)>]| {
+        let found = orders.par_iter().map(|order| Walk::along(structure, order).descend(request.settings));
+        Ok(Vec::from_iter(found.collect::<Result<Vec<_>, Unfit>>()?.into_iter().flatten()))
+    };
+    let (mut best, modes) = (walks(request.starts)?, Walk::along(structure, &[]).bits());
+    let Loosened { problem, inputs, subsystems } = Loosened::new(
+        structure,
+        modes.ok_or_else(|| Unfit { reason: "its binaries' starts contradict each other".into(), span: Span::NONE })?,
+    );
+    let least = best.iter().map(|it| it.0).min_by(f64::total_cmp);
+    let progress = |_, bound: f64| (request.progress)(least.map(|least| sign * least), bound);
+    let loose = Stepped { problem: &problem, switches: stepped.switches.clone(), inputs, subsystems: &subsystems };
+    let found = solve(
+        &loose,
+        &Request { most_branches: request.most_branches / LOOSE_BRANCH, progress: &progress, ..*request },
+    )?;
+    let order = |it: &Solution| Vec::from_iter(stepped.switches.iter().flatten().map(|&at| (at as u32, it.values[at])));
+    let is_new =
+        |order: &Vec<(u32, f64)>| !request.starts.iter().any(|start| order.iter().all(|it| start.contains(it)));
+    best.extend(walks(&Vec::from_iter(found.iter().filter(|it| it.status.has_point()).map(order).filter(is_new)))?);
+    best.sort_by(|a, b| a.0.total_cmp(&b.0));
+    best.dedup();
+    best.truncate(request.count.max(1));
+    let bound = match found[0].status {
+        Status::Infeasible => f64::INFINITY,
+        _ => found[0].bound.map_or(f64::NEG_INFINITY, |bound| sign * bound),
+    };
+    Ok(solutions(stepped.problem, best, bound, request, LOOSE_SOLVER))
+}
+
+/// Of objectives with their points, the least first, and a bound on all. Both are as if the problem minimised.
+fn solutions(
+    problem: &Problem,
+    best: Vec<(f64, Vec<f64>)>,
+    bound: f64,
+    request: &Request,
+    solver: &'static str,
+) -> Vec<Solution> {
+    let sign = problem.sign();
+    let Some(&(least, _)) = best.first() else {
         let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
-        return Ok(vec![Solution {
+        return vec![Solution {
             bound: bound.is_finite().then_some(sign * bound),
-            ..Solution::without_point(status, SOLVER)
-        }]);
+            ..Solution::without_point(status, solver)
+        }];
     };
     let solution = |(objective, values): (f64, Vec<f64>)| Solution {
         status: if bound >= request.settings.cutoff(objective) { Status::Optimal } else { Status::Feasible },
         objective: Some(sign * objective),
         bound: (bound > f64::NEG_INFINITY).then_some(sign * bound.min(least)),
         values,
-        ..Solution::without_point(Status::NotFound, SOLVER)
+        ..Solution::without_point(Status::NotFound, solver)
     };
-    Ok(incumbents.best.into_values().map(solution).collect())
+    best.into_iter().map(solution).collect()
 }
 
 fn path_along(lattice: &Lattice, start: &[(u32, f64)]) -> Option<Vec<Link>> {

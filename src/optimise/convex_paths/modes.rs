@@ -12,6 +12,7 @@ impl Structure<'_> {
         let (first, count) = (self.roles.len(), set.len().checked_sub(1).filter(|&count| count > 0)?);
         self.roles.resize(first + count, Role::Discrete);
         self.logic.add_choice(first, count);
+        self.sets.push((first, set.into()));
         let gate = |(place, &member): (usize, &u32)| {
             let (weight, role) = (&self.stepped.problem.variables[member as usize], self.roles[member as usize]);
             let segments =

@@ -7,7 +7,7 @@ use super::structure::{Equations, Role, Row, Structure};
 use crate::ir::{Binary, Constraint, Display, Id, Node, Problem, Relation, Variable};
 use crate::numeric::linalg::{Lu, Pattern, add_scaled};
 use crate::optimise::block_barrier::Affine;
-use crate::optimise::solve::{self, Settings, Status};
+use crate::optimise::solve::{self, Evaluation, Settings, Status, TOLERANCE};
 use indexmap::IndexSet;
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -116,10 +116,10 @@ impl<'a> Reduction<'a> {
         self.solved[index].get_or_init(solve).as_ref().map(|solved| &solved[..]).map_err(Unfit::clone)
     }
 
-    /// An equation for each variable of a subsystem that has no room to move. Binaries are read from the bits, so any will do.
-    fn pinned(&self, index: usize) -> Vec<Expansion> {
+    /// An equation for each variable of a subsystem that has no room to move. Binaries and inputs are read elsewhere, so any will do for those.
+    pub fn pinned(&self, index: usize) -> Vec<Expansion> {
         let (Structure { stepped, roles, equations, .. }, mut room) = (self.structure, BTreeMap::new());
-        for unknown in stepped.subsystems[index].unknowns.clone().filter(|&it| matches!(roles[it], Role::Discrete)) {
+        for unknown in stepped.subsystems[index].unknowns.clone().filter(|&it| !matches!(roles[it], Role::Unknown(_))) {
             room.insert(unknown, (0.0, 0.0));
         }
         for (unknown, gate) in &equations[index].gates {
@@ -150,7 +150,11 @@ impl<'a> Reduction<'a> {
         }
         let equations = forms.iter().map(|form| self.of_form(form)).chain(pinned);
         for ((mut expansion, side), row) in equations.zip(sides.chunks_mut(width)).zip(0..) {
-            for (unknown, weight) in expansion.variables.extract_if(.., |(variable, _)| unknowns.contains(variable)) {
+            let is_own = |variable: usize| {
+                row as usize >= forms.len()
+                    || matches!(self.structure.roles[variable], Role::Unknown(it) if it == index)
+            };
+            for (unknown, weight) in expansion.variables.extract_if(.., |(variable, _)| is_own(*variable)) {
                 entries.push((row, (unknown - unknowns.start) as u32));
                 weights.push(weight);
             }
@@ -215,8 +219,9 @@ impl<'a> Reduction<'a> {
         }
     }
 
-    /// Every variable of the problem, with all binaries known and the inputs at `x`.
-    pub fn point(&self, x: &[f64]) -> Result<Vec<f64>, Unfit> {
+    /// With all binaries known and the inputs at `x`: the objective to minimise, and every variable of the problem. The
+    /// problem's own expressions must confirm them.
+    pub fn confirmed(&self, x: &[f64]) -> Result<(f64, Vec<f64>), Unfit> {
         let Structure { stepped, roles, logic, parts, .. } = self.structure;
         let value = |(index, variable): (usize, &Variable)| match roles[index] {
             Role::Discrete => Ok(logic.value(&self.bits, index).filter(|bit| !bit.is_nan()).unwrap_or(variable.lower)),
@@ -227,6 +232,10 @@ impl<'a> Reduction<'a> {
         for part in parts {
             self.satisfy(&part.conditions)?.into_iter().flatten().for_each(|(variable, value)| point[variable] = value);
         }
-        Ok(point)
+        let evaluation = Evaluation::new(stepped.problem, &point);
+        if let Some((origin, _)) = evaluation.first_breach(TOLERANCE) {
+            return Err(Unfit::at(origin, "is broken by a solution of the parts"));
+        }
+        Ok((stepped.problem.sign() * evaluation.objective(), evaluation.point))
     }
 }

@@ -77,6 +77,8 @@ pub struct Structure<'a> {
     /// The columns of each step.
     pub blocks: Vec<Range<usize>>,
     pub definitions: Vec<Form>,
+    /// For each SOS2 set, the binary of its first segment, and its members.
+    pub sets: Vec<(usize, Vec<u32>)>,
     pub equations: Vec<Equations>,
     pub parts: Vec<Part<'a>>,
     /// For each cut, the switches of its step, and then the modes that parts on both of its sides read.
@@ -109,6 +111,7 @@ impl<'a> Structure<'a> {
             equations,
             parts,
             cuts,
+            sets: Vec::new(),
             eliminated: Kept::default(),
         };
         let (rows, implications) = this.sort_rows()?;
@@ -142,10 +145,14 @@ impl<'a> Structure<'a> {
     /// Hands the subsystems their equations, and the logic its rows. It gives the other rows, and the logic's equations.
     fn sort_rows(&mut self) -> Result<(Vec<Row<'a>>, Vec<Form>), Unfit> {
         let (Stepped { problem, subsystems, .. }, mut rows, mut implications) = (self.stepped, Vec::new(), Vec::new());
+        let inputs = rustc_hash::FxHashSet::from_iter(self.stepped.inputs.iter().flatten().copied());
         self.equations.resize(subsystems.len(), Default::default());
         for (index, subsystem) in subsystems.iter().enumerate() {
-            let open = self.roles[subsystem.unknowns.clone()].iter_mut().filter(|it| matches!(it, Role::Auxiliary));
-            open.for_each(|role| *role = Role::Unknown(index));
+            for unknown in subsystem.unknowns.clone().filter(|it| !inputs.contains(it)) {
+                if matches!(self.roles[unknown], Role::Auxiliary) {
+                    self.roles[unknown] = Role::Unknown(index);
+                }
+            }
         }
         for (index, constraint) in problem.constraints.iter().enumerate() {
             let (premise, origin) = (constraint.condition.map(|it| it.0), &constraint.origin);

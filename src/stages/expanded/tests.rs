@@ -177,6 +177,17 @@ fn levels_and_segments_inside_the_network_agree_with_the_big_m_form() {
 }
 
 #[test]
+fn on_118_buses_the_papers_model_gets_a_solution_and_a_loose_bound() {
+    let lines = [("open", "66-67"), ("close", "54-56")].map(|(verb, line)| (verb.into(), line.into()));
+    let misocp = example("ieee118", "set formulation = \"dlpf\"", &Switchings::Instead(lines.into()));
+    let found = by_paths(&misocp, 1, 0, &Settings::default()).unwrap().remove(0);
+    assert_eq!((found.solver, found.status), (convex_paths::LOOSE_SOLVER, Status::Feasible));
+    assert!(solve::Evaluation::new(&misocp.problem, &found.values).first_breach(solve::TOLERANCE).is_none());
+    let (bound, objective) = (found.bound.unwrap(), found.objective.unwrap());
+    assert!(0.0 < bound && bound < objective, "{bound} {objective}");
+}
+
+#[test]
 fn a_term_over_all_episodes_is_named_as_unfit() {
     let misocp = nine_bus("extend btt { minimize worst: max(plain(after[t].bus[5].v) for t in episodes) }");
     assert!(by_paths(&misocp, 1, 0, &Settings::default()).unwrap_err().reason.contains("worst"));
