@@ -5,11 +5,11 @@ use crate::contract::LISTED_OUTAGES;
 use crate::diagnostic::Fault;
 use crate::ir::Case;
 use crate::model::Model;
-use crate::numeric::dae::{Dae, Effect, Failure, Kind, Neighbourhood};
+use crate::numeric::dae::{Dae, Failure, Kind};
 use rayon::prelude::*;
 
-/// How many scenes are solved before any is looked at: at first, and from then on.
-const BATCHES: [usize; 2] = [8, 64];
+/// How many scenes are solved before any is looked at: at first, for as many as the last number, and from then on.
+const BATCHES: [usize; 3] = [8, 64, 256];
 /// Into how many parts a batch is divided. The scenes of each share their factors.
 const PARTS: usize = 4;
 
@@ -80,21 +80,23 @@ impl States {
         read: impl Fn(&S, Result<Vec<f64>, Failure>) -> T + Sync + 'a,
     ) -> impl Iterator<Item = T> + 'a {
         let (first, rest) = items.split_at(items.len().min(BATCHES[0]));
-        first.chunks(BATCHES[0]).chain(rest.chunks(BATCHES[1])).flat_map(move |batch| {
+        let (early, late) = rest.split_at(rest.len().min(BATCHES[2]));
+        let batches = [first, early, late].into_iter().zip(BATCHES).flat_map(|(items, size)| items.chunks(size));
+        batches.flat_map(move |batch| {
             let of_chunk = |chunk: &[S]| {
-                let mut nears: [Option<Neighbourhood>; 3] = Default::default();
-                let solve = |item: &S| {
-                    let scene = scene_of(item);
-                    let centre = centres.of(scene.view);
-                    if scene.case.is_none() {
-                        return read(item, Ok(centre.to_vec()));
-                    }
-                    let near =
-                        nears[scene.view as usize].get_or_insert_with(|| self.dae(scene.view).neighbourhood(centre));
-                    let lost = self.lost(scene);
-                    read(item, if persists { near.solve(lost, &mut Effect::default()) } else { near.attempt(lost) })
+                let scenes = Vec::from_iter(chunk.iter().map(&scene_of));
+                let intact = |(item, scene): (&S, &Scene)| {
+                    scene.case.is_none().then(|| read(item, Ok(centres.of(scene.view).to_vec())))
                 };
-                chunk.iter().map(solve).collect::<Vec<T>>()
+                let mut results = Vec::from_iter(chunk.iter().zip(&scenes).map(intact));
+                while let Some(view) = results.iter().position(Option::is_none).map(|place| scenes[place].view) {
+                    let places =
+                        Vec::from_iter((0..chunk.len()).filter(|&at| results[at].is_none() && scenes[at].view == view));
+                    let lost = Vec::from_iter(places.iter().map(|&at| self.lost(scenes[at])));
+                    let take = |at: usize, point| results[places[at]] = Some(read(&chunk[places[at]], point));
+                    self.dae(view).neighbourhood(centres.of(view)).solve_each(&lost, persists, take);
+                }
+                results.into_iter().flatten()
             };
             batch.par_chunks(batch.len().div_ceil(PARTS)).flat_map_iter(of_chunk).collect::<Vec<T>>()
         })

@@ -30,8 +30,8 @@ pub struct Alone {
 
 pub struct Devices {
     pub all: Vec<Device>,
-    /// For each unknown, its device. Those that have none, as the network's, count to one more.
-    of_unknown: Vec<u32>,
+    /// Runs of unknowns that have one device: that, and their number. Those that have none, as the network's, count to one more.
+    runs: Vec<(usize, usize)>,
     initial: Vec<f64>,
 }
 
@@ -60,7 +60,8 @@ impl Devices {
                 device.readers.entry(row).or_default().push((entry, place));
             }
         }
-        Devices { all, of_unknown, initial: initial.to_vec() }
+        let runs = of_unknown.chunk_by(u32::eq).map(|run| (run[0] as usize, run.len())).collect();
+        Devices { all, runs, initial: initial.to_vec() }
     }
 
     pub fn alone(&self, index: usize, whole: &Equations) -> &Alone {
@@ -73,10 +74,12 @@ impl Devices {
     }
 
     /// The largest magnitude in each device, of values for the first unknowns, and last the largest in none.
-    pub fn largest(&self, values: &[f64]) -> Vec<f64> {
+    pub fn largest(&self, mut values: &[f64]) -> Vec<f64> {
         let mut largest = vec![0.0; self.all.len() + 1];
-        for (&device, value) in self.of_unknown.iter().zip(values) {
-            largest[device as usize] = value.abs().max(largest[device as usize]);
+        for &(device, count) in &self.runs {
+            let Some(own) = values.split_off(..count.min(values.len())).filter(|own| !own.is_empty()) else { break };
+            largest[device] =
+                own.iter().fold(largest[device], |most, value| if value.abs() > most { value.abs() } else { most });
         }
         largest
     }

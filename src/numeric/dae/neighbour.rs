@@ -51,102 +51,178 @@ impl Dae {
     }
 }
 
-impl Neighbourhood<'_> {
-    /// The steady state with these inputs. Newton's method takes over where the updates do not converge.
-    pub fn solve(&mut self, inputs: &[(u32, f64)], effect: &mut Effect) -> Result<Vec<f64>, Failure> {
-        let (dae, centre) = (self.dae, self.centre);
-        if inputs.iter().all(|&(slot, value)| centre[slot as usize] == value) {
-            return Ok(centre.to_vec());
-        }
-        let unknowns = &dae.equations(Kind::Steady).unknowns;
-        let mut start = with_inputs(centre, inputs);
-        let changes = [inputs, &islands::mark(&dae.system, &mut start, &dae.initial_islands)?].concat();
-        unknowns.iter().zip(effect.shift.drain(..)).for_each(|(&slot, by)| start[slot as usize] += by);
-        let point = match self.iterate(start, &changes, &mut effect.patch) {
-            Some(point) => point,
-            None => {
-                effect.patch = None;
-                dae.solve(Kind::Steady, centre, inputs)?
-            }
-        };
-        effect.shift.extend(unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]));
-        Ok(point)
-    }
+/// The iteration towards one neighbour.
+struct Trial {
+    point: Vec<f64>,
+    /// The inputs, and the marks of islands that they change.
+    changes: Vec<(u32, f64)>,
+    patch: Option<Patch>,
+    patches: usize,
+    /// The corrections since the patch, with their squared lengths.
+    steps: Vec<(Vec<f64>, f64)>,
+    rounds: usize,
+    residual: Vec<f64>,
+    /// The largest entries of the last correction and of its residual.
+    previous: [f64; 2],
+    /// Once it has ended, whether with a solution.
+    is_solved: Option<bool>,
+}
 
-    /// The same for one of many trials, most of which will be dropped: it gives up where `solve` would persist.
-    pub fn attempt(&mut self, inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
-        let (dae, mut start) = (self.dae, with_inputs(self.centre, inputs));
-        let changes = [inputs, &islands::mark(&dae.system, &mut start, &dae.initial_islands)?].concat();
-        let by_newton = || {
-            let mut newton = dae.newton(Kind::Steady);
-            newton.solve(&start, Steps::Damped, 12).and_then(|point| newton.upright(point, &start))
-        };
-        self.iterate(start.clone(), &changes, &mut None).map_or_else(by_newton, Ok)
-    }
-
-    /// What these inputs do to the magnitude and the angle of each phasor, to first order.
-    pub fn first_effect(&mut self, inputs: &[(u32, f64)]) -> Option<Vec<f64>> {
-        let (system, equations) = (&self.dae.system, self.dae.equations(Kind::Steady));
-        let (mut start, mut residual) = (with_inputs(self.centre, inputs), Vec::new());
-        let changes = [inputs, &islands::mark(system, &mut start, &self.dae.initial_islands).ok()?].concat();
-        equations.residual(&start, &mut residual);
-        let patch = self.patch_at(&start, &changes)?;
-        let (step, _) = self.correction(&residual, &patch, &[])?;
-        let slots = system.phasors.iter().flat_map(|phasor| [phasor.magnitude, phasor.angle]);
-        slots.map(|slot| Some(-step[equations.position[slot as usize]? as usize])).collect()
-    }
-
-    fn iterate(&mut self, mut point: Vec<f64>, inputs: &[(u32, f64)], patch: &mut Option<Patch>) -> Option<Vec<f64>> {
-        let equations = self.dae.equations(Kind::Steady);
-        let mut steps: Vec<(Vec<f64>, f64)> = Vec::new();
-        let (mut residual, mut patches, mut previous) = (Vec::new(), 0, [f64::INFINITY; 2]);
-        for _ in 0..MOST_STEPS {
-            equations.residual(&point, &mut residual);
-            let worst = largest(&residual);
-            let mut step = patch.as_ref().and_then(|patch| self.correction(&residual, patch, &steps));
-            let is_slow = |&(_, size): &(Vec<f64>, f64)| {
-                let is_short = size <= LONGEST_STEP.min(SLOW * previous[0]).max(STEP_TOLERANCE);
-                !(is_short && worst <= (SLOW * previous[1]).max(RESIDUAL_TOLERANCE))
-            };
-            if patches < MOST_PATCHES && step.as_ref().is_none_or(is_slow) {
-                patches += 1;
-                let fresh = self.patch_at(&point, inputs)?;
-                // If no row has come or gone, what is slow lies outside the patch, and only the updates can learn it.
-                let is_usable = step.as_ref().is_some_and(|(_, size)| *size <= LONGEST_STEP);
-                if !(is_usable && patches > 1 && patch.as_ref().is_some_and(|old| old.has_rows_of(&fresh))) {
-                    steps.clear();
-                    step = self.correction(&residual, patch.insert(fresh), &steps);
-                }
-            }
-            let (step, size) = step?;
-            if size.is_nan() || size > LONGEST_STEP {
-                return None;
-            }
-            equations.unknowns.iter().zip(&step).for_each(|(&slot, change)| point[slot as usize] -= change);
-            if size <= STEP_TOLERANCE && worst <= RESIDUAL_TOLERANCE {
-                return phasors::first_negative(&self.dae.system, &point).is_none().then_some(point);
-            }
-            let length = dot(&step, &step);
-            steps.push((step, length));
-            previous = [size, worst];
-        }
-        None
-    }
-
-    /// A correction and its largest entry. `steps` are the corrections since the patch, with their squared lengths.
-    fn correction(&mut self, residual: &[f64], patch: &Patch, steps: &[(Vec<f64>, f64)]) -> Option<(Vec<f64>, f64)> {
-        let mut step = residual.to_vec();
-        self.factors.as_mut()?.solve(patch, &mut step);
-        for pair in steps.windows(2) {
+impl Trial {
+    /// The correction for the solution of the unpatched matrix, and its largest entry.
+    fn correction(&self, unpatched: &[f64]) -> Option<(Vec<f64>, f64)> {
+        let (patch, mut step) = (self.patch.as_ref()?, unpatched.to_vec());
+        patch.apply(&mut step);
+        for pair in self.steps.windows(2) {
             let share = dot(&pair[0].0, &step) / pair[0].1;
             add_scaled(&mut step, share, &pair[1].0);
         }
-        if let Some((last, length)) = steps.last() {
+        if let Some((last, length)) = self.steps.last() {
             let stretch = 1.0 / (1.0 - dot(last, &step) / length);
             step.iter_mut().for_each(|own| *own *= stretch);
         }
         let size = largest(&step);
         Some((step, size))
+    }
+}
+
+impl Neighbourhood<'_> {
+    /// The steady state with these inputs. Newton's method takes over where the updates do not converge.
+    pub fn solve(&mut self, inputs: &[(u32, f64)], effect: &mut Effect) -> Result<Vec<f64>, Failure> {
+        let (unknowns, centre) = (&self.dae.equations(Kind::Steady).unknowns, self.centre);
+        let mut trial = self.trial(inputs)?;
+        if trial.is_solved.is_some() {
+            return self.outcome(trial, inputs, true);
+        }
+        unknowns.iter().zip(effect.shift.drain(..)).for_each(|(&slot, by)| trial.point[slot as usize] += by);
+        trial.patch = effect.patch.take();
+        self.finish(&mut trial);
+        effect.patch = trial.patch.take().filter(|_| trial.is_solved == Some(true));
+        let point = self.outcome(trial, inputs, true)?;
+        effect.shift.extend(unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]));
+        Ok(point)
+    }
+
+    /// The same for several, which share each sweep of the factors. `take` gets each by its place, as it is found. Unless it
+    /// `persists`, it gives up where `solve` would go on, as suits trials of which most will be dropped.
+    pub fn solve_each(
+        &mut self,
+        all: &[&[(u32, f64)]],
+        persists: bool,
+        mut take: impl FnMut(usize, Result<Vec<f64>, Failure>),
+    ) {
+        let (mut waiting, mut going) = (all.iter().enumerate(), Vec::new());
+        while waiting.len() + going.len() > 0 {
+            for (place, inputs) in waiting.by_ref().take(Patchable::MOST_SIDES - going.len()) {
+                match self.trial(inputs) {
+                    Ok(trial) => going.push((place, trial)),
+                    Err(failure) => take(place, Err(failure)),
+                }
+            }
+            self.advance(&mut Vec::from_iter(going.iter_mut().map(|it| &mut it.1).filter(|it| it.is_solved.is_none())));
+            for (place, trial) in going.extract_if(.., |(_, trial)| trial.is_solved.is_some()) {
+                take(place, self.outcome(trial, all[place], persists));
+            }
+        }
+    }
+
+    /// One such trial.
+    pub fn attempt(&mut self, inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
+        let mut trial = self.trial(inputs)?;
+        self.finish(&mut trial);
+        self.outcome(trial, inputs, false)
+    }
+
+    fn finish(&mut self, trial: &mut Trial) {
+        while trial.is_solved.is_none() {
+            self.advance(&mut [trial]);
+        }
+    }
+
+    fn trial(&self, inputs: &[(u32, f64)]) -> Result<Trial, Failure> {
+        let (mut point, is_centre) =
+            (with_inputs(self.centre, inputs), inputs.iter().all(|&(slot, value)| self.centre[slot as usize] == value));
+        let marks = if is_centre {
+            Vec::new()
+        } else {
+            islands::mark(&self.dae.system, &mut point, &self.dae.initial_islands)?
+        };
+        let ((patch, patches, steps, rounds, residual), changes) = (Default::default(), [inputs, &marks].concat());
+        Ok(Trial {
+            point,
+            changes,
+            patch,
+            patches,
+            steps,
+            rounds,
+            residual,
+            previous: [f64::INFINITY; 2],
+            is_solved: is_centre.then_some(true),
+        })
+    }
+
+    fn outcome(&self, trial: Trial, inputs: &[(u32, f64)], persists: bool) -> Result<Vec<f64>, Failure> {
+        if trial.is_solved == Some(true) {
+            return Ok(trial.point);
+        } else if persists {
+            return self.dae.solve(Kind::Steady, self.centre, inputs);
+        }
+        let (mut newton, start) = (self.dae.newton(Kind::Steady), with_inputs(self.centre, &trial.changes));
+        newton.solve(&start, Steps::Damped, 12).and_then(|point| newton.upright(point, &start))
+    }
+
+    /// What these inputs do to the magnitude and the angle of each phasor, to first order.
+    pub fn first_effect(&mut self, inputs: &[(u32, f64)]) -> Option<Vec<f64>> {
+        let (system, equations) = (&self.dae.system, self.dae.equations(Kind::Steady));
+        let Trial { point, changes, mut residual, .. } = self.trial(inputs).ok()?;
+        equations.residual(&point, &mut residual);
+        let (patch, mut step) = (self.patch_at(&point, &changes)?, self.factors.as_mut()?.solve(&[&residual]).pop()?);
+        patch.apply(&mut step);
+        let slots = system.phasors.iter().flat_map(|phasor| [phasor.magnitude, phasor.angle]);
+        slots.map(|slot| Some(-step[equations.position[slot as usize]? as usize])).collect()
+    }
+
+    /// Makes one correction in each.
+    fn advance(&mut self, trials: &mut [&mut Trial]) {
+        trials
+            .iter_mut()
+            .for_each(|trial| self.dae.equations(Kind::Steady).residual(&trial.point, &mut trial.residual));
+        let residuals = Vec::from_iter(trials.iter().map(|trial| &trial.residual[..]));
+        let mut solutions = self.factors.as_mut().map(|factors| factors.solve(&residuals)).into_iter().flatten();
+        for trial in trials {
+            trial.rounds += 1;
+            trial.is_solved = match solutions.next().and_then(|unpatched| self.correct(trial, &unpatched)) {
+                Some(true) => Some(phasors::first_negative(&self.dae.system, &trial.point).is_none()),
+                Some(false) if trial.rounds < MOST_STEPS => None,
+                _ => Some(false),
+            };
+        }
+    }
+
+    /// Whether that was the last correction. None if the trial has gone astray.
+    fn correct(&mut self, trial: &mut Trial, unpatched: &[f64]) -> Option<bool> {
+        let (worst, mut step, previous) = (largest(&trial.residual), trial.correction(unpatched), trial.previous);
+        let is_slow = |&(_, size): &(Vec<f64>, f64)| {
+            let is_short = size <= LONGEST_STEP.min(SLOW * previous[0]).max(STEP_TOLERANCE);
+            !(is_short && worst <= (SLOW * previous[1]).max(RESIDUAL_TOLERANCE))
+        };
+        if trial.patches < MOST_PATCHES && step.as_ref().is_none_or(is_slow) {
+            trial.patches += 1;
+            let fresh = self.patch_at(&trial.point, &trial.changes)?;
+            // If no row has come or gone, what is slow lies outside the patch, and only the updates can learn it.
+            let is_usable = step.as_ref().is_some_and(|(_, size)| *size <= LONGEST_STEP);
+            if !(is_usable && trial.patches > 1 && trial.patch.as_ref().is_some_and(|old| old.has_rows_of(&fresh))) {
+                (trial.steps, trial.patch) = (Vec::new(), Some(fresh));
+                step = trial.correction(unpatched);
+            }
+        }
+        let (step, size) = step.filter(|(_, size)| *size <= LONGEST_STEP)?;
+        let unknowns = &self.dae.equations(Kind::Steady).unknowns;
+        unknowns.iter().zip(&step).for_each(|(&slot, change)| trial.point[slot as usize] -= change);
+        let length = dot(&step, &step);
+        trial.steps.push((step, length));
+        trial.previous = [size, worst];
+        Some(size <= STEP_TOLERANCE && worst <= RESIDUAL_TOLERANCE)
     }
 
     /// Patches the rows that read an input, and those in which an entry has come or gone, as at a limiter.

@@ -1,18 +1,15 @@
 //! Numerical factors on known pivots, and solves with them.
 
-use super::pivots::{Factors, NOISE, PANEL};
-use super::{Breakdown, Pattern, Pivots, Scalar};
+use super::pivots::{NOISE, PANEL};
+use super::{Breakdown, GROWTH_LIMIT, Pattern, Pivots, Scalar};
 use crate::numeric::vectors::widest;
 use std::sync::Arc;
-
-/// Old pivots are kept until an entry of the upper factor exceeds this.
-const GROWTH_LIMIT: f64 = 1e5;
 
 /// After a failed `factor`, solves mean nothing until one succeeds.
 pub struct Lu<T = f64> {
     pattern: Arc<Pattern>,
     pivots: Option<Arc<Pivots>>,
-    factors: Factors<T>,
+    factors: Vec<T>,
     work: Vec<T>,
     /// The rows of a panel, by column. It is all zeros between two factorisations.
     panel: Vec<Lanes<T>>,
@@ -25,7 +22,7 @@ struct Lanes<T>([T; PANEL]);
 impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
-        Lu { pattern: pattern.clone(), pivots, factors: Factors::default(), work: Vec::new(), panel: Vec::new() }
+        Lu { pattern: pattern.clone(), pivots, factors: Vec::new(), work: Vec::new(), panel: Vec::new() }
     }
 
     pub fn height(&self) -> usize {
@@ -35,7 +32,7 @@ impl<T: Scalar> Lu<T> {
     /// Factors the matrix with one value per entry of the pattern, on the previous pivots if they are still stable.
     pub fn factor(&mut self, values: &[T]) -> Result<(), Breakdown> {
         let (pivots, factors) = match self.pivots.clone() {
-            Some(old) if self.refactor(&old, values).is_ok() => return Ok(()),
+            Some(old) if self.refactor(&old, values) => return Ok(()),
             Some(old) => old.revise(values)?,
             None => Pivots::with_factors(&self.pattern, values)?,
         };
@@ -43,44 +40,28 @@ impl<T: Scalar> Lu<T> {
         Ok(())
     }
 
-    fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
-        let Pivots { pattern, rows, places, lower, upper, .. } = pivots;
-        let zero = T::default();
-        let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
-        lower_values.resize(lower.columns.len(), zero);
-        upper_values.resize(upper.columns.len(), zero);
-        inverse_diagonal.resize(rows.len(), zero);
-        self.work.clear();
-        self.work.resize(rows.len(), zero);
-        let (work, upper_values) = (&mut self.work[..], &mut upper_values[..]);
-        for (step, &row) in rows[..pivots.core].iter().enumerate() {
-            let entries = pattern.range(row as usize);
-            let mut scale = 0.0;
-            for (&place, &value) in places[entries.clone()].iter().zip(&values[entries]) {
-                work[place as usize] = value;
-                scale += value.size();
-            }
-            for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
-                let factor = std::mem::take(&mut work[earlier as usize]);
-                *stored = factor;
-                Row::of(upper, upper_values, earlier as usize).take_from(factor, work);
-            }
-            let take = |place: usize| std::mem::take(&mut work[place]);
-            inverse_diagonal[step] = store_upper_row(pivots, step, scale, take, upper_values)?;
+    /// False if a pivot is not stable.
+    fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> bool {
+        self.factors.clear();
+        self.factors.resize(pivots.size(), T::default());
+        if !pivots.fringe().eliminate(pivots, values, &mut self.factors) {
+            return false;
         }
-        if pivots.core == rows.len() {
-            return Ok(());
+        self.panel.resize(if pivots.core < self.height() { self.height() } else { 0 }, Lanes::default());
+        let is_stable = widest!(self.refactor_core(pivots, values));
+        if !is_stable {
+            self.panel.clear();
         }
-        self.panel.resize(rows.len(), Lanes::default());
-        widest!(self.refactor_core(pivots, values)).inspect_err(|_| self.panel.clear())
+        is_stable
     }
 
-    /// The same for the core, where one pass over an earlier row serves a whole panel. Each row gets the same bits as alone.
+    /// One pass over an earlier row serves a whole panel. Each row gets the same bits as alone.
     #[inline(always)]
-    fn refactor_core(&mut self, pivots: &Pivots, values: &[T]) -> Result<(), Breakdown> {
+    fn refactor_core(&mut self, pivots: &Pivots, values: &[T]) -> bool {
         let Pivots { pattern, rows, places, lower, upper, .. } = pivots;
-        let Factors { lower: lower_values, upper: upper_values, inverse_diagonal } = &mut self.factors;
-        let (work, upper_values, panels) = (&mut self.panel[..], &mut upper_values[..], pivots.panels());
+        let (both, inverses) = self.factors.split_at_mut(pivots.offsets()[1]);
+        let ((lower_values, upper_values), work, panels) =
+            (both.split_at_mut(pivots.offsets()[0]), &mut self.panel[..], pivots.panels());
         for (panel, first) in (pivots.core..rows.len()).step_by(PANEL).enumerate() {
             let (steps, mut scales) = (first..rows.len().min(first + PANEL), [0.0; PANEL]);
             for (lane, &row) in rows[steps.clone()].iter().enumerate() {
@@ -97,12 +78,20 @@ impl<T: Scalar> Lu<T> {
                 for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
                     *stored = std::mem::take(&mut work[earlier as usize].0[lane]);
                 }
-                let take = |place: usize| std::mem::take(&mut work[place].0[lane]);
-                inverse_diagonal[step] = store_upper_row(pivots, step, scales[lane], take, upper_values)?;
+                let pivot = std::mem::take(&mut work[step].0[lane]);
+                let (inverse, mut is_stable) = (pivot.inverse(), pivot.size() > NOISE * scales[lane]);
+                for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
+                    *stored = std::mem::take(&mut work[place as usize].0[lane]) * inverse;
+                    is_stable &= stored.size() <= GROWTH_LIMIT;
+                }
+                if !is_stable {
+                    return false;
+                }
+                inverses[step] = inverse;
                 Row::of(upper, upper_values, step).take_from_each(work[step], work);
             }
         }
-        Ok(())
+        true
     }
 
     /// Replaces `b` by the solution of A x = b.
@@ -112,10 +101,11 @@ impl<T: Scalar> Lu<T> {
 
     /// Solves for `WIDTH` right-hand sides in one sweep of the factors.
     pub fn solve_block<const WIDTH: usize>(&mut self, b: &mut [[T; WIDTH]]) {
-        let Some(Pivots { rows, columns, lower, upper, .. }) = self.pivots.as_deref() else { return };
+        let Some(pivots) = self.pivots.as_deref().filter(|it| it.size() == self.factors.len()) else { return };
+        let Pivots { rows, columns, lower, upper, .. } = pivots;
         self.work.resize(self.work.len().max(rows.len() * WIDTH), T::default());
-        let (work, _) = self.work.as_chunks_mut::<WIDTH>();
-        let [lower_values, upper_values, inverses] = self.factors.slices();
+        let (work, [lower_values, upper_values, inverses]) =
+            (self.work.as_chunks_mut::<WIDTH>().0, parts(pivots, &self.factors));
         widest!({
             for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate() {
                 work[step] = reduced(b[row as usize], Row::of(lower, lower_values, step), work);
@@ -132,11 +122,12 @@ impl<T: Scalar> Lu<T> {
 
     /// Replaces `b` by the solution of A' x = b.
     pub fn solve_transposed(&mut self, b: &mut [T]) {
-        let Some(Pivots { rows, columns, lower, upper, .. }) = self.pivots.as_deref() else { return };
+        let Some(pivots) = self.pivots.as_deref().filter(|it| it.size() == self.factors.len()) else { return };
+        let Pivots { rows, columns, lower, upper, .. } = pivots;
         self.work.clear();
         self.work.extend(columns.iter().map(|&column| b[column as usize]));
         let work = &mut self.work[..];
-        let [lower_values, upper_values, inverses] = self.factors.slices();
+        let [lower_values, upper_values, inverses] = parts(pivots, &self.factors);
         widest!({
             for step in 0..rows.len() {
                 Row::of(upper, upper_values, step).take_from(work[step], work);
@@ -149,27 +140,10 @@ impl<T: Scalar> Lu<T> {
     }
 }
 
-/// Takes what is left of a step's row into the upper factor, and gives the inverse of its pivot if that is stable.
-/// `scale` is the size of the row's original entries.
-#[inline(always)]
-fn store_upper_row<T: Scalar>(
-    Pivots { rows, columns, upper, .. }: &Pivots,
-    step: usize,
-    scale: f64,
-    mut take: impl FnMut(usize) -> T,
-    upper_values: &mut [T],
-) -> Result<T, Breakdown> {
-    let pivot = take(step);
-    let (inverse, mut is_stable) = (pivot.inverse(), pivot.size() > NOISE * scale);
-    for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
-        *stored = take(place as usize) * inverse;
-        is_stable &= stored.size() <= GROWTH_LIMIT;
-    }
-    if is_stable {
-        Ok(inverse)
-    } else {
-        Err(Breakdown::Singular { row: rows[step] as usize, column: columns[step] as usize })
-    }
+/// The values of the lower factor, of the upper one, and the inverses of the pivots.
+fn parts<'a, T>(pivots: &Pivots, factors: &'a [T]) -> [&'a [T]; 3] {
+    let [upper, inverses] = pivots.offsets();
+    [&factors[..upper], &factors[upper..inverses], &factors[inverses..]]
 }
 
 struct Row<'a, T> {

@@ -1,5 +1,6 @@
 //! Sparse LU for matrices whose pattern stays fixed while their values change.
 
+mod fringe;
 mod lu;
 mod matching;
 mod patch;
@@ -19,6 +20,9 @@ pub use symmetric::SymmetricFactors;
 use super::vectors::widest;
 use faer::c64;
 use std::ops::{Mul, SubAssign};
+
+/// Old pivots are kept until an entry of the upper factor exceeds this.
+const GROWTH_LIMIT: f64 = 1e5;
 
 /// Why a matrix has no factors, and the entry at which that showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

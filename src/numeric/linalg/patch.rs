@@ -22,20 +22,30 @@ impl Patch {
     pub fn has_rows_of(&self, other: &Patch) -> bool {
         self.changes.iter().map(|(row, _)| row).eq(other.changes.iter().map(|(row, _)| row))
     }
+
+    /// Turns a solution for the matrix as it was into one for the changed matrix. A patch that was made for like factors gives a
+    /// like solution.
+    pub fn apply(&self, solution: &mut [f64]) {
+        let misses = self.changes.iter().map(|change| times(change, solution));
+        let shares = &self.coupling * DVector::from_iterator(self.changes.len(), misses);
+        self.responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(solution, -share, response));
+    }
 }
 
 pub struct Patchable {
     factors: Lu,
     /// Responses by row, the last used last.
     kept: Vec<(u32, Rc<[f64]>)>,
+    block: Vec<[f64; Patchable::MOST_SIDES]>,
 }
 
 impl Patchable {
     /// The responses that are kept for rows that change again, as those of limiters do.
     pub const MOST_KEPT: usize = 96;
+    pub const MOST_SIDES: usize = 4;
 
     pub fn new(factors: Lu) -> Patchable {
-        Patchable { factors, kept: Vec::new() }
+        Patchable { factors, kept: Vec::new(), block: Vec::new() }
     }
 
     /// None if the changed matrix is singular. The changes are to different rows, in order.
@@ -60,11 +70,18 @@ impl Patchable {
         Some(Patch { changes, responses, coupling })
     }
 
-    /// Replaces `b` by the solution for the changed matrix. A patch that was made for like factors gives a like solution.
-    pub fn solve(&mut self, Patch { changes, responses, coupling }: &Patch, b: &mut [f64]) {
-        self.factors.solve(b);
-        let shares = coupling * DVector::from_iterator(changes.len(), changes.iter().map(|change| times(change, b)));
-        responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(b, -share, response));
+    /// The solutions for the matrix as it is, of at most `MOST_SIDES` right-hand sides. Each has the bits that it has alone.
+    pub fn solve(&mut self, sides: &[&[f64]]) -> Vec<Vec<f64>> {
+        if sides.len() <= 2 {
+            let mut solutions = Vec::from_iter(sides.iter().map(|side| side.to_vec()));
+            solutions.iter_mut().for_each(|solution| self.factors.solve(solution));
+            return solutions;
+        }
+        let lanes: [&[f64]; Self::MOST_SIDES] = std::array::from_fn(|lane| sides[lane % sides.len()]);
+        self.block.clear();
+        self.block.extend((0..self.factors.height()).map(|row| lanes.map(|side| side[row])));
+        self.factors.solve_block(&mut self.block);
+        (0..sides.len()).map(|lane| self.block.iter().map(|all| all[lane]).collect()).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Elimination goes row by row and picks a pivot within the row, so the scale of an equation does not matter.
 
+use super::fringe::Fringe;
 use super::{Breakdown, Matching, Pattern, Scalar};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -34,23 +35,12 @@ pub struct Pivots {
     /// The first step of the core. In a grid that is the meshed part of the network, with few rows and most of the work.
     pub(super) core: usize,
     panels: OnceLock<Pattern>,
+    fringe: OnceLock<Fringe>,
 }
 
-/// The values of the factors, in the order of their patterns. The upper factor has a unit diagonal.
-#[derive(Default)]
-pub struct Factors<T> {
-    pub lower: Vec<T>,
-    pub upper: Vec<T>,
-    pub inverse_diagonal: Vec<T>,
-}
-
-impl<T> Factors<T> {
-    pub fn slices(&self) -> [&[T]; 3] {
-        [&self.lower, &self.upper, &self.inverse_diagonal]
-    }
-}
-
-type Elimination<T> = Result<(Pivots, Factors<T>), Breakdown>;
+/// The pivots, and the values of the factors: the lower and the upper in the order of their patterns, and then the inverse
+/// of each pivot. The upper factor has a unit diagonal.
+type Elimination<T> = Result<(Pivots, Vec<T>), Breakdown>;
 
 impl Pivots {
     /// Puts large entries on the diagonal, orders them for little fill, and pivots where that is not enough.
@@ -98,6 +88,15 @@ impl Pivots {
             (levels[step], [self.lower.row(step), self.upper.row(step), entries].map(<[u32]>::len))
         });
         ([&steps[..], &core].concat(), steps.len())
+    }
+
+    /// Where the upper factor and the pivots start among the factors' values.
+    pub(super) fn offsets(&self) -> [usize; 2] {
+        [self.lower.columns.len(), self.lower.columns.len() + self.upper.columns.len()]
+    }
+
+    pub(super) fn fringe(&self) -> &Fringe {
+        self.fringe.get_or_init(|| Fringe::new(self))
     }
 
     /// For each panel of the core, the earlier steps that any of its rows reads.
@@ -179,8 +178,7 @@ fn eliminate<T: Scalar>(
     let size = rows.len();
     let room = earlier.map_or(0, |earlier| earlier.size() / 2);
     let [mut lower, mut upper] = [(); 2].map(|()| Pattern { starts: vec![0], columns: Vec::with_capacity(room) });
-    let [lower_values, upper_values, inverse_diagonal] = [room, room, size].map(Vec::with_capacity);
-    let mut factors = Factors::<T> { lower: lower_values, upper: upper_values, inverse_diagonal };
+    let [mut lower_values, mut upper_values, mut inverses] = [2 * room, room, size].map(Vec::<T>::with_capacity);
     let mut step_of = vec![FREE; size];
     let mut wanted_at = vec![0; size];
     columns.iter().enumerate().for_each(|(step, &column)| wanted_at[column as usize] = step);
@@ -223,8 +221,8 @@ fn eliminate<T: Scalar>(
         for &done in lower.row(step) {
             let (factor, entries) =
                 (std::mem::take(&mut work[columns[done as usize] as usize]), upper.range(done as usize));
-            factors.lower.push(factor);
-            for (&column, &value) in upper.columns[entries.clone()].iter().zip(&factors.upper[entries]) {
+            lower_values.push(factor);
+            for (&column, &value) in upper.columns[entries.clone()].iter().zip(&upper_values[entries]) {
                 work[column as usize] -= factor * value;
             }
         }
@@ -250,17 +248,18 @@ fn eliminate<T: Scalar>(
         });
 
         let inverse = std::mem::take(&mut work[pivot as usize]).inverse();
-        factors.inverse_diagonal.push(inverse);
+        inverses.push(inverse);
         for column in free.drain(..).filter(|&column| column != pivot) {
             upper.columns.push(column);
-            factors.upper.push(std::mem::take(&mut work[column as usize]) * inverse);
+            upper_values.push(std::mem::take(&mut work[column as usize]) * inverse);
         }
         upper.starts.push(upper.columns.len() as u32);
     }
 
     upper.columns.iter_mut().for_each(|column| *column = step_of[*column as usize]);
     let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
-    let (pattern, panels) = (pattern.clone(), OnceLock::new());
-    let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: size, panels };
-    Ok((Pivots { ordered_size: pivots.size(), ..pivots }, factors))
+    let (pattern, (panels, fringe)) = (pattern.clone(), Default::default());
+    let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe };
+    [upper_values, inverses].iter().for_each(|more| lower_values.extend_from_slice(more));
+    Ok((Pivots { ordered_size: pivots.size(), ..pivots }, lower_values))
 }

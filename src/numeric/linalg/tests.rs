@@ -33,7 +33,8 @@ proptest! {
             let b = Mat::from_fn(SIZE, 2, |i, j| (i as f64 - 9.0 * j as f64).sin());
             let (x, y) = (dense.partial_piv_lu().solve(&b), dense.partial_piv_lu().solve_transpose(&b));
 
-            lu.factor(&values).unwrap();
+            // The second time is on known pivots.
+            (0..2).for_each(|_| lu.factor(&values).unwrap());
             let mut block: Vec<[f64; 2]> = (0..SIZE).map(|i| [b[(i, 0)], b[(i, 1)]]).collect();
             let mut transposed: Vec<f64> = block.iter().map(|pair| pair[0]).collect();
             lu.solve_block(&mut block);
@@ -81,7 +82,10 @@ fn a_patch_solves_the_changed_matrix() {
         let mut found: Vec<f64> = (0..9).map(f64::from).collect();
         let expected = dense.partial_piv_lu().solve(Mat::from_fn(9, 1, |row, _| found[row]));
         let patch = patchable.patch(changes).unwrap();
-        patchable.solve(&patch, &mut found);
+        let [alone, together] = [1, 3].map(|sides| patchable.solve(&vec![&found[..]; sides]).pop().unwrap());
+        assert_eq!(alone, together);
+        found = together;
+        patch.apply(&mut found);
         assert!((0..9).all(|row| (found[row] - expected[(row, 0)]).abs() < 1e-9), "{rows:?}");
     }
 }

@@ -45,7 +45,7 @@ impl Tilted {
     /// At a price of zero. None if no point meets the limits.
     pub fn new(structure: &Structure, part: usize, piece: Piece, width: usize, size: f64, mu: f64) -> Option<Tilted> {
         let [entering, leaving] = [part, part + 1].map(|cut| structure.columns_at(cut).len());
-        let sides = if piece.is_tied { [0, 0] } else { [if part % 2 == 0 { entering } else { 0 }, leaving] };
+        let sides = if piece.is_tied { [0, 0] } else { [if part.is_multiple_of(2) { entering } else { 0 }, leaving] };
         let (follower, mut waiting) =
             Chain::new(structure, part, vec![Arc::new(piece)], Affine::default(), size).follower(mu)?;
         let distance = |limit: &Limit| {
