@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import statistics
 import sys
 from dataclasses import replace
@@ -165,16 +166,20 @@ def scip(bench: Bench) -> None:
 
 
 def bound(bench: Bench) -> None:
-    """The first scenario of each size."""
+    """The first four scenarios of each size up to seven lines, the first of each larger one, and the paper's own model."""
+    sized = [(name, lines, len(" ".join(lines).split())) for name, lines in bench.rows()[: min(bench.scenarios, 28)]]
+    runs = [(name, EXAMPLE, lines, "ac_linear") for at, (name, lines, size) in enumerate(sized) if size < 8 or at < 7]
+    runs += [("9 buses", EXAMPLE.with_name("ieee9.btt"), ("8-9,7-9", "5-6,5-7"), "dlpf")]
+    runs += [(name, EXAMPLE, lines, "dlpf") for name, lines, _ in sized[:1]]
     rows = []
-    for size, (name, lines) in sorted({len(" ".join(row[1]).split()): row for row in reversed(bench.rows())}.items()):
-        options = ["--method", "misocp", "--set", "candidates=1", "--set", "misocp_searches_too=false"]
-        ran, _ = bench.plan(EXAMPLE, lines, *options, "--time-limit", "180")
+    for name, model, lines, formulation in runs:
+        options = ["--set", f"formulation={formulation}", "--set", "candidates=1", "--set", "misocp_searches_too=false"]
+        ran, _ = bench.plan(model, lines, "--method", "misocp", *options, "--set", "verifies_back_out=false")
         proof = read_json(bench.scratch / "plan/plan.json")["search"]["misocp"]
-        rows.append(
-            [name, size, proof["objective"], proof["bound"], 100 * proof["gap"], ran.stage_seconds()["ordering"]]
-        )
-    table("The MISOCP on 118 buses", ["Scenario", "Lines", "Objective", "Bound", "Gap, %", "Seconds"], rows)
+        gaps = [float(re.findall(r"gap ([\d.]+)%", ran.output)[0]), 100 * proof["gap"]]
+        size = len(re.split("[ ,]", " ".join(lines)))
+        rows.append([name, formulation, size, proof["objective"], *gaps, ran.stage_seconds()["ordering"]])
+    table("The MISOCP", ["Scenario", "Model", "Lines", "Objective", "First gap, %", "Last gap, %", "Seconds"], rows)
 
 
 def timed(bench: Bench) -> None:

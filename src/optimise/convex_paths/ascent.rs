@@ -24,6 +24,8 @@ const MU: [f64; 2] = [1e-3, 2e-5];
 const EVEN: usize = 2;
 const COOLING: usize = 18;
 const AVERAGED: usize = 4;
+/// Multipliers that lower the bound by this share of the size have gone astray, and do not count.
+const SETBACK: f64 = 0.05;
 /// What a link takes for each pair of inputs, about.
 const BYTES_PER_PAIR: usize = 70;
 
@@ -64,8 +66,8 @@ impl<'a> Ascent<'a> {
             all.extend(found.into_iter().flatten());
         }
         all.sort_by_key(|(link, _)| *link);
-        for (side, first) in [(0, (0, 0)), (1, (lattice.links.len(), 0))] {
-            let mut reached = FxHashSet::from_iter([first]);
+        for (side, cut) in [(0, 0), (1, lattice.links.len())] {
+            let mut reached = FxHashSet::from_iter((0..lattice.states[cut].len()).map(|state| (cut, state)));
             all.retain(|(link, _)| {
                 reached.contains(&ends(link)[side]).then(|| reached.insert(ends(link)[1 - side])).is_some()
             });
@@ -98,7 +100,7 @@ impl<'a> Ascent<'a> {
         let (size, has_inputs, mut mean) = (self.size, self.multipliers.width > 0, self.multipliers.values.clone());
         let (mut wider, unpriced) = (MU[0] * size, self.flows.rest(&self.lengths(MU[0] * size), f64::MIN_POSITIVE)[0]);
         // A small objective may be the difference of large terms. Then the climb is long, and must start smoother.
-        let climb = (1.0 - unpriced / size).max(1.0);
+        let (climb, mut last_reached) = ((1.0 - unpriced / size).max(1.0), unpriced);
         let cooled = |[first, last]: [f64; 2], round: usize| {
             size * first * climb * (last / (first * climb)).powf((round as f64 / COOLING as f64).min(1.0))
         };
@@ -108,12 +110,16 @@ impl<'a> Ascent<'a> {
                 self.flows.favour(&self.lengths(wider), temperature);
             }
             self.step(temperature, [mu, std::mem::replace(&mut wider, mu).max(mu)]);
-            let share = 1.0 / (round.saturating_sub(COOLING) + 1) as f64;
-            mean.iter_mut().zip(&self.multipliers.values).for_each(|(mean, last)| *mean += share * (last - *mean));
+            let reached = self.flows.rest(&self.lengths(mu), f64::MIN_POSITIVE)[0];
+            if round < COOLING / 2 || reached >= last_reached - SETBACK * size {
+                let share = 1.0 / (round.saturating_sub(COOLING) + 1) as f64;
+                mean.iter_mut().zip(&self.multipliers.values).for_each(|(mean, last)| *mean += share * (last - *mean));
+                last_reached = reached;
+            }
         }
         let climbed = self.proven(Multipliers { values: mean, ..Multipliers::zero(self.lattice) });
         // Newton's method has no guarantee here, so the start is what is left if it has gone astray.
-        if climbed.bound() >= unpriced - 0.1 * self.size {
+        if climbed.bound() >= unpriced - SETBACK * size {
             climbed
         } else {
             self.proven(Multipliers::zero(self.lattice))

@@ -2,8 +2,10 @@
 
 /// From one round to the next, the share that an arc takes changes by at most e to this. Early values are rough.
 const STEEPEST: f64 = 1.0;
-/// No arc's share is below about e to minus this, so that every multiplier has something to go by.
+/// No arc's share is below about e to minus this, so that it can come back.
 const FAINTEST: f64 = 7.0;
+/// This much of the flow stays even. With next to none, a multiplier would be lost in the rounding of the others.
+const EVEN_SHARE: f64 = 0.01;
 
 pub struct Flows {
     /// The nodes that each arc joins. An arc comes after all that lead to it, and node 0 is the start.
@@ -11,6 +13,7 @@ pub struct Flows {
     nodes: usize,
     /// Minus the logarithm of the share that each arc takes of what reaches its start.
     reluctance: Vec<f64>,
+    even: Vec<f64>,
     pub on_arcs: Vec<f64>,
 }
 
@@ -18,9 +21,9 @@ impl Flows {
     /// Every arc lies on a whole path.
     pub fn even(arcs: Vec<[usize; 2]>) -> Flows {
         let nodes = arcs.iter().flatten().max().map_or(1, |last| last + 1);
-        let mut this = Flows { reluctance: vec![0.0; arcs.len()], arcs, nodes, on_arcs: Vec::new() };
+        let mut this = Flows { reluctance: vec![0.0; arcs.len()], arcs, nodes, even: Vec::new(), on_arcs: Vec::new() };
         this.spread();
-        this
+        Flows { even: this.on_arcs.clone(), ..this }
     }
 
     fn spread(&mut self) {
@@ -55,6 +58,7 @@ impl Flows {
             *own += (wanted - *own).clamp(-STEEPEST, STEEPEST);
         }
         self.spread();
+        self.on_arcs.iter_mut().zip(&self.even).for_each(|(flow, even)| *flow += EVEN_SHARE * (even - *flow));
     }
 
     /// The flow that each arc loses for these changes of the lengths, times the temperature.
@@ -91,6 +95,7 @@ mod tests {
         let [lengths, changes] = [(); 2].map(|()| Vec::from_iter(arcs.iter().map(|_| random.f64())));
         let mut flows = Flows::even(arcs);
         (0..10).for_each(|_| flows.favour(&lengths, 0.5));
+        flows.spread();
         let changed = Vec::from_iter(lengths.iter().zip(&changes).map(|(length, change)| length + 1e-6 * change));
         for (arc, loss) in flows.losses(&changes).into_iter().enumerate() {
             assert!((flows.on_arcs[arc] - listed(&lengths, arc)).abs() < 1e-12);
