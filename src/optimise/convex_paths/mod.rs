@@ -32,19 +32,14 @@ use crate::ir::{Origin, Problem, Subsystem};
 use ascent::Ascent;
 use incumbents::Incumbents;
 use lattice::{Lattice, Link};
-use loosened::Loosened;
-use rayon::prelude::*;
 use structure::Structure;
 pub use tight::tight;
-use walk::Walk;
 
 const SOLVER: &str = "shortest paths";
 /// The solver of solutions whose bound is that of a loosened problem, and so does not close.
 pub const LOOSE_SOLVER: &str = "shortest paths, loosened";
 /// The modes of a cut are not listed if they have more binaries than this.
 const MOST_MODES: usize = 16;
-/// A branch of a loosened problem takes about this many times as long.
-const LOOSE_BRANCH: usize = 60;
 
 pub struct Stepped<'a> {
     pub problem: &'a Problem,
@@ -93,7 +88,7 @@ pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfi
     match (modes <= MOST_MODES).then(|| Lattice::new(&structure)) {
         Some(Ok(lattice)) => through(&lattice, request),
         Some(Err(unfit)) if modes == 0 => Err(unfit),
-        _ => loosely(&structure, request),
+        _ => loosened::solve(&structure, request),
     }
 }
 
@@ -114,39 +109,6 @@ fn through(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit>
         bound = branching::branch(&mut incumbents, &relaxation, request)?;
     }
     Ok(solutions(lattice.structure.stepped.problem, incumbents.best.into_values().collect(), bound, request, SOLVER))
-}
-
-/// Takes the bound from the loosened problem, and solutions from walks along its best orders and along the starts.
-fn loosely(structure: &Structure, request: &Request) -> Result<Vec<Solution>, Unfit> {
-    let (stepped, sign) = (structure.stepped, structure.stepped.problem.sign());
-    let walks = |orders: &[Vec<(u32, f64)>]| {
-        let found = orders.par_iter().map(|order| Walk::along(structure, order).descend(request.settings));
-        Ok(Vec::from_iter(found.collect::<Result<Vec<_>, Unfit>>()?.into_iter().flatten()))
-    };
-    let (mut best, modes) = (walks(request.starts)?, Walk::along(structure, &[]).bits());
-    let Loosened { problem, inputs, subsystems } = Loosened::new(
-        structure,
-        modes.ok_or_else(|| Unfit { reason: "its binaries' starts contradict each other".into(), span: Span::NONE })?,
-    );
-    let least = best.iter().map(|it| it.0).min_by(f64::total_cmp);
-    let progress = |_, bound: f64| (request.progress)(least.map(|least| sign * least), bound);
-    let loose = Stepped { problem: &problem, switches: stepped.switches.clone(), inputs, subsystems: &subsystems };
-    let found = solve(
-        &loose,
-        &Request { most_branches: request.most_branches / LOOSE_BRANCH, progress: &progress, ..*request },
-    )?;
-    let order = |it: &Solution| Vec::from_iter(stepped.switches.iter().flatten().map(|&at| (at as u32, it.values[at])));
-    let is_new =
-        |order: &Vec<(u32, f64)>| !request.starts.iter().any(|start| order.iter().all(|it| start.contains(it)));
-    best.extend(walks(&Vec::from_iter(found.iter().filter(|it| it.status.has_point()).map(order).filter(is_new)))?);
-    best.sort_by(|a, b| a.0.total_cmp(&b.0));
-    best.dedup();
-    best.truncate(request.count.max(1));
-    let bound = match found[0].status {
-        Status::Infeasible => f64::INFINITY,
-        _ => found[0].bound.map_or(f64::NEG_INFINITY, |bound| sign * bound),
-    };
-    Ok(solutions(stepped.problem, best, bound, request, LOOSE_SOLVER))
 }
 
 /// Of objectives with their points, the least first, and a bound on all. Both are as if the problem minimised.

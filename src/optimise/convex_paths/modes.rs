@@ -24,10 +24,10 @@ impl Structure<'_> {
         set.iter().enumerate().map(gate).collect()
     }
 
-    /// The one continuous variable of a form that is otherwise linear in binaries, and has some.
+    /// The one continuous variable of a form that is otherwise linear in binaries, or is nothing else, as when those are known.
     pub(super) fn lone_variable(&self, form: &Form) -> Option<usize> {
         let mut continuous = form.variables().filter(|&variable| !matches!(self.roles[variable], Role::Discrete));
-        let is_linear = form.terms.len() > 1 && form.variables().count() == form.terms.len();
+        let is_linear = (form.terms.len() > 1 || form.constant == 0.0) && form.variables().count() == form.terms.len();
         continuous.next().filter(|_| is_linear && continuous.next().is_none())
     }
 
@@ -52,10 +52,9 @@ impl Structure<'_> {
     pub(super) fn variables_of<'f>(
         &self,
         forms: impl Iterator<Item = &'f Form>,
-        premises: impl IntoIterator<Item = Id>,
+        roots: impl IntoIterator<Item = Id>,
     ) -> BTreeSet<usize> {
-        let (graph, mut variables, mut nodes) =
-            (&self.stepped.problem.graph, BTreeSet::new(), Vec::from_iter(premises));
+        let (graph, mut variables, mut nodes) = (&self.stepped.problem.graph, BTreeSet::new(), Vec::from_iter(roots));
         for &(leaf, _) in forms.flat_map(|form| &form.terms) {
             match leaf {
                 Leaf::Variable(variable) => _ = variables.insert(variable),

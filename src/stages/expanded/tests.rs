@@ -188,6 +188,15 @@ fn on_118_buses_the_papers_model_gets_a_solution_and_a_loose_bound() {
 }
 
 #[test]
+fn a_binary_in_a_product_is_not_loosened() {
+    let misocp = nine_bus(
+        "set formulation = \"dlpf\"\nset svc_segments = 9
+        formulation dlpf { extend Svc { setting boost: binary; inject bus.q = 10 Mvar * boost * plain(bus.v) } }",
+    );
+    assert!(by_paths(&misocp, 1, 0, &Settings::default()).unwrap_err().reason.contains("boost"));
+}
+
+#[test]
 fn a_term_over_all_episodes_is_named_as_unfit() {
     let misocp = nine_bus("extend btt { minimize worst: max(plain(after[t].bus[5].v) for t in episodes) }");
     assert!(by_paths(&misocp, 1, 0, &Settings::default()).unwrap_err().reason.contains("worst"));
