@@ -166,7 +166,7 @@ def scip(bench: Bench) -> None:
 
 
 def bound(bench: Bench) -> None:
-    """The first four scenarios of each size up to seven lines, the first of each larger one, and the paper's own model."""
+    """Four scenarios of each size up to seven lines, one of each larger size, and the paper's own model."""
     sized = [(name, lines, len(" ".join(lines).split())) for name, lines in bench.rows()[: min(bench.scenarios, 28)]]
     runs = [(name, EXAMPLE, lines, "ac_linear") for at, (name, lines, size) in enumerate(sized) if size < 8 or at < 7]
     runs += [("9 buses", EXAMPLE.with_name("ieee9.btt"), ("8-9,7-9", "5-6,5-7"), "dlpf")]
