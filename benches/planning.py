@@ -46,8 +46,10 @@ def release(bench: Bench) -> None:
     earlier, figures = replace(bench, bttc=bench.release), []
     for _, lines in bench.rows()[: bench.scenarios]:
         (old, old_h), (new, new_h) = earlier.plan(EXAMPLE, lines), bench.plan(EXAMPLE, lines)
-        figures.append([old.seconds, new.seconds, new.seconds / old.seconds, (new_h or math.inf) / (old_h or math.nan)])
-    header = ["", "Release, seconds", "Seconds", "Ratio of times", "Ratio of H"]
+        stages = sum(new.stage_seconds().values()) / sum(old.stage_seconds().values())
+        bumpiness = (new_h or math.inf) / (old_h or math.nan)
+        figures.append([old.seconds, new.seconds, new.seconds / old.seconds, stages, bumpiness])
+    header = ["", "Release, seconds", "Seconds", "Ratio of times", "Of the four stages alone", "Ratio of H"]
     table(f"{len(figures)} scenarios on 118 buses, against the release", header, summaries(zip(*figures, strict=True)))
 
 
