@@ -5,7 +5,6 @@ import os
 import re
 import statistics
 import subprocess
-import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -25,6 +24,8 @@ class Ran:
     megabytes: float
     code: int
     output: str
+    # When each line of the output came.
+    stamps: list[float]
 
     def stage_seconds(self) -> dict[str, float]:
         line = next((line for line in self.output.splitlines() if line.startswith("Time: ")), "")
@@ -32,14 +33,14 @@ class Ran:
 
 
 def run(command: Sequence[object], may_fail: bool = False) -> Ran:
-    with tempfile.TemporaryFile("w+") as log:
-        began = time.perf_counter()
-        process = subprocess.Popen([str(word) for word in command], stdout=log, stderr=log)
+    began, words = time.perf_counter(), [str(word) for word in command]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        lines = [(line, time.perf_counter() - began) for line in process.stdout or []]
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
-        log.seek(0)
-        ran = Ran(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, process.returncode, log.read())
+    output, stamps = "".join(line for line, _ in lines), [stamp for _, stamp in lines]
+    ran = Ran(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, process.returncode, output, stamps)
     if ran.code not in ((0, 1) if may_fail else (0,)):
         raise RuntimeError(f"{command} exited {ran.code}:\n{ran.output}")
     return ran

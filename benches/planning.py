@@ -37,6 +37,7 @@ transition {{
   adjust regulating[k].v_set within 0.02 pu for k in 1..20
 }}
 """
+GAP_SECONDS = (15, 60, 125)
 
 
 def release(bench: Bench) -> None:
@@ -168,20 +169,25 @@ def scip(bench: Bench) -> None:
 
 
 def bound(bench: Bench) -> None:
-    """Four scenarios of each size up to seven lines, one of each larger size, and the paper's own model."""
+    """Four scenarios of each size up to seven lines, two of each larger size, and the paper's own model."""
     sized = [(name, lines, len(" ".join(lines).split())) for name, lines in bench.rows()[: min(bench.scenarios, 28)]]
-    runs = [(name, EXAMPLE, lines, "ac_linear") for at, (name, lines, size) in enumerate(sized) if size < 8 or at < 7]
+    runs = [(name, EXAMPLE, lines, "ac_linear") for at, (name, lines, size) in enumerate(sized) if size < 8 or at < 14]
     runs += [("9 buses", EXAMPLE.with_name("ieee9.btt"), ("8-9,7-9", "5-6,5-7"), "dlpf")]
-    runs += [(name, EXAMPLE, lines, "dlpf") for name, lines, _ in sized[:1]]
+    runs += [(name, EXAMPLE, lines, "dlpf") for name, lines, size in sized if size == 4]
     rows = []
     for name, model, lines, formulation in runs:
         options = ["--set", f"formulation={formulation}", "--set", "candidates=1", "--set", "misocp_searches_too=false"]
         ran, _ = bench.plan(model, lines, "--method", "misocp", *options, "--set", "verifies_back_out=false")
         proof = read_json(bench.scratch / "plan/plan.json")["search"]["misocp"]
-        gaps = [float(re.findall(r"gap ([\d.]+)%", ran.output)[0]), 100 * proof["gap"]]
-        size = len(re.split("[ ,]", " ".join(lines)))
-        rows.append([name, formulation, size, proof["objective"], *gaps, ran.stage_seconds()["ordering"]])
-    table("The MISOCP", ["Scenario", "Model", "Lines", "Objective", "First gap, %", "Last gap, %", "Seconds"], rows)
+        told = zip(
+            ran.stamps, (re.search(r"gap (?:of )?([\d.]+)%", line) for line in ran.output.splitlines()), strict=True
+        )
+        gaps = [(stamp, float(found[1])) for stamp, found in told if found]
+        by_time = [min((gap for stamp, gap in gaps if stamp <= seconds), default="none") for seconds in GAP_SECONDS]
+        size, seconds = len(re.split("[ ,]", " ".join(lines))), ran.stage_seconds()["ordering"]
+        rows.append([name, formulation, size, proof["objective"], gaps[0][1], *by_time, 100 * proof["gap"], seconds])
+    header = ["Scenario", "Model", "Lines", "Objective", "First gap", *(f"At {it} s" for it in GAP_SECONDS)]
+    table("The MISOCP, with gaps in %", [*header, "Last gap", "Seconds"], rows)
 
 
 def timed(bench: Bench) -> None:

@@ -183,10 +183,13 @@ impl Planner<'_, '_> {
                 solve::best_distinct(&misocp.problem, &switches, count, starts, &settings)?
             }
         };
-        if solutions.first().is_some_and(|best| best.solver == convex_paths::LOOSE_SOLVER) {
-            let title = "the linear network has too many levels and segments to list, so the MISOCP's gap stays wide";
+        if solutions
+            .first()
+            .is_some_and(|best| best.solver == convex_paths::LOOSE_SOLVER && best.status == Status::Feasible)
+        {
+            let title = "the linear network has too many levels and segments to list, so the MISOCP's gap stays open";
             let hint =
-                "its bound leaves them free, and its solutions keep each level as it starts; `ac_linear` has none";
+                "its bound lets them do more than they can, so a better solution need not exist; `ac_linear` has none";
             self.warn(Diagnostic::warning(title).hint(hint));
         }
         let is_start = |solution: &&Solution| {

@@ -2,7 +2,7 @@
 
 use super::barrier::structure;
 use super::smoothed::{Point, Reading};
-use super::{BlockProblem, Hinge, certify, dot, minimise, minimise_from};
+use super::{Affine, BlockProblem, Hinge, certify, dot, minimise, minimise_from};
 use faer::{Mat, MatMut};
 
 /// Keeps the Newton matrix definite where the barrier is all that curves it.
@@ -11,6 +11,8 @@ const DAMPING: f64 = 1e-7;
 const FIRST_DIGITS: i32 = 5;
 /// If its bound is this share of the size below its value, the point was too far off, and the solve starts afresh.
 const UNCENTRED: f64 = 1e-3;
+/// The curvature that foresees a far move is that of a barrier this many times wider.
+const WIDER: f64 = 10.0;
 
 pub struct Follower {
     program: BlockProblem,
@@ -26,9 +28,9 @@ impl Follower {
         &self.point.x
     }
 
-    /// Adds `factor * slope` to the linear term, at the columns from `start`.
-    pub fn tilt(&mut self, start: usize, factor: f64, slope: &[f64]) {
-        self.program.linear.add(start, factor, slope);
+    /// Adds a multiple of a row to the linear term.
+    pub fn tilt(&mut self, factor: f64, row: &Affine) {
+        self.program.linear.add_row(factor, row);
     }
 
     /// The objective at the point, as the plane below it has it.
@@ -70,6 +72,38 @@ impl Follower {
         if dot(step, step).is_finite() {
             self.point.descend(&self.program, step, mu, 1.0);
         }
+    }
+
+    /// A proven bound on the program's least value, which is close to it if `mu` is small.
+    pub fn least(&self, mu: f64) -> f64 {
+        certify(&self.program, self.point.x.clone(), mu).1
+    }
+
+    /// A proven bound on some rows times a sign, over the points at which the program comes to no more than `budget`.
+    ///
+    /// If the program less t times a row is at least v everywhere, the row is at most (budget - v) / t there. The t is taken that
+    /// would be best if the program were quadratic.
+    pub fn highest(&mut self, rows: &[Affine], sign: f64, budget: f64, mu: f64) -> f64 {
+        let (x, linear) = (self.point.x.clone(), self.program.linear.clone());
+        let mut giving = Mat::from_fn(x.len(), rows.len(), |column, at| rows[at].slope_at(column));
+        let (room, is_curved) = (budget - self.value(mu), self.newton(giving.as_mut(), [mu, WIDER * mu]).is_some());
+        let room = room.max(mu * x.len() as f64);
+        let spread = |at: usize| rows[at].along(giving.col_as_slice(at));
+        let mut order =
+            Vec::from_iter((0..rows.len()).map(|at| (sign * rows[at].at(&x) + (2.0 * room * spread(at)).sqrt(), at)));
+        order.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut highest = f64::NEG_INFINITY;
+        for (_, at) in order {
+            let (mut own, t) =
+                (rows[at].highest(sign, |column| self.program.bounds[column]), (2.0 * room / spread(at)).sqrt());
+            if own > highest && is_curved && t.is_finite() {
+                self.tilt(-sign * t, &rows[at]);
+                own = own.min((budget - self.least(mu)) / t);
+                self.program.linear = linear.clone();
+            }
+            highest = highest.max(own);
+        }
+        highest
     }
 
     /// Solves the program as `minimise` does, and proves a bound on its least value. No step may follow.

@@ -49,6 +49,34 @@ impl Affine {
         add_scaled(&mut self.slope[start - self.start..], factor, slope);
     }
 
+    pub fn add_row(&mut self, factor: f64, row: &Affine) {
+        if factor != 0.0 {
+            self.constant += factor * row.constant;
+            self.add(row.start, factor, &row.slope);
+        }
+    }
+
+    pub fn slope_at(&self, column: usize) -> f64 {
+        column.checked_sub(self.start).and_then(|at| self.slope.get(at)).copied().unwrap_or(0.0)
+    }
+
+    /// Gives the slope at a column, and leaves zero there.
+    pub fn take(&mut self, column: usize) -> f64 {
+        column.checked_sub(self.start).and_then(|at| self.slope.get_mut(at)).map_or(0.0, std::mem::take)
+    }
+
+    /// Puts a row in the place of a column.
+    pub fn substitute(&mut self, column: usize, by: &Affine) {
+        let factor = self.take(column);
+        self.add_row(factor, by);
+    }
+
+    /// The most that it comes to, times a sign, with each column in its range.
+    pub fn highest(&self, sign: f64, range: impl Fn(usize) -> (f64, f64)) -> f64 {
+        let most = |(slope, (low, high)): (&f64, (f64, f64))| (sign * slope * low).max(sign * slope * high);
+        sign * self.constant + self.slope.iter().zip((self.start..).map(range)).map(most).sum::<f64>()
+    }
+
     /// Adds `factor * slope` at some columns, which are in order.
     pub fn add_at(&mut self, columns: &[usize], factor: f64, slope: &[f64]) {
         let (Some(&first), Some(&last)) = (columns.first(), columns.last()) else { return };
@@ -70,7 +98,7 @@ impl Affine {
     }
 
     /// How much the row changes along a direction.
-    fn along(&self, direction: &[f64]) -> f64 {
+    pub fn along(&self, direction: &[f64]) -> f64 {
         dot(&self.slope, &direction[self.start..self.end()])
     }
 

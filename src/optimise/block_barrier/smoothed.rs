@@ -3,6 +3,7 @@
 use super::banded::Banded;
 use super::overshoots::Overshoots;
 use super::{Affine, BlockProblem, Hinge, Squares, dot};
+use crate::numeric::vectors::widest;
 
 /// A cone's tip is rounded over this share of its bound, which tightens it by half the square.
 const TIP: f64 = 1e-3;
@@ -193,19 +194,18 @@ impl Point {
         let hinges: Vec<(f64, Option<Ray>)> = program.hinges.iter().zip(&self.hinges).map(hinge).collect();
         let linear = program.linear.along(direction);
         let columns = || program.bounds.iter().zip(&self.x).zip(direction);
+        let (mut walls, mut excesses) = (vec![0.0; direction.len()], vec![0.0; overshoots.len()]);
         let slope = |t: f64| {
-            let wall = |((&(lower, upper), x), d): ((&(f64, f64), &f64), &f64)| {
-                mu * d * (1.0 / (upper - x - t * d) - 1.0 / (x + t * d - lower))
-            };
-            let mut slope =
-                linear + columns().map(wall).sum::<f64>() + squares.iter().map(|ray| 2.0 * ray.at(t).1).sum::<f64>();
-            slope += self
-                .overshoots
-                .values
-                .iter()
-                .zip(&overshoots)
-                .map(|(value, rate)| 2.0 * rate * (value + t * rate).max(0.0))
-                .sum::<f64>();
+            widest!({
+                for (wall, ((&(lower, upper), x), d)) in walls.iter_mut().zip(columns()) {
+                    *wall = 1.0 / (upper - x - t * d) - 1.0 / (x + t * d - lower);
+                }
+                for (excess, (value, rate)) in excesses.iter_mut().zip(self.overshoots.values.iter().zip(&overshoots)) {
+                    *excess = (value + t * rate).max(0.0);
+                }
+            });
+            let mut slope = linear + mu * dot(&walls, direction) + 2.0 * dot(&excesses, &overshoots);
+            slope += squares.iter().map(|ray| 2.0 * ray.at(t).1).sum::<f64>();
             slope += norms
                 .iter()
                 .map(|ray| ray.at(t))
@@ -240,7 +240,7 @@ impl Point {
 }
 
 /// A point just short of where a rising function crosses zero, or of `high`.
-fn root(rising: impl Fn(f64) -> f64, mut high: f64) -> f64 {
+fn root(mut rising: impl FnMut(f64) -> f64, mut high: f64) -> f64 {
     let mut low = 0.0;
     for _ in 0..60 {
         let middle = if low == 0.0 && high > 4.0 { 2.0 } else { 0.5 * (low + high) };

@@ -49,12 +49,11 @@ impl<'a> Ascent<'a> {
         let bytes = BYTES_PER_PAIR * multipliers.width.pow(2) * lattice.links.iter().flatten().count();
         free_memory::check(bytes, || "its shortest path".into())
             .map_err(|it| Unfit { reason: it.title, span: Span::NONE })?;
-        let ends = |link: &Link| [(link.part, link.from), (link.part + 1, link.to)];
         // Edges go first, since they hold the limits that rule states out.
         let mut live = FxHashSet::from_iter([(0, 0)]);
         for part in parts.step_by(2).flat_map(|vertex| [vertex + 1, vertex]) {
             let links = lattice.links[part].par_iter().with_max_len(4).filter(|_| !must_stop());
-            let links = links.filter(|link| part % 2 == 1 || ends(link).iter().all(|end| live.contains(end)));
+            let links = links.filter(|link| part % 2 == 1 || link.ends().iter().all(|end| live.contains(end)));
             let tilted = |&link: &Link| {
                 let piece = lattice.piece(link)?;
                 Ok(piece.and_then(|it| {
@@ -62,19 +61,12 @@ impl<'a> Ascent<'a> {
                 }))
             };
             let found = links.map(tilted).collect::<Result<Vec<_>, Unfit>>()?;
-            live.extend(found.iter().flatten().flat_map(|(link, _)| ends(link)));
+            live.extend(found.iter().flatten().flat_map(|(link, _)| link.ends()));
             all.extend(found.into_iter().flatten());
         }
-        all.sort_by_key(|(link, _)| *link);
-        for (side, cut) in [(0, 0), (1, lattice.links.len())] {
-            let mut reached = FxHashSet::from_iter((0..lattice.states[cut].len()).map(|state| (cut, state)));
-            all.retain(|(link, _)| {
-                reached.contains(&ends(link)[side]).then(|| reached.insert(ends(link)[1 - side])).is_some()
-            });
-            all.reverse();
-        }
+        lattice.keep_whole_paths(&mut all);
         let ((links, pieces), mut nodes): ((Vec<_>, _), _) = (all.into_iter().unzip(), IndexSet::new());
-        let flows = Flows::even(links.iter().map(|link| ends(link).map(|end| nodes.insert_full(end).0)).collect());
+        let flows = Flows::even(links.iter().map(|link| link.ends().map(|end| nodes.insert_full(end).0)).collect());
         Ok((!must_stop()).then_some(Ascent { lattice, multipliers, links, pieces, flows, size }))
     }
 

@@ -13,6 +13,8 @@ const RIDGE: f64 = 1e-9;
 /// The residual's energy must fall to this share. It is small, since topologies with little flow add little to it.
 const ACCURACY: f64 = 1e-6;
 const MOST_STEPS: usize = 60;
+/// An arc with less than this share of the flow at each of its topologies adds no curvature.
+const TRICKLE: f64 = 1e-3;
 
 /// How a piece answers its price.
 pub struct Response {
@@ -30,6 +32,8 @@ pub struct Balance<'a> {
     responses: &'a [Option<Response>],
     flows: &'a Flows,
     temperature: f64,
+    /// For each arc, unless its flow is a trickle.
+    curvatures: Vec<Option<&'a Mat<f64>>>,
     /// The preconditioner: the inverse of each topology's own block, and the system for multipliers that are a sum over the
     /// switches that have moved.
     inverses: Vec<Mat<f64>>,
@@ -65,8 +69,14 @@ impl<'a> Balance<'a> {
     ) -> Option<Balance<'a>> {
         let (width, moved) = (multipliers.width, &multipliers.moved);
         let (mut blocks, mut coarse) = (vec![ridge(width); moved.len()], ridge(width * moved.first()?.len()));
-        for ((&[from, to], response), &flow) in ends.iter().zip(responses).zip(&flows.on_arcs) {
-            let Some(Response { curvature, .. }) = response else { continue };
+        let mut passing = vec![0.0; moved.len()];
+        ends.iter().zip(&flows.on_arcs).for_each(|(&[_, to], flow)| passing[to] += flow);
+        let curvature = |((ends, response), &flow): ((&[usize; 2], &'a Option<Response>), &f64)| {
+            Some(&response.as_ref()?.curvature).filter(|_| ends.iter().any(|&end| flow >= TRICKLE * passing[end]))
+        };
+        let curvatures = Vec::from_iter(ends.iter().zip(responses).zip(&flows.on_arcs).map(curvature));
+        for ((&[from, to], curvature), &flow) in ends.iter().zip(&curvatures).zip(&flows.on_arcs) {
+            let Some(curvature) = curvature else { continue };
             [to, from][..1 + usize::from(from != to)]
                 .iter()
                 .for_each(|&end| add_block(&mut blocks[end], [0, 0], flow, curvature));
@@ -86,6 +96,7 @@ impl<'a> Balance<'a> {
             responses,
             flows,
             temperature,
+            curvatures,
             inverses,
             coarse: coarse.llt(Side::Lower).ok()?,
         })
@@ -102,12 +113,13 @@ impl<'a> Balance<'a> {
 
     /// How much less is left over at each topology for a change of the multipliers, as points give way and the flow shifts.
     fn times(&self, change: &[f64]) -> Vec<f64> {
-        let answer = |(&ends, response): (&[usize; 2], &Option<Response>)| {
-            let price = Multipliers::price_of(change, self.multipliers.width, ends);
-            response.as_ref().map_or((0.0, None), |it| (dot(&it.present, &price), Some(times(&it.curvature, &price))))
+        let answer = |arc: usize| {
+            let Some(response) = &self.responses[arc] else { return (0.0, None) };
+            let price = Multipliers::price_of(change, self.multipliers.width, self.ends[arc]);
+            (dot(&response.present, &price), self.curvatures[arc].map(|it| times(it, &price)))
         };
         let (lengths, given): (Vec<_>, Vec<_>) =
-            self.ends.par_iter().zip(self.responses).with_min_len(32).map(answer).unzip();
+            (0..self.ends.len()).into_par_iter().with_min_len(32).map(answer).unzip();
         let mut product = Vec::from_iter(change.iter().map(|entry| RIDGE * entry));
         self.gathered(self.flows.on_arcs.iter().copied().zip(given.iter().map(Option::as_ref)), &mut product);
         let losses = self.flows.losses(&lengths).into_iter().map(|loss| loss / self.temperature);

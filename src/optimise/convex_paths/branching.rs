@@ -117,11 +117,10 @@ impl Forest<'_> {
         loop {
             let tree = self.trees.get(&root)?;
             let top = tree.open.peek()?.clone();
-            let Some([vertex, edge]) = top.next.filter(|_| root.is_none() || tree.round < self.round) else {
+            if root.is_some() && tree.round == self.round {
                 return Some(top);
-            };
-            let rest = self.lowest(Some(edge)).map_or(f64::INFINITY, |rest| rest.bound);
-            let (bound, tree) = (top.stretch.bound + self.relaxation.value(vertex) + rest, self.trees.get_mut(&root)?);
+            }
+            let (bound, tree) = (self.raised(&top), self.trees.get_mut(&root)?);
             if bound <= top.bound {
                 tree.round = self.round;
                 return Some(top);
@@ -129,6 +128,13 @@ impl Forest<'_> {
             tree.open.pop();
             tree.open.extend((bound < f64::INFINITY).then_some(Branch { bound, ..top }));
         }
+    }
+
+    /// A branch's bound, by what the tree that it goes on with has learnt.
+    fn raised(&mut self, branch: &Branch) -> f64 {
+        let Some([vertex, edge]) = branch.next else { return branch.bound };
+        let rest = self.lowest(Some(edge)).map_or(f64::INFINITY, |rest| rest.bound);
+        branch.bound.max(branch.stretch.bound + self.relaxation.value(vertex) + rest)
     }
 
     /// The edges whose trees a branch takes its bound from, one after another, and the whole path.
@@ -170,26 +176,45 @@ impl Forest<'_> {
     }
 }
 
-/// Improves the incumbents, and gives a bound on every path.
-pub fn branch(incumbents: &mut Incumbents, relaxation: &Relaxation, request: &Request) -> Result<f64, Unfit> {
+/// Where a search has left off.
+#[derive(Default)]
+pub struct Frontier {
+    /// Every path begins with one of these, and is no shorter than its bound.
+    beginnings: Vec<(Vec<Link>, f64)>,
+    pub solves: usize,
+}
+
+impl Frontier {
+    /// A bound on the paths whose links all pass a test.
+    pub fn lowest(&self, passes: impl Fn(&Link) -> bool) -> f64 {
+        self.beginnings.iter().filter(|it| it.0.iter().all(&passes)).map(|it| it.1).fold(f64::INFINITY, f64::min)
+    }
+}
+
+/// Improves the incumbents, and raises the bound until it closes their gap or is `enough`.
+pub fn branch(
+    incumbents: &mut Incumbents,
+    relaxation: &Relaxation,
+    request: &Request,
+    enough: f64,
+) -> Result<Frontier, Unfit> {
     let (mut forest, must_stop) =
         (Forest { relaxation, trees: FxHashMap::default(), round: 1 }, || request.settings.is_over());
     forest.grow(None, Stretch { links: Vec::new(), bound: 0.0, x: None }, f64::NEG_INFINITY);
-    let (mut of_whole_paths, mut solves, mut dived) = (f64::INFINITY, 0, FxHashSet::default());
-    while solves < request.most_branches && !must_stop() {
-        let Some(lowest) = forest.lowest(None).filter(|it| it.bound < request.settings.cutoff(incumbents.ceiling()))
-        else {
-            break;
-        };
+    let (mut frontier, mut dived) = (Frontier::default(), FxHashSet::default());
+    while frontier.solves < request.most_branches && !must_stop() {
+        let cutoff = request.settings.cutoff(incumbents.best.ceiling()).min(enough);
+        let Some(lowest) = forest.lowest(None).filter(|it| it.bound < cutoff) else { break };
         if forest.round.is_multiple_of(ROUNDS_PER_REPORT) {
-            request.tell(incumbents, lowest.bound.min(of_whole_paths));
+            let problem = relaxation.lattice.structure.stepped.problem;
+            request.tell(problem, incumbents.best.least(), lowest.bound.min(frontier.lowest(|_| true)));
         }
         let dive = forest
             .round
             .is_multiple_of(ROUNDS_PER_DIVE)
             .then(|| forest.trail(lowest).1)
             .filter(|path| dived.insert(path.clone()));
-        let batch = forest.next_batch(request.settings.cutoff(incumbents.ceiling()));
+        let batch = forest.next_batch(cutoff);
         let solve = |(_, branch): &(Option<Link>, Branch)| {
             let links = branch.extended();
             Ok((incumbents.solve(&links, relaxation.tilt(&links), branch.stretch.x.as_deref())?, links))
@@ -200,21 +225,29 @@ pub fn branch(incumbents: &mut Incumbents, relaxation: &Relaxation, request: &Re
         );
         if let Some((Some(solved), path)) = dive? {
             incumbents.offer(&path, &solved)?;
-            let is_near = solved.value.is_some_and(|value| value < incumbents.ceiling() + NEAR_BEST * incumbents.size);
+            let is_near =
+                solved.value.is_some_and(|value| value < incumbents.best.ceiling() + NEAR_BEST * incumbents.size);
             incumbents.try_orders(Vec::from_iter(is_near.then_some(path)), &must_stop)?;
         }
-        (solves, forest.round) = (solves + batch.len(), forest.round + 1);
+        (frontier.solves, forest.round) = (frontier.solves + batch.len(), forest.round + 1);
         for ((root, branch), (solved, links)) in batch.into_iter().zip(solved?) {
             let Some(solved) = solved.filter(|solved| solved.bound < f64::INFINITY) else { continue };
             if links.len() == relaxation.lattice.links.len() {
-                of_whole_paths = of_whole_paths.min(branch.bound.max(solved.bound));
                 incumbents.offer(&links, &solved)?;
+                frontier.beginnings.push((links, branch.bound.max(solved.bound)));
             } else {
                 let apart =
                     branch.stretch.bound + branch.next.iter().flatten().map(|&it| relaxation.value(it)).sum::<f64>();
-                forest.grow(root, Stretch { links, bound: solved.bound.max(apart), x: Some(solved.x) }, branch.bound);
+                forest.grow(
+                    root,
+                    Stretch { links, bound: solved.bound.max(apart), x: Some(solved.near) },
+                    branch.bound,
+                );
             }
         }
     }
-    Ok(forest.lowest(None).map_or(of_whole_paths, |lowest| lowest.bound.min(of_whole_paths)))
+    for branch in forest.trees.remove(&None).unwrap_or_default().open {
+        frontier.beginnings.push((branch.extended(), forest.raised(&branch)));
+    }
+    Ok(frontier)
 }

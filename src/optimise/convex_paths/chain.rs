@@ -1,11 +1,12 @@
 //! Minimises some consecutive pieces together, and proves how low they can go.
 
+use super::frame::Frame;
+use super::layout::Layout;
 use super::piece::{Limit, Piece};
 use super::structure::Structure;
 use crate::optimise::block_barrier::{
     Affine, BlockProblem, Follower, Hinge, Squares, certify, minimise, minimise_from,
 };
-use std::ops::Range;
 use std::sync::Arc;
 
 /// A unit of a limit's excess costs this many times the objective's size. Any price gives a valid bound.
@@ -23,11 +24,7 @@ const FEASIBLE: f64 = 2e-6;
 
 pub struct Chain {
     pieces: Vec<Arc<Piece>>,
-    /// The columns of each step that they read, and where those start in the program. Steps that are tied share theirs, and
-    /// have none if they are tied to a step without inputs.
-    blocks: Vec<(Range<usize>, Option<usize>)>,
-    /// The range of each of the program's columns.
-    bounds: Vec<(f64, f64)>,
+    layout: Layout,
     /// A further linear term.
     tilt: Affine,
     size: f64,
@@ -40,6 +37,8 @@ pub struct Solved {
     pub bound: f64,
     /// Every column up to the last that the chain reads.
     pub x: Vec<f64>,
+    /// The same in the edges' frames, for another chain to start from.
+    pub near: Vec<f64>,
     /// The objective there, if the point meets the limits.
     pub value: Option<f64>,
 }
@@ -50,31 +49,40 @@ pub fn hinge(limit: &Limit, size: f64) -> Hinge {
 }
 
 impl Chain {
-    /// Of the pieces of the parts from `first` on.
-    pub fn new(structure: &Structure, first: usize, pieces: Vec<Arc<Piece>>, tilt: Affine, size: f64) -> Self {
-        let mut runs = vec![vec![structure.columns_at(first)]];
-        for (part, piece) in (first..).zip(&pieces).filter(|(part, _)| part % 2 == 0) {
-            let tied = runs.pop_if(|_| piece.is_tied).unwrap_or_default();
-            runs.push([tied, vec![structure.columns_at(part + 1)]].concat());
+    /// Of the pieces of the parts from `first` on. None if their ties cannot hold.
+    pub fn new(structure: &Structure, first: usize, pieces: Vec<Arc<Piece>>, tilt: Affine, size: f64) -> Option<Chain> {
+        let mut this = Chain { layout: Layout::new(structure, first, &pieces)?, pieces, tilt, size, start: None };
+        if this.frames().next().is_some() {
+            let own = |piece: &Arc<Piece>| match piece.frame {
+                Some(_) => piece.clone(),
+                None => Arc::new(piece.mapped(|row| this.framed(row))),
+            };
+            (this.pieces, this.tilt) = (this.pieces.iter().map(own).collect(), this.framed(&this.tilt));
         }
-        let (mut blocks, mut bounds) = (Vec::new(), Vec::new());
-        for run in runs {
-            let start = (!run.iter().any(Range::is_empty)).then_some(bounds.len());
-            bounds.extend(structure.columns[run[0].clone()].iter().filter(|_| start.is_some()).map(|it| it.range));
-            blocks.extend(run.into_iter().map(|columns| (columns, start)));
-        }
-        Chain { pieces, blocks, bounds, tilt, size, start: None }
+        Some(this)
     }
 
-    /// Starts from the solution of a shorter chain. Later steps keep the inputs of its last.
-    pub fn starting_at(mut self, x: &[f64]) -> Chain {
-        let (mut start, mut last) = (vec![0.0; self.bounds.len()], &[][..]);
-        for (columns, first) in &self.blocks {
-            last = x.get(columns.clone()).unwrap_or(last);
-            first.iter().flat_map(|first| *first..first + columns.len()).zip(last).for_each(|(at, x)| start[at] = *x);
-        }
-        self.start = Some(start);
-        self
+    fn frames(&self) -> impl Iterator<Item = &Frame> {
+        self.pieces.iter().filter_map(|piece| piece.frame.as_ref())
+    }
+
+    fn framed(&self, row: &Affine) -> Affine {
+        self.frames().fold(row.clone(), |row, frame| frame.applied(row))
+    }
+
+    /// A row in the steps' columns, by the program's places.
+    pub fn placed(&self, row: &Affine) -> Affine {
+        self.layout.local(&self.framed(row))
+    }
+
+    /// The same for one in the frames' columns.
+    pub fn local(&self, row: &Affine) -> Affine {
+        self.layout.local(row)
+    }
+
+    /// Starts from the solution of a shorter chain.
+    pub fn starting_at(self, near: &[f64]) -> Chain {
+        Chain { start: Some(self.layout.extended(near)), ..self }
     }
 
     pub fn solve(&self) -> Solved {
@@ -90,35 +98,17 @@ impl Chain {
         self.certified(false).bound > PENALTY * self.size * FEASIBLE
     }
 
-    /// The program at its centre for the barrier parameter `mu`, the limits that have not joined it, and that centre. They are
-    /// in the program's columns. None if it is proven that no point meets the limits.
+    /// The program at its centre for the barrier parameter `mu`, and the limits that have not joined it, by
+    /// its places. None if it is proven that no point meets the limits.
     pub fn follower(&self, mu: f64) -> Option<(Follower, Vec<Limit>)> {
         let (program, x, admitted) = self.minimise(true, (self.size / mu).log10().round() as i32);
         let limits = self.places().filter(|place| !admitted.contains(place)).map(|place| self.local_limit(place));
-        (self.is_met(&self.whole(&x)) || !self.is_infeasible()).then(|| (Follower::new(program, x), limits.collect()))
-    }
-
-    fn local(&self, row: &Affine) -> Affine {
-        let mut local = Affine::constant(row.constant);
-        for (columns, start) in &self.blocks {
-            let (first, end) = (columns.start.max(row.start), columns.end.min(row.end()));
-            if let Some(start) = start.filter(|_| first < end) {
-                local.add(start + first - columns.start, 1.0, &row.slope[first - row.start..end - row.start]);
-            }
-        }
-        local
-    }
-
-    fn whole(&self, x: &[f64]) -> Vec<f64> {
-        let own = self
-            .blocks
-            .iter()
-            .flat_map(|(columns, start)| (0..columns.len()).map(|at| start.map_or(0.0, |start| x[start + at])));
-        std::iter::repeat_n(0.0, self.blocks[0].0.start).chain(own).collect()
+        (self.is_met(&self.layout.whole(&x)) || !self.is_infeasible())
+            .then(|| (Follower::new(program, x), limits.collect()))
     }
 
     fn squares(&self, rows: &[Affine]) -> Squares {
-        Squares::new(rows.iter().map(|row| self.local(row)).collect())
+        Squares::new(rows.iter().map(|row| self.layout.local(row)).collect())
     }
 
     /// Each limit, by its piece's place and its own.
@@ -127,8 +117,7 @@ impl Chain {
     }
 
     fn local_limit(&self, (piece, place): (usize, usize)) -> Limit {
-        let Limit { row, cone } = &self.pieces[piece].limits[place];
-        Limit { row: self.local(row), cone: cone.iter().map(|row| self.local(row)).collect() }
+        self.pieces[piece].limits[place].mapped(|row| self.layout.local(row))
     }
 
     fn is_met(&self, x: &[f64]) -> bool {
@@ -136,18 +125,16 @@ impl Chain {
     }
 
     fn program(&self, pieces: &[Arc<Piece>], tilt: &Affine) -> BlockProblem {
-        let mut program =
-            BlockProblem::new(self.bounds.clone(), self.blocks.iter().filter_map(|block| block.1).collect());
+        let mut program = self.layout.program();
         program.norm_weight = NORM_WEIGHT;
-        for row in pieces.iter().map(|piece| &piece.linear).chain([tilt]).map(|row| self.local(row)) {
-            program.linear.constant += row.constant;
-            program.linear.add(row.start, 1.0, &row.slope);
+        for row in pieces.iter().map(|piece| &piece.linear).chain([tilt]).map(|row| self.layout.local(row)) {
+            program.linear.add_row(1.0, &row);
         }
         for piece in pieces {
             program.squares.extend((!piece.squares.is_empty()).then(|| self.squares(&piece.squares)));
-            program.overshoots.extend(piece.overshoots.iter().map(|row| self.local(row)));
+            program.overshoots.extend(piece.overshoots.iter().map(|row| self.layout.local(row)));
             program.norms.extend(piece.norms.iter().map(|rows| self.squares(rows)));
-            let kink = |row| Hinge { row: self.local(row), cone: None, weight: 1.0 };
+            let kink = |row| Hinge { row: self.layout.local(row), cone: None, weight: 1.0 };
             program.hinges.extend(piece.kinks.iter().map(kink));
         }
         program
@@ -163,12 +150,12 @@ impl Chain {
             if has_objective { self.program(&self.pieces, &self.tilt) } else { self.program(&[], &Affine::default()) };
         let (mut waiting, mut admitted) = (Vec::from_iter(self.places()), Vec::new());
         let mut admit = |x: &[f64]| {
-            let (x, first) = (self.whole(x), admitted.len());
+            let (x, first) = (self.layout.whole(x), admitted.len());
             admitted
                 .extend(waiting.extract_if(.., |&mut (piece, at)| self.pieces[piece].limits[at].excess(&x) > -NEAR));
             admitted[first..].iter().map(|&place| hinge(&self.local_limit(place), self.size)).collect()
         };
-        let found = if self.bounds.is_empty() {
+        let found = if self.layout.bounds.is_empty() {
             program.hinges.extend::<Vec<Hinge>>(admit(&[]));
             Some(Vec::new())
         } else if let Some(x) = self.start.clone().filter(|_| has_objective) {
@@ -177,14 +164,16 @@ impl Chain {
         } else {
             minimise(&mut program, self.size, digits, false, &mut admit)
         };
-        (program, found.unwrap_or_else(|| vec![1e-9; self.bounds.len()]), admitted)
+        (program, found.unwrap_or_else(|| vec![1e-9; self.layout.bounds.len()]), admitted)
     }
 
     fn certified(&self, has_objective: bool) -> Solved {
         let (program, x, _) = self.minimise(has_objective, DIGITS);
         let (x, bound) = certify(&program, x, self.mu());
-        let x = self.whole(&x);
+        let x = self.layout.whole(&x);
         let value = self.is_met(&x).then(|| self.tilt.at(&x) + self.pieces.iter().map(|it| it.value(&x)).sum::<f64>());
-        Solved { bound, x, value }
+        let mut unfolded = x.clone();
+        self.frames().for_each(|frame| frame.unfold(&mut unfolded));
+        Solved { bound, x: unfolded, near: x, value }
     }
 }

@@ -1,40 +1,34 @@
-//! The best whole paths that are known, one for each order of the switches.
+//! Solves whole paths of a lattice, and keeps the best.
 
 use super::Unfit;
 use super::chain::{Chain, Solved};
 use super::lattice::{Lattice, Link};
+use super::ranking::{Ranking, scale_of};
 use super::reduction::Reduction;
 use crate::optimise::block_barrier::Affine;
-use indexmap::IndexMap;
 use rayon::prelude::*;
-
-/// An objective nearer zero is solved to the accuracy of one this large.
-pub const LEAST_SIZE: f64 = 0.01;
 
 pub struct Incumbents<'a> {
     pub lattice: &'a Lattice<'a>,
     /// The scale of the objective.
     pub size: f64,
-    /// By order, the best first: the objective, and the value of each of the problem's variables.
-    pub best: IndexMap<Vec<bool>, (f64, Vec<f64>)>,
-    pub wanted: usize,
+    pub best: Ranking,
     /// The states of the paths whose cases have been searched.
-    pub tried: rustc_hash::FxHashSet<Vec<usize>>,
+    tried: rustc_hash::FxHashSet<Vec<usize>>,
 }
 
-impl Incumbents<'_> {
+impl<'a> Incumbents<'a> {
+    pub fn new(lattice: &'a Lattice<'a>, size: f64, wanted: usize) -> Self {
+        Incumbents { lattice, size, best: Ranking::new(wanted), tried: Default::default() }
+    }
+
     fn order_of(&self, path: &[Link]) -> Vec<bool> {
         path.iter().flat_map(|link| self.lattice.switches(link.part, link.from)).copied().collect()
     }
 
-    /// What a path must beat to be among the best.
-    pub fn ceiling(&self) -> f64 {
-        self.best.get_index(self.wanted - 1).map_or(f64::INFINITY, |(_, best)| best.0)
-    }
-
     /// Later solves are accurate in proportion to the best objective so far.
     pub fn take_size(&mut self) {
-        self.size = self.best.first().map_or(self.size, |(_, best)| best.0.abs().max(LEAST_SIZE));
+        self.size = scale_of(self.best.least());
     }
 
     pub fn solve(&self, path: &[Link], tilt: Affine, near: Option<&[f64]>) -> Result<Option<Solved>, Unfit> {
@@ -42,16 +36,18 @@ impl Incumbents<'_> {
         Ok(chain.map(|chain| near.into_iter().fold(chain, Chain::starting_at).solve()))
     }
 
-    /// Keeps a solved path if it is among the best, and the problem's own expressions confirm it.
+    /// Keeps a solved path if it is among the best, and the problem's own expressions confirm it. One of a loosened
+    /// problem is only a hint, and its ports may be outside their bounds.
     pub fn offer(&mut self, path: &[Link], solved: &Solved) -> Result<(), Unfit> {
         let (order, structure) = (self.order_of(path), self.lattice.structure);
-        let ceiling = self.best.get(&order).map_or(self.ceiling(), |own| own.0);
-        let Some(bits) = self.lattice.bits(path).filter(|_| solved.value.is_some_and(|value| value < ceiling)) else {
+        let Some((value, bits)) =
+            solved.value.filter(|&value| self.best.admits(&order, value)).zip(self.lattice.bits(path))
+        else {
             return Ok(());
         };
-        self.best.insert(order, Reduction::new(structure, bits).confirmed(&solved.x)?);
-        self.best.sort_by(|_, a, _, b| a.0.total_cmp(&b.0));
-        self.best.truncate(self.wanted);
+        let (reduction, is_loosened) = (Reduction::new(structure, bits), self.lattice.framer.is_some());
+        let found = if is_loosened { (value, reduction.values(&solved.x)?) } else { reduction.confirmed(&solved.x)? };
+        self.best.offer(order, found);
         Ok(())
     }
 
@@ -71,7 +67,7 @@ impl Incumbents<'_> {
             for part in (0..path.len()).step_by(2).filter(|_| !must_stop()) {
                 for link in parallel(path[part]).skip(1) {
                     let earlier = std::mem::replace(&mut path[part], link);
-                    match self.solve(&path, Affine::default(), best.as_ref().map(|it| &it.x[..]))? {
+                    match self.solve(&path, Affine::default(), best.as_ref().map(|it| &it.near[..]))? {
                         other if value(&other) < value(&best) => best = other,
                         _ => path[part] = earlier,
                     }

@@ -2,6 +2,7 @@
 
 use super::Unfit;
 use super::chain::Chain;
+use super::framer::{Cell, Framer};
 use super::kept::Kept;
 use super::logic::Bits;
 use super::piece::Piece;
@@ -11,6 +12,7 @@ use crate::diagnostic::Span;
 use crate::optimise::block_barrier::Affine;
 use indexmap::IndexSet;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 const MOST_LINKS: usize = 90_000;
@@ -25,6 +27,13 @@ pub struct Link {
     pub to: usize,
 }
 
+impl Link {
+    /// The cut and the state that it starts from, and those that it leads to.
+    pub fn ends(self) -> [(usize, usize); 2] {
+        [(self.part, self.from), (self.part + 1, self.to)]
+    }
+}
+
 pub struct Lattice<'a> {
     pub structure: &'a Structure<'a>,
     /// For each cut, the values that its binaries may have.
@@ -33,8 +42,10 @@ pub struct Lattice<'a> {
     pub links: Vec<Vec<Link>>,
     /// Each step with positions of its switches. The states on both sides of a vertex have the same.
     pub topologies: IndexSet<(usize, Vec<bool>)>,
-    /// For each of the links, the values of the part's own choices.
-    cases: Vec<Vec<Vec<bool>>>,
+    /// If the structure is a loosened one, what holds its ports.
+    pub framer: Option<&'a Framer<'a>>,
+    /// For each of the links, the values of the part's own choices, and its cell.
+    cases: Vec<Vec<(Vec<bool>, Cell)>>,
     pieces: Kept<Link, Piece>,
 }
 
@@ -70,15 +81,25 @@ impl<'a> Lattice<'a> {
             ways.push(own);
         }
         for part in (1..ways.len()).rev() {
-            let goes_on = rustc_hash::FxHashSet::from_iter(ways[part].iter().map(|way| way.0));
+            let goes_on = FxHashSet::from_iter(ways[part].iter().map(|way| way.0));
             ways[part - 1].retain(|way| goes_on.contains(&way.1));
         }
         let numbered = |(part, own): (usize, Vec<(usize, usize, Vec<bool>)>)| {
-            (0..).zip(own).map(|(index, (from, to, case))| (Link { part, index, from, to }, case)).unzip()
+            (0..)
+                .zip(own)
+                .map(|(index, (from, to, case))| (Link { part, index, from, to }, (case, Cell::default())))
+                .unzip()
         };
         let (links, cases) = ways.into_iter().enumerate().map(numbered).unzip();
-        let mut this =
-            Lattice { structure, states, links, topologies: IndexSet::new(), cases, pieces: Kept::default() };
+        let mut this = Lattice {
+            structure,
+            states,
+            links,
+            topologies: IndexSet::new(),
+            framer: None,
+            cases,
+            pieces: Kept::default(),
+        };
         let all =
             this.states.iter().enumerate().flat_map(|(cut, states)| (0..states.len()).map(move |state| (cut, state)));
         this.topologies = all.map(|(cut, state)| (cut / 2, this.switches(cut, state).into())).collect();
@@ -91,11 +112,6 @@ impl<'a> Lattice<'a> {
         &all[all.partition_point(|link| link.from < from)..all.partition_point(|link| link.from <= from)]
     }
 
-    /// The links that may follow the beginning of a path.
-    pub fn following(&self, path: &[Link]) -> &[Link] {
-        self.leaving(path.len(), path.last().map_or(0, |link| link.to))
-    }
-
     /// The positions of the switches in a state.
     pub fn switches(&self, cut: usize, state: usize) -> &[bool] {
         &self.states[cut][state][..self.structure.stepped.switches[cut / 2].len()]
@@ -106,15 +122,51 @@ impl<'a> Lattice<'a> {
     }
 
     pub fn topologies(&self, link: Link) -> [usize; 2] {
-        [self.topology(link.part, link.from), self.topology(link.part + 1, link.to)]
+        link.ends().map(|(cut, state)| self.topology(cut, state))
     }
 
-    /// The beginning of a path, taken to the end with each link picked among those that may follow.
-    pub fn completed(&self, mut path: Vec<Link>, mut pick: impl FnMut(&[Link]) -> Option<Link>) -> Option<Vec<Link>> {
+    /// A whole path, with each link picked among those that may follow.
+    pub fn path(&self, mut pick: impl FnMut(&[Link]) -> Option<Link>) -> Option<Vec<Link>> {
+        let mut path: Vec<Link> = Vec::new();
         while path.len() < self.links.len() {
-            path.push(pick(self.following(&path))?);
+            path.push(pick(self.leaving(path.len(), path.last().map_or(0, |link| link.to)))?);
         }
         Some(path)
+    }
+
+    /// The value of each switch after each edge of a path.
+    pub fn order(&self, path: &[Link]) -> Vec<(u32, f64)> {
+        let switches = &self.structure.stepped.switches[1..];
+        let after = path.iter().skip(1).step_by(2).flat_map(|edge| self.switches(edge.part + 1, edge.to));
+        switches.iter().flatten().zip(after).map(|(&switch, &on)| (switch as u32, f64::from(on))).collect()
+    }
+
+    pub fn cell(&self, link: Link) -> &Cell {
+        &self.cases[link.part][link.index].1
+    }
+
+    /// With these links in the place of its own, each with a cell. Those that lie on no whole path are left out.
+    pub fn with(&self, mut kept: Vec<(Link, Cell)>) -> Lattice<'a> {
+        self.keep_whole_paths(&mut kept);
+        let (mut links, mut cases) = (vec![Vec::new(); self.links.len()], vec![Vec::new(); self.links.len()]);
+        for (link, cell) in kept {
+            links[link.part].push(Link { index: cases[link.part].len(), ..link });
+            cases[link.part].push((self.cases[link.part][link.index].0.clone(), cell));
+        }
+        let (states, topologies) = (self.states.clone(), self.topologies.clone());
+        Lattice { states, topologies, links, cases, pieces: Kept::default(), ..*self }
+    }
+
+    /// Puts some links in order, and drops those that the others do not join to the start and the end.
+    pub fn keep_whole_paths<T>(&self, links: &mut Vec<(Link, T)>) {
+        links.sort_by_key(|(link, _)| *link);
+        for (side, cut) in [(0, 0), (1, self.links.len())] {
+            let mut reached = FxHashSet::from_iter((0..self.states[cut].len()).map(|state| (cut, state)));
+            links.retain(|(link, _)| {
+                reached.contains(&link.ends()[side]).then(|| reached.insert(link.ends()[1 - side])).is_some()
+            });
+            links.reverse();
+        }
     }
 
     /// What some links imply together. None if they cannot all be taken.
@@ -123,7 +175,7 @@ impl<'a> Lattice<'a> {
         let given = links.iter().flat_map(|&Link { part, index, from, to }| {
             let binaries = cuts[part].iter().chain(&cuts[part + 1]).chain(&parts[part].choices);
             let values =
-                self.states[part][from].iter().chain(&self.states[part + 1][to]).chain(&self.cases[part][index]);
+                self.states[part][from].iter().chain(&self.states[part + 1][to]).chain(&self.cases[part][index].0);
             binaries.copied().zip(values.copied())
         });
         logic.assume(&logic.root, given)
@@ -132,7 +184,12 @@ impl<'a> Lattice<'a> {
     /// None if the link cannot be taken.
     pub fn piece(&self, link: Link) -> Result<Option<Piece>, Unfit> {
         let Some(bits) = self.bits(&[link]) else { return Ok(None) };
-        Piece::new(&Reduction::new(self.structure, bits), link.part)
+        let reduction = Reduction::new(self.structure, bits);
+        let (piece, step) = (Piece::new(&reduction, link.part)?, link.part.div_ceil(2));
+        match piece.as_ref().zip(self.framer.filter(|_| link.part % 2 == 1)) {
+            Some((piece, framer)) => Ok(Some(piece.within(framer.frame(&reduction, step, self.cell(link))?.0))),
+            None => Ok(piece),
+        }
     }
 
     fn kept_piece(&self, link: Link) -> Result<Option<Arc<Piece>>, Unfit> {
@@ -148,6 +205,6 @@ impl<'a> Lattice<'a> {
             return Ok(None);
         };
         let pieces = links.iter().map(|&link| self.kept_piece(link)).collect::<Result<Option<Vec<_>>, Unfit>>()?;
-        Ok(pieces.map(|pieces| Chain::new(self.structure, first.part, pieces, tilt, size)))
+        Ok(pieces.and_then(|pieces| Chain::new(self.structure, first.part, pieces, tilt, size)))
     }
 }

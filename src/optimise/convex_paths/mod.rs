@@ -4,22 +4,31 @@
 //! With the switches of a step known, its linear subsystems are eliminated, and what is left is small and convex. So no
 //! big-M is needed. `structure` cuts the problem into parts, `lattice` lays those along the switches' positions,
 //! `relaxation` bounds the rest of any path with the multipliers that `ascent` finds, and `branching` closes the gap.
+//! `loosened` takes over where the subsystems have too many binaries of their own to list.
 
 mod ascent;
 mod balance;
 mod branching;
 mod chain;
+mod disjunction;
 mod flows;
 mod forms;
+mod frame;
+mod framer;
 mod incumbents;
 mod kept;
 mod lattice;
+mod layout;
 mod logic;
 mod loosened;
 mod modes;
+mod narrowing;
 mod piece;
+mod ranking;
 mod reduction;
+mod regions;
 mod relaxation;
+mod rounding;
 mod scope;
 mod structure;
 mod tight;
@@ -32,11 +41,12 @@ use crate::ir::{Origin, Problem, Subsystem};
 use ascent::Ascent;
 use incumbents::Incumbents;
 use lattice::{Lattice, Link};
+use ranking::{Found, Ranking};
 use structure::Structure;
 pub use tight::tight;
 
 const SOLVER: &str = "shortest paths";
-/// The solver of solutions whose bound is that of a loosened problem, and so does not close.
+/// The solver of solutions whose bound is that of a loosened problem, and so may not close.
 pub const LOOSE_SOLVER: &str = "shortest paths, loosened";
 /// The modes of a cut are not listed if they have more binaries than this.
 const MOST_MODES: usize = 16;
@@ -75,9 +85,8 @@ impl Unfit {
 }
 
 impl Request<'_> {
-    fn tell(&self, incumbents: &Incumbents, bound: f64) {
-        let sign = incumbents.lattice.structure.stepped.problem.sign();
-        (self.progress)(incumbents.best.first().map(|(_, best)| sign * best.0), sign * bound);
+    fn tell(&self, problem: &Problem, least: Option<f64>, bound: f64) {
+        (self.progress)(least.map(|least| problem.sign() * least), problem.sign() * bound.min(least.unwrap_or(bound)));
     }
 }
 
@@ -85,17 +94,22 @@ impl Request<'_> {
 pub fn solve(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfit> {
     let structure = Structure::new(stepped)?;
     let modes = structure.cuts.iter().map(|cut| cut.len() - stepped.switches[0].len()).max().unwrap_or(0);
-    match (modes <= MOST_MODES).then(|| Lattice::new(&structure)) {
-        Some(Ok(lattice)) => through(&lattice, request),
+    match (modes <= MOST_MODES || !structure.is_consistent).then(|| Lattice::new(&structure)) {
+        Some(Ok(lattice)) => search(&lattice, request),
         Some(Err(unfit)) if modes == 0 => Err(unfit),
         _ => loosened::solve(&structure, request),
     }
 }
 
-fn through(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit> {
-    let must_stop = || request.settings.is_over();
-    let (best, tried) = Default::default();
-    let mut incumbents = Incumbents { lattice, size: 1.0, best, wanted: request.count.max(1), tried };
+/// Loosens even modes that could be listed, so that the two ways can be compared.
+#[cfg(test)]
+pub fn solve_loosened(stepped: &Stepped, request: &Request) -> Result<Vec<Solution>, Unfit> {
+    loosened::solve(&Structure::new(stepped)?, request)
+}
+
+fn search(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit> {
+    let (problem, must_stop) = (lattice.structure.stepped.problem, || request.settings.is_over());
+    let mut incumbents = Incumbents::new(lattice, 1.0, request.count);
     let starts = Vec::from_iter(request.starts.iter().filter_map(|start| path_along(lattice, start)));
     incumbents.try_orders(starts, &must_stop)?;
     incumbents.take_size();
@@ -103,42 +117,37 @@ fn through(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit>
     let mut bound = f64::NEG_INFINITY;
     if let Some(ascent) = Ascent::new(lattice, incumbents.size, &must_stop)? {
         let relaxation = ascent.climb(&must_stop);
-        incumbents.try_orders(Vec::from_iter(relaxation.completed(Vec::new())), &must_stop)?;
+        incumbents.try_orders(Vec::from_iter(relaxation.shortest()), &must_stop)?;
         incumbents.take_size();
-        request.tell(&incumbents, relaxation.bound());
-        bound = branching::branch(&mut incumbents, &relaxation, request)?;
+        request.tell(problem, incumbents.best.least(), relaxation.bound());
+        let frontier = branching::branch(&mut incumbents, &relaxation, request, f64::INFINITY)?;
+        bound = frontier.lowest(|_| true);
     }
-    Ok(solutions(lattice.structure.stepped.problem, incumbents.best.into_values().collect(), bound, request, SOLVER))
+    Ok(solutions(problem, &incumbents.best, bound, request, SOLVER))
 }
 
-/// Of objectives with their points, the least first, and a bound on all. Both are as if the problem minimised.
-fn solutions(
-    problem: &Problem,
-    best: Vec<(f64, Vec<f64>)>,
-    bound: f64,
-    request: &Request,
-    solver: &'static str,
-) -> Vec<Solution> {
+/// The bound holds for all paths, and is as if the problem minimised.
+fn solutions(problem: &Problem, best: &Ranking, bound: f64, request: &Request, solver: &'static str) -> Vec<Solution> {
     let sign = problem.sign();
-    let Some(&(least, _)) = best.first() else {
+    let Some(least) = best.least() else {
         let status = if bound == f64::INFINITY { Status::Infeasible } else { Status::NotFound };
         return vec![Solution {
             bound: bound.is_finite().then_some(sign * bound),
             ..Solution::without_point(status, solver)
         }];
     };
-    let solution = |(objective, values): (f64, Vec<f64>)| Solution {
+    let solution = |(objective, values): Found| Solution {
         status: if bound >= request.settings.cutoff(objective) { Status::Optimal } else { Status::Feasible },
         objective: Some(sign * objective),
         bound: (bound > f64::NEG_INFINITY).then_some(sign * bound.min(least)),
         values,
         ..Solution::without_point(Status::NotFound, solver)
     };
-    best.into_iter().map(solution).collect()
+    best.all().cloned().map(solution).collect()
 }
 
 fn path_along(lattice: &Lattice, start: &[(u32, f64)]) -> Option<Vec<Link>> {
-    lattice.completed(Vec::new(), |links| {
+    lattice.path(|links| {
         let cut = links.first()?.part + 1;
         let is_closed = |&switch: &usize| start.contains(&(switch as u32, 1.0));
         let positions = Vec::from_iter(lattice.structure.stepped.switches[cut / 2].iter().map(is_closed));

@@ -1,13 +1,14 @@
 //! A part with its binaries known, as a convex function of its inputs.
 
 use super::Unfit;
+use super::frame::Frame;
 use super::reduction::{Expansion, Reduction};
-use super::structure::{Column, Structure};
+use super::structure::Structure;
 use crate::ir::{Binary, Id, Node, Origin, Unary};
 use crate::optimise::block_barrier::Affine;
 
 /// Each limit is widened by this, a tenth of what the check of a solution allows.
-const SLACK: f64 = 1e-6;
+pub const SLACK: f64 = 1e-6;
 /// A limit is split into at most two to this power rows, for its magnitudes and maxima.
 const MOST_SPLITS: usize = 6;
 
@@ -21,25 +22,24 @@ fn length(rows: &[Affine], value: impl Fn(&Affine) -> f64) -> f64 {
     rows.iter().map(|row| value(row).powi(2)).sum::<f64>().sqrt()
 }
 
-/// The most that a row times a sign comes to.
-fn highest(row: &Affine, sign: f64, columns: &[Column]) -> f64 {
-    let terms = row.slope.iter().zip(&columns[row.start..]);
-    sign * row.constant
-        + terms.map(|(slope, it)| (sign * slope * it.range.0).max(sign * slope * it.range.1)).sum::<f64>()
-}
-
 impl Limit {
     pub fn excess(&self, x: &[f64]) -> f64 {
         self.row.at(x) + length(&self.cone, |row| row.at(x))
     }
 
+    fn may_break(&self, range: impl Fn(usize) -> (f64, f64) + Copy) -> bool {
+        let largest = |row: &Affine| row.highest(1.0, range).max(row.highest(-1.0, range));
+        self.row.highest(1.0, range) + length(&self.cone, largest) > 0.0
+    }
+
+    pub fn mapped(&self, map: impl Fn(&Affine) -> Affine) -> Limit {
+        Limit { row: map(&self.row), cone: self.cone.iter().map(map).collect() }
+    }
+
     /// A row that is nowhere above the excess, and equals it at a point.
     pub fn tangent(&self, x: &[f64]) -> Limit {
         let (mut tangent, length) = (self.row.clone(), length(&self.cone, |row| row.at(x)).max(f64::MIN_POSITIVE));
-        for row in &self.cone {
-            tangent.constant += row.at(x) / length * row.constant;
-            tangent.add(row.start, row.at(x) / length, &row.slope);
-        }
+        self.cone.iter().for_each(|row| tangent.add_row(row.at(x) / length, row));
         Limit { row: tangent, cone: Vec::new() }
     }
 }
@@ -54,8 +54,10 @@ pub struct Piece {
     pub norms: Vec<Vec<Affine>>,
     /// Only those that some inputs within their bounds may break.
     pub limits: Vec<Limit>,
-    /// Whether the inputs that leave a vertex must be those that entered it. Where one side has none, the other's are zero.
-    pub is_tied: bool,
+    /// How many of the first inputs that leave a vertex must be those that entered it. Where one side has none, the other's are zero.
+    pub tied: usize,
+    /// The coordinates that an edge's rows are in, unless those are its step's.
+    pub frame: Option<Frame>,
 }
 
 struct Builder<'a> {
@@ -73,10 +75,8 @@ impl Piece {
                     (Expansion { constant: -SLACK, ..Expansion::default() }, piece.limits.len());
                 reduction.expand(*sign, &row.form, &mut expansion);
                 Builder { reduction, origin: row.origin }.add_limit(expansion, MOST_SPLITS, &mut piece.limits)?;
-                if piece.limits[first..]
-                    .iter()
-                    .any(|limit| highest(&limit.row, -1.0, &reduction.structure.columns) < 0.0)
-                {
+                let range = |column: usize| reduction.structure.columns[column].range;
+                if piece.limits[first..].iter().any(|limit| limit.row.highest(-1.0, range) < 0.0) {
                     return Ok(None);
                 }
             }
@@ -88,7 +88,7 @@ impl Piece {
         Ok(Some(piece))
     }
 
-    /// Takes out the limits of a vertex that hold each input where it was, if all are held. A barrier has no room between them.
+    /// Takes out the limits of a vertex that hold its first inputs where they were. A barrier has no room between them.
     fn tie(&mut self, structure: &Structure, part: usize) {
         let [entering, leaving] = [part, part + 1].map(|cut| structure.columns_at(cut));
         let (width, is_end) = (entering.len().max(leaving.len()), entering.is_empty() || leaving.is_empty());
@@ -105,12 +105,32 @@ impl Piece {
                 is_move && limit.cone.is_empty() && slope[0] != 0.0 && (constant + SLACK).abs() <= 1e-3 * SLACK;
             is_zero.then(|| (start, slope[0] > 0.0))
         };
-        let ranges = |columns: std::ops::Range<usize>| structure.columns[columns].iter().map(|it| it.range);
         let sides = rustc_hash::FxHashSet::from_iter(self.limits.iter().filter_map(held));
-        self.is_tied = width > 0 && sides.len() == 2 * width && (is_end || ranges(entering).eq(ranges(leaving)));
-        if self.is_tied {
-            self.limits.retain(|limit| held(limit).is_none());
+        let is_held = |column: &usize| [false, true].iter().all(|&side| sides.contains(&(*column, side)));
+        self.tied = (entering.start..entering.start + width).take_while(is_held).count();
+        self.limits.retain(|limit| held(limit).is_none_or(|(column, _)| column >= entering.start + self.tied));
+    }
+
+    pub fn mapped(&self, map: impl Fn(&Affine) -> Affine) -> Piece {
+        let all = |rows: &Vec<Affine>| rows.iter().map(&map).collect();
+        Piece {
+            linear: map(&self.linear),
+            squares: all(&self.squares),
+            overshoots: all(&self.overshoots),
+            kinks: all(&self.kinks),
+            norms: self.norms.iter().map(all).collect(),
+            limits: self.limits.iter().map(|limit| limit.mapped(&map)).collect(),
+            tied: self.tied,
+            frame: None,
         }
+    }
+
+    /// An edge in a frame of its own.
+    pub fn within(&self, mut frame: Frame) -> Piece {
+        let mut piece = self.mapped(|row| frame.applied(row.clone()));
+        piece.limits.append(&mut frame.limits);
+        piece.limits.retain(|limit| limit.may_break(|column| frame.ranges[column - frame.first]));
+        Piece { frame: Some(frame), ..piece }
     }
 
     /// Without its limits.
@@ -164,11 +184,7 @@ impl Builder<'_> {
     }
 
     fn add_term(&self, expansion: &Expansion, piece: &mut Piece) -> Result<(), Unfit> {
-        let add = |linear: &mut Affine, row: Affine| {
-            linear.constant += row.constant;
-            linear.add(row.start, 1.0, &row.slope);
-        };
-        add(&mut piece.linear, self.linear_part(expansion)?);
+        piece.linear.add_row(1.0, &self.linear_part(expansion)?);
         for &(weight, id) in &expansion.nodes {
             match *self.node(id) {
                 Node::Unary(Unary::Square, inner) if weight > 0.0 => self.add_square(weight.sqrt(), inner, piece)?,
@@ -180,7 +196,7 @@ impl Builder<'_> {
                 }
                 // max(a, b) = b + max(a - b, 0), and -min(a, b) = -b + max(b - a, 0).
                 Node::Binary(op @ (Binary::Max | Binary::Min), a, b) if (op == Binary::Max) == (weight > 0.0) => {
-                    add(&mut piece.linear, self.row(&[(weight, b)])?);
+                    piece.linear.add_row(1.0, &self.row(&[(weight, b)])?);
                     piece.kinks.push(self.row(&[(weight, a), (-weight, b)])?);
                 }
                 _ => return self.unfit(),
@@ -233,10 +249,9 @@ impl Builder<'_> {
                 .into_iter()
                 .try_for_each(|side| self.add_limit(self.with(expansion.clone(), &[side]), splits - 1, limits));
         }
-        let (row, columns) = (self.linear_part(&expansion)?, &self.reduction.structure.columns);
-        let highest = |row: &Affine, sign: f64| highest(row, sign, columns);
-        if highest(&row, 1.0) + length(&cone, |row| highest(row, 1.0).max(highest(row, -1.0))) > 0.0 {
-            limits.push(Limit { row, cone });
+        let limit = Limit { row: self.linear_part(&expansion)?, cone };
+        if limit.may_break(|column| self.reduction.structure.columns[column].range) {
+            limits.push(limit);
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use super::Unfit;
 use super::forms::{Form, Leaf};
 use super::logic::Bits;
+use super::ranking::Found;
 use super::structure::{Equations, Role, Row, Structure};
 use crate::ir::{Binary, Constraint, Display, Id, Node, Problem, Relation, Variable};
 use crate::numeric::linalg::{Lu, Pattern, add_scaled};
@@ -219,9 +220,8 @@ impl<'a> Reduction<'a> {
         }
     }
 
-    /// With all binaries known and the inputs at `x`: the objective to minimise, and every variable of the problem. The
-    /// problem's own expressions must confirm them.
-    pub fn confirmed(&self, x: &[f64]) -> Result<(f64, Vec<f64>), Unfit> {
+    /// Every variable of the problem, with all binaries known and the inputs at `x`.
+    pub fn values(&self, x: &[f64]) -> Result<Vec<f64>, Unfit> {
         let Structure { stepped, roles, logic, parts, .. } = self.structure;
         let value = |(index, variable): (usize, &Variable)| match roles[index] {
             Role::Discrete => Ok(logic.value(&self.bits, index).filter(|bit| !bit.is_nan()).unwrap_or(variable.lower)),
@@ -232,10 +232,16 @@ impl<'a> Reduction<'a> {
         for part in parts {
             self.satisfy(&part.conditions)?.into_iter().flatten().for_each(|(variable, value)| point[variable] = value);
         }
-        let evaluation = Evaluation::new(stepped.problem, &point);
+        Ok(point)
+    }
+
+    /// The objective to minimise there, and those values. The problem's own expressions must confirm them.
+    pub fn confirmed(&self, x: &[f64]) -> Result<Found, Unfit> {
+        let problem = self.structure.stepped.problem;
+        let evaluation = Evaluation::new(problem, &self.values(x)?);
         if let Some((origin, _)) = evaluation.first_breach(TOLERANCE) {
             return Err(Unfit::at(origin, "is broken by a solution of the parts"));
         }
-        Ok((stepped.problem.sign() * evaluation.objective(), evaluation.point))
+        Ok((problem.sign() * evaluation.objective(), evaluation.point))
     }
 }

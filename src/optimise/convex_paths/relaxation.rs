@@ -7,6 +7,7 @@ use super::lattice::{Lattice, Link};
 use crate::optimise::block_barrier::Affine;
 
 /// One for each topology. Where a step has fewer inputs than `width`, it takes the first entries.
+#[derive(Clone)]
 pub struct Multipliers {
     pub width: usize,
     pub values: Vec<f64>,
@@ -40,7 +41,8 @@ pub struct Relaxation<'a> {
     multipliers: Multipliers,
     /// For each part and link, a bound on its tilted piece.
     values: Vec<Vec<f64>>,
-    /// For each cut and state, the least that all later parts come to.
+    /// For each cut and state, the least that all earlier parts come to, and all later ones.
+    ahead: Vec<Vec<f64>>,
     rest: Vec<Vec<f64>>,
 }
 
@@ -48,14 +50,24 @@ impl<'a> Relaxation<'a> {
     /// Links without a bound cannot be taken.
     pub fn new(lattice: &'a Lattice<'a>, multipliers: Multipliers, bounds: impl Iterator<Item = (Link, f64)>) -> Self {
         let values = lattice.links.iter().map(|links| vec![f64::INFINITY; links.len()]).collect();
-        let rest = lattice.states.iter().map(|states| vec![f64::INFINITY; states.len()]).collect();
-        let mut this = Relaxation { lattice, multipliers, values, rest };
+        let rest = Vec::from_iter(lattice.states.iter().map(|states| vec![f64::INFINITY; states.len()]));
+        let mut this = Relaxation { lattice, multipliers, values, ahead: rest.clone(), rest };
         bounds.for_each(|(link, bound)| this.values[link.part][link.index] = bound);
         this.rest[lattice.links.len()].fill(0.0);
         for &link in lattice.links.iter().rev().flatten() {
             this.rest[link.part][link.from] = this.rest[link.part][link.from].min(this.through(link));
         }
+        this.ahead[0].fill(0.0);
+        for &link in lattice.links.iter().flatten() {
+            let reached = this.ahead[link.part][link.from] + this.value(link);
+            this.ahead[link.part + 1][link.to] = this.ahead[link.part + 1][link.to].min(reached);
+        }
         this
+    }
+
+    /// With only some of its links.
+    pub fn within(&self, links: impl Iterator<Item = Link>) -> Self {
+        Relaxation::new(self.lattice, self.multipliers.clone(), links.map(|link| (link, self.value(link))))
     }
 
     /// What the multipliers at its two ends add to a stretch of a path.
@@ -83,14 +95,16 @@ impl<'a> Relaxation<'a> {
         if after == f64::INFINITY { after } else { self.value(link) + after }
     }
 
+    /// The least that the other links of a path through a link come to.
+    pub fn around(&self, link: Link) -> f64 {
+        self.ahead[link.part][link.from] + self.rest[link.part + 1][link.to]
+    }
+
     pub fn bound(&self) -> f64 {
         self.rest[0].first().copied().unwrap_or(f64::INFINITY)
     }
 
-    /// The beginning of a path, with the shortest rest.
-    pub fn completed(&self, path: Vec<Link>) -> Option<Vec<Link>> {
-        let shortest =
-            |links: &[Link]| links.iter().copied().min_by(|&a, &b| self.through(a).total_cmp(&self.through(b)));
-        self.lattice.completed(path, shortest)
+    pub fn shortest(&self) -> Option<Vec<Link>> {
+        self.lattice.path(|links| links.iter().copied().min_by(|&a, &b| self.through(a).total_cmp(&self.through(b))))
     }
 }

@@ -323,6 +323,10 @@ impl<'a> Structure<'a> {
         self.logic.value(&self.logic.root, variable).is_some_and(f64::is_nan)
     }
 
+    pub fn column_of(&self, variable: usize) -> Option<usize> {
+        if let Role::Input(column) = self.roles[variable] { Some(column) } else { None }
+    }
+
     /// The columns whose copies meet at a cut.
     pub fn columns_at(&self, cut: usize) -> Range<usize> {
         self.blocks[cut.div_ceil(2)].clone()

@@ -136,7 +136,7 @@ impl Writer {
             replica.columns.push(copy);
         }
         let (entering, leaving) = replica.columns.split_at(structure.columns_at(link.part).len());
-        for at in (0..entering.len().max(leaving.len())).filter(|_| piece.is_tied) {
+        for at in 0..piece.tied {
             self.equate(
                 "tie",
                 [(1.0, entering), (-1.0, leaving)].into_iter().filter_map(|(sign, side)| Some((sign, *side.get(at)?))),

@@ -22,13 +22,13 @@ pub struct Tilted {
     follower: Follower,
     /// By the piece's own columns.
     waiting: Vec<Limit>,
-    /// How many columns the price is taken from, and how many it is added to after those.
-    sides: [usize; 2],
+    /// For each entry of the price, what leaves less what enters.
+    net: Vec<Affine>,
     size: f64,
     price: Vec<f64>,
     /// The Newton step at the present price.
     step: Vec<f64>,
-    /// For a vertex, how far the point gives way to each unit of price. For an edge, that is its curvature.
+    /// How far the point gives way to each unit of price, unless that is the curvature itself.
     giving: Option<Mat<f64>>,
 }
 
@@ -44,10 +44,15 @@ fn admitted(waiting: &mut Vec<Limit>, x: &[f64], size: f64) -> Vec<Hinge> {
 impl Tilted {
     /// At a price of zero. None if no point meets the limits.
     pub fn new(structure: &Structure, part: usize, piece: Piece, width: usize, size: f64, mu: f64) -> Option<Tilted> {
-        let [entering, leaving] = [part, part + 1].map(|cut| structure.columns_at(cut).len());
-        let sides = if piece.is_tied { [0, 0] } else { [if part.is_multiple_of(2) { entering } else { 0 }, leaving] };
-        let (follower, mut waiting) =
-            Chain::new(structure, part, vec![Arc::new(piece)], Affine::default(), size).follower(mu)?;
+        let chain = Chain::new(structure, part, vec![Arc::new(piece)], Affine::default(), size)?;
+        let net = |at: usize| {
+            let mut net = Affine::default();
+            for (cut, sign) in [(part, -1.0), (part + 1, 1.0)].into_iter().skip(part % 2) {
+                structure.columns_at(cut).nth(at).into_iter().for_each(|column| net.add(column, sign, &[1.0]));
+            }
+            chain.placed(&net)
+        };
+        let (net, (follower, mut waiting)) = ((0..width).map(net).collect(), chain.follower(mu)?);
         let distance = |limit: &Limit| {
             let rows = limit.cone.iter().chain([&limit.row]);
             -limit.excess(follower.x()) / rows.map(|row| dot(&row.slope, &row.slope)).sum::<f64>().sqrt()
@@ -55,15 +60,7 @@ impl Tilted {
         waiting.sort_by_cached_key(|limit| distance(limit).max(0.0).to_bits());
         waiting.truncate(SPARE_LIMITS);
         waiting.shrink_to_fit();
-        Some(Tilted { follower, waiting, sides, size, price: vec![0.0; width], step: Vec::new(), giving: None })
-    }
-
-    /// What leaves less what enters.
-    fn priced(&self, x: &[f64]) -> Vec<f64> {
-        let mut net = vec![0.0; self.price.len()];
-        add_scaled(&mut net, -1.0, &x[..self.sides[0]]);
-        add_scaled(&mut net, 1.0, &x[self.sides[0]..][..self.sides[1]]);
-        net
+        Some(Tilted { follower, waiting, net, size, price: vec![0.0; width], step: Vec::new(), giving: None })
     }
 
     pub fn value(&self, mu: f64) -> f64 {
@@ -72,18 +69,15 @@ impl Tilted {
 
     /// None if no price moves it.
     pub fn response(&mut self, mu: [f64; 2]) -> Option<Response> {
-        let ([taken, added], width, x) = (self.sides, self.price.len(), self.follower.x());
-        let unit =
-            |row: usize, at: usize| if row < taken { -f64::from(row == at) } else { f64::from(row - taken == at) };
-        let mut giving = (taken + added > 0).then(|| Mat::from_fn(x.len(), width, unit))?;
+        let (net, x) = (&self.net, self.follower.x());
+        let is_moved = net.iter().flat_map(|row| &row.slope).any(|slope| *slope != 0.0);
+        let mut giving = is_moved.then(|| Mat::from_fn(x.len(), net.len(), |row, at| net[at].slope_at(row)))?;
         self.step = self.follower.newton(giving.as_mut(), mu)?;
-        let (present, mut foreseen) = (self.priced(x), self.priced(&self.step));
-        add_scaled(&mut foreseen, 1.0, &present);
-        if taken == 0 && added == width {
+        let (present, foreseen) = net.iter().map(|row| (row.at(x), row.at(x) + row.along(&self.step))).unzip();
+        if net.len() == x.len() && net.iter().enumerate().all(|(at, row)| row.start == at && row.slope == [1.0]) {
             return Some(Response { present, foreseen, curvature: giving });
         }
-        let mut curvature = Mat::from_fn(width, width, |_, _| 0.0);
-        (0..width).for_each(|at| curvature.col_as_slice_mut(at).copy_from_slice(&self.priced(giving.col_as_slice(at))));
+        let curvature = Mat::from_fn(net.len(), net.len(), |row, at| net[row].along(giving.col_as_slice(at)));
         self.giving = Some(giving);
         Some(Response { present, foreseen, curvature })
     }
@@ -91,8 +85,7 @@ impl Tilted {
     /// Gives the change of the price.
     fn reprice(&mut self, price: &[f64]) -> Vec<f64> {
         let change = Vec::from_iter(price.iter().zip(&self.price).map(|(new, old)| new - old));
-        self.follower.tilt(0, -1.0, &change[..self.sides[0]]);
-        self.follower.tilt(self.sides[0], 1.0, &change[..self.sides[1]]);
+        self.net.iter().zip(&change).for_each(|(row, by)| self.follower.tilt(*by, row));
         self.price = price.into();
         change
     }

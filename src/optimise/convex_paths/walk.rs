@@ -2,13 +2,14 @@
 
 use super::Unfit;
 use super::chain::{Chain, Solved};
-use super::incumbents::LEAST_SIZE;
 use super::logic::Bits;
 use super::piece::Piece;
+use super::ranking::{Found, scale_of};
 use super::reduction::{Expansion, Reduction};
 use super::structure::Structure;
 use crate::optimise::block_barrier::Affine;
 use crate::optimise::solve::Settings;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 const MOST_ROUNDS: usize = 12;
@@ -26,17 +27,18 @@ pub struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    /// With the modes at their starts, and each choice of a vertex at its first case.
-    pub fn along(structure: &'a Structure<'a>, switches: &[(u32, f64)]) -> Walk<'a> {
+    /// With values for the switches at least. Other modes are at their starts, and other choices of a vertex at their first cases.
+    pub fn along(structure: &'a Structure<'a>, values: &[(u32, f64)]) -> Walk<'a> {
         let variables = &structure.stepped.problem.variables;
         let modes = (0..variables.len()).filter(|&it| structure.is_open(it) && structure.is_mode(it));
         let choices = structure.parts.iter().flat_map(|part| &part.choices).filter(|&&it| !structure.is_mode(it));
-        let given = switches.iter().map(|&(switch, value)| (switch as usize, value == 1.0));
-        let given = given.chain(modes.map(|it| (it, variables[it].start == 1.0))).chain(choices.map(|&it| (it, true)));
+        let mut given =
+            BTreeMap::from_iter(modes.map(|it| (it, variables[it].start == 1.0)).chain(choices.map(|&it| (it, true))));
+        given.extend(values.iter().map(|&(binary, value)| (binary as usize, value == 1.0)));
         let start = |(_, set): &(usize, Vec<u32>)| {
             set.iter().position(|&it| variables[it as usize].start > 0.0).unwrap_or(0).min(set.len() - 2)
         };
-        Walk { structure, given: given.collect(), segments: structure.sets.iter().map(start).collect() }
+        Walk { structure, given: given.into_iter().collect(), segments: structure.sets.iter().map(start).collect() }
     }
 
     pub fn bits(&self) -> Option<Bits> {
@@ -66,19 +68,19 @@ impl<'a> Walk<'a> {
         let reduction = Reduction::new(self.structure, bits.clone());
         let piece = |part: usize| Ok(Piece::new(&reduction, part)?.map(Arc::new));
         let pieces = (0..self.structure.parts.len()).map(piece).collect::<Result<Option<Vec<_>>, Unfit>>()?;
-        Ok(pieces.map(|pieces| (bits, Chain::new(self.structure, 0, pieces, Affine::default(), size).solve())))
+        let chain = pieces.and_then(|pieces| Chain::new(self.structure, 0, pieces, Affine::default(), size));
+        Ok(chain.map(|chain| (bits, chain.solve())))
     }
 
-    /// Starts in the segments that the inputs' starts lead to, and crosses each end that a solution comes to rest on.
-    /// It gives the least objective that it meets, with every variable there.
-    pub fn descend(mut self, settings: &Settings) -> Result<Option<(f64, Vec<f64>)>, Unfit> {
-        let (start, mut rounds) = (vec![0.0; self.structure.columns.len()], 0..MOST_ROUNDS);
-        while rounds.next().is_some() && self.pivot(&start, 0.0)? {}
+    /// Starts in the segments that the inputs at `start` lead to, and crosses each end that a solution comes to rest on.
+    /// It gives the best solution that it meets.
+    pub fn descend(mut self, start: &[f64], settings: &Settings) -> Result<Option<Found>, Unfit> {
+        let mut rounds = 0..MOST_ROUNDS;
+        while rounds.next().is_some() && self.pivot(start, 0.0)? {}
         let (mut best, mut setbacks) = (None::<(f64, Bits, Vec<f64>)>, 0);
         for _ in (0..MOST_ROUNDS).take_while(|_| !settings.is_over()) {
             let least = best.as_ref().map(|best| best.0);
-            let Some((bits, Solved { value, x, .. })) = self.solve(least.map_or(1.0, |it| it.abs().max(LEAST_SIZE)))?
-            else {
+            let Some((bits, Solved { value, x, .. })) = self.solve(scale_of(least))? else {
                 break;
             };
             let has_moved = self.pivot(&x, AT_END)?;

@@ -176,15 +176,67 @@ fn levels_and_segments_inside_the_network_agree_with_the_big_m_form() {
     }
 }
 
+fn loosened(misocp: &Misocp, count: usize, most_branches: usize) -> Solution {
+    let settings = &Settings { gap: 1e-4, ..Settings::default() };
+    let request = convex_paths::Request { count, starts: &[], most_branches, settings, progress: &|_, _| {} };
+    convex_paths::solve_loosened(&misocp.stepped(), &request).unwrap().remove(0)
+}
+
 #[test]
-fn on_118_buses_the_papers_model_gets_a_solution_and_a_loose_bound() {
+fn the_loosened_bound_is_below_the_optimum_of_listing_every_level_and_segment() {
+    let (mut random, settings) = (fastrand::Rng::with_seed(27), Settings { gap: 1e-5, ..Settings::default() });
+    let all = [("close", "5-6"), ("open", "8-9"), ("close", "5-7"), ("open", "7-9")];
+    for _ in 0..4 {
+        let (voltage, weight) = (0.99 + 0.06 * random.f64(), 100.0 * random.f64().powi(2));
+        let (steps, segments, angle) = (random.u8(1..4), random.u8(2..4), 8.0 + 20.0 * random.f64());
+        let overlay = format!(
+            "set formulation = \"dlpf\"\nset tcsc_steps = {steps}\nset svc_segments = {segments}
+            set closing_angle_limit = {angle} deg
+            extend btt {{ minimize pull: {weight} * sum(plain(after[t].bus[7].v - {voltage})^2 for t in episodes) }}"
+        );
+        let lines = all[..random.usize(2..4)].iter().map(|&(verb, line)| (verb.into(), line.into()));
+        let misocp = example("ieee9", &overlay, &Switchings::Instead(lines.collect()));
+        let exact = by_paths(&misocp, 1, 100_000, &settings).unwrap().remove(0);
+        assert_ne!(exact.solver, convex_paths::LOOSE_SOLVER);
+        // With two orders wanted, cells are narrowed to the second best, so losing the best point would show in the bound.
+        let found = [(1, 0), (1, 2000), (2, 2000)].map(|(count, branches)| loosened(&misocp, count, branches));
+        let least = exact.objective.unwrap();
+        for Solution { bound, objective, .. } in &found {
+            let (bound, objective) = (bound.unwrap(), objective.unwrap());
+            assert!(bound <= least && bound < objective, "{bound} {least}: {overlay}");
+            assert!(objective >= least * (1.0 - 1e-4), "{objective} {least}: {overlay}");
+        }
+        assert!(found[1].bound.unwrap() >= 0.98 * least, "{overlay}");
+    }
+}
+
+#[test]
+fn the_papers_model_is_proven_infeasible_on_118_buses() {
+    let lines = [("open", "66-67"), ("close", "54-56")].map(|(verb, line)| (verb.into(), line.into()));
+    // The last state is a constant, and the first after a switching is not.
+    for episodes in ["episodes", "1..1"] {
+        let overlay = format!(
+            "set formulation = \"dlpf\"\nextend btt {{ limit high[t in {episodes}]: after[t].bus[5].v >= 1.2 }}"
+        );
+        let misocp = example("ieee118", &overlay, &Switchings::Instead(lines.clone().into()));
+        assert_eq!(by_paths(&misocp, 1, 100, &Settings::default()).unwrap()[0].status, Status::Infeasible);
+    }
+}
+
+#[test]
+fn on_118_buses_narrowing_halves_the_gap_of_the_papers_model() {
     let lines = [("open", "66-67"), ("close", "54-56")].map(|(verb, line)| (verb.into(), line.into()));
     let misocp = example("ieee118", "set formulation = \"dlpf\"", &Switchings::Instead(lines.into()));
-    let found = by_paths(&misocp, 1, 0, &Settings::default()).unwrap().remove(0);
-    assert_eq!((found.solver, found.status), (convex_paths::LOOSE_SOLVER, Status::Feasible));
+    let [root, found] =
+        [0, 300].map(|branches| by_paths(&misocp, 1, branches, &Settings::default()).unwrap().remove(0));
+    assert_eq!(found.solver, convex_paths::LOOSE_SOLVER);
     assert!(solve::Evaluation::new(&misocp.problem, &found.values).first_breach(solve::TOLERANCE).is_none());
     let (bound, objective) = (found.bound.unwrap(), found.objective.unwrap());
-    assert!(0.0 < bound && bound < objective, "{bound} {objective}");
+    assert!(
+        (objective + root.bound.unwrap()) / 2.0 < bound && bound < objective,
+        "{:?} {bound} {objective}",
+        root.bound
+    );
 }
 
 #[test]
