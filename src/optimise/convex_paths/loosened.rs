@@ -32,6 +32,9 @@ pub fn solve(structure: &Structure, request: &Request) -> Result<Vec<Solution>, 
     let mut rounding = Rounding::new(structure, &disjunctions, request);
     rounding.start_along(request.starts)?;
     let bound = regions::search(lattice, &framer, &mut rounding, request)?;
+    if bound < rounding.cutoff() && request.most_branches > 0 {
+        rounding.polish()?;
+    }
     Ok(solutions(stepped.problem, &rounding.best, bound, request, LOOSE_SOLVER))
 }
 
