@@ -26,12 +26,14 @@ const COOLING: usize = 18;
 const AVERAGED: usize = 4;
 /// Multipliers that lower the bound by this share of the size have gone astray, and do not count.
 const SETBACK: f64 = 0.05;
+/// A climb that goes astray starts again, as if the size were this many times as large.
+const COARSER: [f64; 3] = [1.0, 8.0, 64.0];
 /// What a link takes for each pair of inputs, about.
 const BYTES_PER_PAIR: usize = 70;
 
 pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
-pub struct Ascent<'a> {
+struct Ascent<'a> {
     lattice: &'a Lattice<'a>,
     multipliers: Multipliers,
     /// The links that lie on a whole path which their pieces allow, in order.
@@ -41,9 +43,23 @@ pub struct Ascent<'a> {
     size: f64,
 }
 
+/// None if it is told to stop before every piece is solved.
+pub fn relax<'a>(lattice: &'a Lattice<'a>, size: f64, must_stop: Stop) -> Result<Option<Relaxation<'a>>, Unfit> {
+    let mut best: Option<Relaxation> = None;
+    for coarser in COARSER {
+        let Some(ascent) = Ascent::new(lattice, coarser * size, must_stop)? else { break };
+        let (relaxation, has_arrived) = ascent.climb(must_stop);
+        best = best.filter(|best| best.bound() >= relaxation.bound()).or(Some(relaxation));
+        if has_arrived {
+            break;
+        }
+    }
+    Ok(best)
+}
+
 impl<'a> Ascent<'a> {
     /// None if it is told to stop first.
-    pub fn new(lattice: &'a Lattice<'a>, size: f64, must_stop: Stop) -> Result<Option<Ascent<'a>>, Unfit> {
+    fn new(lattice: &'a Lattice<'a>, size: f64, must_stop: Stop) -> Result<Option<Ascent<'a>>, Unfit> {
         let (multipliers, mut all, parts) =
             (Multipliers::zero(lattice), Vec::<(Link, Tilted)>::new(), 0..lattice.links.len());
         let bytes = BYTES_PER_PAIR * multipliers.width.pow(2) * lattice.links.iter().flatten().count();
@@ -88,7 +104,8 @@ impl<'a> Ascent<'a> {
         pieces.for_each(|((piece, response), &ends)| piece.follow(&self.multipliers.price(ends), response, mu[0]));
     }
 
-    pub fn climb(mut self, must_stop: Stop) -> Relaxation<'a> {
+    /// It also says whether the bound is the one that the last rounds foresaw.
+    fn climb(mut self, must_stop: Stop) -> (Relaxation<'a>, bool) {
         let (size, has_inputs, mut mean) = (self.size, self.multipliers.width > 0, self.multipliers.values.clone());
         let (mut wider, unpriced) = (MU[0] * size, self.flows.rest(&self.lengths(MU[0] * size), f64::MIN_POSITIVE)[0]);
         // A small objective may be the difference of large terms. Then the climb is long, and must start smoother.
@@ -112,9 +129,10 @@ impl<'a> Ascent<'a> {
         let climbed = self.proven(Multipliers { values: mean, ..Multipliers::zero(self.lattice) });
         // Newton's method has no guarantee here, so the start is what is left if it has gone astray.
         if climbed.bound() >= unpriced - SETBACK * size {
-            climbed
+            let has_arrived = !has_inputs || climbed.bound() >= last_reached - SETBACK * size;
+            (climbed, has_arrived)
         } else {
-            self.proven(Multipliers::zero(self.lattice))
+            (self.proven(Multipliers::zero(self.lattice)), false)
         }
     }
 

@@ -38,7 +38,6 @@ mod walk;
 use super::solve::{Settings, Solution, Status};
 use crate::diagnostic::Span;
 use crate::ir::{Origin, Problem, Subsystem};
-use ascent::Ascent;
 use incumbents::Incumbents;
 use lattice::{Lattice, Link};
 use ranking::{Found, Ranking};
@@ -115,8 +114,7 @@ fn search(lattice: &Lattice, request: &Request) -> Result<Vec<Solution>, Unfit> 
     incumbents.take_size();
 
     let mut bound = f64::NEG_INFINITY;
-    if let Some(ascent) = Ascent::new(lattice, incumbents.size, &must_stop)? {
-        let relaxation = ascent.climb(&must_stop);
+    if let Some(relaxation) = ascent::relax(lattice, incumbents.size, &must_stop)? {
         incumbents.try_orders(Vec::from_iter(relaxation.shortest()), &must_stop)?;
         incumbents.take_size();
         request.tell(problem, incumbents.best.least(), relaxation.bound());

@@ -3,7 +3,7 @@
 //! A region has its cells narrowed, is relaxed, and is parted by the first switching in which its orders differ. These help
 //! each other: the fewer orders a relaxation mixes, the higher its bound, and the less room that leaves in a cell.
 
-use super::ascent::{Ascent, Stop};
+use super::ascent::{Stop, relax};
 use super::branching::{Frontier, branch};
 use super::framer::Framer;
 use super::incumbents::Incumbents;
@@ -49,8 +49,8 @@ pub fn search(lattice: Lattice, framer: &Framer, rounding: &mut Rounding, reques
             spent += NARROWING * region.edges();
             region.narrow(framer, cutoff, size, &must_stop)?;
         }
-        let Some(ascent) = Ascent::new(&region.lattice, size, &must_stop)? else { return Ok(region.floor) };
-        let (relaxation, mut loose) = (ascent.climb(&must_stop), Incumbents::new(&region.lattice, size, request.count));
+        let Some(relaxation) = relax(&region.lattice, size, &must_stop)? else { return Ok(region.floor) };
+        let mut loose = Incumbents::new(&region.lattice, size, request.count);
         if let Some(path) = relaxation.shortest().filter(|_| rounding.best.least().is_none()) {
             rounding.start_along(&[region.lattice.order(&path)])?;
         }

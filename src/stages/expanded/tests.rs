@@ -211,6 +211,23 @@ fn the_loosened_bound_is_below_the_optimum_of_listing_every_level_and_segment() 
 }
 
 #[test]
+fn evening_the_boundedness_leaves_the_optimum_as_it_is() {
+    let lines = [("close", "5-6"), ("open", "8-9"), ("close", "5-7")].map(|(verb, line)| (verb.into(), line.into()));
+    let [plain, evened] = [0.0, 0.25].map(|share| {
+        let overlay = format!(
+            "set formulation = \"dlpf\"
+            extend btt {{
+              replace let evened_share = {share}
+              replace minimize boundedness: 20 * boundedness
+            }}"
+        );
+        let misocp = example("ieee9", &overlay, &Switchings::Instead(lines.clone().into()));
+        by_paths(&misocp, 1, 10_000, &Settings { gap: 1e-4, ..Settings::default() }).unwrap()[0].objective.unwrap()
+    });
+    assert!((evened / plain - 1.0).abs() < 2e-4, "{evened} {plain}");
+}
+
+#[test]
 fn the_papers_model_is_proven_infeasible_on_118_buses() {
     let lines = [("open", "66-67"), ("close", "54-56")].map(|(verb, line)| (verb.into(), line.into()));
     // The last state is a constant, and the first after a switching is not.
