@@ -7,7 +7,7 @@ use super::Unfit;
 use super::disjunction::{Case, Disjunction, Levels};
 use super::frame::Frame;
 use super::piece::{Limit, SLACK};
-use super::reduction::{Expansion, Reduction};
+use super::reduction::Reduction;
 use super::structure::{Role, Structure};
 use crate::optimise::block_barrier::Affine;
 use nalgebra::DMatrix;
@@ -115,10 +115,7 @@ impl<'a> Framer<'a> {
     /// Of the edge into a step.
     pub fn frame(&self, reduction: &Reduction, step: usize, cell: &Cell) -> Result<(Frame, Vec<Open>), Unfit> {
         let (members, mut frame) = (&self.steps[step], self.unscaled(reduction.structure, step, cell));
-        let row = |variable: usize| {
-            Ok(frame
-                .applied(reduction.affine(&Expansion { variables: vec![(variable, 1.0)], ..Expansion::default() })?))
-        };
+        let row = |variable: usize| Ok(frame.applied(reduction.row_of(variable)?));
         let rows_of = |Member { disjunction: Disjunction { kept, ports, .. }, .. }: &Member| {
             let kept = kept.iter().copied().map(row).collect::<Result<_, Unfit>>()?;
             Ok(Rows { kept, ports: ports.iter().map(|port| row(port.0)).collect::<Result<_, Unfit>>()? })
@@ -186,7 +183,7 @@ impl<'a> Framer<'a> {
                 && let value = reduction.of_form(&definitions[place]).constant
                 && !value.is_nan()
             {
-                let value = (value - loose.columns[column].origin) / loose.columns[column].scale;
+                let value = loose.columns[column].scaled(value);
                 frame.ranges[column - block.start] = (value, value);
             }
         }

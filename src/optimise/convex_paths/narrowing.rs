@@ -21,7 +21,7 @@ const GAIN: f64 = 0.003;
 const TRIALS: usize = 2;
 
 /// An edge between its multipliers.
-pub struct Narrowing<'a> {
+struct Narrowing<'a> {
     framer: &'a Framer<'a>,
     reduction: Reduction<'a>,
     part: usize,
@@ -118,13 +118,14 @@ impl Narrowing<'_> {
     fn split(&self, framed: Framed) -> Result<Vec<Cell>, Unfit> {
         let (Framed { cell, piece, chain, open }, members) = (&framed, &self.framer.steps[self.part.div_ceil(2)]);
         let solved = chain.solve();
+        let least = piece.value(&solved.near);
         let gain = |ports: &[Open]| {
             let at_case = |case: usize| {
                 let mut x = solved.near.clone();
                 for Open { column, range: (low, high), answers, .. } in ports {
                     x[*column] = (2.0 * answers[case].at(&solved.near) - low - high) / (high - low);
                 }
-                piece.value(&x) - piece.value(&solved.near)
+                piece.value(&x) - least
             };
             (0..ports[0].answers.len()).map(at_case).fold(0.0, f64::max)
         };

@@ -101,6 +101,11 @@ impl<'a> Reduction<'a> {
         Ok(row)
     }
 
+    /// One variable, as a row in the inputs.
+    pub fn row_of(&self, variable: usize) -> Result<Affine, Unfit> {
+        self.affine(&self.of_form(&Form::of(Leaf::Variable(variable))))
+    }
+
     fn solution(&self, index: usize) -> Result<&[f64], Unfit> {
         let Structure { equations, logic, eliminated, .. } = self.structure;
         let solve = || {
@@ -226,7 +231,7 @@ impl<'a> Reduction<'a> {
         let value = |(index, variable): (usize, &Variable)| match roles[index] {
             Role::Discrete => Ok(logic.value(&self.bits, index).filter(|bit| !bit.is_nan()).unwrap_or(variable.lower)),
             Role::Auxiliary => Ok(variable.start.clamp(variable.lower, variable.upper)),
-            _ => Ok(self.affine(&self.of_form(&Form::of(Leaf::Variable(index))))?.at(x)),
+            _ => Ok(self.row_of(index)?.at(x)),
         };
         let mut point = stepped.problem.variables.iter().enumerate().map(value).collect::<Result<Vec<f64>, Unfit>>()?;
         for part in parts {

@@ -97,15 +97,14 @@ impl<'a> Rounding<'a> {
         let mut x = vec![0.0; self.structure.columns.len()];
         for (column, value) in (0..).zip(values).filter_map(|(at, value)| Some((self.structure.column_of(at)?, value)))
         {
-            x[column] = (value - self.structure.columns[column].origin) / self.structure.columns[column].scale;
+            x[column] = self.structure.columns[column].scaled(*value);
         }
         x
     }
 
     /// The switches and choices of a loose solution, and the levels that it comes nearest to.
     fn rounded(&self, values: &[f64]) -> Given {
-        let Structure { parts, stepped, .. } = self.structure;
-        let choices = parts.iter().flat_map(|part| &part.choices).filter(|&&it| !self.structure.is_mode(it));
+        let (stepped, choices) = (self.structure.stepped, self.structure.own_choices());
         let mut given =
             Vec::from_iter(stepped.switches.iter().flatten().chain(choices).map(|&at| (at as u32, values[at])));
         for disjunction in self.disjunctions.iter().filter(|it| !it.has_segments) {

@@ -52,6 +52,13 @@ pub struct Column {
     pub range: (f64, f64),
 }
 
+impl Column {
+    /// Where it stands when its variable has this value.
+    pub fn scaled(&self, value: f64) -> f64 {
+        (value - self.origin) / self.scale
+    }
+}
+
 /// A subsystem. Once its binaries are known, its unknowns follow some columns.
 #[derive(Clone, Default)]
 pub struct Equations {
@@ -321,6 +328,11 @@ impl<'a> Structure<'a> {
 
     pub(super) fn is_open(&self, variable: usize) -> bool {
         self.logic.value(&self.logic.root, variable).is_some_and(f64::is_nan)
+    }
+
+    /// The parts' choices that are no modes.
+    pub fn own_choices(&self) -> impl Iterator<Item = &usize> {
+        self.parts.iter().flat_map(|part| &part.choices).filter(|&&it| !self.is_mode(it))
     }
 
     pub fn column_of(&self, variable: usize) -> Option<usize> {

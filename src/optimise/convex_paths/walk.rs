@@ -5,7 +5,7 @@ use super::chain::{Chain, Solved};
 use super::logic::Bits;
 use super::piece::Piece;
 use super::ranking::{Found, scale_of};
-use super::reduction::{Expansion, Reduction};
+use super::reduction::Reduction;
 use super::structure::Structure;
 use crate::optimise::block_barrier::Affine;
 use crate::optimise::solve::Settings;
@@ -31,7 +31,7 @@ impl<'a> Walk<'a> {
     pub fn along(structure: &'a Structure<'a>, values: &[(u32, f64)]) -> Walk<'a> {
         let variables = &structure.stepped.problem.variables;
         let modes = (0..variables.len()).filter(|&it| structure.is_open(it) && structure.is_mode(it));
-        let choices = structure.parts.iter().flat_map(|part| &part.choices).filter(|&&it| !structure.is_mode(it));
+        let choices = structure.own_choices();
         let mut given =
             BTreeMap::from_iter(modes.map(|it| (it, variables[it].start == 1.0)).chain(choices.map(|&it| (it, true))));
         given.extend(values.iter().map(|&(binary, value)| (binary as usize, value == 1.0)));
@@ -50,9 +50,7 @@ impl<'a> Walk<'a> {
     fn pivot(&mut self, x: &[f64], least: f64) -> Result<bool, Unfit> {
         let Some(bits) = self.bits() else { return Ok(false) };
         let (reduction, earlier) = (Reduction::new(self.structure, bits), self.segments.clone());
-        let weight = |member: u32| {
-            Ok(reduction.affine(&Expansion { variables: vec![(member as usize, 1.0)], ..Expansion::default() })?.at(x))
-        };
+        let weight = |member: u32| Ok(reduction.row_of(member as usize)?.at(x));
         for ((_, set), segment) in self.structure.sets.iter().zip(&mut self.segments) {
             if weight(set[*segment])? < least {
                 *segment = (*segment + 1).min(set.len() - 2);

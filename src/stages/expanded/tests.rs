@@ -246,8 +246,12 @@ fn on_118_buses_narrowing_halves_the_gap_of_the_papers_model() {
     let misocp = example("ieee118", "set formulation = \"dlpf\"", &Switchings::Instead(lines.into()));
     let [root, found] =
         [0, 300].map(|branches| by_paths(&misocp, 1, branches, &Settings::default()).unwrap().remove(0));
-    assert_eq!(found.solver, convex_paths::LOOSE_SOLVER);
-    assert!(solve::Evaluation::new(&misocp.problem, &found.values).first_breach(solve::TOLERANCE).is_none());
+    assert_eq!(root.status, Status::Feasible);
+    for Solution { solver, values, bound, objective, .. } in [&root, &found] {
+        assert_eq!(*solver, convex_paths::LOOSE_SOLVER);
+        assert!(solve::Evaluation::new(&misocp.problem, values).first_breach(solve::TOLERANCE).is_none());
+        assert!(0.0 < bound.unwrap() && bound < objective, "{bound:?} {objective:?}");
+    }
     let (bound, objective) = (found.bound.unwrap(), found.objective.unwrap());
     assert!(
         (objective + root.bound.unwrap()) / 2.0 < bound && bound < objective,
