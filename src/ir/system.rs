@@ -149,9 +149,13 @@ impl Profile {
         (self.knots[next - 1], self.knots.get(next).copied())
     }
 
-    pub fn apply(&self, time: f64, point: &mut [f64]) {
+    pub fn value(&self, time: f64) -> f64 {
         let (from, to) = self.around(time);
-        point[self.slot as usize] = from.1 + to.map_or(0.0, |to| (to.1 - from.1) / (to.0 - from.0) * (time - from.0));
+        from.1 + to.map_or(0.0, |to| (to.1 - from.1) / (to.0 - from.0) * (time - from.0))
+    }
+
+    pub fn apply(&self, time: f64, point: &mut [f64]) {
+        point[self.slot as usize] = self.value(time);
     }
 }
 

@@ -5,12 +5,13 @@ use crate::contract::LISTED_OUTAGES;
 use crate::diagnostic::Fault;
 use crate::ir::Case;
 use crate::model::Model;
-use crate::numeric::dae::{Dae, Failure, Kind};
+use crate::numeric::dae::{Dae, Failure, Kind, Neighbourhood};
 use rayon::prelude::*;
+use std::sync::OnceLock;
 
 /// How many scenes are solved before any is looked at: at first, for as many as the last number, and from then on.
 const BATCHES: [usize; 3] = [8, 64, 256];
-/// Into how many parts a batch is divided. The scenes of each share their factors.
+/// Into how many parts a batch is divided. The scenes of each share their sweeps of the factors.
 const PARTS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,6 +83,7 @@ impl States {
         let (first, rest) = items.split_at(items.len().min(BATCHES[0]));
         let (early, late) = rest.split_at(rest.len().min(BATCHES[2]));
         let batches = [first, early, late].into_iter().zip(BATCHES).flat_map(|(items, size)| items.chunks(size));
+        let nears: [OnceLock<Neighbourhood>; 3] = Default::default();
         batches.flat_map(move |batch| {
             let of_chunk = |chunk: &[S]| {
                 let scenes = Vec::from_iter(chunk.iter().map(&scene_of));
@@ -94,7 +96,8 @@ impl States {
                         Vec::from_iter((0..chunk.len()).filter(|&at| results[at].is_none() && scenes[at].view == view));
                     let lost = Vec::from_iter(places.iter().map(|&at| self.lost(scenes[at])));
                     let take = |at: usize, point| results[places[at]] = Some(read(&chunk[places[at]], point));
-                    self.dae(view).neighbourhood(centres.of(view)).solve_each(&lost, persists, take);
+                    let near = nears[view as usize].get_or_init(|| self.dae(view).neighbourhood(centres.of(view)));
+                    near.solve_each(&lost, persists, take);
                 }
                 results.into_iter().flatten()
             };

@@ -125,7 +125,7 @@ impl<'a> Sweep<'a> {
     fn solve(&mut self, case: &Case) -> Solutions {
         // A case moves consecutive states alike, so each solution is the next one's guess.
         let (mut effect, mut solutions, mut first_effect) = (Effect::default(), Solutions::default(), None);
-        for Centre { near, point, snapshots } in &mut self.centres {
+        for Centre { near, point, snapshots } in &self.centres {
             let is_tried = solutions.at_start.is_none() || differs(&first_effect, &near.first_effect(&case.inputs));
             let solved = match is_tried.then(|| near.solve(&case.inputs, &mut effect)).transpose() {
                 Ok(solved) => solved,

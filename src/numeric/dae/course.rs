@@ -1,7 +1,7 @@
 //! The short steps that one device takes within a long step of the whole grid.
 
 use super::devices::{Device, Devices};
-use super::radau::{self, NODES, Stages, by_unknown, dot};
+use super::radau::{self, NODES, Nodes, Stages, dot};
 use super::stepper::{Start, Step, Stepper};
 
 const MOST_PIECES: usize = 300;
@@ -26,47 +26,43 @@ pub struct Course<'a> {
 }
 
 impl<'a> Course<'a> {
-    /// Integrates a device over a step of the whole, with all else on that step's cubics. `points` hold the inputs at its
-    /// nodes. None if the device meets a discontinuity.
-    pub fn new(
-        whole: &Stepper,
-        devices: &'a Devices,
-        index: usize,
-        start: &[f64],
-        points: &Stages,
-        step: &Step,
-    ) -> Option<Course<'a>> {
-        let device = &devices.all[index];
+    /// Integrates a device over a step of the whole, with all else on that step's cubics. None if the device meets a
+    /// discontinuity.
+    pub fn new(whole: &Stepper, devices: &'a Devices, index: usize, step: &Step) -> Option<Course<'a>> {
+        let (device, points) = (&devices.all[index], &whole.radau.points);
         let (alone, count) = (devices.alone(index, whole.equations), device.unknowns.len());
         let changes = |&slot: &u32| match whole.equations.position[slot as usize] {
-            Some(k) => step.stages.each_ref().map(|stage| stage[k as usize]),
-            None => points.each_ref().map(|point| point[slot as usize] - start[slot as usize]),
+            Some(k) => step.stages[k as usize],
+            None => points[slot as usize].map(|value| value - points[slot as usize][3]),
         };
-        let first = Vec::from_iter(alone.slots.iter().map(|&slot| start[slot as usize]));
+        let first = Vec::from_iter(alone.slots.iter().map(|&slot| points[slot as usize][3]));
         let inputs = Vec::from_iter(alone.slots[count..].iter().map(changes));
-        let at = |point: &[f64], time: f64| {
+        let inputs_at = |time: f64| {
             let weights = radau::weights(time / step.length);
-            let inputs = first[count..].iter().zip(&inputs).map(|(first, z)| first + dot(&weights, z));
-            Vec::from_iter(point[..count].iter().copied().chain(inputs))
+            first[count..].iter().zip(&inputs).map(move |(first, z)| first + dot(&weights, z))
         };
 
         let mut stepper = Stepper::new(&alone.equations, whole.tolerance, alone.pivots.clone());
         let own = |all: &[f64]| Vec::from_iter(device.unknowns.iter().map(|&k| all[k as usize]));
         (stepper.origins, stepper.swings) = (own(&whole.origins), own(&whole.swings));
         stepper.next_length = step.length / 3.0;
-        let (mut point, mut time, mut pieces, mut slopes) = (first.clone(), 0.0, Vec::new(), Vec::new());
+        let (mut point, mut time, mut pieces) = (first.clone(), 0.0, Vec::new());
         while time < step.length {
-            alone.equations.residual(&point, &mut slopes);
-            let start = Start { point: &point, slopes: &slopes, later: &|seconds| at(&point, time + seconds) };
+            let later = |seconds: f64, points: &mut [Nodes], lane: usize| {
+                points[count..].iter_mut().zip(inputs_at(time + seconds)).for_each(|(all, value)| all[lane] = value);
+            };
+            let start = Start { point: &point, later: &later };
             let piece = stepper.find(&start, step.length - time, None).filter(|_| pieces.len() < MOST_PIECES)?;
             let end = if piece.length == step.length - time { step.length } else { time + piece.length };
             let before = point[..count].iter().zip(&first).map(|(now, first)| now - first).collect();
             pieces.push(Piece { span: [time / step.length, end / step.length], before, stages: piece.stages.clone() });
             stepper.accept(piece, &mut point);
-            (point, time) = (at(&point, end), end);
+            point.splice(count.., inputs_at(end));
+            time = end;
         }
         let course = Course { index, device, pieces, at_nodes: Stages::default() };
-        Some(Course { at_nodes: NODES.map(|node| course.change(node)), ..course })
+        let [a, b, c] = NODES.map(|node| course.change(node));
+        Some(Course { at_nodes: (0..count).map(|k| [a[k], b[k], c[k], 0.0]).collect(), ..course })
     }
 
     pub fn steps(&self) -> usize {
@@ -75,9 +71,7 @@ impl<'a> Course<'a> {
 
     /// Gives its unknowns their changes in the stages of the long step.
     pub fn put_into(&self, stages: &mut Stages) {
-        for (stage, own) in stages.iter_mut().zip(&self.at_nodes) {
-            self.device.unknowns.iter().zip(own).for_each(|(&k, &change)| stage[k as usize] = change);
-        }
+        self.device.unknowns.iter().zip(&self.at_nodes).for_each(|(&k, &own)| stages[k as usize] = own);
     }
 
     /// The most by which each other row that reads it is off between the nodes, by the Jacobian of the whole.
@@ -93,13 +87,13 @@ impl<'a> Course<'a> {
         let Piece { span: [from, to], before, stages } =
             &self.pieces[self.pieces.partition_point(|piece| piece.span[1] < share).min(self.pieces.len() - 1)];
         let weights = radau::weights((share - from) / (to - from));
-        by_unknown(stages).zip(before).map(|(z, before)| before + dot(&weights, &z)).collect()
+        stages.iter().zip(before).map(|(z, before)| before + dot(&weights, z)).collect()
     }
 
     /// How far each of its unknowns is from the cubic of the long step.
     pub fn departure(&self, share: f64) -> Vec<f64> {
         let (weights, mut change) = (radau::weights(share), self.change(share));
-        change.iter_mut().zip(by_unknown(&self.at_nodes)).for_each(|(change, z)| *change -= dot(&weights, &z));
+        change.iter_mut().zip(&self.at_nodes).for_each(|(change, z)| *change -= dot(&weights, z));
         change
     }
 
@@ -110,8 +104,8 @@ impl<'a> Course<'a> {
 
     /// Whether solving the rest has moved it by more than the error allowed.
     pub fn has_drifted(&self, stages: &Stages, precision: &[f64]) -> bool {
-        self.device.unknowns.iter().zip(by_unknown(&self.at_nodes)).any(|(&k, own)| {
-            (0..3).any(|node| (stages[node][k as usize] - own[node]).abs() * precision[k as usize] > 1.0)
+        self.device.unknowns.iter().zip(&self.at_nodes).any(|(&k, own)| {
+            (0..3).any(|node| (stages[k as usize][node] - own[node]).abs() * precision[k as usize] > 1.0)
         })
     }
 }

@@ -1,10 +1,11 @@
 //! The devices of a large system: the instances that have states, each with the equations that it has by itself.
 
 use super::equations::Equations;
-use super::stepper::{StepPivots, first_pivots};
+use super::stepper::first_pivots;
 use crate::ir::System;
+use crate::numeric::linalg::Pivots;
 use indexmap::IndexMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// An instance with more unknowns is no cheaper to integrate by itself.
 const MOST_UNKNOWNS: usize = 200;
@@ -25,7 +26,7 @@ pub struct Alone {
     pub equations: Equations,
     /// The slot of the whole behind each of its own, which begin with its unknowns.
     pub slots: Vec<u32>,
-    pub pivots: StepPivots,
+    pub pivots: Option<Arc<Pivots>>,
 }
 
 pub struct Devices {
@@ -52,8 +53,7 @@ impl Devices {
         for (device, index) in all.iter().zip(0..) {
             device.unknowns.iter().for_each(|&k| of_unknown[k as usize] = index);
         }
-        for (entry, (row, slot)) in whole.kernels.pattern().entries().enumerate() {
-            let Some(k) = whole.position[slot as usize] else { continue };
+        for (entry, (row, k)) in whole.pattern.entries().enumerate() {
             if let Some(device) = all.get_mut(of_unknown[k as usize] as usize)
                 && let (Err(_), Ok(place)) = (device.rows.binary_search(&row), device.unknowns.binary_search(&k))
             {

@@ -2,7 +2,7 @@
 
 use super::failure::{Failure, FailureKind};
 use crate::ir::{Block, Origin, Phase, Role, RowKind, Slot, System};
-use crate::numeric::kernel::{JacobianPart, Kernels, Limiters};
+use crate::numeric::kernel::{Kernels, Limiters};
 use crate::numeric::linalg::{Breakdown, Pattern, Pivots, Scalar};
 use std::sync::{Arc, OnceLock};
 
@@ -26,7 +26,6 @@ pub struct Equations {
     pub state_diagonal: Vec<u32>,
     /// Slots that are not unknowns, by the kernels' rows that read them.
     readers: OnceLock<Pattern>,
-    jacobian_parts: OnceLock<Arc<[JacobianPart; 2]>>,
 }
 
 impl Equations {
@@ -90,20 +89,8 @@ impl Equations {
         let (pattern, mut places) = Pattern::from_entries(rows.len(), &entries);
         let state_diagonal = places.split_off(sources.len());
         let (pattern, sources) = (Arc::new(pattern), places.into_iter().zip(sources).collect());
-        let (readers, jacobian_parts) = Default::default();
-        Equations {
-            name,
-            kernels,
-            skipped,
-            rows,
-            unknowns,
-            position,
-            pattern,
-            sources,
-            state_diagonal,
-            readers,
-            jacobian_parts,
-        }
+        let readers = OnceLock::new();
+        Equations { name, kernels, skipped, rows, unknowns, position, pattern, sources, state_diagonal, readers }
     }
 
     /// Some equations by themselves, in the unknowns of these slots, with the states first in both. The part has
@@ -145,9 +132,32 @@ impl Equations {
         self.kernels.jacobian_at(point)
     }
 
-    /// The part of the Jacobian that limiters make jump in the derivatives, and the rest.
-    pub fn jacobian_parts(&self) -> &[JacobianPart; 2] {
-        self.jacobian_parts.get_or_init(|| Arc::new(self.kernels.jacobian_parts(self.skipped + self.states())))
+    /// The equations in which a limiter or another choice differs between two results of `Kernels::choices`.
+    pub fn switched(&self, before: &[f64], now: &[f64]) -> Vec<u32> {
+        let mut rows = Vec::new();
+        // Few do, and a run without any is passed over by vector instructions.
+        for (run, (before, now)) in before[self.skipped..].chunks(32).zip(now[self.skipped..].chunks(32)).enumerate() {
+            if before.iter().zip(now).fold(false, |any, (before, now)| any | (before != now)) {
+                rows.extend((0..now.len()).filter(|&k| before[k] != now[k]).map(|k| (32 * run + k) as u32));
+            }
+        }
+        rows
+    }
+
+    /// Each entry of `matrix` in some equations, which are in order, with its value at a point.
+    pub fn matrix_rows(&self, equations: &[u32], point: &[f64]) -> Vec<(usize, f64)> {
+        let rows = Vec::from_iter(equations.iter().map(|equation| equation + self.skipped as u32));
+        let (mut values, mut entries) = (self.kernels.jacobian_of_rows(&rows, point).into_iter(), Vec::new());
+        for (&equation, &row) in equations.iter().zip(&rows) {
+            let (first, columns) = (entries.len(), self.pattern.row(equation as usize));
+            entries.extend(self.pattern.range(equation as usize).map(|entry| (entry, 0.0)));
+            for (&slot, value) in self.kernels.pattern().row(row as usize).iter().zip(&mut values) {
+                if let Some(Ok(place)) = self.position[slot as usize].map(|column| columns.binary_search(&column)) {
+                    entries[first + place].1 = value;
+                }
+            }
+        }
+        entries
     }
 
     /// The part of `jacobian` that lies in `pattern`.
@@ -159,7 +169,10 @@ impl Equations {
 
     /// `matrix`, less `shift` on the diagonal of the states.
     pub fn shifted<T: Scalar>(&self, jacobian: &[f64], shift: T) -> Vec<T> {
-        let mut values = self.matrix(jacobian);
+        self.less_shift(self.matrix(jacobian), shift)
+    }
+
+    pub fn less_shift<T: Scalar>(&self, mut values: Vec<T>, shift: T) -> Vec<T> {
         self.state_diagonal.iter().for_each(|&entry| values[entry as usize] -= shift);
         values
     }

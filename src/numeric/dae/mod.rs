@@ -28,6 +28,7 @@ mod stepper;
 mod structure;
 #[cfg(test)]
 mod tests;
+mod trials;
 
 pub use energy::{Energy, EnergyOptions};
 pub use equations::Equations;
@@ -84,7 +85,7 @@ pub struct Dae {
     guards: OnceLock<Guards>,
     devices: OnceLock<Devices>,
     /// The pivots of a first step from the initial point.
-    step_pivots: OnceLock<stepper::StepPivots>,
+    step_pivots: OnceLock<Option<Arc<Pivots>>>,
 }
 
 /// Fails unless the links that are closed at the start join all the nodes. It solves nothing.

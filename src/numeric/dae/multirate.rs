@@ -6,8 +6,8 @@
 
 use super::course::Course;
 use super::devices::Devices;
-use super::radau::{Stages, is_converged};
-use super::stepper::{Start, Step, Stepper};
+use super::radau::is_converged;
+use super::stepper::{Step, Stepper};
 use crate::numeric::linalg::largest;
 use rayon::prelude::*;
 
@@ -61,19 +61,13 @@ impl Progress {
 
 impl<'a> Stepper<'a> {
     /// Solves a step, with the devices that need it on courses of their own. None if it does not converge.
-    pub fn solve_by_devices(
-        &mut self,
-        devices: &'a Devices,
-        start: &Start,
-        points: &mut Stages,
-        step: &mut Step<'a>,
-    ) -> Option<Verdict> {
+    pub fn solve_by_devices(&mut self, devices: &'a Devices, step: &mut Step<'a>) -> Option<Verdict> {
         let (most_courses, network) = (2 * self.equations.size() / COST_OF_A_COURSE, devices.all.len());
         let (mut held, mut previous, mut rate) = (Vec::new(), None::<Vec<f64>>, 0.0);
         // The small correction that follows new courses is judged by the rate before them.
         let (mut precision, mut last_rate) = (self.precision(&step.stages), 1.0);
         for _ in 0..MOST_ITERATIONS {
-            let worst = self.radau.improve(start.point, points, step.length, &precision, &held, &mut step.stages);
+            let worst = self.radau.improve(step.length, &precision, &held, &mut step.stages);
             let sizes = worst.is_finite().then(|| devices.largest(self.radau.sizes()))?;
             let Progress { is_open, is_stuck, rate: latest } = match &previous {
                 Some(before) => Progress::between(before, &sizes),
@@ -88,7 +82,7 @@ impl<'a> Stepper<'a> {
             }
 
             precision = self.precision(&step.stages);
-            let (errors, verdict) = self.judge(devices, start, step, &precision, &held, rate);
+            let (errors, verdict) = self.judge(devices, step, &precision, &held, rate);
             // While the network has not settled, its devices' errors mean nothing.
             let is_due = |&device: &usize| is_stuck[device] || errors[device] > 1.0 && !is_open[network];
             let is_new = |&device: &usize| step.courses.iter().all(|course| course.index != device);
@@ -101,8 +95,7 @@ impl<'a> Stepper<'a> {
             if due.is_empty() {
                 return Some(verdict);
             }
-            let (this, point, points) = (&*self, start.point, &*points);
-            let course = |&index: &usize| Course::new(this, devices, index, point, points, step);
+            let course = |&index: &usize| Course::new(self, devices, index, step);
             for course in due.par_iter().map(course).collect::<Option<Vec<Course>>>()? {
                 course.put_into(&mut step.stages);
                 step.courses.push(course);
@@ -116,14 +109,13 @@ impl<'a> Stepper<'a> {
     fn judge(
         &mut self,
         devices: &Devices,
-        start: &Start,
         step: &Step,
         precision: &[f64],
         held: &[u32],
         rate: f64,
     ) -> (Vec<f64>, Verdict) {
-        let defects = Vec::from_iter(step.courses.iter().flat_map(|course| course.defects(&self.jacobian)));
-        let of_states = self.radau.error(start.slopes, step.length, &step.stages, precision, held, &defects);
+        let defects = Vec::from_iter(step.courses.iter().flat_map(|course| course.defects(&self.radau.matrix)));
+        let of_states = self.radau.error(step.length, &step.stages, precision, held, &defects);
         let (states, algebraic) = self.radau.sizes().split_at(self.equations.states());
         let mut errors = devices.largest(states);
         let of_no_device = errors.pop().unwrap_or(0.0);

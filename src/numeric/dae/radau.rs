@@ -3,7 +3,8 @@
 //! The stage equations are diagonalised into one real and one complex system with the Jacobian's pattern.
 
 use super::equations::Equations;
-use crate::numeric::linalg::{Lu, Pivots, largest};
+use crate::numeric::kernel::LANES;
+use crate::numeric::linalg::{Lu, Pivots, Scalar, largest};
 use crate::numeric::vectors::widest;
 use faer::c64;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ const ROOT_6: f64 = 2.449489742783178;
 pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
 /// The eigenvalues of the inverse of the Butcher matrix, and the real basis that diagonalises it.
 pub const REAL_SHIFT: f64 = 3.637834252744496;
-pub const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
+const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
 const TO_STAGES: [[f64; 3]; 3] = [
     [0.09443876248897524, -0.1412552950209542, 0.03002919410514742],
     [0.2502131229653333, 0.2041293522937999, -0.3829421127572619],
@@ -33,13 +34,14 @@ const MOST_ITERATIONS: i32 = 8;
 /// The error left by the iteration, as a share of what a step may commit.
 const ITERATION_ERROR: f64 = 0.1;
 
-/// For each node, the change of each unknown from the start of the step.
-pub type Stages = [Vec<f64>; 3];
+/// A value at each of the three nodes, and last at the start of the step.
+pub type Nodes = [f64; LANES];
+/// The change of each unknown from the start of the step.
+pub type Stages = Vec<Nodes>;
 
-/// Each unknown's values at the three nodes.
-#[inline(always)]
-pub fn by_unknown([a, b, c]: &Stages) -> impl Iterator<Item = [f64; 3]> {
-    a.iter().zip(b).zip(c).map(|((&a, &b), &c)| [a, b, c])
+/// The changes at the nodes, from their places in the step.
+pub fn at_nodes(change: impl Fn(f64) -> f64) -> Nodes {
+    [change(NODES[0]), change(NODES[1]), change(NODES[2]), 0.0]
 }
 
 /// The weights that give the collocation polynomial at `fraction` of the step.
@@ -51,7 +53,7 @@ pub fn weights(fraction: f64) -> [f64; 3] {
 }
 
 #[inline(always)]
-pub fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
+pub fn dot(a: &[f64; 3], b: &Nodes) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
@@ -74,36 +76,55 @@ pub struct Radau<'a> {
     equations: &'a Equations,
     real: Lu,
     complex: Lu<c64>,
-    /// The step length that the factors belong to; zero if there are none.
+    /// The Jacobian in the factors, and the step length that they belong to. That is zero if there are none.
+    pub matrix: Vec<f64>,
     pub factored_for: f64,
-    residuals: Stages,
+    /// Every slot. The unknowns are at the stages.
+    pub points: Vec<Nodes>,
+    residuals: Vec<Nodes>,
     real_side: Vec<f64>,
     complex_side: Vec<c64>,
 }
 
 impl<'a> Radau<'a> {
-    /// The pivots of the real and the complex system are tried first, if they are given.
-    pub fn new(equations: &'a Equations, [real, complex]: [Option<Arc<Pivots>>; 2]) -> Radau<'a> {
+    /// The pivots are tried first, if they are given.
+    pub fn new(equations: &'a Equations, pivots: Option<Arc<Pivots>>) -> Radau<'a> {
         Radau {
             equations,
-            real: Lu::new(&equations.pattern, real),
-            complex: Lu::new(&equations.pattern, complex),
+            real: Lu::new(&equations.pattern, pivots.clone()),
+            complex: Lu::new(&equations.pattern, pivots),
+            matrix: Vec::new(),
             factored_for: 0.0,
-            residuals: Default::default(),
+            points: Vec::new(),
+            residuals: vec![Nodes::default(); equations.skipped + equations.size()],
             real_side: vec![0.0; equations.size()],
             complex_side: vec![c64::default(); equations.size()],
         }
     }
 
-    pub fn factor(&mut self, jacobian: &[f64], length: f64) -> Option<()> {
-        self.factored_for = 0.0;
-        let equations = self.equations;
-        let real = || self.real.factor(&equations.shifted(jacobian, REAL_SHIFT / length));
-        let complex = || self.complex.factor(&equations.shifted(jacobian, COMPLEX_SHIFT / length));
-        let (complex, real) = both(equations, complex, real);
-        real.and(complex).ok()?;
-        self.factored_for = length;
-        Some(())
+    /// Factorises `matrix` for a step. If it has changed in a few rows alone since the last time, those are given.
+    pub fn factor(&mut self, length: f64, changed: Option<&[u32]>) -> Option<()> {
+        fn one<T: Scalar>(
+            lu: &mut Lu<T>,
+            equations: &Equations,
+            matrix: &[f64],
+            shift: T,
+            changed: Option<&[u32]>,
+        ) -> bool {
+            let value = |row: usize, entry: usize| {
+                let mut value = T::from(matrix[entry]);
+                value -= if equations.state_diagonal.get(row) == Some(&(entry as u32)) { shift } else { T::default() };
+                value
+            };
+            let whole = || equations.less_shift(Vec::from_iter(matrix.iter().map(|&value| T::from(value))), shift);
+            changed.is_some_and(|rows| lu.refresh(rows, value)) || lu.factor(&whole()).is_ok()
+        }
+        let (equations, matrix) = (self.equations, &self.matrix);
+        let real = || one(&mut self.real, equations, matrix, REAL_SHIFT / length, changed);
+        let complex = || one(&mut self.complex, equations, matrix, COMPLEX_SHIFT / length, changed);
+        let is_done = both(equations, complex, real) == (true, true);
+        self.factored_for = if is_done { length } else { 0.0 };
+        is_done.then_some(())
     }
 
     /// The last correction or error of each unknown, against what is allowed.
@@ -111,19 +132,12 @@ impl<'a> Radau<'a> {
         &self.real_side
     }
 
-    /// Improves `stages` by simplified Newton iteration and returns its rate of convergence. `points` hold the
-    /// inputs at each node, and `precision` is the inverse of the error allowed in each unknown.
-    pub fn iterate(
-        &mut self,
-        start: &[f64],
-        points: &mut Stages,
-        length: f64,
-        precision: &[f64],
-        stages: &mut Stages,
-    ) -> Option<f64> {
+    /// Improves `stages` by simplified Newton iteration and returns its rate of convergence. `precision` is the inverse of
+    /// the error allowed in each unknown.
+    pub fn iterate(&mut self, length: f64, precision: &[f64], stages: &mut Stages) -> Option<f64> {
         let mut previous = f64::NAN;
         for iteration in 0..MOST_ITERATIONS {
-            let size = self.improve(start, points, length, precision, &[], stages);
+            let size = self.improve(length, precision, &[], stages);
             let rate = size / previous;
             if is_converged(size, rate) {
                 return Some(if iteration == 0 { 0.0 } else { rate });
@@ -139,72 +153,32 @@ impl<'a> Radau<'a> {
 
     /// Makes one correction, and gives its size. The `held` rows count as met, so their unknowns only follow the others
     /// to first order.
-    pub fn improve(
-        &mut self,
-        start: &[f64],
-        points: &mut Stages,
-        length: f64,
-        precision: &[f64],
-        held: &[u32],
-        stages: &mut Stages,
-    ) -> f64 {
-        let (equations, [a, b, c], [first, second, third]) = (self.equations, points, &mut self.residuals);
-        let evaluate = |point: &mut [f64], stage: &[f64], residual: &mut Vec<f64>| {
-            for (&slot, change) in equations.unknowns.iter().zip(stage) {
-                point[slot as usize] = start[slot as usize] + change;
-            }
-            equations.residual(point, residual);
+    pub fn improve(&mut self, length: f64, precision: &[f64], held: &[u32], stages: &mut Stages) -> f64 {
+        let equations = self.equations;
+        widest!(move_unknowns(&equations.unknowns, stages, &mut self.points));
+        equations.kernels.values_at_each(&self.points, &mut self.residuals);
+        let (residuals, states) = (&self.residuals[equations.skipped..], &stages[..equations.states()]);
+        let (real_side, complex_side) = (&mut self.real_side[..], &mut self.complex_side[..]);
+        let real = || {
+            widest!(diagonalise(real_side, residuals, states, REAL_SHIFT / length, |z| dot(&FROM_STAGES[0], z)));
+            held.iter().for_each(|&row| real_side[row as usize] = 0.0);
+            self.real.solve(real_side);
         };
-        let two = || (evaluate(a, &stages[0], first), evaluate(b, &stages[1], second));
-        both(equations, two, || evaluate(c, &stages[2], third));
-        widest!(self.diagonalise(length, stages));
-        for &row in held {
-            (self.real_side[row as usize], self.complex_side[row as usize]) = Default::default();
-        }
-        both(equations, || self.complex.solve(&mut self.complex_side), || self.real.solve(&mut self.real_side));
-        widest!(self.correct(stages, precision))
-    }
-
-    /// Sets the two right-hand sides from the residuals.
-    #[inline(always)]
-    fn diagonalise(&mut self, length: f64, stages: &Stages) {
-        let parts =
-            |z: [f64; 3]| (dot(&FROM_STAGES[0], &z), c64::new(dot(&FROM_STAGES[1], &z), dot(&FROM_STAGES[2], &z)));
-        let (states, real_shift, complex_shift) =
-            (self.equations.states(), REAL_SHIFT / length, COMPLEX_SHIFT / length);
-        for ((real, complex), residual) in
-            self.real_side.iter_mut().zip(&mut self.complex_side).zip(by_unknown(&self.residuals))
-        {
-            (*real, *complex) = parts(residual);
-        }
-        for ((real, complex), stage) in
-            self.real_side[..states].iter_mut().zip(&mut self.complex_side).zip(by_unknown(stages))
-        {
-            let own = parts(stage);
-            *real -= real_shift * own.0;
-            *complex -= complex_shift * own.1;
-        }
-    }
-
-    /// Takes the two solutions off the stages, and gives the size of that change.
-    #[inline(always)]
-    fn correct(&mut self, [a, b, c]: &mut Stages, precision: &[f64]) -> f64 {
-        let sides = self.real_side.iter_mut().zip(&self.complex_side).zip(precision);
-        for (((a, b), c), ((real, complex), precision)) in a.iter_mut().zip(b).zip(c).zip(sides) {
-            let solved = [*real, complex.re, complex.im];
-            let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
-            (*a, *b, *c) = (*a - change[0], *b - change[1], *c - change[2]);
-            // The real side is spent, and takes the size of each unknown's change.
-            *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0 * precision;
-        }
+        let complex = || {
+            let part = |z: &Nodes| c64::new(dot(&FROM_STAGES[1], z), dot(&FROM_STAGES[2], z));
+            widest!(diagonalise(complex_side, residuals, states, COMPLEX_SHIFT / length, part));
+            held.iter().for_each(|&row| complex_side[row as usize] = c64::default());
+            self.complex.solve(complex_side);
+        };
+        both(equations, complex, real);
+        widest!(correct(stages, &mut self.real_side, &self.complex_side, precision));
         largest(&self.real_side)
     }
 
-    /// The estimated error of the states, against what `precision` allows. `slopes` are the derivatives at the start of
-    /// the step. The `held` rows add nothing to it, and rows with `defects` add those too.
+    /// The estimated error of the states after `improve`, against what `precision` allows. The `held` rows add nothing to
+    /// it, and rows with `defects` add those too. It is NaN if an equation is not finite at the start.
     pub fn error(
         &mut self,
-        slopes: &[f64],
         length: f64,
         stages: &Stages,
         precision: &[f64],
@@ -212,12 +186,55 @@ impl<'a> Radau<'a> {
         defects: &[(u32, f64)],
     ) -> f64 {
         let (states, weights) = (self.equations.states(), ERROR_WEIGHTS.map(|weight| weight / length));
-        self.real_side.copy_from_slice(slopes);
-        self.real_side[..states].iter_mut().zip(by_unknown(stages)).for_each(|(side, z)| *side += dot(&weights, &z));
-        held.iter().for_each(|&row| self.real_side[row as usize] = 0.0);
-        defects.iter().for_each(|&(row, defect)| self.real_side[row as usize] += defect);
-        self.real.solve(&mut self.real_side);
-        self.real_side.iter_mut().zip(precision).for_each(|(error, precision)| *error *= precision);
-        largest(&self.real_side[..states])
+        let (side, residuals) = (&mut self.real_side[..], &self.residuals[self.equations.skipped..]);
+        widest!({
+            for (side, residual) in side.iter_mut().zip(residuals) {
+                *side = residual[3];
+            }
+            for (side, z) in side[..states].iter_mut().zip(stages) {
+                *side += dot(&weights, z);
+            }
+        });
+        let is_finite = largest(side).is_finite();
+        held.iter().for_each(|&row| side[row as usize] = 0.0);
+        defects.iter().for_each(|&(row, defect)| side[row as usize] += defect);
+        self.real.solve(side);
+        side.iter_mut().zip(precision).for_each(|(error, precision)| *error *= precision);
+        if is_finite { largest(&side[..states]) } else { f64::NAN }
+    }
+}
+
+#[inline(always)]
+fn move_unknowns(unknowns: &[u32], stages: &[Nodes], points: &mut [Nodes]) {
+    for (&slot, change) in unknowns.iter().zip(stages) {
+        let (start, mut moved) = (points[slot as usize][3], *change);
+        for value in &mut moved {
+            *value += start;
+        }
+        points[slot as usize] = moved;
+    }
+}
+
+/// Sets the right-hand side of one of the two systems. `part` takes values at the nodes to that system.
+#[inline(always)]
+fn diagonalise<T: Scalar>(side: &mut [T], residuals: &[Nodes], states: &[Nodes], shift: T, part: impl Fn(&Nodes) -> T) {
+    let (of_states, others) = side.split_at_mut(states.len());
+    for ((side, residual), stage) in of_states.iter_mut().zip(residuals).zip(states) {
+        *side = part(residual);
+        *side -= shift * part(stage);
+    }
+    for (side, residual) in others.iter_mut().zip(&residuals[states.len()..]) {
+        *side = part(residual);
+    }
+}
+
+/// Takes the two solutions off the stages. The real one is spent, and takes the size of each unknown's change.
+#[inline(always)]
+fn correct(stages: &mut [Nodes], real: &mut [f64], complex: &[c64], precision: &[f64]) {
+    for (((stage, real), complex), precision) in stages.iter_mut().zip(real).zip(complex).zip(precision) {
+        let solved = [*real, complex.re, complex.im, 0.0];
+        let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
+        *stage = [stage[0] - change[0], stage[1] - change[1], stage[2] - change[2], 0.0];
+        *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0 * precision;
     }
 }

@@ -2,8 +2,8 @@
 
 use super::course::Course;
 use super::equations::Equations;
-use super::radau::{self, NODES, Stages, dot};
-use super::stepper::{LEAST_SWING, SHORTEST_STEP, Start, Step, StepPivots, Stepper, first_pivots};
+use super::radau::{self, Nodes, Stages, dot};
+use super::stepper::{LEAST_SWING, SHORTEST_STEP, Start, Step, Stepper, first_pivots};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
 use crate::ir::Profile;
 
@@ -22,16 +22,21 @@ struct Ramp {
 }
 
 impl Ramp {
-    fn apply(&self, time: f64, point: &mut [f64]) {
+    fn value(&self, time: f64) -> f64 {
         let share = ((time - self.times[0]) / (self.times[1] - self.times[0])).clamp(0.0, 1.0);
         let left = 1.0 - share * share * (3.0 - 2.0 * share);
-        point[self.slot] = self.values[1] + left * (self.values[0] - self.values[1]);
+        self.values[1] + left * (self.values[0] - self.values[1])
     }
 }
 
+/// The slots of the inputs that move, with their values at a time.
+fn moving<'a>(ramps: &'a [Ramp], profiles: &'a [&Profile], time: f64) -> impl Iterator<Item = (usize, f64)> + 'a {
+    let ramped = ramps.iter().map(move |ramp| (ramp.slot, ramp.value(time)));
+    ramped.chain(profiles.iter().map(move |profile| (profile.slot as usize, profile.value(time))))
+}
+
 fn move_inputs(ramps: &[Ramp], profiles: &[&Profile], time: f64, point: &mut [f64]) {
-    ramps.iter().for_each(|ramp| ramp.apply(time, point));
-    profiles.iter().for_each(|profile| profile.apply(time, point));
+    moving(ramps, profiles, time).for_each(|(slot, value)| point[slot] = value);
 }
 
 pub trait Integrator {
@@ -62,11 +67,8 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Starts at time zero from `point`, which satisfies the algebraic rows.
     pub fn new(dae: &'a Dae, point: &[f64], tolerance: f64) -> Simulation<'a> {
-        Simulation::with_pivots(dae, point, tolerance, [None, None])
-    }
-
-    fn with_pivots(dae: &'a Dae, point: &[f64], tolerance: f64, pivots: StepPivots) -> Simulation<'a> {
         let equations = dae.equations(Kind::Steady);
+        let pivots = dae.step_pivots.get_or_init(|| first_pivots(equations, dae.initial())).clone();
         let mut simulation = Simulation {
             dae,
             equations,
@@ -95,10 +97,8 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// Starts from the initial state. Only the first such run has to search for pivots.
     pub fn from_rest(dae: &'a Dae, tolerance: f64) -> Simulation<'a> {
-        let pivots = dae.step_pivots.get_or_init(|| first_pivots(dae.equations(Kind::Steady), dae.initial()));
-        Simulation::with_pivots(dae, dae.initial(), tolerance, pivots.clone())
+        Simulation::new(dae, dae.initial(), tolerance)
     }
 
     pub fn point(&self) -> &[f64] {
@@ -144,12 +144,12 @@ impl<'a> Simulation<'a> {
 
     /// Sets the ramped inputs and some of the unknowns to their values at a time within the last step.
     fn dense_output(&self, t: f64, unknowns: impl Iterator<Item = u32>, out: &mut [f64]) {
-        let Step { length, stages: [a, b, c], courses } = &self.stepper.last;
+        let Step { length, stages, courses } = &self.stepper.last;
         let share = 1.0 + (t - self.time) / length;
         let (weights, end) = (radau::weights(share), self.overturned.as_ref().unwrap_or(&self.point));
         let mut set = |unknown: u32, departure: f64| {
             let (k, slot) = (unknown as usize, self.equations.unknowns[unknown as usize] as usize);
-            out[slot] = end[slot] + (dot(&weights, &[a[k], b[k], c[k]]) - c[k]) + departure;
+            out[slot] = end[slot] + (dot(&weights, &stages[k]) - stages[k][2]) + departure;
         };
         unknowns.for_each(|unknown| set(unknown, 0.0));
         for course in courses {
@@ -185,16 +185,20 @@ impl<'a> Simulation<'a> {
     }
 
     /// Crosses a discontinuity by an explicit step and a full solve of the algebraic rows.
-    fn force(&self, slopes: &[f64], length: f64) -> Result<Stages, Failure> {
-        let unknowns = &self.equations.unknowns;
+    fn force(&self, length: f64) -> Result<Stages, Failure> {
+        let (unknowns, mut slopes) = (&self.equations.unknowns, Vec::new());
+        self.equations.residual(&self.point, &mut slopes);
+        if slopes.iter().any(|slope| !slope.is_finite()) {
+            return Err(self.equations.blame(self.dae.system(), &slopes).at_time(self.time));
+        }
         let mut start = self.inputs_at(self.time + length);
         unknowns
             .iter()
             .zip(&slopes[..self.equations.states()])
             .for_each(|(&slot, slope)| start[slot as usize] += length * slope);
         let end = self.dae.settle(Kind::Jump, &self.point, &start).map_err(|failure| self.explain(failure, &start))?;
-        Ok(NODES
-            .map(|node| unknowns.iter().map(|&slot| node * (end[slot as usize] - self.point[slot as usize])).collect()))
+        let changes = |&slot: &u32| radau::at_nodes(|node| node * (end[slot as usize] - self.point[slot as usize]));
+        Ok(unknowns.iter().map(changes).collect())
     }
 
     fn accept(&mut self, step: Step<'a>, time: f64) {
@@ -270,26 +274,18 @@ impl Integrator for Simulation<'_> {
         // The error estimate sees only the states, which may not follow a ramp at all.
         let longest = spans().fold(f64::MAX, |longest, times| longest.min((times[1] - times[0]) / 4.0));
         self.stepper.next_length = self.stepper.next_length.min(longest);
-        let mut slopes = Vec::new();
-        self.equations.residual(&self.point, &mut slopes);
-        if slopes.iter().any(|slope| !slope.is_finite()) {
-            return Err(self.equations.blame(self.dae.system(), &slopes).at_time(now));
-        }
         let (point, ramps, profiles) = (&self.point, &self.ramps, &self.profiles);
-        let later = |seconds: f64| {
-            let mut point = point.clone();
-            move_inputs(ramps, profiles, now + seconds, &mut point);
-            point
+        let later = |seconds: f64, points: &mut [Nodes], lane: usize| {
+            moving(ramps, profiles, now + seconds).for_each(|(slot, value)| points[slot][lane] = value);
         };
-        let step =
-            match self.stepper.find(&Start { point, slopes: &slopes, later: &later }, end - now, self.dae.devices()) {
-                Some(step) => step,
-                None => {
-                    let length = SHORTEST_STEP.min(end - now);
-                    self.stepper.next_length = self.stepper.next_length.max(10.0 * SHORTEST_STEP);
-                    Step { length, stages: self.force(&slopes, length)?, courses: Vec::new() }
-                }
-            };
+        let step = match self.stepper.find(&Start { point, later: &later }, end - now, self.dae.devices()) {
+            Some(step) => step,
+            None => {
+                let length = SHORTEST_STEP.min(end - now);
+                self.stepper.next_length = self.stepper.next_length.max(10.0 * SHORTEST_STEP);
+                Step { length, stages: self.force(length)?, courses: Vec::new() }
+            }
+        };
         let time = if step.length == end - now { end } else { now + step.length };
         self.accept(step, time);
         self.stay_upright()?;
@@ -299,7 +295,7 @@ impl Integrator for Simulation<'_> {
         self.tiny_steps =
             if next_length / (steps as f64) < 100.0 * SHORTEST_STEP { self.tiny_steps + steps } else { 0 };
         if self.tiny_steps > MOST_TINY_STEPS {
-            let moved = |k: usize| last.stages[2][k].abs() / (swings[k] + LEAST_SWING);
+            let moved = |k: usize| last.stages[k][2].abs() / (swings[k] + LEAST_SWING);
             let fastest = (0..swings.len()).max_by(|&a, &b| moved(a).total_cmp(&moved(b))).unwrap_or(0);
             let origin = self.equations.unknown_origin(self.dae.system(), fastest);
             let title = format!("the simulation stalls: {origin} chatters or runs away");

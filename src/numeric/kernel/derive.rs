@@ -18,6 +18,36 @@ pub fn jacobian(terms: &StraightLine) -> (StraightLine, Vec<[u32; 2]>) {
     (builder.finish(&outputs), labels)
 }
 
+/// For each term whose derivatives make choices, a number with a bit for each. The outputs are labelled `[term, 0]`.
+pub fn choices(jacobian: &StraightLine, labels: &[[u32; 2]]) -> (StraightLine, Vec<[u32; 2]>) {
+    /// Beyond so many choices, bits are shared.
+    const BITS: usize = 48;
+    let (mut builder, outputs) = Builder::holding(jacobian);
+    let (mut tests, mut masks) = (indexmap::IndexSet::new(), Vec::<u64>::new());
+    for (position, &op) in builder.ops.iter().enumerate() {
+        masks.push(match op {
+            // What goes into a test matters only by its outcome.
+            Op::Select(test, a, b) => 1 << (tests.insert_full(test).0 % BITS) | masks[a as usize] | masks[b as usize],
+            Op::Unary(Unary::NonZero, _) | Op::Binary(Less, ..) => 1 << (tests.insert_full(position as u32).0 % BITS),
+            _ => op.operands().fold(0, |mask, operand| mask | masks[operand as usize]),
+        });
+    }
+    let mut by_term = BTreeMap::new();
+    for (&[term, _], &output) in labels.iter().zip(&outputs).filter(|(_, output)| masks[**output as usize] != 0) {
+        *by_term.entry([term, 0]).or_insert(0) |= masks[output as usize];
+    }
+    let mut number = |mask: &u64| {
+        let (zero, own) = (builder.literal(0.0), tests.iter().enumerate().filter(|(k, _)| mask >> (k % BITS) & 1 == 1));
+        own.fold(zero, |sum, (k, &test)| {
+            let bit = builder.literal((1u64 << (k % BITS)) as f64);
+            let share = builder.push(Op::Select(test, bit, zero));
+            builder.binary(Add, sum, share)
+        })
+    };
+    let numbers = Vec::from_iter(by_term.values().map(&mut number));
+    (builder.finish(&numbers), by_term.into_keys().collect())
+}
+
 /// The outputs are second derivatives of the weighted sum of terms, labelled by both variables, each pair once.
 pub fn hessian(terms: &StraightLine) -> (StraightLine, Vec<[u32; 2]>) {
     let (mut builder, roots) = Builder::holding(terms);

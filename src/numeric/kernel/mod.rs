@@ -1,6 +1,8 @@
 //! Values and exact derivatives of rows. Each equation pattern is differentiated and compiled once,
 //! then run over the table of its instances.
 
+#[cfg_attr(not(target_arch = "x86_64"), path = "no_avx.rs")]
+mod avx;
 mod derive;
 mod jit;
 mod program;
@@ -10,17 +12,22 @@ mod tape;
 #[cfg(test)]
 mod tests;
 mod trig;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 pub use crate::numeric::linalg::Pattern;
 pub use program::{Op, StraightLine};
 pub use routine::Batch;
 
-use crate::ir::{Binary, Block, Graph, Id, Unary};
+use crate::ir::{Block, Graph, Id};
 use program::Builder;
 use routine::{LONGEST_COMPILED, Pass, Routine};
 use rustc_hash::FxHashMap;
 use shape::Instances;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+/// So many points are evaluated side by side in little more than the time of one.
+pub const LANES: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limiters {
@@ -38,6 +45,7 @@ struct Shape {
     values: Arc<Routine>,
     jacobian: OnceLock<Derivative>,
     hessian: OnceLock<Derivative>,
+    choices: OnceLock<Derivative>,
 }
 
 impl Shape {
@@ -47,7 +55,8 @@ impl Shape {
             let (builder, outputs) = Builder::holding(program);
             let terms = builder.finish(&outputs);
             let values = Routine::new(terms.clone());
-            Arc::new(Shape { terms, values, jacobian: OnceLock::new(), hessian: OnceLock::new() })
+            let (jacobian, hessian, choices) = Default::default();
+            Arc::new(Shape { terms, values, jacobian, hessian, choices })
         };
         if program.ops.len() > LONGEST_COMPILED {
             return new(&program);
@@ -57,6 +66,10 @@ impl Shape {
 
     fn jacobian(&self) -> &Derivative {
         self.jacobian.get_or_init(|| runnable(derive::jacobian(&self.terms)))
+    }
+
+    fn choices(&self) -> &Derivative {
+        self.choices.get_or_init(|| runnable(derive::choices(self.jacobian().0.program(), &self.jacobian().1)))
     }
 
     fn hessian(&self) -> &Derivative {
@@ -75,6 +88,9 @@ pub struct Kernels {
     values: Pass,
     jacobian: OnceLock<(Pattern, Pass)>,
     hessian: OnceLock<(Vec<(u32, u32)>, Pass)>,
+    choices: OnceLock<Pass>,
+    /// For each row, the instances that add to its derivatives, numbered through the batches of the Jacobian.
+    contributors: OnceLock<Pattern>,
 }
 
 impl Kernels {
@@ -106,7 +122,8 @@ impl Kernels {
     fn of_groups(groups: Vec<(Arc<Shape>, Arc<Instances>)>, rows: usize, variables: usize) -> Kernels {
         let batches = groups.iter().map(|(shape, table)| Batch::new(&shape.values, table, table.rows.clone()));
         let values = Pass::new(batches.collect(), false);
-        Kernels { groups, rows, variables, values, jacobian: OnceLock::new(), hessian: OnceLock::new() }
+        let (jacobian, hessian, choices, contributors) = Default::default();
+        Kernels { groups, rows, variables, values, jacobian, hessian, choices, contributors }
     }
 
     /// One row for each of these expressions.
@@ -124,6 +141,15 @@ impl Kernels {
     /// Overwrites `out[row]` with the sum of the row's terms.
     pub fn values(&self, x: &[f64], out: &mut [f64]) {
         self.values.run(x, &[], out);
+    }
+
+    /// The same at several points side by side.
+    pub fn values_at_each<const POINTS: usize>(&self, x: &[[f64; POINTS]], out: &mut [[f64; POINTS]]) {
+        const { assert!(POINTS == 1 || POINTS == LANES) };
+        match POINTS {
+            1 => self.values(x.as_flattened(), out.as_flattened_mut()),
+            _ => self.values.run_at_each(x.as_flattened().as_chunks().0, out.as_flattened_mut().as_chunks_mut().0),
+        }
     }
 
     /// The length of a point.
@@ -151,19 +177,36 @@ impl Kernels {
         self.first().1.output(x, self.pattern().columns.len())
     }
 
-    /// The Jacobian as a sum of two parts. The first holds every entry that can jump among the first `rows` rows.
-    pub fn jacobian_parts(&self, rows: usize) -> [JacobianPart; 2] {
+    /// The entries of some rows, which are in order, one row after another. They have the bits that they have in the whole.
+    pub fn jacobian_of_rows(&self, rows: &[u32], x: &[f64]) -> Vec<f64> {
         let (pattern, whole) = self.first();
-        let is_choice = |op: &Op| {
-            matches!(op, Op::Select(..) | Op::Binary(Binary::Less, ..) | Op::Unary(Unary::NonZero | Unary::Abs, _))
+        let mut chosen = Vec::from_iter(rows.iter().flat_map(|&row| self.contributors().row(row as usize)).copied());
+        chosen.sort_unstable();
+        chosen.dedup();
+        let entries =
+            Vec::from_iter(rows.iter().flat_map(|&row| pattern.range(row as usize)).map(|entry| entry as u32));
+        let place = |entry: u32| entries.binary_search(&entry).unwrap_or(entries.len()) as u32;
+        let (mut batches, mut first, mut left) = (Vec::new(), 0, &chosen[..]);
+        for batch in &whole.batches {
+            let end = first + batch.instances().count;
+            let own;
+            (own, left) = left.split_at(left.partition_point(|&instance| (instance as usize) < end));
+            batches.extend((!own.is_empty()).then(|| batch.only(own.iter().map(|&it| it as usize - first), place)));
+            first = end;
+        }
+        let mut values = Pass::new(batches, false).output(x, entries.len() + 1);
+        values.pop();
+        values
+    }
+
+    /// For each row, a number that changes when a limiter or another choice in its derivatives goes the other way.
+    pub fn choices(&self, x: &[f64]) -> Vec<f64> {
+        let batch = |(shape, instances): &(Arc<Shape>, Arc<Instances>)| {
+            let (routine, labels) = shape.choices();
+            let rows = |k: usize| labels.iter().map(move |&[term, _]| instances.rows_of(k)[term as usize]);
+            Batch::new(routine, instances, (0..instances.count).flat_map(rows).collect())
         };
-        let can_jump = |batch: &Batch| {
-            batch.program().ops.iter().any(is_choice)
-                && batch.targets().iter().any(|&entry| entry < pattern.starts[rows])
-        };
-        let (jumping, smooth) = whole.batches.iter().cloned().partition(can_jump);
-        [jumping, smooth]
-            .map(|batches| JacobianPart { pass: Pass::new(batches, false), entries: pattern.columns.len() })
+        self.choices.get_or_init(|| Pass::new(self.groups.iter().map(batch).collect(), false)).output(x, self.rows)
     }
 
     /// The lower triangle, as sorted `(row, column)` pairs.
@@ -220,6 +263,16 @@ impl Kernels {
         self.groups.iter().enumerate().map(one).collect()
     }
 
+    fn contributors(&self) -> &Pattern {
+        self.contributors.get_or_init(|| {
+            let tables = self.first().1.batches.iter().map(Batch::instances);
+            let rows = tables.flat_map(|table| (0..table.count).map(|k| table.rows_of(k))).zip(0..);
+            let entries =
+                Vec::from_iter(rows.flat_map(|(rows, instance)| rows.iter().map(move |&row| (row, instance))));
+            Pattern::from_entries(self.rows, &entries).0
+        })
+    }
+
     fn first(&self) -> &(Pattern, Pass) {
         self.jacobian.get_or_init(|| {
             let place = |rows: &[u32], slots: &[u32], [term, k]: [u32; 2]| (rows[term as usize], slots[k as usize]);
@@ -259,18 +312,6 @@ impl Kernels {
             Batch::new(routine, instances, positions.by_ref().take(labels.len() * instances.count).collect())
         });
         (pattern, batches.collect())
-    }
-}
-
-pub struct JacobianPart {
-    pass: Pass,
-    entries: usize,
-}
-
-impl JacobianPart {
-    /// One value per entry of the whole Jacobian's pattern.
-    pub fn values(&self, x: &[f64]) -> Vec<f64> {
-        self.pass.output(x, self.entries)
     }
 }
 

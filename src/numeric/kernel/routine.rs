@@ -1,13 +1,13 @@
 //! Chooses how a program runs, and runs it over a table of instances.
 //!
-//! A program starts on the tape, and stays there for a table of many instances. For few, it moves to machine code once an
-//! idle thread has compiled it, or it has done enough work to repay the compilation. The two give the same bits, so
-//! results do not depend on when that happens.
+//! A program starts on the tape, and stays there for a table of many instances. For few, and for four points at once, it moves
+//! to AVX2 code. Where that cannot be had, few move to Cranelift's code, once an idle thread has compiled it, or the work so far
+//! repays the compilation. All give the same bits, so results do not depend on when that happens.
 
-use super::jit;
 use super::program::StraightLine;
 use super::shape::Instances;
 use super::tape::{self, Tape, Work};
+use super::{LANES, avx, jit};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
@@ -17,6 +17,8 @@ const WORK_BEFORE_COMPILING: usize = 4_000;
 const WORK_PER_CALL: usize = 8;
 /// A program that has run this often is likely to run much more.
 const CALLS_BEFORE_OFFERING: usize = 8;
+/// AVX2 code takes about as long to write as this many calls of the tape.
+const CALLS_BEFORE_WRITING: usize = 3;
 /// Longer programs stay on the tape.
 pub const LONGEST_COMPILED: usize = 20_000;
 
@@ -24,11 +26,13 @@ pub const LONGEST_COMPILED: usize = 20_000;
 pub enum Backend {
     Tape,
     Jit,
+    Avx,
 }
 
 static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var("BTTC_KERNELS").as_deref() {
     Ok("tape") => Some(Backend::Tape),
     Ok("jit") => Some(Backend::Jit),
+    Ok("avx") => Some(Backend::Avx),
     _ => None,
 });
 
@@ -38,30 +42,54 @@ pub struct Routine {
     calls: AtomicUsize,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
+    /// For one point, and for `LANES`.
+    vector_code: [OnceLock<Option<avx::Code>>; 2],
+}
+
+enum Runner<'a> {
+    Tape,
+    Jit(jit::Code),
+    Avx(&'a avx::Code),
 }
 
 impl Routine {
     pub fn new(program: StraightLine) -> Arc<Routine> {
-        let (tape, (calls, work, code)) = (Tape::new(&program), Default::default());
-        Arc::new(Routine { program, tape, calls, work, code })
+        let (tape, (calls, work, code, vector_code)) = (Tape::new(&program), Default::default());
+        Arc::new(Routine { program, tape, calls, work, code, vector_code })
     }
 
-    fn code(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Option<jit::Code> {
+    pub fn program(&self) -> &StraightLine {
+        &self.program
+    }
+
+    fn runner(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Runner<'_> {
         let prefers_tape = forced.map_or(instances >= tape::MANY, |backend| backend == Backend::Tape);
         if prefers_tape || self.program.ops.len() > LONGEST_COMPILED {
-            return None;
+            return Runner::Tape;
+        } else if forced == Some(Backend::Jit) {
+            return self.compiled().map_or(Runner::Tape, Runner::Jit);
         }
-        if forced == Some(Backend::Jit)
-            || self.code.get().is_some()
-            || self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed) > WORK_BEFORE_COMPILING
+        let is_settled = self.code.get().is_some() || matches!(self.vector_code[0].get(), Some(Some(_)));
+        let calls =
+            if is_settled || forced.is_some() { usize::MAX } else { self.calls.fetch_add(1, Ordering::Relaxed) };
+        if calls >= CALLS_BEFORE_WRITING
+            && let Some(code) = self.written(1)
         {
-            return self.compiled();
+            return Runner::Avx(code);
         }
-        if self.calls.fetch_add(1, Ordering::Relaxed) == CALLS_BEFORE_OFFERING && rayon::current_num_threads() > 1 {
+        if is_settled || self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed) > WORK_BEFORE_COMPILING {
+            return self.compiled().map_or(Runner::Tape, Runner::Jit);
+        }
+        if calls == CALLS_BEFORE_OFFERING && rayon::current_num_threads() > 1 {
             let routine = self.clone();
             rayon::spawn(move || _ = routine.compiled());
         }
-        None
+        Runner::Tape
+    }
+
+    fn written(&self, points: usize) -> Option<&avx::Code> {
+        let write = || (self.program.ops.len() <= LONGEST_COMPILED).then(|| avx::Code::new(&self.program, points))?;
+        self.vector_code[usize::from(points > 1)].get_or_init(write).as_ref()
     }
 
     fn compiled(&self) -> Option<jit::Code> {
@@ -82,6 +110,17 @@ impl Batch {
     pub(super) fn new(routine: &Arc<Routine>, instances: &Arc<Instances>, targets: Vec<u32>) -> Batch {
         assert_eq!(targets.len(), instances.count * routine.program.outputs.len());
         Batch { routine: routine.clone(), instances: instances.clone(), targets }
+    }
+
+    /// Some of its instances, with other places for their outputs.
+    pub(super) fn only(&self, chosen: impl Iterator<Item = usize>, place: impl Fn(u32) -> u32) -> Batch {
+        let (mut instances, mut targets, width) =
+            (Instances::default(), Vec::new(), self.routine.program.outputs.len());
+        for instance in chosen {
+            instances.append(&self.instances, instance);
+            targets.extend(self.targets[instance * width..][..width].iter().map(|&target| place(target)));
+        }
+        Batch::new(&self.routine, &Arc::new(instances), targets)
     }
 
     pub fn program(&self) -> &StraightLine {
@@ -123,16 +162,47 @@ impl Pass {
         out
     }
 
+    /// `run` with no weights, at several points side by side.
+    pub fn run_at_each(&self, x: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
+        self.run_at_each_on(*FORCED, x, out);
+    }
+
+    pub fn run_at_each_on(&self, forced: Option<Backend>, x: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
+        assert!(x.len() >= self.lengths[0] && out.len() >= self.lengths[2]);
+        let is_written = |batch: &Batch| batch.routine.written(LANES).is_some();
+        if forced.is_none_or(|backend| backend == Backend::Avx) && self.batches.iter().all(is_written) {
+            out.fill([0.0; LANES]);
+            for (batch, code) in self.batches.iter().filter_map(|batch| Some((batch, batch.routine.written(LANES)?))) {
+                // SAFETY: every index in the tables was checked above, and a batch without targets is not kept.
+                unsafe { code.run(&batch.instances, &batch.targets, x.as_flattened(), out.as_flattened_mut()) };
+            }
+            return;
+        }
+        let mut own = vec![0.0; out.len()];
+        for lane in 0..LANES {
+            self.run_on(forced, &Vec::from_iter(x.iter().map(|all| all[lane])), &[], &mut own);
+            out.iter_mut().zip(&own).for_each(|(all, &value)| all[lane] = value);
+        }
+    }
+
     pub fn run_on(&self, forced: Option<Backend>, x: &[f64], weights: &[f64], out: &mut [f64]) {
         assert!(x.len() >= self.lengths[0] && weights.len() >= self.lengths[1] && out.len() >= self.lengths[2]);
         out.fill(0.0);
         for batch in &self.batches {
             let Instances { count, variables, parameters, rows, .. } = &*batch.instances;
-            let Some(code) = batch.routine.code(forced, *count) else {
-                let work = Work { instances: &batch.instances, targets: &batch.targets, x, weights };
-                // SAFETY: every index in the tables was checked above.
-                unsafe { batch.routine.tape.run(&work, out) };
-                continue;
+            let work = Work { instances: &batch.instances, targets: &batch.targets, x, weights };
+            let code = match batch.routine.runner(forced, *count) {
+                Runner::Jit(code) => code,
+                Runner::Tape => {
+                    // SAFETY: every index in the tables was checked above.
+                    unsafe { batch.routine.tape.run(&work, out) };
+                    continue;
+                }
+                Runner::Avx(code) => {
+                    // SAFETY: the same, and a batch without targets is not kept.
+                    unsafe { code.run(work.instances, work.targets, x, out) };
+                    continue;
+                }
             };
             let widths = [variables.len(), parameters.len(), rows.len(), batch.targets.len()].map(|all| all / count);
             for k in 0..*count {

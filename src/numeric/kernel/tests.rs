@@ -36,19 +36,19 @@ fn instance(graph: &mut Graph, recipe: &[(u8, usize, usize)], shift: usize) -> B
     Block { terms: ids.iter().rev().take(3).enumerate().map(|(k, &id)| (((k + shift) % 4) as u32, id)).collect() }
 }
 
-fn on_both(pass: &Pass, x: &[f64], weights: &[f64], length: usize) -> Vec<f64> {
-    let [tape, jit] = [Backend::Tape, Backend::Jit].map(|backend| {
+fn on_each_backend(pass: &Pass, x: &[f64], weights: &[f64], length: usize) -> Vec<f64> {
+    let [tape, jit, avx] = [Backend::Tape, Backend::Jit, Backend::Avx].map(|backend| {
         let mut out = vec![f64::NAN; length];
         pass.run_on(Some(backend), x, weights, &mut out);
         out
     });
-    assert_eq!(tape, jit);
+    assert_eq!([&tape, &tape], [&jit, &avx]);
     tape
 }
 
 fn dense_jacobian(kernels: &Kernels, x: &[f64]) -> [[f64; SLOTS]; 4] {
     let mut dense = [[0.0; SLOTS]; 4];
-    let values = on_both(&kernels.first().1, x, &[], kernels.pattern().columns.len());
+    let values = on_each_backend(&kernels.first().1, x, &[], kernels.pattern().columns.len());
     kernels.pattern().entries().zip(values).for_each(|((i, j), value)| dense[i as usize][j as usize] = value);
     dense
 }
@@ -79,9 +79,9 @@ proptest! {
             let values = graph.values(x);
             blocks.iter().flat_map(|block| &block.terms).filter(|term| term.0 as usize == row).map(|term| values[term.1.index()]).sum()
         };
-        let (values, jacobian) = (on_both(&kernels.values, &x, &[], 4), dense_jacobian(&kernels, &x));
+        let (values, jacobian) = (on_each_backend(&kernels.values, &x, &[], 4), dense_jacobian(&kernels, &x));
         let weights = [0.5, -1.0, 2.0, 0.25];
-        let hessian = on_both(&kernels.second().1, &x, &weights, kernels.hessian_pattern().len());
+        let hessian = on_each_backend(&kernels.second().1, &x, &weights, kernels.hessian_pattern().len());
         let slopes = kernels.jacobian_slopes(&[5, 2]);
         let slope_values = slopes.values(&x);
         for (row, value) in values.iter().enumerate() {

@@ -1,9 +1,14 @@
 //! Numerical factors on known pivots, and solves with them.
 
+use super::factors::Factors;
 use super::pivots::{NOISE, PANEL};
+use super::reach::Pending;
 use super::{Breakdown, GROWTH_LIMIT, Pattern, Pivots, Scalar};
 use crate::numeric::vectors::widest;
 use std::sync::Arc;
+
+/// A row of the core passes a change on to those that read it if one of its entries moves by more than this.
+const FELT: f64 = 1e-3;
 
 /// After a failed `factor`, solves mean nothing until one succeeds.
 pub struct Lu<T = f64> {
@@ -94,30 +99,62 @@ impl<T: Scalar> Lu<T> {
         true
     }
 
+    /// Takes in new values for a few rows, with `value(row, entry)` for the whole matrix. Rows of the core that they hardly
+    /// move are left as they are, so the factors are those of a matrix close to it. False if they are spoilt.
+    pub fn refresh(&mut self, changed: &[u32], value: impl Fn(usize, usize) -> T) -> bool {
+        let Some(pivots) = self.pivots.as_deref().filter(|it| it.size() == self.factors.len()) else { return false };
+        let (Pivots { pattern, rows, places, lower, upper, .. }, reach) = (pivots, pivots.reach());
+        let (both, inverses) = self.factors.split_at_mut(pivots.offsets()[1]);
+        let ((lower_values, upper_values), mut pending) =
+            (both.split_at_mut(pivots.offsets()[0]), Pending::new(rows.len()));
+        changed.iter().for_each(|&row| pending.add(reach.step_of_row[row as usize]));
+        self.work.clear();
+        self.work.resize(rows.len(), T::default());
+        let work = &mut self.work[..];
+        while let Some(step) = pending.next() {
+            let (row, mut scale, mut moved) = (rows[step] as usize, 0.0, 0.0_f64);
+            for entry in pattern.range(row) {
+                work[places[entry] as usize] = value(row, entry);
+                scale += work[places[entry] as usize].size();
+            }
+            for (&earlier, stored) in lower.row(step).iter().zip(&mut lower_values[lower.range(step)]) {
+                *stored = std::mem::take(&mut work[earlier as usize]);
+                Row::of(upper, upper_values, earlier as usize).take_from(*stored, work);
+            }
+            let pivot = std::mem::take(&mut work[step]);
+            let mut is_stable = pivot.size() > NOISE * scale;
+            inverses[step] = pivot.inverse();
+            for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
+                let mut old = std::mem::replace(stored, std::mem::take(&mut work[place as usize]) * inverses[step]);
+                old -= *stored;
+                (moved, is_stable) = (moved.max(old.size()), is_stable & (stored.size() <= GROWTH_LIMIT));
+            }
+            if !is_stable {
+                return false;
+            } else if moved > if step < pivots.core { 0.0 } else { FELT } {
+                reach.readers.row(step).iter().for_each(|&later| pending.add(later));
+            }
+        }
+        true
+    }
+
     /// Replaces `b` by the solution of A x = b.
     pub fn solve(&mut self, b: &mut [T]) {
         self.solve_block::<1>(b.as_chunks_mut().0);
     }
 
-    /// Solves for `WIDTH` right-hand sides in one sweep of the factors.
+    /// Solves for `WIDTH` right-hand sides in one sweep of the factors. Each has the bits that it has alone.
     pub fn solve_block<const WIDTH: usize>(&mut self, b: &mut [[T; WIDTH]]) {
         let Some(pivots) = self.pivots.as_deref().filter(|it| it.size() == self.factors.len()) else { return };
-        let Pivots { rows, columns, lower, upper, .. } = pivots;
-        self.work.resize(self.work.len().max(rows.len() * WIDTH), T::default());
-        let (work, [lower_values, upper_values, inverses]) =
-            (self.work.as_chunks_mut::<WIDTH>().0, parts(pivots, &self.factors));
-        widest!({
-            for (step, (&row, &inverse)) in rows.iter().zip(inverses).enumerate() {
-                work[step] = reduced(b[row as usize], Row::of(lower, lower_values, step), work);
-                for value in &mut work[step] {
-                    *value = *value * inverse;
-                }
-            }
-            for (step, &column) in columns.iter().enumerate().rev() {
-                work[step] = reduced(work[step], Row::of(upper, upper_values, step), work);
-                b[column as usize] = work[step];
-            }
-        });
+        self.work.resize(self.work.len().max(b.len() * WIDTH), T::default());
+        let (factors, work) = (Factors::new(pivots, &self.factors), self.work.as_chunks_mut::<WIDTH>().0);
+        factors.forward(b, work);
+        factors.backward(work, b);
+    }
+
+    pub(super) fn factors(&self) -> Option<Factors<'_, T>> {
+        let pivots = self.pivots.as_deref().filter(|it| it.size() == self.factors.len())?;
+        Some(Factors::new(pivots, &self.factors))
     }
 
     /// Replaces `b` by the solution of A' x = b.
@@ -127,7 +164,7 @@ impl<T: Scalar> Lu<T> {
         self.work.clear();
         self.work.extend(columns.iter().map(|&column| b[column as usize]));
         let work = &mut self.work[..];
-        let [lower_values, upper_values, inverses] = parts(pivots, &self.factors);
+        let Factors { lower: lower_values, upper: upper_values, inverses, .. } = Factors::new(pivots, &self.factors);
         widest!({
             for step in 0..rows.len() {
                 Row::of(upper, upper_values, step).take_from(work[step], work);
@@ -138,12 +175,6 @@ impl<T: Scalar> Lu<T> {
             }
         });
     }
-}
-
-/// The values of the lower factor, of the upper one, and the inverses of the pivots.
-fn parts<'a, T>(pivots: &Pivots, factors: &'a [T]) -> [&'a [T]; 3] {
-    let [upper, inverses] = pivots.offsets();
-    [&factors[..upper], &factors[upper..inverses], &factors[inverses..]]
 }
 
 struct Row<'a, T> {
@@ -175,15 +206,4 @@ impl<'a, T: Scalar> Row<'a, T> {
             work[place as usize] = own;
         }
     }
-}
-
-/// `sum` less a row times what is known.
-#[inline(always)]
-fn reduced<T: Scalar, const WIDTH: usize>(mut sum: [T; WIDTH], row: Row<T>, known: &[[T; WIDTH]]) -> [T; WIDTH] {
-    for (&place, &value) in row.places.iter().zip(row.values) {
-        for (sum, &known) in sum.iter_mut().zip(&known[place as usize]) {
-            *sum -= value * known;
-        }
-    }
-    sum
 }

@@ -1,25 +1,27 @@
 //! Sparse LU for matrices whose pattern stays fixed while their values change.
 
+mod factors;
 mod fringe;
 mod lu;
 mod matching;
 mod patch;
 mod pattern;
 mod pivots;
+mod reach;
 mod symmetric;
 #[cfg(test)]
 mod tests;
 
 pub use lu::Lu;
 pub use matching::Matching;
-pub use patch::{Patch, Patchable};
+pub use patch::{Change, Patch, Patcher, Room};
 pub use pattern::Pattern;
 pub use pivots::Pivots;
 pub use symmetric::SymmetricFactors;
 
 use super::vectors::widest;
 use faer::c64;
-use std::ops::{Mul, SubAssign};
+use std::ops::{AddAssign, Mul, SubAssign};
 
 /// Old pivots are kept until an entry of the upper factor exceeds this.
 const GROWTH_LIMIT: f64 = 1e5;
@@ -31,7 +33,7 @@ pub enum Breakdown {
     NotFinite { row: usize, column: usize },
 }
 
-pub trait Scalar: Copy + Default + PartialEq + From<f64> + Mul<Output = Self> + SubAssign {
+pub trait Scalar: Copy + Default + PartialEq + From<f64> + Mul<Output = Self> + AddAssign + SubAssign {
     /// A cheap norm.
     fn size(self) -> f64;
     fn inverse(self) -> Self;

@@ -1,90 +1,137 @@
 //! Solves with a matrix that differs from a factorised one in a few rows, by Woodbury's identity.
+//!
+//! The correction is made between the two sweeps, where it touches only the few hundred steps that those rows reach
+//! (Alsaç, Stott and Tinney's mid-compensation).
 
-use super::{Lu, add_scaled};
+use super::factors::Factors;
+use super::reach::Pending;
+use super::{Lu, add_scaled, dot};
+use crate::numeric::vectors::widest;
 use nalgebra::{DMatrix, DVector};
-use std::rc::Rc;
 
-/// Rows per sweep of the factors.
-const LANES: usize = 4;
+/// Rows per pass over those steps.
+const STRIP: usize = 4;
 
 /// A row, and what is added to it in some columns.
 pub type Change = (u32, Vec<(u32, f64)>);
 
 pub struct Patch {
-    changes: Vec<Change>,
-    /// The unpatched solution for a unit in each changed row.
-    responses: Vec<Rc<[f64]>>,
-    /// The inverse of one plus the changes times the responses.
+    /// To different rows, in order.
+    pub changes: Vec<Change>,
+    steps: Vec<usize>,
+    /// On those steps: the lower factor's solution for a unit in each changed row, and each change through the upper's inverse.
+    responses: Vec<Vec<f64>>,
+    readings: Vec<Vec<f64>>,
+    /// The inverse of one plus the readings times the responses.
     coupling: DMatrix<f64>,
 }
 
 impl Patch {
-    pub fn has_rows_of(&self, other: &Patch) -> bool {
-        self.changes.iter().map(|(row, _)| row).eq(other.changes.iter().map(|(row, _)| row))
+    pub fn has_rows_of(&self, changes: &[Change]) -> bool {
+        self.changes.iter().map(|(row, _)| row).eq(changes.iter().map(|(row, _)| row))
     }
 
-    /// Turns a solution for the matrix as it was into one for the changed matrix. A patch that was made for like factors gives a
-    /// like solution.
-    pub fn apply(&self, solution: &mut [f64]) {
-        let misses = self.changes.iter().map(|change| times(change, solution));
+    fn apply<const WIDTH: usize>(&self, work: &mut [[f64; WIDTH]], lane: usize) {
+        let mut own = Vec::from_iter(self.steps.iter().map(|&step| work[step][lane]));
+        let misses = self.readings.iter().map(|reading| dot(reading, &own));
         let shares = &self.coupling * DVector::from_iterator(self.changes.len(), misses);
-        self.responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(solution, -share, response));
+        self.responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(&mut own, -share, response));
+        self.steps.iter().zip(own).for_each(|(&step, value)| work[step][lane] = value);
     }
 }
 
-pub struct Patchable {
-    factors: Lu,
-    /// Responses by row, the last used last.
-    kept: Vec<(u32, Rc<[f64]>)>,
-    block: Vec<[f64; Patchable::MOST_SIDES]>,
+/// One thread's room for patching factors that many may share.
+pub struct Patcher<'a, const WIDTH: usize> {
+    factors: Factors<'a, f64>,
+    work: &'a mut Room<WIDTH>,
 }
 
-impl Patchable {
-    /// The responses that are kept for rows that change again, as those of limiters do.
-    pub const MOST_KEPT: usize = 96;
-    pub const MOST_SIDES: usize = 4;
+#[derive(Default)]
+pub struct Room<const WIDTH: usize> {
+    sweep: Vec<[f64; WIDTH]>,
+    /// It is all zeros between two uses.
+    strip: Vec<[f64; STRIP]>,
+}
 
-    pub fn new(factors: Lu) -> Patchable {
-        Patchable { factors, kept: Vec::new(), block: Vec::new() }
+impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
+    /// None if there are no factors.
+    pub fn new(lu: &'a Lu, work: &'a mut Room<WIDTH>) -> Option<Patcher<'a, WIDTH>> {
+        work.sweep.resize(lu.height(), [0.0; WIDTH]);
+        work.strip.resize(lu.height(), [0.0; STRIP]);
+        Some(Patcher { factors: lu.factors()?, work })
     }
 
-    /// None if the changed matrix is singular. The changes are to different rows, in order.
+    /// None if the changed matrix is singular.
     pub fn patch(&mut self, changes: Vec<Change>) -> Option<Patch> {
-        let rows: Vec<u32> = changes.iter().map(|(row, _)| *row).collect();
-        let mut found: Vec<_> = self.kept.extract_if(.., |(row, _)| rows.binary_search(row).is_ok()).collect();
-        let missing: Vec<u32> = rows.into_iter().filter(|row| found.iter().all(|(kept, _)| kept != row)).collect();
-        for strip in missing.chunks(LANES) {
-            let mut block = vec![[0.0; LANES]; self.factors.height()];
-            strip.iter().enumerate().for_each(|(lane, &row)| block[row as usize][lane] = 1.0);
-            self.factors.solve_block(&mut block);
-            found.extend(
-                strip.iter().enumerate().map(|(lane, &row)| (row, block.iter().map(|all| all[lane]).collect())),
-            );
+        let (Factors { pivots, lower, upper, inverses }, work) = (self.factors, &mut self.work.strip[..]);
+        let (reach, mut pending, mut steps) = (pivots.reach(), Pending::new(inverses.len()), Vec::new());
+        for (row, entries) in &changes {
+            pending.add(reach.step_of_row[*row as usize]);
+            entries.iter().for_each(|&(column, _)| pending.add(reach.step_of_column[column as usize]));
         }
-        found.sort_by_key(|(row, _)| *row);
-        let responses: Vec<Rc<[f64]>> = found.iter().map(|(_, response)| response.clone()).collect();
-        self.kept.append(&mut found);
-        self.kept.drain(..self.kept.len().saturating_sub(Self::MOST_KEPT));
-        let entry = |row: usize, column: usize| f64::from(row == column) + times(&changes[row], &responses[column]);
+        while let Some(step) = pending.next() {
+            reach.readers.row(step).iter().chain(pivots.upper.row(step)).for_each(|&later| pending.add(later));
+            steps.push(step);
+        }
+        let (mut responses, mut readings) = (Vec::new(), Vec::new());
+        for strip in changes.chunks(STRIP) {
+            for (lane, (row, _)) in strip.iter().enumerate() {
+                work[reach.step_of_row[*row as usize] as usize][lane] = 1.0;
+            }
+            let column = |step: usize| {
+                let values = reach.places[reach.readers.range(step)].iter().map(|&place| lower[place as usize]);
+                (inverses[step], reach.readers.row(step).iter().zip(values))
+            };
+            responses.extend(spread(&steps, work, column).into_iter().take(strip.len()));
+            for (lane, (_, entries)) in strip.iter().enumerate() {
+                entries
+                    .iter()
+                    .for_each(|&(column, by)| work[reach.step_of_column[column as usize] as usize][lane] = by);
+            }
+            let row =
+                |step: usize| (1.0, pivots.upper.row(step).iter().zip(upper[pivots.upper.range(step)].iter().copied()));
+            readings.extend(spread(&steps, work, row).into_iter().take(strip.len()));
+        }
+        let entry = |row: usize, column: usize| f64::from(row == column) + dot(&readings[row], &responses[column]);
         let coupling = DMatrix::from_fn(changes.len(), changes.len(), entry).lu().try_inverse()?;
-        Some(Patch { changes, responses, coupling })
+        Some(Patch { changes, steps, responses, readings, coupling })
     }
 
-    /// The solutions for the matrix as it is, of at most `MOST_SIDES` right-hand sides. Each has the bits that it has alone.
-    pub fn solve(&mut self, sides: &[&[f64]]) -> Vec<Vec<f64>> {
-        if sides.len() <= 2 {
-            let mut solutions = Vec::from_iter(sides.iter().map(|side| side.to_vec()));
-            solutions.iter_mut().for_each(|solution| self.factors.solve(solution));
-            return solutions;
+    /// Replaces each lane by its solution for the matrix with that lane's patch.
+    pub fn solve(&mut self, b: &mut [[f64; WIDTH]], patches: [Option<&Patch>; WIDTH]) {
+        self.factors.forward(b, &mut self.work.sweep);
+        for (lane, patch) in patches.into_iter().enumerate() {
+            patch.into_iter().for_each(|patch| patch.apply(&mut self.work.sweep, lane));
         }
-        let lanes: [&[f64]; Self::MOST_SIDES] = std::array::from_fn(|lane| sides[lane % sides.len()]);
-        self.block.clear();
-        self.block.extend((0..self.factors.height()).map(|row| lanes.map(|side| side[row])));
-        self.factors.solve_block(&mut self.block);
-        (0..sides.len()).map(|lane| self.block.iter().map(|all| all[lane]).collect()).collect()
+        self.factors.backward(&mut self.work.sweep, b);
     }
 }
 
-fn times((_, entries): &Change, vector: &[f64]) -> f64 {
-    entries.iter().map(|&(column, value)| value * vector[column as usize]).sum()
+/// A triangular solve on these steps. `line` gives a step's scale, and the later steps that it is taken from.
+fn spread<'a, Later: Iterator<Item = (&'a u32, f64)>>(
+    steps: &[usize],
+    work: &mut [[f64; STRIP]],
+    line: impl Fn(usize) -> (f64, Later),
+) -> [Vec<f64>; STRIP] {
+    let mut solutions = [(); STRIP].map(|()| vec![0.0; steps.len()]);
+    widest!({
+        for (place, &step) in steps.iter().enumerate() {
+            let ((scale, later), mut own) = (line(step), std::mem::take(&mut work[step]));
+            if own == [0.0; STRIP] {
+                continue;
+            }
+            for lane in 0..STRIP {
+                own[lane] *= scale;
+                solutions[lane][place] = own[lane];
+            }
+            for (&later, value) in later {
+                let mut sum = work[later as usize];
+                for lane in 0..STRIP {
+                    sum[lane] -= value * own[lane];
+                }
+                work[later as usize] = sum;
+            }
+        }
+    });
+    solutions
 }

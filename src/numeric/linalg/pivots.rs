@@ -3,6 +3,7 @@
 //! Elimination goes row by row and picks a pivot within the row, so the scale of an equation does not matter.
 
 use super::fringe::Fringe;
+use super::reach::Reach;
 use super::{Breakdown, Matching, Pattern, Scalar};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -36,6 +37,7 @@ pub struct Pivots {
     pub(super) core: usize,
     panels: OnceLock<Pattern>,
     fringe: OnceLock<Fringe>,
+    reach: OnceLock<Reach>,
 }
 
 /// The pivots, and the values of the factors: the lower and the upper in the order of their patterns, and then the inverse
@@ -97,6 +99,10 @@ impl Pivots {
 
     pub(super) fn fringe(&self) -> &Fringe {
         self.fringe.get_or_init(|| Fringe::new(self))
+    }
+
+    pub(super) fn reach(&self) -> &Reach {
+        self.reach.get_or_init(|| Reach::new(self))
     }
 
     /// For each panel of the core, the earlier steps that any of its rows reads.
@@ -258,8 +264,9 @@ fn eliminate<T: Scalar>(
 
     upper.columns.iter_mut().for_each(|column| *column = step_of[*column as usize]);
     let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
-    let (pattern, (panels, fringe)) = (pattern.clone(), Default::default());
-    let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe };
+    let (pattern, (panels, fringe, reach)) = (pattern.clone(), Default::default());
+    let pivots =
+        Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
     [upper_values, inverses].iter().for_each(|more| lower_values.extend_from_slice(more));
     Ok((Pivots { ordered_size: pivots.size(), ..pivots }, lower_values))
 }

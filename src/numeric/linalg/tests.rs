@@ -71,8 +71,7 @@ fn a_patch_solves_the_changed_matrix() {
     let entry = |row: usize, column: usize| ((7 * row + 3 * column) as f64).sin() + 4.0 * f64::from(row == column);
     let mut factors = Lu::new(&full(9), None);
     factors.factor(&(0..81).map(|k| entry(k / 9, k % 9)).collect::<Vec<_>>()).unwrap();
-    let mut patchable = Patchable::new(factors);
-    // The second patch takes some of its responses from the first.
+    let (mut narrow, mut wide) = (Room::<1>::default(), Room::<3>::default());
     for rows in [&[1, 4][..], &[0, 1, 2, 4, 6, 7, 8], &[]] {
         let changes: Vec<_> = rows.iter().map(|&row| (row, vec![(row, -4.0), ((row + 2) % 9, 2.5)])).collect();
         let mut dense = Mat::from_fn(9, 9, entry);
@@ -81,11 +80,12 @@ fn a_patch_solves_the_changed_matrix() {
         }
         let mut found: Vec<f64> = (0..9).map(f64::from).collect();
         let expected = dense.partial_piv_lu().solve(Mat::from_fn(9, 1, |row, _| found[row]));
-        let patch = patchable.patch(changes).unwrap();
-        let [alone, together] = [1, 3].map(|sides| patchable.solve(&vec![&found[..]; sides]).pop().unwrap());
-        assert_eq!(alone, together);
-        found = together;
-        patch.apply(&mut found);
+        let (mut alone, mut together) =
+            (Patcher::new(&factors, &mut narrow).unwrap(), Patcher::new(&factors, &mut wide).unwrap());
+        let (patch, mut lanes) = (alone.patch(changes).unwrap(), Vec::from_iter(found.iter().map(|&it| [it; 3])));
+        alone.solve(found.as_chunks_mut().0, [Some(&patch)]);
+        together.solve(&mut lanes, [None, Some(&patch), None]);
+        assert!(lanes.iter().zip(&found).all(|(lanes, &alone)| lanes[1] == alone && lanes[0] == lanes[2]));
         assert!((0..9).all(|row| (found[row] - expected[(row, 0)]).abs() < 1e-9), "{rows:?}");
     }
 }

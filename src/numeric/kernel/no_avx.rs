@@ -1,0 +1,16 @@
+//! Stands for `avx.rs` on other processors, which have no such code.
+
+use super::program::StraightLine;
+use super::shape::Instances;
+
+pub enum Code {}
+
+impl Code {
+    pub fn new(_: &StraightLine, _: usize) -> Option<Code> {
+        None
+    }
+
+    pub unsafe fn run(&self, _: &Instances, _: &[u32], _: &[f64], _: &mut [f64]) {
+        match *self {}
+    }
+}
