@@ -6,7 +6,7 @@ use super::equations::Equations;
 use super::failure::{Failure, FailureKind};
 use super::phasors;
 use crate::ir::System;
-use crate::numeric::linalg::{Lu, Pivots, largest};
+use crate::numeric::linalg::{Lu, Pivots, Stability, largest};
 use std::sync::Arc;
 
 /// The last correction, relative to 1 + |x|, and the largest residual that goes with it.
@@ -50,7 +50,7 @@ pub struct Newton<'a> {
 
 impl<'a> Newton<'a> {
     pub fn new(system: &'a System, equations: &'a Equations, pivots: Option<Arc<Pivots>>) -> Newton<'a> {
-        let lu = Lu::new(&equations.pattern, pivots);
+        let lu = Lu::new(&equations.pattern, pivots).with(Stability::FOR_FEW_CORRECTIONS);
         Newton {
             system,
             equations,

@@ -4,7 +4,7 @@
 
 use super::equations::Equations;
 use crate::numeric::kernel::LANES;
-use crate::numeric::linalg::{Lu, Pivots, Scalar, largest};
+use crate::numeric::linalg::{Lu, Pivots, Scalar, Stability, largest};
 use crate::numeric::vectors::widest;
 use faer::c64;
 use std::sync::Arc;
@@ -91,8 +91,8 @@ impl<'a> Radau<'a> {
     pub fn new(equations: &'a Equations, pivots: Option<Arc<Pivots>>) -> Radau<'a> {
         Radau {
             equations,
-            real: Lu::new(&equations.pattern, pivots.clone()),
-            complex: Lu::new(&equations.pattern, pivots),
+            real: Lu::new(&equations.pattern, pivots.clone()).with(Stability::FOR_CORRECTIONS),
+            complex: Lu::new(&equations.pattern, pivots).with(Stability::FOR_CORRECTIONS),
             matrix: Vec::new(),
             factored_for: 0.0,
             points: Vec::new(),

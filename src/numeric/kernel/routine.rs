@@ -1,24 +1,22 @@
 //! Chooses how a program runs, and runs it over a table of instances.
 //!
-//! A program starts on the tape, and stays there for a table of many instances. For few, and for four points at once, it moves
-//! to AVX2 code. Where that cannot be had, few move to Cranelift's code, once an idle thread has compiled it, or the work so far
-//! repays the compilation. All give the same bits, so results do not depend on when that happens.
+//! A program starts on the tape, and moves to AVX2 code once it has done the little work that repays writing that. Where such
+//! code cannot be had, a table of many instances stays on the tape. One of few moves to Cranelift's code, once an idle thread
+//! has compiled it or the work so far repays that. All give the same bits, so results do not depend on when that happens.
 
 use super::program::StraightLine;
 use super::shape::Instances;
 use super::tape::{self, Tape, Work};
 use super::{LANES, avx, jit};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
-/// Instances run on the tape in about the time that compiling takes. Both grow with the program's length.
+/// Instances run on the tape in about the time that Cranelift takes. Both grow with the program's length.
 const WORK_BEFORE_COMPILING: usize = 4_000;
+/// The same for writing AVX2 code.
+const WORK_BEFORE_WRITING: usize = 200;
 /// What starting the tape costs, in instances.
 const WORK_PER_CALL: usize = 8;
-/// A program that has run this often is likely to run much more.
-const CALLS_BEFORE_OFFERING: usize = 8;
-/// AVX2 code takes about as long to write as this many calls of the tape.
-const CALLS_BEFORE_WRITING: usize = 3;
 /// Longer programs stay on the tape.
 pub const LONGEST_COMPILED: usize = 20_000;
 
@@ -39,7 +37,8 @@ static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var(
 pub struct Routine {
     program: StraightLine,
     tape: Tape,
-    calls: AtomicUsize,
+    /// Whether an idle thread has been asked to compile it.
+    is_offered: AtomicBool,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
     /// For one point, and for `LANES`.
@@ -54,8 +53,8 @@ enum Runner<'a> {
 
 impl Routine {
     pub fn new(program: StraightLine) -> Arc<Routine> {
-        let (tape, (calls, work, code, vector_code)) = (Tape::new(&program), Default::default());
-        Arc::new(Routine { program, tape, calls, work, code, vector_code })
+        let (tape, (is_offered, work, code, vector_code)) = (Tape::new(&program), Default::default());
+        Arc::new(Routine { program, tape, is_offered, work, code, vector_code })
     }
 
     pub fn program(&self) -> &StraightLine {
@@ -63,24 +62,27 @@ impl Routine {
     }
 
     fn runner(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Runner<'_> {
-        let prefers_tape = forced.map_or(instances >= tape::MANY, |backend| backend == Backend::Tape);
-        if prefers_tape || self.program.ops.len() > LONGEST_COMPILED {
+        match (forced, self.vector_code[0].get()) {
+            _ if self.program.ops.len() > LONGEST_COMPILED => return Runner::Tape,
+            (Some(Backend::Tape), _) => return Runner::Tape,
+            (Some(Backend::Jit), _) => return self.compiled().map_or(Runner::Tape, Runner::Jit),
+            (Some(Backend::Avx), _) => return self.written(1).map_or(Runner::Tape, Runner::Avx),
+            (None, Some(Some(code))) => return Runner::Avx(code),
+            (None, Some(None)) if instances >= tape::MANY => return Runner::Tape,
+            (None, Some(None)) if self.code.get().is_some() => return self.compiled().map_or(Runner::Tape, Runner::Jit),
+            _ => {}
+        }
+        let work = instances + self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed);
+        if work <= WORK_BEFORE_WRITING {
             return Runner::Tape;
-        } else if forced == Some(Backend::Jit) {
-            return self.compiled().map_or(Runner::Tape, Runner::Jit);
-        }
-        let is_settled = self.code.get().is_some() || matches!(self.vector_code[0].get(), Some(Some(_)));
-        let calls =
-            if is_settled || forced.is_some() { usize::MAX } else { self.calls.fetch_add(1, Ordering::Relaxed) };
-        if calls >= CALLS_BEFORE_WRITING
-            && let Some(code) = self.written(1)
-        {
+        } else if let Some(code) = self.written(1) {
             return Runner::Avx(code);
-        }
-        if is_settled || self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed) > WORK_BEFORE_COMPILING {
+        } else if instances >= tape::MANY {
+            return Runner::Tape;
+        } else if work > WORK_BEFORE_COMPILING {
             return self.compiled().map_or(Runner::Tape, Runner::Jit);
         }
-        if calls == CALLS_BEFORE_OFFERING && rayon::current_num_threads() > 1 {
+        if !self.is_offered.swap(true, Ordering::Relaxed) && rayon::current_num_threads() > 1 {
             let routine = self.clone();
             rayon::spawn(move || _ = routine.compiled());
         }

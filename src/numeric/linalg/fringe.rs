@@ -2,8 +2,8 @@
 //!
 //! Their rows are so short that a loop over each would cost more than its arithmetic.
 
-use super::pivots::{NOISE, Pivots};
-use super::{GROWTH_LIMIT, Scalar};
+use super::stability::{NOISE, Stability};
+use super::{Pivots, Scalar};
 
 /// Places are those in the factors' values.
 pub struct Fringe {
@@ -45,7 +45,7 @@ impl Fringe {
     }
 
     /// Fills in the factors of its steps, which are zero until then. False if a pivot is not stable.
-    pub fn eliminate<T: Scalar>(&self, pivots: &Pivots, values: &[T], factors: &mut [T]) -> bool {
+    pub fn eliminate<T: Scalar>(&self, pivots: &Pivots, values: &[T], stability: &mut Stability, factors: &mut [T]) -> bool {
         let ([first_upper, first_pivot], mut done) = (pivots.offsets(), [0, 0]);
         assert!(std::ptr::eq(self, pivots.fringe()) && factors.len() == pivots.size());
         for &[entry, place] in &self.loads {
@@ -65,13 +65,14 @@ impl Fringe {
                 (factors[first_upper..].split_at_mut(first_pivot - first_upper), true);
             for (pivot, &row) in inverses[done[0]..steps].iter_mut().zip(&pivots.rows[done[0]..]) {
                 let scale = || values[pivots.pattern.range(row as usize)].iter().map(|value| value.size()).sum::<f64>();
-                is_stable &= pivot.size() > NOISE * total || pivot.size() > NOISE * scale();
-                *pivot = pivot.inverse();
+                let inverse = if pivot.size() > NOISE * total { Some(pivot.inverse()) } else { stability.inverse(*pivot, scale()) };
+                let Some(inverse) = inverse else { return false };
+                *pivot = inverse;
             }
             let entries = pivots.upper.starts[done[0]] as usize..pivots.upper.starts[steps] as usize;
             for (entry, &step) in uppers[entries.clone()].iter_mut().zip(&self.owners[entries]) {
                 *entry = *entry * inverses[step as usize];
-                is_stable &= entry.size() <= GROWTH_LIMIT;
+                is_stable &= stability.admits(*entry);
             }
             if !is_stable {
                 return false;

@@ -1,19 +1,23 @@
 //! Numerical factors on known pivots, and solves with them.
 
 use super::factors::Factors;
-use super::pivots::{NOISE, PANEL};
+use super::pivots::PANEL;
 use super::reach::Pending;
-use super::{Breakdown, GROWTH_LIMIT, Pattern, Pivots, Scalar};
+use super::stability::{NOISE, Stability};
+use super::{Breakdown, Pattern, Pivots, Scalar};
 use crate::numeric::vectors::widest;
 use std::sync::Arc;
 
 /// A row of the core passes a change on to those that read it if one of its entries moves by more than this.
 const FELT: f64 = 1e-3;
+/// Factors with a pivot that stands in for a zero must give a known solution back to within this.
+const PROBE_ERROR: f64 = 1e-3;
 
 /// After a failed `factor`, solves mean nothing until one succeeds.
 pub struct Lu<T = f64> {
     pattern: Arc<Pattern>,
     pivots: Option<Arc<Pivots>>,
+    stability: Stability,
     factors: Vec<T>,
     work: Vec<T>,
     /// The rows of a panel, by column. It is all zeros between two factorisations.
@@ -27,7 +31,12 @@ struct Lanes<T>([T; PANEL]);
 impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
-        Lu { pattern: pattern.clone(), pivots, factors: Vec::new(), work: Vec::new(), panel: Vec::new() }
+        let (factors, work, panel) = Default::default();
+        Lu { pattern: pattern.clone(), pivots, stability: Stability::STRICT, factors, work, panel }
+    }
+
+    pub fn with(self, stability: Stability) -> Lu<T> {
+        Lu { stability, ..self }
     }
 
     pub fn height(&self) -> usize {
@@ -38,7 +47,7 @@ impl<T: Scalar> Lu<T> {
     pub fn factor(&mut self, values: &[T]) -> Result<(), Breakdown> {
         let (pivots, factors) = match self.pivots.clone() {
             Some(old) if self.refactor(&old, values) => return Ok(()),
-            Some(old) => old.revise(values)?,
+            Some(old) => old.revise(values, self.stability.growth_limit)?,
             None => Pivots::with_factors(&self.pattern, values)?,
         };
         (self.pivots, self.factors) = (Some(Arc::new(pivots)), factors);
@@ -49,7 +58,8 @@ impl<T: Scalar> Lu<T> {
     fn refactor(&mut self, pivots: &Pivots, values: &[T]) -> bool {
         self.factors.clear();
         self.factors.resize(pivots.size(), T::default());
-        if !pivots.fringe().eliminate(pivots, values, &mut self.factors) {
+        self.stability.is_perturbed = false;
+        if !pivots.fringe().eliminate(pivots, values, &mut self.stability, &mut self.factors) {
             return false;
         }
         self.panel.resize(if pivots.core < self.height() { self.height() } else { 0 }, Lanes::default());
@@ -57,7 +67,21 @@ impl<T: Scalar> Lu<T> {
         if !is_stable {
             self.panel.clear();
         }
-        is_stable
+        is_stable && (!self.stability.is_perturbed || self.solves_probe(values))
+    }
+
+    /// This fails if the matrix is singular, or if small pivots have cost too many digits.
+    fn solves_probe(&mut self, values: &[T]) -> bool {
+        let known = |column: u32| T::from(1.0 + f64::from(column.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX));
+        let side = |row: usize| {
+            let mut sum = T::default();
+            self.pattern.row(row).iter().zip(&values[self.pattern.range(row)]).for_each(|(&at, &by)| sum -= by * known(at));
+            sum
+        };
+        let mut errors = Vec::from_iter((0..self.height()).map(side));
+        self.solve(&mut errors);
+        errors.iter_mut().zip(0..).for_each(|(error, column)| *error += known(column));
+        errors.iter().all(|error| error.size() <= PROBE_ERROR)
     }
 
     /// One pass over an earlier row serves a whole panel. Each row gets the same bits as alone.
@@ -84,10 +108,11 @@ impl<T: Scalar> Lu<T> {
                     *stored = std::mem::take(&mut work[earlier as usize].0[lane]);
                 }
                 let pivot = std::mem::take(&mut work[step].0[lane]);
-                let (inverse, mut is_stable) = (pivot.inverse(), pivot.size() > NOISE * scales[lane]);
+                let Some(inverse) = self.stability.inverse(pivot, scales[lane]) else { return false };
+                let mut is_stable = true;
                 for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
                     *stored = std::mem::take(&mut work[place as usize].0[lane]) * inverse;
-                    is_stable &= stored.size() <= GROWTH_LIMIT;
+                    is_stable &= self.stability.admits(*stored);
                 }
                 if !is_stable {
                     return false;
@@ -127,7 +152,7 @@ impl<T: Scalar> Lu<T> {
             for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
                 let mut old = std::mem::replace(stored, std::mem::take(&mut work[place as usize]) * inverses[step]);
                 old -= *stored;
-                (moved, is_stable) = (moved.max(old.size()), is_stable & (stored.size() <= GROWTH_LIMIT));
+                (moved, is_stable) = (moved.max(old.size()), is_stable & (stored.size() <= self.stability.growth_limit));
             }
             if !is_stable {
                 return false;

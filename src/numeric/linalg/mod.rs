@@ -8,6 +8,7 @@ mod patch;
 mod pattern;
 mod pivots;
 mod reach;
+mod stability;
 mod symmetric;
 #[cfg(test)]
 mod tests;
@@ -17,14 +18,12 @@ pub use matching::Matching;
 pub use patch::{Change, Patch, Patcher, Room};
 pub use pattern::Pattern;
 pub use pivots::Pivots;
+pub use stability::Stability;
 pub use symmetric::SymmetricFactors;
 
 use super::vectors::widest;
 use faer::c64;
 use std::ops::{AddAssign, Mul, SubAssign};
-
-/// Old pivots are kept until an entry of the upper factor exceeds this.
-const GROWTH_LIMIT: f64 = 1e5;
 
 /// Why a matrix has no factors, and the entry at which that showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

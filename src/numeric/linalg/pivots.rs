@@ -4,6 +4,7 @@
 
 use super::fringe::Fringe;
 use super::reach::Reach;
+use super::stability::{NOISE, Stability};
 use super::{Breakdown, Matching, Pattern, Scalar};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,10 +12,9 @@ use std::sync::{Arc, OnceLock};
 
 /// A pivot is at least this fraction of the largest entry left in its row.
 const THRESHOLD: f64 = 0.005;
-/// The same for the pivot that the order intends. Passing it over for a regulator's gain would double the factors.
-const INTENDED_THRESHOLD: f64 = 2e-4;
-/// A pivot below this fraction of its row's original entries is rounding noise.
-pub const NOISE: f64 = 1e-15;
+/// The pivot that the order intends is kept until its row's entries grow to this share of their limit. Passing it over for a
+/// regulator's gain would double the factors.
+const INTENDED_GROWTH: f64 = 0.05;
 const FREE: u32 = u32::MAX;
 /// A step that takes this many multiplications belongs to the core, as does each that follows from one.
 const HEAVY: usize = 100;
@@ -62,10 +62,10 @@ impl Pivots {
         let [column_of, row_of] = [column_of, row_of].map(|side| side.into_iter().flatten().collect::<Vec<u32>>());
         let rows = minimum_degree(pattern, &row_of);
         let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
-        let first = eliminate(pattern, values, rows, columns, None)?;
+        let first = eliminate(pattern, values, rows, columns, Stability::STRICT.growth_limit, None)?;
         let (steps, core) = first.0.by_levels();
         let [rows, columns] = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
-        let second = eliminate(pattern, values, rows, columns, None);
+        let second = eliminate(pattern, values, rows, columns, Stability::STRICT.growth_limit, None);
         Ok(second.map_or(first, |(pivots, factors)| (Pivots { core, ..pivots }, factors)))
     }
 
@@ -119,9 +119,9 @@ impl Pivots {
     }
 
     /// Pivots for new values, as close to these as is stable and sparse.
-    pub(super) fn revise<T: Scalar>(&self, values: &[T]) -> Elimination<T> {
+    pub(super) fn revise<T: Scalar>(&self, values: &[T], growth_limit: f64) -> Elimination<T> {
         check_finite(&self.pattern, values)?;
-        let (revised, factors) = eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), Some(self))?;
+        let (revised, factors) = eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), growth_limit, Some(self))?;
         if revised.size() > self.ordered_size + self.ordered_size / 4 {
             return Pivots::with_factors(&self.pattern, values);
         }
@@ -179,6 +179,7 @@ fn eliminate<T: Scalar>(
     values: &[T],
     rows: Vec<u32>,
     mut columns: Vec<u32>,
+    growth_limit: f64,
     earlier: Option<&Pivots>,
 ) -> Elimination<T> {
     let size = rows.len();
@@ -237,7 +238,7 @@ fn eliminate<T: Scalar>(
         let top = largest(free.iter().map(|&column| work[column as usize]));
         let exceeds = |column: u32, share: f64| work[column as usize].size() > noise.max(top * share);
         let others = free.iter().copied().filter(|&column| exceeds(column, THRESHOLD));
-        let pivot = (exceeds(preferred, INTENDED_THRESHOLD).then_some(preferred))
+        let pivot = (exceeds(preferred, 1.0 / (INTENDED_GROWTH * growth_limit)).then_some(preferred))
             .or_else(|| others.min_by_key(|&column| (counts[column as usize], wanted_at[column as usize])))
             .ok_or(Breakdown::Singular { row: row as usize, column: preferred as usize })?;
         columns.swap(step, wanted_at[pivot as usize]);
