@@ -15,6 +15,9 @@ const THRESHOLD: f64 = 0.005;
 /// The pivot that the order intends is kept until its row's entries grow to this share of their limit. Passing it over for a
 /// regulator's gain would double the factors.
 const INTENDED_GROWTH: f64 = 0.05;
+/// A column is dense if it has more entries than the root of the height, or of this.
+const LARGE: usize = 2500;
+const MOST_REORDERINGS: usize = 4;
 const FREE: u32 = u32::MAX;
 /// A step that takes this many multiplications belongs to the core, as does each that follows from one.
 const HEAVY: usize = 100;
@@ -60,9 +63,24 @@ impl Pivots {
             return Err(Breakdown::Singular { row, column });
         }
         let [column_of, row_of] = [column_of, row_of].map(|side| side.into_iter().flatten().collect::<Vec<u32>>());
-        let rows = minimum_degree(pattern, &row_of);
-        let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
-        let first = eliminate(pattern, values, rows, columns, Stability::STRICT.growth_limit, None)?;
+        let mut rows = minimum_degree(pattern, &row_of);
+        let in_order = |rows: &[u32]| {
+            let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
+            eliminate(pattern, values, rows.to_vec(), columns, Stability::STRICT.growth_limit, None)
+        };
+        let (mut first, counts) = (in_order(&rows)?, pattern.column_counts(size));
+        // A row that falls back on a dense column, such as the frequency's, would spread into all that read it. It waits.
+        for _ in 0..MOST_REORDERINGS {
+            let is_dense = |column: u32| (counts[column as usize] as usize).pow(2) > size.max(LARGE);
+            let spreads = |&(&row, &column): &(&u32, &u32)| is_dense(column) && !is_dense(column_of[row as usize]);
+            let mut early = first.0.rows.iter().zip(&first.0.columns).take(size - size.isqrt());
+            let Some(step) = early.position(|pair| spreads(&pair)) else { break };
+            rows[step..].rotate_left(1);
+            match in_order(&rows) {
+                Ok(sparser) if sparser.0.size() < first.0.size() => first = sparser,
+                _ => break,
+            }
+        }
         let (steps, core) = first.0.by_levels();
         let [rows, columns] = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
         let second = eliminate(pattern, values, rows, columns, Stability::STRICT.growth_limit, None);
@@ -189,8 +207,7 @@ fn eliminate<T: Scalar>(
     let mut step_of = vec![FREE; size];
     let mut wanted_at = vec![0; size];
     columns.iter().enumerate().for_each(|(step, &column)| wanted_at[column as usize] = step);
-    let mut counts = vec![0u32; size];
-    pattern.columns.iter().for_each(|&column| counts[column as usize] += 1);
+    let counts = pattern.column_counts(size);
     let (mut work, mut seen_at) = (vec![T::default(); size], vec![usize::MAX; size]);
     let (mut pending, mut free) = (BinaryHeap::new(), Vec::new());
     // Whether each step has the pivot and the upper pattern that it had earlier.
