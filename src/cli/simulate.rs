@@ -38,6 +38,8 @@ impl Simulate {
             Experiment { events: self.event, until: self.until, sample: self.sample, fixed_step: self.fixed_step };
         let Simulated { columns, trajectory: run } = network.simulate(&experiment, &control)?;
         let (assumed, names) = network.provenance();
+        // The process is about to end, and taking a large model apart would only delay that.
+        std::mem::forget(network);
 
         let header = ["t"].into_iter().chain(columns.iter().map(String::as_str));
         let file = self.output.join("trajectory.csv");

@@ -18,7 +18,7 @@ use crate::ir::circuit::Derivation;
 use crate::ir::{Id, Stage, completed};
 use crate::load::Program;
 use crate::numeric::circuit::Circuits;
-use crate::numeric::dae::{self, Dae};
+use crate::numeric::dae::{self, Dae, KnownStart};
 use crate::numeric::kernel::{Kernels, Limiters};
 use crate::optimise::solve::{self, Settings, Status};
 use std::{rc::Rc, sync::Arc};
@@ -41,6 +41,8 @@ pub struct Model<'p> {
     /// Whether generators keep to their reactive ranges in a plain power flow, and in that of the initial state.
     limiters: Limiters,
     start_limiters: Limiters,
+    /// What choosing that start has already solved.
+    known_start: KnownStart,
     /// The limits that were moved out to the initial state.
     widened: Vec<Assumed>,
     /// What results call the equipment by, as the library words it.
@@ -98,6 +100,7 @@ impl<'p> Model<'p> {
             settings: settings.clone(),
             limiters: Limiters::Ignore,
             start_limiters: Limiters::Ignore,
+            known_start: KnownStart::Nothing,
             widened: Vec::new(),
             known_by: String::new(),
             messages: program.diagnostics.clone(),
@@ -163,7 +166,7 @@ impl<'p> Model<'p> {
         if self.evaluator.system.rows.is_empty() {
             return Err(vec![Diagnostic::error("the model has no network").hint("add `network \"grid.m\"`")].into());
         }
-        Ok(Dae::initialise(Arc::new(self.evaluator.system.clone()), self.start_limiters)?)
+        Ok(Dae::initialise(&self.evaluator.system, self.start_limiters, &self.known_start)?)
     }
 
     /// Kernels that give one row for each of these expressions of the network.

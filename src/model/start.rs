@@ -5,7 +5,7 @@ use crate::contract::CautionRow;
 use crate::diagnostic::{Diagnostic, Fault};
 use crate::ir::assumed::{Assumed, WIDENED};
 use crate::ir::protocol;
-use crate::numeric::dae;
+use crate::numeric::dae::{self, KnownStart};
 use crate::numeric::kernel::Limiters;
 
 impl Model<'_> {
@@ -14,8 +14,8 @@ impl Model<'_> {
         let is_asked = self.evaluate(|evaluator| evaluator.library_flag(protocol::REACTIVE_LIMITERS))?;
         let system = &self.evaluator.system;
         if is_asked && limiters == Limiters::Ignore && !system.rows.is_empty() {
-            if dae::power_flow(system, Limiters::Keep).is_ok() {
-                self.start_limiters = Limiters::Keep;
+            if let Ok(point) = dae::power_flow(system, Limiters::Keep) {
+                (self.start_limiters, self.known_start) = (Limiters::Keep, KnownStart::PowerFlow(point));
             } else if dae::power_flow(system, Limiters::Ignore).is_ok() {
                 let title = "no power flow within the reactive ranges was found, so the start is the one without them";
                 let hint = "a machine that starts beyond its range is kept from going further";
@@ -48,18 +48,21 @@ impl Model<'_> {
         if self.evaluator.system.limiters.iter().all(|limiter| limiter.shifts == [None; 2]) {
             return;
         }
-        let mut overruns = dae::overruns_at_start(&self.evaluator.system, self.start_limiters).unwrap_or_default();
+        let found = dae::overruns_at_start(&self.evaluator.system, self.start_limiters, &self.known_start);
+        let Some((mut rest, mut overruns)) = found else { return };
         // A case that was solved within its reactive ranges can ask the absurd of a small machine without them.
         if !overruns.is_empty()
             && self.start_limiters == Limiters::Ignore
-            && let Ok(fewer) = dae::overruns_at_start(&self.evaluator.system, Limiters::Keep)
+            && let Some((other, fewer)) =
+                dae::overruns_at_start(&self.evaluator.system, Limiters::Keep, &KnownStart::Nothing)
             && fewer.len() < overruns.len()
         {
             let title =
                 "the start keeps generators inside their reactive ranges, since fewer limits must then be widened";
             self.evaluator.diagnostics.push(Diagnostic::warning(title).hint("`--q-limits` asks for that start"));
-            (overruns, self.start_limiters) = (fewer, Limiters::Keep);
+            (rest, overruns, self.start_limiters) = (other, fewer, Limiters::Keep);
         }
+        let before = dae::power_flow_terms(&self.evaluator.system, &rest);
         for overrun in overruns {
             let Some((shift, amount)) = overrun.shift else { continue };
             self.evaluator.system.graph.set_constant(shift, amount);
@@ -68,5 +71,7 @@ impl Model<'_> {
                 self.widened.push(Assumed { parameter: WIDENED.into(), value: overrun.widening(), instances });
             }
         }
+        let is_same = dae::power_flow_terms(&self.evaluator.system, &rest) == before;
+        self.known_start = if is_same { KnownStart::Rest(rest) } else { KnownStart::Nothing };
     }
 }

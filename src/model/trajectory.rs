@@ -87,8 +87,9 @@ mod tests {
                 settings: ["widen_limits=true", "fault_reactance=0.01"].map(String::from).into(),
                 ..Request::default()
             });
-            let mut model = Model::compile(&program, &Switchings::Declared, &Default::default()).unwrap();
-            model.start_limiters = crate::numeric::kernel::Limiters::Keep;
+            let (purpose, limiters) = (crate::elaborate::Purpose::Network, crate::numeric::kernel::Limiters::Keep);
+            let mut model =
+                Model::compile_for(purpose, limiters, &program, &Switchings::Declared, &Default::default()).unwrap();
             let (names, values): (Vec<_>, Vec<_>) = model.trajectory_columns().unwrap().into_iter().unzip();
             let fault = model.evaluate(|evaluator| evaluator.action_named("fault", "1027")).unwrap();
             let (gauges, dae) = (model.gauges(values), model.initialise().unwrap());

@@ -65,10 +65,10 @@ impl Equations {
         let rows = [&derivatives.concat()[..], &algebraic_rows].concat();
         let unknowns = [&states[..], &algebraics].concat();
         let kernels = compile(system, &rows, Limiters::Keep);
-        Ok([
-            Equations::new("the steady state", kernels.clone(), 0, rows, unknowns, states.len()),
-            Equations::new("the algebraic system", kernels, states.len(), algebraic_rows, algebraics, 0),
-        ])
+        let steady = || Equations::new("the steady state", kernels.clone(), 0, rows, unknowns, states.len());
+        let jump =
+            || Equations::new("the algebraic system", kernels.clone(), states.len(), algebraic_rows, algebraics, 0);
+        Ok(rayon::join(steady, jump).into())
     }
 
     fn new(

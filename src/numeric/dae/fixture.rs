@@ -4,7 +4,6 @@ use super::Dae;
 use crate::diagnostic::Span;
 use crate::ir::*;
 use crate::numeric::kernel::Limiters;
-use std::sync::Arc;
 
 /// `slots` are `(name, role, start)`. A row is `expression` or `state' expression`, and belongs to every phase.
 pub fn system(slots: &[(&str, Role, f64)], rows: &[&str]) -> System {
@@ -52,7 +51,7 @@ pub fn expression(system: &mut System, text: &str) -> Id {
 }
 
 pub fn start(system: System) -> Dae {
-    Dae::initialise(Arc::new(system), Limiters::Ignore).unwrap()
+    Dae::initialise(&system, Limiters::Ignore, &Default::default()).unwrap()
 }
 
 /// A machine behind a reactance of 0.2 at a bus, which two lines of 0.5 join to an infinite bus.

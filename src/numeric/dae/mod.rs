@@ -40,7 +40,7 @@ pub use neighbour::{Effect, Neighbourhood};
 pub use simulation::{DEFAULT_TOLERANCE, Integrator, Simulation};
 pub use spectrum::Stop;
 pub use spectrum::{MARGINAL, Rightmost};
-pub use start::{collapsed_magnitude, overruns_at_start, power_flow};
+pub use start::{Known as KnownStart, collapsed_magnitude, overruns_at_start, power_flow, power_flow_terms};
 pub use structure::check_structure;
 
 use crate::ir::System;
@@ -95,10 +95,11 @@ pub fn check_connected(system: &System) -> Result<(), Failure> {
 }
 
 impl Dae {
-    pub fn initialise(system: Arc<System>, power_flow_limiters: Limiters) -> Result<Dae, Failure> {
-        let [steady, jump] = Equations::dynamic(&system)?;
-        structure::check(&system, &jump)?;
-        let initial = start::initial_point(&system, power_flow_limiters)?;
+    pub fn initialise(system: &System, power_flow_limiters: Limiters, known: &KnownStart) -> Result<Dae, Failure> {
+        let checked = || Equations::dynamic(system).and_then(|both| structure::check(system, &both[1]).map(|()| both));
+        let start = || (start::initial_point(system, power_flow_limiters, known), Arc::new(system.clone()));
+        let (equations, (initial, system)) = rayon::join(checked, start);
+        let ([steady, jump], initial) = (equations?, initial?);
         let mut residual = Vec::new();
         steady.residual(&initial, &mut residual);
         if let Some(row) = residual.iter().position(|value| value.abs() > EQUILIBRIUM || value.is_nan()) {
@@ -164,6 +165,14 @@ impl Dae {
             }
             found.and_then(|point| newton.upright(point, from)).map_err(|_| failure)
         })
+    }
+
+    /// The pivots of a first step. What else a simulation will need is made meanwhile.
+    fn step_pivots(&self) -> Option<Arc<Pivots>> {
+        let find =
+            || self.step_pivots.get_or_init(|| stepper::first_pivots(self.equations(Kind::Steady), &self.initial));
+        let found = || rayon::join(find, || (self.pivots(Kind::Jump), self.devices())).0;
+        self.step_pivots.get().unwrap_or_else(found).clone()
     }
 
     fn guards(&self) -> &Guards {

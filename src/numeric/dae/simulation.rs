@@ -3,7 +3,7 @@
 use super::course::Course;
 use super::equations::Equations;
 use super::radau::{self, Nodes, Stages, dot};
-use super::stepper::{LEAST_SWING, SHORTEST_STEP, Start, Step, Stepper, first_pivots};
+use super::stepper::{LEAST_SWING, SHORTEST_STEP, Start, Step, Stepper};
 use super::{Dae, Failure, FailureKind, Kind, phasors, with_inputs};
 use crate::ir::Profile;
 
@@ -67,8 +67,7 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Starts at time zero from `point`, which satisfies the algebraic rows.
     pub fn new(dae: &'a Dae, point: &[f64], tolerance: f64) -> Simulation<'a> {
-        let equations = dae.equations(Kind::Steady);
-        let pivots = dae.step_pivots.get_or_init(|| first_pivots(equations, dae.initial())).clone();
+        let (equations, pivots) = (dae.equations(Kind::Steady), dae.step_pivots());
         let mut simulation = Simulation {
             dae,
             equations,

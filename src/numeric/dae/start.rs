@@ -5,7 +5,7 @@ use super::failure::Failure;
 use super::limiters::{self, Overrun};
 use super::newton::{Newton, Steps};
 use super::{phasors, structure};
-use crate::ir::{Id, Node, System};
+use crate::ir::{Id, Node, Phase, System};
 use crate::numeric::kernel::Limiters;
 
 /// With a magnitude below the first of these, other starts are tried. Below the second, the user is told.
@@ -14,11 +14,14 @@ const COLLAPSED: f64 = 0.7;
 
 /// A point at which the power-flow rows hold. The other slots are at their guesses.
 pub fn power_flow(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
-    let plain = Equations::power_flow(system, Limiters::Ignore);
-    structure::check(system, &plain)?;
-    let mut point = highest_solution(system, &plain)?;
-    if limiters == Limiters::Keep {
-        let limited = Equations::power_flow(system, Limiters::Keep);
+    let unlimited = || {
+        let plain = Equations::power_flow(system, Limiters::Ignore);
+        structure::check(system, &plain).and_then(|()| highest_solution(system, &plain))
+    };
+    let limited = || (limiters == Limiters::Keep).then(|| Equations::power_flow(system, Limiters::Keep));
+    let (point, limited) = rayon::join(unlimited, limited);
+    let mut point = point?;
+    if let Some(limited) = limited {
         point = Newton::new(system, &limited, None).search(&point, [Steps::Full, Steps::Damped])?;
     }
     guess(system, &mut point, |slot| system.slots[slot].in_power_flow);
@@ -84,22 +87,49 @@ pub fn collapsed_magnitude(system: &System, point: &[f64]) -> Option<u32> {
     phasors::lowest(system, point).filter(|(_, magnitude)| *magnitude < COLLAPSED).map(|(phasor, _)| phasor.magnitude)
 }
 
-pub(super) fn initial_point(system: &System, power_flow: Limiters) -> Result<Vec<f64>, Failure> {
-    let point = unlimited_start(system, power_flow)?;
+/// What is known of a system's start.
+#[derive(Clone, Default)]
+pub enum Known {
+    #[default]
+    Nothing,
+    PowerFlow(Vec<f64>),
+    /// The state at rest too.
+    Rest(Vec<f64>),
+}
+
+pub(super) fn initial_point(system: &System, power_flow: Limiters, known: &Known) -> Result<Vec<f64>, Failure> {
+    let point = unlimited_start(system, power_flow, known)?;
     limiters::check(system, &point, power_flow)?;
     Ok(point)
 }
 
-/// The limits that stand in the way of an initial state.
-pub fn overruns_at_start(system: &System, power_flow: Limiters) -> Result<Vec<Overrun>, Failure> {
-    Ok(limiters::overruns(system, &unlimited_start(system, power_flow)?, power_flow))
+/// The state at rest, and the limits that stand in its way.
+pub fn overruns_at_start(system: &System, power_flow: Limiters, known: &Known) -> Option<(Vec<f64>, Vec<Overrun>)> {
+    let point = unlimited_start(system, power_flow, known).ok()?;
+    let overruns = limiters::overruns(system, &point, power_flow);
+    Some((point, overruns))
+}
+
+/// The terms of the power flow's rows at a point. While they stay the same, so does the start.
+pub fn power_flow_terms(system: &System, point: &[f64]) -> Vec<f64> {
+    let (values, terms) = (system.graph.values(point), system.blocks.iter().flat_map(|block| &block.terms));
+    let own = terms.filter(|(row, _)| matches!(system.rows[*row as usize].phase, Phase::Both | Phase::PowerFlow));
+    own.map(|(_, term)| values[term.index()]).collect()
 }
 
 /// The state at rest that follows from the power flow if no limiter of the dynamic equations acts.
-fn unlimited_start(system: &System, limiters: Limiters) -> Result<Vec<f64>, Failure> {
-    let equations = Equations::initialisation(system);
-    structure::check(system, &equations)?;
-    let mut guess = power_flow(system, limiters)?;
+fn unlimited_start(system: &System, limiters: Limiters, known: &Known) -> Result<Vec<f64>, Failure> {
+    let flow = match known {
+        Known::Rest(point) if point.len() == system.slots.len() => return Ok(point.clone()),
+        Known::PowerFlow(point) if point.len() == system.slots.len() => Some(point),
+        _ => None,
+    };
+    let checked = || {
+        let equations = Equations::initialisation(system);
+        structure::check(system, &equations).map(|()| equations)
+    };
+    let (guess, equations) = rayon::join(|| flow.cloned().map_or_else(|| power_flow(system, limiters), Ok), checked);
+    let (equations, mut guess) = (equations?, guess?);
     let mut newton = Newton::new(system, &equations, None);
     newton.search(&guess, [Steps::Damped, Steps::Full]).or_else(|failure| {
         // Guesses left at zero make products singular and quotients undefined.

@@ -75,7 +75,7 @@ fn initialisation_finds_settings_and_checks_limiters() {
     (model.rows[1].phase, model.rows[2].phase) = (Phase::Dynamic, Phase::Initial);
     (model.slots[1].in_power_flow, model.slots[1].start) = (false, expression(&mut model, "v"));
     assert_near(start(model).initial()[2], 1.05 + 1.05 * 1.05 / 20.0, 1e-12);
-    let beyond = Dae::initialise(Arc::new(non_windup(1.25)), Limiters::Ignore);
+    let beyond = Dae::initialise(&non_windup(1.25), Limiters::Ignore, &Default::default());
     assert_fails(beyond, FailureKind::Limiter, "x starts at 1.25, beyond its upper limit 1 by 0.25");
 }
 

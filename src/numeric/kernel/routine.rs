@@ -69,7 +69,9 @@ impl Routine {
             (Some(Backend::Avx), _) => return self.written(1).map_or(Runner::Tape, Runner::Avx),
             (None, Some(Some(code))) => return Runner::Avx(code),
             (None, Some(None)) if instances >= tape::MANY => return Runner::Tape,
-            (None, Some(None)) if self.code.get().is_some() => return self.compiled().map_or(Runner::Tape, Runner::Jit),
+            (None, Some(None)) if self.code.get().is_some() => {
+                return self.compiled().map_or(Runner::Tape, Runner::Jit);
+            }
             _ => {}
         }
         let work = instances + self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed);

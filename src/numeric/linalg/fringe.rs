@@ -45,7 +45,13 @@ impl Fringe {
     }
 
     /// Fills in the factors of its steps, which are zero until then. False if a pivot is not stable.
-    pub fn eliminate<T: Scalar>(&self, pivots: &Pivots, values: &[T], stability: &mut Stability, factors: &mut [T]) -> bool {
+    pub fn eliminate<T: Scalar>(
+        &self,
+        pivots: &Pivots,
+        values: &[T],
+        stability: &mut Stability,
+        factors: &mut [T],
+    ) -> bool {
         let ([first_upper, first_pivot], mut done) = (pivots.offsets(), [0, 0]);
         assert!(std::ptr::eq(self, pivots.fringe()) && factors.len() == pivots.size());
         for &[entry, place] in &self.loads {
@@ -65,7 +71,11 @@ impl Fringe {
                 (factors[first_upper..].split_at_mut(first_pivot - first_upper), true);
             for (pivot, &row) in inverses[done[0]..steps].iter_mut().zip(&pivots.rows[done[0]..]) {
                 let scale = || values[pivots.pattern.range(row as usize)].iter().map(|value| value.size()).sum::<f64>();
-                let inverse = if pivot.size() > NOISE * total { Some(pivot.inverse()) } else { stability.inverse(*pivot, scale()) };
+                let inverse = if pivot.size() > NOISE * total {
+                    Some(pivot.inverse())
+                } else {
+                    stability.inverse(*pivot, scale())
+                };
                 let Some(inverse) = inverse else { return false };
                 *pivot = inverse;
             }

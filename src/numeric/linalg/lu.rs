@@ -75,7 +75,11 @@ impl<T: Scalar> Lu<T> {
         let known = |column: u32| T::from(1.0 + f64::from(column.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX));
         let side = |row: usize| {
             let mut sum = T::default();
-            self.pattern.row(row).iter().zip(&values[self.pattern.range(row)]).for_each(|(&at, &by)| sum -= by * known(at));
+            self.pattern
+                .row(row)
+                .iter()
+                .zip(&values[self.pattern.range(row)])
+                .for_each(|(&at, &by)| sum -= by * known(at));
             sum
         };
         let mut errors = Vec::from_iter((0..self.height()).map(side));
@@ -152,7 +156,8 @@ impl<T: Scalar> Lu<T> {
             for (&place, stored) in upper.row(step).iter().zip(&mut upper_values[upper.range(step)]) {
                 let mut old = std::mem::replace(stored, std::mem::take(&mut work[place as usize]) * inverses[step]);
                 old -= *stored;
-                (moved, is_stable) = (moved.max(old.size()), is_stable & (stored.size() <= self.stability.growth_limit));
+                (moved, is_stable) =
+                    (moved.max(old.size()), is_stable & (stored.size() <= self.stability.growth_limit));
             }
             if !is_stable {
                 return false;

@@ -139,7 +139,8 @@ impl Pivots {
     /// Pivots for new values, as close to these as is stable and sparse.
     pub(super) fn revise<T: Scalar>(&self, values: &[T], growth_limit: f64) -> Elimination<T> {
         check_finite(&self.pattern, values)?;
-        let (revised, factors) = eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), growth_limit, Some(self))?;
+        let (revised, factors) =
+            eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), growth_limit, Some(self))?;
         if revised.size() > self.ordered_size + self.ordered_size / 4 {
             return Pivots::with_factors(&self.pattern, values);
         }
