@@ -17,6 +17,8 @@ const PROBE_ERROR: f64 = 1e-3;
 pub struct Lu<T = f64> {
     pattern: Arc<Pattern>,
     pivots: Option<Arc<Pivots>>,
+    /// The pivots that it was given.
+    first: Option<Arc<Pivots>>,
     stability: Stability,
     factors: Vec<T>,
     work: Vec<T>,
@@ -32,7 +34,7 @@ impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
         let (factors, work, panel) = Default::default();
-        Lu { pattern: pattern.clone(), pivots, stability: Stability::STRICT, factors, work, panel }
+        Lu { pattern: pattern.clone(), first: pivots.clone(), pivots, stability: Stability::STRICT, factors, work, panel }
     }
 
     pub fn with(self, stability: Stability) -> Lu<T> {
@@ -45,6 +47,15 @@ impl<T: Scalar> Lu<T> {
 
     /// Factors the matrix with one value per entry of the pattern, on the previous pivots if they are still stable.
     pub fn factor(&mut self, values: &[T]) -> Result<(), Breakdown> {
+        // Values far from any solution can force pivots with much fill, which are left as soon as they can be.
+        let sparser = self.first.clone().filter(|first| self.pivots.as_ref().is_some_and(|now| now.size() > 2 * first.size()));
+        if let Some(first) = sparser {
+            let crowded = self.pivots.replace(first.clone());
+            if self.refactor(&first, values) {
+                return Ok(());
+            }
+            self.pivots = crowded;
+        }
         let (pivots, factors) = match self.pivots.clone() {
             Some(old) if self.refactor(&old, values) => return Ok(()),
             Some(old) => old.revise(values, self.stability.growth_limit)?,

@@ -1,5 +1,6 @@
 //! Sparse LU for matrices whose pattern stays fixed while their values change.
 
+mod elimination;
 mod factors;
 mod fringe;
 mod lu;

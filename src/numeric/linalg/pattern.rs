@@ -50,12 +50,6 @@ impl Pattern {
         &self.columns[self.range(row)]
     }
 
-    pub fn column_counts(&self, width: usize) -> Vec<u32> {
-        let mut counts = vec![0; width];
-        self.columns.iter().for_each(|&column| counts[column as usize] += 1);
-        counts
-    }
-
     /// Every `(row, column)`, in storage order.
     pub fn entries(&self) -> impl Iterator<Item = (u32, u32)> + '_ {
         (0..self.height()).flat_map(|row| self.row(row).iter().map(move |&column| (row as u32, column)))

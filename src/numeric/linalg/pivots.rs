@@ -1,24 +1,11 @@
 //! Chooses the pivots of a sparse LU and finds the pattern of its factors.
-//!
-//! Elimination goes row by row and picks a pivot within the row, so the scale of an equation does not matter.
 
+use super::elimination::{eliminate, largest, revise};
 use super::fringe::Fringe;
 use super::reach::Reach;
-use super::stability::{NOISE, Stability};
 use super::{Breakdown, Matching, Pattern, Scalar};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::{Arc, OnceLock};
 
-/// A pivot is at least this fraction of the largest entry left in its row.
-const THRESHOLD: f64 = 0.005;
-/// The pivot that the order intends is kept until its row's entries grow to this share of their limit. Passing it over for a
-/// regulator's gain would double the factors.
-const INTENDED_GROWTH: f64 = 0.05;
-/// A column is dense if it has more entries than the root of the height, or of this.
-const LARGE: usize = 2500;
-const MOST_REORDERINGS: usize = 4;
-const FREE: u32 = u32::MAX;
 /// A step that takes this many multiplications belongs to the core, as does each that follows from one.
 const HEAVY: usize = 100;
 /// So many rows of the core are eliminated side by side.
@@ -45,7 +32,7 @@ pub struct Pivots {
 
 /// The pivots, and the values of the factors: the lower and the upper in the order of their patterns, and then the inverse
 /// of each pivot. The upper factor has a unit diagonal.
-type Elimination<T> = Result<(Pivots, Vec<T>), Breakdown>;
+pub(super) type Factored<T> = (Pivots, Vec<T>);
 
 impl Pivots {
     /// Puts large entries on the diagonal, orders them for little fill, and pivots where that is not enough.
@@ -53,7 +40,14 @@ impl Pivots {
         Ok(Pivots::with_factors(pattern, values)?.0)
     }
 
-    pub(super) fn with_factors<T: Scalar>(pattern: &Arc<Pattern>, values: &[T]) -> Elimination<T> {
+    /// `places` are the steps of the columns of the matrix's entries.
+    pub(super) fn of(pattern: &Arc<Pattern>, [rows, columns]: [Vec<u32>; 2], places: Vec<u32>, [lower, upper]: [Pattern; 2]) -> Pivots {
+        let (pattern, (panels, fringe, reach)) = (pattern.clone(), Default::default());
+        let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
+        Pivots { ordered_size: pivots.size(), ..pivots }
+    }
+
+    pub(super) fn with_factors<T: Scalar>(pattern: &Arc<Pattern>, values: &[T]) -> Result<Factored<T>, Breakdown> {
         check_finite(pattern, values)?;
         let size = pattern.height();
         let Matching { column_of, row_of } = Matching::new(pattern, size, &costs(pattern, values));
@@ -63,27 +57,12 @@ impl Pivots {
             return Err(Breakdown::Singular { row, column });
         }
         let [column_of, row_of] = [column_of, row_of].map(|side| side.into_iter().flatten().collect::<Vec<u32>>());
-        let mut rows = minimum_degree(pattern, &row_of);
-        let in_order = |rows: &[u32]| {
-            let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
-            eliminate(pattern, values, rows.to_vec(), columns, Stability::STRICT.growth_limit, None)
-        };
-        let (mut first, counts) = (in_order(&rows)?, pattern.column_counts(size));
-        // A row that falls back on a dense column, such as the frequency's, would spread into all that read it. It waits.
-        for _ in 0..MOST_REORDERINGS {
-            let is_dense = |column: u32| (counts[column as usize] as usize).pow(2) > size.max(LARGE);
-            let spreads = |&(&row, &column): &(&u32, &u32)| is_dense(column) && !is_dense(column_of[row as usize]);
-            let mut early = first.0.rows.iter().zip(&first.0.columns).take(size - size.isqrt());
-            let Some(step) = early.position(|pair| spreads(&pair)) else { break };
-            rows[step..].rotate_left(1);
-            match in_order(&rows) {
-                Ok(sparser) if sparser.0.size() < first.0.size() => first = sparser,
-                _ => break,
-            }
-        }
+        let rows = minimum_degree(pattern, &row_of);
+        let columns = rows.iter().map(|&row| column_of[row as usize]).collect();
+        let first = eliminate(pattern, values, [rows, columns])?;
         let (steps, core) = first.0.by_levels();
-        let [rows, columns] = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
-        let second = eliminate(pattern, values, rows, columns, Stability::STRICT.growth_limit, None);
+        let order = first.0.order().map(|order| steps.iter().map(|&step| order[step]).collect());
+        let second = eliminate(pattern, values, order);
         Ok(second.map_or(first, |(pivots, factors)| (Pivots { core, ..pivots }, factors)))
     }
 
@@ -137,14 +116,12 @@ impl Pivots {
     }
 
     /// Pivots for new values, as close to these as is stable and sparse.
-    pub(super) fn revise<T: Scalar>(&self, values: &[T], growth_limit: f64) -> Elimination<T> {
+    pub(super) fn revise<T: Scalar>(&self, values: &[T], growth_limit: f64) -> Result<Factored<T>, Breakdown> {
         check_finite(&self.pattern, values)?;
-        let (revised, factors) =
-            eliminate(&self.pattern, values, self.rows.clone(), self.columns.clone(), growth_limit, Some(self))?;
-        if revised.size() > self.ordered_size + self.ordered_size / 4 {
-            return Pivots::with_factors(&self.pattern, values);
+        match revise(self, values, growth_limit, self.ordered_size + self.ordered_size / 4)? {
+            Some((revised, factors)) => Ok((Pivots { ordered_size: self.ordered_size, core: self.core, ..revised }, factors)),
+            None => Pivots::with_factors(&self.pattern, values),
         }
-        Ok((Pivots { ordered_size: self.ordered_size, core: self.core, ..revised }, factors))
     }
 
     /// The row and the column of each step.
@@ -163,10 +140,6 @@ fn check_finite<T: Scalar>(pattern: &Pattern, values: &[T]) -> Result<(), Breakd
         Some((row, column)) => Err(Breakdown::NotFinite { row: row as usize, column: column as usize }),
         None => Ok(()),
     }
-}
-
-fn largest<T: Scalar>(values: impl Iterator<Item = T>) -> f64 {
-    values.map(T::size).fold(0.0, f64::max)
 }
 
 /// Least total cost is the greatest product of the diagonal.
@@ -189,103 +162,4 @@ pub(super) fn minimum_degree(pattern: &Pattern, row_of: &[u32]) -> Vec<u32> {
         Ok((order, ..)) => order.into_iter().map(|row| row as u32).collect(),
         Err(_) => (0..row_of.len() as u32).collect(),
     }
-}
-
-/// Gilbert-Peierls elimination with threshold pivoting. `columns` holds the preferred pivots. If they are those of
-/// `earlier`, the rows that no change of pivot reaches take their patterns from it.
-fn eliminate<T: Scalar>(
-    pattern: &Arc<Pattern>,
-    values: &[T],
-    rows: Vec<u32>,
-    mut columns: Vec<u32>,
-    growth_limit: f64,
-    earlier: Option<&Pivots>,
-) -> Elimination<T> {
-    let size = rows.len();
-    let room = earlier.map_or(0, |earlier| earlier.size() / 2);
-    let [mut lower, mut upper] = [(); 2].map(|()| Pattern { starts: vec![0], columns: Vec::with_capacity(room) });
-    let [mut lower_values, mut upper_values, mut inverses] = [2 * room, room, size].map(Vec::<T>::with_capacity);
-    let mut step_of = vec![FREE; size];
-    let mut wanted_at = vec![0; size];
-    columns.iter().enumerate().for_each(|(step, &column)| wanted_at[column as usize] = step);
-    let counts = pattern.column_counts(size);
-    let (mut work, mut seen_at) = (vec![T::default(); size], vec![usize::MAX; size]);
-    let (mut pending, mut free) = (BinaryHeap::new(), Vec::new());
-    // Whether each step has the pivot and the upper pattern that it had earlier.
-    let mut is_same = vec![false; size];
-
-    for (step, &row) in rows.iter().enumerate() {
-        let own = pattern.range(row as usize);
-        let known = earlier.filter(|old| old.lower.row(step).iter().all(|&done| is_same[done as usize]));
-        if let Some(old) = known {
-            free.extend(old.upper.row(step).iter().map(|&later| old.columns[later as usize]));
-            free.push(old.columns[step]);
-        }
-        let known = known.filter(|_| free.iter().all(|&column| step_of[column as usize] == FREE));
-        if let Some(old) = known {
-            lower.columns.extend_from_slice(old.lower.row(step));
-        } else {
-            free.clear();
-            let mut source = pattern.row(row as usize);
-            loop {
-                for &column in source.iter().filter(|&&at| std::mem::replace(&mut seen_at[at as usize], step) != step) {
-                    match step_of[column as usize] {
-                        FREE => free.push(column),
-                        done => pending.push(Reverse(done)),
-                    }
-                }
-                let Some(Reverse(done)) = pending.pop() else { break };
-                lower.columns.push(done);
-                source = upper.row(done as usize);
-            }
-        }
-        lower.starts.push(lower.columns.len() as u32);
-
-        let noise = NOISE * largest(values[own.clone()].iter().copied());
-        pattern.row(row as usize).iter().zip(&values[own]).for_each(|(&column, &value)| work[column as usize] = value);
-        for &done in lower.row(step) {
-            let (factor, entries) =
-                (std::mem::take(&mut work[columns[done as usize] as usize]), upper.range(done as usize));
-            lower_values.push(factor);
-            for (&column, &value) in upper.columns[entries.clone()].iter().zip(&upper_values[entries]) {
-                work[column as usize] -= factor * value;
-            }
-        }
-
-        let preferred = columns[step];
-        let top = largest(free.iter().map(|&column| work[column as usize]));
-        let exceeds = |column: u32, share: f64| work[column as usize].size() > noise.max(top * share);
-        let others = free.iter().copied().filter(|&column| exceeds(column, THRESHOLD));
-        let pivot = (exceeds(preferred, 1.0 / (INTENDED_GROWTH * growth_limit)).then_some(preferred))
-            .or_else(|| others.min_by_key(|&column| (counts[column as usize], wanted_at[column as usize])))
-            .ok_or(Breakdown::Singular { row: row as usize, column: preferred as usize })?;
-        columns.swap(step, wanted_at[pivot as usize]);
-        wanted_at.swap(preferred as usize, pivot as usize);
-        step_of[pivot as usize] = step as u32;
-        is_same[step] = earlier.is_some_and(|old| {
-            let is_seen = |&later: &u32| seen_at[old.columns[later as usize] as usize] == step;
-            let is_free = |&later: &u32| step_of[old.columns[later as usize] as usize] == FREE;
-            let has_pattern = || {
-                old.upper.row(step).len() + 1 == free.len()
-                    && old.upper.row(step).iter().all(|later| is_seen(later) && is_free(later))
-            };
-            pivot == old.columns[step] && (known.is_some() || has_pattern())
-        });
-
-        let inverse = std::mem::take(&mut work[pivot as usize]).inverse();
-        inverses.push(inverse);
-        for column in free.drain(..).filter(|&column| column != pivot) {
-            upper.columns.push(column);
-            upper_values.push(std::mem::take(&mut work[column as usize]) * inverse);
-        }
-        upper.starts.push(upper.columns.len() as u32);
-    }
-
-    upper.columns.iter_mut().for_each(|column| *column = step_of[*column as usize]);
-    let places = pattern.columns.iter().map(|&column| step_of[column as usize]).collect();
-    let (pattern, (panels, fringe, reach)) = (pattern.clone(), Default::default());
-    let pivots =
-        Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
-    [upper_values, inverses].iter().for_each(|more| lower_values.extend_from_slice(more));
-    Ok((Pivots { ordered_size: pivots.size(), ..pivots }, lower_values))
 }
