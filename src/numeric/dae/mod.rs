@@ -18,6 +18,8 @@ mod multirate;
 #[cfg(test)]
 mod multirate_tests;
 mod neighbour;
+#[cfg(test)]
+mod neighbour_tests;
 mod newton;
 mod phasors;
 mod radau;

@@ -128,3 +128,69 @@ fn kinks_have_the_stated_derivatives() {
         assert_eq!([jacobian[0][0], jacobian[1][0], jacobian[2][1]], [0.0, 1.0, slope]);
     }
 }
+
+/// Long programs run out of registers, and values that are no numbers take the other side of each choice.
+#[test]
+fn every_backend_has_the_same_bits_at_one_point_and_at_several() {
+    use Binary::*;
+    use Unary::*;
+    let (mut random, odd) =
+        (fastrand::Rng::with_seed(29), [0.0, -0.0, 1.0, f64::NAN, f64::INFINITY, -f64::INFINITY, 1e7]);
+    let bits = |values: &[f64]| Vec::from_iter(values.iter().map(|it| (!it.is_nan()).then(|| it.to_bits())));
+    for length in (5..400).step_by(4) {
+        let (mut graph, seed) = (Graph::default(), random.u64(..));
+        let block = |copy: u32| {
+            let mut same = fastrand::Rng::with_seed(seed);
+            let mut ids = Vec::from_iter((0..40).map(|k| graph.var(k + copy as usize)));
+            ids.extend((0..40).map(|_| graph.constant(random.f64() - 0.5)));
+            for _ in 0..length {
+                let [a, b, c] = [(); 3].map(|()| ids[same.usize(..ids.len())]);
+                let node = match same.u8(..10) {
+                    0 => Node::Unary(
+                        [Neg, Square, Sqrt, Abs, Sin, Cos, Tan, Atan, Exp, Ln, NonZero][same.usize(..11)],
+                        a,
+                    ),
+                    1 => Node::Select([a, b, c]),
+                    2..5 => Node::Binary([Div, Pow, Min, Max, Atan2, Less, Min, Max][same.usize(..8)], a, b),
+                    _ => Node::Binary([Add, Sub, Mul][same.usize(..3)], a, b),
+                };
+                ids.push(graph.push(node, Span::NONE));
+            }
+            Block { terms: ids.into_iter().skip(75).zip(0..).map(|(id, row)| (row + copy, id)).collect() }
+        };
+        let (blocks, rows) = (Vec::from_iter((0..3).map(block)), length + 8);
+        let kernels = Kernels::compile(&graph, &blocks, rows, 43, Limiters::Keep);
+        let mut draw = || if random.u8(..12) == 0 { odd[random.usize(..odd.len())] } else { 3.0 * random.f64() - 1.0 };
+        let (points, mut together) =
+            (Vec::from_iter((0..43).map(|_| [(); LANES].map(|()| draw()))), vec![[1.0; LANES]; rows]);
+        for side_by_side in [Backend::Avx, Backend::Tape] {
+            kernels.values.run_at_each_on(Some(side_by_side), &points, &mut together);
+            for (lane, backend) in [Backend::Tape, Backend::Jit, Backend::Avx, Backend::Tape].into_iter().enumerate() {
+                let [x, found] = [&points, &together].map(|all| Vec::from_iter(all.iter().map(|it| it[lane])));
+                let mut alone = vec![1.0; rows];
+                kernels.values.run_on(Some(backend), &x, &[], &mut alone);
+                assert_eq!(bits(&found), bits(&alone), "{length} operations, {backend:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn choices_name_the_rows_whose_derivatives_jump_and_those_rows_can_be_had_alone() {
+    let mut graph = Graph::default();
+    let [low, high] = [-1.0, 1.0].map(|value| graph.constant(value));
+    let limited = |k: u32| {
+        let (x, next) = (graph.var(k as usize), graph.var(k as usize + 1));
+        let held = graph.push(Node::Clamp([x, low, high]), Span::NONE);
+        Block { terms: vec![(k, graph.binary(Binary::Mul, held, next)), (30, graph.unary(Unary::Sin, x))] }
+    };
+    let blocks = Vec::from_iter((0..30).map(limited));
+    let (kernels, mut x) = (Kernels::compile(&graph, &blocks, 31, 31, Limiters::Keep), [0.5; 31]);
+    let before = kernels.choices(&x);
+    (x[3], x[4], x[20]) = (1.5, -0.9, -2.0);
+    let now = kernels.choices(&x);
+    assert_eq!(Vec::from_iter((0..31).filter(|&row| before[row] != now[row])), [3, 20]);
+    let (rows, whole) = ([3, 4, 20, 30], kernels.jacobian_at(&x));
+    let expected = Vec::from_iter(rows.iter().flat_map(|&row| &whole[kernels.pattern().range(row as usize)]).copied());
+    assert_eq!(kernels.jacobian_of_rows(&rows, &x), expected);
+}

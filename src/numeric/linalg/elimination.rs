@@ -20,7 +20,11 @@ const MOST_POSTPONED: usize = 64;
 const FREE: u32 = u32::MAX;
 
 /// The order has the rows, and their preferred pivots.
-pub fn eliminate<T: Scalar>(pattern: &Arc<Pattern>, values: &[T], order: [Vec<u32>; 2]) -> Result<Factored<T>, Breakdown> {
+pub fn eliminate<T: Scalar>(
+    pattern: &Arc<Pattern>,
+    values: &[T],
+    order: [Vec<u32>; 2],
+) -> Result<Factored<T>, Breakdown> {
     let mut elimination = Elimination::new(pattern, values, order, Stability::STRICT.growth_limit, None);
     let (size, mut postponed) = (pattern.height(), 0);
     let is_dense = |count: u32| count as usize > DENSE.max(size.isqrt());
@@ -29,7 +33,11 @@ pub fn eliminate<T: Scalar>(pattern: &Arc<Pattern>, values: &[T], order: [Vec<u3
         let pivot = elimination.pivot()?;
         let [chosen, preferred] = [pivot, elimination.columns[step]].map(|column| elimination.counts[column as usize]);
         // A row that falls back on a dense column, such as the frequency's, would spread into all that read it.
-        if is_dense(chosen) && !is_dense(preferred) && step + postponed + size.isqrt() < size && postponed < MOST_POSTPONED {
+        if is_dense(chosen)
+            && !is_dense(preferred)
+            && step + postponed + size.isqrt() < size
+            && postponed < MOST_POSTPONED
+        {
             elimination.postpone();
             postponed += 1;
         } else {
@@ -41,7 +49,12 @@ pub fn eliminate<T: Scalar>(pattern: &Arc<Pattern>, values: &[T], order: [Vec<u3
 
 /// The same in the order of earlier pivots. The rows that no change of pivot reaches take their patterns from those. None if
 /// the factors would have more than `most` entries.
-pub fn revise<T: Scalar>(earlier: &Pivots, values: &[T], growth_limit: f64, most: usize) -> Result<Option<Factored<T>>, Breakdown> {
+pub fn revise<T: Scalar>(
+    earlier: &Pivots,
+    values: &[T],
+    growth_limit: f64,
+    most: usize,
+) -> Result<Option<Factored<T>>, Breakdown> {
     let order = earlier.order().map(Vec::from);
     let mut elimination = Elimination::new(&earlier.pattern, values, order, growth_limit, Some(earlier));
     for _ in 0..earlier.rows.len() {
@@ -87,7 +100,13 @@ struct Elimination<'a, T> {
 }
 
 impl<'a, T: Scalar> Elimination<'a, T> {
-    fn new(pattern: &'a Arc<Pattern>, values: &'a [T], [rows, columns]: [Vec<u32>; 2], growth_limit: f64, earlier: Option<&'a Pivots>) -> Self {
+    fn new(
+        pattern: &'a Arc<Pattern>,
+        values: &'a [T],
+        [rows, columns]: [Vec<u32>; 2],
+        growth_limit: f64,
+        earlier: Option<&'a Pivots>,
+    ) -> Self {
         let (size, room) = (rows.len(), earlier.map_or(0, |earlier| earlier.size() / 2));
         let [lower, upper] = [(); 2].map(|()| Pattern { starts: vec![0], columns: Vec::with_capacity(room) });
         let [lower_values, upper_values, inverses] = [2 * room, room, size].map(Vec::with_capacity);
@@ -95,9 +114,25 @@ impl<'a, T: Scalar> Elimination<'a, T> {
         columns.iter().enumerate().for_each(|(step, &column)| wanted_at[column as usize] = step);
         pattern.columns.iter().for_each(|&column| counts[column as usize] += 1);
         Elimination {
-            pattern, values, growth_limit, earlier, rows, columns, lower, upper, lower_values, upper_values, inverses,
-            step_of: vec![FREE; size], wanted_at, counts, work: vec![T::default(); size], seen_by: vec![FREE; size],
-            free: Vec::new(), pending: BinaryHeap::new(), is_same: vec![false; size],
+            pattern,
+            values,
+            growth_limit,
+            earlier,
+            rows,
+            columns,
+            lower,
+            upper,
+            lower_values,
+            upper_values,
+            inverses,
+            step_of: vec![FREE; size],
+            wanted_at,
+            counts,
+            work: vec![T::default(); size],
+            seen_by: vec![FREE; size],
+            free: Vec::new(),
+            pending: BinaryHeap::new(),
+            is_same: vec![false; size],
         }
     }
 
@@ -125,7 +160,9 @@ impl<'a, T: Scalar> Elimination<'a, T> {
         for &done in self.lower.row(step) {
             let factor = std::mem::take(&mut work[self.columns[done as usize] as usize]);
             self.lower_values.push(factor);
-            for (&column, &value) in self.upper.row(done as usize).iter().zip(&self.upper_values[self.upper.range(done as usize)]) {
+            for (&column, &value) in
+                self.upper.row(done as usize).iter().zip(&self.upper_values[self.upper.range(done as usize)])
+            {
                 work[column as usize] -= factor * value;
             }
         }
@@ -137,7 +174,9 @@ impl<'a, T: Scalar> Elimination<'a, T> {
         let (mut source, seen_by) = (self.pattern.row(row), &mut self.seen_by[..]);
         self.free.clear();
         loop {
-            for &column in source.iter().filter(|&&at| std::mem::replace(&mut seen_by[at as usize], row as u32) != row as u32) {
+            for &column in
+                source.iter().filter(|&&at| std::mem::replace(&mut seen_by[at as usize], row as u32) != row as u32)
+            {
                 match self.step_of[column as usize] {
                     FREE => self.free.push(column),
                     done => self.pending.push(Reverse(done)),
@@ -183,7 +222,8 @@ impl<'a, T: Scalar> Elimination<'a, T> {
                 let column = old.columns[later as usize] as usize;
                 self.seen_by[column] == row && self.step_of[column] == FREE
             };
-            let has_pattern = || old.upper.row(step).len() + 1 == self.free.len() && old.upper.row(step).iter().all(is_left);
+            let has_pattern =
+                || old.upper.row(step).len() + 1 == self.free.len() && old.upper.row(step).iter().all(is_left);
             pivot == old.columns[step] && (is_known || has_pattern())
         });
         let inverse = std::mem::take(&mut self.work[pivot as usize]).inverse();

@@ -34,7 +34,15 @@ impl<T: Scalar> Lu<T> {
     /// Room for the factors of a square matrix. `pivots`, if given, are tried first.
     pub fn new(pattern: &Arc<Pattern>, pivots: Option<Arc<Pivots>>) -> Lu<T> {
         let (factors, work, panel) = Default::default();
-        Lu { pattern: pattern.clone(), first: pivots.clone(), pivots, stability: Stability::STRICT, factors, work, panel }
+        Lu {
+            pattern: pattern.clone(),
+            first: pivots.clone(),
+            pivots,
+            stability: Stability::STRICT,
+            factors,
+            work,
+            panel,
+        }
     }
 
     pub fn with(self, stability: Stability) -> Lu<T> {
@@ -48,7 +56,8 @@ impl<T: Scalar> Lu<T> {
     /// Factors the matrix with one value per entry of the pattern, on the previous pivots if they are still stable.
     pub fn factor(&mut self, values: &[T]) -> Result<(), Breakdown> {
         // Values far from any solution can force pivots with much fill, which are left as soon as they can be.
-        let sparser = self.first.clone().filter(|first| self.pivots.as_ref().is_some_and(|now| now.size() > 2 * first.size()));
+        let sparser =
+            self.first.clone().filter(|first| self.pivots.as_ref().is_some_and(|now| now.size() > 2 * first.size()));
         if let Some(first) = sparser {
             let crowded = self.pivots.replace(first.clone());
             if self.refactor(&first, values) {

@@ -41,9 +41,15 @@ impl Pivots {
     }
 
     /// `places` are the steps of the columns of the matrix's entries.
-    pub(super) fn of(pattern: &Arc<Pattern>, [rows, columns]: [Vec<u32>; 2], places: Vec<u32>, [lower, upper]: [Pattern; 2]) -> Pivots {
+    pub(super) fn of(
+        pattern: &Arc<Pattern>,
+        [rows, columns]: [Vec<u32>; 2],
+        places: Vec<u32>,
+        [lower, upper]: [Pattern; 2],
+    ) -> Pivots {
         let (pattern, (panels, fringe, reach)) = (pattern.clone(), Default::default());
-        let pivots = Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
+        let pivots =
+            Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
         Pivots { ordered_size: pivots.size(), ..pivots }
     }
 
@@ -119,7 +125,9 @@ impl Pivots {
     pub(super) fn revise<T: Scalar>(&self, values: &[T], growth_limit: f64) -> Result<Factored<T>, Breakdown> {
         check_finite(&self.pattern, values)?;
         match revise(self, values, growth_limit, self.ordered_size + self.ordered_size / 4)? {
-            Some((revised, factors)) => Ok((Pivots { ordered_size: self.ordered_size, core: self.core, ..revised }, factors)),
+            Some((revised, factors)) => {
+                Ok((Pivots { ordered_size: self.ordered_size, core: self.core, ..revised }, factors))
+            }
             None => Pivots::with_factors(&self.pattern, values),
         }
     }

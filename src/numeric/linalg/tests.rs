@@ -121,3 +121,77 @@ fn a_core_in_panels_solves_real_and_complex_meshes_and_notices_a_lost_pivot() {
         assert!((0..size).all(|k| (x[k] - (k as f64).sin()).abs() + (z[k] - (k as f64).sin()).norm() < 1e-12));
     }
 }
+
+/// A chain in which each row reads its neighbours, and the largest error in solving for a known vector.
+fn chain(size: u32) -> (Arc<Pattern>, impl Fn(&mut Lu, &[f64]) -> f64) {
+    let entries =
+        Vec::from_iter((0..size).flat_map(|k| [k.max(1) - 1, k, (k + 1).min(size - 1)].map(|other| (k, other))));
+    let pattern = Arc::new(Pattern::from_entries(size as usize, &entries).0);
+    (pattern.clone(), move |lu: &mut Lu, values: &[f64]| error_of(lu, &pattern, values))
+}
+
+fn error_of(lu: &mut Lu, pattern: &Pattern, values: &[f64]) -> f64 {
+    let mut x = vec![0.0; pattern.height()];
+    pattern.entries().zip(values).for_each(|((row, column), value)| x[row as usize] += value * f64::from(column).sin());
+    lu.solve(&mut x);
+    largest(&Vec::from_iter(x.iter().zip(0..).map(|(found, column)| found - f64::from(column).sin())))
+}
+
+#[test]
+fn refreshed_rows_give_the_factors_of_the_new_matrix_unless_a_pivot_is_lost() {
+    let ((pattern, error), mut random) = (chain(200), fastrand::Rng::with_seed(29));
+    let mut values = Vec::from_iter(pattern.entries().map(|(a, b)| random.f64() + 3.0 * f64::from(a == b)));
+    let mut lu = Lu::new(&pattern, None);
+    lu.factor(&values).unwrap();
+    for rows in [&[0][..], &[17, 18, 150], &[199]] {
+        rows.iter().flat_map(|&row| pattern.range(row as usize)).for_each(|entry| values[entry] *= 0.5 + random.f64());
+        assert!(error(&mut lu, &values) > 1e-4);
+        assert!(lu.refresh(rows, |_, entry| values[entry]));
+        assert!(error(&mut lu, &values) < 1e-12, "{rows:?}");
+    }
+    values[pattern.range(60)].fill(0.0);
+    assert!(!lu.refresh(&[60], |_, entry| values[entry]));
+}
+
+#[test]
+fn a_stand_in_keeps_the_pivots_of_a_regular_matrix_and_hides_no_singular_one() {
+    let (pattern, error) = chain(200);
+    let mut values = Vec::from_iter(pattern.entries().map(|(a, b)| if a == b { 3.0 } else { 1.0 }));
+    let pivots = Arc::new(Pivots::new(&pattern, &values).unwrap());
+    let (first, mut lu) =
+        (pivots.rows[0] as usize, Lu::new(&pattern, Some(pivots.clone())).with(Stability::FOR_FEW_CORRECTIONS));
+    assert!([0, 199].contains(&first));
+    values[pattern.range(first).start + usize::from(first > 0)] = 0.0;
+    lu.factor(&values).unwrap();
+    assert!(std::ptr::eq(lu.factors().unwrap().pivots, &*pivots) && error(&mut lu, &values) < 1e-4);
+    // Now nothing reads that unknown.
+    pattern
+        .entries()
+        .zip(&mut values)
+        .filter(|((_, column), _)| *column as usize == first)
+        .for_each(|(_, it)| *it = 0.0);
+    assert!(matches!(lu.factor(&values), Err(Breakdown::Singular { .. })));
+}
+
+/// Two rows of a mesh are alike but for the column that all rows read.
+#[test]
+fn a_row_that_needs_a_dense_column_adds_little_fill() {
+    const SIDE: u32 = 40;
+    let (mesh, [a, b, dense]) = (SIDE * SIDE, [0, 1, 2].map(|k| SIDE * SIDE + k));
+    let sizes = [1.0, 0.5].map(|likeness| {
+        let links = (0..mesh).flat_map(|at| [1, SIDE].map(|by| (at, (at + by) % mesh)));
+        let mut entries = Vec::from_iter(links.flat_map(|(a, b)| [(a, b, -1.0), (b, a, -1.0)]));
+        entries.extend((0..mesh).flat_map(|at| [(at, at, 5.0), (at, dense, 0.1)]));
+        entries.extend([(a, a, 9.0), (a, b, 9.0), (b, a, 9.0 * likeness), (b, b, 9.0), (b, dense, 1.0), (b, 0, 1e-3)]);
+        entries.extend([(dense, dense, 1.0), (dense, 7, 1.0), (0, b, 1.0)]);
+        let (pattern, places) =
+            Pattern::from_entries(dense as usize + 1, &Vec::from_iter(entries.iter().map(|it| (it.0, it.1))));
+        let (pattern, mut values) = (Arc::new(pattern), vec![0.0; places.len()]);
+        places.iter().zip(&entries).for_each(|(&place, entry)| values[place as usize] = entry.2);
+        let mut lu = Lu::new(&pattern, None);
+        lu.factor(&values).unwrap();
+        assert!(error_of(&mut lu, &pattern, &values) < 1e-9);
+        lu.factors().unwrap().pivots.size()
+    });
+    assert!(sizes[0] < sizes[1] + sizes[1] / 50, "{sizes:?}");
+}
