@@ -7,7 +7,7 @@ from pathlib import Path
 from bench import Bench
 from compiling import andes, check, fault, faults, modellers, scaling, texas
 from measure import ROOT
-from planning import bound, growth, large, lightsim, outages, quality, release, scip, timed
+from planning import bound, growth, large, largest, lightsim, outages, quality, release, scip, timed
 from relief import relief
 
 PARTS = {
@@ -25,6 +25,7 @@ PARTS = {
         lightsim,
         quality,
         large,
+        largest,
         relief,
         growth,
         scip,

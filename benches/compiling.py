@@ -26,7 +26,7 @@ def andes(bench: Bench) -> None:
     command = [bench.bttc, "simulate", raw, "--dyr", dyr, "--with", conventions, *events, "-o", bench.scratch]
     forced = [["env", f"BTTC_KERNELS={kernels}", *command] for kernels in ("jit", "tape")]
     runs = side_by_side([peer, command, *forced])
-    labels = ["ANDES", "bttc", "bttc, Cranelift kernels only", "bttc, vectorised kernels only"]
+    labels = ["ANDES", "bttc", "bttc, Cranelift kernels only", "bttc, the tape only"]
     rows = [
         [label, ran.seconds, ran.megabytes, runs[0].seconds / ran.seconds]
         for label, ran in zip(labels, runs, strict=True)

@@ -54,6 +54,22 @@ def release(bench: Bench) -> None:
     table(f"{len(figures)} scenarios on 118 buses, against the release", header, summaries(zip(*figures, strict=True)))
 
 
+def largest(bench: Bench) -> None:
+    """The release verifies no ways back, so the plan is timed without them too."""
+    given, rows = dict(bench.rows("large")), []
+    runs = [
+        ("case_ACTIVSg10k", 10000, bench, list[str]()),
+        ("case_ACTIVSg10k", 10000, bench, ["--set", "verifies_back_out=false"]),
+        ("case2869pegase", 2869, bench, []),
+        *([("case_ACTIVSg10k", 10000, replace(bench, bttc=bench.release), [])] if bench.release else []),
+    ]
+    for name, buses, program, options in runs:
+        ran, h = program.plan(matpower_case(name), given[name], *options)
+        label = " ".join([name, *options]) + ("" if program is bench else ", the release")
+        rows.append([label, ran.seconds, ran.cpu_seconds, 1e3 * ran.cpu_seconds / buses, ran.megabytes, h or "no plan"])
+    table("Ten lines on 10,000 buses", ["", "Seconds", "CPU seconds", "CPU ms per bus", "MB", "H"], rows)
+
+
 def outages(bench: Bench) -> None:
     results = [
         bench.plan(EXAMPLE, lines, "--n-1", "all", "--accept", "n-1") for _, lines in bench.rows()[: bench.scenarios]

@@ -1,7 +1,7 @@
 //! The short steps that one device takes within a long step of the whole grid.
 
 use super::devices::{Device, Devices};
-use super::radau::{self, NODES, Nodes, Stages, dot};
+use super::radau::{self, NODES, Nodes, START, Stages, dot};
 use super::stepper::{Start, Step, Stepper};
 
 const MOST_PIECES: usize = 300;
@@ -33,9 +33,9 @@ impl<'a> Course<'a> {
         let (alone, count) = (devices.alone(index, whole.equations), device.unknowns.len());
         let changes = |&slot: &u32| match whole.equations.position[slot as usize] {
             Some(k) => step.stages[k as usize],
-            None => points[slot as usize].map(|value| value - points[slot as usize][3]),
+            None => points[slot as usize].map(|value| value - points[slot as usize][START]),
         };
-        let first = Vec::from_iter(alone.slots.iter().map(|&slot| points[slot as usize][3]));
+        let first = Vec::from_iter(alone.slots.iter().map(|&slot| points[slot as usize][START]));
         let inputs = Vec::from_iter(alone.slots[count..].iter().map(changes));
         let inputs_at = |time: f64| {
             let weights = radau::weights(time / step.length);

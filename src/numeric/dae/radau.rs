@@ -36,6 +36,7 @@ const ITERATION_ERROR: f64 = 0.1;
 
 /// A value at each of the three nodes, and last at the start of the step.
 pub type Nodes = [f64; LANES];
+pub const START: usize = 3;
 /// The change of each unknown from the start of the step.
 pub type Stages = Vec<Nodes>;
 
@@ -189,7 +190,7 @@ impl<'a> Radau<'a> {
         let (side, residuals) = (&mut self.real_side[..], &self.residuals[self.equations.skipped..]);
         widest!({
             for (side, residual) in side.iter_mut().zip(residuals) {
-                *side = residual[3];
+                *side = residual[START];
             }
             for (side, z) in side[..states].iter_mut().zip(stages) {
                 *side += dot(&weights, z);
@@ -207,7 +208,7 @@ impl<'a> Radau<'a> {
 #[inline(always)]
 fn move_unknowns(unknowns: &[u32], stages: &[Nodes], points: &mut [Nodes]) {
     for (&slot, change) in unknowns.iter().zip(stages) {
-        let (start, mut moved) = (points[slot as usize][3], *change);
+        let (start, mut moved) = (points[slot as usize][START], *change);
         for value in &mut moved {
             *value += start;
         }

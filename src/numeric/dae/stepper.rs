@@ -5,6 +5,7 @@ use super::devices::Devices;
 use super::equations::Equations;
 use super::multirate::Verdict;
 use super::radau::{self, NODES, Nodes, Radau, Stages, dot};
+use crate::numeric::kernel::LANES;
 use crate::numeric::linalg::Pivots;
 use crate::numeric::vectors::widest;
 use std::sync::Arc;
@@ -139,7 +140,7 @@ impl<'a> Stepper<'a> {
     ) -> Option<(Step<'a>, Verdict)> {
         let mut step = Step { length, stages: self.predict(length, setbacks), courses: Vec::new() };
         self.radau.points.clear();
-        self.radau.points.extend(start.point.iter().map(|&value| [value; 4]));
+        self.radau.points.extend(start.point.iter().map(|&value| [value; LANES]));
         NODES.iter().enumerate().for_each(|(lane, node)| (start.later)(node * length, &mut self.radau.points, lane));
         let verdict = match devices {
             Some(devices) => self.solve_by_devices(devices, &mut step)?,

@@ -120,11 +120,11 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
                 self.lanes[lane] = Some(trial);
             }
             widest!(take_off(&steps, moves, &self.near.equations.unknowns, &mut self.points));
-            for ((trial, step), _) in self.lanes.iter_mut().zip(steps).zip(moves).filter(|(_, moves)| *moves) {
-                trial
-                    .iter_mut()
-                    .zip([(dot(&step, &step), step)])
-                    .for_each(|(trial, (length, step))| trial.steps.push((step, length)));
+            for (lane, step) in steps.into_iter().enumerate().filter(|(lane, _)| moves[*lane]) {
+                let length = dot(&step, &step);
+                if let Some(trial) = &mut self.lanes[lane] {
+                    trial.steps.push((step, length));
+                }
             }
         }
         (0..WIDTH).filter_map(|lane| Some((lane, self.release(lane)?))).collect()

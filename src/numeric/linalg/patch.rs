@@ -40,12 +40,13 @@ impl Patch {
     }
 }
 
-/// One thread's room for patching factors that many may share.
+/// Patches factors that many threads may share, and solves with them.
 pub struct Patcher<'a, const WIDTH: usize> {
     factors: Factors<'a, f64>,
-    work: &'a mut Room<WIDTH>,
+    room: &'a mut Room<WIDTH>,
 }
 
+/// What one thread works in.
 #[derive(Default)]
 pub struct Room<const WIDTH: usize> {
     sweep: Vec<[f64; WIDTH]>,
@@ -55,15 +56,15 @@ pub struct Room<const WIDTH: usize> {
 
 impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
     /// None if there are no factors.
-    pub fn new(lu: &'a Lu, work: &'a mut Room<WIDTH>) -> Option<Patcher<'a, WIDTH>> {
-        work.sweep.resize(lu.height(), [0.0; WIDTH]);
-        work.strip.resize(lu.height(), [0.0; STRIP]);
-        Some(Patcher { factors: lu.factors()?, work })
+    pub fn new(lu: &'a Lu, room: &'a mut Room<WIDTH>) -> Option<Patcher<'a, WIDTH>> {
+        room.sweep.resize(lu.height(), [0.0; WIDTH]);
+        room.strip.resize(lu.height(), [0.0; STRIP]);
+        Some(Patcher { factors: lu.factors()?, room })
     }
 
     /// None if the changed matrix is singular.
     pub fn patch(&mut self, changes: Vec<Change>) -> Option<Patch> {
-        let (Factors { pivots, lower, upper, inverses }, work) = (self.factors, &mut self.work.strip[..]);
+        let (Factors { pivots, lower, upper, inverses }, work) = (self.factors, &mut self.room.strip[..]);
         let (reach, mut pending, mut steps) = (pivots.reach(), Pending::new(inverses.len()), Vec::new());
         for (row, entries) in &changes {
             pending.add(reach.step_of_row[*row as usize]);
@@ -99,11 +100,11 @@ impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
 
     /// Replaces each lane by its solution for the matrix with that lane's patch.
     pub fn solve(&mut self, b: &mut [[f64; WIDTH]], patches: [Option<&Patch>; WIDTH]) {
-        self.factors.forward(b, &mut self.work.sweep);
+        self.factors.forward(b, &mut self.room.sweep);
         for (lane, patch) in patches.into_iter().enumerate() {
-            patch.into_iter().for_each(|patch| patch.apply(&mut self.work.sweep, lane));
+            patch.into_iter().for_each(|patch| patch.apply(&mut self.room.sweep, lane));
         }
-        self.factors.backward(&mut self.work.sweep, b);
+        self.factors.backward(&mut self.room.sweep, b);
     }
 }
 

@@ -58,7 +58,7 @@ fn the_lattice_the_simulations_and_the_outages_are_each_weighed() {
     let works: [(&[&str], usize, &str); 3] = [
         (&[&format!("{OPEN},1188-1539"), "--set=beam=1000"], 1500, "lower `beam`"),
         (&[OPEN, "--set=unadjusted_candidates=100"], 1500, "`unadjusted_candidates`"),
-        (&[OPEN, "--n-1=all", "--threads=8"], 3000, "lays each outage over"),
+        (&[OPEN, "--n-1=all", "--threads=14"], 3000, "lays each outage over"),
     ];
     for (options, cap, remedy) in works {
         let said = refusal(&scratch, cap, &[&["run", &grid, CLOSE, "--scheme=s2", "-o=out"], options].concat());
