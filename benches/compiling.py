@@ -52,11 +52,11 @@ def fault(bench: Bench) -> None:
     case = bench.shared / "cases/psse_extra/activsg2000"
     model = [case.with_suffix(".raw"), "--dyr", case.with_suffix(".dyr"), "--widen-limits", "--q-limits"]
     rows: list[list[object]] = []
-    for bus in (1027, 8126):
+    for bus in (1027, 8126, 5047, 7274):
         events = ["--event", f"1 fault {bus}", "--event", f"1.15 clear {bus}", "--until", 10, "--sample", 1]
         options = [*model, "--set", "fault_reactance=0.01", *events, "-o", bench.scratch]
         programs = [(bench.bttc, 1), (bench.bttc, 2), (bench.release or bench.bttc, 1)]
-        one, two, earlier = (median_run([it, "simulate", *options, "--threads", count], 3) for it, count in programs)
+        one, two, earlier = side_by_side([[it, "simulate", *options, "--threads", count] for it, count in programs])
         ratio = earlier.seconds / one.seconds if bench.release else "no --release"
         rows.append([bus, one.seconds, ratio, two.seconds, one.seconds / two.seconds])
     header = ["Bus", "Seconds on one core", "Times faster than the release", "Seconds on two", "Times faster again"]
@@ -98,26 +98,11 @@ def scaling(bench: Bench) -> None:
     ]:
         case = bench.shared / f"cases/matpower/{name}.m"
         compiled = median_run([bench.bttc, "check", case], 5)
-        timed = []
-        for until in (1.01, 21):
-            ran = median_run(
-                [
-                    bench.bttc,
-                    "simulate",
-                    case,
-                    "--event",
-                    f"1 open {line}",
-                    "--until",
-                    until,
-                    "--sample",
-                    1,
-                    "-o",
-                    bench.scratch,
-                ],
-                3,
-            )
-            timed.append((ran.seconds, read_json(bench.scratch / "simulation.json")["steps"]))
-        step = (timed[1][0] - timed[0][0]) / (timed[1][1] - timed[0][1])
+        command = [bench.bttc, "simulate", case, "--event", f"1 open {line}", "--sample", 1]
+        ends = {until: bench.scratch / f"until {until}" for until in (1.01, 21)}
+        short, long = side_by_side([[*command, "--until", until, "-o", folder] for until, folder in ends.items()])
+        fewer, more = (read_json(folder / "simulation.json")["steps"] for folder in ends.values())
+        step = (long.seconds - short.seconds) / (more - fewer)
         rows.append(
             [
                 buses,

@@ -39,9 +39,18 @@ impl CaseReadings {
         CaseReadings { gauges: model.gauges(observed), readings, derived, tables }
     }
 
-    /// Reads these snapshots, which are all at `point`.
-    pub fn read(&self, snapshots: &[usize], point: &[f64], nodes: &mut [f64], gauged: &mut Gauged) {
-        let values = Arc::new(self.gauges.read(point));
+    pub fn gauge(&self, point: &[f64]) -> Vec<f64> {
+        self.gauges.read(point)
+    }
+
+    /// How many numbers that gives.
+    pub fn count(&self) -> usize {
+        self.gauges.count
+    }
+
+    /// Reads these snapshots, which are all at the point that gave `values`.
+    pub fn read(&self, snapshots: &[usize], values: Vec<f64>, nodes: &mut [f64], gauged: &mut Gauged) {
+        let values = Arc::new(values);
         for readings in snapshots.iter().filter_map(|snapshot| self.readings.get(snapshot)) {
             readings.iter().for_each(|&(id, row)| nodes[id.index()] = values[row as usize]);
         }

@@ -97,7 +97,7 @@ impl States {
                     let lost = Vec::from_iter(places.iter().map(|&at| self.lost(scenes[at])));
                     let take = |at: usize, point| results[places[at]] = Some(read(&chunk[places[at]], point));
                     let near = nears[view as usize].get_or_init(|| self.dae(view).neighbourhood(centres.of(view)));
-                    near.solve_each(&lost, persists, take);
+                    near.solve_each(&lost, &mut [], persists, take);
                 }
                 results.into_iter().flatten()
             };

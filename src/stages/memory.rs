@@ -6,6 +6,7 @@ use crate::contract::Solver;
 use crate::diagnostic::Diagnostic;
 use crate::elaborate::StageHead;
 use crate::free_memory;
+use crate::verify::CASES_TOGETHER;
 
 /// The evaluations of a stage that are held at once: those kept as candidates, and those that each thread works on.
 const KEPT: usize = 10;
@@ -97,6 +98,7 @@ pub fn check_simulation(head: &StageHead, prepared: &Prepared, candidates: usize
 pub fn check_cases(head: &StageHead, prepared: &Prepared) -> Result<(), Diagnostic> {
     let states = prepared.stage.families.iter().map(|family| family.snapshots.len()).max().unwrap_or(0);
     let remedy = format!("it lays each outage over {states} states of the network; plan fewer switchings at a time");
-    let per_thread = evaluation(prepared) + states * prepared.dae.neighbourhood_size();
+    let gauges = prepared.case_readings.iter().flatten().map(|readings| readings.count()).max().unwrap_or(0);
+    let per_thread = evaluation(prepared) + states * (prepared.dae.neighbourhood_size() + CASES_TOGETHER * gauges);
     Need { shared: 0, per_thread, remedy }.check(head, rayon::current_num_threads())
 }

@@ -14,6 +14,8 @@ use std::sync::Arc;
 const BREACHES_KEPT: usize = 512;
 /// A job bears on a case if it changes the case's first-order effect on any voltage by this share of the largest.
 const BEARING: f64 = 0.05;
+/// So many cases are solved together, which keeps the lanes of a sweep full.
+pub const CASES_TOGETHER: usize = 12;
 
 pub enum Finding {
     /// With the expectations that do not hold, and the rows that are worse on the way than at either end.
@@ -41,6 +43,10 @@ struct Solutions {
     failures: Vec<(usize, Failure)>,
     /// The snapshots that were read as they are without the case.
     unread: Vec<usize>,
+    /// What the gauges read in each state, up to one that fails the case.
+    gauged: Vec<Vec<f64>>,
+    /// The case's first-order effect at the start, if it has no solution there.
+    first_effect: Option<Vec<f64>>,
 }
 
 /// One thread's work on the cases of a family.
@@ -85,8 +91,15 @@ impl<'a> Sweep<'a> {
         Sweep { stage, family, readings, episodes, start, target, centres, at, gauged }
     }
 
-    pub fn judge(&mut self, case: &Case) -> Finding {
-        let Solutions { at_start, failures, unread } = self.solve(case);
+    /// No finding depends on which cases are judged together.
+    pub fn judge_each(&mut self, cases: &[&Case]) -> Vec<Finding> {
+        cases.iter().zip(self.solve_each(cases)).map(|(case, solutions)| self.judge(case, solutions)).collect()
+    }
+
+    fn judge(&mut self, case: &Case, Solutions { at_start, failures, unread, gauged, .. }: Solutions) -> Finding {
+        for (centre, values) in self.centres.iter().zip(gauged) {
+            self.readings.read(&centre.snapshots, values, &mut self.at.nodes, &mut self.gauged);
+        }
         // The planner can hold a case's rows only if both ends have a solution.
         let has_ends = at_start.is_none() && failures.iter().all(|(snapshot, _)| Some(*snapshot) != self.target);
         let culprit = |rows: Vec<RowName>| (has_ends && !rows.is_empty()).then(|| Culprit { case: case.clone(), rows });
@@ -120,32 +133,49 @@ impl<'a> Sweep<'a> {
         Finding::Passes { unmet, exceptions, avoidable: culprit(rows) }
     }
 
-    /// Reads the case's states into `at`. If the start has no solution, it excuses nothing, and only the states that
-    /// bear on the case are tried.
-    fn solve(&mut self, case: &Case) -> Solutions {
+    /// If the start has no solution in a case, it excuses nothing, and only the states that bear on the case are tried.
+    fn solve_each(&self, cases: &[&Case]) -> Vec<Solutions> {
         // A case moves consecutive states alike, so each solution is the next one's guess.
-        let (mut effect, mut solutions, mut first_effect) = (Effect::default(), Solutions::default(), None);
-        for Centre { near, point, snapshots } in &self.centres {
-            let is_tried = solutions.at_start.is_none() || differs(&first_effect, &near.first_effect(&case.inputs));
-            let solved = match is_tried.then(|| near.solve(&case.inputs, &mut effect)).transpose() {
-                Ok(solved) => solved,
-                Err(failure) if self.start.is_some_and(|start| snapshots.contains(&start)) => {
-                    (solutions.at_start, first_effect) = (Some(failure), near.first_effect(&case.inputs));
-                    None
+        let (mut all, mut effects): (Vec<Solutions>, Vec<Effect>) = cases.iter().map(|_| Default::default()).unzip();
+        for centre in &self.centres {
+            let (mut tried, mut guesses) = (Vec::new(), Vec::new());
+            for ((case, solutions), effect) in cases.iter().zip(&mut all).zip(&mut effects) {
+                if !solutions.failures.is_empty() && !case.is_accepted {
+                    continue;
+                } else if solutions.at_start.is_none()
+                    || differs(&solutions.first_effect, &centre.near.first_effect(&case.inputs))
+                {
+                    tried.push((case, solutions));
+                    guesses.push(effect);
+                } else {
+                    self.leave_unread(centre, solutions);
                 }
-                Err(failure) => {
-                    let snapshot = self.target.filter(|target| snapshots.contains(target)).unwrap_or(snapshots[0]);
-                    solutions.failures.push((snapshot, failure));
-                    if !case.is_accepted {
-                        break;
-                    }
-                    None
+            }
+            let inputs = Vec::from_iter(tried.iter().map(|(case, _)| &case.inputs[..]));
+            centre.near.solve_each(&inputs, &mut guesses, true, |place, solved| {
+                let (case, solutions) = &mut tried[place];
+                match solved {
+                    Ok(point) => solutions.gauged.push(self.readings.gauge(&point)),
+                    Err(failure) => self.note_failure(centre, case, failure, solutions),
                 }
-            };
-            solutions.unread.extend(snapshots.iter().filter(|_| solved.is_none()));
-            self.readings.read(snapshots, solved.as_deref().unwrap_or(point), &mut self.at.nodes, &mut self.gauged);
+            });
         }
-        solutions
+        all
+    }
+
+    fn note_failure(&self, centre: &Centre, case: &Case, failure: Failure, solutions: &mut Solutions) {
+        let among = |snapshot: Option<usize>| snapshot.filter(|snapshot| centre.snapshots.contains(snapshot));
+        if among(self.start).is_some() {
+            (solutions.at_start, solutions.first_effect) = (Some(failure), centre.near.first_effect(&case.inputs));
+        } else {
+            solutions.failures.push((among(self.target).unwrap_or(centre.snapshots[0]), failure));
+        }
+        self.leave_unread(centre, solutions);
+    }
+
+    fn leave_unread(&self, centre: &Centre, solutions: &mut Solutions) {
+        solutions.unread.extend(&centre.snapshots);
+        solutions.gauged.push(self.readings.gauge(centre.point));
     }
 
     fn unsolved(&self, case: &Case, snapshot: usize, failure: &Failure) -> Rejection {

@@ -1,7 +1,7 @@
 //! Judges every row of every family in every case, on solutions of the network's own equations. A case's states are
 //! solved, read and dropped, so memory does not grow with the number of cases.
 
-use super::case_sweep::{Finding, Sweep};
+use super::case_sweep::{CASES_TOGETHER, Finding, Sweep};
 use super::{Exception, Exemption, Refusal, Watch};
 use crate::assess::prepared::{Prepared, State};
 use crate::assess::{Assessment, Margin, Rejection};
@@ -61,19 +61,21 @@ pub fn check(
     for (family, readings) in stage.stage.families.iter().zip(case_readings) {
         let episodes = stage.episodes();
         let judge = |places: &[usize]| {
-            let next = AtomicUsize::new(0);
+            let (next, threads) = (AtomicUsize::new(0), rayon::current_num_threads());
+            let groups = Vec::from_iter(places.chunks(places.len().div_ceil(threads).clamp(1, CASES_TOGETHER)));
             let sweep = |_| {
                 let (mut sweep, mut findings) = (Sweep::new(stage, family, readings, at, &episodes), Vec::new());
-                while let Some(&place) = places.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    findings.push((
-                        place,
-                        if watch.must_stop() { Finding::Stopped } else { sweep.judge(&family.cases[place]) },
-                    ));
-                    watch.on_case();
+                while let Some(&group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    let cases = Vec::from_iter(group.iter().map(|&place| &family.cases[place]));
+                    let found = if watch.must_stop() { Vec::new() } else { sweep.judge_each(&cases) };
+                    findings.extend(
+                        group.iter().copied().zip(found.into_iter().chain(std::iter::repeat_with(|| Finding::Stopped))),
+                    );
+                    group.iter().for_each(|_| watch.on_case());
                 }
                 findings
             };
-            (0..rayon::current_num_threads().min(places.len())).into_par_iter().flat_map_iter(sweep).collect::<Vec<_>>()
+            (0..threads.min(groups.len())).into_par_iter().flat_map_iter(sweep).collect::<Vec<_>>()
         };
         let first = suspects(&family.cases);
         let mut findings = judge(&first);

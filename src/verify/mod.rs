@@ -15,6 +15,7 @@ use crate::assess::{Assessment, Known, Margin, Rejection, Schedule, TOLERANCE, T
 use crate::diagnostic::Diagnostic;
 use crate::ir::Case;
 use crate::numeric::dae::{Dae, Stop};
+pub use case_sweep::CASES_TOGETHER;
 pub use cases::Culprit;
 pub use exceptions::{Exception, Exemption};
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -56,49 +56,50 @@ impl Dae {
 }
 
 impl Neighbourhood<'_> {
-    /// The steady state with these inputs. Newton's method takes over where the updates do not converge.
-    pub fn solve(&self, inputs: &[(u32, f64)], effect: &mut Effect) -> Result<Vec<f64>, Failure> {
-        let (unknowns, centre, mut trial) = (&self.equations.unknowns, self.centre, self.trial(inputs)?);
-        if trial.is_solved.is_some() {
-            return self.outcome(trial, inputs, true);
-        }
-        trial.has_moved = !effect.shift.is_empty();
-        unknowns.iter().zip(effect.shift.drain(..)).for_each(|(&slot, by)| trial.point[slot as usize] += by);
-        let mut trial = Trials::alone(self, trial, effect.changes.take());
-        effect.changes = trial.patch.take().filter(|_| trial.is_solved == Some(true)).map(|patch| patch.changes);
-        let point = self.outcome(trial, inputs, true)?;
-        effect.shift.extend(unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]));
-        Ok(point)
-    }
-
-    /// The same for several, which share each evaluation and each sweep of the factors. `take` gets each by its place, as it is
-    /// found. Unless it `persists`, it gives up where `solve` would go on, as suits trials of which most will be dropped.
+    /// The steady states with each of these lists of inputs, which share each evaluation and each sweep of the factors. `take`
+    /// gets each by its place, as it is found. Those that have `effects` start from them, and leave their own.
+    ///
+    /// Newton's method takes over where the updates do not converge. Unless it `persists`, it gives up early, as suits trials
+    /// of which most will be dropped.
     pub fn solve_each(
         &self,
         all: &[&[(u32, f64)]],
+        effects: &mut [&mut Effect],
         persists: bool,
         mut take: impl FnMut(usize, Result<Vec<f64>, Failure>),
     ) {
         let (mut waiting, mut trials, mut places) = (all.iter().enumerate(), Trials::<LANES>::new(self), [0; LANES]);
+        let (unknowns, centre) = (&self.equations.unknowns, self.centre);
         while waiting.len() > 0 || !trials.is_empty() {
             while let Some(lane) = trials.vacancy()
                 && let Some((place, inputs)) = waiting.next()
             {
-                places[lane] = place;
                 match self.trial(inputs) {
-                    Ok(trial) => trials.admit(lane, trial, None),
-                    Err(failure) => take(place, Err(failure)),
+                    Ok(mut trial) if trial.is_solved.is_none() => {
+                        let Effect { shift, changes } =
+                            effects.get_mut(place).map(|it| std::mem::take(*it)).unwrap_or_default();
+                        (trial.has_moved, places[lane]) = (!shift.is_empty(), place);
+                        unknowns.iter().zip(shift).for_each(|(&slot, by)| trial.point[slot as usize] += by);
+                        trials.admit(lane, trial, changes);
+                    }
+                    at_once => take(place, at_once.map(|trial| trial.point)),
                 }
             }
-            for (lane, trial) in trials.advance() {
-                take(places[lane], self.outcome(trial, all[places[lane]], persists));
+            for (lane, mut trial) in trials.advance() {
+                let changes = trial.patch.take().filter(|_| trial.is_solved == Some(true)).map(|patch| patch.changes);
+                let outcome = self.outcome(trial, all[places[lane]], persists);
+                if let (Some(effect), Ok(point)) = (effects.get_mut(places[lane]), &outcome) {
+                    let shift = unknowns.iter().map(|&slot| point[slot as usize] - centre[slot as usize]).collect();
+                    **effect = Effect { shift, changes };
+                }
+                take(places[lane], outcome);
             }
         }
     }
 
     /// One such trial.
     pub fn attempt(&self, inputs: &[(u32, f64)]) -> Result<Vec<f64>, Failure> {
-        self.outcome(Trials::alone(self, self.trial(inputs)?, None), inputs, false)
+        self.outcome(Trials::alone(self, self.trial(inputs)?), inputs, false)
     }
 
     fn trial(&self, inputs: &[(u32, f64)]) -> Result<Trial, Failure> {

@@ -34,11 +34,16 @@ fn neighbours_agree_with_newton_whether_alone_or_side_by_side() {
             Vec::from_iter((0..random.usize(0..4)).map(|_| (4 * random.u32(..NODES as u32) + random.u32(2..4), 0.0)))
         };
         let (cases, near) = (Vec::from_iter((0..31).map(|_| lost())), dae.neighbourhood(dae.initial()));
-        let mut found = vec![Vec::new(); cases.len()];
-        near.solve_each(&Vec::from_iter(cases.iter().map(Vec::as_slice)), false, |place, point| {
-            found[place] = point.unwrap()
+        let (all, mut effects) =
+            (Vec::from_iter(cases.iter().map(Vec::as_slice)), Vec::from_iter(cases.iter().map(|_| Effect::default())));
+        let [first, again] = [(); 2].map(|()| {
+            let mut found = vec![Vec::new(); cases.len()];
+            near.solve_each(&all, &mut Vec::from_iter(&mut effects), false, |place, point| {
+                found[place] = point.unwrap()
+            });
+            found
         });
-        for (case, point) in cases.iter().zip(found) {
+        for ((case, point), again) in cases.iter().zip(first).zip(again) {
             let (exact, kernels) =
                 (dae.solve(Kind::Steady, dae.initial(), case).unwrap(), &dae.equations(Kind::Steady).kernels);
             assert!(
@@ -46,9 +51,7 @@ fn neighbours_agree_with_newton_whether_alone_or_side_by_side() {
                 "{case:?}"
             );
             assert_eq!(near.attempt(case).unwrap(), point);
-            let mut effect = Effect::default();
-            let [first, again] = [(); 2].map(|()| near.solve(case, &mut effect).unwrap());
-            assert!(first == point && again.iter().zip(&exact).all(|(a, b)| (a - b).abs() < 1e-7));
+            assert!(again.len() == exact.len() && again.iter().zip(&exact).all(|(a, b)| (a - b).abs() < 1e-7));
             toggles += usize::from(kernels.choices(&exact) != kernels.choices(dae.initial()));
         }
     }

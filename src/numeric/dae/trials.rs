@@ -59,10 +59,10 @@ pub struct Trials<'a, const WIDTH: usize> {
 }
 
 impl<'a> Trials<'a, 1> {
-    /// Takes one trial to its end. It starts with the changes to the matrix that are given, if any are.
-    pub fn alone(near: &'a Neighbourhood, trial: Trial, changes: Option<Vec<Change>>) -> Trial {
+    /// Takes one trial to its end.
+    pub fn alone(near: &'a Neighbourhood, trial: Trial) -> Trial {
         let mut trials = Trials::<1>::new(near);
-        trials.admit(0, trial, changes);
+        trials.admit(0, trial, None);
         loop {
             if let Some((_, trial)) = trials.advance().pop() {
                 return trial;
@@ -94,6 +94,7 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
         self.lanes.iter().position(Option::is_none)
     }
 
+    /// It starts with the changes to the matrix that are given, if any are.
     pub fn admit(&mut self, lane: usize, mut trial: Trial, changes: Option<Vec<Change>>) {
         if trial.is_solved.is_none() {
             trial.patches = usize::from(changes.is_none());

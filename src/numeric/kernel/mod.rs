@@ -28,6 +28,8 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
 /// So many points are evaluated side by side in little more than the time of one.
 pub const LANES: usize = 4;
+/// Picking out more than one instance in so many costs more than running them all.
+const FEW_INSTANCES: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limiters {
@@ -183,9 +185,24 @@ impl Kernels {
         let mut chosen = Vec::from_iter(rows.iter().flat_map(|&row| self.contributors().row(row as usize)).copied());
         chosen.sort_unstable();
         chosen.dedup();
-        let entries =
-            Vec::from_iter(rows.iter().flat_map(|&row| pattern.range(row as usize)).map(|entry| entry as u32));
-        let place = |entry: u32| entries.binary_search(&entry).unwrap_or(entries.len()) as u32;
+        let ranges = Vec::from_iter(rows.iter().map(|&row| pattern.range(row as usize)));
+        if chosen.len() > whole.batches.iter().map(|batch| batch.instances().count).sum::<usize>() / FEW_INSTANCES {
+            let all = self.jacobian_at(x);
+            return ranges.into_iter().flat_map(|range| &all[range]).copied().collect();
+        }
+        let mut count = 0;
+        let firsts = Vec::from_iter(ranges.iter().map(|range| {
+            count += range.len();
+            count - range.len()
+        }));
+        // What those instances add to other rows goes to one place past the end.
+        let place = |entry: u32| {
+            let (entry, row) = (entry as usize, ranges.partition_point(|range| range.end <= entry as usize));
+            ranges
+                .get(row)
+                .filter(|range| range.start <= entry)
+                .map_or(count, |range| firsts[row] + entry - range.start) as u32
+        };
         let (mut batches, mut first, mut left) = (Vec::new(), 0, &chosen[..]);
         for batch in &whole.batches {
             let end = first + batch.instances().count;
@@ -194,7 +211,7 @@ impl Kernels {
             batches.extend((!own.is_empty()).then(|| batch.only(own.iter().map(|&it| it as usize - first), place)));
             first = end;
         }
-        let mut values = Pass::new(batches, false).output(x, entries.len() + 1);
+        let mut values = Pass::new(batches, false).output(x, count + 1);
         values.pop();
         values
     }

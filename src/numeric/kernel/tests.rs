@@ -182,15 +182,18 @@ fn choices_name_the_rows_whose_derivatives_jump_and_those_rows_can_be_had_alone(
     let limited = |k: u32| {
         let (x, next) = (graph.var(k as usize), graph.var(k as usize + 1));
         let held = graph.push(Node::Clamp([x, low, high]), Span::NONE);
-        Block { terms: vec![(k, graph.binary(Binary::Mul, held, next)), (30, graph.unary(Unary::Sin, x))] }
+        Block { terms: vec![(k, graph.binary(Binary::Mul, held, next)), (60, graph.unary(Unary::Sin, x))] }
     };
-    let blocks = Vec::from_iter((0..30).map(limited));
-    let (kernels, mut x) = (Kernels::compile(&graph, &blocks, 31, 31, Limiters::Keep), [0.5; 31]);
+    let blocks = Vec::from_iter((0..60).map(limited));
+    let (kernels, mut x) = (Kernels::compile(&graph, &blocks, 61, 61, Limiters::Keep), [0.5; 61]);
     let before = kernels.choices(&x);
     (x[3], x[4], x[20]) = (1.5, -0.9, -2.0);
     let now = kernels.choices(&x);
-    assert_eq!(Vec::from_iter((0..31).filter(|&row| before[row] != now[row])), [3, 20]);
-    let (rows, whole) = ([3, 4, 20, 30], kernels.jacobian_at(&x));
-    let expected = Vec::from_iter(rows.iter().flat_map(|&row| &whole[kernels.pattern().range(row as usize)]).copied());
-    assert_eq!(kernels.jacobian_of_rows(&rows, &x), expected);
+    assert_eq!(Vec::from_iter((0..61).filter(|&row| before[row] != now[row])), [3, 20]);
+    for rows in [&[3, 20][..], &[3, 4, 20], &[4, 60]] {
+        let whole = kernels.jacobian_at(&x);
+        let expected =
+            Vec::from_iter(rows.iter().flat_map(|&row| &whole[kernels.pattern().range(row as usize)]).copied());
+        assert_eq!(kernels.jacobian_of_rows(rows, &x), expected);
+    }
 }
