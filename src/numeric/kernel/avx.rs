@@ -1,7 +1,7 @@
 //! Compiles a program to AVX2 code that runs a table of instances, at one point or at four side by side.
 //!
 //! With a point in each lane, a variable is one load and an output one store, where lanes of instances need four. Cranelift
-//! has no vectors of four, and takes a hundred times as long to compile.
+//! has no vectors of four, and takes far longer to compile.
 
 use super::LANES;
 use super::program::{Op, StraightLine};
