@@ -1,25 +1,14 @@
 //! A symmetric block tridiagonal matrix, built from outer products and solved by block Cholesky.
 
-use crate::numeric::vectors::widest;
+use super::gram::Gram;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
 use triangular::BlockStructure::{Rectangular, TriangularLower};
-
-/// Adds `sign` times the sum of `weight * slope * slope'` to the lower triangle. Weights are not negative.
-pub fn add_outer_products(target: MatMut<f64>, sign: f64, rows: &[(f64, &[f64])]) {
-    let width = target.nrows();
-    let mut scaled = Vec::with_capacity(width * rows.len());
-    for (weight, slope) in rows {
-        let root = weight.sqrt();
-        scaled.extend(slope.iter().map(|entry| root * entry));
-    }
-    add_gram(target, sign, MatRef::from_column_major_slice(&scaled, width, rows.len()));
-}
 
 /// Adds `sign * a * a'` to the lower triangle.
 fn add_gram(target: MatMut<f64>, sign: f64, a: MatRef<f64>) {
@@ -51,7 +40,7 @@ impl Banded {
         let pairs =
             blocks.iter().enumerate().map(|(index, block)| blocks.get(index + 1).unwrap_or(block).end - block.start);
         let stride = pairs.max().unwrap_or(0).next_multiple_of(8);
-        Banded { band: vec![0.0; size * (stride + 1)], stride, blocks }
+        Banded { band: vec![0.0; (size + 1) * (stride + 1)], stride, blocks }
     }
 
     /// A column from its diagonal entry down to the row before `end`.
@@ -85,27 +74,22 @@ impl Banded {
         self.column(column, column + 1)[0] += value;
     }
 
-    /// Adds `weight * slope * slope'` for each row, one product for each run of columns.
+    /// Adds `weight * slope * slope'` for each row, one product for each run of columns. Weights are not negative.
     pub fn add_rows(&mut self, mut rows: Vec<(usize, f64, &[f64])>) {
         rows.sort_by_key(|(start, _, slope)| (*start, slope.len()));
         for run in rows.chunk_by(|a, b| (a.0, a.2.len()) == (b.0, b.2.len())) {
             let (start, width) = (run[0].0, run[0].2.len());
-            let rows: Vec<(f64, &[f64])> = run.iter().map(|&(_, weight, slope)| (weight, slope)).collect();
-            add_outer_products(self.square(start, width), 1.0, &rows);
+            let mut scaled = Vec::with_capacity(width * run.len());
+            for (root, slope) in run.iter().map(|(_, weight, slope)| (weight.sqrt(), slope)) {
+                scaled.extend(slope.iter().map(|entry| root * entry));
+            }
+            add_gram(self.square(start, width), 1.0, MatRef::from_column_major_slice(&scaled, width, run.len()));
         }
     }
 
-    /// Adds `factor * gram - taken * slope * slope'` at the columns from `start`.
-    pub fn add_projected(&mut self, start: usize, factor: f64, gram: &Mat<f64>, taken: f64, slope: &[f64]) {
-        widest!({
-            for column in 0..gram.ncols() {
-                let own = self.column(start + column, start + slope.len());
-                let (scaled, bends) = (taken * slope[column], &gram.col_as_slice(column)[column..]);
-                for ((own, bend), slope) in own.iter_mut().zip(bends).zip(&slope[column..]) {
-                    *own += factor * bend - scaled * slope;
-                }
-            }
-        });
+    /// Adds `factor * gram - taken * slope * slope'`.
+    pub fn add_projected(&mut self, factor: f64, gram: &Gram, taken: f64, slope: &[f64]) {
+        gram.add_into(&mut self.band[gram.span.start * (self.stride + 1)..], self.stride, factor, taken, slope);
     }
 
     /// Factorises in place and solves. None if the matrix is not positive definite.

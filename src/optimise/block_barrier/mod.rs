@@ -8,6 +8,7 @@ mod banded;
 mod barrier;
 mod certificate;
 mod follower;
+mod gram;
 mod overshoots;
 mod quadratic;
 mod smoothed;
@@ -18,9 +19,8 @@ use crate::numeric::linalg::add_scaled;
 pub use crate::numeric::linalg::dot;
 pub use barrier::{minimise, minimise_from};
 pub use certificate::certify;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
 pub use follower::Follower;
+use gram::Gram;
 pub use quadratic::Quadratic;
 
 /// `constant + slope . x[start..]`
@@ -110,58 +110,28 @@ impl Affine {
 /// A sum of squared rows, kept as `constant + 2 cross . x + x' gram x` over the columns that they span.
 /// That is smaller than the rows, and stays in the cache.
 pub struct Squares {
-    start: usize,
     constant: f64,
     cross: Vec<f64>,
-    gram: Mat<f64>,
+    gram: Gram,
 }
 
 impl Squares {
-    pub fn new(mut rows: Vec<Affine>) -> Squares {
-        let moving = || rows.iter().filter(|row| !row.slope.is_empty());
-        let (start, end) =
-            (moving().map(|row| row.start).min().unwrap_or(0), moving().map(Affine::end).max().unwrap_or(0));
-        let mut squares = Squares::over(start..end);
-        rows.iter_mut().for_each(|row| row.cover(start, end));
-        for row in &rows {
-            squares.constant += row.constant * row.constant;
-            add_scaled(&mut squares.cross, row.constant, &row.slope);
-        }
-        squares.add_to_gram(&rows.iter().collect::<Vec<_>>(), 1.0);
-        for column in 0..end - start {
-            (0..column).for_each(|row| squares.gram[(row, column)] = squares.gram[(column, row)]);
-        }
-        squares
-    }
-
-    /// A sum of no rows.
-    fn over(span: std::ops::Range<usize>) -> Squares {
-        Squares {
-            start: span.start,
-            constant: 0.0,
-            cross: vec![0.0; span.len()],
-            // `Mat::zeros` would link to the copy in a crate that is not optimised.
-            gram: Mat::from_fn(span.len(), span.len(), |_, _| 0.0),
-        }
-    }
-
-    /// Adds `sign` times the curvature of rows that have this sum's span, to the lower triangle alone.
-    fn add_to_gram(&mut self, rows: &[&Affine], sign: f64) {
-        if !rows.is_empty() {
-            let slopes: Vec<(f64, &[f64])> = rows.iter().map(|row| (1.0, &row.slope[..])).collect();
-            banded::add_outer_products(self.gram.as_mut(), sign, &slopes);
-        }
+    pub fn new(rows: Vec<Affine>) -> Squares {
+        let moving = Vec::from_iter(rows.iter().filter(|row| !row.slope.is_empty()));
+        let start = moving.iter().map(|row| row.start).min().unwrap_or(0);
+        let span = start..moving.iter().map(|row| row.end()).max().unwrap_or(0);
+        let mut cross = vec![0.0; span.len()];
+        moving.iter().for_each(|row| add_scaled(&mut cross[row.start - start..], row.constant, &row.slope));
+        let constant = rows.iter().fold(0.0, |sum, row| sum + row.constant * row.constant);
+        Squares { constant, cross, gram: Gram::new(span, &moving) }
     }
 
     fn span(&self) -> std::ops::Range<usize> {
-        self.start..self.start + self.cross.len()
+        self.gram.span.clone()
     }
 
     fn times(&self, x: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; self.cross.len()];
-        let (column, x) = (MatMut::from_column_major_slice_mut(&mut product, self.cross.len(), 1), &x[self.span()]);
-        matmul(column, Accum::Replace, &self.gram, MatRef::from_column_major_slice(x, x.len(), 1), 1.0, Par::Seq);
-        product
+        self.gram.times(&x[self.span()])
     }
 }
 

@@ -3,14 +3,15 @@
 //! Few rows change sign from one Newton step to the next. So the curvature of those that are positive is kept summed,
 //! and only the rows that cross zero are added or taken out.
 
+use super::gram::Gram;
 use super::{Affine, Squares};
 use rustc_hash::FxHashMap;
 
 pub struct Overshoots {
     /// Of each row, at the present point.
     pub values: Vec<f64>,
-    /// The curvature of the positive rows, with one sum for each span of columns.
-    pub sums: Vec<Squares>,
+    /// Half the curvature of the positive rows and of the plain squares, in a few sums.
+    pub sums: Vec<Gram>,
     /// For each row, the place of its sum and whether it is in it.
     members: Vec<(usize, bool)>,
     /// Whether a row's slope is minus that of the one before, as on the two sides of a range.
@@ -18,11 +19,12 @@ pub struct Overshoots {
 }
 
 impl Overshoots {
-    pub fn new(rows: &[Affine], x: &[f64]) -> Overshoots {
-        let (mut sums, mut places) = (Vec::new(), FxHashMap::default());
+    pub fn new(rows: &[Affine], squares: &[Squares], x: &[f64]) -> Overshoots {
+        let mut sums = Vec::from_iter(squares.iter().map(|sum| sum.gram.clone()));
+        let mut places = FxHashMap::from_iter(sums.iter().map(|sum| (sum.span.start, sum.span.end)).zip(0..));
         let member = |row: &Affine| {
             let place = places.entry((row.start, row.end())).or_insert_with(|| {
-                sums.push(Squares::over(row.start..row.end()));
+                sums.push(Gram::new(row.start..row.end(), &[]));
                 sums.len() - 1
             });
             (*place, false)
@@ -57,8 +59,8 @@ impl Overshoots {
             }
         }
         for (sum, [leaving, joining]) in self.sums.iter_mut().zip(crossed) {
-            sum.add_to_gram(&leaving, -1.0);
-            sum.add_to_gram(&joining, 1.0);
+            sum.add(-1.0, &leaving);
+            sum.add(1.0, &joining);
         }
     }
 }

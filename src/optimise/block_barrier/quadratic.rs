@@ -3,7 +3,9 @@
 use super::Squares;
 
 pub struct Quadratic {
-    squares: Squares,
+    span: std::ops::Range<usize>,
+    /// Half the second derivatives, by columns.
+    bends: Vec<f64>,
     pub value: f64,
     /// Half the gradient, over the span.
     slope: Vec<f64>,
@@ -12,15 +14,15 @@ pub struct Quadratic {
 impl Quadratic {
     /// The sum at zero.
     pub fn new(squares: Squares) -> Quadratic {
-        Quadratic { value: squares.constant, slope: squares.cross.clone(), squares }
+        Quadratic { span: squares.span(), bends: squares.gram.dense(), value: squares.constant, slope: squares.cross }
     }
 
     pub fn span(&self) -> std::ops::Range<usize> {
-        self.squares.span()
+        self.span.clone()
     }
 
     fn place(&self, column: usize) -> Option<usize> {
-        self.span().contains(&column).then(|| column - self.squares.start)
+        self.span().contains(&column).then(|| column - self.span.start)
     }
 
     /// Half the derivative by a column.
@@ -30,12 +32,12 @@ impl Quadratic {
 
     /// Half the second derivative by two columns.
     pub fn bend(&self, a: usize, b: usize) -> f64 {
-        self.place(a).zip(self.place(b)).map_or(0.0, |entry| self.squares.gram[entry])
+        self.place(a).zip(self.place(b)).map_or(0.0, |(a, b)| self.bends[a + b * self.span.len()])
     }
 
     pub fn shift(&mut self, column: usize, by: f64) {
         let Some(place) = self.place(column) else { return };
-        let bends = self.squares.gram.col_as_slice(place);
+        let bends = &self.bends[place * self.span.len()..];
         self.value += by * (2.0 * self.slope[place] + by * bends[place]);
         self.slope.iter_mut().zip(bends).for_each(|(slope, bend)| *slope += by * bend);
     }

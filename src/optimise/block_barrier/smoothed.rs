@@ -97,7 +97,7 @@ impl Point {
         let pulls = |sums: &[Squares]| sums.iter().map(|sum| Pull::of(sum, &x)).collect();
         Point {
             hinges: program.hinges.iter().map(|hinge| Reading::of(hinge, &x)).collect(),
-            overshoots: Overshoots::new(&program.overshoots, &x),
+            overshoots: Overshoots::new(&program.overshoots, &program.squares, &x),
             squares: pulls(&program.squares),
             norms: pulls(&program.norms),
             x,
@@ -129,16 +129,16 @@ impl Point {
             gradient.add(row.start, 2.0 * value, &row.slope);
         }
         for (sum, pull) in program.squares.iter().zip(&self.squares) {
-            gradient.add(sum.start, 2.0, &pull.slope);
+            gradient.add(sum.span().start, 2.0, &pull.slope);
         }
         for (sum, pull) in program.norms.iter().zip(&self.norms) {
-            gradient.add(sum.start, norm_shape(pull.squared, mu * program.norm_weight).0, &pull.slope);
+            gradient.add(sum.span().start, norm_shape(pull.squared, mu * program.norm_weight).0, &pull.slope);
         }
         for (hinge, reading) in program.hinges.iter().zip(&self.hinges) {
             let slope = hinge_shape(hinge.weight, reading.value(), program.mu_of(hinge, mu)).0;
             gradient.add(hinge.row.start, slope, &hinge.row.slope);
             if let Some((cone, pull)) = hinge.cone.as_ref().zip(reading.cone.as_ref()) {
-                gradient.add(cone.start, slope / pull.squared.sqrt(), &pull.slope);
+                gradient.add(cone.span().start, slope / pull.squared.sqrt(), &pull.slope);
             }
         }
         gradient.slope
@@ -149,15 +149,12 @@ impl Point {
         for (column, (&(lower, upper), x)) in program.bounds.iter().zip(&self.x).enumerate() {
             hessian.add_diagonal(column, damping + mu / (upper - x).powi(2) + mu / (x - lower).powi(2));
         }
-        for (sum, pull) in program.squares.iter().zip(&self.squares) {
-            hessian.add_projected(sum.start, 2.0, &sum.gram, 0.0, &pull.slope);
-        }
         for (sum, pull) in program.norms.iter().zip(&self.norms) {
             let (a, b) = norm_shape(pull.squared, mu * program.norm_weight);
-            hessian.add_projected(sum.start, a, &sum.gram, b, &pull.slope);
+            hessian.add_projected(a, &sum.gram, b, &pull.slope);
         }
         for sum in &self.overshoots.sums {
-            hessian.add_projected(sum.start, 2.0, &sum.gram, 0.0, &sum.cross);
+            hessian.add_projected(2.0, sum, 0.0, &[]);
         }
         let mut rows: Vec<(usize, f64, &[f64])> = Vec::new();
         let mut cone_rows = Vec::new();
@@ -168,10 +165,15 @@ impl Point {
                 continue;
             };
             let length = pull.squared.sqrt();
-            hessian.add_projected(cone.start, slope / length, &cone.gram, slope / length.powi(3), &pull.slope);
-            let mut row = hinge.row.clone();
-            row.add(cone.start, 1.0 / length, &pull.slope);
-            cone_rows.push((curvature, row));
+            let mut taken = slope / length.powi(3);
+            if hinge.row.slope.is_empty() {
+                taken -= curvature / pull.squared;
+            } else {
+                let mut row = hinge.row.clone();
+                row.add(cone.span().start, 1.0 / length, &pull.slope);
+                cone_rows.push((curvature, row));
+            }
+            hessian.add_projected(slope / length, &cone.gram, taken, &pull.slope);
         }
         rows.extend(cone_rows.iter().map(|(curvature, row)| (row.start, *curvature, &row.slope[..])));
         hessian.add_rows(rows);
