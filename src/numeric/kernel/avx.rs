@@ -1,14 +1,15 @@
-//! Compiles a program to AVX2 code that runs a table of instances, at one point or at four side by side.
+//! Compiles a program to AVX2 code that runs a table of instances, with four points or four instances side by side.
 //!
-//! With a point in each lane, a variable is one load and an output one store, where lanes of instances need four. Cranelift
-//! has no vectors of four, and takes far longer to compile.
+//! Cranelift has no vectors of four, and takes far longer to compile.
 
 use super::LANES;
 use super::program::{Op, StraightLine};
+use super::routine::Abreast;
 use super::shape::Instances;
-use super::trig::turned_sine;
+use super::trig::{are_small, small_cosine, small_sine, turned_sine};
 use super::x86::{self, Assembler, Comparison, General, Opcode, Operand};
 use crate::ir::{Binary, Unary};
+use crate::numeric::vectors::widest;
 use indexmap::IndexSet;
 use memmap2::{Mmap, MmapMut};
 use std::cell::RefCell;
@@ -27,8 +28,8 @@ const OUT: General = General::R12;
 const VARIABLES: General = General::R13;
 const PARAMETERS: General = General::R14;
 const TARGETS: General = General::R15;
-/// The first cell has the number of instances that are left, and the bytes that each has in the three tables. The others
-/// hold values that have no register.
+/// The first cell has the number of instances that are left, and the bytes to go on by in each of the three tables. The
+/// others hold values that have no register.
 const CELLS: General = General::Rbp;
 const KEPT: [General; 6] = [X, OUT, VARIABLES, PARAMETERS, TARGETS, CELLS];
 const ARGUMENTS: [General; 6] = [General::Rdi, General::Rsi, General::Rdx, General::Rcx, General::R8, General::R9];
@@ -43,37 +44,44 @@ pub struct Code {
     memory: Mmap,
     entry: usize,
     cells: usize,
+    abreast: Abreast,
     /// The code points to those that it calls a function for.
     _ops: Box<[Op]>,
 }
 
 impl Code {
-    /// None if the host cannot run it, or the program has weights. `points` is 1 or `LANES`.
-    pub fn new(program: &StraightLine, points: usize) -> Option<Code> {
+    /// None if the host cannot run it, or the program has weights.
+    pub fn new(program: &StraightLine, abreast: Abreast) -> Option<Code> {
         if !is_x86_feature_detected!("avx2") || program.ops.iter().any(|op| matches!(op, Op::Weight(_))) {
             return None;
         }
         let ops = Box::from(&program.ops[..]);
-        let mut writer = Writer::new(&ops, points);
+        let mut writer = Writer::new(&ops, abreast);
         let entry = writer.assembler.bytes.len();
         writer.function(program);
         let (bytes, cells) = (writer.assembler.bytes, writer.cells);
         let mut memory = MmapMut::map_anon(bytes.len()).ok()?;
         memory.copy_from_slice(&bytes);
-        Some(Code { memory: memory.make_exec().ok()?, entry, cells, _ops: ops })
+        Some(Code { memory: memory.make_exec().ok()?, entry, cells, abreast, _ops: ops })
     }
 
     /// # Safety
     /// There must be an instance, and these must be of its pattern. Each variable must lie within `x` and each target within
-    /// `out`, which both have the code's number of points side by side.
+    /// `out`, which both have `LANES` points side by side if the code has.
     pub unsafe fn run(&self, instances: &Instances, targets: &[u32], x: &[f64], out: &mut [f64]) {
         SCRATCH.with_borrow_mut(|cells| {
             cells.resize(cells.len().max(self.cells), Vector::default());
+            let (variables, parameters, stride) = match self.abreast {
+                Abreast::Points => (instances.variables.as_ptr(), instances.parameters.as_ptr(), 1),
+                Abreast::Instances => {
+                    let blocks = instances.blocks(LANES);
+                    (blocks.variables.as_ptr(), blocks.parameters().as_ptr(), LANES)
+                }
+            };
             let tables =
                 [size_of_val(&instances.variables[..]), size_of_val(&instances.parameters[..]), size_of_val(targets)];
             let [a, b, c] = tables.map(|bytes| bytes / instances.count);
-            cells[0] = Vector([instances.count, a, b, c].map(|number| f64::from_bits(number as u64)));
-            let (variables, parameters) = (instances.variables.as_ptr(), instances.parameters.as_ptr());
+            cells[0] = Vector([instances.count, stride * a, stride * b, c].map(|number| f64::from_bits(number as u64)));
             // SAFETY: `function` wrote code of this type there. The rest is the caller's promise.
             unsafe {
                 let entry = std::mem::transmute::<*const u8, Entry>(self.memory.as_ptr().add(self.entry));
@@ -121,7 +129,7 @@ fn schedule(StraightLine { ops, outputs }: &StraightLine) -> Vec<Task> {
 struct Writer<'a> {
     assembler: Assembler,
     ops: &'a [Op],
-    points: usize,
+    abreast: Abreast,
     literals: IndexSet<u64>,
     /// The value in each register.
     held: [Option<u32>; SPARE as usize],
@@ -134,16 +142,19 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    fn new(ops: &'a [Op], points: usize) -> Writer<'a> {
+    fn new(ops: &'a [Op], abreast: Abreast) -> Writer<'a> {
         let mut literals = IndexSet::from([0, 1f64.to_bits(), SIGN, !SIGN]);
         let home = |op: &Op| match *op {
             Op::Literal(bits) => Some(Operand::Code(literals.insert_full(bits).0 * size_of::<Vector>())),
+            Op::Parameter(k) if abreast == Abreast::Instances => {
+                Some(Operand::Offset(PARAMETERS, k as usize * size_of::<Vector>()))
+            }
             _ => None,
         };
         let (homes, readers) = (ops.iter().map(home).collect(), vec![Vec::new(); ops.len()]);
         let bytes = literals.iter().flat_map(|bits| bits.to_le_bytes().repeat(LANES)).collect();
         let (held, angles) = Default::default();
-        Writer { assembler: Assembler { bytes }, ops, points, literals, held, homes, readers, angles, cells: 1 }
+        Writer { assembler: Assembler { bytes }, ops, abreast, literals, held, homes, readers, angles, cells: 1 }
     }
 
     fn function(&mut self, program: &StraightLine) {
@@ -155,18 +166,24 @@ impl<'a> Writer<'a> {
         KEPT.into_iter().zip(ARGUMENTS).for_each(|(kept, argument)| self.assembler.copy(kept, argument));
         // A call needs the stack aligned to 16 bytes.
         self.assembler.push(General::Rax);
-        let start = self.assembler.bytes.len();
+        let (start, mut results) = (self.assembler.bytes.len(), Vec::new());
         for task in tasks {
             match task {
                 Task::Compute(value) if is_call(self.ops[value as usize]) => self.call(value),
                 Task::Compute(value) => self.compute(value),
-                Task::Output(value, k) => self.output(value, k),
+                Task::Output(value, k) if self.abreast == Abreast::Points => self.output(value, k),
+                Task::Output(value, _) => results.push(self.set_aside(value)),
             }
         }
-        for (table, offset) in [(VARIABLES, 8), (PARAMETERS, 16), (TARGETS, 24)] {
-            self.assembler.add(table, Operand::Offset(CELLS, offset));
+        self.assembler.add(VARIABLES, Operand::Offset(CELLS, 8));
+        self.assembler.add(PARAMETERS, Operand::Offset(CELLS, 16));
+        match self.abreast {
+            Abreast::Points => {
+                self.assembler.add(TARGETS, Operand::Offset(CELLS, 24));
+                self.assembler.repeat(cell(0), start);
+            }
+            Abreast::Instances => self.output_each(&results, start),
         }
-        self.assembler.repeat(cell(0), start);
         self.assembler.clear_upper_lanes();
         self.assembler.pop(General::Rax);
         KEPT.into_iter().rev().for_each(|register| self.assembler.pop(register));
@@ -250,20 +267,54 @@ impl<'a> Writer<'a> {
         }
         self.assembler.constant(General::Rsi, std::ptr::from_ref(op) as usize);
         self.assembler.clear_upper_lanes();
-        self.assembler.call(if self.points == 1 { apply::<1> as *const () } else { apply::<LANES> as *const () });
+        self.assembler.call(apply as *const ());
     }
 
     fn output(&mut self, value: u32, k: usize) {
         let (register, target) = (self.register(value, &[]), self.element(OUT, TARGETS, k));
-        let [add, store] = if self.points == 1 { [x86::ADD_ONE, x86::STORE_ONE] } else { [x86::ADD, x86::STORE] };
-        self.assembler.vector(add, SPARE, register, target);
-        self.assembler.vector(store, SPARE, 0, target);
+        self.assembler.vector(x86::ADD, SPARE, register, target);
+        self.assembler.vector(x86::STORE, SPARE, 0, target);
         self.release(&[value]);
+    }
+
+    /// Stores a value in a new cell, and gives its number.
+    fn set_aside(&mut self, value: u32) -> usize {
+        let register = self.register(value, &[]);
+        self.store(register, value);
+        self.release(&[value]);
+        self.cells - 1
+    }
+
+    fn store(&mut self, register: u8, value: u32) {
+        self.homes[value as usize] = Some(cell(self.cells));
+        self.assembler.vector(x86::STORE, register, 0, cell(self.cells));
+        self.cells += 1;
+    }
+
+    /// Adds these cells into the targets, one instance after another as on the tape. While any are left, it goes back to `start`.
+    fn output_each(&mut self, results: &[usize], start: usize) {
+        let (lane, lanes_left) = (General::Rsi, General::Rcx);
+        self.assembler.copy(lane, CELLS);
+        self.assembler.constant(lanes_left, LANES);
+        let each = self.assembler.bytes.len();
+        for (k, result) in results.iter().enumerate() {
+            let target = self.element(OUT, TARGETS, k);
+            self.assembler.vector(x86::LOAD_ONE, SPARE, 0, Operand::Offset(lane, result * size_of::<Vector>()));
+            self.assembler.vector(x86::ADD_ONE, SPARE, SPARE, target);
+            self.assembler.vector(x86::STORE_ONE, SPARE, 0, target);
+        }
+        self.assembler.add(TARGETS, Operand::Offset(CELLS, 24));
+        self.assembler.address(lane, Operand::Offset(lane, size_of::<f64>()));
+        self.assembler.unless_last(cell(0), |assembler| {
+            assembler.repeat(Operand::Register(lanes_left as u8), each);
+            assembler.jump(start);
+        });
     }
 
     /// `array[table[k]]`, until the next such.
     fn element(&mut self, array: General, table: General, k: usize) -> Operand {
-        self.assembler.index(Operand::Offset(table, 4 * k), self.points.ilog2() as u8);
+        let shift = if self.abreast == Abreast::Points { LANES.ilog2() as u8 } else { 0 };
+        self.assembler.index(Operand::Offset(table, 4 * k), shift);
         Operand::Indexed(array)
     }
 
@@ -286,16 +337,32 @@ impl<'a> Writer<'a> {
         if let Some(register) = self.holder(value) {
             return register;
         }
-        let (opcode, source) = match (self.ops[value as usize], self.homes[value as usize]) {
-            (Op::Parameter(k), _) => (x86::BROADCAST, Operand::Offset(PARAMETERS, 8 * k as usize)),
-            (Op::Variable(k), _) if self.points == 1 => (x86::BROADCAST, self.element(X, VARIABLES, k as usize)),
-            (Op::Variable(k), _) => (x86::LOAD, self.element(X, VARIABLES, k as usize)),
-            (_, home) => (x86::LOAD, home.expect("a value that leaves its register is stored")),
-        };
         let register = self.vacancy(needed);
-        self.assembler.vector(opcode, register, 0, source);
+        match (self.homes[value as usize], self.ops[value as usize]) {
+            (Some(home), _) => self.assembler.vector(x86::LOAD, register, 0, home),
+            (_, Op::Parameter(k)) => {
+                self.assembler.vector(x86::BROADCAST, register, 0, Operand::Offset(PARAMETERS, 8 * k as usize))
+            }
+            (_, Op::Variable(k)) if self.abreast == Abreast::Points => {
+                let source = self.element(X, VARIABLES, k as usize);
+                self.assembler.vector(x86::LOAD, register, 0, source);
+            }
+            (_, Op::Variable(k)) => self.gather(register, k as usize),
+            _ => unreachable!("a value that leaves its register is stored"),
+        }
         self.held[register as usize] = Some(value);
         register
+    }
+
+    /// Loads a variable of each instance. The instruction for that is slower on many processors.
+    fn gather(&mut self, register: u8, variable: usize) {
+        for lane in 0..LANES {
+            let source = self.element(X, VARIABLES, LANES * variable + lane);
+            self.assembler.vector(x86::BROADCAST, if lane == 0 { register } else { SPARE }, 0, source);
+            if lane > 0 {
+                self.assembler.take_lane(register, SPARE, lane);
+            }
+        }
     }
 
     /// An empty register, or else that of the value which is read again last.
@@ -311,11 +378,10 @@ impl<'a> Writer<'a> {
     }
 
     fn vacate(&mut self, register: u8) {
-        let Some(value) = self.held[register as usize].take().map(|value| value as usize) else { return };
-        if self.homes[value].is_none() && !is_leaf(self.ops[value]) {
-            self.homes[value] = Some(cell(self.cells));
-            self.assembler.vector(x86::STORE, register, 0, cell(self.cells));
-            self.cells += 1;
+        let Some(value) = self.held[register as usize].take() else { return };
+        let is_one_load = self.abreast == Abreast::Points && is_leaf(self.ops[value as usize]);
+        if self.homes[value as usize].is_none() && !is_one_load {
+            self.store(register, value);
         }
     }
 
@@ -345,14 +411,25 @@ fn arithmetic(op: Op) -> Opcode {
 
 #[target_feature(enable = "avx2")]
 extern "sysv64" fn sine_and_cosine([Vector(first), Vector(second)]: &mut [Vector; 2]) {
-    (*first, *second) = (turned_sine::<0, LANES>(first), turned_sine::<1, LANES>(first));
+    /// It is apart, so that the usual case saves no registers.
+    #[inline(never)]
+    fn of_wide_angles(first: &mut [f64; LANES], second: &mut [f64; LANES]) {
+        widest!((*first, *second) = (turned_sine::<0, LANES>(first), turned_sine::<1, LANES>(first)));
+    }
+    if !are_small(first) {
+        return of_wide_angles(first, second);
+    }
+    let (mut sines, mut cosines) = (*first, *first);
+    for lane in 0..LANES {
+        (sines[lane], cosines[lane]) = (small_sine(first[lane]), small_cosine(first[lane]));
+    }
+    (*first, *second) = (sines, cosines);
 }
 
-extern "sysv64" fn apply<const POINTS: usize>([Vector(a), Vector(b)]: &mut [Vector; 2], op: &Op) {
-    let values: [f64; POINTS] = std::array::from_fn(|lane| match op {
+extern "sysv64" fn apply([Vector(a), Vector(b)]: &mut [Vector; 2], op: &Op) {
+    *a = std::array::from_fn(|lane| match op {
         Op::Unary(op, _) => op.apply(a[lane]),
         Op::Binary(op, ..) => op.apply(a[lane], b[lane]),
         _ => f64::NAN,
     });
-    *a = std::array::from_fn(|lane| values[lane % POINTS]);
 }

@@ -3,6 +3,7 @@
 
 #[cfg_attr(not(target_arch = "x86_64"), path = "no_avx.rs")]
 mod avx;
+mod blocks;
 mod derive;
 mod jit;
 mod program;

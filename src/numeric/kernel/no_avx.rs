@@ -1,12 +1,13 @@
 //! Stands for `avx.rs` on other processors, which have no such code.
 
 use super::program::StraightLine;
+use super::routine::Abreast;
 use super::shape::Instances;
 
 pub enum Code {}
 
 impl Code {
-    pub fn new(_: &StraightLine, _: usize) -> Option<Code> {
+    pub fn new(_: &StraightLine, _: Abreast) -> Option<Code> {
         None
     }
 

@@ -27,6 +27,13 @@ pub enum Backend {
     Avx,
 }
 
+/// What the lanes of AVX2 code hold.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Abreast {
+    Instances,
+    Points,
+}
+
 static FORCED: LazyLock<Option<Backend>> = LazyLock::new(|| match std::env::var("BTTC_KERNELS").as_deref() {
     Ok("tape") => Some(Backend::Tape),
     Ok("jit") => Some(Backend::Jit),
@@ -41,7 +48,7 @@ pub struct Routine {
     is_offered: AtomicBool,
     work: AtomicUsize,
     code: OnceLock<Option<jit::Code>>,
-    /// For one point, and for `LANES`.
+    /// By `Abreast`.
     vector_code: [OnceLock<Option<avx::Code>>; 2],
 }
 
@@ -62,38 +69,39 @@ impl Routine {
     }
 
     fn runner(self: &Arc<Self>, forced: Option<Backend>, instances: usize) -> Runner<'_> {
-        match (forced, self.vector_code[0].get()) {
-            _ if self.program.ops.len() > LONGEST_COMPILED => return Runner::Tape,
-            (Some(Backend::Tape), _) => return Runner::Tape,
-            (Some(Backend::Jit), _) => return self.compiled().map_or(Runner::Tape, Runner::Jit),
-            (Some(Backend::Avx), _) => return self.written(1).map_or(Runner::Tape, Runner::Avx),
-            (None, Some(Some(code))) => return Runner::Avx(code),
-            (None, Some(None)) if instances >= tape::MANY => return Runner::Tape,
-            (None, Some(None)) if self.code.get().is_some() => {
-                return self.compiled().map_or(Runner::Tape, Runner::Jit);
-            }
-            _ => {}
+        match forced.unwrap_or_else(|| self.fastest(instances)) {
+            _ if self.program.ops.len() > LONGEST_COMPILED => Runner::Tape,
+            Backend::Tape => Runner::Tape,
+            Backend::Jit => self.compiled().map_or(Runner::Tape, Runner::Jit),
+            Backend::Avx => self.written(Abreast::Instances).map_or(Runner::Tape, Runner::Avx),
         }
-        let work = instances + self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed);
-        if work <= WORK_BEFORE_WRITING {
-            return Runner::Tape;
-        } else if let Some(code) = self.written(1) {
-            return Runner::Avx(code);
+    }
+
+    fn fastest(self: &Arc<Self>, instances: usize) -> Backend {
+        // Threads that all counted would slow each other.
+        let work = instances + self.work.load(Ordering::Relaxed);
+        if work <= WORK_BEFORE_COMPILING {
+            self.work.fetch_add(instances + WORK_PER_CALL, Ordering::Relaxed);
+        }
+        if work <= WORK_BEFORE_WRITING || self.program.ops.len() > LONGEST_COMPILED {
+            return Backend::Tape;
+        } else if self.written(Abreast::Instances).is_some() {
+            return Backend::Avx;
         } else if instances >= tape::MANY {
-            return Runner::Tape;
-        } else if work > WORK_BEFORE_COMPILING {
-            return self.compiled().map_or(Runner::Tape, Runner::Jit);
+            return Backend::Tape;
+        } else if work > WORK_BEFORE_COMPILING || self.code.get().is_some() {
+            return Backend::Jit;
         }
         if !self.is_offered.swap(true, Ordering::Relaxed) && rayon::current_num_threads() > 1 {
             let routine = self.clone();
             rayon::spawn(move || _ = routine.compiled());
         }
-        Runner::Tape
+        Backend::Tape
     }
 
-    fn written(&self, points: usize) -> Option<&avx::Code> {
-        let write = || (self.program.ops.len() <= LONGEST_COMPILED).then(|| avx::Code::new(&self.program, points))?;
-        self.vector_code[usize::from(points > 1)].get_or_init(write).as_ref()
+    fn written(&self, abreast: Abreast) -> Option<&avx::Code> {
+        let write = || (self.program.ops.len() <= LONGEST_COMPILED).then(|| avx::Code::new(&self.program, abreast))?;
+        self.vector_code[abreast as usize].get_or_init(write).as_ref()
     }
 
     fn compiled(&self) -> Option<jit::Code> {
@@ -162,7 +170,7 @@ impl Pass {
 
     pub fn output(&self, x: &[f64], length: usize) -> Vec<f64> {
         let mut out = vec![0.0; length];
-        self.run(x, &[], &mut out);
+        self.add_on(*FORCED, x, &[], &mut out);
         out
     }
 
@@ -173,10 +181,12 @@ impl Pass {
 
     pub fn run_at_each_on(&self, forced: Option<Backend>, x: &[[f64; LANES]], out: &mut [[f64; LANES]]) {
         assert!(x.len() >= self.lengths[0] && out.len() >= self.lengths[2]);
-        let is_written = |batch: &Batch| batch.routine.written(LANES).is_some();
+        let is_written = |batch: &Batch| batch.routine.written(Abreast::Points).is_some();
         if forced.is_none_or(|backend| backend == Backend::Avx) && self.batches.iter().all(is_written) {
             out.fill([0.0; LANES]);
-            for (batch, code) in self.batches.iter().filter_map(|batch| Some((batch, batch.routine.written(LANES)?))) {
+            for (batch, code) in
+                self.batches.iter().filter_map(|batch| Some((batch, batch.routine.written(Abreast::Points)?)))
+            {
                 // SAFETY: every index in the tables was checked above, and a batch without targets is not kept.
                 unsafe { code.run(&batch.instances, &batch.targets, x.as_flattened(), out.as_flattened_mut()) };
             }
@@ -190,8 +200,12 @@ impl Pass {
     }
 
     pub fn run_on(&self, forced: Option<Backend>, x: &[f64], weights: &[f64], out: &mut [f64]) {
-        assert!(x.len() >= self.lengths[0] && weights.len() >= self.lengths[1] && out.len() >= self.lengths[2]);
         out.fill(0.0);
+        self.add_on(forced, x, weights, out);
+    }
+
+    fn add_on(&self, forced: Option<Backend>, x: &[f64], weights: &[f64], out: &mut [f64]) {
+        assert!(x.len() >= self.lengths[0] && weights.len() >= self.lengths[1] && out.len() >= self.lengths[2]);
         for batch in &self.batches {
             let Instances { count, variables, parameters, rows, .. } = &*batch.instances;
             let work = Work { instances: &batch.instances, targets: &batch.targets, x, weights };

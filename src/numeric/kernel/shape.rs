@@ -1,8 +1,8 @@
 //! Recovers equation patterns: blocks that differ only in their numbers and slots share one program.
 
 use super::Limiters;
+use super::blocks::Blocks;
 use super::program::{Op, StraightLine};
-use super::tape::Blocks;
 use crate::ir::{Binary, Block, Graph, Id, Node, Unary};
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -28,8 +28,8 @@ pub struct Instances {
     pub variables: Vec<u32>,
     pub parameters: Vec<f64>,
     pub rows: Vec<u32>,
-    /// The same as the tape reads them, once it has.
-    pub(super) blocks: OnceLock<Blocks>,
+    /// The same in narrow and in wide blocks, once those are read.
+    pub(super) blocks: [OnceLock<Blocks>; 2],
 }
 
 impl Instances {

@@ -1,5 +1,7 @@
 //! Runs a program over several instances at once, one operation at a time.
 
+use super::LANES as NARROW;
+use super::blocks::{Blocks, CacheLine, WIDE};
 use super::program::{Op, StraightLine};
 use super::shape::Instances;
 use super::trig::turned_sine;
@@ -9,12 +11,6 @@ use std::cell::RefCell;
 
 /// From this many instances on, the widest tape is faster than machine code for one instance.
 pub const MANY: usize = 20;
-const WIDE: usize = 32;
-const NARROW: usize = 4;
-
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(C, align(64))]
-struct CacheLine([f64; 8]);
 
 thread_local! {
     static REGISTERS: RefCell<Vec<CacheLine>> = const { RefCell::new(Vec::new()) };
@@ -51,37 +47,6 @@ pub struct Tape {
     steps: Vec<Step>,
     outputs: Vec<u32>,
     registers: usize,
-}
-
-/// The tables of instances in blocks of `lanes`, each block by columns. Spare lanes repeat the last instance.
-#[derive(Clone, Debug)]
-pub struct Blocks {
-    lanes: usize,
-    variables: Vec<u32>,
-    parameters: Vec<CacheLine>,
-}
-
-impl Blocks {
-    fn new(instances: &Instances) -> Blocks {
-        fn by_columns<T: Copy>(table: &[T], count: usize, lanes: usize) -> Vec<T> {
-            let width = table.len() / count;
-            let mut columns = Vec::with_capacity(count.next_multiple_of(lanes) * width);
-            for (first, column) in (0..count).step_by(lanes).flat_map(|first| (0..width).map(move |k| (first, k))) {
-                columns.extend((first..first + lanes).map(|instance| table[instance.min(count - 1) * width + column]));
-            }
-            columns
-        }
-        let Instances { count, variables, parameters, .. } = instances;
-        let lanes = if *count < MANY { NARROW } else { WIDE };
-        let (variables, parameters) = (by_columns(variables, *count, lanes), by_columns(parameters, *count, lanes));
-        let line = |numbers: &[f64]| CacheLine(std::array::from_fn(|k| numbers.get(k).copied().unwrap_or(0.0)));
-        Blocks { lanes, variables, parameters: parameters.chunks(8).map(line).collect() }
-    }
-
-    fn parameters(&self) -> &[f64] {
-        // SAFETY: a line is eight numbers with no padding.
-        unsafe { std::slice::from_raw_parts(self.parameters.as_ptr().cast(), 8 * self.parameters.len()) }
-    }
 }
 
 /// What a run reads, and for each instance the places that its outputs are added into.
@@ -123,13 +88,14 @@ impl Tape {
     /// # Safety
     /// Every variable of the instances must lie within `x`, and every target within `out`.
     pub unsafe fn run(&self, work: &Work, out: &mut [f64]) {
-        let blocks = work.instances.blocks.get_or_init(|| Blocks::new(work.instances));
+        let lanes = if work.instances.count < MANY { NARROW } else { WIDE };
+        let blocks = work.instances.blocks(lanes);
         REGISTERS.with_borrow_mut(|lines| {
-            lines.resize(lines.len().max((self.registers * blocks.lanes).div_ceil(8)), CacheLine::default());
+            lines.resize(lines.len().max((self.registers * lanes).div_ceil(8)), CacheLine::default());
             // SAFETY: a line is eight numbers with no padding. The rest is the caller's promise.
             unsafe {
                 let store = std::slice::from_raw_parts_mut(lines.as_mut_ptr().cast::<f64>(), 8 * lines.len());
-                match blocks.lanes {
+                match lanes {
                     WIDE => widest!(self.run_lanes::<WIDE>(work, blocks, store, out)),
                     _ => self.run_lanes::<NARROW>(work, blocks, store, out),
                 }

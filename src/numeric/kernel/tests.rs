@@ -129,7 +129,8 @@ fn kinks_have_the_stated_derivatives() {
     }
 }
 
-/// Long programs run out of registers, and values that are no numbers take the other side of each choice.
+/// Long programs run out of registers, values that are no numbers take the other side of each choice, and the last
+/// instances may not fill the lanes.
 #[test]
 fn every_backend_has_the_same_bits_at_one_point_and_at_several() {
     use Binary::*;
@@ -158,11 +159,11 @@ fn every_backend_has_the_same_bits_at_one_point_and_at_several() {
             }
             Block { terms: ids.into_iter().skip(75).zip(0..).map(|(id, row)| (row + copy, id)).collect() }
         };
-        let (blocks, rows) = (Vec::from_iter((0..3).map(block)), length + 8);
-        let kernels = Kernels::compile(&graph, &blocks, rows, 43, Limiters::Keep);
+        let (blocks, rows) = (Vec::from_iter((0..=length as u32 % 9).map(block)), length + 14);
+        let kernels = Kernels::compile(&graph, &blocks, rows, 49, Limiters::Keep);
         let mut draw = || if random.u8(..12) == 0 { odd[random.usize(..odd.len())] } else { 3.0 * random.f64() - 1.0 };
         let (points, mut together) =
-            (Vec::from_iter((0..43).map(|_| [(); LANES].map(|()| draw()))), vec![[1.0; LANES]; rows]);
+            (Vec::from_iter((0..49).map(|_| [(); LANES].map(|()| draw()))), vec![[1.0; LANES]; rows]);
         for side_by_side in [Backend::Avx, Backend::Tape] {
             kernels.values.run_at_each_on(Some(side_by_side), &points, &mut together);
             for (lane, backend) in [Backend::Tape, Backend::Jit, Backend::Avx, Backend::Tape].into_iter().enumerate() {

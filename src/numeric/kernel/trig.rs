@@ -22,11 +22,8 @@ pub extern "C" fn cos(x: f64) -> f64 {
 /// The sine of each angle plus `QUARTERS` quarter turns, of which there are 0 or 1.
 #[inline(always)]
 pub fn turned_sine<const QUARTERS: u64, const LANES: usize>(angles: &[f64; LANES]) -> [f64; LANES] {
-    let (mut values, mut widest) = ([0.0; LANES], 0);
-    for angle in angles {
-        widest = widest.max(angle.abs().to_bits());
-    }
-    if widest <= SMALL.to_bits() {
+    let mut values = [0.0; LANES];
+    if are_small(angles) {
         for (value, &x) in values.iter_mut().zip(angles) {
             *value = if QUARTERS == 0 { small_sine(x) } else { small_cosine(x) };
         }
@@ -39,7 +36,7 @@ pub fn turned_sine<const QUARTERS: u64, const LANES: usize>(angles: &[f64; LANES
         let (sine, cosine) = (small_sine(rest), small_cosine(rest));
         *value = f64::from_bits(if quarters & 1 == 0 { sine } else { cosine }.to_bits() ^ ((quarters & 2) << 62));
     }
-    if widest > REDUCIBLE.to_bits() {
+    if !are_within(angles, REDUCIBLE) {
         for (value, &x) in values.iter_mut().zip(angles).filter(|(_, x)| x.abs() > REDUCIBLE) {
             *value = if QUARTERS == 0 { x.sin() } else { x.cos() };
         }
@@ -48,12 +45,26 @@ pub fn turned_sine<const QUARTERS: u64, const LANES: usize>(angles: &[f64; LANES
 }
 
 #[inline(always)]
-fn small_sine(x: f64) -> f64 {
+pub fn are_small<const LANES: usize>(angles: &[f64; LANES]) -> bool {
+    are_within(angles, SMALL)
+}
+
+#[inline(always)]
+fn are_within<const LANES: usize>(angles: &[f64; LANES], limit: f64) -> bool {
+    let mut are_within = true;
+    for angle in angles {
+        are_within &= angle.abs() <= limit;
+    }
+    are_within
+}
+
+#[inline(always)]
+pub fn small_sine(x: f64) -> f64 {
     x + x * series(x * x, &const { coefficients(1.0) })
 }
 
 #[inline(always)]
-fn small_cosine(x: f64) -> f64 {
+pub fn small_cosine(x: f64) -> f64 {
     1.0 + series(x * x, &const { coefficients(0.0) })
 }
 

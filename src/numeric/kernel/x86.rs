@@ -51,6 +51,7 @@ pub const MIN: Opcode = packed(0x5d);
 pub const MAX: Opcode = packed(0x5f);
 pub const DIV: Opcode = packed(0x5e);
 pub const BROADCAST: Opcode = Opcode(1, 2, 0x19, true);
+pub const LOAD_ONE: Opcode = Opcode(3, 1, 0x10, false);
 pub const ADD_ONE: Opcode = Opcode(3, 1, 0x58, false);
 pub const STORE_ONE: Opcode = Opcode(3, 1, 0x11, false);
 
@@ -79,6 +80,10 @@ impl Assembler {
 
     pub fn blend(&mut self, target: u8, mask: u8, chosen: Operand, otherwise: u8) {
         self.vex(Opcode(1, 3, 0x4b, true), target, otherwise, chosen, &[mask << 4]);
+    }
+
+    pub fn take_lane(&mut self, target: u8, source: u8, lane: usize) {
+        self.vex(Opcode(1, 3, 0x0d, true), target, target, Operand::Register(source), &[1 << lane]);
     }
 
     /// Reads 32 bits into `rax`, and shifts them left.
@@ -124,6 +129,21 @@ impl Assembler {
         self.general(true, 0xff, 1, counter, &[]);
         self.bytes.extend([0x0f, 0x85]);
         self.distance(start, 0);
+    }
+
+    /// Counts down, and skips what `more` writes if that gives zero.
+    pub fn unless_last(&mut self, counter: Operand, more: impl FnOnce(&mut Assembler)) {
+        self.general(true, 0xff, 1, counter, &[]);
+        self.bytes.extend([0x0f, 0x84, 0, 0, 0, 0]);
+        let from = self.bytes.len();
+        more(self);
+        let skipped = (self.bytes.len() - from) as u32;
+        self.bytes[from - 4..from].copy_from_slice(&skipped.to_le_bytes());
+    }
+
+    pub fn jump(&mut self, to: usize) {
+        self.bytes.push(0xe9);
+        self.distance(to, 0);
     }
 
     /// Older code runs slowly while the upper lanes are in use.
