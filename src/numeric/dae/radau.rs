@@ -15,10 +15,10 @@ pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
 /// The eigenvalues of the inverse of the Butcher matrix, and the real basis that diagonalises it.
 pub const REAL_SHIFT: f64 = 3.637834252744496;
 const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
-const TO_STAGES: [[f64; 3]; 3] = [
-    [0.09443876248897524, -0.1412552950209542, 0.03002919410514742],
-    [0.2502131229653333, 0.2041293522937999, -0.3829421127572619],
-    [1.0, 1.0, 0.0],
+const TO_STAGES: [Nodes; 3] = [
+    [0.09443876248897524, 0.2502131229653333, 1.0, 0.0],
+    [-0.1412552950209542, 0.2041293522937999, 1.0, 0.0],
+    [0.03002919410514742, -0.3829421127572619, 0.0, 0.0],
 ];
 const FROM_STAGES: [[f64; 3]; 3] = [
     [4.178718591551904, 0.3276828207610624, 0.5233764454994495],
@@ -233,9 +233,13 @@ fn diagonalise<T: Scalar>(side: &mut [T], residuals: &[Nodes], states: &[Nodes],
 #[inline(always)]
 fn correct(stages: &mut [Nodes], real: &mut [f64], complex: &[c64], precision: &[f64]) {
     for (((stage, real), complex), precision) in stages.iter_mut().zip(real).zip(complex).zip(precision) {
-        let solved = [*real, complex.re, complex.im, 0.0];
-        let change = [dot(&TO_STAGES[0], &solved), dot(&TO_STAGES[1], &solved), dot(&TO_STAGES[2], &solved)];
-        *stage = [stage[0] - change[0], stage[1] - change[1], stage[2] - change[2], 0.0];
+        let (mut change, mut moved) = (Nodes::default(), *stage);
+        for node in 0..LANES {
+            change[node] =
+                TO_STAGES[0][node] * *real + TO_STAGES[1][node] * complex.re + TO_STAGES[2][node] * complex.im;
+            moved[node] -= change[node];
+        }
+        *stage = moved;
         *real = (change[0].abs() + change[1].abs() + change[2].abs()) / 2.0 * precision;
     }
 }

@@ -24,8 +24,11 @@ impl Fringe {
         let (mut loads, mut products, mut owners, mut levels) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let (mut place_of, uppers) =
             (vec![0; rows.len()], |step: usize| upper.row(step).iter().zip(first_upper + upper.starts[step]..));
+        // The rows of a level take turns, since each product of one row may have to wait for the one before.
+        let mut turns = Vec::<Vec<[u32; 3]>>::new();
         for (step, &row) in rows[..*core].iter().enumerate() {
             if lower.row(step).iter().any(|&earlier| earlier as usize >= first) {
+                turns.iter_mut().for_each(|turn| products.append(turn));
                 levels.push([step, products.len()]);
                 first = step;
             }
@@ -33,18 +36,21 @@ impl Fringe {
             lowers().chain(uppers(step)).for_each(|(&column, place)| place_of[column as usize] = place);
             place_of[step] = first_pivot + step as u32;
             loads.extend(pattern.range(row as usize).map(|entry| [entry as u32, place_of[places[entry] as usize]]));
-            for (&earlier, factor) in lowers() {
-                products.extend(
+            turns.resize(turns.len().max(lower.row(step).len()), Vec::new());
+            for ((&earlier, factor), turn) in lowers().zip(&mut turns) {
+                turn.extend(
                     uppers(earlier as usize).map(|(&column, other)| [place_of[column as usize], factor, other]),
                 );
             }
             owners.resize(upper.starts[step + 1] as usize, step as u32);
         }
+        products.extend(turns.into_iter().flatten());
         levels.push([*core, products.len()]);
         Fringe { loads, products, owners, levels }
     }
 
     /// Fills in the factors of its steps, which are zero until then. False if a pivot is not stable.
+    #[inline(always)]
     pub fn eliminate<T: Scalar>(
         &self,
         pivots: &Pivots,
@@ -54,11 +60,13 @@ impl Fringe {
     ) -> bool {
         let ([first_upper, first_pivot], mut done) = (pivots.offsets(), [0, 0]);
         assert!(std::ptr::eq(self, pivots.fringe()) && factors.len() == pivots.size());
+        assert_eq!(values.len(), pivots.places.len());
         for &[entry, place] in &self.loads {
-            factors[place as usize] = values[entry as usize];
+            // SAFETY: these are an entry of the matrix, and a place in the factors of its pivots.
+            unsafe { *factors.get_unchecked_mut(place as usize) = *values.get_unchecked(entry as usize) };
         }
         // No row is larger than the whole matrix, so few pivots need the size of their own.
-        let total: f64 = values.chunks(8).map(|chunk| chunk.iter().map(|value| value.size()).sum::<f64>()).sum();
+        let total = total_size(values);
         for &[steps, products] in &self.levels {
             for &[place, factor, other] in &self.products[done[1]..products] {
                 // SAFETY: each is a place in the factors of these pivots.
@@ -80,9 +88,11 @@ impl Fringe {
                 *pivot = inverse;
             }
             let entries = pivots.upper.starts[done[0]] as usize..pivots.upper.starts[steps] as usize;
-            for (entry, &step) in uppers[entries.clone()].iter_mut().zip(&self.owners[entries]) {
+            for (entry, &step) in uppers[entries.clone()].iter_mut().zip(&self.owners[entries.clone()]) {
                 *entry = *entry * inverses[step as usize];
-                is_stable &= stability.admits(*entry);
+            }
+            for &entry in &uppers[entries] {
+                is_stable &= stability.admits(entry);
             }
             if !is_stable {
                 return false;
@@ -91,4 +101,15 @@ impl Fringe {
         }
         true
     }
+}
+
+#[inline(always)]
+fn total_size<T: Scalar>(values: &[T]) -> f64 {
+    let ((chunks, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
+    for chunk in chunks {
+        for lane in 0..8 {
+            sums[lane] += chunk[lane].size();
+        }
+    }
+    rest.iter().map(|value| value.size()).chain(sums).sum()
 }

@@ -79,7 +79,7 @@ impl<T: Scalar> Lu<T> {
         self.factors.clear();
         self.factors.resize(pivots.size(), T::default());
         self.stability.is_perturbed = false;
-        if !pivots.fringe().eliminate(pivots, values, &mut self.stability, &mut self.factors) {
+        if !widest!(pivots.fringe().eliminate(pivots, values, &mut self.stability, &mut self.factors)) {
             return false;
         }
         self.panel.resize(if pivots.core < self.height() { self.height() } else { 0 }, Lanes::default());

@@ -61,18 +61,27 @@ impl Scalar for c64 {
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.
-    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 16], a.as_chunks::<16>(), b.as_chunks::<16>());
+    let (mut lanes, (a_chunks, a_rest), (b_chunks, b_rest)) = ([0.0; 4], a.as_chunks::<4>(), b.as_chunks::<4>());
+    let ((a_groups, a_last), (b_groups, b_last)) = (a_chunks.as_chunks::<4>(), b_chunks.as_chunks::<4>());
     widest!({
         let mut sums = [0.0; 16];
-        for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for (a, b) in a_groups.iter().zip(b_groups) {
             for lane in 0..16 {
-                sums[lane] += a[lane] * b[lane];
+                sums[lane] += a[lane / 4][lane % 4] * b[lane / 4][lane % 4];
             }
         }
-        lanes = sums;
+        let mut folded = [0.0; 4];
+        for lane in 0..4 {
+            folded[lane] = (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12]);
+        }
+        for (a, b) in a_last.iter().zip(b_last) {
+            for lane in 0..4 {
+                folded[lane] += a[lane] * b[lane];
+            }
+        }
+        lanes = folded;
     });
-    let quarter = |lane: usize| (lanes[lane] + lanes[lane + 4]) + (lanes[lane + 8] + lanes[lane + 12]);
-    (0..4).map(quarter).sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    a_rest.iter().zip(b_rest).fold((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]), |sum, (a, b)| sum + a * b)
 }
 
 pub fn add_scaled(sum: &mut [f64], factor: f64, vector: &[f64]) {

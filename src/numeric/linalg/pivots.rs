@@ -1,6 +1,7 @@
 //! Chooses the pivots of a sparse LU and finds the pattern of its factors.
 
 use super::elimination::{eliminate, largest, revise};
+use super::factors::{Run, runs};
 use super::fringe::Fringe;
 use super::reach::Reach;
 use super::{Breakdown, Matching, Pattern, Scalar};
@@ -28,6 +29,7 @@ pub struct Pivots {
     panels: OnceLock<Pattern>,
     fringe: OnceLock<Fringe>,
     reach: OnceLock<Reach>,
+    runs: OnceLock<[Vec<Run>; 2]>,
 }
 
 /// The pivots, and the values of the factors: the lower and the upper in the order of their patterns, and then the inverse
@@ -47,9 +49,21 @@ impl Pivots {
         places: Vec<u32>,
         [lower, upper]: [Pattern; 2],
     ) -> Pivots {
-        let (pattern, (panels, fringe, reach)) = (pattern.clone(), Default::default());
-        let pivots =
-            Pivots { pattern, rows, columns, places, lower, upper, ordered_size: 0, core: 0, panels, fringe, reach };
+        let (pattern, (panels, fringe, reach, runs)) = (pattern.clone(), Default::default());
+        let pivots = Pivots {
+            pattern,
+            rows,
+            columns,
+            places,
+            lower,
+            upper,
+            ordered_size: 0,
+            core: 0,
+            panels,
+            fringe,
+            reach,
+            runs,
+        };
         Pivots { ordered_size: pivots.size(), ..pivots }
     }
 
@@ -102,6 +116,11 @@ impl Pivots {
 
     pub(super) fn fringe(&self) -> &Fringe {
         self.fringe.get_or_init(|| Fringe::new(self))
+    }
+
+    /// Those of the lower and of the upper factor.
+    pub(super) fn runs(&self) -> &[Vec<Run>; 2] {
+        self.runs.get_or_init(|| [&self.lower, &self.upper].map(runs))
     }
 
     pub(super) fn reach(&self) -> &Reach {

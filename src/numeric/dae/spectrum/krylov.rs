@@ -1,6 +1,7 @@
 //! A short Arnoldi factorisation of the resolvent, and the eigenvalues that it suggests.
 
 use super::resolvent::Resolvent;
+use crate::numeric::vectors::widest;
 use faer::c64;
 use nalgebra::{DMatrix, DVector, Schur};
 
@@ -115,17 +116,39 @@ pub fn deflate(vector: &mut [c64], deflated: &[Vec<c64>]) {
 
 /// Removes the part along a unit vector, and returns its size.
 fn remove(vector: &mut [c64], direction: &[c64]) -> c64 {
-    let share: c64 = direction.iter().zip(&*vector).map(|(along, value)| along.conj() * value).sum();
+    let share = inner(direction, vector);
     add(vector, -share, direction);
     share
 }
 
+/// The conjugate of one vector times another. Separate sums let the compiler use vector instructions.
+fn inner(a: &[c64], b: &[c64]) -> c64 {
+    const LANES: usize = 4;
+    let ((a, a_rest), (b, b_rest), mut lanes) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>(), Default::default());
+    widest!({
+        let mut sums = [[[0.0; 2]; LANES]; 2];
+        for (a, b) in a.iter().zip(b) {
+            for (lane, (a, b)) in a.iter().zip(b).enumerate() {
+                sums[0][lane] = [sums[0][lane][0] + a.re * b.re, sums[0][lane][1] + a.im * b.im];
+                sums[1][lane] = [sums[1][lane][0] + a.re * b.im, sums[1][lane][1] + a.im * b.re];
+            }
+        }
+        lanes = sums;
+    });
+    let sums = lanes[0].iter().zip(&lanes[1]).map(|(like, unlike)| c64::new(like[0] + like[1], unlike[0] - unlike[1]));
+    sums.chain(a_rest.iter().zip(b_rest).map(|(a, b)| a.conj() * b)).sum()
+}
+
 fn add(sum: &mut [c64], share: c64, vector: &[c64]) {
-    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += share * value);
+    widest!({
+        for (sum, value) in sum.iter_mut().zip(vector) {
+            *sum += share * value;
+        }
+    });
 }
 
 fn norm(vector: &[c64]) -> f64 {
-    vector.iter().map(c64::norm_sqr).sum::<f64>().sqrt()
+    inner(vector, vector).re.sqrt()
 }
 
 /// Scales a vector to unit length, unless it is zero, and returns the length that it had.
