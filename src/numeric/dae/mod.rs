@@ -1,6 +1,7 @@
 //! Solves a differential-algebraic system: power flow, initial state, steady states, jumps, linear
 //! analysis and simulation. Every result depends on the arguments alone, whatever ran before.
 
+mod broyden;
 mod course;
 mod devices;
 mod energy;

@@ -1,8 +1,9 @@
 //! Broyden's iteration towards several neighbours of a steady state, each in a lane of the same vectors.
 
+use super::broyden::Broyden;
 use super::neighbour::Neighbourhood;
 use super::phasors;
-use crate::numeric::linalg::{Change, Patch, Patcher, Room, add_scaled, dot, largest};
+use crate::numeric::linalg::{Change, Patch, Patcher, Room};
 use crate::numeric::vectors::widest;
 
 /// The last correction, in per unit or radians, and the largest residual that goes with it.
@@ -26,8 +27,8 @@ pub struct Trial {
     pub inputs: Vec<(u32, f64)>,
     pub patch: Option<Patch>,
     pub patches: usize,
-    /// The corrections since the patch, with their squared lengths.
-    pub steps: Vec<(Vec<f64>, f64)>,
+    /// The corrections since the patch.
+    pub steps: Broyden,
     pub rounds: usize,
     /// The largest entries of the last correction and of its residual, if those were with this patch.
     pub previous: Option<[f64; 2]>,
@@ -35,23 +36,10 @@ pub struct Trial {
     pub is_solved: Option<bool>,
 }
 
-impl Trial {
-    /// Turns the solution of the patched matrix into the correction, and gives its largest entry.
-    fn update(&self, step: &mut [f64]) -> f64 {
-        for pair in self.steps.windows(2) {
-            add_scaled(step, dot(&pair[0].0, step) / pair[0].1, &pair[1].0);
-        }
-        if let Some((last, length)) = self.steps.last() {
-            let stretch = 1.0 / (1.0 - dot(last, step) / length);
-            widest!(step.iter_mut().for_each(|own| *own *= stretch));
-        }
-        largest(step)
-    }
-}
-
 pub struct Trials<'a, const WIDTH: usize> {
     near: &'a Neighbourhood<'a>,
     lanes: [Option<Trial>; WIDTH],
+    /// A vacant lane is at the centre.
     points: Vec<[f64; WIDTH]>,
     /// The residuals, and then their solutions.
     sides: Vec<[f64; WIDTH]>,
@@ -102,7 +90,8 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
                 changes.or_else(|| self.near.changes(&trial)).and_then(|changes| self.patcher()?.patch(changes));
             trial.is_solved = trial.patch.is_none().then_some(false);
         }
-        for slot in self.near.equations.unknowns.iter().chain(trial.inputs.iter().map(|(slot, _)| slot)) {
+        let moved = if trial.has_moved { &self.near.equations.unknowns[..] } else { &[] };
+        for slot in moved.iter().chain(trial.inputs.iter().map(|(slot, _)| slot)) {
             self.points[*slot as usize][lane] = trial.point[*slot as usize];
         }
         self.lanes[lane] = Some(trial);
@@ -122,9 +111,8 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
             }
             widest!(take_off(&steps, moves, &self.near.equations.unknowns, &mut self.points));
             for (lane, step) in steps.into_iter().enumerate().filter(|(lane, _)| moves[*lane]) {
-                let length = dot(&step, &step);
-                if let Some(trial) = &mut self.lanes[lane] {
-                    trial.steps.push((step, length));
+                if let Some(trial) = self.lanes[lane].as_mut().filter(|trial| trial.is_solved.is_none()) {
+                    trial.steps.push(step);
                 }
             }
         }
@@ -147,8 +135,8 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
     }
 
     /// Makes the solution a correction, and says whether that is to be taken. If the rows are patched anew, it is not.
-    fn correct(&mut self, lane: usize, trial: &mut Trial, step: &mut [f64], worst: f64) -> bool {
-        let (size, [last_size, last_worst]) = (trial.update(step), trial.previous.unwrap_or([f64::INFINITY; 2]));
+    fn correct(&mut self, lane: usize, trial: &mut Trial, step: &mut [f32], worst: f64) -> bool {
+        let (size, [last_size, last_worst]) = (trial.steps.update(step), trial.previous.unwrap_or([f64::INFINITY; 2]));
         let is_fast = size <= LONGEST_STEP.min(SLOW * last_size).max(STEP_TOLERANCE)
             && worst <= (SLOW * last_worst).max(RESIDUAL_TOLERANCE);
         let is_fresh = trial.patches > 0 && trial.previous.is_none();
@@ -184,8 +172,10 @@ impl<'a, const WIDTH: usize> Trials<'a, WIDTH> {
     fn release(&mut self, lane: usize) -> Option<Trial> {
         let mut trial = self.lanes[lane].take_if(|trial| trial.is_solved.is_some())?;
         trial.inputs.iter().for_each(|&(slot, _)| self.points[slot as usize][lane] = self.near.centre[slot as usize]);
+        for slot in self.near.equations.unknowns.iter().map(|&slot| slot as usize) {
+            trial.point[slot] = std::mem::replace(&mut self.points[slot][lane], self.near.centre[slot]);
+        }
         if trial.rounds > 0 && trial.is_solved == Some(true) {
-            self.fetch(lane, &mut trial);
             trial.is_solved = Some(phasors::first_negative(&self.near.dae.system, &trial.point).is_none());
         }
         Some(trial)
@@ -205,18 +195,18 @@ fn largest_of_each<const WIDTH: usize>(values: &[[f64; WIDTH]]) -> [f64; WIDTH] 
 }
 
 #[inline(always)]
-fn apart<const WIDTH: usize>(together: &[[f64; WIDTH]], lanes: &mut [Vec<f64>; WIDTH]) {
+fn apart<const WIDTH: usize>(together: &[[f64; WIDTH]], lanes: &mut [Vec<f32>; WIDTH]) {
     // Each run stays in the nearest cache for all the lanes.
     for run in together.chunks(256) {
         for (lane, own) in lanes.iter_mut().enumerate() {
-            own.extend(run.iter().map(|all| all[lane]));
+            own.extend(run.iter().map(|all| all[lane] as f32));
         }
     }
 }
 
 #[inline(always)]
 fn take_off<const WIDTH: usize>(
-    steps: &[Vec<f64>; WIDTH],
+    steps: &[Vec<f32>; WIDTH],
     moves: [bool; WIDTH],
     slots: &[u32],
     points: &mut [[f64; WIDTH]],
@@ -225,7 +215,7 @@ fn take_off<const WIDTH: usize>(
     for (k, &slot) in slots.iter().enumerate() {
         let mut point = points[slot as usize];
         for lane in 0..WIDTH {
-            point[lane] -= if moves[lane] { steps[lane][k] } else { 0.0 };
+            point[lane] -= f64::from(if moves[lane] { steps[lane][k] } else { 0.0 });
         }
         points[slot as usize] = point;
     }
