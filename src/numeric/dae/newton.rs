@@ -23,6 +23,9 @@ const LEAST_DAMPING: f64 = 1.0 / 16.0;
 const RELAXATION_STEPS: [f64; 2] = [0.1, 1e5];
 const RELAXATION_GROWTH: f64 = 4.0;
 const MOST_RELAXATION_SETBACKS: usize = 5;
+/// Such a step has run away once a correction is this many times the first, and than 1 + |x|. It is then tried shorter, since
+/// the matrices further out need pivots that cost a hundred times as much.
+const RUNAWAY: f64 = 1e4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Steps {
@@ -80,8 +83,9 @@ impl<'a> Newton<'a> {
         self.factor(&point)?;
         let mut size = self.correction(&mut step);
         let (mut is_fresh, mut damping) = (true, 1.0);
+        let longest = if self.euler.is_some() { RUNAWAY * size.max(1.0) } else { f64::INFINITY };
 
-        while self.factorisations <= limit {
+        while self.factorisations <= limit && !(is_fresh && size > longest) {
             for (&slot, change) in self.equations.unknowns.iter().zip(&step) {
                 trial[slot as usize] = point[slot as usize] - damping * change;
             }
@@ -235,5 +239,24 @@ impl<'a> Newton<'a> {
         self.scaled.clear();
         self.scaled.extend(step.iter().zip(&self.weights).map(|(change, weight)| change * weight));
         largest(&self.scaled)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Kind, fixture};
+    use super::Steps;
+    use crate::ir::Role;
+
+    /// On y / sqrt(1 + y^2), Newton's method goes from y to -y^3.
+    #[test]
+    fn an_euler_step_is_given_up_when_it_runs_away_and_not_for_a_long_first_correction() {
+        let slots = [("x", Role::State, 0.0), ("y", Role::Algebraic, 0.0), ("u", Role::Control, 0.0)];
+        let dae = fixture::start(fixture::system(&slots, &["x' u x -", "y 1 y y * + sqrt /"]));
+        let mut newton = dae.newton(Kind::Steady);
+        newton.euler = Some((1.0, vec![0.0; 3]));
+        assert!(newton.solve(&[0.0, 1.5, 0.0], Steps::Full, 12).is_err());
+        assert_eq!(newton.factorisations, 3);
+        assert!((newton.relax(&[0.0, 0.5, 1e7]).unwrap()[0] - 1e7).abs() < 1e-3);
     }
 }
