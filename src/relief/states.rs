@@ -11,8 +11,9 @@ use std::sync::OnceLock;
 
 /// How many scenes are solved before any is looked at: at first, for as many as the last number, and from then on.
 const BATCHES: [usize; 3] = [8, 64, 256];
-/// Into how many parts a batch is divided. The scenes of each share their sweeps of the factors.
-const PARTS: usize = 4;
+/// Into how many parts a batch is divided for each thread, if there are several. The scenes of a part share their sweeps of the
+/// factors, and its last ones leave lanes empty.
+const PARTS: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum View {
@@ -101,7 +102,8 @@ impl States {
                 }
                 results.into_iter().flatten()
             };
-            batch.par_chunks(batch.len().div_ceil(PARTS)).flat_map_iter(of_chunk).collect::<Vec<T>>()
+            let parts = if rayon::current_num_threads() > 1 { PARTS * rayon::current_num_threads() } else { 1 };
+            batch.par_chunks(batch.len().div_ceil(parts)).flat_map_iter(of_chunk).collect::<Vec<T>>()
         })
     }
 

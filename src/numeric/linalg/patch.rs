@@ -7,7 +7,9 @@ use super::factors::Factors;
 use super::reach::Pending;
 use super::{Lu, add_scaled, dot};
 use crate::numeric::vectors::widest;
-use nalgebra::{DMatrix, DVector};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::{DMatrix, DVector, Dyn, LU};
 
 /// Rows per pass over those steps.
 const STRIP: usize = 4;
@@ -19,11 +21,12 @@ pub struct Patch {
     /// To different rows, in order.
     pub changes: Vec<Change>,
     steps: Vec<usize>,
-    /// On those steps: the lower factor's solution for a unit in each changed row, and each change through the upper's inverse.
-    responses: Vec<Vec<f64>>,
-    readings: Vec<Vec<f64>>,
-    /// The inverse of one plus the readings times the responses.
-    coupling: DMatrix<f64>,
+    /// On those steps, one row after another: the lower factor's solution for a unit in the row, and its change through the
+    /// upper's inverse.
+    responses: Vec<f64>,
+    readings: Vec<f64>,
+    /// The factors of one plus the readings times the responses.
+    coupling: LU<f64, Dyn, Dyn>,
 }
 
 impl Patch {
@@ -32,10 +35,14 @@ impl Patch {
     }
 
     fn apply<const WIDTH: usize>(&self, work: &mut [[f64; WIDTH]], lane: usize) {
+        if self.changes.is_empty() {
+            return;
+        }
         let mut own = Vec::from_iter(self.steps.iter().map(|&step| work[step][lane]));
-        let misses = self.readings.iter().map(|reading| dot(reading, &own));
-        let shares = &self.coupling * DVector::from_iterator(self.changes.len(), misses);
-        self.responses.iter().zip(&shares).for_each(|(response, share)| add_scaled(&mut own, -share, response));
+        let (responses, readings) = (self.responses.chunks(own.len()), self.readings.chunks(own.len()));
+        let mut shares = DVector::from_iterator(self.changes.len(), readings.map(|reading| dot(reading, &own)));
+        self.coupling.solve_mut(&mut shares);
+        responses.zip(&shares).for_each(|(response, share)| add_scaled(&mut own, -share, response));
         self.steps.iter().zip(own).for_each(|(&step, value)| work[step][lane] = value);
     }
 }
@@ -74,8 +81,8 @@ impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
             reach.readers.row(step).iter().chain(pivots.upper.row(step)).for_each(|&later| pending.add(later));
             steps.push(step);
         }
-        let (mut responses, mut readings) = (Vec::new(), Vec::new());
-        for strip in changes.chunks(STRIP) {
+        let [mut responses, mut readings] = [(); 2].map(|()| vec![0.0; changes.len() * steps.len()]);
+        for (strip, first) in changes.chunks(STRIP).zip((0..).step_by(STRIP).map(|row| row * steps.len())) {
             for (lane, (row, _)) in strip.iter().enumerate() {
                 work[reach.step_of_row[*row as usize] as usize][lane] = 1.0;
             }
@@ -83,7 +90,7 @@ impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
                 let values = reach.places[reach.readers.range(step)].iter().map(|&place| lower[place as usize]);
                 (inverses[step], reach.readers.row(step).iter().zip(values))
             };
-            responses.extend(spread(&steps, work, column).into_iter().take(strip.len()));
+            spread(&steps, work, column, &mut responses[first..]);
             for (lane, (_, entries)) in strip.iter().enumerate() {
                 entries
                     .iter()
@@ -91,10 +98,13 @@ impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
             }
             let row =
                 |step: usize| (1.0, pivots.upper.row(step).iter().zip(upper[pivots.upper.range(step)].iter().copied()));
-            readings.extend(spread(&steps, work, row).into_iter().take(strip.len()));
+            spread(&steps, work, row, &mut readings[first..]);
         }
-        let entry = |row: usize, column: usize| f64::from(row == column) + dot(&readings[row], &responses[column]);
-        let coupling = DMatrix::from_fn(changes.len(), changes.len(), entry).lu().try_inverse()?;
+        let (count, mut coupling) = (changes.len(), DMatrix::identity(changes.len(), changes.len()));
+        let [left, right] = [&readings, &responses].map(|all| MatRef::from_column_major_slice(all, steps.len(), count));
+        let sum = MatMut::from_column_major_slice_mut(coupling.as_mut_slice(), count, count);
+        matmul(sum, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
+        let coupling = Some(coupling.lu()).filter(LU::is_invertible)?;
         Some(Patch { changes, steps, responses, readings, coupling })
     }
 
@@ -108,13 +118,14 @@ impl<'a, const WIDTH: usize> Patcher<'a, WIDTH> {
     }
 }
 
-/// A triangular solve on these steps. `line` gives a step's scale, and the later steps that it is taken from.
+/// A triangular solve on these steps. `line` gives a step's scale, and the later steps that it is taken from. The
+/// solutions of the lanes follow each other, as far as there is room.
 fn spread<'a, Later: Iterator<Item = (&'a u32, f64)>>(
     steps: &[usize],
     work: &mut [[f64; STRIP]],
     line: impl Fn(usize) -> (f64, Later),
-) -> [Vec<f64>; STRIP] {
-    let mut solutions = [(); STRIP].map(|()| vec![0.0; steps.len()]);
+    solutions: &mut [f64],
+) {
     widest!({
         for (place, &step) in steps.iter().enumerate() {
             let ((scale, later), mut own) = (line(step), std::mem::take(&mut work[step]));
@@ -123,7 +134,9 @@ fn spread<'a, Later: Iterator<Item = (&'a u32, f64)>>(
             }
             for lane in 0..STRIP {
                 own[lane] *= scale;
-                solutions[lane][place] = own[lane];
+            }
+            for (solution, value) in solutions[place..].iter_mut().step_by(steps.len()).zip(own) {
+                *solution = value;
             }
             for (&later, value) in later {
                 let mut sum = work[later as usize];
@@ -134,5 +147,4 @@ fn spread<'a, Later: Iterator<Item = (&'a u32, f64)>>(
             }
         }
     });
-    solutions
 }
