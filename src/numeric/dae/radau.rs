@@ -12,7 +12,7 @@ use std::sync::Arc;
 const ROOT_6: f64 = 2.449489742783178;
 /// Where the stages lie in the step.
 pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
-/// The eigenvalues of the inverse of the Butcher matrix, and the real basis that diagonalises it.
+/// The eigenvalues of the inverse of the Butcher matrix, the real basis that diagonalises it, by columns, and its inverse, by rows.
 pub const REAL_SHIFT: f64 = 3.637834252744496;
 const COMPLEX_SHIFT: c64 = c64::new(2.681082873627752, -3.050430199247411);
 const TO_STAGES: [Nodes; 3] = [

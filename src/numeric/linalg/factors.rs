@@ -140,9 +140,9 @@ unsafe fn reduced<T: Scalar, const WIDTH: usize, const LENGTH: usize>(
         take(&mut sum, entry + 3);
         entry += 4;
     }
-    for k in 0..3 {
+    for (k, other) in others.iter_mut().enumerate() {
         if entry + k < end {
-            take(&mut others[k], entry + k);
+            take(other, entry + k);
         }
     }
     for lane in 0..WIDTH {

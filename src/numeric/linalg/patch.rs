@@ -132,9 +132,7 @@ fn spread<'a, Later: Iterator<Item = (&'a u32, f64)>>(
             if own == [0.0; STRIP] {
                 continue;
             }
-            for lane in 0..STRIP {
-                own[lane] *= scale;
-            }
+            own.iter_mut().for_each(|value| *value *= scale);
             for (solution, value) in solutions[place..].iter_mut().step_by(steps.len()).zip(own) {
                 *solution = value;
             }
