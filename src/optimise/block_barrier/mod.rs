@@ -108,7 +108,7 @@ impl Affine {
 }
 
 /// A sum of squared rows, kept as `constant + 2 cross . x + x' gram x` over the columns that they span.
-/// That is smaller than the rows, and stays in the cache.
+/// That is smaller than the rows.
 pub struct Squares {
     constant: f64,
     cross: Vec<f64>,
